@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Policy files: what the agent may do for each cgroup and device. See pagepilot-policy(5). */
+#pragma once
+
+#include "events.h"
+#include "util/base.h"
+
+enum tuning_mode {
+	TUNING_AUTO,
+	TUNING_KEEP,
+	TUNING_FIXED,
+};
+
+enum write_behind_mode {
+	WRITE_BEHIND_OFF,
+	WRITE_BEHIND_APPEND,
+	WRITE_BEHIND_SEQUENTIAL,
+};
+
+struct policy_values {
+	enum tuning_mode readahead;
+	uint64_t readahead_bytes; /* with TUNING_FIXED */
+	uint64_t readahead_min_bytes;
+	uint64_t readahead_max_bytes;
+	bool prefetch;
+	enum write_behind_mode write_behind;
+	uint64_t write_behind_window_bytes;
+	bool write_behind_throttle;
+	enum tuning_mode swap_readahead;
+	uint32_t page_cluster; /* with TUNING_FIXED */
+};
+
+struct policy_input {
+	const char *config_dir; /* NULL for the built-in values and settings alone */
+	bool config_dir_required; /* it was named, so it must exist */
+	const char *const *settings; /* KEY=VALUE, from --set; they override [default] sections */
+	size_t settings_count;
+};
+
+#define POLICY_ERROR_BYTES 1024
+
+struct policy;
+
+/* On failure returns -errno, and error holds "file:line: cause". */
+int policy_load(const struct policy_input *input, struct policy **policy,
+		char error[POLICY_ERROR_BYTES]);
+void policy_free(struct policy *policy);
+
+/* The values in force. Either name may be NULL, which leaves that kind of section out. */
+void policy_lookup(const struct policy *policy, const char *cgroup, const char *bdi,
+		   struct policy_values *values);
+
+/* The paths of the [device] sections, for the caller to resolve; NULL past the last. */
+const char *policy_device_path(const struct policy *policy, size_t index);
+
+/* Names the bdis that such a path stands for at present. Returns whether that is news. */
+bool policy_bind_device(struct policy *policy, size_t index, const char (*bdis)[EVENT_BDI_BYTES],
+			size_t count);
+
+/* Whether some [cgroup] section keeps, fixes or bounds readahead, which a device's value evades. */
+bool policy_restricts_a_cgroup(const struct policy *policy);
+
+/* Whether any section turns write-behind on. */
+bool policy_has_write_behind(const struct policy *policy);

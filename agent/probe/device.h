@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What sysfs says about a bdi, the kernel object that holds read_ahead_kb. */
+#pragma once
+
+#include "events.h"
+#include "util/base.h"
+
+/* A btrfs member has two: the file system's and the disk's. An overlay has one for each layer. */
+#define DEVICE_BDIS_MAX 8
+
+/*
+ * The bdis that govern reads of a block device or of any path on one, the file system's first.
+ * Returns their number; -ENOENT if the path does not exist; -ENODEV if it has none, as on tmpfs.
+ * It looks the path up, so it can block on a hung file system.
+ */
+int device_resolve(const char *path, char bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES]);
+
+/* Fills everything but the head, from sysfs alone. Returns -ENODEV once the bdi is gone. */
+int device_read(const char *bdi, struct device_event *facts);
+
+/* As device_event.identity, or 0 if it is gone. */
+uint64_t device_identity(const char *bdi);
+
+/* Calls visit for every bdi. Returns 0 or -errno. */
+int device_for_each(void (*visit)(const char *bdi, void *context), void *context);

@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "track/snapshot.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+void *snapshot_grow(void *list, size_t *count, size_t element_size)
+{
+	char *elements;
+
+	memcpy(&elements, list, sizeof(elements));
+	/* The capacity is the count rounded up to a power of two. */
+	if (!(*count & (*count - 1))) {
+		elements = reallocarray(elements, MAX(*count * 2, 1), element_size);
+		if (!elements)
+			return NULL;
+		memcpy(list, &elements, sizeof(elements));
+	}
+	return memset(elements + (*count)++ * element_size, 0, element_size);
+}
+
+void snapshot_free(struct snapshot *snapshot)
+{
+	if (!snapshot)
+		return;
+	for (size_t i = 0; i < snapshot->files_count; i++) {
+		free(snapshot->files[i].path);
+		free(snapshot->files[i].cgroup);
+	}
+	for (size_t i = 0; i < snapshot->cgroups_count; i++)
+		free(snapshot->cgroups[i].path);
+	for (size_t i = 0; i < snapshot->writers_count; i++) {
+		free(snapshot->writers[i].path);
+		free(snapshot->writers[i].cgroup);
+	}
+	for (size_t i = 0; i < snapshot->swappers_count; i++)
+		free(snapshot->swappers[i].cgroup);
+	for (size_t i = 0; i < snapshot->actions_count; i++) {
+		free(snapshot->actions[i].target);
+		free(snapshot->actions[i].reason);
+		free(snapshot->actions[i].result);
+	}
+	for (size_t i = 0; i < snapshot->findings_count; i++) {
+		free(snapshot->findings[i].summary);
+		free(snapshot->findings[i].evidence);
+		free(snapshot->findings[i].advice);
+	}
+	free(snapshot->files);
+	free(snapshot->marks);
+	free(snapshot->devices);
+	free(snapshot->cgroups);
+	free(snapshot->writers);
+	free(snapshot->swappers);
+	free(snapshot->actions);
+	free(snapshot->findings);
+	free(snapshot);
+}
+
+const char *pattern_name(enum pattern pattern)
+{
+	static const char *const names[] = { "unknown", "sequential", "interleaved",
+					     "random",	"reverse",    "strided" };
+
+	return names[pattern];
+}
+
+const char *window_case_name(enum window_case window_case)
+{
+	static const char *const names[] = { "sequential-first", "sequential-next", "random",
+					     "interleaved",	 "read-around",	    "forced",
+					     "prefetch" };
+
+	return names[window_case];
+}
+
+const char *outcome_name(enum outcome outcome)
+{
+	static const char *const names[] = { "on-trial", "kept",   "rolled-back", "ended",
+					     "yielded",	 "failed", "dry-run" };
+
+	return names[outcome];
+}

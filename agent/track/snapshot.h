@@ -1,0 +1,236 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Everything that a view can show, at one moment. It owns its strings and arrays. Names are raw
+ * bytes: each view escapes them. Counters run from the start of the observation.
+ */
+#pragma once
+
+#include "events.h"
+#include "util/base.h"
+
+enum pattern {
+	PATTERN_UNKNOWN,
+	PATTERN_SEQUENTIAL,
+	PATTERN_INTERLEAVED,
+	PATTERN_RANDOM,
+	PATTERN_REVERSE,
+	PATTERN_STRIDED,
+};
+
+enum window_case {
+	CASE_SEQUENTIAL_FIRST,
+	CASE_SEQUENTIAL_NEXT,
+	CASE_RANDOM,
+	CASE_INTERLEAVED, /* lookahead-clueless, or a window opened from cached history */
+	CASE_READ_AROUND,
+	CASE_FORCED,
+	CASE_PREFETCH,
+};
+
+/* fetched = used + unconsumed + wasted. */
+struct read_totals {
+	uint64_t fetched_bytes;
+	uint64_t used_bytes;
+	uint64_t unconsumed_bytes;
+	uint64_t wasted_bytes;
+	uint64_t thrashed_bytes; /* evicted just before their reader came, and read again */
+	uint64_t prefetched_bytes; /* of fetched_bytes, by pagepilot */
+	uint64_t prefetch_used_bytes;
+	uint64_t prefetch_wasted_bytes;
+	uint64_t windows;
+	uint64_t misses;
+	uint64_t waits; /* windows at which the reader had to wait, misses included */
+};
+
+struct snapshot_file {
+	uint64_t id;
+	char *path;
+	char *cgroup;
+	char comm[EVENT_COMM_BYTES];
+	char bdi[EVENT_BDI_BYTES];
+	char fstype[16];
+	uint32_t pid;
+	enum pattern pattern;
+	uint32_t streams;
+	bool thrashing; /* at any time in the observation; in a daemon, in the last minute */
+	bool mapped; /* read through page faults */
+	bool hint_random;
+	bool hint_sequential;
+	bool closed;
+	bool no_descriptor; /* mapped with its descriptor closed: it cannot be retuned */
+	uint64_t size_bytes;
+	uint64_t window_bytes; /* the size that its recent windows reached */
+	uint64_t max_window_bytes; /* its own limit */
+	uint64_t request_bytes; /* a typical read */
+	uint64_t active_ns; /* from its first window to its last */
+	uint64_t idle_ns; /* since its last */
+	uint64_t bytes_per_s; /* fetched, over about the last second */
+	struct read_totals reads;
+};
+
+/* A window as `trace` shows it. */
+struct window_row {
+	uint64_t time_ns; /* since the start of the observation */
+	uint64_t access_bytes; /* the offset that missed or bore the marker */
+	uint64_t start_bytes;
+	uint64_t size_bytes;
+	int64_t marker_bytes; /* or -1 */
+	uint32_t stream; /* counts from 1 in each file; 0 for a hint or a prefetch */
+	enum window_case window_case;
+	bool async;
+	bool waited;
+	bool thrashed;
+};
+
+/* One point in a file's history: a window, or with wasted set a run evicted unused. */
+struct snapshot_mark {
+	uint64_t time_ns; /* since the start of the observation */
+	uint64_t offset_bytes;
+	uint64_t bytes;
+	uint32_t stream;
+	enum window_case window_case;
+	bool wasted;
+};
+
+struct snapshot_device {
+	char bdi[EVENT_BDI_BYTES];
+	char disk[EVENT_BDI_BYTES];
+	char lower_bdi[EVENT_BDI_BYTES];
+	uint32_t read_ahead_kb;
+	uint32_t lower_read_ahead_kb;
+	uint32_t max_sectors_kb;
+	bool rotational;
+	bool block;
+	uint32_t thrashing_files;
+	uint64_t bytes_per_s;
+	uint64_t disk_read_bytes; /* the block layer's own count */
+	struct read_totals reads;
+};
+
+struct snapshot_cgroup {
+	char *path;
+	uint32_t thrashing_files;
+	uint64_t bytes_per_s;
+	struct read_totals reads;
+};
+
+struct snapshot_writer {
+	char *path;
+	char *cgroup;
+	char comm[EVENT_COMM_BYTES];
+	char bdi[EVENT_BDI_BYTES];
+	uint32_t pid;
+	bool sequential;
+	bool closed;
+	uint64_t written_bytes;
+	uint64_t bytes_per_s;
+	uint64_t dirty_bytes; /* behind the cursor */
+	uint64_t peak_dirty_bytes;
+	uint64_t in_flight_bytes;
+	uint64_t flushed_bytes; /* by write-behind */
+};
+
+struct snapshot_swapper {
+	char *cgroup;
+	char comm[EVENT_COMM_BYTES];
+	uint32_t pid;
+	enum pattern pattern;
+	uint64_t demand_pages;
+	uint64_t readahead_pages;
+	uint64_t window_pages; /* typical */
+};
+
+struct snapshot_swap {
+	uint32_t areas;
+	uint32_t page_cluster;
+	uint64_t pages_in;
+	uint64_t readahead_pages;
+	uint64_t readahead_hits; /* machine-wide: the kernel has no finer count */
+	uint64_t machine_pages_in; /* /proc/vmstat */
+	uint64_t machine_readahead_pages;
+	uint64_t pages_per_s;
+};
+
+enum outcome {
+	OUTCOME_ON_TRIAL,
+	OUTCOME_KEPT,
+	OUTCOME_ROLLED_BACK,
+	OUTCOME_ENDED, /* no longer needed, or no longer allowed */
+	OUTCOME_YIELDED, /* somebody else wrote the value */
+	OUTCOME_FAILED,
+	OUTCOME_DRY_RUN,
+};
+
+struct snapshot_action {
+	uint64_t time_ns; /* since the start of the observation */
+	char setting[24]; /* "read_ahead_kb", "window", "prefetch", "page-cluster", ... */
+	char bdi[EVENT_BDI_BYTES]; /* or empty */
+	char *target; /* a path, a device or a sysctl */
+	char from[24];
+	char to[24];
+	char *reason;
+	char *result; /* why it has this outcome; may be empty */
+	enum outcome outcome;
+	bool in_force;
+};
+
+struct snapshot_finding {
+	const char *kind; /* static */
+	char *summary;
+	char *evidence;
+	char *advice;
+	uint64_t file_id; /* or 0 */
+	char bdi[EVENT_BDI_BYTES]; /* or empty */
+	uint64_t cost_ns; /* an estimate of the time that readers and writers lost to it */
+};
+
+#define SNAPSHOT_LIST(type, name) \
+	type *name;               \
+	size_t name##_count
+
+struct snapshot {
+	char kernel[64];
+	bool daemon; /* it comes from `pagepilot run` */
+	bool dry_run;
+	uint32_t page_bytes;
+	uint64_t start_wall_ns;
+	uint64_t elapsed_ns;
+	uint64_t memory_bytes;
+	uint64_t lost_events;
+	uint64_t forgotten_files; /* dropped from a full table; still counted in their device */
+	uint64_t untracked_bytes; /* readahead whose fate a full table could not follow */
+	uint64_t omitted_files; /* tracked, but beyond snapshot_request.max_files */
+	uint64_t dirty_bytes;
+	uint64_t writeback_bytes;
+	uint64_t peak_dirty_bytes; /* of dirty and writeback together */
+	uint64_t agent_cpu_ns;
+	uint64_t agent_rss_bytes;
+	uint64_t changes;
+	uint64_t rollbacks;
+	uint64_t detail_file_id; /* the file that marks belong to */
+	struct snapshot_swap swap;
+	SNAPSHOT_LIST(struct snapshot_file, files); /* by fetched_bytes, largest first */
+	SNAPSHOT_LIST(struct snapshot_mark, marks); /* by time */
+	SNAPSHOT_LIST(struct snapshot_device, devices);
+	SNAPSHOT_LIST(struct snapshot_cgroup, cgroups);
+	SNAPSHOT_LIST(struct snapshot_writer, writers);
+	SNAPSHOT_LIST(struct snapshot_swapper, swappers);
+	SNAPSHOT_LIST(struct snapshot_action, actions); /* oldest first */
+	SNAPSHOT_LIST(struct snapshot_finding, findings); /* costliest first */
+};
+
+struct snapshot_request {
+	size_t max_files; /* those being read now come first, then the largest */
+	uint64_t detail_file_id; /* or 0 */
+};
+
+/* Appends a zeroed element to one of the lists and returns it, or NULL without memory. */
+#define snapshot_append(snapshot, list)                                                        \
+	((typeof((snapshot)->list))snapshot_grow(&(snapshot)->list, &(snapshot)->list##_count, \
+						 sizeof(*(snapshot)->list)))
+void *snapshot_grow(void *list, size_t *count, size_t element_size);
+void snapshot_free(struct snapshot *snapshot);
+
+const char *pattern_name(enum pattern pattern);
+const char *window_case_name(enum window_case window_case);
+const char *outcome_name(enum outcome outcome);

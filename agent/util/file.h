@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Small files in sysfs, procfs and cgroupfs. Each function returns 0 or -errno. */
+#pragma once
+
+#include "util/base.h"
+
+/* Reads at most size - 1 bytes and drops the final newline. */
+int file_read_text(char *out, size_t size, const char *path_format, ...) PRINTF(3, 4);
+int file_read_u64(uint64_t *value, const char *path_format, ...) PRINTF(2, 3);
+int file_write_u64(uint64_t value, const char *path_format, ...) PRINTF(2, 3);
+
+/* The number after key on the line that starts with it, as in /proc/meminfo and /proc/vmstat. */
+int file_field_u64(const char *text, const char *key, uint64_t *value);

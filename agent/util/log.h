@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* One line for each message, on standard error. Names in the arguments are escaped here. */
+#pragma once
+
+#include <syslog.h>
+
+#include "util/base.h"
+
+void log_at(int priority, const char *format, ...) PRINTF(2, 3);
+void log_set_verbose(bool verbose);
+
+/* Reports how many lines the rate limit has dropped, if any. */
+void log_flush(void);
+
+#define log_error(...) log_at(LOG_ERR, __VA_ARGS__)
+#define log_warn(...) log_at(LOG_WARNING, __VA_ARGS__)
+#define log_info(...) log_at(LOG_INFO, __VA_ARGS__)
+#define log_debug(...) log_at(LOG_DEBUG, __VA_ARGS__)

@@ -1,0 +1,102 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "util/text.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* The length of the well-formed character at bytes, or 0. */
+static size_t decode_utf8(const unsigned char *bytes, uint32_t *code)
+{
+	static const uint32_t smallest[] = { 0, 0, 0x80, 0x800, 0x10000 };
+	size_t length = bytes[0] >= 0xf0 ? 4 : bytes[0] >= 0xe0 ? 3 : 2;
+
+	*code = bytes[0];
+	if (bytes[0] < 0x80)
+		return 1;
+	if (bytes[0] < 0xc0 || bytes[0] > 0xf4)
+		return 0;
+	*code &= 0x7fU >> length;
+	for (size_t i = 1; i < length; i++) {
+		if ((bytes[i] & 0xc0) != 0x80)
+			return 0;
+		*code = *code << 6 | (bytes[i] & 0x3f);
+	}
+	if (*code < smallest[length] || *code > 0x10ffff || (*code >= 0xd800 && *code <= 0xdfff))
+		return 0;
+	return length;
+}
+
+static bool allowed(uint32_t code, enum text_mode mode)
+{
+	bool control = code < 0x20 || (code >= 0x7f && code < 0xa0);
+	bool reorders = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+
+	if (mode == TEXT_UTF8)
+		return true;
+	return !control && !reorders && (mode == TEXT_TERMINAL || code < 0x80);
+}
+
+char *text_escape(char *out, size_t out_size, const char *name, enum text_mode mode)
+{
+	const unsigned char *next = (const unsigned char *)name;
+	size_t used = 0;
+
+	while (*next) {
+		uint32_t code;
+		size_t length = decode_utf8(next, &code);
+		bool plain = length && allowed(code, mode);
+
+		if (used + (plain ? length : 4) >= out_size)
+			break;
+		if (plain) {
+			memcpy(out + used, next, length);
+			used += length;
+			next += length;
+		} else {
+			used += (size_t)snprintf(out + used, 5, "\\x%02x", *next++);
+		}
+	}
+	out[used] = '\0';
+	return out;
+}
+
+void text_copy(char *out, size_t size, const char *source)
+{
+	size_t length = strnlen(source, size - 1);
+
+	memcpy(out, source, length);
+	out[length] = '\0';
+}
+
+char *text_format_bytes(char out[TEXT_BYTES_SIZE], uint64_t bytes)
+{
+	static const char *const units[] = { "B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB" };
+	double value = (double)bytes;
+	size_t unit = 0;
+
+	for (; value >= 1024; unit++)
+		value /= 1024;
+	snprintf(out, TEXT_BYTES_SIZE, "%.*f %s", value < 100 && value != (double)(int)value, value,
+		 units[unit]);
+	return out;
+}
+
+int text_to_u64(const char *text, uint64_t *value)
+{
+	unsigned long long parsed;
+	char *end;
+
+	if (!isdigit((unsigned char)*text))
+		return -EINVAL;
+	errno = 0;
+	parsed = strtoull(text, &end, 10);
+	if (errno)
+		return -ERANGE;
+	if (end[strspn(end, " \t\n")])
+		return -EINVAL;
+	*value = parsed;
+	return 0;
+}

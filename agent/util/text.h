@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Turning names and quantities into text that is safe to show. */
+#pragma once
+
+#include "util/base.h"
+
+enum text_mode {
+	TEXT_TERMINAL, /* valid UTF-8 without control or direction-changing characters */
+	TEXT_ASCII, /* printable ASCII only */
+	TEXT_UTF8, /* valid UTF-8, controls kept: for encoders that escape those themselves */
+};
+
+/* Copies name, writing each byte that the mode forbids as \xNN. Cuts between characters. */
+char *text_escape(char *out, size_t out_size, const char *name, enum text_mode mode);
+
+/* Copies at most size - 1 bytes, from a source that need not be terminated within them. */
+void text_copy(char *out, size_t size, const char *source);
+
+/* "512 B", "128 KiB", "1.5 MiB". The result lives until the end of the enclosing block. */
+#define TEXT_BYTES_SIZE 16
+#define text_bytes(bytes) text_format_bytes((char[TEXT_BYTES_SIZE]){ 0 }, (bytes))
+char *text_format_bytes(char out[TEXT_BYTES_SIZE], uint64_t bytes);
+
+/* A whole decimal number with nothing after it but white space. Returns 0 or -errno. */
+int text_to_u64(const char *text, uint64_t *value);

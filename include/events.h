@@ -1,0 +1,90 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The event stream: everything that the agent knows arrives as one of these records, from BPF or
+ * from the probe, and a recording is the same records saved. Stored recordings must stay readable:
+ * never renumber a type or move a field. Add a new type instead.
+ */
+#pragma once
+
+#ifndef __bpf__
+#include <linux/types.h>
+#endif
+
+#define EVENT_MAX_BYTES 8192
+#define EVENT_BDI_BYTES 32
+#define EVENT_COMM_BYTES 16
+#define EVENT_PATH_BYTES 4096
+
+enum event_type {
+	EVENT_START = 1,
+	EVENT_TICK = 2,
+	EVENT_MACHINE = 3,
+	EVENT_DEVICE = 4,
+	EVENT_CGROUP = 5,
+	EVENT_FIRST_READ = 16, /* read_events.h */
+	EVENT_FIRST_WRITE = 32, /* write_events.h */
+	EVENT_FIRST_SWAP = 48, /* swap_events.h */
+};
+
+struct event {
+	__u16 type;
+	__u16 size; /* of the whole record, at most EVENT_MAX_BYTES; records are 8-byte aligned */
+	__u32 reserved;
+	__u64 time_ns; /* CLOCK_MONOTONIC */
+};
+
+/* The record as its own type, or NULL if it is too short: a recording is untrusted input. */
+#define EVENT_AS(type, event) \
+	((event)->size >= sizeof(type) ? (const type *)(const void *)(event) : NULL)
+
+#define START_ACCESSES (1U << 0) /* the stream holds every access, not only misses and markers */
+
+/* Always first. */
+struct start_event {
+	struct event head;
+	__u64 wall_ns;
+	__u64 memory_bytes;
+	__u32 page_shift;
+	__u32 flags;
+	char kernel[64];
+};
+
+/* The passing of time: every 50 ms while there is work, else every second, and last of all. */
+struct tick_event {
+	struct event head;
+	__u64 lost_events; /* since the start */
+};
+
+/* Machine-wide levels, at least once a second. */
+struct machine_event {
+	struct event head;
+	__u64 dirty_bytes;
+	__u64 writeback_bytes;
+	__u64 agent_cpu_ns; /* since the start, workers that have ended included */
+	__u64 agent_rss_bytes;
+};
+
+#define DEVICE_GONE (1U << 0)
+#define DEVICE_ROTATIONAL (1U << 1)
+#define DEVICE_BLOCK (1U << 2) /* it has a request queue: not FUSE, NFS or btrfs's own bdi */
+
+/* Before the first event that names the bdi, then at least once a second while anything changes. */
+struct device_event {
+	struct event head;
+	char bdi[EVENT_BDI_BYTES]; /* its name in /sys/class/bdi */
+	char disk[EVENT_BDI_BYTES]; /* "sda", "dm-0"; empty without a disk of its own */
+	char lower_bdi[EVENT_BDI_BYTES]; /* the first disk beneath btrfs, LVM or md; or empty */
+	__u64 identity; /* differs when another device takes the name */
+	__u64 read_bytes; /* the block layer's count since boot; 0 where there is none */
+	__u32 read_ahead_kb;
+	__u32 lower_read_ahead_kb;
+	__u32 max_sectors_kb; /* the lower disk's for btrfs; 0 where there is none */
+	__u32 flags;
+};
+
+/* Before the first event that names the cgroup, and again when it is renamed. */
+struct cgroup_event {
+	struct event head;
+	__u64 cgroup_id;
+	char path[]; /* in the v2 hierarchy, terminated */
+};
