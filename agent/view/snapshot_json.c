@@ -1,0 +1,330 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "view/snapshot_json.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "track/findings.h"
+#include "view/json_fields.h"
+
+static const char *pattern_word(unsigned int value)
+{
+	return value <= PATTERN_STRIDED ? pattern_name(value) : NULL;
+}
+
+static const char *case_word(unsigned int value)
+{
+	return value <= CASE_PREFETCH ? window_case_name(value) : NULL;
+}
+
+static const char *outcome_word(unsigned int value)
+{
+	return value <= OUTCOME_DRY_RUN ? outcome_name(value) : NULL;
+}
+
+/* A key is its member's name, so renaming a member breaks the format. */
+/* clang-format off */
+#define RECORD struct read_totals
+static const struct json_field read_fields[] = {
+	FIELD(fetched_bytes),
+	FIELD(used_bytes),
+	FIELD(unconsumed_bytes),
+	FIELD(wasted_bytes),
+	FIELD(thrashed_bytes),
+	FIELD(prefetched_bytes),
+	FIELD(prefetch_used_bytes),
+	FIELD(prefetch_wasted_bytes),
+	FIELD(windows),
+	FIELD(misses),
+	FIELD(waits),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_file
+static const struct json_field file_fields[] = {
+	FIELD(id),
+	FIELD(path),
+	FIELD(pid),
+	FIELD(comm),
+	FIELD(cgroup),
+	FIELD(bdi),
+	FIELD(fstype),
+	FIELD_AS(pattern, FIELD_WORD, .word = pattern_word),
+	FIELD(streams),
+	FIELD(thrashing),
+	FIELD(mapped),
+	FIELD(hint_random),
+	FIELD(hint_sequential),
+	FIELD(closed),
+	FIELD(no_descriptor),
+	FIELD(size_bytes),
+	FIELD(window_bytes),
+	FIELD(max_window_bytes),
+	FIELD(request_bytes),
+	FIELD(active_ns),
+	FIELD(idle_ns),
+	FIELD(bytes_per_s),
+	FIELD_AS(reads, FIELD_INLINE, .fields = read_fields),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_mark
+static const struct json_field mark_fields[] = {
+	FIELD(time_ns),
+	FIELD(offset_bytes),
+	FIELD(bytes),
+	FIELD(stream),
+	FIELD_AS(window_case, FIELD_WORD, .word = case_word),
+	FIELD(wasted),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_device
+static const struct json_field device_fields[] = {
+	FIELD(bdi),
+	FIELD(disk),
+	FIELD(read_ahead_kb),
+	FIELD(lower_bdi),
+	FIELD(lower_read_ahead_kb),
+	FIELD(max_sectors_kb),
+	FIELD(rotational),
+	FIELD(block),
+	FIELD(thrashing_files),
+	FIELD(bytes_per_s),
+	FIELD(disk_read_bytes),
+	FIELD_AS(reads, FIELD_INLINE, .fields = read_fields),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_cgroup
+static const struct json_field cgroup_fields[] = {
+	FIELD(path),
+	FIELD(thrashing_files),
+	FIELD(bytes_per_s),
+	FIELD_AS(reads, FIELD_INLINE, .fields = read_fields),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_writer
+static const struct json_field writer_fields[] = {
+	FIELD(path),
+	FIELD(pid),
+	FIELD(comm),
+	FIELD(cgroup),
+	FIELD(bdi),
+	FIELD(sequential),
+	FIELD(closed),
+	FIELD(written_bytes),
+	FIELD(bytes_per_s),
+	FIELD(dirty_bytes),
+	FIELD(peak_dirty_bytes),
+	FIELD(in_flight_bytes),
+	FIELD(flushed_bytes),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_swapper
+static const struct json_field swapper_fields[] = {
+	FIELD(pid),
+	FIELD(comm),
+	FIELD(cgroup),
+	FIELD_AS(pattern, FIELD_WORD, .word = pattern_word),
+	FIELD(demand_pages),
+	FIELD(readahead_pages),
+	FIELD(window_pages),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_swap
+static const struct json_field swap_fields[] = {
+	FIELD(areas),
+	FIELD(page_cluster),
+	FIELD(pages_in),
+	FIELD(readahead_pages),
+	FIELD(readahead_hits),
+	FIELD(machine_pages_in),
+	FIELD(machine_readahead_pages),
+	FIELD(pages_per_s),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_action
+static const struct json_field action_fields[] = {
+	FIELD(time_ns),
+	FIELD(setting),
+	FIELD(bdi),
+	FIELD(target),
+	FIELD(from),
+	FIELD(to),
+	FIELD(reason),
+	FIELD_AS(outcome, FIELD_WORD, .word = outcome_word),
+	FIELD(result),
+	FIELD(in_force),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_finding
+static const struct json_field finding_fields[] = {
+	FIELD_AS(kind, FIELD_STATIC_WORD, .word = finding_kind_name),
+	FIELD(summary),
+	FIELD(evidence),
+	FIELD(advice),
+	FIELD(file_id),
+	FIELD(bdi),
+	FIELD(cost_ns),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot
+static const struct json_field snapshot_fields[] = {
+	FIELD(kernel),
+	FIELD(daemon),
+	FIELD(dry_run),
+	FIELD(page_bytes),
+	FIELD(start_wall_ns),
+	FIELD(elapsed_ns),
+	FIELD(memory_bytes),
+	FIELD(lost_events),
+	FIELD(forgotten_files),
+	FIELD(untracked_bytes),
+	FIELD(omitted_files),
+	FIELD(dirty_bytes),
+	FIELD(writeback_bytes),
+	FIELD(peak_dirty_bytes),
+	FIELD(agent_cpu_ns),
+	FIELD(agent_rss_bytes),
+	FIELD(changes),
+	FIELD(rollbacks),
+	FIELD_LIST_OF(findings, finding_fields),
+	FIELD_LIST_OF(files, file_fields),
+	FIELD_LIST_OF(devices, device_fields),
+	FIELD_LIST_OF(cgroups, cgroup_fields),
+	FIELD_LIST_OF(writers, writer_fields),
+	FIELD_AS(swap, FIELD_OBJECT, .fields = swap_fields),
+	FIELD_LIST_OF(swappers, swapper_fields),
+	FIELD_LIST_OF(actions, action_fields),
+	FIELD(detail_file_id),
+	FIELD_LIST_OF(marks, mark_fields),
+	{ 0 },
+};
+#undef RECORD
+
+/* What each line of a trace says about its file. */
+#define RECORD struct snapshot_file
+static const struct json_field traced_file_fields[] = {
+	FIELD(id),
+	FIELD(path),
+	FIELD(pid),
+	FIELD(comm),
+	FIELD(cgroup),
+	FIELD(bdi),
+	FIELD(max_window_bytes),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct window_row
+static const struct json_field window_fields[] = {
+	FIELD(time_ns),
+	FIELD_AS(window_case, FIELD_WORD, .word = case_word),
+	FIELD(stream),
+	FIELD(async),
+	FIELD(waited),
+	FIELD(thrashed),
+	FIELD(access_bytes),
+	FIELD(start_bytes),
+	FIELD(size_bytes),
+	{ 0 },
+};
+#undef RECORD
+/* clang-format on */
+
+static struct json_object *new_document(void)
+{
+	struct json_object *document = json_object_new_object();
+
+	if (!json_put(document, "version", json_object_new_int(SNAPSHOT_JSON_VERSION)))
+		return document;
+	json_object_put(document);
+	return NULL;
+}
+
+/* Frees the document. */
+static char *finish_document(struct json_object *document, bool complete, bool pretty)
+{
+	const char *text = complete ? json_text(document, pretty) : NULL;
+	char *copy = text ? strdup(text) : NULL;
+
+	json_object_put(document);
+	return copy;
+}
+
+char *snapshot_to_json(const struct snapshot *snapshot, bool pretty)
+{
+	struct json_object *document = new_document();
+	int err = json_put_fields(document, snapshot_fields, snapshot);
+
+	return finish_document(document, !err, pretty);
+}
+
+char *window_to_json(const struct snapshot_file *file, const struct window_row *row)
+{
+	struct json_object *document = new_document();
+	bool failed =
+		json_put_fields(document, window_fields, row) ||
+		json_put(document, "marker_bytes", json_object_new_int64(row->marker_bytes)) ||
+		json_put_fields(document, traced_file_fields, file);
+
+	return finish_document(document, !failed, false);
+}
+
+static int read_document(struct json_object *document, struct snapshot **snapshot)
+{
+	struct json_object *version = json_object_object_get(document, "version");
+	struct snapshot *read;
+	int err;
+
+	if (!json_object_is_type(version, json_type_int))
+		return -EBADMSG;
+	if (json_object_get_int(version) != SNAPSHOT_JSON_VERSION)
+		return -EPROTONOSUPPORT;
+	read = calloc(1, sizeof(*read));
+	if (!read)
+		return -ENOMEM;
+	err = json_get_fields(document, snapshot_fields, read);
+	if (err)
+		snapshot_free(read);
+	else
+		*snapshot = read;
+	return err;
+}
+
+int snapshot_from_json(const char *text, size_t length, struct snapshot **snapshot)
+{
+	struct json_object *document;
+	struct json_tokener *tokener;
+	int err;
+
+	if (length > INT_MAX)
+		return -EBADMSG;
+	tokener = json_tokener_new();
+	if (!tokener)
+		return -ENOMEM;
+	json_tokener_set_flags(tokener, JSON_TOKENER_STRICT);
+	document = json_tokener_parse_ex(tokener, text, (int)length);
+	err = read_document(document, snapshot);
+	json_object_put(document);
+	json_tokener_free(tokener);
+	return err;
+}

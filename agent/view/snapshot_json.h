@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* A snapshot as JSON: the output of `report --json`, and what the control socket carries. */
+#pragma once
+
+#include "track/snapshot.h"
+
+/* Fields may be added within a version. None is ever removed, renamed or given a new meaning. */
+#define SNAPSHOT_JSON_VERSION 1
+
+/* Valid UTF-8, on one line unless pretty, for the caller to free. NULL without memory. */
+char *snapshot_to_json(const struct snapshot *snapshot, bool pretty);
+
+/* Returns 0, -EBADMSG, -EPROTONOSUPPORT for another version, or -ENOMEM. */
+int snapshot_from_json(const char *text, size_t length, struct snapshot **snapshot);
+
+/* One line of `trace --json`, as snapshot_to_json() returns it. */
+char *window_to_json(const struct snapshot_file *file, const struct window_row *row);
