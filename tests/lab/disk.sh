@@ -1,0 +1,103 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash
+# Scratch disks. Each new one sets DEV, BDI, DISK and MNT; keep copies to use several at once.
+# Helpers act on the latest, or on another with `DISK=$first helper` (`DEV=` for the counters).
+
+# lab_device PROFILE SIZE_MIB: sets DEV (a loop device), BDI (its sysfs folder) and DISK.
+lab_device() {
+	local model
+	case $1 in # latency_us seek_us iops MB/s
+	cloud) model=(1000 0 16000 500) ;;
+	cloud-small) model=(1000 0 3000 125) ;;
+	hdd) model=(0 8000 100000 150) ;;
+	usb) model=(500 0 2000 40) ;;
+	fast) model=(0 0 0 0) ;;
+	*) fail "no disk profile '$1'" ;;
+	esac
+	DISK=$(mktemp -d "$LAB/.disk.XXXXXX")
+	lab_defer "lab_remove_disk $DISK"
+	slowdisk "$DISK" "$2M" "${model[@]}" || fail "no scratch disk: it needs root, FUSE and make lab"
+	DEV=$(losetup --find --show --direct-io=on "$DISK/disk") || fail "no free loop device"
+	BDI=/sys/block/${DEV#/dev/}/bdi
+	lab_reset_bdi "$BDI"
+}
+
+# A loop device keeps these settings for its next user.
+lab_reset_bdi() {
+	echo 128 >"$1/read_ahead_kb"
+	echo 100 >"$1/max_ratio"
+	[[ ! -e $1/strict_limit ]] || echo 0 >"$1/strict_limit"
+}
+
+# lab_remove_disk DISK: goes by the backing file, since the number may be someone else's by now.
+lab_remove_disk() {
+	local device
+	for device in $(losetup --noheadings --output NAME --associated "$1/disk"); do
+		lab_reset_bdi "/sys/block/${device#/dev/}/bdi"
+		losetup --detach "$device"
+	done
+	umount --lazy "$1"
+}
+
+# lab_disk PROFILE SIZE_MIB [ext4|xfs|btrfs]: lab_device, formatted and mounted on MNT.
+lab_disk() {
+	local type=${3:-ext4} options=()
+	lab_device "$1" "$2"
+	# Small disks would get 1 KiB blocks, and lazy initialisation would write during the test.
+	[[ $type != ext4 ]] ||
+		options=(-b 4096 -N "${LAB_INODES:-16384}" -E 'lazy_itable_init=0,lazy_journal_init=0,nodiscard')
+	MNT=$(mktemp -d "$LAB/mnt.XXXXXX")
+	lab_control fast
+	"mkfs.$type" -q "${options[@]}" "$DEV" >/dev/null || fail "mkfs.$type failed"
+	lab_defer "umount --recursive $MNT || umount --lazy $MNT"
+	mount -t "$type" -o noatime "$DEV" "$MNT" || fail "cannot mount $type"
+	lab_control slow
+	[[ $type != btrfs ]] || BDI=/sys/fs/btrfs/$(blkid -p -s UUID -o value "$DEV")/bdi
+}
+
+# lab_control fast|slow|hang|resume|heal, or lab_control fail TEXT: see slowdisk.c.
+lab_control() { echo "$*" >"$DISK/control"; }
+
+# Nothing can be killed or unmounted while it waits for a hung disk.
+lab_release_disks() {
+	local control command
+	for control in "$LAB"/.disk.*/control; do
+		[[ -e $control ]] || continue
+		for command in fast heal resume; do echo "$command" >"$control"; done
+	done
+}
+
+# lab_fast COMMAND...: runs it, and writes its data out, with the delays of every disk off.
+lab_fast() {
+	local status=0 control mount
+	for control in "$LAB"/.disk.*/control; do [[ ! -e $control ]] || echo fast >"$control"; done
+	"$@" || status=$?
+	for mount in "$LAB"/mnt.*; do ! mountpoint -q "$mount" || sync -f "$mount"; done
+	for control in "$LAB"/.disk.*/control; do [[ ! -e $control ]] || echo slow >"$control"; done
+	return "$status"
+}
+
+# lab_file PATH SIZE_MIB: zeros, on the disk and not in the cache.
+lab_file() {
+	lab_fast dd if=/dev/zero of="$1" bs=1M count="$2" conv=fsync status=none
+	lab_evict "$1"
+}
+
+# lab_evict FILE...: drops their clean, unmapped pages.
+lab_evict() {
+	local file
+	for file; do dd if="$file" iflag=nocache count=0 status=none; done
+}
+
+# lab_cached_bytes FILE
+lab_cached_bytes() { echo $(($(fincore --bytes --noheadings --output RES "$1"))); }
+
+# The block layer's own counts for DEV. They do not start at 0: take differences.
+lab_device_stat() {
+	local fields
+	read -ra fields <"/sys/class/block/${DEV#/dev/}/stat"
+	echo $((fields[$1] * $2))
+}
+lab_read_ios() { lab_device_stat 0 1; }
+lab_read_bytes() { lab_device_stat 2 512; }
+lab_written_bytes() { lab_device_stat 6 512; }

@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash
+# The runner must not let a broken test pass, or leave anything behind.
+
+# run_suite STATUS: runs the test file on standard input.
+run_suite() {
+	cat >"$LAB/inner_test.sh"
+	assert_status "$1" tests/run.sh -d "$LAB"
+}
+
+test_every_way_to_fail_is_counted() {
+	run_suite 1 <<-'END'
+		test_command() { false; true; }
+		test_pipeline() { false | cat; true; }
+		test_substitution() { local x; x=$(false; echo x); }
+		test_subshell() { echo "$(fail hidden)"; }
+		test_unset_variable() { echo "$nothing"; }
+		test_equality() { assert_eq 1 2; }
+		test_percentage() { assert_within 103 100 2; }
+		test_not_a_number() { assert_le '' 1; }
+		test_json_without_result() { assert_json <(echo '[]') '.[] == 1'; }
+		test_json_partly_false() { assert_json <(echo '[2, 1]') '.[] == 1'; }
+		test_waiting() { wait_until 0 false; }
+		test_passing() { assert_within 98 100 2; assert_json <(echo '[1, 1]') '.[] == 1'; }
+		test_skipping() { skip 'no such disk'; false; }
+	END
+	assert_eq "${OUTPUT##*$'\n'}" '1 passed, 11 failed, 1 skipped'
+	assert_contains "$OUTPUT" 'no such disk'
+}
+
+test_a_test_that_hangs_on_its_disk_times_out_and_leaves_nothing() {
+	local inner cgroup memcg reader
+	run_suite 1 <<-END
+		# lab: timeout 4
+		test_hanging() {
+			lab_disk fast 32
+			lab_file "\$MNT/a" 1
+			lab_memory 16
+			lab_control hang
+			lab_limited workload --hold "\$MNT/a" &
+			echo "\$LAB \$CGROUP_DIR \$MEMCG \$!" >$LAB/made
+			wait
+		}
+	END
+	assert_contains "$OUTPUT" 'timed out'
+	read -r inner cgroup memcg reader <"$LAB/made"
+	refute test -e "$inner" -o -e "$cgroup" -o -e "$memcg"
+	assert lab_gone "$reader"
+	refute_grep "${inner##*/}" <(losetup --list)
+}
