@@ -5,13 +5,16 @@
 #include "events.h"
 #include "util/base.h"
 
-/* A btrfs member has two: the file system's and the disk's. An overlay has one for each layer. */
-#define DEVICE_BDIS_MAX 8
+/*
+ * A btrfs member has two: the file system's and the disk's. An overlay has its layers', and a disk
+ * under LVM one for each volume.
+ */
+#define DEVICE_BDIS_MAX 64
 
 /*
  * The bdis that govern reads of a block device or of any path on one, the file system's first.
- * Returns their number; -ENOENT if the path does not exist; -ENODEV if it has none, as on tmpfs.
- * It looks the path up, so it can block on a hung file system.
+ * Returns their number; -ENOENT if the path does not exist; -ENODEV if it has none, as on tmpfs;
+ * -E2BIG if it has too many. It looks the path up, so it can block on a hung file system.
  */
 int device_resolve(const char *path, char bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES]);
 

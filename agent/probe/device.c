@@ -1,0 +1,162 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "probe/device.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "probe/disk.h"
+#include "util/file.h"
+#include "util/table.h"
+#include "util/text.h"
+
+#define BDI_CLASS "/sys/class/bdi"
+#define SECTOR_BYTES 512
+/* Deeper than LVM on LUKS on md on multipath. */
+#define STACK_DEPTH_MAX 16
+
+/* The name can come from a damaged journal, and must not lead out of the class's folder. */
+static bool is_bdi_name(const char *bdi)
+{
+	return *bdi && *bdi != '.' && strlen(bdi) < EVENT_BDI_BYTES && !strpbrk(bdi, "/*?[\\");
+}
+
+uint64_t device_identity(const char *bdi)
+{
+	char path[sizeof(BDI_CLASS) + EVENT_BDI_BYTES];
+	uint64_t sequence = 0, identity;
+	struct stat st;
+
+	snprintf(path, sizeof(path), BDI_CLASS "/%s", bdi);
+	if (!is_bdi_name(bdi) || stat(path, &st))
+		return 0;
+	/* sysfs numbers each new bdi afresh. A loop device keeps its bdi, but not its diskseq. */
+	file_read_u64(&sequence, "/sys/dev/block/%s/diskseq", bdi);
+	identity = table_key_pair(st.st_ino, sequence);
+	return identity ? identity : 1;
+}
+
+static uint64_t bytes_read_from(const char *folder)
+{
+	char text[512], *rest = text, *field = NULL;
+	uint64_t sectors;
+
+	if (file_read_text(text, sizeof(text), "%s/stat", folder))
+		return 0;
+	/* Requests, merges, sectors. */
+	for (int i = 0; i < 3; i++)
+		field = strtok_r(rest, " ", &rest);
+	return field && !text_to_u64(field, &sectors) ? sectors * SECTOR_BYTES : 0;
+}
+
+static uint32_t setting_of(const char *disk, const char *name)
+{
+	uint64_t value = 0;
+
+	file_read_u64(&value, "/sys/dev/block/%s/queue/%s", disk, name);
+	return (uint32_t)MIN(value, UINT32_MAX);
+}
+
+static void read_queue(const char *disk, struct device_event *facts)
+{
+	facts->max_sectors_kb = setting_of(disk, "max_sectors_kb");
+	if (setting_of(disk, "rotational"))
+		facts->flags |= DEVICE_ROTATIONAL;
+}
+
+/* Replaces a disk with the first one at the bottom of the stack that it is built on. */
+static void descend(char disk[EVENT_BDI_BYTES])
+{
+	bool found = true;
+
+	for (int depth = 0; found && depth < STACK_DEPTH_MAX; depth++) {
+		glob_t parts;
+
+		disk_list(&parts, "/sys/dev/block/%s/slaves/*", disk);
+		found = parts.gl_pathc && !disk_bdi(disk, parts.gl_pathv[0]);
+		globfree(&parts);
+	}
+}
+
+static void list_btrfs_members(const char *bdi, glob_t *members)
+{
+	char name[EVENT_BDI_BYTES];
+	glob_t mounted;
+
+	*members = (glob_t){ 0 };
+	disk_list(&mounted, "/sys/fs/btrfs/*-*");
+	for (size_t i = 0; i < mounted.gl_pathc && !members->gl_pathc; i++)
+		if (!disk_link_name(name, mounted.gl_pathv[i], "bdi") && !strcmp(name, bdi))
+			disk_list(members, "%s/devices/*", mounted.gl_pathv[i]);
+	globfree(&mounted);
+}
+
+/* btrfs and fuseblk have a bdi of their own on top of block devices. */
+static void read_members(const char *bdi, struct device_event *facts)
+{
+	const char *suffix = strstr(bdi, "-fuseblk");
+	glob_t members;
+
+	if (suffix)
+		disk_list(&members, "/sys/dev/block/%.*s", (int)(suffix - bdi), bdi);
+	else if (!strncmp(bdi, "btrfs-", strlen("btrfs-")))
+		list_btrfs_members(bdi, &members);
+	else
+		return;
+	for (size_t i = 0; i < members.gl_pathc; i++)
+		facts->read_bytes += bytes_read_from(members.gl_pathv[i]);
+	if (members.gl_pathc && !disk_bdi(facts->lower_bdi, members.gl_pathv[0])) {
+		read_queue(facts->lower_bdi, facts);
+		descend(facts->lower_bdi);
+	}
+	globfree(&members);
+}
+
+static void read_disk(const char *bdi, struct device_event *facts)
+{
+	char folder[64], bottom[EVENT_BDI_BYTES];
+
+	snprintf(folder, sizeof(folder), "/sys/dev/block/%s", bdi);
+	facts->flags |= DEVICE_BLOCK;
+	facts->read_bytes = bytes_read_from(folder);
+	read_queue(bdi, facts);
+	text_copy(bottom, sizeof(bottom), bdi);
+	descend(bottom);
+	if (strcmp(bottom, bdi) != 0)
+		text_copy(facts->lower_bdi, sizeof(facts->lower_bdi), bottom);
+}
+
+int device_read(const char *bdi, struct device_event *facts)
+{
+	struct device_event found = { .head = facts->head, .identity = device_identity(bdi) };
+	uint64_t read_ahead_kb;
+
+	if (!found.identity || file_read_u64(&read_ahead_kb, BDI_CLASS "/%s/read_ahead_kb", bdi))
+		return -ENODEV;
+	text_copy(found.bdi, sizeof(found.bdi), bdi);
+	found.read_ahead_kb = (uint32_t)MIN(read_ahead_kb, UINT32_MAX);
+	if (!disk_link_name(found.disk, "/sys/dev/block", bdi))
+		read_disk(bdi, &found);
+	else
+		read_members(bdi, &found);
+	if (*found.lower_bdi)
+		found.lower_read_ahead_kb = setting_of(found.lower_bdi, "read_ahead_kb");
+	*facts = found;
+	return 0;
+}
+
+int device_for_each(void (*visit)(const char *bdi, void *context), void *context)
+{
+	DIR *class = opendir(BDI_CLASS);
+	const struct dirent *entry;
+
+	if (!class)
+		return -errno;
+	while ((entry = readdir(class)))
+		if (is_bdi_name(entry->d_name))
+			visit(entry->d_name, context);
+	closedir(class);
+	return 0;
+}
