@@ -19,7 +19,7 @@ enum write_behind_mode {
 
 struct policy_values {
 	enum tuning_mode readahead;
-	uint64_t readahead_bytes; /* with TUNING_FIXED */
+	uint64_t readahead_bytes; /* with TUNING_FIXED; final: the bounds below are for auto */
 	uint64_t readahead_min_bytes;
 	uint64_t readahead_max_bytes;
 	bool prefetch;
@@ -56,6 +56,9 @@ const char *policy_device_path(const struct policy *policy, size_t index);
 /* Names the bdis that such a path stands for at present. Returns whether that is news. */
 bool policy_bind_device(struct policy *policy, size_t index, const char (*bdis)[EVENT_BDI_BYTES],
 			size_t count);
+
+/* Binds each path that the old policy has too, as it was bound there. */
+void policy_inherit_devices(struct policy *policy, const struct policy *old);
 
 /* Whether some [cgroup] section keeps, fixes or bounds readahead, which a device's value evades. */
 bool policy_restricts_a_cgroup(const struct policy *policy);

@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* From a file as an editor saved it to plain lines. */
+#pragma once
+
+#include "util/base.h"
+
+/*
+ * Makes a string in UTF-8, or in the file's own 8-bit encoding, whose lines end in "\n". Returns
+ * 0, -ENOMEM, -ENOTSUP if the C library lacks the encoding, or -EILSEQ and the line at fault.
+ */
+int decode_text(const char *bytes, size_t size, char **text, unsigned int *line);

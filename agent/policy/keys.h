@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The keys of a policy and the values that each one takes. */
+#pragma once
+
+#include "util/base.h"
+#include "util/size.h"
+
+enum policy_key {
+	KEY_READAHEAD,
+	KEY_READAHEAD_MIN,
+	KEY_READAHEAD_MAX,
+	KEY_PREFETCH,
+	KEY_WRITE_BEHIND,
+	KEY_WRITE_BEHIND_WINDOW,
+	KEY_WRITE_BEHIND_THROTTLE,
+	KEY_SWAP_READAHEAD,
+	KEY_COUNT,
+};
+
+/* A value is a size, a count, a truth, a write_behind_mode, or one of these. */
+#define VALUE_AUTO UINT64_MAX
+#define VALUE_KEEP (UINT64_MAX - 1)
+
+#define KEY_ERROR_BYTES 320
+
+const char *key_name(enum policy_key key);
+uint64_t key_built_in(enum policy_key key);
+
+/* Whether a device with this value forbids the feature to every cgroup. */
+bool key_forbids(enum policy_key key, uint64_t value);
+
+/* Returns 0, or -EINVAL with the cause in error. */
+int key_parse(const char *name, const char *text, enum policy_key *key, uint64_t *value,
+	      char error[KEY_ERROR_BYTES]);
+
+/* The value as a policy file would give it. */
+const char *key_format(enum policy_key key, uint64_t value, char buffer[SIZE_TEXT_BYTES]);

@@ -1,0 +1,232 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Which line decides each value: [default], then devices, then cgroups, then the devices' limits.
+ */
+#include <errno.h>
+#include <fnmatch.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "policy/rules.h"
+#include "util/text.h"
+
+/*
+ * systemd writes a dash inside a name as \x2d, its tools show that with one backslash or two, and
+ * people type the dash. All three are the same name here.
+ */
+static void fold_name(char *path)
+{
+	const char *in = path;
+
+	while (*in) {
+		size_t backslashes = strspn(in, "\\");
+
+		if (backslashes && !strncasecmp(in + backslashes, "x2d", 3)) {
+			*path++ = '-';
+			in += backslashes + 3;
+		} else if (in[0] == '/' && (in[1] == '/' || !in[1])) {
+			in++;
+		} else {
+			*path++ = *in++;
+		}
+	}
+	*path = '\0';
+}
+
+static bool drop_prefix(char *path, const char *prefix)
+{
+	size_t length = strlen(prefix);
+
+	if (strncmp(path, prefix, length) != 0 || (path[length] && path[length] != '/'))
+		return false;
+	memmove(path, path + length, strlen(path + length) + 1);
+	return true;
+}
+
+int policy_normalize_cgroup(char *path)
+{
+	int depth = 0;
+
+	if (*path != '/')
+		return -EINVAL;
+	fold_name(path);
+	if (drop_prefix(path, "/sys/fs/cgroup"))
+		drop_prefix(path, "/unified");
+	for (const char *name = path; *name; name = strchrnul(name + 1, '/'), depth++) {
+		size_t dots = strspn(name + 1, ".");
+
+		if (dots <= 2 && (!name[1 + dots] || name[1 + dots] == '/'))
+			return -EINVAL;
+	}
+	return depth;
+}
+
+static bool covers(const struct section *section, const char *name)
+{
+	return !section->depth ||
+	       !fnmatch(section->path, name, FNM_PATHNAME | FNM_LEADING_DIR | FNM_NOESCAPE);
+}
+
+static bool is_bound(const struct section *device, const char *bdi)
+{
+	for (size_t i = 0; bdi && i < device->bdis_count; i++)
+		if (!strcmp(device->bdis[i], bdi))
+			return true;
+	return false;
+}
+
+/* Among sections of one kind, the deepest wins and then the later line. */
+struct contest {
+	struct rule *rules;
+	uint64_t ranks[KEY_COUNT];
+};
+
+static void enter(struct contest *contest, const struct section *section)
+{
+	for (enum policy_key key = 0; key < KEY_COUNT; key++) {
+		const struct rule *rule = &section->rules[key];
+		uint64_t rank = (uint64_t)section->depth << 32 | rule->order;
+
+		if (rule->source && rank >= contest->ranks[key]) {
+			contest->rules[key] = *rule;
+			contest->ranks[key] = rank;
+		}
+	}
+}
+
+static void apply_cgroups(const struct policy *policy, const char *name, struct contest *contest)
+{
+	for (size_t i = 0; i < policy->cgroups.count; i++)
+		if (covers(&policy->cgroups.items[i], name))
+			enter(contest, &policy->cgroups.items[i]);
+}
+
+static bool is_fixed(uint64_t value)
+{
+	return value != VALUE_AUTO && value != VALUE_KEEP;
+}
+
+/* The readahead keys are the first three. */
+static void apply_bound(const struct section *device, enum policy_key bound, struct rule *rules)
+{
+	const struct rule *limit = &device->rules[bound];
+
+	for (enum policy_key key = KEY_READAHEAD; limit->source && key <= KEY_READAHEAD_MAX; key++)
+		if (is_fixed(rules[key].value) &&
+		    (bound == KEY_READAHEAD_MIN ? rules[key].value < limit->value :
+						  rules[key].value > limit->value))
+			rules[key] = *limit;
+}
+
+/* Two partitions' sections meet on one bdi. The limits of both hold, and a maximum comes last. */
+static void apply_limits(const struct section_list *devices, const char *bdi, struct rule *rules)
+{
+	for (enum policy_key key = 0; key < KEY_COUNT; key++) {
+		for (size_t i = 0; i < devices->count; i++) {
+			const struct section *device = &devices->items[i];
+
+			if (!device->rules[key].source || !is_bound(device, bdi))
+				continue;
+			if (key == KEY_READAHEAD_MIN || key == KEY_READAHEAD_MAX)
+				apply_bound(device, key, rules);
+			else if (key_forbids(key, device->rules[key].value))
+				rules[key] = device->rules[key];
+		}
+	}
+}
+
+void policy_explain(const struct policy *policy, const char *cgroup, const char *bdi,
+		    struct rule rules[KEY_COUNT])
+{
+	struct contest devices = { .rules = rules }, cgroups = { .rules = rules };
+
+	memcpy(rules, policy->defaults.rules, sizeof(policy->defaults.rules));
+	for (size_t i = 0; i < policy->devices.count; i++)
+		if (is_bound(&policy->devices.items[i], bdi))
+			enter(&devices, &policy->devices.items[i]);
+	if (cgroup && policy->cgroups.count) {
+		char name[PATH_MAX];
+
+		text_copy(name, sizeof(name), cgroup);
+		fold_name(name);
+		apply_cgroups(policy, name, &cgroups);
+	}
+	apply_limits(&policy->devices, bdi, rules);
+	/* Globs that merely overlap can still cross, which no check of the files can foresee. */
+	if (rules[KEY_READAHEAD_MIN].value > rules[KEY_READAHEAD_MAX].value)
+		rules[KEY_READAHEAD_MIN] = rules[KEY_READAHEAD_MAX];
+	if (!rules[KEY_WRITE_BEHIND_WINDOW].value && rules[KEY_WRITE_BEHIND].value)
+		rules[KEY_WRITE_BEHIND] = rules[KEY_WRITE_BEHIND_WINDOW];
+}
+
+static enum tuning_mode mode_of(uint64_t value)
+{
+	return is_fixed(value) ? TUNING_FIXED : value == VALUE_KEEP ? TUNING_KEEP : TUNING_AUTO;
+}
+
+void policy_lookup(const struct policy *policy, const char *cgroup, const char *bdi,
+		   struct policy_values *values)
+{
+	struct rule rules[KEY_COUNT];
+	uint64_t readahead, swap;
+
+	policy_explain(policy, cgroup, bdi, rules);
+	readahead = rules[KEY_READAHEAD].value;
+	swap = rules[KEY_SWAP_READAHEAD].value;
+	*values = (struct policy_values){
+		.readahead = mode_of(readahead),
+		.readahead_bytes = is_fixed(readahead) ? readahead : 0,
+		.readahead_min_bytes = rules[KEY_READAHEAD_MIN].value,
+		.readahead_max_bytes = rules[KEY_READAHEAD_MAX].value,
+		.prefetch = rules[KEY_PREFETCH].value,
+		.write_behind = (enum write_behind_mode)rules[KEY_WRITE_BEHIND].value,
+		.write_behind_window_bytes = rules[KEY_WRITE_BEHIND_WINDOW].value,
+		.write_behind_throttle = rules[KEY_WRITE_BEHIND_THROTTLE].value,
+		.swap_readahead = mode_of(swap),
+		.page_cluster = is_fixed(swap) ? (uint32_t)swap : 0,
+	};
+}
+
+static int check_bounds(const struct rule *rules, char *error)
+{
+	const struct rule *min = &rules[KEY_READAHEAD_MIN], *max = &rules[KEY_READAHEAD_MAX];
+	char later[RULE_ORIGIN_BYTES], earlier[RULE_ORIGIN_BYTES];
+	char min_text[SIZE_TEXT_BYTES], max_text[SIZE_TEXT_BYTES];
+	bool min_is_later = min->order > max->order;
+
+	if (min->value <= max->value)
+		return 0;
+	snprintf(error, POLICY_ERROR_BYTES,
+		 "%s: readahead_min %s is above readahead_max %s (the %s is from %s)",
+		 rule_origin(later, min_is_later ? min : max), size_format(min_text, min->value),
+		 size_format(max_text, max->value), min_is_later ? "maximum" : "minimum",
+		 rule_origin(earlier, min_is_later ? max : min));
+	return -EINVAL;
+}
+
+static int check_section(const struct policy *policy, const struct section *section, bool cgroup,
+			 char *error)
+{
+	struct rule rules[KEY_COUNT];
+	struct contest contest = { .rules = rules };
+
+	/* A device's maximum is there to lower what the other sections ask for. */
+	if (!section->rules[KEY_READAHEAD_MIN].source &&
+	    !(cgroup && section->rules[KEY_READAHEAD_MAX].source))
+		return 0;
+	memcpy(rules, policy->defaults.rules, sizeof(rules));
+	enter(&contest, section);
+	if (cgroup)
+		apply_cgroups(policy, section->path, &contest);
+	return check_bounds(rules, error);
+}
+
+int policy_validate(const struct policy *policy, char error[POLICY_ERROR_BYTES])
+{
+	int err = check_bounds(policy->defaults.rules, error);
+
+	for (size_t i = 0; !err && i < policy->cgroups.count; i++)
+		err = check_section(policy, &policy->cgroups.items[i], true, error);
+	for (size_t i = 0; !err && i < policy->devices.count; i++)
+		err = check_section(policy, &policy->devices.items[i], false, error);
+	return err;
+}

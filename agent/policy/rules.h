@@ -1,0 +1,71 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* A policy from the inside: its sections, and the line that each value came from. */
+#pragma once
+
+#include "policy/keys.h"
+#include "policy/policy.h"
+
+/* A lookup tries every section, so these bound its time as well as memory. */
+#define POLICY_FILES_MAX 256
+#define POLICY_CGROUPS_MAX 2048
+#define POLICY_DEVICES_MAX 256
+/* Room for POLICY_CGROUPS_MAX commented sections. */
+#define POLICY_FILE_BYTES_MAX (512 * KIB)
+
+struct rule {
+	uint64_t value;
+	const char *source; /* a file, "--set" or "built-in"; NULL where a section says nothing */
+	unsigned int line; /* 0 outside a file */
+	unsigned int order; /* rises with each line read */
+};
+
+/* Sections with the same path are one section. */
+struct section {
+	char *path;
+	unsigned int depth; /* of a cgroup */
+	char (*bdis)[EVENT_BDI_BYTES]; /* of a device */
+	size_t bdis_count;
+	struct rule rules[KEY_COUNT];
+};
+
+struct section_list {
+	struct section *items;
+	size_t count;
+};
+
+struct policy {
+	struct section defaults;
+	struct section_list cgroups;
+	struct section_list devices;
+	char *files[POLICY_FILES_MAX];
+	size_t files_count;
+	unsigned int rules_read;
+};
+
+/* The built-in values alone, or NULL without memory. */
+struct policy *policy_new(void);
+
+/* Adds a file's content, in any encoding that editors save. Returns as policy_load() does. */
+int policy_parse(struct policy *policy, const char *file, const char *bytes, size_t size,
+		 char error[POLICY_ERROR_BYTES]);
+
+/* Adds one KEY=VALUE to [default]. */
+int policy_parse_setting(struct policy *policy, const char *setting,
+			 char error[POLICY_ERROR_BYTES]);
+
+/* Refuses bounds that contradict each other, once every line is in. */
+int policy_validate(const struct policy *policy, char error[POLICY_ERROR_BYTES]);
+
+/* As policy_lookup(), with the origins. */
+void policy_explain(const struct policy *policy, const char *cgroup, const char *bdi,
+		    struct rule rules[KEY_COUNT]);
+
+/* "file:line", or the source alone. */
+#define RULE_ORIGIN_BYTES (PATH_MAX + 16)
+char *rule_origin(char out[RULE_ORIGIN_BYTES], const struct rule *rule);
+
+/*
+ * Brings a cgroup's path or glob into the one form in which they are compared, in place. Returns
+ * its depth, or -EINVAL unless it starts at the root and is free of "." and "..".
+ */
+int policy_normalize_cgroup(char *path);

@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* device_resolve() in a child process, so that a hung file system holds up nothing else. */
+#pragma once
+
+#include <systemd/sd-event.h>
+
+#include "probe/device.h"
+
+struct resolver;
+
+struct resolver_client {
+	/* The paths to look up; NULL past the last. They must stay the same during a round. */
+	const char *(*path)(size_t index, void *context);
+	/* count is as device_resolve() returns it, or -ETIMEDOUT while the lookup hangs. */
+	void (*answer)(size_t index, const char (*bdis)[EVENT_BDI_BYTES], int count, void *context);
+	void (*done)(void *context);
+	void *context;
+};
+
+/* NULL without memory. */
+struct resolver *resolver_new(sd_event *loop, const struct resolver_client *client);
+void resolver_free(struct resolver *resolver);
+
+/* Starts a round over every path, in place of any under way. Without paths it is done at once. */
+void resolver_start(struct resolver *resolver);
+bool resolver_is_busy(const struct resolver *resolver);

@@ -1,0 +1,125 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "util/trust.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* As the kernel's own limit. */
+#define LINKS_MAX 40
+
+struct walk {
+	char reached[PATH_MAX]; /* free of links; empty at the root */
+	unsigned int links;
+	char *error;
+};
+
+static const char *place(const struct walk *walk)
+{
+	return *walk->reached ? walk->reached : "/";
+}
+
+static int fail(struct walk *walk, int err)
+{
+	snprintf(walk->error, TRUST_ERROR_BYTES, "%s: %s", place(walk), strerror(-err));
+	return err;
+}
+
+/*
+ * An access control list that grants writing shows in the group's bits. Others may add entries to
+ * a sticky directory on the way, but cannot replace ours.
+ */
+static int check_place(struct walk *walk, struct stat *st, bool passing)
+{
+	if (lstat(place(walk), st))
+		return fail(walk, -errno);
+	if (st->st_uid != 0 && st->st_uid != geteuid()) {
+		snprintf(walk->error, TRUST_ERROR_BYTES,
+			 "%s belongs to user %u, who could write it; chown it to root", place(walk),
+			 st->st_uid);
+		return -EPERM;
+	}
+	if (S_ISLNK(st->st_mode) || !(st->st_mode & (S_IWGRP | S_IWOTH)) ||
+	    (passing && S_ISDIR(st->st_mode) && (st->st_mode & S_ISVTX)))
+		return 0;
+	snprintf(walk->error, TRUST_ERROR_BYTES,
+		 "%s is writable by users other than root (mode %04o); chmod go-w it", place(walk),
+		 st->st_mode & ALLPERMS);
+	return -EPERM;
+}
+
+static void step_back(struct walk *walk)
+{
+	char *slash = strrchr(walk->reached, '/');
+
+	if (slash)
+		*slash = '\0';
+}
+
+static int follow(struct walk *walk, const char *path);
+
+static int follow_link(struct walk *walk)
+{
+	char target[PATH_MAX];
+	ssize_t length = readlink(walk->reached, target, sizeof(target) - 1);
+
+	if (length < 0)
+		return fail(walk, -errno);
+	if (++walk->links > LINKS_MAX)
+		return fail(walk, -ELOOP);
+	target[length] = '\0';
+	step_back(walk);
+	return follow(walk, target);
+}
+
+static int step(struct walk *walk, const char *name, size_t length)
+{
+	size_t used = strlen(walk->reached);
+	struct stat st;
+	int err;
+
+	if (length <= 2 && strspn(name, ".") == length) {
+		if (length == 2)
+			step_back(walk);
+		return 0;
+	}
+	if (used + length + 2 > sizeof(walk->reached))
+		return fail(walk, -ENAMETOOLONG);
+	snprintf(walk->reached + used, length + 2, "/%s", name);
+	err = check_place(walk, &st, true);
+	return !err && S_ISLNK(st.st_mode) ? follow_link(walk) : err;
+}
+
+static int follow(struct walk *walk, const char *path)
+{
+	struct stat st;
+	int err = 0;
+
+	if (*path == '/') {
+		*walk->reached = '\0';
+		err = check_place(walk, &st, true);
+	}
+	while (!err && *path) {
+		size_t length = strcspn(path, "/");
+
+		err = step(walk, path, length);
+		path += length + (path[length] == '/');
+	}
+	return err;
+}
+
+int trust_check(const char *path, char error[TRUST_ERROR_BYTES])
+{
+	struct walk walk = { .error = error };
+	char start[PATH_MAX];
+	struct stat st;
+	int err = 0;
+
+	if (*path != '/')
+		err = getcwd(start, sizeof(start)) ? follow(&walk, start) : fail(&walk, -errno);
+	if (!err)
+		err = follow(&walk, path);
+	return err ? err : check_place(&walk, &st, false);
+}
