@@ -20,3 +20,29 @@ enum finding_kind {
 
 /* NULL past the last. */
 const char *finding_kind_name(unsigned int kind);
+
+/* Replaces the snapshot's findings, from its other contents alone. Returns 0 or -ENOMEM. */
+int findings_add(struct snapshot *snapshot);
+
+/* The finding that covers a file, which may name a worse file of the same program; or NULL. */
+const struct snapshot_finding *findings_about(const struct snapshot *snapshot,
+					      const struct snapshot_file *file);
+
+/* For a file that no finding covers: a static sentence on why there is nothing to do. */
+const char *findings_all_clear(const struct snapshot_file *file);
+
+/* The window or read_ahead_kb, in bytes, that a finding advises; 0 if no value would help. */
+uint64_t findings_advised_bytes(const struct snapshot *snapshot,
+				const struct snapshot_finding *finding);
+
+bool finding_is(const struct snapshot_finding *finding, enum finding_kind kind);
+
+/* Lookups by what a finding holds. NULL if there is none. */
+const struct snapshot_file *findings_file(const struct snapshot *snapshot, uint64_t id);
+const struct snapshot_device *findings_device(const struct snapshot *snapshot, const char *bdi);
+
+/* The writer that had the most dirty data on a device. */
+const struct snapshot_writer *findings_writer(const struct snapshot *snapshot, const char *bdi);
+
+/* Whether a device's name can stand unquoted in a command or a rule. */
+bool findings_name_is_plain(const char *name);

@@ -1,0 +1,226 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "view/export.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include "track/findings.h"
+#include "util/file.h"
+#include "util/text.h"
+#include "view/fit.h"
+
+#define COMMENT_COLUMNS 78
+/* With its brackets, this fits a line of a policy file. */
+#define SECTION_NAME_BYTES 160
+
+PRINTF(2, 3) static void comment(FILE *out, const char *format, ...)
+{
+	char raw[2048], safe[4 * sizeof(raw)];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(raw, sizeof(raw), format, args);
+	va_end(args);
+	text_escape(safe, sizeof(safe), raw, TEXT_ASCII);
+	for (const char *line = safe; *line;) {
+		size_t length = fit_line(line, COMMENT_COLUMNS);
+
+		/* Older udev joins a line that ends in a backslash to the next, even a comment. */
+		fprintf(out, "# %.*s%s\n", (int)length, line,
+			memchr(line, '\\', length) ? " #" : "");
+		line += length + strspn(line + length, " ");
+	}
+}
+
+/* Quotes the device's findings. Returns the value that they agree on, or 0. */
+static uint64_t advise_device(FILE *out, const struct snapshot *snapshot,
+			      const struct snapshot_device *device, bool *conflict)
+{
+	uint64_t for_files = 0, for_device = 0;
+	bool raise = false, lower = false, first = true;
+
+	*conflict = false;
+	for (size_t i = 0; i < snapshot->findings_count; i++) {
+		const struct snapshot_finding *finding = &snapshot->findings[i];
+		uint64_t bytes = findings_advised_bytes(snapshot, finding);
+
+		if (strcmp(finding->bdi, device->bdi) != 0)
+			continue;
+		fputs(first ? "\n" : "", out);
+		first = false;
+		comment(out, "%s: %s", finding->kind, finding->summary);
+		*conflict |= finding_is(finding, FINDING_MIXED_DEVICE);
+		if (!bytes)
+			continue;
+		if (finding->file_id) {
+			bool up =
+				bytes > findings_file(snapshot, finding->file_id)->max_window_bytes;
+
+			raise |= up;
+			lower |= !up;
+			for_files = for_files ? for_files : bytes;
+		} else {
+			for_device = for_device ? for_device : bytes;
+		}
+	}
+	*conflict |= raise && lower;
+	if (*conflict)
+		return 0;
+	return for_files ? for_files : for_device;
+}
+
+/* Kernel names can change at a reboot, so these come first. */
+static bool print_lasting_match(FILE *out, const char *sys_block, const char *disk)
+{
+	static const char *const attributes[] = { "dm/uuid", "dm/name",	    "md/uuid",
+						  "wwid",    "device/wwid", "serial" };
+	char value[160];
+
+	for (size_t i = 0; sys_block && i < ARRAY_SIZE(attributes); i++) {
+		if (file_read_text(value, sizeof(value), "%s/%s/%s", sys_block, disk,
+				   attributes[i]) ||
+		    strlen(value) == sizeof(value) - 1 || !findings_name_is_plain(value))
+			continue;
+		fprintf(out, "ATTR{%s}==\"%s\"", attributes[i], value);
+		return true;
+	}
+	return false;
+}
+
+static void print_udev_rule(FILE *out, const struct snapshot_device *device, uint64_t bytes,
+			    const char *sys_block)
+{
+	bool lasting;
+
+	if (!device->block || !findings_name_is_plain(device->disk)) {
+		comment(out,
+			"No rule: %s is not a disk, and is renamed and reset at each mount. After "
+			"mounting, write %" PRIu64 " to its read_ahead_kb under /sys/class/bdi.",
+			device->bdi, bytes / KIB);
+		return;
+	}
+	fputs("ACTION==\"add|change\", SUBSYSTEM==\"block\", ENV{DEVTYPE}==\"disk\", ", out);
+	lasting = print_lasting_match(out, sys_block, device->disk);
+	if (!lasting)
+		fprintf(out, "KERNEL==\"%s\"", device->disk);
+	fprintf(out, ", ATTR{queue/read_ahead_kb}=\"%" PRIu64 "\"\n", bytes / KIB);
+	comment(out, lasting ? "That is %s today." : "Check that it is still %s after a reboot.",
+		device->disk);
+}
+
+void export_udev(FILE *out, const struct snapshot *snapshot, const char *sys_block)
+{
+	bool any = false, conflict;
+
+	comment(out,
+		"From 'pagepilot report'. Save as /etc/udev/rules.d/99-pagepilot.rules and run "
+		"'udevadm trigger -s block'. Programs must then reopen their files.");
+	for (size_t i = 0; i < snapshot->devices_count; i++) {
+		uint64_t bytes = advise_device(out, snapshot, &snapshot->devices[i], &conflict);
+
+		if (bytes)
+			print_udev_rule(out, &snapshot->devices[i], bytes, sys_block);
+		else if (conflict)
+			comment(out, "No rule: no single value suits all the work on this device.");
+		any |= bytes || conflict;
+	}
+	if (!any)
+		comment(out, "No rule: nothing was seen that a device's readahead would mend.");
+}
+
+static bool is_inert(char byte)
+{
+	return isascii(byte) && (isalnum(byte) || strchr("/._@:+-", byte));
+}
+
+/* A section takes a glob, so a byte that would mean something there is matched by a '?'. */
+static bool open_cgroup_section(FILE *out, const char *path)
+{
+	if (path[0] != '/' || !path[1] || strlen(path) > SECTION_NAME_BYTES)
+		return false;
+	fputs("[cgroup ", out);
+	for (; *path; path++)
+		fputc(is_inert(*path) ? *path : '?', out);
+	fputs("]\n", out);
+	return true;
+}
+
+/* Without a disk, a device is named by a path on it: here the folder of one of its files. */
+static bool open_device_section(FILE *out, const struct snapshot *snapshot,
+				const struct snapshot_device *device)
+{
+	if (findings_name_is_plain(device->disk)) {
+		fprintf(out, "[device /dev/%s]\n", device->disk);
+		return true;
+	}
+	for (size_t i = 0; i < snapshot->files_count; i++) {
+		const char *path = snapshot->files[i].path, *leaf = strrchr(path, '/'), *end = path;
+
+		while (leaf && end < leaf && is_inert(*end))
+			end++;
+		if (path[0] == '/' && end == leaf && leaf - path <= SECTION_NAME_BYTES &&
+		    !strcmp(snapshot->files[i].bdi, device->bdi)) {
+			fprintf(out, "[device %.*s]\n", (int)MAX(leaf - path, 1), path);
+			return true;
+		}
+	}
+	comment(out, "No section: no path on %s can be written here safely.", device->bdi);
+	return false;
+}
+
+/* Whether one window would do for everything that the file's cgroup was seen to read. */
+static bool cgroup_is_uniform(const struct snapshot *snapshot, const struct snapshot_file *file)
+{
+	for (size_t i = 0; i < snapshot->files_count; i++) {
+		const struct snapshot_file *other = &snapshot->files[i];
+
+		if (other->pattern != PATTERN_UNKNOWN && other->pattern != file->pattern &&
+		    !strcmp(other->cgroup, file->cgroup))
+			return false;
+	}
+	return true;
+}
+
+static void export_finding(FILE *out, const struct snapshot *snapshot,
+			   const struct snapshot_finding *finding, bool conflict)
+{
+	const struct snapshot_file *file = findings_file(snapshot, finding->file_id);
+	const struct snapshot_writer *writer = findings_writer(snapshot, finding->bdi);
+	uint64_t bytes = findings_advised_bytes(snapshot, finding);
+
+	if (finding_is(finding, FINDING_DIRTY_BURST) && writer && writer->sequential) {
+		if (!open_cgroup_section(out, writer->cgroup))
+			fputs("[default]\n", out);
+		fputs("write_behind = sequential\n", out);
+	} else if (finding_is(finding, FINDING_REVERSE) || finding_is(finding, FINDING_STRIDED)) {
+		if (!file || !open_cgroup_section(out, file->cgroup))
+			fputs("[default]\n", out);
+		fputs("prefetch = auto\n", out);
+	} else if (conflict && file && bytes && cgroup_is_uniform(snapshot, file) &&
+		   open_cgroup_section(out, file->cgroup)) {
+		fprintf(out, "readahead = %" PRIu64 "K\n", bytes / KIB);
+	}
+}
+
+void export_policy(FILE *out, const struct snapshot *snapshot)
+{
+	comment(out, "From 'pagepilot report'. Save as /etc/pagepilot/policy.d/50-report.conf, and "
+		     "try it with 'pagepilot check'.");
+	for (size_t i = 0; i < snapshot->devices_count; i++) {
+		const struct snapshot_device *device = &snapshot->devices[i];
+		bool conflict;
+		uint64_t bytes = advise_device(out, snapshot, device, &conflict);
+
+		if (bytes && open_device_section(out, snapshot, device))
+			fprintf(out, "readahead = %" PRIu64 "K\n", bytes / KIB);
+		if (conflict)
+			comment(out, "No single value suits this device, so it is left on auto.");
+		for (size_t j = 0; j < snapshot->findings_count; j++)
+			if (!strcmp(snapshot->findings[j].bdi, device->bdi))
+				export_finding(out, snapshot, &snapshot->findings[j], conflict);
+	}
+	if (!snapshot->findings_count)
+		comment(out, "No section: there were no findings.");
+}

@@ -1,0 +1,121 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "view/report_text.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#include "track/findings.h"
+#include "util/log.h"
+#include "util/text.h"
+#include "view/fit.h"
+#include "view/listing.h"
+
+/* A screenful. --json has every row. */
+#define MAX_ROWS 20
+#define MAX_FINDINGS 10
+
+#define NARROW_THE_SCOPE "observe less at once with --device, --cgroup or --pid"
+
+void report_warn_of_losses(const struct snapshot *snapshot)
+{
+	if (snapshot->lost_events)
+		log_warn("%" PRIu64 " events were lost, so patterns and waste may be off; give "
+			 "pagepilot more CPU (nice -n -10), or " NARROW_THE_SCOPE,
+			 snapshot->lost_events);
+	if (snapshot->forgotten_files)
+		log_warn("%" PRIu64 " files were dropped from a full table, and count only in "
+			 "their device; " NARROW_THE_SCOPE,
+			 snapshot->forgotten_files);
+	if (snapshot->untracked_bytes)
+		log_warn("the fate of %s of readahead is unknown because a table was full; "
+			 "shorten --duration, or " NARROW_THE_SCOPE,
+			 text_bytes(snapshot->untracked_bytes));
+}
+
+void report_print_findings(FILE *out, const struct snapshot *snapshot)
+{
+	int columns = fit_columns(out);
+
+	for (size_t i = 0; i < MIN(snapshot->findings_count, MAX_FINDINGS); i++) {
+		const struct snapshot_finding *finding = &snapshot->findings[i];
+		char number[8];
+		struct cell cost;
+
+		cell_time(&cost, finding->cost_ns);
+		snprintf(number, sizeof(number), "%2zu. ", i + 1);
+		fputc('\n', out);
+		fit_print(out, number, finding->summary, columns);
+		fprintf(out, "    Kind:     %s", finding->kind);
+		if (finding->cost_ns >= NS_PER_S / 10)
+			fprintf(out, ", an estimated %s lost", cost.text);
+		fputc('\n', out);
+		fit_print(out, "    Evidence: ", finding->evidence, columns);
+		fit_print(out, "    Remedy:   ", finding->advice, columns);
+	}
+	if (snapshot->findings_count > MAX_FINDINGS)
+		fprintf(out, "\n... and %zu more, which --json lists\n",
+			snapshot->findings_count - MAX_FINDINGS);
+}
+
+void report_describe_swap(const struct snapshot *snapshot, char out[REPORT_LINE_BYTES])
+{
+	const struct snapshot_swap *swap = &snapshot->swap;
+	struct cell hits;
+
+	cell_percent(&hits, swap->readahead_hits, swap->machine_readahead_pages);
+	snprintf(out, REPORT_LINE_BYTES,
+		 "Observed: %" PRIu64 " pages swapped in, %" PRIu64 " of them read ahead. "
+		 "Machine-wide: %" PRIu64 " in, %" PRIu64 " read ahead, %" PRIu64
+		 " hits (%s); vm.page-cluster is %" PRIu32 ".",
+		 swap->pages_in, swap->readahead_pages, swap->machine_pages_in,
+		 swap->machine_readahead_pages, swap->readahead_hits, hits.text,
+		 swap->page_cluster);
+}
+
+static void print_verdict(FILE *out, const struct snapshot *snapshot)
+{
+	char text[FIT_BYTES];
+
+	if (snapshot->findings_count) {
+		fputs("\nFindings, costliest first\n", out);
+		report_print_findings(out, snapshot);
+		return;
+	}
+	if (snapshot->files_count)
+		snprintf(text, sizeof(text), "No findings. The busiest file is %s. %s",
+			 snapshot->files[0].path, findings_all_clear(&snapshot->files[0]));
+	else
+		snprintf(
+			text, sizeof(text),
+			"No findings. No file was read from a device: reads that the cache serves, "
+			"and O_DIRECT, involve no readahead.");
+	fputc('\n', out);
+	fit_print(out, "", text, fit_columns(out));
+}
+
+/* The findings come last, where they are still on the screen when the prompt returns. */
+int report_print(FILE *out, const struct snapshot *snapshot)
+{
+	static const struct listing *const listings[] = { &listing_devices, &listing_file_totals,
+							  &listing_prefetch, &listing_writers,
+							  &listing_swappers };
+	char line[REPORT_LINE_BYTES];
+	struct cell elapsed;
+
+	cell_time(&elapsed, snapshot->elapsed_ns);
+	snprintf(
+		line, sizeof(line),
+		"Observed for %s on Linux %s. Dirty and writeback memory peaked at %s, machine-wide.",
+		elapsed.text, snapshot->kernel, text_bytes(snapshot->peak_dirty_bytes));
+	fit_print(out, "", line, fit_columns(out));
+	for (size_t i = 0; i < ARRAY_SIZE(listings); i++)
+		if (listing_print(out, listings[i], snapshot, MAX_ROWS))
+			return -ENOMEM;
+	if (snapshot->swap.pages_in || snapshot->swap.machine_pages_in) {
+		report_describe_swap(snapshot, line);
+		fputs(snapshot->swappers_count ? "" : "\nSwap\n", out);
+		fit_print(out, "", line, fit_columns(out));
+	}
+	print_verdict(out, snapshot);
+	return 0;
+}

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* A snapshot as a page of text. */
+#pragma once
+
+#include <stdio.h>
+
+#include "track/snapshot.h"
+
+#define REPORT_LINE_BYTES 320
+
+/* Returns 0 or -ENOMEM. */
+int report_print(FILE *out, const struct snapshot *snapshot);
+
+/* Numbered, each with its evidence and remedy. */
+void report_print_findings(FILE *out, const struct snapshot *snapshot);
+
+/* Warns on standard error of whatever the counts miss, and of how to avoid that. */
+void report_warn_of_losses(const struct snapshot *snapshot);
+
+/* A sentence on swap readahead. */
+void report_describe_swap(const struct snapshot *snapshot, char out[REPORT_LINE_BYTES]);
