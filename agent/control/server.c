@@ -1,0 +1,194 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "control/control.h"
+#include "control/wire.h"
+#include "view/snapshot_json.h"
+
+/* Each may hold a whole answer in memory. Honest ones stay for a few milliseconds. */
+#define CLIENTS_MAX 8
+#define BACKLOG 64
+/* From connecting to the answer's last byte. */
+#define CLIENT_TIMEOUT_US (5 * NS_PER_S / NS_PER_US)
+
+struct client {
+	struct control *control;
+	sd_event_source *io; /* NULL in a free slot */
+	sd_event_source *deadline;
+	uint64_t serial;
+	char request[WIRE_REQUEST_BYTES];
+	size_t received_bytes;
+	char *answer;
+	size_t answer_bytes;
+	size_t sent_bytes;
+};
+
+struct control {
+	sd_event_source *listener;
+	int state_dir_fd;
+	snapshot_source_fn *source;
+	void *context;
+	uint64_t accepted;
+	struct client clients[CLIENTS_MAX];
+};
+
+static void drop_client(struct client *client)
+{
+	sd_event_source_disable_unref(client->io);
+	sd_event_source_disable_unref(client->deadline);
+	free(client->answer);
+	*client = (struct client){ 0 };
+}
+
+/* These three return whether the client is still to be served. */
+static bool prepare_answer(struct client *client)
+{
+	struct snapshot_request request;
+	struct snapshot *snapshot;
+
+	if (wire_parse_request(client->request, &request))
+		return false;
+	snapshot = client->control->source(&request, client->control->context);
+	client->answer = snapshot ? snapshot_to_json(snapshot, false) : NULL;
+	snapshot_free(snapshot);
+	if (!client->answer)
+		return false;
+	client->answer_bytes = strlen(client->answer);
+	return sd_event_source_set_io_events(client->io, EPOLLOUT) >= 0;
+}
+
+static bool receive_request(struct client *client, int fd)
+{
+	size_t room = sizeof(client->request) - 1 - client->received_bytes;
+	ssize_t got = recv(fd, client->request + client->received_bytes, room, 0);
+
+	if (got <= 0)
+		return got < 0 && errno == EAGAIN;
+	client->received_bytes += (size_t)got;
+	if (memchr(client->request, '\n', client->received_bytes))
+		return prepare_answer(client);
+	return (size_t)got < room;
+}
+
+static bool send_answer(struct client *client, int fd)
+{
+	ssize_t sent = send(fd, client->answer + client->sent_bytes,
+			    client->answer_bytes - client->sent_bytes, MSG_NOSIGNAL);
+
+	if (sent < 0)
+		return errno == EAGAIN;
+	client->sent_bytes += (size_t)sent;
+	return client->sent_bytes < client->answer_bytes;
+}
+
+static int on_client(sd_event_source *io UNUSED, int fd, uint32_t events UNUSED, void *context)
+{
+	struct client *client = context;
+
+	if (!(client->answer ? send_answer(client, fd) : receive_request(client, fd)))
+		drop_client(client);
+	return 0;
+}
+
+static int on_deadline(sd_event_source *timer UNUSED, uint64_t now_us UNUSED, void *client)
+{
+	drop_client(client);
+	return 0;
+}
+
+/* The oldest makes room, so that stuck clients cannot lock a good one out. */
+static struct client *take_slot(struct control *control)
+{
+	struct client *oldest = control->clients;
+
+	for (size_t i = 1; i < CLIENTS_MAX; i++)
+		if (control->clients[i].serial < oldest->serial)
+			oldest = &control->clients[i];
+	drop_client(oldest);
+	*oldest = (struct client){ .control = control, .serial = ++control->accepted };
+	return oldest;
+}
+
+static int on_connect(sd_event_source *listener, int listen_fd, uint32_t events UNUSED,
+		      void *control)
+{
+	int fd = accept4(listen_fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+	sd_event *loop = sd_event_source_get_event(listener);
+	struct client *client;
+
+	if (fd < 0)
+		return 0;
+	client = wire_peer_is_trusted(fd) ? take_slot(control) : NULL;
+	if (!client || sd_event_add_io(loop, &client->io, fd, EPOLLIN, on_client, client) < 0) {
+		close(fd);
+		return 0;
+	}
+	sd_event_source_set_io_fd_own(client->io, true);
+	if (sd_event_add_time_relative(loop, &client->deadline, CLOCK_MONOTONIC, CLIENT_TIMEOUT_US,
+				       0, on_deadline, client) < 0)
+		drop_client(client);
+	return 0;
+}
+
+static int start_listening(struct control *control, sd_event *loop)
+{
+	struct sockaddr_un address = wire_address(control->state_dir_fd);
+	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), err;
+
+	if (fd < 0)
+		return -errno;
+	unlinkat(control->state_dir_fd, WIRE_SOCKET_NAME, 0);
+	/* The file takes its mode from the socket, so it is never open to others. */
+	if (fchmod(fd, S_IRUSR | S_IWUSR) ||
+	    bind(fd, (struct sockaddr *)&address, sizeof(address)) || listen(fd, BACKLOG))
+		err = -errno;
+	else
+		err = sd_event_add_io(loop, &control->listener, fd, EPOLLIN, on_connect, control);
+	if (err < 0) {
+		close(fd);
+		return err;
+	}
+	sd_event_source_set_io_fd_own(control->listener, true);
+	/* Those who are in get served before more come and push them out. */
+	return sd_event_source_set_priority(control->listener, SD_EVENT_PRIORITY_NORMAL + 1);
+}
+
+int control_open(sd_event *loop, const char *state_dir, snapshot_source_fn *source, void *context,
+		 struct control **control)
+{
+	struct control *made = calloc(1, sizeof(*made));
+	int err;
+
+	if (!made)
+		return -ENOMEM;
+	made->source = source;
+	made->context = context;
+	made->state_dir_fd = open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
+	err = made->state_dir_fd < 0 ? -errno : start_listening(made, loop);
+	if (err < 0) {
+		control_free(made);
+		return err;
+	}
+	*control = made;
+	return 0;
+}
+
+void control_free(struct control *control)
+{
+	if (!control)
+		return;
+	for (size_t i = 0; i < CLIENTS_MAX; i++)
+		drop_client(&control->clients[i]);
+	sd_event_source_disable_unref(control->listener);
+	if (control->state_dir_fd >= 0) {
+		unlinkat(control->state_dir_fd, WIRE_SOCKET_NAME, 0);
+		close(control->state_dir_fd);
+	}
+	free(control);
+}

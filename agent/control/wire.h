@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What both ends of the control socket share. */
+#pragma once
+
+#include <sys/un.h>
+
+#include "track/snapshot.h"
+
+#define WIRE_SOCKET_NAME "control"
+#define WIRE_REQUEST_BYTES 256
+
+/* It goes through the open directory, since an address holds only 107 bytes of path. */
+struct sockaddr_un wire_address(int state_dir_fd);
+
+/* Whether the other end is root, or the user that we are. */
+bool wire_peer_is_trusted(int fd);
+
+/* Returns the line's length. */
+size_t wire_format_request(char out[WIRE_REQUEST_BYTES], const struct snapshot_request *request);
+
+/* Returns 0 or -EBADMSG. */
+int wire_parse_request(const char *line, struct snapshot_request *request);

@@ -1,0 +1,273 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "view/metrics.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/text.h"
+#include "view/series.h"
+
+/* A container's cgroup takes about 200. Longer ones are cut, and share a series if then equal. */
+#define LABEL_VALUE_BYTES 256
+
+struct metrics {
+	struct series_set devices;
+	struct series_set cgroups;
+	uint64_t cpu_ns;
+};
+
+static const struct {
+	const char *name;
+	const char *help;
+} counters[SERIES_COUNTERS] = {
+	[SERIES_FETCHED] = { "fetched_bytes_total", "Bytes brought into the page cache." },
+	[SERIES_WASTED] = { "wasted_bytes_total", "Fetched bytes evicted without being used." },
+	[SERIES_THRASHED] = { "thrashed_bytes_total",
+			      "Bytes evicted before their reader came, and read again." },
+	[SERIES_PREFETCHED] = { "prefetched_bytes_total", "Bytes that pagepilot fetched itself." },
+	[SERIES_PREFETCH_USED] = { "prefetch_used_bytes_total",
+				   "Prefetched bytes that were used." },
+	[SERIES_PREFETCH_WASTED] = { "prefetch_wasted_bytes_total",
+				     "Prefetched bytes evicted without being used." },
+};
+
+struct metrics *metrics_new(void)
+{
+	struct metrics *metrics = calloc(1, sizeof(*metrics));
+
+	if (!metrics)
+		return NULL;
+	metrics->devices.limit = METRICS_DEVICES_MAX;
+	metrics->cgroups.limit = METRICS_CGROUPS_MAX;
+	text_copy(metrics->devices.other.labels, SERIES_LABELS_BYTES,
+		  "bdi=\"other\",device=\"other\"");
+	text_copy(metrics->cgroups.other.labels, SERIES_LABELS_BYTES, "cgroup=\"other\"");
+	return metrics;
+}
+
+void metrics_free(struct metrics *metrics)
+{
+	if (!metrics)
+		return;
+	series_clear(&metrics->devices);
+	series_clear(&metrics->cgroups);
+	free(metrics);
+}
+
+/* Appends name="value". Escaping at most doubles a value, which SERIES_LABELS_BYTES allows for. */
+static char *add_label(char labels[SERIES_LABELS_BYTES], const char *name, const char *value)
+{
+	char safe[LABEL_VALUE_BYTES], quoted[2 * LABEL_VALUE_BYTES], *out = quoted;
+	size_t used = strlen(labels);
+
+	for (const char *c = text_escape(safe, sizeof(safe), value, TEXT_TERMINAL); *c; c++) {
+		if (*c == '\\' || *c == '"')
+			*out++ = '\\';
+		*out++ = *c;
+	}
+	*out = '\0';
+	snprintf(labels + used, SERIES_LABELS_BYTES - used, "%s%s=\"%s\"", used ? "," : "", name,
+		 quoted);
+	return labels;
+}
+
+static char *device_labels(char labels[SERIES_LABELS_BYTES], const struct snapshot_device *device)
+{
+	*labels = '\0';
+	add_label(labels, "bdi", device->bdi);
+	return add_label(labels, "device", *device->disk ? device->disk : device->bdi);
+}
+
+static void feed(struct metrics *metrics, const struct snapshot *snapshot)
+{
+	char labels[SERIES_LABELS_BYTES];
+
+	series_begin(&metrics->devices, snapshot->elapsed_ns);
+	for (size_t i = 0; i < snapshot->devices_count; i++) {
+		const struct snapshot_device *device = &snapshot->devices[i];
+
+		series_feed(&metrics->devices, table_key_of(device->bdi),
+			    device_labels(labels, device), &device->reads, device->thrashing_files);
+	}
+	series_end(&metrics->devices);
+	series_begin(&metrics->cgroups, snapshot->elapsed_ns);
+	for (size_t i = 0; i < snapshot->cgroups_count; i++) {
+		const struct snapshot_cgroup *cgroup = &snapshot->cgroups[i];
+
+		*labels = '\0';
+		series_feed(&metrics->cgroups, table_key_of(cgroup->path),
+			    add_label(labels, "cgroup", cgroup->path), &cgroup->reads,
+			    cgroup->thrashing_files);
+	}
+	series_end(&metrics->cgroups);
+	metrics->cpu_ns = MAX(metrics->cpu_ns, snapshot->agent_cpu_ns);
+}
+
+/* By Prometheus's convention the names of counters, and only those, end in _total. */
+static void print_head(FILE *out, const char *scope, const char *name, const char *help)
+{
+	fprintf(out, "# HELP pagepilot_%s%s %s\n# TYPE pagepilot_%s%s %s\n", scope, name, help,
+		scope, name, strstr(name, "_total") ? "counter" : "gauge");
+}
+
+static void print_sample(FILE *out, const char *scope, const char *name, const char *labels,
+			 uint64_t value)
+{
+	fprintf(out, "pagepilot_%s%s{%s} %" PRIu64 "\n", scope, name, labels, value);
+}
+
+static void print_count(FILE *out, const char *name, const char *help, uint64_t value)
+{
+	print_head(out, "", name, help);
+	fprintf(out, "pagepilot_%s %" PRIu64 "\n", name, value);
+}
+
+static void print_seconds(FILE *out, const char *name, const char *help, uint64_t value_ns)
+{
+	print_head(out, "", name, help);
+	fprintf(out, "pagepilot_%s %" PRIu64 ".%03" PRIu64 "\n", name, value_ns / NS_PER_S,
+		value_ns % NS_PER_S / NS_PER_MS);
+}
+
+/* The column after the counters is the gauge. */
+static void print_set(FILE *out, const char *scope, const struct series_set *set)
+{
+	for (size_t i = 0; i <= SERIES_COUNTERS; i++) {
+		bool gauge = i == SERIES_COUNTERS;
+		const char *name = gauge ? "thrashing_files" : counters[i].name;
+		const struct series *series;
+
+		print_head(out, scope, name,
+			   gauge ? "Files that thrashed in the last minute." : counters[i].help);
+		table_for_each(&set->labelled, series)
+			print_sample(out, scope, name, series->labels,
+				     gauge ? series->thrashing_files : series->counters[i]);
+		if (set->other.round)
+			print_sample(out, scope, name, set->other.labels,
+				     gauge ? set->other.thrashing_files : set->other.counters[i]);
+	}
+}
+
+static uint64_t read_ahead_bytes(const struct snapshot *snapshot UNUSED,
+				 const struct snapshot_device *device)
+{
+	return device->read_ahead_kb * KIB;
+}
+
+static uint64_t changes_on(const struct snapshot *snapshot, const struct snapshot_device *device)
+{
+	uint64_t count = 0;
+
+	for (size_t i = 0; i < snapshot->actions_count; i++)
+		count += snapshot->actions[i].in_force &&
+			 !strcmp(snapshot->actions[i].bdi, device->bdi);
+	return count;
+}
+
+static void print_device_gauge(FILE *out, const struct metrics *metrics,
+			       const struct snapshot *snapshot, const char *name, const char *help,
+			       uint64_t (*value)(const struct snapshot *,
+						 const struct snapshot_device *))
+{
+	char labels[SERIES_LABELS_BYTES];
+
+	print_head(out, "device_", name, help);
+	for (size_t i = 0; i < snapshot->devices_count; i++)
+		if (table_find(&metrics->devices.labelled,
+			       table_key_of(device_labels(labels, &snapshot->devices[i]))))
+			print_sample(out, "device_", name, labels,
+				     value(snapshot, &snapshot->devices[i]));
+}
+
+/* Settings are named in the source, so there are few. */
+static void print_changes_in_force(FILE *out, const struct snapshot *snapshot)
+{
+	struct tally {
+		struct table_node node;
+		const char *setting;
+		uint64_t count;
+	} * tally;
+	struct table tallies = { 0 };
+
+	for (size_t i = 0; i < snapshot->actions_count; i++) {
+		const struct snapshot_action *action = &snapshot->actions[i];
+		uint64_t key = table_key_of(action->setting);
+
+		tally = table_find(&tallies, key);
+		if (!tally && !(tally = table_add(&tallies, key, sizeof(*tally))))
+			continue;
+		tally->setting = action->setting;
+		tally->count += action->in_force;
+	}
+	print_head(out, "", "changes_in_force", "Changes in force, by what they set.");
+	table_for_each(&tallies, tally) {
+		char labels[SERIES_LABELS_BYTES] = "";
+
+		print_sample(out, "", "changes_in_force",
+			     add_label(labels, "setting", tally->setting), tally->count);
+	}
+	table_clear(&tallies);
+}
+
+static void print_swap(FILE *out, const struct snapshot_swap *swap, uint64_t page_bytes)
+{
+	if (!swap->areas)
+		return;
+	print_count(out, "swap_page_cluster", "The value of vm.page-cluster.", swap->page_cluster);
+	print_count(out, "swap_in_bytes_total", "Bytes read from swap.",
+		    swap->pages_in * page_bytes);
+	print_count(out, "swap_readahead_bytes_total", "Bytes read from swap ahead of a fault.",
+		    swap->readahead_pages * page_bytes);
+	print_count(out, "swap_readahead_hit_bytes_total",
+		    "Bytes of swap readahead that were used, machine-wide.",
+		    swap->readahead_hits * page_bytes);
+}
+
+static void print_agent(FILE *out, const struct metrics *metrics, const struct snapshot *snapshot)
+{
+	print_head(out, "", "build_info", "The release, as a label.");
+	print_sample(out, "", "build_info", "version=\"" PAGEPILOT_VERSION "\"", 1);
+	print_count(out, "dry_run", "1 if the agent changes nothing.", snapshot->dry_run);
+	print_count(out, "changes_total", "Changes made.", snapshot->changes);
+	print_count(out, "rollbacks_total", "Changes undone because they did not help.",
+		    snapshot->rollbacks);
+	print_count(out, "lost_events_total", "Kernel events that the agent missed.",
+		    snapshot->lost_events);
+	print_count(out, "forgotten_files_total", "Files dropped from a full table.",
+		    snapshot->forgotten_files);
+	print_seconds(out, "start_time_seconds", "When the agent started, since the epoch.",
+		      snapshot->start_wall_ns);
+	print_seconds(out, "cpu_seconds_total", "CPU time of the agent and its workers.",
+		      metrics->cpu_ns);
+	print_count(out, "resident_memory_bytes", "The agent's resident memory.",
+		    snapshot->agent_rss_bytes);
+}
+
+char *metrics_render(struct metrics *metrics, const struct snapshot *snapshot)
+{
+	char *page = NULL;
+	size_t size;
+	FILE *out = open_memstream(&page, &size);
+	bool failed;
+
+	if (!out)
+		return NULL;
+	feed(metrics, snapshot);
+	print_agent(out, metrics, snapshot);
+	print_changes_in_force(out, snapshot);
+	print_swap(out, &snapshot->swap, snapshot->page_bytes);
+	print_set(out, "device_", &metrics->devices);
+	print_device_gauge(out, metrics, snapshot, "read_ahead_bytes",
+			   "The device's read_ahead_kb, in bytes.", read_ahead_bytes);
+	print_device_gauge(out, metrics, snapshot, "changes_in_force",
+			   "Changes in force on the device and its files.", changes_on);
+	print_set(out, "cgroup_", &metrics->cgroups);
+	failed = ferror(out);
+	if (fclose(out) || failed) {
+		free(page);
+		return NULL;
+	}
+	return page;
+}

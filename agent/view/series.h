@@ -1,0 +1,48 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * A bounded set of labelled counters that never go down, fed from snapshots in which devices and
+ * cgroups come, go, and start again from zero.
+ */
+#pragma once
+
+#include "track/snapshot.h"
+#include "util/table.h"
+
+#define SERIES_LABELS_BYTES 640
+
+enum series_counter {
+	SERIES_FETCHED,
+	SERIES_WASTED,
+	SERIES_THRASHED,
+	SERIES_PREFETCHED,
+	SERIES_PREFETCH_USED,
+	SERIES_PREFETCH_WASTED,
+	SERIES_COUNTERS,
+};
+
+struct series {
+	struct table_node node;
+	char labels[SERIES_LABELS_BYTES];
+	uint64_t counters[SERIES_COUNTERS];
+	uint64_t thrashing_files;
+	uint64_t active_ns; /* when a counter last rose */
+	uint64_t round; /* in which it was last fed */
+};
+
+struct series_set {
+	size_t limit;
+	struct table labelled;
+	struct series other; /* the sum of all that found no room; fed if its round is not 0 */
+	struct table sources;
+	uint64_t round;
+	uint64_t now_ns;
+};
+
+/* A round is series_begin(), series_feed() for each device or cgroup, and series_end(). */
+void series_begin(struct series_set *set, uint64_t now_ns);
+
+/* id tells a source from the others for as long as it lives; several may share their labels. */
+void series_feed(struct series_set *set, uint64_t id, const char *labels,
+		 const struct read_totals *reads, uint32_t thrashing_files);
+void series_end(struct series_set *set);
+void series_clear(struct series_set *set);
