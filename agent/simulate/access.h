@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What a program did to a file, apart from what the kernel then read for it. */
+#pragma once
+
+#include "util/base.h"
+
+/* Beyond any real request, window or gap. Longer ones are cut, to bound the work for an event. */
+#define ACCESS_MAX_PAGES (1U << 15)
+
+enum file_access_kind {
+	FILE_ACCESS_READ,
+	FILE_ACCESS_FAULT, /* each page is touched through a mapping */
+	FILE_ACCESS_WILLNEED,
+	FILE_ACCESS_DROP, /* FADV_DONTNEED, truncation or deletion */
+};
+
+struct file_access {
+	uint64_t reader_id; /* what holds the readahead window */
+	uint64_t inode_id;
+	uint64_t file_pages;
+	uint64_t index;
+	uint32_t pages;
+	uint32_t device; /* its place in the survey */
+	uint32_t hints; /* FILE_HINT_* */
+	enum file_access_kind kind;
+};
+
+/* Returns 0, or a negative errno that ends the pass. */
+typedef int file_access_sink(const struct file_access *access, void *context);
+
+/* The event as that structure if it has that type and is long enough, else NULL. */
+#define EVENT_OF(its_type, structure, event) \
+	((event)->type == (its_type) ? EVENT_AS(structure, event) : NULL)

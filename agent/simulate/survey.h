@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* A first pass over a recording: its devices, what they really read, and how much cache there was.
+ */
+#pragma once
+
+#include "read_events.h"
+#include "simulate/recent.h"
+
+/* Each device is a table in the output; reads from further ones are left out, with a note. */
+#define SURVEY_MAX_DEVICES 64
+
+struct survey_device {
+	char bdi[EVENT_BDI_BYTES];
+	char disk[EVENT_BDI_BYTES];
+	uint32_t read_ahead_kb; /* when it was first read from */
+	uint32_t max_sectors_kb;
+	bool rotational;
+	uint64_t fetched_pages;
+	uint64_t prefetched_pages;
+	uint64_t unsent_misses;
+};
+
+struct survey {
+	uint32_t page_shift;
+	bool accesses;
+	uint64_t memory_bytes;
+	uint64_t lost_events;
+	bool omitted_devices;
+	struct survey_device devices[SURVEY_MAX_DEVICES];
+	size_t devices_count; /* those with files */
+
+	/* Working state. */
+	struct recent known_devices;
+	struct recent files;
+	struct recent samples;
+	uint64_t fetched_pages;
+	uint64_t reclaimed_samples;
+	double reclaimed_age_pages;
+};
+
+void survey_init(struct survey *survey);
+
+/* Returns 0 or -ENOMEM. */
+int survey_event(struct survey *survey, const struct event *event);
+
+/* Frees the working state; the results stay. */
+void survey_finish(struct survey *survey);
+
+/* The device's place, or -1. The name need not be terminated. */
+int survey_find_device(const struct survey *survey, const char bdi[EVENT_BDI_BYTES]);
+
+/* How much the cache held, judged by when pages were reclaimed; 0 if too few were. */
+uint64_t survey_cache_bytes(const struct survey *survey);

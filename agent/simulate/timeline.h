@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Puts accesses in order of time. A stream's reads are known only once it reaches its next window,
+ * and must be spread over the time since its last one: replayed as a burst, they would never
+ * compete for memory with other streams.
+ */
+#pragma once
+
+#include "simulate/access.h"
+
+struct timeline;
+
+/* NULL without memory. */
+struct timeline *timeline_new(file_access_sink *sink, void *context);
+void timeline_free(struct timeline *timeline);
+
+/* Spreads the access from from_ns to to_ns in pieces of step_pages. Returns as the sink does. */
+int timeline_add(struct timeline *timeline, const struct file_access *access, uint32_t step_pages,
+		 uint64_t from_ns, uint64_t to_ns);
+
+/* Passes on all that is held back. */
+int timeline_finish(struct timeline *timeline);

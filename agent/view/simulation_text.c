@@ -1,0 +1,100 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include <inttypes.h>
+#include <stdarg.h>
+
+#include "util/text.h"
+#include "view/fit.h"
+#include "view/simulation.h"
+
+/* Prose is wrapped to the width of the table. */
+#define COLUMNS 80
+
+static void PRINTF(3, 4) say(FILE *out, const char *label, const char *format, ...)
+{
+	char text[512];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(text, sizeof(text), format, arguments);
+	va_end(arguments);
+	fit_print(out, label, text, MIN(fit_columns(out), COLUMNS));
+}
+
+static double seconds_of(const struct simulated_row *row)
+{
+	return (double)row->time_ns / (double)NS_PER_S;
+}
+
+static void print_rows(FILE *out, const struct simulated_table *table, const char *setting)
+{
+	fprintf(out, "%13s %8s %8s %9s %9s %10s %9s\n", setting, "I/Os", "average", "read",
+		"wasted", "unconsumed", "time");
+	for (const struct simulated_row *row = table->rows; row < table->rows + table->rows_count;
+	     row++)
+		fprintf(out, "%13u %8" PRIu64 " %8s %9s %9s %10s %7.2f s%s\n", row->setting,
+			row->ios, text_bytes(row->average_io_bytes), text_bytes(row->read_bytes),
+			text_bytes(row->wasted_bytes), text_bytes(row->unconsumed_bytes),
+			seconds_of(row),
+			row->setting == table->recommended ? " <-" :
+			row->setting == table->recorded	   ? " as is" :
+							     "");
+}
+
+static void print_recommendation(FILE *out, const struct simulated_table *table,
+				 const char *setting)
+{
+	const struct simulated_row *recorded = simulation_row(table, table->recorded);
+	const struct simulated_row *recommended = simulation_row(table, table->recommended);
+
+	if (recorded == recommended)
+		say(out, "Recommendation: ", "keep %s at %u. It is within %d%% of the fastest.",
+		    setting, table->recorded, SIMULATION_TOLERANCE_PERCENT);
+	else
+		say(out, "Recommendation: ",
+		    "set %s to %u, the smallest within %d%% of the fastest: %.2f s of reading "
+		    "instead of %.2f s.",
+		    setting, table->recommended, SIMULATION_TOLERANCE_PERCENT,
+		    seconds_of(recommended), recorded ? seconds_of(recorded) : 0);
+}
+
+static void print_table(FILE *out, const struct simulated_table *table, const char *setting)
+{
+	const struct disk_model *model = &table->cost_model;
+	char seek[48] = "";
+
+	if (model->seek_us)
+		snprintf(seek, sizeof(seek), ", %g ms a seek", (double)model->seek_us / 1000);
+	print_rows(out, table, setting);
+	print_recommendation(out, table, setting);
+	say(out, "Cost model: ",
+	    "assumed, not measured: %" PRIu64 " MB/s%s, and %g ms a window, shared among up to "
+	    "%" PRIu64 " in flight.",
+	    model->bytes_per_s / 1000000, seek, (double)model->latency_us / 1000,
+	    model->max_in_flight);
+}
+
+void simulation_print_text(FILE *out, const struct simulation *simulation)
+{
+	static const char *const sources[] = {
+		[MEMORY_GIVEN] = "as --memory says",
+		[MEMORY_FROM_EVICTIONS] = "judging by the recorded evictions",
+		[MEMORY_OF_MACHINE] = "the machine's memory; --memory sets less",
+	};
+
+	say(out, "", "Algorithm: %s. Cache: %s (%s).", algorithm_name(simulation->algorithm),
+	    text_bytes(simulation->memory_bytes), sources[simulation->memory_source]);
+	for (const struct simulated_table *table = simulation->devices;
+	     table < simulation->devices + simulation->devices_count; table++) {
+		fputc('\n', out);
+		say(out, "", "Device %s%s%s really read %s with read_ahead_kb %u.", table->disk,
+		    *table->disk ? " " : "", table->bdi, text_bytes(table->recorded_read_bytes),
+		    table->recorded);
+		print_table(out, table, "read_ahead_kb");
+	}
+	if (!simulation->devices_count)
+		fputs("\nNothing was read from a device, so there is nothing to simulate.\n", out);
+	if (simulation->notes_count)
+		fputs("\nThe estimate rests on this:\n", out);
+	for (size_t i = 0; i < simulation->notes_count; i++)
+		say(out, "- ", "%s", simulation->notes[i]);
+}
