@@ -20,6 +20,7 @@ AGENT_CPPFLAGS = -D_GNU_SOURCE -DPAGEPILOT_VERSION='"$(VERSION)"' -Iagent -Iincl
 AGENT_CFLAGS = -std=gnu11 $(WARNINGS) $(AGENT_CPPFLAGS) $(CPPFLAGS)
 AGENT_LIBS = -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) -lm
 BPF_CFLAGS = -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -Werror -Wno-unused-parameter \
+	     -Wno-gnu-variable-sized-type-not-at-end \
 	     -Ivmlinux -Iinclude -Ibpf -fdebug-prefix-map=$(CURDIR)=.
 
 AGENT_SOURCES := $(sort $(wildcard agent/*/*.c))

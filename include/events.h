@@ -14,6 +14,9 @@
 #define EVENT_BDI_BYTES 32
 #define EVENT_COMM_BYTES 16
 #define EVENT_PATH_BYTES 4096
+#define EVENT_DEVICES_MAX 4096
+/* A cgroup is named again before its next use once this many others have been named. */
+#define EVENT_CGROUPS_NAMED 4096
 
 enum event_type {
 	EVENT_START = 1,
@@ -68,7 +71,7 @@ struct machine_event {
 #define DEVICE_ROTATIONAL (1U << 1)
 #define DEVICE_BLOCK (1U << 2) /* it has a request queue: not FUSE, NFS or btrfs's own bdi */
 
-/* Before the first event that names the bdi, then at least once a second while anything changes. */
+/* Before the first event that names the bdi, then whenever it is seen to have changed. */
 struct device_event {
 	struct event head;
 	char bdi[EVENT_BDI_BYTES]; /* its name in /sys/class/bdi */
@@ -82,7 +85,7 @@ struct device_event {
 	__u32 flags;
 };
 
-/* Before the first event that names the cgroup, and again when it is renamed. */
+/* Before the first event that names the cgroup. The v2 hierarchy does not allow renaming. */
 struct cgroup_event {
 	struct event head;
 	__u64 cgroup_id;

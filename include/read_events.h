@@ -13,6 +13,7 @@ enum read_event_type {
 	EVENT_CENSUS,
 	EVENT_ACCESS,
 	EVENT_DIRECT,
+	EVENT_HOLDER,
 };
 
 /* What is known about an open file. */
@@ -81,13 +82,16 @@ struct window_event {
 	struct file_counters counters;
 };
 
-/* Pages that entered the cache before anybody asked for them. */
+/* A run of pages entered the cache. Not sent if the reader had asked for them all. */
 struct fetch_event {
 	struct event head;
 	__u64 file_id;
 	__u64 start;
+	__u64 index; /* index, request_pages and trigger are those of its window */
 	__u32 pages;
+	__u32 request_pages;
 	__u32 trigger;
+	__u32 reserved;
 };
 
 #define EVICT_RECLAIMED (1U << 0) /* for want of memory, which first clears the marks of use */
@@ -113,6 +117,14 @@ struct totals_event {
 	__u32 max_pages; /* 0 once it is closed */
 	__u32 flags;
 	struct file_counters counters;
+};
+
+/* Whether the process still has a descriptor of the file, read on request. */
+struct holder_event {
+	struct event head;
+	__u64 file_id;
+	__u32 flags; /* FILE_NO_DESCRIPTOR or 0 */
+	__u32 reserved;
 };
 
 #define CENSUS_SAMPLES 256

@@ -10,6 +10,7 @@
 #include "cmd/command.h"
 #include "track/snapshot.h"
 
+struct probe;
 struct session;
 struct steering;
 
@@ -22,6 +23,10 @@ struct session_setup {
 	/* Sees each window once it has been named. Returns as tap does. */
 	int (*window)(const struct snapshot_file *file, const struct window_row *row,
 		      void *context);
+	/* Once the probes are attached, before any event. It logs a failure and returns -errno. */
+	int (*prepare)(struct session *session, void *context);
+	/* After the features have stopped, while the probes are still loaded; even without prepare. */
+	void (*finish)(struct session *session, void *context);
 	void *context;
 };
 
@@ -37,6 +42,12 @@ void session_free(struct session *session);
  * SIGHUP end the loop, and so does sd_event_exit() with an exit status.
  */
 sd_event *session_loop(struct session *session);
+
+/* NULL in a replay. */
+struct probe *session_probe(struct session *session);
+
+/* Tells the features that the steering's policy has changed. */
+void session_reload(struct session *session);
 
 /* Runs to the end, of the loop or of the recording, and settles the counts. Returns the status. */
 int session_run(struct session *session);

@@ -108,6 +108,7 @@ struct snapshot_device {
 };
 
 struct snapshot_cgroup {
+	uint64_t id;
 	char *path;
 	uint32_t thrashing_files;
 	uint64_t bytes_per_s;
@@ -192,6 +193,7 @@ struct snapshot {
 	char kernel[64];
 	bool daemon; /* it comes from `pagepilot run` */
 	bool dry_run;
+	bool policy_stale; /* the last reload was refused */
 	uint32_t page_bytes;
 	uint64_t start_wall_ns;
 	uint64_t elapsed_ns;

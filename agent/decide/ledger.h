@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The record of actions: each change is logged in one line, and kept for `status` and `top`. */
+#pragma once
+
+#include "track/snapshot.h"
+
+/* Actions in force are never dropped; the deciders together keep fewer than this. */
+#define LEDGER_MAX 4096
+
+struct ledger {
+	struct ledger_entry *entries; /* oldest first */
+	size_t count;
+	size_t closed; /* of those, no longer in force */
+	uint64_t last_id;
+	uint64_t changes;
+	uint64_t rollbacks;
+	bool dry_run;
+};
+
+struct change {
+	uint64_t time_ns; /* since the start of the observation */
+	const char *setting;
+	const char *bdi; /* or NULL */
+	const char *target;
+	const char *from;
+	const char *to;
+	bool on_trial; /* else it counts as kept from the start, as a policy's value does */
+};
+
+/* Logs "setting of target: from -> to: reason". Returns an identifier, or 0 without memory. */
+uint64_t ledger_open(struct ledger *ledger, const struct change *change, const char *reason, ...)
+	PRINTF(3, 4);
+
+/* Logs the outcome. Any but OUTCOME_KEPT ends the action. An id of 0 is ignored. */
+void ledger_judge(struct ledger *ledger, uint64_t id, enum outcome outcome, const char *result, ...)
+	PRINTF(4, 5);
+
+/* A later change to the same thing has replaced it, or its file is gone; nothing is logged. */
+void ledger_supersede(struct ledger *ledger, uint64_t id);
+
+int ledger_snapshot(const struct ledger *ledger, struct snapshot *snapshot);
+void ledger_release(struct ledger *ledger);

@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Control groups: where they are mounted, and v2 paths to and from identifiers. */
+#pragma once
+
+#include "util/base.h"
+
+/* The mount point of a v1 controller, or with NULL of the v2 hierarchy. -ENOMEDIUM if none. */
+int cgroup_mount_point(const char *controller, char out[PATH_MAX]);
+
+/* path may begin with the mount point. */
+int cgroup_id_of(const char *path, uint64_t *id);
+
+/* Returns a descriptor of the v2 hierarchy's root, or -errno. */
+int cgroup_open_root(void);
+int cgroup_path_of(int root_fd, uint64_t id, char out[PATH_MAX]);
+
+/* A process's path under a v1 controller, or with NULL in the v2 hierarchy. */
+int cgroup_of_process(uint32_t pid, const char *controller, char out[PATH_MAX]);

@@ -1,0 +1,201 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "probe/loader.h"
+
+#include <bpf/bpf.h>
+#include <bpf/btf.h>
+#include <bpf/libbpf.h>
+#include <errno.h>
+#include <linux/capability.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "pagepilot.skel.h"
+#include "util/log.h"
+
+#define KERNEL_BTF "/sys/kernel/btf/vmlinux"
+
+PRINTF(2, 0) static int log_libbpf(enum libbpf_print_level level, const char *format, va_list args)
+{
+	char *text, *line, *rest;
+
+	if (level == LIBBPF_DEBUG || vasprintf(&text, format, args) < 0)
+		return 0;
+	for (rest = text; (line = strsep(&rest, "\n"));)
+		if (*line)
+			log_debug("%s", line);
+	free(text);
+	return 0;
+}
+
+bool loader_has_privileges(const char **problem, const char **remedy)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct data[_LINUX_CAPABILITY_U32S_3] = { 0 };
+	const uint64_t both = UINT64_C(1) << CAP_BPF | UINT64_C(1) << CAP_PERFMON;
+	uint64_t held;
+
+	syscall(SYS_capget, &header, data);
+	held = (uint64_t)data[1].effective << 32 | data[0].effective;
+	*problem = "loading BPF programs needs root (CAP_BPF and CAP_PERFMON)";
+	*remedy = "run it with sudo";
+	return (held & both) == both || (held & UINT64_C(1) << CAP_SYS_ADMIN);
+}
+
+bool loader_has_btf(const char **problem, const char **remedy)
+{
+	*problem = "the kernel's type information (BTF) is missing from " KERNEL_BTF;
+	*remedy = "mount /sys, or boot a kernel built with CONFIG_DEBUG_INFO_BTF=y";
+	return !faccessat(AT_FDCWD, KERNEL_BTF, R_OK, AT_EACCESS);
+}
+
+static struct bpf_program *program_of(const struct loader *loader, const char *name)
+{
+	return bpf_object__find_program_by_name(loader->object, name);
+}
+
+static void close_object(struct loader *loader)
+{
+	pagepilot_bpf__destroy(loader->skeleton);
+	loader->skeleton = NULL;
+	loader->object = NULL;
+}
+
+static int open_object(struct loader *loader)
+{
+	close_object(loader);
+	loader->skeleton = pagepilot_bpf__open();
+	if (!loader->skeleton)
+		return -errno;
+	loader->object = loader->skeleton->obj;
+	return 0;
+}
+
+/* Loads a freshly opened object: every source with hooks, or only one. */
+static int load_object(struct loader *loader, const struct probe_config *config,
+		       const struct loaded_source *only)
+{
+	struct pagepilot_bpf *skeleton = loader->skeleton;
+	struct bpf_program *program;
+	struct bpf_map *map;
+
+	skeleton->rodata->probe_config = *config;
+	bpf_object__for_each_program(program, loader->object)
+		bpf_program__set_autoload(program, program == skeleton->progs.meet_agent ||
+							   program == skeleton->progs.list_open_files);
+	bpf_object__for_each_map(map, loader->object)
+		bpf_map__set_autocreate(map, loader->count || bpf_map__is_internal(map));
+	for (size_t i = 0; i < loader->count; i++) {
+		const struct loaded_source *loaded = &loader->sources[i];
+
+		if (!loaded->hooks || (only && loaded != only))
+			continue;
+		for (const struct hook *hook = loaded->hooks->hooks; hook->program; hook++)
+			bpf_program__set_autoload(program_of(loader, hook->program), true);
+	}
+	return pagepilot_bpf__load(skeleton) ?:
+		       bpf_prog_test_run_opts(loader_program_fd(loader, "meet_agent"),
+					      &(struct bpf_test_run_opts){
+						      .sz = sizeof(struct bpf_test_run_opts) });
+}
+
+static int choose_hooks(struct loader *loader)
+{
+	struct btf *kernel;
+
+	if (!loader->count)
+		return 0;
+	kernel = btf__load_vmlinux_btf();
+	if (!kernel)
+		return -errno;
+	for (struct loaded_source *loaded = loader->sources;
+	     loaded < loader->sources + loader->count; loaded++)
+		loaded->hooks = hooks_choose(loaded->source->name, loader->object, kernel,
+					     loaded->reason, sizeof(loaded->reason));
+	btf__free(kernel);
+	return 0;
+}
+
+static void give_up(struct loaded_source *loaded, const char *step, int err)
+{
+	snprintf(loaded->reason, sizeof(loaded->reason), "the kernel refused to %s %s: %s", step,
+		 loaded->hooks->description, strerror(-err));
+	loaded->hooks = NULL;
+}
+
+int loader_load(struct loader *loader, const struct probe_config *config)
+{
+	int err;
+
+	libbpf_set_print(log_libbpf);
+	err = open_object(loader) ?: choose_hooks(loader);
+	if (err || !load_object(loader, config, NULL))
+		return err;
+	/* One refused program fails the whole object, so find out whose it was. */
+	for (size_t i = 0; i < loader->count; i++) {
+		struct loaded_source *loaded = &loader->sources[i];
+
+		if (!loaded->hooks)
+			continue;
+		err = open_object(loader) ?: load_object(loader, config, loaded);
+		if (err)
+			give_up(loaded, "load", err);
+	}
+	return open_object(loader) ?: load_object(loader, config, NULL);
+}
+
+void loader_unload(struct loader *loader)
+{
+	for (size_t i = 0; i < loader->count; i++)
+		loader_detach(&loader->sources[i]);
+	close_object(loader);
+}
+
+int loader_attach(struct loader *loader, struct loaded_source *loaded)
+{
+	if (!loaded->hooks)
+		return -EOPNOTSUPP;
+	for (size_t i = 0; !loaded->attached && loaded->hooks->hooks[i].program; i++) {
+		const struct hook *hook = &loaded->hooks->hooks[i];
+		int err = -E2BIG;
+
+		if (!hook->signature)
+			continue;
+		if (i < LOADER_HOOKS_MAX) {
+			loaded->links[i] = bpf_program__attach(program_of(loader, hook->program));
+			err = loaded->links[i] ? 0 : -errno;
+		}
+		if (err) {
+			loader_detach(loaded);
+			give_up(loaded, "attach", err);
+			return err;
+		}
+	}
+	loaded->attached = true;
+	return 0;
+}
+
+void loader_detach(struct loaded_source *loaded)
+{
+	for (size_t i = LOADER_HOOKS_MAX; i--;) {
+		bpf_link__destroy(loaded->links[i]);
+		loaded->links[i] = NULL;
+	}
+	loaded->attached = false;
+}
+
+int loader_program_fd(const struct loader *loader, const char *name)
+{
+	return bpf_program__fd(program_of(loader, name));
+}
+
+int loader_map_fd(const struct loader *loader, const char *name)
+{
+	return bpf_object__find_map_fd_by_name(loader->object, name);
+}
+
+uint64_t loader_lost_events(const struct loader *loader)
+{
+	return __atomic_load_n(&loader->skeleton->bss->lost_events, __ATOMIC_RELAXED);
+}

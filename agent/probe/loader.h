@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Loading and attaching the BPF object. */
+#pragma once
+
+#include "probe/source.h"
+#include "probe_abi.h"
+
+#define LOADER_SOURCES_MAX 8
+#define LOADER_HOOKS_MAX 16
+#define LOADER_REASON_BYTES 256
+
+struct loaded_source {
+	const struct probe_source *source;
+	const struct hook_set *hooks; /* NULL if it cannot work here */
+	char reason[LOADER_REASON_BYTES];
+	struct bpf_link *links[LOADER_HOOKS_MAX];
+	bool attached;
+	void *state;
+};
+
+struct loader {
+	struct pagepilot_bpf *skeleton;
+	struct bpf_object *object;
+	struct loaded_source sources[LOADER_SOURCES_MAX];
+	size_t count;
+};
+
+/* Whether this process may use the probes at all. If not, says why and what to do. */
+bool loader_has_privileges(const char **problem, const char **remedy);
+bool loader_has_btf(const char **problem, const char **remedy);
+
+/*
+ * Loads the sources that the caller has put in loader->sources; with none, only the open-file
+ * iterator. A source that cannot work is left without hooks. Returns -errno if nothing loads.
+ */
+int loader_load(struct loader *loader, const struct probe_config *config);
+void loader_unload(struct loader *loader);
+
+/* On failure the source loses its hooks and gains a reason. */
+int loader_attach(struct loader *loader, struct loaded_source *loaded);
+void loader_detach(struct loaded_source *loaded);
+
+int loader_program_fd(const struct loader *loader, const char *name);
+int loader_map_fd(const struct loader *loader, const char *name);
+uint64_t loader_lost_events(const struct loader *loader);

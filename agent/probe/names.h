@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Puts devices and cgroups into the event stream, ahead of the events that refer to them. */
+#pragma once
+
+#include "probe/probe.h"
+#include "util/table.h"
+
+struct names {
+	struct probe *probe;
+	struct table devices;
+	struct table cgroups;
+	int cgroup_root_fd;
+	int scope_map_fd; /* or -1 if every device is in scope */
+};
+
+void names_init(struct names *names, struct probe *probe, int scope_map_fd);
+void names_release(struct names *names);
+
+void names_device(struct names *names, const char *bdi);
+void names_cgroup(struct names *names, uint64_t cgroup_id, uint32_t pid);
+
+/* Sends again each device that has changed, of those not read within max_age_ns. */
+void names_refresh(struct names *names, uint64_t max_age_ns);
+void names_for_each_device(struct names *names,
+			   void (*visit)(const struct device_event *device, void *context),
+			   void *context);

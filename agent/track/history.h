@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* A thinned-out record of a file's windows and waste, for the picture in `top`. */
+#pragma once
+
+#include "track/snapshot.h"
+
+#define HISTORY_MARKS 256
+
+struct history {
+	struct snapshot_mark marks[HISTORY_MARKS];
+	uint32_t count;
+	uint32_t thinnings; /* one mark in 2^thinnings is kept */
+	uint64_t offered;
+};
+
+void history_add(struct history *history, const struct snapshot_mark *mark);

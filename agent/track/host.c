@@ -1,0 +1,212 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "track/host.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/text.h"
+
+#define CUT_MARK "..."
+
+static uint64_t device_key(const char *bdi)
+{
+	char name[EVENT_BDI_BYTES];
+
+	text_copy(name, sizeof(name), bdi);
+	return table_key_of(name);
+}
+
+struct host_device *host_device(const struct host *host, const char *bdi)
+{
+	return table_find(&host->devices, device_key(bdi));
+}
+
+static void take_device(struct host *host, const struct device_event *event)
+{
+	struct host_device *device = host_device(host, event->bdi);
+	bool known = device;
+
+	if (!known && table_count(&host->devices) < EVENT_DEVICES_MAX)
+		device = table_add(&host->devices, device_key(event->bdi), sizeof(*device));
+	if (!device)
+		return;
+	if (!known || device->facts.identity != event->identity)
+		device->first_read_bytes = event->read_bytes;
+	device->facts = *event;
+	device->facts.bdi[EVENT_BDI_BYTES - 1] = '\0';
+	device->facts.disk[EVENT_BDI_BYTES - 1] = '\0';
+	device->facts.lower_bdi[EVENT_BDI_BYTES - 1] = '\0';
+}
+
+static void take_cgroup(struct host *host, const struct cgroup_event *event)
+{
+	struct host_cgroup *cgroup;
+
+	if (++host->namings % (EVENT_CGROUPS_NAMED / 4) == 0) {
+		table_for_each(&host->cgroups, cgroup) {
+			if (cgroup->holders || host->namings - cgroup->named_at <= EVENT_CGROUPS_NAMED)
+				continue;
+			free(cgroup->path);
+			table_delete(&host->cgroups, cgroup);
+		}
+	}
+	cgroup = table_find(&host->cgroups, event->cgroup_id) ?:
+			 table_add(&host->cgroups, event->cgroup_id, sizeof(*cgroup));
+	if (!cgroup)
+		return;
+	cgroup->named_at = host->namings;
+	if (!cgroup->path)
+		cgroup->path = strndup(event->path, event->head.size - sizeof(*event));
+}
+
+void host_event(struct host *host, const struct event *event)
+{
+	host->now_ns = MAX(host->now_ns, event->time_ns);
+	if (event->type == EVENT_START && event->size >= sizeof(host->start)) {
+		memcpy(&host->start, event, sizeof(host->start));
+	} else if (event->type == EVENT_TICK && event->size >= sizeof(struct tick_event)) {
+		uint64_t lost_events = ((const struct tick_event *)event)->lost_events;
+
+		if (lost_events != host->lost_events)
+			host->last_loss_ns = host->now_ns;
+		host->lost_events = lost_events;
+	} else if (event->type == EVENT_MACHINE && event->size >= sizeof(host->machine)) {
+		memcpy(&host->machine, event, sizeof(host->machine));
+		host->peak_dirty_bytes = MAX(host->peak_dirty_bytes,
+					     host->machine.dirty_bytes + host->machine.writeback_bytes);
+	} else if (event->type == EVENT_DEVICE && event->size >= sizeof(struct device_event)) {
+		take_device(host, (const void *)event);
+	} else if (event->type == EVENT_CGROUP && event->size >= sizeof(struct cgroup_event)) {
+		take_cgroup(host, (const void *)event);
+	}
+}
+
+void host_release(struct host *host)
+{
+	struct host_cgroup *cgroup;
+
+	table_for_each(&host->cgroups, cgroup)
+		free(cgroup->path);
+	table_clear(&host->cgroups);
+	table_clear(&host->devices);
+}
+
+struct host_cgroup *host_hold_cgroup(struct host *host, uint64_t cgroup_id)
+{
+	struct host_cgroup *cgroup = table_find(&host->cgroups, cgroup_id) ?: &host->unnamed_cgroup;
+
+	cgroup->holders++;
+	return cgroup;
+}
+
+void host_drop_cgroup(struct host_cgroup *cgroup)
+{
+	if (cgroup)
+		cgroup->holders--;
+}
+
+const char *host_cgroup_path(const struct host_cgroup *cgroup)
+{
+	return cgroup->path ?: "(unknown)";
+}
+
+char *host_join_path(const char *names, size_t size, bool cut)
+{
+	size_t prefix = cut ? strlen(CUT_MARK) : 0, end;
+	char *path;
+
+	while (size && names[size - 1])
+		size--;
+	end = prefix + size;
+	path = calloc(1, end + 1);
+	if (!path)
+		return NULL;
+	memcpy(path, CUT_MARK, prefix);
+	for (const char *name = names; name < names + size; name += strlen(name) + 1) {
+		size_t length = strlen(name);
+
+		end -= length;
+		memcpy(path + end, name, length);
+		path[--end] = '/';
+	}
+	return path;
+}
+
+/* A file that changes cgroup takes back there what it had added elsewhere. */
+static struct read_totals without_negatives(struct read_totals totals)
+{
+	uint64_t *const fields[] = { &totals.used_bytes, &totals.unconsumed_bytes,
+				     &totals.wasted_bytes, &totals.prefetch_used_bytes,
+				     &totals.prefetch_wasted_bytes };
+
+	for (size_t i = 0; i < ARRAY_SIZE(fields); i++)
+		if (*fields[i] > INT64_MAX)
+			*fields[i] = 0;
+	return totals;
+}
+
+static int add_devices(const struct host *host, struct snapshot *snapshot)
+{
+	const struct host_device *device;
+
+	table_for_each(&host->devices, device) {
+		const struct device_event *facts = &device->facts;
+		struct snapshot_device *row = snapshot_append(snapshot, devices);
+
+		if (!row)
+			return -ENOMEM;
+		text_copy(row->bdi, sizeof(row->bdi), facts->bdi);
+		text_copy(row->disk, sizeof(row->disk), facts->disk);
+		text_copy(row->lower_bdi, sizeof(row->lower_bdi), facts->lower_bdi);
+		row->read_ahead_kb = facts->read_ahead_kb;
+		row->lower_read_ahead_kb = facts->lower_read_ahead_kb;
+		row->max_sectors_kb = facts->max_sectors_kb;
+		row->rotational = facts->flags & DEVICE_ROTATIONAL;
+		row->block = facts->flags & DEVICE_BLOCK;
+		row->thrashing_files = device->reads.thrashing_files;
+		row->bytes_per_s = rate_per_s(&device->reads.rate, host->now_ns);
+		row->disk_read_bytes = minus(facts->read_bytes, device->first_read_bytes);
+		row->reads = device->reads.totals;
+	}
+	return 0;
+}
+
+static int add_cgroups(const struct host *host, struct snapshot *snapshot)
+{
+	const struct host_cgroup *cgroup;
+
+	table_for_each(&host->cgroups, cgroup) {
+		struct snapshot_cgroup *row;
+
+		if (!cgroup->reads.totals.windows)
+			continue;
+		row = snapshot_append(snapshot, cgroups);
+		if (!row)
+			return -ENOMEM;
+		row->id = cgroup->node.key;
+		row->path = strdup(host_cgroup_path(cgroup));
+		if (!row->path)
+			return -ENOMEM;
+		row->thrashing_files = cgroup->reads.thrashing_files;
+		row->bytes_per_s = rate_per_s(&cgroup->reads.rate, host->now_ns);
+		row->reads = without_negatives(cgroup->reads.totals);
+	}
+	return 0;
+}
+
+int host_snapshot(const struct host *host, struct snapshot *snapshot)
+{
+	text_copy(snapshot->kernel, sizeof(snapshot->kernel), host->start.kernel);
+	snapshot->page_bytes = (uint32_t)host_bytes(host, 1);
+	snapshot->start_wall_ns = host->start.wall_ns;
+	snapshot->elapsed_ns = host_elapsed_ns(host);
+	snapshot->memory_bytes = host->start.memory_bytes;
+	snapshot->lost_events = host->lost_events;
+	snapshot->dirty_bytes = host->machine.dirty_bytes;
+	snapshot->writeback_bytes = host->machine.writeback_bytes;
+	snapshot->peak_dirty_bytes = host->peak_dirty_bytes;
+	snapshot->agent_cpu_ns = host->machine.agent_cpu_ns;
+	snapshot->agent_rss_bytes = host->machine.agent_rss_bytes;
+	return add_devices(host, snapshot) ?: add_cgroups(host, snapshot);
+}

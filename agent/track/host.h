@@ -1,0 +1,75 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What all trackers share: the time, the machine, its devices and its cgroups. */
+#pragma once
+
+#include "track/rate.h"
+#include "track/snapshot.h"
+#include "util/table.h"
+
+/* Reading, summed over the files of a device or a cgroup. */
+struct read_sum {
+	struct read_totals totals;
+	struct rate rate;
+	uint32_t thrashing_files; /* valid during a snapshot */
+};
+
+/* Lives as long as the host. Another device under the same name changes facts.identity. */
+struct host_device {
+	struct table_node node;
+	struct device_event facts;
+	uint64_t first_read_bytes;
+	struct read_sum reads;
+};
+
+struct host_cgroup {
+	struct table_node node;
+	uint64_t named_at; /* in the sequence of all namings */
+	uint32_t holders;
+	char *path;
+	struct read_sum reads;
+};
+
+struct host {
+	struct start_event start;
+	struct machine_event machine;
+	uint64_t now_ns; /* of the latest event; it never goes back */
+	uint64_t lost_events;
+	uint64_t last_loss_ns; /* 0 if there was none; nothing measured across it can be trusted */
+	uint64_t peak_dirty_bytes;
+	uint64_t namings;
+	struct table devices;
+	struct table cgroups;
+	struct host_cgroup unnamed_cgroup;
+};
+
+void host_event(struct host *host, const struct event *event);
+void host_release(struct host *host);
+
+/* NULL if the stream has not named it. bdi need not be terminated. */
+struct host_device *host_device(const struct host *host, const char *bdi);
+
+/* Never NULL. The cgroup stays until each hold has been dropped. */
+struct host_cgroup *host_hold_cgroup(struct host *host, uint64_t cgroup_id);
+void host_drop_cgroup(struct host_cgroup *cgroup);
+const char *host_cgroup_path(const struct host_cgroup *cgroup);
+
+/* Joins the components of an event's path, leaf first, into a new string. NULL without memory. */
+char *host_join_path(const char *names, size_t size, bool cut);
+
+/* After the features have added theirs. Returns 0 or -ENOMEM. */
+int host_snapshot(const struct host *host, struct snapshot *snapshot);
+
+static inline uint64_t host_bytes(const struct host *host, uint64_t pages)
+{
+	return pages << host->start.page_shift;
+}
+
+static inline uint64_t host_pages(const struct host *host, uint64_t bytes)
+{
+	return bytes >> host->start.page_shift;
+}
+
+static inline uint64_t host_elapsed_ns(const struct host *host)
+{
+	return minus(host->now_ns, host->start.head.time_ns);
+}

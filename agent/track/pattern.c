@@ -1,0 +1,98 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "track/pattern.h"
+
+#define HALF_LIFE_NS (200 * NS_PER_MS)
+/* Halving stops here, so that a slow reader keeps enough evidence. */
+#define VOTES_KEPT 24
+/* Fewer jumps than this say nothing: any program opens a file with a look at its header. */
+#define JUMPS_TO_JUDGE 4
+/* Runs this long on average gain from readahead as a stream does; shorter ones are records. */
+#define STREAM_PAGES 256
+#define STREAM_STEPS 8
+/* Runs longer than this are streams even if they start at even intervals. */
+#define STRIDE_MAX_PAGES 2048
+#define DEPTH_PERIOD_STEPS 32
+#define PREFETCH_VOTES_MAX 16
+
+static uint32_t depth(const struct pattern_votes *votes)
+{
+	return MAX(MAX(votes->depth, votes->previous_depth), 1);
+}
+
+static void age(struct pattern_votes *votes, uint64_t now_ns)
+{
+	if (now_ns - votes->halved_ns < HALF_LIFE_NS || votes->jumps + votes->steps < VOTES_KEPT)
+		return;
+	votes->halved_ns = now_ns;
+	votes->advance_pages /= 2;
+	votes->jumps /= 2;
+	votes->reverse_jumps /= 2;
+	votes->strided_jumps /= 2;
+	votes->steps /= 2;
+	votes->resumptions /= 2;
+}
+
+static enum pattern judge(const struct pattern_votes *votes)
+{
+	uint64_t jumps = votes->jumps, run_pages = votes->advance_pages / MAX(jumps, 1);
+	enum pattern forward = depth(votes) > 1 ? PATTERN_INTERLEAVED : PATTERN_SEQUENTIAL;
+	bool resumed = votes->resumptions >= MAX(jumps, 1);
+
+	if (jumps < JUMPS_TO_JUDGE)
+		return votes->steps && votes->steps + 1 >= jumps ? forward : votes->pattern;
+	if (!resumed && run_pages < STRIDE_MAX_PAGES &&
+	    (uint64_t)(votes->reverse_jumps + votes->strided_jumps) * 2 >= jumps)
+		return votes->reverse_jumps >= votes->strided_jumps ? PATTERN_REVERSE :
+								      PATTERN_STRIDED;
+	/* The last case: nearly every run ever started is still moving. */
+	if (run_pages >= STREAM_PAGES || votes->steps >= STREAM_STEPS * jumps ||
+	    (resumed && (uint64_t)depth(votes) * 2 >= jumps))
+		return forward;
+	return PATTERN_RANDOM;
+}
+
+static void vote_jumps(struct pattern_votes *votes, enum progression_kind kind, uint32_t count)
+{
+	votes->jumps += count;
+	votes->reverse_jumps += kind == PROGRESSION_REVERSE ? count : 0;
+	votes->strided_jumps += kind == PROGRESSION_STRIDED ? count : 0;
+}
+
+void pattern_vote(struct pattern_votes *votes, const struct step *step, uint64_t now_ns)
+{
+	age(votes, now_ns);
+	if (step->progression.certain)
+		votes->progression = step->progression.kind;
+	if (step->jump) {
+		/* In a small file, chance alone links many pairs of misses. */
+		bool credible = step->progression.certain || votes->jumps < JUMPS_TO_JUDGE;
+
+		vote_jumps(votes, credible ? step->progression.kind : PROGRESSION_NONE, 1);
+	} else {
+		votes->steps++;
+		votes->advance_pages += step->advance_pages;
+		votes->resumptions += step->depth > 1;
+		votes->depth = MAX(votes->depth, step->depth);
+		if (++votes->period_steps >= DEPTH_PERIOD_STEPS + 4 * depth(votes)) {
+			votes->previous_depth = votes->depth;
+			votes->depth = votes->period_steps = 0;
+		}
+	}
+	votes->pattern = judge(votes);
+}
+
+void pattern_vote_prefetch(struct pattern_votes *votes, uint32_t pages, uint64_t now_ns)
+{
+	if (votes->progression == PROGRESSION_NONE || pattern_is_forward(votes->pattern))
+		return;
+	age(votes, now_ns);
+	vote_jumps(votes, votes->progression, MIN(pages, PREFETCH_VOTES_MAX));
+	votes->pattern = judge(votes);
+}
+
+uint32_t pattern_streams(const struct pattern_votes *votes)
+{
+	if (votes->pattern == PATTERN_RANDOM || votes->pattern == PATTERN_UNKNOWN)
+		return 0;
+	return pattern_is_forward(votes->pattern) ? depth(votes) : 1;
+}

@@ -1,0 +1,216 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The bounded table of files that are being read. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "track/reads.h"
+#include "util/text.h"
+
+/* With their paths, about 14 MiB. */
+#define FILES_MAX 16384
+/* Streams beyond each file's first two: about 5 MiB. */
+#define SHARED_RUNS 65536
+/* Once paths take this much, further ones keep only their ends. */
+#define PATH_BUDGET_BYTES (4 * MIB)
+#define SHORT_PATH_BYTES 256
+/* A full table drops the least read of this many files that have waited longest. */
+#define EVICTION_SAMPLE 8
+/* Under a tick, so that a file that has stopped is visited at the next but one. */
+#define BUSY_NS (40 * NS_PER_MS)
+/* A file earns a history with its first few windows, and another file's with many. */
+#define HISTORY_WINDOWS 4
+#define HISTORY_TAKEOVER_WINDOWS 64
+
+void reads_init(struct reads *reads, struct host *host, const struct read_listener *listener)
+{
+	*reads = (struct reads){ .host = host, .listener = *listener, .spare_runs = SHARED_RUNS };
+	pages_init(&reads->pages);
+	TAILQ_INIT(&reads->busy);
+	TAILQ_INIT(&reads->resting);
+	TAILQ_INIT(&reads->files_due);
+	TAILQ_INIT(&reads->inodes_due);
+}
+
+static void release_file(struct reads *reads, struct read_file *file)
+{
+	streams_release(&file->streams, &reads->spare_runs);
+	host_drop_cgroup(file->cgroup);
+	free(file->history);
+	free(file->path);
+}
+
+void reads_release(struct reads *reads)
+{
+	struct read_file *file;
+
+	table_for_each(&reads->files, file)
+		release_file(reads, file);
+	table_clear(&reads->files);
+	table_clear(&reads->inodes);
+	pages_release(&reads->pages);
+}
+
+static void move_to(struct reads *reads, struct read_file *file, bool busy)
+{
+	TAILQ_REMOVE(file->busy ? &reads->busy : &reads->resting, file, list);
+	file->busy = busy;
+	TAILQ_INSERT_TAIL(busy ? &reads->busy : &reads->resting, file, list);
+}
+
+static void forget(struct reads *reads, struct read_file *file)
+{
+	struct read_inode *inode = file->inode;
+
+	pages_close_account(&reads->pages, &file->account);
+	reads_publish(reads, file);
+	TAILQ_REMOVE(file->busy ? &reads->busy : &reads->resting, file, list);
+	if (file->visit_due)
+		TAILQ_REMOVE(&reads->files_due, file, due);
+	for (size_t i = 0; file->history && i < HISTORIES_MAX; i++)
+		if (reads->histories[i] == file)
+			reads->histories[i] = NULL;
+	if (reads->listener.forgotten)
+		reads->listener.forgotten(reads->listener.context, file->node.key, inode->node.key,
+					  inode->files == 1);
+	if (inode->last_file == file)
+		inode->last_file = NULL;
+	if (!--inode->files) {
+		if (inode->visit_due)
+			TAILQ_REMOVE(&reads->inodes_due, inode, due);
+		table_delete(&reads->inodes, inode);
+	}
+	reads->path_bytes -= strlen(file->path);
+	reads->forgotten_files++;
+	release_file(reads, file);
+	table_delete(&reads->files, file);
+}
+
+/* An open file may be a slow stream, so it outranks any closed one of its size. */
+static uint64_t worth(const struct read_file *file)
+{
+	return file->counters.fetched_pages << (file->flags & FILE_CLOSED ? 0 : 4);
+}
+
+static bool forget_one_of(struct reads *reads, struct read_file_list *list)
+{
+	struct read_file *victim = NULL;
+
+	for (int i = 0; i < EVICTION_SAMPLE && !TAILQ_EMPTY(list); i++) {
+		struct read_file *file = TAILQ_FIRST(list);
+
+		move_to(reads, file, file->busy);
+		if (!file->steering && (!victim || worth(file) < worth(victim)))
+			victim = file;
+	}
+	if (victim)
+		forget(reads, victim);
+	return victim;
+}
+
+static char *make_path(struct reads *reads, const struct file_event *event)
+{
+	size_t size = event->head.size - sizeof(*event);
+	size_t kept = reads->path_bytes < PATH_BUDGET_BYTES ? size : MIN(size, SHORT_PATH_BYTES);
+
+	return host_join_path(event->names, kept, kept < size || (event->flags & FILE_PATH_CUT));
+}
+
+struct read_file *reads_add_file(struct reads *reads, const struct file_event *event)
+{
+	struct host_device *device = host_device(reads->host, event->bdi);
+	struct read_inode *inode = NULL;
+	struct read_file *file = NULL;
+	char *path = NULL;
+
+	if (device && (table_count(&reads->files) < FILES_MAX ||
+		       forget_one_of(reads, &reads->resting) || forget_one_of(reads, &reads->busy)))
+		path = make_path(reads, event);
+	if (path)
+		file = table_add(&reads->files, event->file_id, sizeof(*file));
+	if (file)
+		inode = table_find(&reads->inodes, event->inode_id) ?:
+				table_add(&reads->inodes, event->inode_id, sizeof(*inode));
+	if (!inode) {
+		if (file)
+			table_delete(&reads->files, file);
+		free(path);
+		reads->forgotten_files++;
+		if (reads->listener.forgotten)
+			reads->listener.forgotten(reads->listener.context, event->file_id, 0, false);
+		return NULL;
+	}
+	inode->files++;
+	reads->path_bytes += strlen(path);
+	file->inode = inode;
+	file->device = device;
+	file->cgroup = host_hold_cgroup(reads->host, event->cgroup_id);
+	file->path = path;
+	file->cookie = event->cookie;
+	file->ino = event->ino;
+	file->pid = event->pid;
+	file->flags = event->flags;
+	file->first_ns = file->last_ns = reads->host->now_ns;
+	text_copy(file->comm, sizeof(file->comm), event->comm);
+	text_copy(file->fstype, sizeof(file->fstype), event->fstype);
+	file->busy = true;
+	TAILQ_INSERT_TAIL(&reads->busy, file, list);
+	return file;
+}
+
+void reads_mark_busy(struct reads *reads, struct read_file *file)
+{
+	file->last_ns = reads->host->now_ns;
+	file->inode->last_file = file;
+	move_to(reads, file, true);
+}
+
+void reads_want_file_visit(struct reads *reads, struct read_file *file)
+{
+	if (!file->visit_due)
+		TAILQ_INSERT_TAIL(&reads->files_due, file, due);
+	file->visit_due = true;
+}
+
+void reads_want_inode_visit(struct reads *reads, struct read_inode *inode)
+{
+	if (!inode->visit_due)
+		TAILQ_INSERT_TAIL(&reads->inodes_due, inode, due);
+	inode->visit_due = true;
+}
+
+void reads_rest_idle_files(struct reads *reads)
+{
+	struct read_file *file;
+
+	while ((file = TAILQ_FIRST(&reads->busy)) && reads->host->now_ns - file->last_ns >= BUSY_NS) {
+		move_to(reads, file, false);
+		reads_want_file_visit(reads, file);
+	}
+}
+
+static void grant_history(struct reads *reads, struct read_file *file)
+{
+	struct read_file **slot = reads->histories;
+
+	for (size_t i = 1; i < HISTORIES_MAX && *slot; i++)
+		if (!reads->histories[i] || reads->histories[i]->last_ns < (*slot)->last_ns)
+			slot = &reads->histories[i];
+	if (*slot && (file->windows == HISTORY_WINDOWS ||
+		      reads->host->now_ns - (*slot)->last_ns < NS_PER_S))
+		return;
+	if (*slot) {
+		free((*slot)->history);
+		(*slot)->history = NULL;
+	}
+	file->history = calloc(1, sizeof(*file->history));
+	*slot = file->history ? file : NULL;
+}
+
+void reads_remember(struct reads *reads, struct read_file *file, const struct snapshot_mark *mark)
+{
+	if (!file->history && !mark->wasted &&
+	    (file->windows == HISTORY_WINDOWS || file->windows % HISTORY_TAKEOVER_WINDOWS == 0))
+		grant_history(reads, file);
+	if (file->history)
+		history_add(file->history, mark);
+}

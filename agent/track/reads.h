@@ -1,0 +1,130 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Turns read events into files, with their streams, patterns and the fate of their readahead. */
+#pragma once
+
+#include "track/history.h"
+#include "track/host.h"
+#include "track/pages.h"
+#include "track/pattern.h"
+
+#define HISTORIES_MAX 256
+
+/* Work done against the time that it took. Differences of two readings give a speed. */
+struct meter {
+	uint64_t amount;
+	uint64_t elapsed_ns;
+	uint64_t samples;
+};
+
+struct read_inode {
+	struct table_node node;
+	uint32_t files;
+	bool reclaimed; /* some of its pages were evicted for want of memory */
+	bool visit_due;
+	struct read_file *last_file;
+	TAILQ_ENTRY(read_inode) due;
+};
+
+struct read_file {
+	struct table_node node; /* the key is its file_id */
+	struct read_inode *inode;
+	struct host_device *device;
+	struct host_cgroup *cgroup;
+	char *path;
+	uint64_t cookie;
+	uint64_t ino;
+	uint32_t pid;
+	uint32_t flags; /* FILE_*, and WINDOW_MAPPED if its last access was a fault */
+	char comm[EVENT_COMM_BYTES];
+	char fstype[16];
+
+	uint64_t size_pages;
+	uint32_t max_pages;
+	uint32_t opened_max_pages; /* when first seen */
+	uint32_t window_pages; /* the largest of its recent windows */
+	uint32_t windows_below; /* in a row, smaller than that */
+	uint32_t request_pages;
+	bool hint_sequential;
+	uint64_t first_ns;
+	uint64_t last_ns;
+	uint64_t last_jump_ns;
+
+	struct file_counters counters;
+	struct file_counters reported; /* the kernel's, which restart if it drops its record */
+	bool reintroduced;
+	uint64_t windows;
+	uint64_t misses;
+	uint64_t waits;
+	uint64_t thrashed_pages;
+	uint64_t thrash_misses;
+	uint64_t calm_pages; /* advanced since the last of those */
+	uint32_t thrash_streak;
+	uint64_t thrashing_ns; /* when it was last seen to thrash; 0 if never */
+	struct meter progress; /* pages, within streams */
+	struct meter jumps;
+	struct rate rate;
+
+	struct streams streams;
+	struct pattern_votes votes;
+	struct page_account account;
+	struct read_totals published; /* what its device and cgroup have been told */
+	struct history *history;
+
+	bool busy; /* which of the two lists it is on */
+	bool visit_due;
+	bool holder_asked;
+	TAILQ_ENTRY(read_file) list;
+	TAILQ_ENTRY(read_file) due;
+	void *steering; /* the decider's own; it keeps the file in the table */
+};
+
+TAILQ_HEAD(read_file_list, read_file);
+
+/* Any of them may be NULL. */
+struct read_listener {
+	void (*window)(void *context, struct read_file *file, const struct window_event *window,
+		       const struct step *step, const struct window_row *row);
+	void (*forgotten)(void *context, uint64_t file_id, uint64_t inode_id, bool last_of_inode);
+	void *context;
+};
+
+struct reads {
+	struct host *host;
+	struct read_listener listener;
+	struct table files;
+	struct table inodes;
+	struct pages pages;
+	struct read_file_list busy; /* by their latest window */
+	struct read_file_list resting;
+	struct read_file_list files_due;
+	TAILQ_HEAD(, read_inode) inodes_due;
+	struct read_file *histories[HISTORIES_MAX];
+	size_t spare_runs;
+	size_t path_bytes;
+	uint64_t forgotten_files;
+};
+
+void reads_init(struct reads *reads, struct host *host, const struct read_listener *listener);
+void reads_release(struct reads *reads);
+void reads_event(struct reads *reads, const struct event *event);
+
+/* For a prefetcher, which follows a reader that no longer misses. */
+void reads_pass(struct reads *reads, struct read_file *file, uint64_t start, uint64_t end);
+
+/* The table of files: read_files.c */
+struct read_file *reads_add_file(struct reads *reads, const struct file_event *event);
+void reads_mark_busy(struct reads *reads, struct read_file *file);
+void reads_rest_idle_files(struct reads *reads);
+void reads_remember(struct reads *reads, struct read_file *file, const struct snapshot_mark *mark);
+void reads_want_file_visit(struct reads *reads, struct read_file *file);
+void reads_want_inode_visit(struct reads *reads, struct read_inode *inode);
+
+/* Totals and rows: read_rows.c */
+struct read_totals reads_totals(const struct reads *reads, const struct read_file *file);
+void reads_publish(const struct reads *reads, struct read_file *file);
+/* The row borrows the file's strings. */
+void reads_describe(const struct reads *reads, const struct read_file *file, uint64_t recent_ns,
+		    struct snapshot_file *row);
+/* A file counts as thrashing if it did within recent_ns. Returns 0 or -ENOMEM. */
+int reads_snapshot(struct reads *reads, const struct snapshot_request *request, uint64_t recent_ns,
+		   struct snapshot *snapshot);

@@ -1,0 +1,165 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "track/streams.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Each file may have this many runs whatever the shared allowance says. */
+#define RUNS_GRANTED 2
+/* Runs that nothing has continued are mostly random reads; this many can wait to be proven. */
+#define UNPROVEN_RUNS_MAX 128
+#define RUNS_MAX 1024
+/*
+ * Read-around windows are so large that a random fault often lands in an old one. Until a mapped
+ * run is proven, a miss inside its window continues it only this close to its last.
+ */
+#define NEAR_FAULT_PAGES 64
+/* A run with this many steps is a stream beyond doubt. */
+#define SURE_STEPS 2
+
+struct passage streams_position(struct streams *streams, int64_t previous_end, uint32_t page_shift)
+{
+	uint64_t end = (((uint64_t)previous_end - 1) >> page_shift) + 1;
+	struct passage passage = { 0 };
+
+	if (previous_end <= 0 || previous_end == streams->previous_end)
+		return passage;
+	streams->previous_end = previous_end;
+	for (uint32_t i = 0; i < streams->count; i++) {
+		struct run *run = &streams->runs[i];
+
+		if (end < run->position || end > run->ahead)
+			continue;
+		passage = (struct passage){ run->position, end, true };
+		run->position = end;
+		run->chain.end_byte = previous_end;
+		break;
+	}
+	return passage;
+}
+
+static bool continues(const struct run *run, const struct window_event *window)
+{
+	uint64_t index = window->index;
+
+	if (index < run->at + (window->trigger != TRIGGER_MARKER) || index > run->ahead)
+		return false;
+	if (window->trigger != TRIGGER_FAULT || index == run->ahead)
+		return true;
+	return run->steps >= SURE_STEPS || index - run->at <= NEAR_FAULT_PAGES;
+}
+
+/* The kernel's own evidence of a stream, which may predate the observation or the run table. */
+static bool arrived_sequentially(const struct window_event *window, uint32_t page_shift)
+{
+	if (window->trigger == TRIGGER_MARKER)
+		return !(window->flags & WINDOW_MAPPED) || (window->flags & WINDOW_EXPECTED);
+	return !(window->flags & WINDOW_MAPPED) && window->previous_end > 0 &&
+	       (uint64_t)window->previous_end >> page_shift == window->index;
+}
+
+/* Returns the run's place, or count. */
+static uint32_t find_run(const struct streams *streams, const struct window_event *window,
+			 bool sequential)
+{
+	const struct run *latest = streams->runs;
+	uint32_t place = 0;
+
+	while (place < streams->count && !continues(&streams->runs[place], window))
+		place++;
+	/* A stream that crosses cached pages meets no marker there, and turns up beyond them. */
+	if (place == streams->count && place && sequential && window->trigger == TRIGGER_MISS &&
+	    latest->steps >= SURE_STEPS && window->index > latest->ahead)
+		return 0;
+	return place;
+}
+
+static bool grow(struct streams *streams, size_t *spare_runs)
+{
+	uint32_t extra = streams->capacity;
+	struct run *runs;
+
+	if (streams->capacity >= RUNS_MAX || extra > *spare_runs)
+		return false;
+	runs = reallocarray(streams->runs, MAX(streams->capacity + extra, RUNS_GRANTED), sizeof(*runs));
+	if (!runs)
+		return false;
+	streams->runs = runs;
+	streams->capacity = MAX(streams->capacity + extra, RUNS_GRANTED);
+	*spare_runs -= extra;
+	return true;
+}
+
+/* The place that a new run takes: a free one, or that of the run least likely to go on. */
+static uint32_t make_room(struct streams *streams, size_t *spare_runs)
+{
+	uint32_t short_runs = 0, oldest_short = streams->count - 1;
+
+	for (uint32_t i = 0; i < streams->count; i++) {
+		if (!streams->runs[i].steps) {
+			short_runs++;
+			oldest_short = i;
+		}
+	}
+	if (short_runs >= UNPROVEN_RUNS_MAX)
+		return oldest_short;
+	if (streams->count < streams->capacity || grow(streams, spare_runs))
+		return streams->count++;
+	return streams->count - 1;
+}
+
+static uint32_t depth_at(const struct streams *streams, uint32_t place)
+{
+	uint32_t depth = 1;
+
+	for (uint32_t i = 0; i < place; i++)
+		depth += streams->runs[i].steps > 0;
+	return depth;
+}
+
+bool streams_step(struct streams *streams, const struct window_event *window, uint32_t page_shift,
+		  size_t *spare_runs, struct step *step)
+{
+	bool sequential = arrived_sequentially(window, page_shift);
+	uint32_t place = find_run(streams, window, sequential);
+	uint64_t index = window->index;
+	struct run run;
+
+	if (!streams->capacity && !grow(streams, spare_runs))
+		return false;
+	*step = (struct step){ 0 };
+	if (place < streams->count) {
+		run = streams->runs[place];
+		run.steps++;
+		step->depth = depth_at(streams, place);
+		step->advance_pages = minus(MIN(index, run.ahead), run.at);
+		step->elapsed_ns = minus(window->head.time_ns, run.last_ns);
+		step->passed = (struct passage){ run.position, MIN(index, run.ahead), true };
+		step->ahead = run.ahead;
+	} else {
+		run = (struct run){ .start = index, .id = ++streams->last_id, .steps = sequential };
+		step->jump = !sequential;
+		if (window->trigger != TRIGGER_MARKER)
+			progression_link(streams->runs, streams->count, window, page_shift, &run.chain,
+					 &step->progression);
+		place = make_room(streams, spare_runs);
+	}
+	run.at = index;
+	run.last_ns = window->head.time_ns;
+	run.position = MAX(run.position, index + window->request_pages);
+	run.ahead = MAX(MAX(run.ahead, run.position), window->start + window->pages);
+	memmove(streams->runs + 1, streams->runs, place * sizeof(run));
+	streams->runs[0] = run;
+	step->stream = run.id;
+	step->finishing = window->trigger == TRIGGER_MARKER && step->depth &&
+			  (!window->pages || window->start >= window->file_pages) &&
+			  run.ahead >= window->file_pages;
+	return true;
+}
+
+void streams_release(struct streams *streams, size_t *spare_runs)
+{
+	*spare_runs += minus(streams->capacity, RUNS_GRANTED);
+	free(streams->runs);
+	*streams = (struct streams){ .last_id = streams->last_id };
+}

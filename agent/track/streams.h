@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Separates the readers that share an open file. Misses and marker hits are sorted into runs of
+ * forward reading; where one run starts after another tells backward and strided readers.
+ */
+#pragma once
+
+#include "read_events.h"
+#include "track/progression.h"
+
+struct run {
+	uint64_t start;
+	uint64_t at; /* the page of its latest miss or marker */
+	uint64_t position; /* everything before this page has been read */
+	uint64_t ahead; /* the end of what the kernel has read ahead for it */
+	uint64_t last_ns;
+	uint32_t id;
+	uint32_t steps; /* events that continued it */
+	struct chain chain;
+};
+
+struct streams {
+	struct run *runs; /* the most recently used first */
+	uint32_t count;
+	uint32_t capacity;
+	uint32_t last_id;
+	int64_t previous_end; /* the last one taken into account */
+};
+
+/* Pages that a reader is now known to have passed. */
+struct passage {
+	uint64_t start;
+	uint64_t end;
+	bool found; /* the position lay in a run, whose reader has stopped at end */
+};
+
+/* What one miss or marker meant. */
+struct step {
+	uint32_t stream;
+	bool jump; /* it starts a new run, with no sign that the reader came there sequentially */
+	uint32_t depth; /* streams that moved since this one last did, itself included; 0 if new */
+	uint64_t advance_pages; /* since the run's previous event */
+	uint64_t elapsed_ns;
+	struct passage passed; /* up to the event's own page */
+	uint64_t ahead; /* what had been read ahead for the run before this event */
+	bool finishing; /* the reader has entered the file's last window */
+	struct progression progression;
+};
+
+/* Takes in the descriptor's position, as f_ra.prev_pos has it. */
+struct passage streams_position(struct streams *streams, int64_t previous_end, uint32_t page_shift);
+
+/* spare_runs is the allowance that all files share. Returns false without memory. */
+bool streams_step(struct streams *streams, const struct window_event *window, uint32_t page_shift,
+		  size_t *spare_runs, struct step *step);
+
+void streams_release(struct streams *streams, size_t *spare_runs);

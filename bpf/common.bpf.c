@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The shared variables, and the two programs that belong to no one source. */
+#include "common.h"
+
+const char LICENSE[] SEC("license") = "GPL";
+
+const volatile struct probe_config probe_config = {};
+__u64 lost_events = 0;
+__u64 last_wake_ns = 0;
+__u64 agent_pid_namespace = 0;
+__u32 agent_pid_level = 0;
+
+/* The agent runs this once, so that every pid is told in its namespace. */
+SEC("syscall")
+int meet_agent(void *context)
+{
+	struct task_struct *task = current_task();
+	struct pid *pid = BPF_CORE_READ(task, thread_pid);
+
+	agent_pid_level = BPF_CORE_READ(pid, level);
+	agent_pid_namespace = (__u64)BPF_CORE_READ(agent_upid(pid), ns);
+	return 0;
+}
+
+SEC("iter/task_file")
+int list_open_files(struct bpf_iter__task_file *context)
+{
+	struct open_file row = { .fd = context->fd };
+	struct inode *inode;
+	struct file *file;
+
+	if (!context->task || !context->file)
+		return 0;
+	file = real_file(context->file);
+	inode = BPF_CORE_READ(file, f_mapping, host);
+	if (!inode_is(inode, S_IFREG) && !inode_is(inode, S_IFBLK))
+		return 0;
+	name_bdi((struct bdi_key *)row.bdi, inode_bdi(inode));
+	if (!row.bdi[0])
+		return 0;
+	row.inode_id = inode_id_of(inode);
+	row.cookie = cookie_of(file, row.inode_id);
+	row.ino = BPF_CORE_READ(file, f_inode, i_ino);
+	row.pid = visible_pid(context->task);
+	row.max_pages = BPF_CORE_READ(file, f_ra.ra_pages);
+	row.flags = file_flags(file) | file_traits(file);
+	bpf_seq_write(context->meta->seq, &row, sizeof(row));
+	return 0;
+}

@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Counts the requests of neighbours that the page cache does not show: O_DIRECT and fsync. */
+#include "common.h"
+
+#define REQ_OP_MASK 0xff
+#define REQ_OP_READ 0
+#define request_flag(name) (1U << bpf_core_enum_value(enum req_flag_bits, name))
+
+/* By major << 32 | minor. The agent adds the disks that it cares about. */
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_HASH);
+	__uint(max_entries, SCOPE_MAX);
+	__type(key, __u64);
+	__type(value, __u64);
+} direct_requests SEC(".maps");
+
+SEC("tp_btf/block_bio_queue")
+int BPF_PROG(direct_request, struct bio *bio)
+{
+	struct gendisk *disk = bio->bi_bdev->bd_disk;
+	__u64 key = (__u64)disk->major << 32 | disk->first_minor, *requests;
+	__u32 flags = bio->bi_opf;
+
+	if ((flags & (REQ_OP_MASK | request_flag(__REQ_RAHEAD))) != REQ_OP_READ &&
+	    !(flags & request_flag(__REQ_PREFLUSH)))
+		return 0;
+	requests = bpf_map_lookup_elem(&direct_requests, &key);
+	if (requests)
+		(*requests)++;
+	return 0;
+}

@@ -1,0 +1,210 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Reading the kernel's structures. Every difference between releases is behind a function here. */
+#pragma once
+
+#include "vmlinux.h"
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+#include <bpf/bpf_tracing.h>
+
+/* container_of() with the running kernel's layout. */
+#define outer(pointer, type, member) \
+	((type *)((char *)(pointer)-__builtin_preserve_field_info(((type *)0)->member, 0)))
+
+/* For the larger functions in headers: one copy for each program that calls them. */
+#define __outlined __attribute__((noinline, unused))
+
+#define page_flag(name) (1UL << bpf_core_enum_value(enum pageflags, name))
+
+/* 64 slots a level: eight levels reach 2^48 pages. */
+#define XA_MAX_LEVELS 8
+/* How many of a file's mappings are searched for the current process's own. */
+#define MAPPINGS_SEARCHED 16
+
+static __always_inline struct task_struct *current_task(void)
+{
+	return (struct task_struct *)bpf_get_current_task();
+}
+
+static __always_inline unsigned long read_word(const void *address)
+{
+	unsigned long word = 0;
+
+	bpf_probe_read_kernel(&word, sizeof(word), address);
+	return word;
+}
+
+/* Always the first word; 6.18 wrapped it in a structure. */
+static __always_inline unsigned long folio_flags(const struct folio *folio)
+{
+	return read_word(folio);
+}
+
+/* 6.6 moved the order from a byte of its own into the second page's flags. */
+static __always_inline __u32 folio_order(const struct folio *folio, unsigned long flags)
+{
+	const struct folio___6_1 *old = (const void *)folio;
+
+	if (!(flags & page_flag(PG_head)))
+		return 0;
+	if (bpf_core_field_exists(old->_folio_order))
+		return BPF_CORE_READ(old, _folio_order) & 0xf;
+	return BPF_CORE_READ(folio, _flags_1) & 0xf;
+}
+
+/* 6.10 gave large folios one count for all their pages; before, the first page has to do. */
+static __always_inline bool folio_is_mapped(const struct folio *folio, unsigned long flags)
+{
+	if ((flags & page_flag(PG_head)) && bpf_core_field_exists(folio->_large_mapcount))
+		return BPF_CORE_READ(folio, _large_mapcount.counter) >= 0;
+	return BPF_CORE_READ(folio, _mapcount.counter) >= 0;
+}
+
+/* The cached folio at index, or NULL. Without locks, so only a hint: it may be going away. */
+static __always_inline struct folio *cached_folio(const struct address_space *mapping, __u64 index)
+{
+	unsigned long entry = (unsigned long)BPF_CORE_READ(mapping, i_pages.xa_head);
+
+	if ((entry & 3) != 2 && index)
+		return NULL;
+	for (int level = 0; level < XA_MAX_LEVELS && (entry & 3) == 2; level++) {
+		struct xa_node *node = (struct xa_node *)(entry - 2);
+		void **slots = __builtin_preserve_access_index(&node->slots[0]);
+		__u64 slot = index >> (BPF_CORE_READ(node, shift) & 63);
+
+		if (!level && slot >= XA_CHUNK_SIZE)
+			return NULL;
+		entry = read_word(slots + slot % XA_CHUNK_SIZE);
+		/* A large folio fills several slots; the later ones hold the first one's number. */
+		if ((entry & 3) == 2 && entry >> 2 < XA_CHUNK_SIZE)
+			entry = read_word(slots + (entry >> 2));
+	}
+	return entry & 3 ? NULL : (struct folio *)entry;
+}
+
+static __always_inline bool inode_is(const struct inode *inode, unsigned int type)
+{
+	return (BPF_CORE_READ(inode, i_mode) & S_IFMT) == type;
+}
+
+/* As the kernel's inode_to_bdi(), for the inode that hosts a mapping. */
+static __always_inline struct backing_dev_info *inode_bdi(const struct inode *inode)
+{
+	struct bdev_inode *device = outer(inode, struct bdev_inode, vfs_inode);
+
+	if (inode_is(inode, S_IFBLK))
+		return BPF_CORE_READ(device, bdev.bd_disk, bdi);
+	return BPF_CORE_READ(inode, i_sb, s_bdi);
+}
+
+/* A buffered writer holds this lock while it adds pages; a reader never holds it for writing. */
+static __always_inline bool inode_locked_by_current(const struct inode *inode)
+{
+	return BPF_CORE_READ(inode, i_rwsem.owner.counter) == (__s64)bpf_get_current_task();
+}
+
+static __always_inline bool inode_has_lease(const struct inode *inode)
+{
+	struct file_lock_context *locks = BPF_CORE_READ(inode, i_flctx);
+
+	return locks && BPF_CORE_READ(locks, flc_lease.next) !=
+				__builtin_preserve_access_index(&locks->flc_lease);
+}
+
+/* 6.13 replaced the plain count by one that goes negative at the last put. */
+static __always_inline bool file_is_alive(const struct file *file)
+{
+	const struct file___6_12 *old = (const void *)file;
+
+	if (bpf_core_field_exists(old->f_count))
+		return BPF_CORE_READ(old, f_count.counter) > 0;
+	return BPF_CORE_READ(file, f_ref.refcnt.counter) >= 0;
+}
+
+/*
+ * The file that does the I/O for a descriptor. overlayfs keeps it in private_data; since 6.13
+ * behind a pair of pointers, to the file first opened and to its copy in the upper layer.
+ */
+static __always_inline struct file *real_file(struct file *file)
+{
+	void **inner;
+
+	if (BPF_CORE_READ(file, f_inode, i_sb, s_magic) != OVERLAYFS_SUPER_MAGIC ||
+	    !inode_is(BPF_CORE_READ(file, f_inode), S_IFREG))
+		return file;
+	inner = BPF_CORE_READ(file, private_data);
+	if (!bpf_core_field_exists(file->f_ref))
+		return (struct file *)inner;
+	return (struct file *)(read_word(inner + 1) ?: read_word(inner));
+}
+
+/* The path that the program opened. Since 6.7 a file beneath overlayfs keeps that one apart. */
+static __always_inline const struct path *file_user_path(const struct file *file)
+{
+	const struct backing_file *backing = (const void *)file;
+	struct mount *mount = outer(BPF_CORE_READ(file, f_path.mnt), struct mount, mnt);
+
+	if (bpf_core_field_exists(backing->user_path) &&
+	    BPF_CORE_READ(mount, mnt_ns) == MNT_NS_INTERNAL)
+		return __builtin_preserve_access_index(&backing->user_path);
+	return __builtin_preserve_access_index(&file->f_path);
+}
+
+/* One of the first three arguments of the current system call; meaningless outside one. */
+static __always_inline unsigned long syscall_argument(int position)
+{
+	void *regs = (void *)bpf_task_pt_regs(bpf_get_current_task_btf());
+	struct pt_regs___arm64 *arm = regs;
+	struct pt_regs___x86 *x86 = regs;
+
+	if (bpf_core_field_exists(x86->di))
+		return position == 0 ? BPF_CORE_READ(x86, di) :
+		       position == 1 ? BPF_CORE_READ(x86, si) :
+				       BPF_CORE_READ(x86, dx);
+	if (bpf_core_field_exists(arm->orig_x0))
+		return position == 0 ? BPF_CORE_READ(arm, orig_x0) :
+		       position == 1 ? BPF_CORE_READ(arm, regs[1]) :
+				       BPF_CORE_READ(arm, regs[2]);
+	return -1UL;
+}
+
+/* The current process's file behind fd, if it reads or writes through mapping. */
+static __always_inline struct file *file_by_descriptor(__u32 fd, const struct address_space *mapping)
+{
+	struct task_struct *task = current_task();
+	struct fdtable *table = BPF_CORE_READ(task, files, fdt);
+	struct file *file;
+
+	if (fd >= BPF_CORE_READ(table, max_fds))
+		return NULL;
+	file = real_file((struct file *)read_word(BPF_CORE_READ(table, fd) + fd));
+	return BPF_CORE_READ(file, f_mapping) == mapping ? file : NULL;
+}
+
+/* A memory area that maps the file: the current process's, if one of the first few is. */
+static __always_inline struct vm_area_struct *mapping_area(const struct address_space *mapping)
+{
+	struct rb_node *root = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node);
+	struct task_struct *task = current_task();
+	struct mm_struct *mm = BPF_CORE_READ(task, mm);
+	struct rb_node *nodes[MAPPINGS_SEARCHED];
+
+	if (!root)
+		return NULL;
+	/* Breadth first: node n has the children 2n and 2n + 1. A missing node reads as zeroes. */
+	nodes[1] = root;
+#pragma unroll
+	for (int n = 1; n < MAPPINGS_SEARCHED; n++) {
+		struct rb_node *node = nodes[n];
+		struct vm_area_struct *area = outer(node, struct vm_area_struct, shared.rb);
+
+		if (BPF_CORE_READ(area, vm_mm) == mm)
+			return area;
+		if (2 * n < MAPPINGS_SEARCHED) {
+			nodes[2 * n] = BPF_CORE_READ(node, rb_left);
+			nodes[2 * n + 1] = BPF_CORE_READ(node, rb_right);
+		}
+	}
+	return outer(root, struct vm_area_struct, shared.rb);
+}

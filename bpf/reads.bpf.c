@@ -1,0 +1,87 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The read path's tracepoints. None of them fires for a cached read. */
+#include "reads.h"
+
+/* Every supported kernel has these two. */
+
+SEC("tp_btf/mm_filemap_add_to_page_cache")
+int BPF_PROG(folio_added, struct folio *folio)
+{
+	on_folio_added(folio);
+	return 0;
+}
+
+/* Runs under the mapping's lock, so only the agent's visits compete for the run. */
+SEC("tp_btf/mm_filemap_delete_from_page_cache")
+int BPF_PROG(folio_evicted, struct folio *folio)
+{
+	__u64 inode_id = inode_id_of(folio->mapping->host), start = folio->index, pages, run;
+	struct inode_record *record = bpf_map_lookup_elem(&read_inodes, &inode_id);
+	unsigned long state;
+	__u32 order, flags;
+
+	if (!record || !record->read_ahead)
+		return 0;
+	state = folio_flags(folio);
+	order = folio_order(folio, state);
+	pages = 1U << order;
+	flags = (bpf_get_current_task_btf()->flags & PF_MEMALLOC ? EVICT_RECLAIMED : 0) |
+		(state & page_flag(PG_referenced) ? EVICT_REFERENCED : 0) |
+		(state & page_flag(PG_active) ? EVICT_ACTIVE : 0);
+	run = take_evicted_run(record);
+	if (run && run_flags(run) == flags && run_start(run) + run_pages(run) == start &&
+	    run_pages(run) + pages <= RUN_MAX_PAGES) {
+		start = run_start(run);
+		pages += run_pages(run);
+	} else {
+		send_evicted_run(inode_id, run);
+	}
+	/* An exchange, so that visit_due is read after the run can be seen. */
+	__sync_lock_test_and_set(&record->evicted_run, run_pack(start, pages, order, flags));
+	if (!*(volatile __u32 *)&record->visit_due) {
+		record->visit_due = true;
+		send_evicted_run(inode_id, take_evicted_run(record));
+	}
+	return 0;
+}
+
+/* Since 6.12. */
+
+SEC("tp_btf/mm_filemap_fault")
+int BPF_PROG(file_fault, struct address_space *mapping, unsigned long index)
+{
+	on_fault(mapping, index);
+	return 0;
+}
+
+/* Since 6.18. */
+
+SEC("tp_btf/page_cache_sync_ra")
+int BPF_PROG(sync_ra, struct inode *inode, unsigned long index, struct file_ra_state *ra,
+	     unsigned long request_pages)
+{
+	on_trigger(inode->i_mapping, index, ra, request_pages, TRIGGER_MISS);
+	return 0;
+}
+
+SEC("tp_btf/page_cache_async_ra")
+int BPF_PROG(async_ra, struct inode *inode, unsigned long index, struct file_ra_state *ra,
+	     unsigned long request_pages)
+{
+	on_trigger(inode->i_mapping, index, ra, request_pages, TRIGGER_MARKER);
+	return 0;
+}
+
+SEC("tp_btf/page_cache_ra_order")
+int BPF_PROG(ra_order, struct inode *inode, unsigned long index, struct file_ra_state *ra)
+{
+	on_window(inode->i_mapping, index, ra);
+	return 0;
+}
+
+SEC("tp_btf/page_cache_ra_unbounded")
+int BPF_PROG(ra_unbounded, struct inode *inode, unsigned long index, unsigned long pages)
+{
+	on_range(inode->i_mapping, index, pages);
+	return 0;
+}

@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What the agent and its BPF programs share besides events. None of it is ever stored. */
+#pragma once
+
+#include "events.h"
+
+#define RING_BYTES (4U << 20)
+#define SCOPE_MAX 512
+
+/* The name by which any pagepilot recognises a prefetch worker, its own or a daemon's. */
+#define PREFETCH_WORKER_COMM "pagepilot-fetch"
+
+struct probe_config {
+	__u64 salt; /* keeps kernel addresses out of the identifiers made from them */
+	__u32 page_shift;
+	__u8 scope_devices;
+	__u8 scope_pids;
+	__u8 scope_cgroups;
+};
+
+struct bdi_key {
+	char name[EVENT_BDI_BYTES];
+};
+
+enum visit_kind {
+	VISIT_FILE, /* sends a totals_event */
+	VISIT_INODE, /* sends the evictions that are still being merged */
+	VISIT_CENSUS, /* sends those, then a census_event */
+};
+
+struct visit_request {
+	__u64 id;
+	__u64 tag;
+	__s64 start_byte;
+	__s64 step_bytes;
+	__u32 samples;
+	__u32 kind;
+};
+
+/* One descriptor of a regular file or block device, from the task_file iterator. */
+struct open_file {
+	__u64 cookie; /* as in file_event */
+	__u64 inode_id;
+	__u64 ino;
+	__u32 pid;
+	__u32 fd;
+	__u32 max_pages;
+	__u32 flags; /* FILE_* */
+	char bdi[EVENT_BDI_BYTES];
+};
