@@ -26,12 +26,13 @@ SEC("iter/task_file")
 int list_open_files(struct bpf_iter__task_file *context)
 {
 	struct open_file row = { .fd = context->fd };
+	struct task_struct *task = context->task;
+	struct file *file = context->file;
 	struct inode *inode;
-	struct file *file;
 
-	if (!context->task || !context->file)
+	if (!task || !file)
 		return 0;
-	file = real_file(context->file);
+	file = real_file(untyped(file));
 	inode = BPF_CORE_READ(file, f_mapping, host);
 	if (!inode_is(inode, S_IFREG) && !inode_is(inode, S_IFBLK))
 		return 0;
@@ -41,7 +42,7 @@ int list_open_files(struct bpf_iter__task_file *context)
 	row.inode_id = inode_id_of(inode);
 	row.cookie = cookie_of(file, row.inode_id);
 	row.ino = BPF_CORE_READ(file, f_inode, i_ino);
-	row.pid = visible_pid(context->task);
+	row.pid = visible_pid(task);
 	row.max_pages = BPF_CORE_READ(file, f_ra.ra_pages);
 	row.flags = file_flags(file) | file_traits(file);
 	bpf_seq_write(context->meta->seq, &row, sizeof(row));

@@ -73,8 +73,8 @@ static __always_inline __u64 mix(__u64 seed, __u64 value)
 /* Addresses get reused, so each identifier also takes in what the next user would not share. */
 static __always_inline __u64 inode_id_of(const struct inode *inode)
 {
-	__u64 birth = (__u64)BPF_CORE_READ(inode, i_sb, s_dev) << 32 |
-		      BPF_CORE_READ(inode, i_generation);
+	__u64 birth =
+		(__u64)BPF_CORE_READ(inode, i_sb, s_dev) << 32 | BPF_CORE_READ(inode, i_generation);
 
 	return mix(mix(mix(probe_config.salt, (__u64)inode), BPF_CORE_READ(inode, i_ino)), birth);
 }

@@ -35,6 +35,12 @@ static __always_inline unsigned long read_word(const void *address)
 	return word;
 }
 
+/* A hook's argument as a plain number: the verifier allows no arithmetic on typed pointers. */
+static __always_inline void *untyped(const void *pointer)
+{
+	return (void *)read_word(&pointer);
+}
+
 /* Always the first word; 6.18 wrapped it in a structure. */
 static __always_inline unsigned long folio_flags(const struct folio *folio)
 {
@@ -170,7 +176,8 @@ static __always_inline unsigned long syscall_argument(int position)
 }
 
 /* The current process's file behind fd, if it reads or writes through mapping. */
-static __always_inline struct file *file_by_descriptor(__u32 fd, const struct address_space *mapping)
+static __always_inline struct file *file_by_descriptor(__u32 fd,
+						       const struct address_space *mapping)
 {
 	struct task_struct *task = current_task();
 	struct fdtable *table = BPF_CORE_READ(task, files, fdt);

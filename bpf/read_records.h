@@ -48,7 +48,7 @@ struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
 	__uint(max_entries, 1);
 	__type(key, __u32);
-	__uint(value_size, sizeof(struct file_draft));
+	__type(value, struct file_draft);
 } file_drafts __weak SEC(".maps");
 
 /* A run of evicted pages: 40 bits of start, 17 of length, 4 of the last folio's order, 3 flags. */
@@ -103,8 +103,8 @@ static __always_inline bool announce_file(struct file *file, __u64 file_id, __u6
 	bpf_probe_read_kernel_str(event->fstype, sizeof(event->fstype),
 				  BPF_CORE_READ(inode, i_sb, s_type, name));
 	used = name_path(&draft->names, file);
-	event->flags = file_flags(file) | file_traits(file) |
-		       (draft->names.whole ? 0 : FILE_PATH_CUT);
+	event->flags =
+		file_flags(file) | file_traits(file) | (draft->names.whole ? 0 : FILE_PATH_CUT);
 	return send_event(event, EVENT_FILE, sizeof(*event) + used, true);
 }
 
@@ -121,7 +121,9 @@ static __outlined __u64 introduce_file(struct file *file)
 	if (!current_in_scope())
 		return 0;
 	if (!record) {
-		struct file_record fresh = { .file = file, .mapping = mapping, .inode_id = inode_id };
+		struct file_record fresh = { .file = file,
+					     .mapping = mapping,
+					     .inode_id = inode_id };
 		struct bdi_key bdi;
 
 		name_bdi(&bdi, inode_bdi(inode));

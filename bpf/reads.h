@@ -128,7 +128,8 @@ static __outlined void draft_window(struct read_operation *operation, struct fil
 	window->request_pages = request_pages;
 	window->file_pages = ((__s64)last_byte >> probe_config.page_shift) + 1;
 	window->cgroup_id = bpf_get_current_cgroup_id();
-	/* Directories, and file systems for their own ends, read ahead without a file of that inode. */
+	/* Directories, and file systems for their own ends, read ahead without a file of that
+	 * inode. */
 	if (!file || BPF_CORE_READ(file, f_mapping) != mapping)
 		return;
 	window->max_pages = BPF_CORE_READ(file, f_ra.ra_pages);
@@ -178,12 +179,13 @@ static __always_inline void on_trigger(struct address_space *mapping, __u64 inde
 	if (!operation)
 		return;
 	if (at_step(operation, mapping, STEP_FAULTED) && operation->window.index == index) {
-		/* A fault passes the limit for its request, and misses here only when advised to. */
+		/* A fault passes the limit for its request, and misses here only when advised to.
+		 */
 		request_pages = 1;
 		flags |= WINDOW_MAPPED | (trigger == TRIGGER_MISS ? FILE_HINT_SEQUENTIAL : 0);
 	}
 	begin_operation(operation, mapping, index);
-	draft_window(operation, outer(ra, struct file, f_ra), trigger, request_pages);
+	draft_window(operation, outer(untyped(ra), struct file, f_ra), trigger, request_pages);
 	if (trigger == TRIGGER_MARKER && operation->window.file_id) {
 		__u64 marker = BPF_CORE_READ(ra, start) + BPF_CORE_READ(ra, size) -
 			       BPF_CORE_READ(ra, async_size);
@@ -208,7 +210,7 @@ static __always_inline void on_window(struct address_space *mapping, __u64 start
 		return;
 	if (at_step(operation, mapping, STEP_FAULTED)) {
 		operation->window.flags = WINDOW_MAPPED | WINDOW_WAITS;
-		draft_window(operation, outer(ra, struct file, f_ra), TRIGGER_FAULT, 1);
+		draft_window(operation, outer(untyped(ra), struct file, f_ra), TRIGGER_FAULT, 1);
 	}
 	if (!at_step(operation, mapping, STEP_TRIGGERED))
 		return;

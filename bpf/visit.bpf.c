@@ -19,7 +19,9 @@ static __always_inline bool mapping_is(const struct address_space *mapping, __u6
 static __always_inline int visit_file(__u64 file_id)
 {
 	struct file_record *record = bpf_map_lookup_elem(&read_files, &file_id);
-	struct totals_event event = { .file_id = file_id, .previous_end = -1, .flags = FILE_CLOSED };
+	struct totals_event event = { .file_id = file_id,
+				      .previous_end = -1,
+				      .flags = FILE_CLOSED };
 	struct file *file;
 
 	if (!record)

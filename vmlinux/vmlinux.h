@@ -17,7 +17,10 @@ typedef __u32 __be32;
 typedef __u32 __wsum;
 typedef _Bool bool;
 
-enum { false, true };
+enum {
+	false,
+	true
+};
 
 /* From the BPF system call's stable interface. */
 enum {
@@ -55,9 +58,17 @@ enum {
 #define MNT_NS_INTERNAL ((void *)-22L)
 #define XA_CHUNK_SIZE 64
 
-enum pageflags { PG_referenced, PG_uptodate, PG_head, PG_active };
+enum pageflags {
+	PG_referenced,
+	PG_uptodate,
+	PG_head,
+	PG_active
+};
 
-enum req_flag_bits { __REQ_RAHEAD, __REQ_PREFLUSH };
+enum req_flag_bits {
+	__REQ_RAHEAD,
+	__REQ_PREFLUSH
+};
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 

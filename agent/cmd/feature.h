@@ -26,11 +26,13 @@ struct feature {
 	/* Decisions are made here, mostly at EVENT_TICK, so that a replay makes the same. */
 	void (*event)(void *state, const struct event *event);
 	/*
-	 * Live only, before each tick: asks the kernel whatever the tracker needs, to be answered by
-	 * events. With last set, the counts must be complete. Returns whether it wants fast ticks.
+	 * Live only, before each tick: asks the kernel whatever the tracker needs, to be answered
+	 * by events. With last set, the counts must be complete. Returns whether it wants fast
+	 * ticks.
 	 */
 	bool (*poll)(void *state, bool last);
-	int (*snapshot)(void *state, const struct snapshot_request *request, struct snapshot *snapshot);
+	int (*snapshot)(void *state, const struct snapshot_request *request,
+			struct snapshot *snapshot);
 	/* steering->policy has changed. */
 	void (*reload)(void *state);
 	/* Stops its workers and frees what it holds; also after a failed start. */

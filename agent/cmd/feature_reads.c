@@ -19,8 +19,9 @@ static uint64_t recent_ns(const struct reads_feature *feature)
 	return feature->env->steering ? DAEMON_RECENT_NS : UINT64_MAX;
 }
 
-static void on_window(void *context, struct read_file *file, const struct window_event *window UNUSED,
-		      const struct step *step UNUSED, const struct window_row *row)
+static void on_window(void *context, struct read_file *file,
+		      const struct window_event *window UNUSED, const struct step *step UNUSED,
+		      const struct window_row *row)
 {
 	struct reads_feature *feature = context;
 	const struct session_setup *setup = feature->env->setup;

@@ -35,7 +35,8 @@ static void ask_holders(struct read_visits *visits)
 	int asked = 0;
 
 	TAILQ_FOREACH(file, &visits->reads->busy, list) {
-		if (file->holder_asked || !(file->flags & WINDOW_MAPPED) || file->windows < HOLDER_WINDOWS)
+		if (file->holder_asked || !(file->flags & WINDOW_MAPPED) ||
+		    file->windows < HOLDER_WINDOWS)
 			continue;
 		file->holder_asked = true;
 		visitor_ask_holder(&visits->visitor, file->node.key, file->pid, file->cookie);

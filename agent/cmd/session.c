@@ -35,7 +35,7 @@ struct session {
 	int status;
 };
 
-#define for_each_feature(session, i, function)                  \
+#define for_each_feature(session, i, function)                     \
 	for (size_t i = 0; (i) < (session)->features_count; (i)++) \
 		if ((session)->features[i]->function)
 
@@ -74,8 +74,10 @@ static void tick(struct session *session, bool last)
 		busy |= session->features[i]->poll(session->states[i], last);
 	probe_drain(session->env.probe);
 	probe_tick(session->env.probe, busy, last);
-	/* A viewer wants fresh figures, and only the daemon is there for long enough to be frugal. */
-	schedule_tick(session, monotonic_ns() + (busy || !session->setup.steering ? BUSY_TICK_NS : IDLE_TICK_NS));
+	/* A viewer wants fresh figures, and only the daemon is there for long enough to be frugal.
+	 */
+	schedule_tick(session, monotonic_ns() + (busy || !session->setup.steering ? BUSY_TICK_NS :
+										    IDLE_TICK_NS));
 }
 
 static int on_timer(sd_event_source *source UNUSED, uint64_t time_us UNUSED, void *context)
@@ -100,7 +102,8 @@ static int parse_scope(const struct options *options, struct scope *scope)
 	int err = 0;
 
 	if (options->input && (options->given & OPT_SCOPE)) {
-		log_error("--device, --pid and --cgroup choose what to record; they do not go with --input");
+		log_error(
+			"--device, --pid and --cgroup choose what to record; they do not go with --input");
 		return -EINVAL;
 	}
 	for (size_t i = 0; i < options->devices.count && !err; i++)
@@ -121,8 +124,8 @@ static int make_loop(struct session *session)
 
 	signal(SIGPIPE, SIG_IGN);
 	for (size_t i = 0; i < count && err >= 0; i++)
-		err = sd_event_add_signal(session->env.loop, NULL, signals[i] | SD_EVENT_SIGNAL_PROCMASK,
-					  NULL, NULL);
+		err = sd_event_add_signal(session->env.loop, NULL,
+					  signals[i] | SD_EVENT_SIGNAL_PROCMASK, NULL, NULL);
 	return err;
 }
 
@@ -135,12 +138,14 @@ static int watch_probe(struct session *session)
 				  on_records, session);
 
 	if (err >= 0)
-		err = sd_event_add_time(loop, &session->timer, CLOCK_MONOTONIC, 0, 1000, on_timer, session);
+		err = sd_event_add_time(loop, &session->timer, CLOCK_MONOTONIC, 0, 1000, on_timer,
+					session);
 	if (err >= 0)
 		err = sd_event_source_set_enabled(session->timer, SD_EVENT_ON);
 	if (err >= 0 && duration_ns)
 		err = sd_event_add_time(loop, NULL, CLOCK_MONOTONIC,
-					(monotonic_ns() + duration_ns) / NS_PER_US, 1000, NULL, NULL);
+					(monotonic_ns() + duration_ns) / NS_PER_US, 1000, NULL,
+					NULL);
 	return err;
 }
 

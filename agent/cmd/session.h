@@ -25,7 +25,8 @@ struct session_setup {
 		      void *context);
 	/* Once the probes are attached, before any event. It logs a failure and returns -errno. */
 	int (*prepare)(struct session *session, void *context);
-	/* After the features have stopped, while the probes are still loaded; even without prepare. */
+	/* After the features have stopped, while the probes are still loaded; even without prepare.
+	 */
 	void (*finish)(struct session *session, void *context);
 	void *context;
 };

@@ -65,7 +65,9 @@ uint64_t ledger_open(struct ledger *ledger, const struct change *change, const c
 		.time_ns = change->time_ns,
 		.target = strdup(change->target),
 		.reason = strdup(sentence),
-		.outcome = ledger->dry_run ? OUTCOME_DRY_RUN : change->on_trial ? OUTCOME_ON_TRIAL : OUTCOME_KEPT,
+		.outcome = ledger->dry_run  ? OUTCOME_DRY_RUN :
+			   change->on_trial ? OUTCOME_ON_TRIAL :
+					      OUTCOME_KEPT,
 		.in_force = !ledger->dry_run,
 	};
 	ledger->closed += ledger->dry_run;
@@ -85,8 +87,9 @@ static int by_id(const void *id, const void *entry)
 
 static struct snapshot_action *in_force(const struct ledger *ledger, uint64_t id)
 {
-	struct ledger_entry *entry =
-		ledger->count ? bsearch(&id, ledger->entries, ledger->count, sizeof(*entry), by_id) : NULL;
+	struct ledger_entry *entry = ledger->count ? bsearch(&id, ledger->entries, ledger->count,
+							     sizeof(*entry), by_id) :
+						     NULL;
 
 	return entry && entry->action.in_force ? &entry->action : NULL;
 }
@@ -103,11 +106,12 @@ void ledger_judge(struct ledger *ledger, uint64_t id, enum outcome outcome, cons
 	vsnprintf(sentence, sizeof(sentence), result, args);
 	va_end(args);
 	if (outcome == OUTCOME_ROLLED_BACK)
-		log_info("%s of %s: %s -> %s: rolled back: %s", action->setting, action->target ?: "",
-			 action->to, action->from, sentence);
+		log_info("%s of %s: %s -> %s: rolled back: %s", action->setting,
+			 action->target ?: "", action->to, action->from, sentence);
 	else
 		log_at(outcome == OUTCOME_FAILED ? LOG_WARNING : LOG_INFO, "%s of %s: %s %s: %s",
-		       action->setting, action->target ?: "", action->to, outcome_name(outcome), sentence);
+		       action->setting, action->target ?: "", action->to, outcome_name(outcome),
+		       sentence);
 	free(action->result);
 	action->result = strdup(sentence);
 	action->outcome = outcome;

@@ -46,7 +46,8 @@ static bool signature_fits(const char *wanted, const char *found)
 	const char *more = strstr(wanted, ",...");
 	size_t length = more ? (size_t)(more - wanted) : strlen(wanted);
 
-	return !strncmp(wanted, found, length) && (!found[length] || (more && found[length] == ','));
+	return !strncmp(wanted, found, length) &&
+	       (!found[length] || (more && found[length] == ','));
 }
 
 static bool hook_fits(const struct hook *hook, const struct bpf_object *object,
@@ -76,8 +77,8 @@ static bool hook_fits(const struct hook *hook, const struct bpf_object *object,
 	describe_parameters(kernel, btf__type_by_id(kernel, type->type), tracepoint, found);
 	if (signature_fits(hook->signature, found))
 		return true;
-	snprintf(reason, reason_size, "the kernel's %s %s takes (%s), not (%s)", kind, target, found,
-		 hook->signature);
+	snprintf(reason, reason_size, "the kernel's %s %s takes (%s), not (%s)", kind, target,
+		 found, hook->signature);
 	return false;
 }
 

@@ -5,6 +5,7 @@
 #include <bpf/btf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/capability.h>
 #include <stdio.h>
 #include <string.h>
@@ -82,8 +83,9 @@ static int load_object(struct loader *loader, const struct probe_config *config,
 
 	skeleton->rodata->probe_config = *config;
 	bpf_object__for_each_program(program, loader->object)
-		bpf_program__set_autoload(program, program == skeleton->progs.meet_agent ||
-							   program == skeleton->progs.list_open_files);
+		bpf_program__set_autoload(program,
+					  program == skeleton->progs.meet_agent ||
+						  program == skeleton->progs.list_open_files);
 	bpf_object__for_each_map(map, loader->object)
 		bpf_map__set_autocreate(map, loader->count || bpf_map__is_internal(map));
 	for (size_t i = 0; i < loader->count; i++) {

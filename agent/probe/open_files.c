@@ -70,7 +70,8 @@ int open_files_describe(int iterator_fd, int fd, struct open_file *file)
 {
 	struct search search = { .fd = fd, .match = file, .result = -ENOENT };
 
-	return open_files_for_each(iterator_fd, (uint32_t)getpid(), match, &search) ?: search.result;
+	return open_files_for_each(iterator_fd, (uint32_t)getpid(), match, &search) ?:
+										      search.result;
 }
 
 int open_files_find(int iterator_fd, uint32_t pid, uint64_t cookie, struct open_file *file)

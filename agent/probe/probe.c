@@ -32,7 +32,7 @@ struct probe {
 	bool draining;
 };
 
-#define for_each_source(probe, loaded)                                \
+#define for_each_source(probe, loaded)                               \
 	for (struct loaded_source *loaded = (probe)->loader.sources; \
 	     (loaded) < (probe)->loader.sources + (probe)->loader.count; (loaded)++)
 
@@ -84,7 +84,8 @@ static int load(struct probe *probe)
 	err = loader_load(&probe->loader, &config) ?:
 		      fill_set(probe, "scope_devices", scope->bdis, sizeof(*scope->bdis), scope->bdis_count) ?:
 		      fill_set(probe, "scope_pids", scope->pids, sizeof(*scope->pids), scope->pids_count) ?:
-		      fill_set(probe, "scope_cgroups", scope->cgroup_ids, sizeof(*scope->cgroup_ids), scope->cgroups_count);
+		      fill_set(probe, "scope_cgroups", scope->cgroup_ids,
+			       sizeof(*scope->cgroup_ids), scope->cgroups_count);
 	if (err)
 		return err;
 	probe->ring = ring_buffer__new(probe_map_fd(probe, "ring"), take_record, probe, NULL);

@@ -17,8 +17,9 @@ int scope_add_device(struct scope *scope, const char *path)
 	int count = device_resolve(path, bdis);
 
 	if (count == -ENODEV)
-		log_error("--device %s: its file system has no readahead; name a block device or a path on one",
-			  path);
+		log_error(
+			"--device %s: its file system has no readahead; name a block device or a path on one",
+			path);
 	else if (count < 0)
 		log_error("--device %s: %s", path, strerror(-count));
 	for (int i = 0; i < count && scope->bdis_count < SCOPE_MAX; i++)
@@ -52,8 +53,9 @@ int scope_add_cgroup(struct scope *scope, const char *path)
 	if (err == -ENOMEDIUM)
 		log_error("--cgroup %s: the cgroup v2 hierarchy is not mounted", path);
 	else if (err)
-		log_error("--cgroup %s: %s; give a v2 path as /proc/PID/cgroup shows it after '0::'",
-			  path, strerror(-err));
+		log_error(
+			"--cgroup %s: %s; give a v2 path as /proc/PID/cgroup shows it after '0::'",
+			path, strerror(-err));
 	else
 		scope->cgroups_count++;
 	return err;

@@ -32,7 +32,8 @@ size_t probe_check_support(struct probe_support *rows, size_t max_rows)
 	if (max_rows < count)
 		return 0;
 	works = loader_has_privileges(&problem, &remedy);
-	if (!fill(&rows[0], "privileges", works, works ? "may load BPF programs" : problem, remedy)) {
+	if (!fill(&rows[0], "privileges", works, works ? "may load BPF programs" : problem,
+		  remedy)) {
 		blocked = "not tried without privileges";
 		cure = remedy;
 	}
@@ -52,7 +53,10 @@ size_t probe_check_support(struct probe_support *rows, size_t max_rows)
 
 		works = !blocked && !loader_attach(&loader, loaded);
 		fill(&rows[count++], loaded->source->name, works,
-		     works ? loaded->hooks->description : blocked ?: loaded->reason, cure);
+		     works   ? loaded->hooks->description :
+		     blocked ?:
+			       loaded->reason,
+		     cure);
 		loader_detach(loaded);
 	}
 	loader_unload(&loader);

@@ -45,7 +45,8 @@ static void take_cgroup(struct host *host, const struct cgroup_event *event)
 
 	if (++host->namings % (EVENT_CGROUPS_NAMED / 4) == 0) {
 		table_for_each(&host->cgroups, cgroup) {
-			if (cgroup->holders || host->namings - cgroup->named_at <= EVENT_CGROUPS_NAMED)
+			if (cgroup->holders ||
+			    host->namings - cgroup->named_at <= EVENT_CGROUPS_NAMED)
 				continue;
 			free(cgroup->path);
 			table_delete(&host->cgroups, cgroup);
@@ -73,8 +74,9 @@ void host_event(struct host *host, const struct event *event)
 		host->lost_events = lost_events;
 	} else if (event->type == EVENT_MACHINE && event->size >= sizeof(host->machine)) {
 		memcpy(&host->machine, event, sizeof(host->machine));
-		host->peak_dirty_bytes = MAX(host->peak_dirty_bytes,
-					     host->machine.dirty_bytes + host->machine.writeback_bytes);
+		host->peak_dirty_bytes =
+			MAX(host->peak_dirty_bytes,
+			    host->machine.dirty_bytes + host->machine.writeback_bytes);
 	} else if (event->type == EVENT_DEVICE && event->size >= sizeof(struct device_event)) {
 		take_device(host, (const void *)event);
 	} else if (event->type == EVENT_CGROUP && event->size >= sizeof(struct cgroup_event)) {

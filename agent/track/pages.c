@@ -9,9 +9,11 @@
 #define CHUNKS_MAX 49152
 /* No window or run is longer; this bounds the work that a damaged recording can ask for. */
 #define RANGE_MAX_PAGES (1U << 18)
-/* A fault maps this many neighbours, which then look touched. */
-#define FAULT_AROUND_PAGES 16
-/* The first census comes before reclaim can, in a small cgroup; later ones 4 times further apart. */
+/* A fault maps 16 neighbours, which then look touched; chance seldom joins over three such groups.
+ */
+#define FAULT_AROUND_PAGES 48
+/* The first census comes before reclaim can, in a small cgroup; later ones 4 times further apart.
+ */
 #define FIRST_CENSUS_NS (40 * NS_PER_MS)
 
 struct page_chunk {
@@ -65,8 +67,8 @@ static struct page_chunk *chunk_at(const struct pages *pages, uint64_t inode_id,
 	return table_find(&pages->chunks, key_of(inode_id, index));
 }
 
-#define for_each_chunk_start(first, range)                                             \
-	for (uint64_t first = (range).start - (range).start % CHUNK_PAGES;             \
+#define for_each_chunk_start(first, range)                                 \
+	for (uint64_t first = (range).start - (range).start % CHUNK_PAGES; \
 	     (first) < MIN((range).end, (range).start + RANGE_MAX_PAGES); (first) += CHUNK_PAGES)
 
 static void schedule(struct pages *pages, struct page_chunk *chunk, int level, uint64_t now_ns)
@@ -125,7 +127,8 @@ static uint64_t apply(struct page_chunk *chunk, struct page_range range, enum op
 	for (size_t word = 0; word < CHUNK_WORDS; word++) {
 		uint64_t mask = mask_of(chunk, word, range), prefetched = chunk->prefetched[word];
 		uint64_t settled = operation == CONFIRM ? 0 : chunk->pending[word] & mask;
-		uint64_t lost = operation == PASS || operation == CONFIRM ? chunk->lost[word] & mask : 0;
+		uint64_t lost =
+			operation == PASS || operation == CONFIRM ? chunk->lost[word] & mask : 0;
 
 		chunk->pending[word] &= ~settled;
 		chunk->lost[word] &= ~lost;
@@ -246,17 +249,25 @@ void pages_note(struct pages *pages, struct page_range range, enum page_note not
 	}
 }
 
+static bool all_pending(const struct page_chunk *chunk, struct page_range range)
+{
+	for (size_t word = 0; word < CHUNK_WORDS; word++)
+		if (mask_of(chunk, word, range) & ~chunk->pending[word])
+			return false;
+	return true;
+}
+
 /* Credits a run of touched folios, the last of which starts at last_folio. */
 static void credit(struct page_chunk *chunk, struct page_range run, uint64_t last_folio)
 {
-	bool last_folio_begun = last_folio < chunk->first ||
-				(last_folio < chunk->first + CHUNK_PAGES &&
-				 !bit(chunk->pending, last_folio - chunk->first));
+	struct page_range folio_head = { 0, last_folio, last_folio + 1 };
 
 	if (chunk->account->scattered && chunk->account->mapped &&
 	    run.end - run.start <= FAULT_AROUND_PAGES)
-		run.end = run.start + 1;
-	else if ((chunk->notes & NOTE_PARKED) && last_folio_begun)
+		/* One fault explains the run, unless one that is already counted does. */
+		run.end = run.start + all_pending(chunk, run);
+	else if ((chunk->notes & NOTE_PARKED) &&
+		 (last_folio < chunk->first || !all_pending(chunk, folio_head)))
 		run.end = last_folio;
 	apply(chunk, run, USE);
 }
@@ -290,7 +301,8 @@ void pages_take_census(struct pages *pages, const struct census_event *event, ui
 	if (!chunk)
 		return;
 	for (uint32_t i = 0; i <= samples; i++) {
-		if (i < samples && (bit(event->touched, i) || (trust_active && bit(event->active, i)))) {
+		if (i < samples &&
+		    (bit(event->touched, i) || (trust_active && bit(event->active, i)))) {
 			if (bit(event->folio_start, i))
 				last_folio = start + i;
 			run_samples++;
@@ -338,7 +350,8 @@ bool pages_next_census(struct pages *pages, uint64_t now_ns, uint32_t page_shift
 				continue;
 			*request = (struct visit_request){ .kind = VISIT_CENSUS,
 							   .id = chunk->inode_id,
-							   .start_byte = (int64_t)(chunk->first << page_shift),
+							   .start_byte = (int64_t)(chunk->first
+										   << page_shift),
 							   .step_bytes = INT64_C(1) << page_shift,
 							   .samples = samples };
 			return true;

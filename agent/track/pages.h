@@ -24,8 +24,10 @@ struct page_account {
 	uint64_t wasted_pages;
 	uint64_t prefetch_pending_pages;
 	uint64_t prefetch_wasted_pages;
-	uint64_t streaming_until_ns; /* till then its own steps will tell, and a census would blur */
-	bool scattered; /* read at random, so that nothing evicted will turn out to have been used */
+	uint64_t
+		streaming_until_ns; /* till then its own steps will tell, and a census would blur */
+	bool scattered; /* read at random, so that nothing evicted will turn out to have been used
+			 */
 	bool mapped;
 	LIST_HEAD(, page_chunk) chunks;
 };

@@ -8,7 +8,7 @@
 #define JUMPS_TO_JUDGE 4
 /* Runs this long on average gain from readahead as a stream does; shorter ones are records. */
 #define STREAM_PAGES 256
-#define STREAM_STEPS 8
+#define STREAM_STEPS 32
 /* Runs longer than this are streams even if they start at even intervals. */
 #define STRIDE_MAX_PAGES 2048
 #define DEPTH_PERIOD_STEPS 32

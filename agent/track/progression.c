@@ -72,7 +72,8 @@ static void describe(const struct run *last, const struct chain *chain,
 	    llabs(measured - stride_bytes) >= page_bytes ||
 	    last->chain.end_byte + measured <= start_byte)
 		return;
-	/* Only the ends of reads are known to the byte, so allow for a start anywhere in its page. */
+	/* Only the ends of reads are known to the byte, so allow for a start anywhere in its page.
+	 */
 	progression->exact = true;
 	progression->stride_bytes = measured;
 	progression->length_bytes = (uint64_t)(last->chain.end_byte + measured - start_byte);
@@ -85,7 +86,8 @@ void progression_link(struct run *runs, uint32_t count, const struct window_even
 	uint64_t index = window->index;
 
 	*chain = (struct chain){ .origin = index,
-				 .reach_pages = (uint32_t)MIN(minus(index, window->start), window->pages) };
+				 .reach_pages = (uint32_t)MIN(minus(index, window->start),
+							      window->pages) };
 	for (uint32_t i = 0; i < MIN(count, RUNS_SEARCHED) && !last; i++) {
 		struct run *run = &runs[i];
 

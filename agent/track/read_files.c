@@ -136,7 +136,8 @@ struct read_file *reads_add_file(struct reads *reads, const struct file_event *e
 		free(path);
 		reads->forgotten_files++;
 		if (reads->listener.forgotten)
-			reads->listener.forgotten(reads->listener.context, event->file_id, 0, false);
+			reads->listener.forgotten(reads->listener.context, event->file_id, 0,
+						  false);
 		return NULL;
 	}
 	inode->files++;
@@ -182,7 +183,8 @@ void reads_rest_idle_files(struct reads *reads)
 {
 	struct read_file *file;
 
-	while ((file = TAILQ_FIRST(&reads->busy)) && reads->host->now_ns - file->last_ns >= BUSY_NS) {
+	while ((file = TAILQ_FIRST(&reads->busy)) &&
+	       reads->host->now_ns - file->last_ns >= BUSY_NS) {
 		move_to(reads, file, false);
 		reads_want_file_visit(reads, file);
 	}
@@ -195,8 +197,8 @@ static void grant_history(struct reads *reads, struct read_file *file)
 	for (size_t i = 1; i < HISTORIES_MAX && *slot; i++)
 		if (!reads->histories[i] || reads->histories[i]->last_ns < (*slot)->last_ns)
 			slot = &reads->histories[i];
-	if (*slot && (file->windows == HISTORY_WINDOWS ||
-		      reads->host->now_ns - (*slot)->last_ns < NS_PER_S))
+	if (*slot &&
+	    (file->windows == HISTORY_WINDOWS || reads->host->now_ns - (*slot)->last_ns < NS_PER_S))
 		return;
 	if (*slot) {
 		free((*slot)->history);

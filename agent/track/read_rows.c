@@ -16,7 +16,8 @@ struct read_totals reads_totals(const struct reads *reads, const struct read_fil
 	const struct page_account *account = &file->account;
 	const struct host *host = reads->host;
 	/* The kernel's counters trail the account by one window until the file is next visited. */
-	uint64_t fetched = file->counters.fetched_pages, prefetched = file->counters.prefetched_pages;
+	uint64_t fetched = file->counters.fetched_pages,
+		 prefetched = file->counters.prefetched_pages;
 	uint64_t unasked = minus(fetched, file->counters.demanded_pages);
 	uint64_t wasted = MIN(account->wasted_pages, unasked);
 	uint64_t pending = MIN(account->pending_pages, unasked - wasted);
@@ -28,8 +29,11 @@ struct read_totals reads_totals(const struct reads *reads, const struct read_fil
 		.wasted_bytes = host_bytes(host, wasted),
 		.thrashed_bytes = host_bytes(host, file->thrashed_pages),
 		.prefetched_bytes = host_bytes(host, prefetched),
-		.prefetch_used_bytes = host_bytes(host, minus(prefetched, account->prefetch_pending_pages + account->prefetch_wasted_pages)),
-		.prefetch_wasted_bytes = host_bytes(host, MIN(account->prefetch_wasted_pages, prefetched)),
+		.prefetch_used_bytes =
+			host_bytes(host, minus(prefetched, account->prefetch_pending_pages +
+								   account->prefetch_wasted_pages)),
+		.prefetch_wasted_bytes =
+			host_bytes(host, MIN(account->prefetch_wasted_pages, prefetched)),
 		.windows = file->windows + file->counters.unsent_misses,
 		.misses = file->misses + file->counters.unsent_misses,
 		.waits = file->waits + file->counters.unsent_misses,
@@ -58,7 +62,8 @@ void reads_publish(const struct reads *reads, struct read_file *file)
 	file->published = totals;
 }
 
-static bool is_thrashing(const struct reads *reads, const struct read_file *file, uint64_t recent_ns)
+static bool is_thrashing(const struct reads *reads, const struct read_file *file,
+			 uint64_t recent_ns)
 {
 	return file->thrashing_ns && reads->host->now_ns - file->thrashing_ns <= recent_ns;
 }
@@ -112,7 +117,8 @@ static int by_size(const void *a, const void *b)
 
 static int by_interest(const void *a, const void *b)
 {
-	return ((const struct ranked *)b)->current - ((const struct ranked *)a)->current ?: by_size(a, b);
+	return ((const struct ranked *)b)->current - ((const struct ranked *)a)->current ?:
+		       by_size(a, b);
 }
 
 static int add_row(const struct reads *reads, const struct read_file *file, uint64_t recent_ns,
@@ -171,7 +177,8 @@ int reads_snapshot(struct reads *reads, const struct snapshot_request *request, 
 	table_for_each(&reads->files, file)
 		ranking[count++] = (struct ranked){
 			file, file->node.key == request->detail_file_id ||
-				      (!(file->flags & FILE_CLOSED) && reads->host->now_ns - file->last_ns < CURRENT_NS)
+				      (!(file->flags & FILE_CLOSED) &&
+				       reads->host->now_ns - file->last_ns < CURRENT_NS)
 		};
 	if (count > request->max_files) {
 		if (request->max_files)

@@ -100,9 +100,11 @@ static void note_thrashing(struct reads *reads, struct read_file *file, uint64_t
 	file->calm_pages = 0;
 	file->thrashed_pages += lost_pages;
 	file->thrash_misses++;
-	/* Streams take turns, so the gain between two re-reads says little until each has had one. */
+	/* Streams take turns, so the gain between two re-reads says little until each has had one.
+	 */
 	if (file->thrash_streak >= THRASH_STREAK &&
-	    file->thrashed_pages * THRASH_SHARE * THRASH_SHARE >= MIN(file->progress.amount, GIB >> 12))
+	    file->thrashed_pages * THRASH_SHARE * THRASH_SHARE >=
+		    MIN(file->progress.amount, GIB >> 12))
 		file->thrashing_ns = reads->host->now_ns;
 }
 
@@ -148,11 +150,12 @@ static bool take_access(struct reads *reads, struct read_file *file,
 		return false;
 	reads_pass(reads, file, step->passed.start, step->passed.end);
 	if (window->trigger != TRIGGER_MARKER)
-		lost_pages = pages_confirm_lost(&reads->pages,
-						range_of(file, index, MAX(step->ahead, demand_end)));
+		lost_pages = pages_confirm_lost(
+			&reads->pages, range_of(file, index, MAX(step->ahead, demand_end)));
 	reads_pass(reads, file, index, demand_end);
 	if (step->finishing)
-		pages_note(&reads->pages, range_of(file, index, window->file_pages), NOTE_FINISHING);
+		pages_note(&reads->pages, range_of(file, index, window->file_pages),
+			   NOTE_FINISHING);
 	if (step->jump) {
 		park(reads, file, passage);
 		add_sample(&file->jumps, 1 + unsent, now_ns - file->last_jump_ns);
@@ -163,7 +166,8 @@ static bool take_access(struct reads *reads, struct read_file *file,
 	pattern_vote(&file->votes, step, now_ns);
 	file->account.scattered = file->votes.pattern == PATTERN_RANDOM;
 	file->account.mapped = window->flags & WINDOW_MAPPED;
-	file->account.streaming_until_ns = pattern_is_forward(file->votes.pattern) ? now_ns + STREAMING_NS : 0;
+	file->account.streaming_until_ns =
+		pattern_is_forward(file->votes.pattern) ? now_ns + STREAMING_NS : 0;
 	if (!lost_pages || index >= step->ahead || !file->inode->reclaimed ||
 	    !pattern_is_forward(file->votes.pattern))
 		return false;
@@ -183,7 +187,9 @@ static void take_window(struct reads *reads, struct read_file *file,
 		.access_bytes = host_bytes(host, window->index),
 		.start_bytes = host_bytes(host, window->start),
 		.size_bytes = host_bytes(host, minus(end, window->start)),
-		.marker_bytes = window->async_pages && marker < end ? (int64_t)host_bytes(host, marker) : -1,
+		.marker_bytes = window->async_pages && marker < end ?
+					(int64_t)host_bytes(host, marker) :
+					-1,
 		.window_case = case_of(window, host->start.page_shift),
 		.async = window->trigger == TRIGGER_MARKER,
 		.waited = window->flags & WINDOW_WAITS,
@@ -200,15 +206,17 @@ static void take_window(struct reads *reads, struct read_file *file,
 	row.stream = step.stream;
 	if (row.size_bytes)
 		reads_remember(reads, file,
-			       &(struct snapshot_mark){ host_elapsed_ns(host), row.start_bytes, row.size_bytes,
-							row.stream, row.window_case, false });
+			       &(struct snapshot_mark){ host_elapsed_ns(host), row.start_bytes,
+							row.size_bytes, row.stream, row.window_case,
+							false });
 	if (reads->listener.window)
 		reads->listener.window(reads->listener.context, file, window, &step, &row);
 }
 
 static void take_fetch(struct reads *reads, struct read_file *file, const struct fetch_event *fetch)
 {
-	uint64_t end = fetch->start + fetch->pages, demand_end = fetch->index + fetch->request_pages;
+	uint64_t end = fetch->start + fetch->pages,
+		 demand_end = fetch->index + fetch->request_pages;
 	const struct page_range unasked[] = {
 		range_of(file, fetch->start, MIN(end, fetch->index)),
 		range_of(file, MAX(fetch->start, demand_end), end),
@@ -232,7 +240,8 @@ static void take_totals(struct reads *reads, struct read_file *file,
 		return;
 	}
 	file->max_pages = totals->max_pages;
-	passage = streams_position(&file->streams, totals->previous_end, reads->host->start.page_shift);
+	passage = streams_position(&file->streams, totals->previous_end,
+				   reads->host->start.page_shift);
 	reads_pass(reads, file, passage.start, passage.end);
 	/* A reader in the last window may yet finish and close, and nothing would tell. */
 	if (passage.found && file->streams.runs[0].ahead < file->size_pages)
@@ -254,11 +263,12 @@ static void take_eviction(struct reads *reads, const struct evict_event *event)
 	pages_evict(&reads->pages, event, !inode->reclaimed);
 	reads_want_inode_visit(reads, inode);
 	if (file && file->account.wasted_pages > wasted_pages)
-		reads_remember(reads, file,
-			       &(struct snapshot_mark){ .time_ns = host_elapsed_ns(host),
-							.offset_bytes = host_bytes(host, event->start),
-							.bytes = host_bytes(host, event->pages),
-							.wasted = true });
+		reads_remember(
+			reads, file,
+			&(struct snapshot_mark){ .time_ns = host_elapsed_ns(host),
+						 .offset_bytes = host_bytes(host, event->start),
+						 .bytes = host_bytes(host, event->pages),
+						 .wasted = true });
 }
 
 static void take_census(struct reads *reads, const struct census_event *event)
@@ -291,7 +301,8 @@ static void take_file_event(struct reads *reads, const struct event *event)
 	} else if (event->type == EVENT_FILE) {
 		file->reintroduced = true;
 	} else if (event->type == EVENT_HOLDER) {
-		file->flags = (file->flags & ~FILE_NO_DESCRIPTOR) | (holder->flags & FILE_NO_DESCRIPTOR);
+		file->flags =
+			(file->flags & ~FILE_NO_DESCRIPTOR) | (holder->flags & FILE_NO_DESCRIPTOR);
 	} else if (event->type == EVENT_WINDOW && window) {
 		if ((window->index | window->start | window->file_pages) < POSITION_LIMIT &&
 		    plausible_byte(reads, window->previous_end))

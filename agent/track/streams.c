@@ -81,7 +81,8 @@ static bool grow(struct streams *streams, size_t *spare_runs)
 
 	if (streams->capacity >= RUNS_MAX || extra > *spare_runs)
 		return false;
-	runs = reallocarray(streams->runs, MAX(streams->capacity + extra, RUNS_GRANTED), sizeof(*runs));
+	runs = reallocarray(streams->runs, MAX(streams->capacity + extra, RUNS_GRANTED),
+			    sizeof(*runs));
 	if (!runs)
 		return false;
 	streams->runs = runs;
@@ -140,8 +141,8 @@ bool streams_step(struct streams *streams, const struct window_event *window, ui
 		run = (struct run){ .start = index, .id = ++streams->last_id, .steps = sequential };
 		step->jump = !sequential;
 		if (window->trigger != TRIGGER_MARKER)
-			progression_link(streams->runs, streams->count, window, page_shift, &run.chain,
-					 &step->progression);
+			progression_link(streams->runs, streams->count, window, page_shift,
+					 &run.chain, &step->progression);
 		place = make_room(streams, spare_runs);
 	}
 	run.at = index;
