@@ -16,6 +16,13 @@ groups:
         annotations:
           summary: pagepilot keeps restarting. See journalctl -u pagepilot.
 
+      - alert: PagepilotPolicyRefused
+        expr: pagepilot_policy_stale == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: A bad policy was refused, and will keep pagepilot from restarting. See pagepilot check.
+
       - alert: PagepilotLosingEvents
         expr: rate(pagepilot_lost_events_total[5m]) > 0
         for: 15m

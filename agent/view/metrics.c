@@ -97,7 +97,7 @@ static void feed(struct metrics *metrics, const struct snapshot *snapshot)
 		const struct snapshot_cgroup *cgroup = &snapshot->cgroups[i];
 
 		*labels = '\0';
-		series_feed(&metrics->cgroups, table_key_of(cgroup->path),
+		series_feed(&metrics->cgroups, cgroup->id,
 			    add_label(labels, "cgroup", cgroup->path), &cgroup->reads,
 			    cgroup->thrashing_files);
 	}
@@ -230,6 +230,8 @@ static void print_agent(FILE *out, const struct metrics *metrics, const struct s
 	print_head(out, "", "build_info", "The release, as a label.");
 	print_sample(out, "", "build_info", "version=\"" PAGEPILOT_VERSION "\"", 1);
 	print_count(out, "dry_run", "1 if the agent changes nothing.", snapshot->dry_run);
+	print_count(out, "policy_stale", "1 if the last reload of the policy was refused.",
+		    snapshot->policy_stale);
 	print_count(out, "changes_total", "Changes made.", snapshot->changes);
 	print_count(out, "rollbacks_total", "Changes undone because they did not help.",
 		    snapshot->rollbacks);

@@ -34,6 +34,9 @@ static void print_summary(FILE *out, const struct snapshot *snapshot)
 	fprintf(out, "It has used %.1f s of CPU and holds %s.\n",
 		(double)snapshot->agent_cpu_ns / (double)NS_PER_S,
 		text_bytes(snapshot->agent_rss_bytes));
+	if (snapshot->policy_stale)
+		fputs("The last reload was refused, and the old policy is in force: see 'pagepilot check'.\n",
+		      out);
 }
 
 static void print_action(FILE *out, const struct snapshot_action *action, uint64_t now_ns)

@@ -28,6 +28,18 @@ tests:
               summary: pagepilot keeps restarting. See journalctl -u pagepilot.
 
   - input_series:
+      - {series: 'pagepilot_policy_stale{instance="bad"}', values: 0 1x15}
+      - {series: 'pagepilot_policy_stale{instance="mended"}', values: 0 1x12 0x2}
+    interval: 1m
+    alert_rule_test:
+      - alertname: PagepilotPolicyRefused
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: A bad policy was refused, and will keep pagepilot from restarting. See pagepilot check.
+
+  - input_series:
       - {series: 'pagepilot_lost_events_total{instance="bad"}', values: 0+5x30}
       - {series: 'pagepilot_lost_events_total{instance="burst"}', values: 0x26 9000x3}
     interval: 1m

@@ -1,0 +1,173 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "view/metrics.h"
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/file.h"
+#include "util/table.h"
+
+#include <cmocka.h>
+
+#define FETCHED "pagepilot_cgroup_fetched_bytes_total"
+#define WASTED "pagepilot_cgroup_wasted_bytes_total"
+
+struct scraper {
+	struct metrics *metrics;
+	struct snapshot *snapshot;
+	char *page;
+};
+
+static int set_up(void **state)
+{
+	struct scraper *scraper = calloc(1, sizeof(*scraper));
+
+	scraper->metrics = metrics_new();
+	scraper->snapshot = calloc(1, sizeof(struct snapshot));
+	*state = scraper;
+	return 0;
+}
+
+static int tear_down(void **state)
+{
+	struct scraper *scraper = *state;
+
+	metrics_free(scraper->metrics);
+	snapshot_free(scraper->snapshot);
+	free(scraper->page);
+	free(scraper);
+	return 0;
+}
+
+static void add_cgroup(struct scraper *scraper, const char *path, uint64_t fetched, uint64_t wasted)
+{
+	*snapshot_append(scraper->snapshot, cgroups) =
+		(struct snapshot_cgroup){ .id = table_key_of(path),
+					  .path = strdup(path),
+					  .reads = { .fetched_bytes = fetched,
+						     .wasted_bytes = wasted } };
+}
+
+/* Renders what was added, and starts on an empty snapshot. */
+static void scrape(struct scraper *scraper, uint64_t elapsed_s)
+{
+	free(scraper->page);
+	scraper->snapshot->elapsed_ns = elapsed_s * NS_PER_S;
+	scraper->page = metrics_render(scraper->metrics, scraper->snapshot);
+	snapshot_free(scraper->snapshot);
+	scraper->snapshot = calloc(1, sizeof(struct snapshot));
+}
+
+/* UINT64_MAX if the page does not have it. */
+static uint64_t sample(const struct scraper *scraper, const char *series)
+{
+	uint64_t value = UINT64_MAX;
+
+	file_field_u64(scraper->page, series, &value);
+	return value;
+}
+
+static void counters_outlast_revisions_restarts_and_absences(void **state)
+{
+	struct scraper *scraper = *state;
+
+	add_cgroup(scraper, "/a", 100, 40);
+	scrape(scraper, 1);
+	add_cgroup(scraper, "/a", 150, 30);
+	scrape(scraper, 2);
+	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/a\"}"), 150);
+	assert_int_equal(sample(scraper, WASTED "{cgroup=\"/a\"}"), 40);
+	add_cgroup(scraper, "/a", 20, 5);
+	scrape(scraper, 3);
+	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/a\"}"), 170);
+	assert_int_equal(sample(scraper, WASTED "{cgroup=\"/a\"}"), 45);
+	scrape(scraper, 4);
+	add_cgroup(scraper, "/a", 30, 0);
+	scrape(scraper, 5);
+	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/a\"}"), 200);
+	scrape(scraper, 7200);
+	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/a\"}"), UINT64_MAX);
+}
+
+static void a_cgroup_made_again_under_its_old_name_goes_on_counting(void **state)
+{
+	struct scraper *scraper = *state;
+
+	add_cgroup(scraper, "/a", 100, 0);
+	scraper->snapshot->cgroups[0].id = 1;
+	scrape(scraper, 1);
+	add_cgroup(scraper, "/a", 500, 0);
+	scrape(scraper, 2);
+	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/a\"}"), 600);
+}
+
+static void add_many(struct scraper *scraper, int first, uint64_t fetched)
+{
+	for (int i = first; i < first + 1000; i++) {
+		char path[16];
+
+		snprintf(path, sizeof(path), "/%d", i);
+		add_cgroup(scraper, path, fetched, 0);
+	}
+}
+
+static void cgroups_beyond_the_limit_are_summed_and_none_is_lost(void **state)
+{
+	struct scraper *scraper = *state;
+	uint64_t series = 0, total = 0;
+
+	add_many(scraper, 0, 10);
+	scrape(scraper, 1);
+	add_many(scraper, 500, 15);
+	scrape(scraper, 2);
+	for (const char *at = scraper->page; (at = strstr(at, "\n" FETCHED "{")); at++) {
+		total += strtoull(strchr(at, ' '), NULL, 10);
+		series++;
+	}
+	assert_int_equal(series, METRICS_CGROUPS_MAX + 1);
+	assert_int_equal(total, 500 * 10 + 1000 * 15);
+}
+
+static void a_busy_cgroup_takes_the_place_of_a_long_idle_one(void **state)
+{
+	struct scraper *scraper = *state;
+
+	add_many(scraper, 0, 10);
+	add_cgroup(scraper, "/busy", 100, 0);
+	scrape(scraper, 1);
+	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/busy\"}"), UINT64_MAX);
+	add_many(scraper, 0, 10);
+	add_cgroup(scraper, "/busy", 130, 0);
+	scrape(scraper, 7200);
+	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/busy\"}"), 30);
+}
+
+static void a_hostile_name_stays_inside_its_label(void **state)
+{
+	struct scraper *scraper = *state;
+	char quotes[PATH_MAX] = "";
+
+	memset(quotes, '"', sizeof(quotes) - 1);
+	add_cgroup(scraper, "/a\"}\n\\\xff", 7, 0);
+	add_cgroup(scraper, quotes, 9, 0);
+	scrape(scraper, 1);
+	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/a\\\"}\\\\x0a\\\\\\\\xff\"}"), 7);
+	assert_non_null(strstr(scraper->page, "\\\"\"} 9\n"));
+}
+
+int main(void)
+{
+#define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
+	const struct CMUnitTest tests[] = {
+		TEST(counters_outlast_revisions_restarts_and_absences),
+		TEST(a_cgroup_made_again_under_its_old_name_goes_on_counting),
+		TEST(cgroups_beyond_the_limit_are_summed_and_none_is_lost),
+		TEST(a_busy_cgroup_takes_the_place_of_a_long_idle_one),
+		TEST(a_hostile_name_stays_inside_its_label),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
