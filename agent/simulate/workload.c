@@ -11,6 +11,8 @@
 #define MAX_STREAMS 128
 /* The kernel's default fault-around: the pace of a mapping whose faults were not seen. */
 #define FAULT_STEP_PAGES 16
+/* As many as a process's threads are likely to be waiting for at once. */
+#define RECENT_FAULTS 32
 
 struct stream {
 	uint64_t index; /* where it was last seen */
@@ -36,6 +38,8 @@ struct user {
 	uint64_t file_id; /* the one of its latest window */
 	uint64_t read_index;
 	uint64_t read_end;
+	uint64_t faults[RECENT_FAULTS];
+	size_t faults_count;
 };
 
 struct workload {
@@ -187,6 +191,20 @@ static int add_unsent_misses(struct workload *workload, struct open_file *file,
 	return result;
 }
 
+static bool faulted_lately(const struct user *user, uint64_t index, uint64_t end)
+{
+	for (size_t i = 0; i < MIN(user->faults_count, RECENT_FAULTS); i++)
+		if (index <= user->faults[i] && user->faults[i] < end)
+			return true;
+	return false;
+}
+
+static void remember_fault(struct user *user, uint64_t index)
+{
+	if (!faulted_lately(user, index, index + 1))
+		user->faults[user->faults_count++ % RECENT_FAULTS] = index;
+}
+
 static int note_file(struct workload *workload, const struct file_event *event)
 {
 	int device = survey_find_device(workload->survey, event->bdi);
@@ -231,6 +249,8 @@ static int note_window(struct workload *workload, const struct window_event *eve
 	file->template.kind = event->trigger == TRIGGER_FAULT || event->flags & WINDOW_MAPPED ?
 				      FILE_ACCESS_FAULT :
 				      FILE_ACCESS_READ;
+	if (is_mapped(file))
+		remember_fault(user, event->index);
 	result = add_unsent_misses(workload, file, &event->counters, event->request_pages,
 				   event->head.time_ns);
 	if (result || !is_inferred(workload, file))
@@ -285,10 +305,11 @@ static int note_access(struct workload *workload, const struct access_event *eve
 	stream = stream_at(file, end - 1, true);
 	if (stream)
 		return catch_up(workload, file, stream, end, event->head.time_ns);
-	/* The pages around a miss are mapped once it has been read: that is no new access. */
-	for (stream = file->streams; stream < file->streams + file->streams_count; stream++)
-		if (index <= stream->index && stream->index < end)
-			return 0;
+	/* A fault is tried again once its page has arrived: that is no new access. */
+	if (faulted_lately(user, index, end))
+		return 0;
+	if (event->kind == ACCESS_FAULT)
+		remember_fault(user, index);
 	index += guess(workload, event->pages);
 	touch = access_of(file, index, index + 1);
 	touch.kind = FILE_ACCESS_FAULT;

@@ -1,0 +1,182 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cmd/session.h"
+#include "probe/recorder.h"
+#include "util/log.h"
+#include "util/text.h"
+
+/* What SIGKILL can lose. Each flush costs a block header and a system call. */
+#define FLUSH_EVERY_NS (200 * NS_PER_MS)
+
+struct output {
+	const char *path;
+	int fd;
+	bool created;
+	bool holds_old_data;
+	bool live; /* the probes are attached */
+	int failure;
+	struct recorder *recorder;
+	uint64_t flushed_ns;
+	uint64_t events;
+	uint64_t lost_events;
+};
+
+static bool id_from_environment(const char *name, uint64_t *id)
+{
+	const char *text = getenv(name);
+
+	return text && !text_to_u64(text, id) && *id < UINT32_MAX;
+}
+
+/*
+ * A recording names other users' files, and is meant to be read without root. So a new file is
+ * private to the user behind sudo; where there is none, the umask decides who may read it.
+ */
+static int create_output(const char *path)
+{
+	uint64_t uid = 0, gid = 0;
+	bool sudo = id_from_environment("SUDO_UID", &uid) && id_from_environment("SUDO_GID", &gid);
+	int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, sudo && uid ? 0600 : 0666);
+
+	if (fd >= 0 && sudo && uid && fchown(fd, uid, gid))
+		log_warn("%s: cannot give it to user %" PRIu64 ": %s", path, uid, strerror(errno));
+	return fd;
+}
+
+/* Before the probes, so that a bad path costs nothing; but an old file is not yet emptied. */
+static int open_output(struct output *output)
+{
+	struct stat status;
+
+	if (!strcmp(output->path, "-")) {
+		output->fd = dup(STDOUT_FILENO);
+	} else {
+		output->fd = create_output(output->path);
+		output->created = output->fd >= 0;
+		output->holds_old_data = output->fd < 0 && errno == EEXIST;
+	}
+	/* O_CREAT again, for the sake of fs.protected_regular and fs.protected_fifos. */
+	if (output->holds_old_data)
+		output->fd = open(output->path, O_WRONLY | O_CREAT | O_NOCTTY | O_CLOEXEC, 0600);
+	if (output->fd < 0 || fstat(output->fd, &status)) {
+		log_error("cannot write %s: %s", output->path, strerror(errno));
+		return EXIT_FAILURE;
+	}
+	if (S_ISBLK(status.st_mode) || isatty(output->fd)) {
+		log_error("will not write a recording to %s: it is a %s", output->path,
+			  S_ISBLK(status.st_mode) ? "disk; --device chooses what to watch" :
+						    "terminal");
+		return EXIT_USAGE;
+	}
+	output->holds_old_data &= S_ISREG(status.st_mode);
+	output->failure = recorder_new(output->fd, &output->recorder);
+	return output->failure ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+static int empty_old_file(struct session *session UNUSED, void *context)
+{
+	struct output *output = context;
+
+	output->live = true;
+	if (output->holds_old_data && ftruncate(output->fd, 0))
+		output->failure = -errno;
+	return output->failure;
+}
+
+static int save_event(const struct event *event, void *context)
+{
+	const struct tick_event *tick =
+		event->type == EVENT_TICK ? EVENT_AS(struct tick_event, event) : NULL;
+	struct output *output = context;
+
+	output->failure = recorder_add(output->recorder, event);
+	output->events++;
+	if (tick)
+		output->lost_events = tick->lost_events;
+	if (event->type == EVENT_START ||
+	    (tick && event->time_ns >= output->flushed_ns + FLUSH_EVERY_NS)) {
+		output->flushed_ns = event->time_ns;
+		output->failure = recorder_flush(output->recorder);
+	}
+	return output->failure;
+}
+
+static int record(const struct options *options, struct output *output)
+{
+	const struct session_setup setup = {
+		.options = options, .tap = save_event, .prepare = empty_old_file, .context = output
+	};
+	struct session *session;
+	int status = session_open(&setup, &session);
+
+	if (status)
+		return status;
+	status = session_run(session);
+	session_free(session);
+	if (!output->failure && !status)
+		output->failure = recorder_finish(output->recorder);
+	/* A full or remote disk may report its error only now. Pipes cannot be synced. */
+	if (!output->failure && fdatasync(output->fd) && errno != EINVAL)
+		output->failure = -errno;
+	return output->failure ? EXIT_FAILURE : status;
+}
+
+static void log_outcome(const struct output *output, int status)
+{
+	uint64_t bytes = output->recorder ? recorder_written_bytes(output->recorder) : 0;
+
+	if (output->failure)
+		log_error("cannot write %s: %s; the recording is cut short after %s", output->path,
+			  strerror(-output->failure), text_bytes(bytes));
+	if (status)
+		return;
+	log_info("saved %" PRIu64 " events to %s (%s)", output->events, output->path,
+		 text_bytes(bytes));
+	if (output->lost_events)
+		log_warn("%" PRIu64 " events were lost; record less with --device, --pid or "
+			 "--cgroup, or write to a faster disk",
+			 output->lost_events);
+}
+
+static int run_record(const struct options *options)
+{
+	struct output output = { .path = options->output };
+	int status;
+
+	if (!output.path) {
+		log_error("record needs -o FILE; see 'pagepilot record --help'");
+		return EXIT_USAGE;
+	}
+	/* A closed pipe or a size limit is then an error to report, like a full disk. */
+	signal(SIGPIPE, SIG_IGN);
+	signal(SIGXFSZ, SIG_IGN);
+	status = open_output(&output);
+	if (!status)
+		status = record(options, &output);
+	log_outcome(&output, status);
+	if (output.created && !output.live)
+		unlink(output.path);
+	recorder_free(output.recorder);
+	if (output.fd >= 0)
+		close(output.fd);
+	return status;
+}
+
+static const struct command record_command = {
+	.name = "record",
+	.summary = "save events to a file, for report, trace, top and simulate",
+	.examples = "  sudo pagepilot record -o db.rec --device /var/lib/postgresql --duration 60\n"
+		    "  sudo pagepilot record -o db.rec --pid 4242 --accesses\n"
+		    "  pagepilot report --input db.rec\n",
+	.options = OPT_OUTPUT | OPT_SCOPE | OPT_DURATION | OPT_ACCESSES,
+	.run = run_record,
+};
+REGISTER(commands, record_command);
