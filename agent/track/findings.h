@@ -24,6 +24,9 @@ const char *finding_kind_name(unsigned int kind);
 /* Replaces the snapshot's findings, from its other contents alone. Returns 0 or -ENOMEM. */
 int findings_add(struct snapshot *snapshot);
 
+/* For `doctor`: adds what is suspicious about a setting, with no workload to judge it by. */
+int findings_add_setting(struct snapshot *snapshot, const struct snapshot_device *device, bool nfs);
+
 /* The finding that covers a file, which may name a worse file of the same program; or NULL. */
 const struct snapshot_finding *findings_about(const struct snapshot *snapshot,
 					      const struct snapshot_file *file);

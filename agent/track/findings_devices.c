@@ -8,6 +8,10 @@
 
 /* Twice the largest value that a single stream is known to gain from. */
 #define HUGE_WINDOW_BYTES (16 * MIB)
+/* With no workload to judge by: above what btrfs and tuned's profiles choose. */
+#define DOUBTFUL_WINDOW_BYTES (4 * MIB)
+/* Below this a scan waits for nearly every read. */
+#define TINY_WINDOW_BYTES (16 * KIB)
 /* Work that overlapped for less than this merely took turns. */
 #define SHARED_NS (500 * NS_PER_MS)
 
@@ -23,7 +27,7 @@ static bool set_by_agent(const struct snapshot *snapshot, const struct snapshot_
 	return false;
 }
 
-static int check_size(struct snapshot *snapshot, const struct snapshot_device *device)
+static int add_huge(struct snapshot *snapshot, const struct snapshot_device *device)
 {
 	const char *size = text_bytes(device->read_ahead_kb * KIB);
 	const struct read_totals *reads = &device->reads;
@@ -31,15 +35,14 @@ static int check_size(struct snapshot *snapshot, const struct snapshot_device *d
 	uint64_t lost_ns = MIN(finding_transfer_ns(reads->wasted_bytes), snapshot->elapsed_ns) / 2;
 	struct finding_draft draft = { FINDING_HUGE_READAHEAD, lost_ns, .bdi = device->bdi };
 
-	if (device->read_ahead_kb * KIB < HUGE_WINDOW_BYTES)
-		return 0;
 	finding_say(draft.summary, "%s has a huge readahead of %s",
 		    finding_device_name(snapshot, device->bdi), size);
-	finding_say(draft.evidence,
-		    "read_ahead_kb is %" PRIu32 ", so one page fault can read %s. Often nobody "
-		    "chose such a value: the kernel takes twice the optimal I/O size that a device "
-		    "or RAID reports.",
-		    device->read_ahead_kb, size);
+	finding_say(
+		draft.evidence,
+		"read_ahead_kb is %" PRIu32 ", so one page fault can read %s. Often nobody "
+		"chose such a value: the kernel takes twice the optimal or largest request that a device "
+		"or RAID reports.",
+		device->read_ahead_kb, size);
 	if (reads->wasted_bytes)
 		finding_say(draft.evidence, " Of %s fetched, %s was evicted unused.",
 			    text_bytes(reads->fetched_bytes), text_bytes(reads->wasted_bytes));
@@ -162,9 +165,46 @@ int findings_add_devices(struct snapshot *snapshot)
 		err = check_mix(snapshot, device);
 		if (err || set_by_agent(snapshot, device))
 			continue;
-		err = check_size(snapshot, device);
+		if (device->read_ahead_kb * KIB >= HUGE_WINDOW_BYTES)
+			err = add_huge(snapshot, device);
 		if (!err)
 			err = check_layer(snapshot, device);
 	}
+	return err;
+}
+
+static int add_small(struct snapshot *snapshot, const struct snapshot_device *device, bool nfs)
+{
+	struct finding_draft draft = { .kind = FINDING_SMALL_WINDOW, .bdi = device->bdi };
+
+	finding_say(draft.summary, "%s%s has a readahead of only %s", nfs ? "the NFS mount " : "",
+		    finding_device_name(snapshot, device->bdi),
+		    text_bytes(device->read_ahead_kb * KIB));
+	finding_say(draft.evidence,
+		    "read_ahead_kb is %" PRIu32
+		    ", so a sequential reader waits for %s again and again.",
+		    device->read_ahead_kb, nfs ? "the server" : "the device");
+	finding_say(draft.advice, "If anything scans files there, raise it with ");
+	finding_say_command(draft.advice, device->bdi,
+			    nfs ? AMPLE_WINDOW_BYTES : DEFAULT_WINDOW_BYTES);
+	finding_say(draft.advice, "; programs must then reopen their files.%s",
+		    nfs ? " nfsrahead(5) sets the value at every mount." : "");
+	return finding_commit(snapshot, &draft);
+}
+
+int findings_add_setting(struct snapshot *snapshot, const struct snapshot_device *device, bool nfs)
+{
+	uint64_t bytes = device->read_ahead_kb * KIB;
+	int err = check_layer(snapshot, device);
+
+	/* The value of a disk beneath another layer governs no file. */
+	for (size_t i = 0; i < snapshot->devices_count; i++)
+		if (!strcmp(snapshot->devices[i].lower_bdi, device->bdi))
+			return err;
+	if (!err && bytes > DOUBTFUL_WINDOW_BYTES)
+		return add_huge(snapshot, device);
+	if (!err &&
+	    (nfs ? bytes <= DEFAULT_WINDOW_BYTES : device->block && bytes < TINY_WINDOW_BYTES))
+		return add_small(snapshot, device, nfs);
 	return err;
 }

@@ -44,7 +44,7 @@ const char *json_text(struct json_object *object, bool pretty)
 	return json_object_to_json_string_ext(object, layout | JSON_C_TO_STRING_NOSLASHESCAPE);
 }
 
-static struct json_object *object_of(const struct json_field *fields, const void *record)
+struct json_object *json_of_fields(const struct json_field *fields, const void *record)
 {
 	struct json_object *object = json_object_new_object();
 
@@ -62,7 +62,7 @@ static struct json_object *array_of(const struct json_field *field, const char *
 
 	memcpy(&elements, record + field->offset, sizeof(elements));
 	for (size_t i = 0; i < count; i++) {
-		if (json_push(array, object_of(field->fields, elements + i * field->size))) {
+		if (json_push(array, json_of_fields(field->fields, elements + i * field->size))) {
 			json_object_put(array);
 			return NULL;
 		}
@@ -91,7 +91,7 @@ static struct json_object *value_of(const struct json_field *field, const char *
 	case FIELD_LIST:
 		return array_of(field, record);
 	default:
-		return object_of(field->fields, member);
+		return json_of_fields(field->fields, member);
 	}
 }
 

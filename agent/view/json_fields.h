@@ -58,6 +58,9 @@ struct json_object *json_name(const char *name);
 int json_put(struct json_object *object, const char *key, struct json_object *value);
 int json_push(struct json_object *array, struct json_object *value);
 
+/* The record as a new object. NULL without memory. */
+struct json_object *json_of_fields(const struct json_field *fields, const void *record);
+
 /* Adds the record's fields to the object. Returns 0 or -ENOMEM. */
 int json_put_fields(struct json_object *object, const struct json_field *fields,
 		    const void *record);

@@ -32,11 +32,11 @@ void report_warn_of_losses(const struct snapshot *snapshot)
 			 text_bytes(snapshot->untracked_bytes));
 }
 
-void report_print_findings(FILE *out, const struct snapshot *snapshot)
+void report_print_findings(FILE *out, const struct snapshot *snapshot, size_t max_findings)
 {
 	int columns = fit_columns(out);
 
-	for (size_t i = 0; i < MIN(snapshot->findings_count, MAX_FINDINGS); i++) {
+	for (size_t i = 0; i < MIN(snapshot->findings_count, max_findings); i++) {
 		const struct snapshot_finding *finding = &snapshot->findings[i];
 		char number[8];
 		struct cell cost;
@@ -52,9 +52,9 @@ void report_print_findings(FILE *out, const struct snapshot *snapshot)
 		fit_print(out, "    Evidence: ", finding->evidence, columns);
 		fit_print(out, "    Remedy:   ", finding->advice, columns);
 	}
-	if (snapshot->findings_count > MAX_FINDINGS)
-		fprintf(out, "\n... and %zu more, which --json lists\n",
-			snapshot->findings_count - MAX_FINDINGS);
+	if (snapshot->findings_count > max_findings)
+		fprintf(out, "\n... and %zu more, which 'report --json' lists\n",
+			snapshot->findings_count - max_findings);
 }
 
 void report_describe_swap(const struct snapshot *snapshot, char out[REPORT_LINE_BYTES])
@@ -78,7 +78,7 @@ static void print_verdict(FILE *out, const struct snapshot *snapshot)
 
 	if (snapshot->findings_count) {
 		fputs("\nFindings, costliest first\n", out);
-		report_print_findings(out, snapshot);
+		report_print_findings(out, snapshot, MAX_FINDINGS);
 		return;
 	}
 	if (snapshot->files_count)

@@ -12,7 +12,7 @@
 int report_print(FILE *out, const struct snapshot *snapshot);
 
 /* Numbered, each with its evidence and remedy. */
-void report_print_findings(FILE *out, const struct snapshot *snapshot);
+void report_print_findings(FILE *out, const struct snapshot *snapshot, size_t max_findings);
 
 /* Warns on standard error of whatever the counts miss, and of how to avoid that. */
 void report_warn_of_losses(const struct snapshot *snapshot);

@@ -84,7 +84,7 @@ static const struct json_field mark_fields[] = {
 #undef RECORD
 
 #define RECORD struct snapshot_device
-static const struct json_field device_fields[] = {
+static const struct json_field setting_fields[] = {
 	FIELD(bdi),
 	FIELD(disk),
 	FIELD(read_ahead_kb),
@@ -93,6 +93,11 @@ static const struct json_field device_fields[] = {
 	FIELD(max_sectors_kb),
 	FIELD(rotational),
 	FIELD(block),
+	{ 0 },
+};
+
+static const struct json_field device_fields[] = {
+	{ .name = "settings", .kind = FIELD_INLINE, .fields = setting_fields },
 	FIELD(thrashing_files),
 	FIELD(bytes_per_s),
 	FIELD(disk_read_bytes),
@@ -191,6 +196,7 @@ static const struct json_field snapshot_fields[] = {
 	FIELD(kernel),
 	FIELD(daemon),
 	FIELD(dry_run),
+	FIELD(policy_stale),
 	FIELD(page_bytes),
 	FIELD(start_wall_ns),
 	FIELD(elapsed_ns),
@@ -216,6 +222,13 @@ static const struct json_field snapshot_fields[] = {
 	FIELD_LIST_OF(actions, action_fields),
 	FIELD(detail_file_id),
 	FIELD_LIST_OF(marks, mark_fields),
+	{ 0 },
+};
+
+static const struct json_field checkup_fields[] = {
+	FIELD(kernel),
+	FIELD_LIST_OF(devices, setting_fields),
+	FIELD_LIST_OF(findings, finding_fields),
 	{ 0 },
 };
 #undef RECORD
@@ -276,6 +289,11 @@ char *snapshot_to_json(const struct snapshot *snapshot, bool pretty)
 	int err = json_put_fields(document, snapshot_fields, snapshot);
 
 	return finish_document(document, !err, pretty);
+}
+
+int snapshot_put_settings(struct json_object *document, const struct snapshot *snapshot)
+{
+	return json_put_fields(document, checkup_fields, snapshot);
 }
 
 char *window_to_json(const struct snapshot_file *file, const struct window_row *row)

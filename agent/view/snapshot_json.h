@@ -13,5 +13,10 @@ char *snapshot_to_json(const struct snapshot *snapshot, bool pretty);
 /* Returns 0, -EBADMSG, -EPROTONOSUPPORT for another version, or -ENOMEM. */
 int snapshot_from_json(const char *text, size_t length, struct snapshot **snapshot);
 
+struct json_object;
+
+/* For `doctor`: adds the kernel, the devices' settings and the findings. Returns 0 or -ENOMEM. */
+int snapshot_put_settings(struct json_object *document, const struct snapshot *snapshot);
+
 /* One line of `trace --json`, as snapshot_to_json() returns it. */
 char *window_to_json(const struct snapshot_file *file, const struct window_row *row);
