@@ -88,7 +88,8 @@ size_t listing_count(const struct listing *listing, const struct snapshot *snaps
 
 static bool matches(const struct listing *listing, const struct row *row, const char *filter)
 {
-	if (row->also_matches && strcasestr(row->also_matches, filter))
+	if ((row->also_matches && strcasestr(row->also_matches, filter)) ||
+	    (row->note && strcasestr(row->note, filter)))
 		return true;
 	for (size_t i = 0; i < listing->columns_count; i++) {
 		const struct column *column = &listing->columns[i];
@@ -197,6 +198,8 @@ int listing_print(FILE *out, const struct listing *listing, const struct snapsho
 	for (size_t i = 0; i < MIN(rows.count, max_rows); i++) {
 		listing_format(listing, &rows.rows[i], columns, line);
 		fprintf(out, "%s\n", line);
+		if (rows.rows[i].note)
+			fit_print(out, LISTING_NOTE_INDENT, rows.rows[i].note, columns);
 	}
 	if (rows.count > max_rows)
 		fprintf(out, "... and %zu more\n", rows.count - max_rows);

@@ -7,6 +7,7 @@
 #include "track/snapshot.h"
 
 #define LISTING_MAX_COLUMNS 13
+#define LISTING_NOTE_INDENT "       "
 
 enum column_kind {
 	COLUMN_NUMBER, /* right-aligned, and sorted largest first */
@@ -30,6 +31,7 @@ struct cell {
 struct row {
 	uint64_t key; /* the same for the same thing in the next snapshot; 0 leaves the row out */
 	size_t index; /* in the snapshot's list */
+	const char *note; /* for a line of its own beneath the row; or NULL */
 	bool alert;
 	bool faded;
 	const char *also_matches; /* a name that a filter finds, though no column shows it */

@@ -238,9 +238,9 @@ static void fill_swapper(const struct snapshot *snapshot, size_t index, struct r
 const struct listing listing_swappers = LISTING("Swap", swappers, swapper_columns, fill_swapper, 3);
 
 static const struct column action_columns[] = {
-	{ "AGE", COLUMN_NUMBER, 6, 0 },	    { "SETTING", COLUMN_TEXT, 13, 50 },
-	{ "CHANGE", COLUMN_TEXT, 18, 70 },  { "OUTCOME", COLUMN_TEXT, 11, 0 },
-	{ "REASON", COLUMN_TEXT, 60, 150 }, { "TARGET", COLUMN_PATH, 0, 0 },
+	{ "AGE", COLUMN_NUMBER, 6, 0 },	   { "SETTING", COLUMN_TEXT, 13, 50 },
+	{ "CHANGE", COLUMN_TEXT, 18, 70 }, { "OUTCOME", COLUMN_TEXT, 11, 0 },
+	{ "TARGET", COLUMN_PATH, 0, 0 },
 };
 
 static void fill_action(const struct snapshot *snapshot, size_t index, struct row *row)
@@ -252,12 +252,12 @@ static void fill_action(const struct snapshot *snapshot, size_t index, struct ro
 	row->alert = action->outcome == OUTCOME_FAILED;
 	row->faded = !action->in_force;
 	row->also_matches = action->result;
+	row->note = action->reason;
 	cell = cell_time(cell, minus(snapshot->elapsed_ns, action->time_ns));
 	row->cells[0].number = action->time_ns; /* newest first */
 	cell = cell_name(cell, action->setting);
 	cell = cell_printf(cell, 0, "%s > %s", action->from, action->to);
 	cell = cell_name(cell, outcome_name(action->outcome));
-	cell = cell_name(cell, action->reason);
 	cell_name(cell, action->target);
 }
 

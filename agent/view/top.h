@@ -1,0 +1,86 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The state of `top`: the snapshot on show, and what the user has done to the view of it. */
+#pragma once
+
+#include "view/listing.h"
+
+#define TOP_LINE_BYTES 512
+#define TOP_FILTER_BYTES 256
+
+enum top_tab {
+	TAB_FILES,
+	TAB_CGROUPS,
+	TAB_DEVICES,
+	TAB_WRITERS,
+	TAB_SWAP,
+	TAB_ACTIONS,
+	TAB_FINDINGS,
+	TAB_COUNT,
+};
+
+enum top_origin {
+	ORIGIN_OWN,
+	ORIGIN_DAEMON,
+	ORIGIN_RECORDING,
+};
+
+/* What a key asks of the caller, beyond drawing again. */
+enum top_request {
+	TOP_DRAW,
+	TOP_FETCH, /* a new snapshot, and a new timer: the file, the pause or the interval changed
+		    */
+	TOP_SKIP, /* forward in a recording */
+	TOP_REPAINT,
+	TOP_QUIT,
+};
+
+/* Rates that take two snapshots to work out. */
+struct top_rates {
+	uint64_t since_ns;
+	uint64_t cpu_ns;
+	struct snapshot_swap swap;
+	double cpu_percent;
+	struct cell swap_hits;
+};
+
+struct top {
+	struct snapshot *snapshot; /* owned; never NULL once something has been shown */
+	enum top_origin origin;
+	char notice[128]; /* why the snapshot no longer moves on; or empty */
+	uint64_t interval_ns;
+	struct top_rates rates;
+	enum top_tab tab;
+	struct listing_order orders[TAB_COUNT];
+	char filter[TOP_FILTER_BYTES];
+	struct rows rows;
+	size_t selected;
+	uint64_t selected_key; /* 0 until the user moves: the selection then stays on the top row */
+	size_t first_shown;
+	size_t page_rows; /* as last drawn */
+	uint64_t open_file_id; /* or 0 for the tabs */
+	bool editing_filter;
+	bool paused;
+	bool help;
+};
+
+extern const struct listing *const top_listings[TAB_COUNT];
+
+void top_init(struct top *top, enum top_origin origin, uint64_t interval_ns);
+void top_release(struct top *top);
+
+/* Takes the snapshot over, and adds its findings. While paused it keeps only the file's history. */
+void top_show(struct top *top, struct snapshot *snapshot);
+
+/* Takes a key as curses names it. */
+enum top_request top_press(struct top *top, int key);
+
+/* top_header.c: the texts that the screen and the plain frames share. */
+void top_title(const struct top *top, char out[TOP_LINE_BYTES]);
+void top_health(const struct top *top, char out[TOP_LINE_BYTES]);
+void top_memory(const struct top *top, char out[TOP_LINE_BYTES]);
+const char *top_waiting_for(const struct top *top, enum top_tab tab);
+int top_print_frame(FILE *out, const struct top *top);
+
+/* top_screen.c and top_detail.c; between terminal_open() and terminal_close(). */
+void top_draw(struct top *top);
+void top_draw_file(const struct top *top, int row, int end_row);
