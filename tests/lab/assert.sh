@@ -78,8 +78,8 @@ assert_status() {
 # json FILE FILTER [JQ_OPTION...]: prints the raw result; none, or null, fails.
 json() {
 	local value
-	value=$(jq -rc "${@:3}" "$2" "$1") && [[ $value && $value != null ]] ||
-		fail "nothing at '$2' in: $(head -c 4000 "$1")"
+	value=$(jq -rc "${@:3}" "$2" "$1") || value=
+	[[ $value && $value != null ]] || fail "nothing at '$2' in: $(head -c 4000 "$1")"
 	echo "$value"
 }
 

@@ -4,6 +4,7 @@
 # 77 skipped (the reason is the last line), else failed. The test runs in a subshell, so that this
 # shell is there to clean up however it ends.
 
+# shellcheck source=tests/lab/lab.sh
 . "${BASH_SOURCE[0]%/*}/lab.sh"
 cd "$ROOT" || exit
 

@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# `make lint [FILES=...]`. A stamp for each file and tool keeps what has not changed from being redone.
+
+LINT := $(BUILD)/lint
+LINT_FOLDERS := $(wildcard .ci agent bpf debian dist docs include man tests vmlinux)
+FILES ?= $(shell find $(LINT_FOLDERS) -path debian/pagepilot -prune -o -type f -print)
+LINT_FILES := $(sort $(FILES))
+LINT_SHELL := $(sort $(filter %.sh %.bash,$(LINT_FILES)) \
+	$(shell awk '/^..\/(usr\/)?bin\/(env )?(ba)?sh/ { print FILENAME } { nextfile }' $(LINT_FILES) </dev/null))
+LINT_PYTHON := $(filter %.py,$(LINT_FILES))
+
+.PHONY: lint
+lint: $(patsubst %,$(LINT)/%.format,$(filter %.c %.h,$(LINT_FILES))) \
+      $(patsubst %,$(LINT)/%.tidy,$(filter %.c,$(LINT_FILES))) \
+      $(patsubst %,$(LINT)/%.shellcheck,$(LINT_SHELL)) \
+      $(patsubst %,$(LINT)/%.flake8,$(LINT_PYTHON)) \
+      $(patsubst %,$(LINT)/%.mypy,$(sort $(foreach file,$(LINT_PYTHON),tests/$(word 2,$(subst /, ,$(file))))))
+
+STAMP = @mkdir -p $(@D) && touch $@
+
+$(LINT)/%.format: % .clang-format
+	@clang-format --dry-run --Werror $<
+	$(STAMP)
+
+TIDY_FLAGS = $(AGENT_CFLAGS) -Wno-unknown-warning-option
+$(LINT)/bpf/%.tidy: TIDY_FLAGS = $(BPF_CFLAGS)
+$(LINT)/tests/lab/%.tidy: TIDY_FLAGS = $(LAB_CFLAGS) -Wno-unknown-warning-option
+$(patsubst %,$(LINT)/%.tidy,$(wildcard agent/probe/*.c)): $(SKELETON)
+
+# Even when quiet, clang-tidy counts the warnings it hid; so its output is shown only on failure.
+$(LINT)/%.tidy: % .clang-tidy
+	@mkdir -p $(@D)
+	@$(CLANG) $(TIDY_FLAGS) -MM -MP -MT $@ -MF $@.d $<
+	@output=$$(clang-tidy --quiet $< -- $(TIDY_FLAGS) 2>&1) || { printf '%s\n' "$$output"; exit 1; }
+	$(STAMP)
+
+$(LINT)/%.shellcheck: % .shellcheckrc
+	@shellcheck $<
+	$(STAMP)
+
+$(LINT)/%.flake8: %
+	@flake8 --max-line-length 100 $<
+	$(STAMP)
+
+# The Python files of one folder under tests/ are one program.
+$(LINT)/%.mypy: $(LINT_PYTHON)
+	@cd $* && mypy --strict --explicit-package-bases --no-error-summary --cache-dir $(abspath $@).cache .
+	$(STAMP)

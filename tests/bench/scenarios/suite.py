@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-2.0-only
+"""The targets that all read scenarios share, and those over the suite as a whole."""
+
+from collections.abc import Iterator, Sequence
+
+from measure import geometric_mean
+from results import Results, ratio
+from scenario import READS, SCENARIOS, SWEEP_KB, Scenario, Target, size_name, targets
+
+
+def against_best_single_value(results: Results, scenarios: Sequence[Scenario], text: str,
+                              bound: float) -> Target:
+    """The best single value is the one that leaves the agent the smallest mean gain."""
+    means = {}
+    for value in map(size_name, SWEEP_KB):
+        gains = [ratio(results.speed(scenario.name, "pagepilot"),
+                       results.speed(scenario.name, value)) for scenario in scenarios]
+        if None in gains:
+            return Target("suite", text, None, bound)
+        means[value] = geometric_mean([gain for gain in gains if gain is not None])
+    best = min(means, key=means.__getitem__)
+    return Target("suite", f"{text} ({best}, {len(scenarios)} scenarios)", means[best], bound)
+
+
+def worst(values: Sequence[float | None]) -> float | None:
+    return None if None in values else min(value for value in values if value is not None)
+
+
+@targets
+def suite_targets(results: Results) -> Iterator[Target]:
+    reads = [scenario for scenario in SCENARIOS.values() if scenario.group == READS]
+    text = "geometric mean against the best single static value"
+    yield against_best_single_value(results, reads, text, 2)
+    yield against_best_single_value(
+        results, [scenario for scenario in reads if "prefetch" not in scenario.tags],
+        f"{text}, without backward and strided reads", 1.1)
+
+    for scenario in reads:
+        if "steady" not in scenario.tags:
+            continue
+        name = scenario.name
+        starts = [(results.speed(name, setting.name), size_name(setting.read_ahead_kb))
+                  for setting in scenario.settings if setting.agent]
+        best = results.best_static_speed(name)
+        yield Target(name, "worst start against the best static value",
+                     worst([ratio(speed, best) for speed, _ in starts]), 0.9)
+        yield Target(name, "worst start against that value left alone",
+                     worst([ratio(speed, results.speed(name, start)) for speed, start in starts]),
+                     0.97)
