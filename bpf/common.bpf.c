@@ -44,6 +44,9 @@ int list_open_files(struct bpf_iter__task_file *context)
 	row.ino = BPF_CORE_READ(file, f_inode, i_ino);
 	row.pid = visible_pid(task);
 	row.max_pages = BPF_CORE_READ(file, f_ra.ra_pages);
+	row.window_start = BPF_CORE_READ(file, f_ra.start);
+	row.window_pages = BPF_CORE_READ(file, f_ra.size);
+	row.async_pages = BPF_CORE_READ(file, f_ra.async_size);
 	row.flags = file_flags(file) | file_traits(file);
 	bpf_seq_write(context->meta->seq, &row, sizeof(row));
 	return 0;

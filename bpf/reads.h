@@ -127,6 +127,7 @@ static __outlined void draft_window(struct read_operation *operation, struct fil
 	window->trigger = trigger;
 	window->request_pages = request_pages;
 	window->file_pages = ((__s64)last_byte >> probe_config.page_shift) + 1;
+	window->cached_pages = BPF_CORE_READ(mapping, nrpages);
 	window->cgroup_id = bpf_get_current_cgroup_id();
 	/* Directories, and file systems for their own ends, read ahead without a file of that
 	 * inode. */

@@ -42,6 +42,9 @@ struct open_file {
 	__u64 cookie; /* as in file_event */
 	__u64 inode_id;
 	__u64 ino;
+	__u64 window_start;
+	__u32 window_pages;
+	__u32 async_pages;
 	__u32 pid;
 	__u32 fd;
 	__u32 max_pages;

@@ -72,6 +72,7 @@ struct window_event {
 	__u64 index; /* the page that missed or bore the marker */
 	__u64 start;
 	__u64 file_pages;
+	__u64 cached_pages; /* of the file, before this window */
 	__s64 previous_end; /* the byte after the descriptor's last read, or -1 */
 	__u32 request_pages; /* from index on; 1 for a fault */
 	__u32 pages; /* before the cut at the file's end; 0 if the kernel opened no window */

@@ -170,6 +170,7 @@ struct address_space {
 	struct inode *host;
 	struct xarray i_pages;
 	struct rb_root_cached i_mmap;
+	unsigned long nrpages;
 };
 
 struct folio {

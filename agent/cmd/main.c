@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "act/worker.h"
 #include "cmd/command.h"
 #include "util/log.h"
 
@@ -48,6 +49,8 @@ static int dispatch(int argc, char **argv)
 		print_usage(stdout);
 		return EXIT_SUCCESS;
 	}
+	if (argc == 3 && !strcmp(argv[1], WORKER_OPTION))
+		return worker_main(argv[2]);
 	if (!strcmp(argv[1], "--version")) {
 		puts("pagepilot " PAGEPILOT_VERSION);
 		return EXIT_SUCCESS;

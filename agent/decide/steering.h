@@ -7,6 +7,7 @@
 #include "track/host.h"
 
 struct journal;
+struct workers;
 
 struct steering {
 	const struct policy *policy; /* replaced on reload: keep no pointer into it */
@@ -14,6 +15,7 @@ struct steering {
 	struct ledger ledger;
 	struct host *host;
 	struct journal *journal; /* for act/knob.h; NULL in a dry run, which changes nothing */
+	struct workers *workers; /* for act/worker.h; NULL in a dry run */
 	uint64_t salt; /* of the identifiers in events */
 	bool scoped_to_devices; /* --device was given */
 	bool scoped_to_processes; /* --pid or --cgroup was: leave alone what reaches others */

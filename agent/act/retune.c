@@ -1,0 +1,77 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The agent's side of a retune: the journal before and after. */
+#include "act/retune.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "act/knob.h"
+
+uint64_t retune_transient_kb(const struct retune_batch *batch)
+{
+	uint64_t page_kb = (uint64_t)getpagesize() / KIB;
+
+	if (batch->keep_noreuse || batch->pages * page_kb == 2 * batch->device_kb)
+		return MAX(batch->pages / 2, 1) * page_kb;
+	return batch->pages * page_kb;
+}
+
+int retune_prepare(struct journal *journal, uint64_t identity, struct retune_batch *batch)
+{
+	struct journal_knob *knob;
+	int err = knob_claim(journal, batch->bdi, identity, KNOB_READ_AHEAD, &knob);
+
+	if (err)
+		return err;
+	batch->device_kb = knob->value;
+	knob->transient = retune_transient_kb(batch);
+	for (uint32_t i = 0; i < batch->count && !err; i++) {
+		const struct retune_file *file = &batch->files[i];
+		struct journal_window *window = table_find(&journal->windows, file->cookie);
+
+		if (!window && table_count(&journal->windows) < JOURNAL_WINDOWS_MAX)
+			window = table_add(&journal->windows, file->cookie, sizeof(*window));
+		if (window) {
+			window->original_pages = file->original_pages;
+			window->previous_pages = file->from_pages;
+			window->pages = batch->pages;
+		} else {
+			err = -ENOSPC;
+		}
+	}
+	err = err ?: journal_save(journal);
+	if (err) {
+		for (uint32_t i = 0; i < batch->count; i++)
+			batch->files[i].result = err;
+		retune_conclude(journal, batch, true);
+	}
+	return err;
+}
+
+void retune_conclude(struct journal *journal, const struct retune_batch *batch, bool answered)
+{
+	struct journal_knob *knob = journal_find_knob(journal, batch->bdi, KNOB_READ_AHEAD);
+	uint64_t current;
+
+	if (knob && knob->transient != knob->value) {
+		if (!answered)
+			state_dir_await_flips(journal->dir);
+		/* If even this fails, the value stays in the journal as the agent's own. */
+		if (answered || knob_read(knob->bdi, knob->name, &current) ||
+		    current != knob->transient || !knob_write(knob->bdi, knob->name, knob->value))
+			knob->transient = knob->value;
+	}
+	for (uint32_t i = 0; answered && i < batch->count; i++) {
+		struct journal_window *window =
+			table_find(&journal->windows, batch->files[i].cookie);
+
+		if (!window)
+			continue;
+		if (batch->files[i].result)
+			window->pages = window->previous_pages;
+		window->previous_pages = window->pages;
+		if (window->pages == window->original_pages)
+			table_delete(&journal->windows, window);
+	}
+	journal_save(journal);
+}

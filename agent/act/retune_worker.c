@@ -1,0 +1,198 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The worker's side of a retune. */
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include "act/knob.h"
+#include "act/retune.h"
+#include "probe/open_files.h"
+#include "read_events.h"
+
+#define RETUNE_COMM "pagepilot-tune"
+/* A fast reader may pass the next marker or two before the first of these pages is in. */
+#define MARKERS_PREEMPTED 4
+
+struct loan {
+	struct retune_file *file;
+	struct open_file seen;
+	int fd; /* the borrowed one, or -1 */
+};
+
+struct loans {
+	struct loan all[RETUNE_FILES_MAX];
+	uint32_t count;
+};
+
+static void see_theirs(const struct open_file *open, void *context)
+{
+	struct loans *loans = context;
+
+	for (struct loan *loan = loans->all; loan < loans->all + loans->count; loan++)
+		if (loan->file->cookie == open->cookie && loan->file->pid == open->pid)
+			loan->seen = *open;
+}
+
+static void see_own(const struct open_file *open, void *context)
+{
+	struct loans *loans = context;
+
+	for (struct loan *loan = loans->all; loan < loans->all + loans->count; loan++)
+		if (loan->fd == (int)open->fd)
+			loan->seen = *open;
+}
+
+static void look_at_own(struct loans *loans)
+{
+	for (uint32_t i = 0; i < loans->count; i++)
+		loans->all[i].seen = (struct open_file){ 0 };
+	open_files_for_each(WORKER_ITERATOR, (uint32_t)getpid(), see_own, loans);
+}
+
+static int objection(const struct loan *loan, const struct retune_batch *batch)
+{
+	const struct open_file *seen = &loan->seen;
+
+	if (seen->cookie != loan->file->cookie || strcmp(seen->bdi, batch->bdi) != 0)
+		return RETUNE_NO_DESCRIPTOR;
+	if (seen->flags & FILE_HINT_RANDOM)
+		return RETUNE_HINTED;
+	if ((seen->flags & FILE_WRITABLE) && (seen->flags & FILE_FLUSHES))
+		return RETUNE_UNSAFE;
+	if (seen->max_pages != loan->file->from_pages ||
+	    ((seen->flags & FILE_HINT_NOREUSE) && !batch->keep_noreuse))
+		return RETUNE_CHANGED;
+	return 0;
+}
+
+/* The number may stand for another file by the time it is borrowed, so each is checked twice. */
+static void borrow(struct loans *loans, const struct retune_batch *batch)
+{
+	for (uint32_t i = 0; i < loans->count; i++) {
+		uint32_t first = 0, pid = loans->all[i].file->pid;
+
+		while (loans->all[first].file->pid != pid)
+			first++;
+		if (first == i && pid)
+			open_files_for_each(WORKER_ITERATOR, pid, see_theirs, loans);
+	}
+	for (struct loan *loan = loans->all; loan < loans->all + loans->count; loan++) {
+		int fd = objection(loan, batch) ?:
+				 open_files_borrow(loan->file->pid, (int)loan->seen.fd);
+
+		loan->fd = MAX(fd, -1);
+		loan->file->result =
+			fd == -EBADF || fd == -ESRCH ? RETUNE_NO_DESCRIPTOR : MIN(fd, 0);
+	}
+	look_at_own(loans);
+	for (struct loan *loan = loans->all; loan < loans->all + loans->count; loan++)
+		loan->file->result = loan->file->result ?: objection(loan, batch);
+}
+
+static bool device_is_at(const struct retune_batch *batch, uint64_t kb)
+{
+	uint64_t current;
+
+	return !knob_read(batch->bdi, KNOB_READ_AHEAD, &current) && current == kb;
+}
+
+static void advise_all(const struct loans *loans, const struct retune_batch *batch)
+{
+	bool halved =
+		retune_transient_kb(batch) * KIB < (uint64_t)batch->pages * (uint64_t)getpagesize();
+
+	for (const struct loan *loan = loans->all; loan < loans->all + loans->count; loan++)
+		if (!loan->file->result)
+			loan->file->result = -posix_fadvise(loan->fd, 0, 0,
+							    halved || batch->keep_noreuse ?
+								    POSIX_FADV_SEQUENTIAL :
+								    POSIX_FADV_NORMAL);
+}
+
+/* Nothing in here blocks, so the device has the other value for some tens of microseconds. */
+static int flip(const struct loans *loans, const struct retune_batch *batch)
+{
+	uint64_t transient_kb = retune_transient_kb(batch);
+	bool differs = transient_kb != batch->device_kb;
+	int err = state_dir_hold_flip(WORKER_LOCK);
+
+	if (!err && !device_is_at(batch, batch->device_kb))
+		err = RETUNE_DEVICE_CHANGED;
+	if (!err && differs)
+		err = knob_write(batch->bdi, KNOB_READ_AHEAD, transient_kb);
+	if (!err)
+		advise_all(loans, batch);
+	/* Without an answer, the agent sets the device back itself. */
+	if (!err && differs && device_is_at(batch, transient_kb) &&
+	    knob_write(batch->bdi, KNOB_READ_AHEAD, batch->device_kb))
+		_exit(EXIT_FAILURE);
+	state_dir_release_flip(WORKER_LOCK);
+	return err;
+}
+
+/*
+ * Since 6.11 a stream that keeps hitting its marker never shrinks its window, whatever the limit.
+ * The kernel puts no marker on a page that is already cached, so reading in the first page of the
+ * next window makes the stream miss once, and start again under the new limit.
+ */
+static void interrupt_stream(const struct loan *loan)
+{
+	const struct open_file *seen = &loan->seen;
+	uint64_t page_bytes = (uint64_t)getpagesize();
+
+	if (loan->file->result || seen->window_pages <= seen->max_pages ||
+	    seen->async_pages != seen->window_pages)
+		return;
+	prctl(PR_SET_NAME, PREFETCH_WORKER_COMM);
+	for (uint64_t i = 1; i <= MARKERS_PREEMPTED; i++)
+		posix_fadvise(loan->fd,
+			      (off_t)((seen->window_start + i * seen->window_pages) * page_bytes),
+			      1, POSIX_FADV_WILLNEED);
+	prctl(PR_SET_NAME, RETUNE_COMM);
+}
+
+static void retune(struct retune_batch *batch)
+{
+	struct loans loans = { .count = batch->count };
+	bool any = false;
+	int err;
+
+	for (uint32_t i = 0; i < loans.count; i++)
+		loans.all[i] = (struct loan){ .file = &batch->files[i], .fd = -1 };
+	borrow(&loans, batch);
+	for (uint32_t i = 0; i < loans.count; i++)
+		any |= !batch->files[i].result;
+	err = any ? flip(&loans, batch) : 0;
+	look_at_own(&loans);
+	for (struct loan *loan = loans.all; loan < loans.all + loans.count; loan++)
+		if (!loan->file->result)
+			loan->file->result = err ?:
+						     loan->seen.max_pages == batch->pages ?
+						     0 :
+						     RETUNE_CHANGED;
+	/* The answer goes first, since what follows can hang. A second message says that it did
+	 * not. */
+	worker_reply(batch, sizeof(*batch));
+	for (struct loan *loan = loans.all; loan < loans.all + loans.count; loan++) {
+		interrupt_stream(loan);
+		if (loan->fd >= 0)
+			close(loan->fd);
+	}
+	worker_reply("", 1);
+}
+
+static int serve(void)
+{
+	struct retune_batch batch;
+
+	while (worker_receive(&batch, sizeof(batch), -1) == (ssize_t)sizeof(batch))
+		retune(&batch);
+	return EXIT_SUCCESS;
+}
+
+const struct worker_role retune_role = { "retune", RETUNE_COMM, serve };
+REGISTER(worker_roles, retune_role);

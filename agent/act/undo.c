@@ -1,0 +1,244 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "act/undo.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "act/knob.h"
+#include "act/retune.h"
+#include "probe/loader.h"
+#include "probe/open_files.h"
+#include "read_events.h"
+#include "util/log.h"
+#include "util/text.h"
+
+/* Open files put back in one pass; passes repeat while they find more. */
+#define PASS_FILES 1024
+#define PASSES_MAX 256
+/* A worker answers in milliseconds. What follows its answer can hang, and matters less. */
+#define ANSWER_TIMEOUT_MS 5000
+#define FINISH_TIMEOUT_MS 300
+
+struct stray {
+	struct retune_file file;
+	char bdi[EVENT_BDI_BYTES];
+	uint32_t pages;
+	bool noreuse;
+	bool taken;
+};
+
+struct sweep {
+	struct journal *journal;
+	struct workers workers;
+	struct table tried; /* by cookie: one attempt for each, however many descriptors share it */
+	struct stray strays[PASS_FILES];
+	size_t count;
+	size_t restored;
+	size_t failed;
+};
+
+static uint64_t kb_to_pages(uint64_t kb)
+{
+	return kb * KIB / (uint64_t)getpagesize();
+}
+
+/* What the file would have without the agent; 0 if it has that, or has changed it itself. */
+static uint64_t rightful_pages(const struct journal *journal, const struct open_file *open)
+{
+	const struct journal_knob *knob = journal_find_knob(journal, open->bdi, KNOB_READ_AHEAD);
+	const struct journal_window *window = table_find(&journal->windows, open->cookie);
+	uint64_t original = knob ? kb_to_pages(knob->original) : 0;
+
+	if (window &&
+	    (open->max_pages == window->pages || open->max_pages == window->previous_pages))
+		return window->original_pages;
+	if (!knob || open->max_pages == original || open->max_pages == 2 * original)
+		return 0;
+	/* It was opened while the device had the agent's value; doubled if advised sequential. */
+	for (uint64_t factor = 1; factor <= 2; factor++)
+		for (size_t i = 0; i < knob->given_count; i++)
+			if (open->max_pages == factor * kb_to_pages(knob->given[i]))
+				return factor * original;
+	return 0;
+}
+
+static void collect(const struct open_file *open, void *context)
+{
+	struct sweep *sweep = context;
+	uint64_t pages = rightful_pages(sweep->journal, open);
+	struct stray *stray = &sweep->strays[sweep->count];
+
+	if (!pages || pages == open->max_pages || !open->pid || sweep->count == PASS_FILES ||
+	    (open->flags & FILE_HINT_RANDOM) || table_find(&sweep->tried, open->cookie))
+		return;
+	table_add(&sweep->tried, open->cookie, sizeof(struct table_node));
+	*stray = (struct stray){ .file = { .cookie = open->cookie,
+					   .pid = open->pid,
+					   .from_pages = open->max_pages,
+					   .original_pages = (uint32_t)pages },
+				 .pages = (uint32_t)pages,
+				 .noreuse = open->flags & FILE_HINT_NOREUSE };
+	text_copy(stray->bdi, sizeof(stray->bdi), open->bdi);
+	sweep->count++;
+}
+
+static int send_and_wait(struct sweep *sweep, struct retune_batch *batch)
+{
+	const struct journal_knob *knob =
+		journal_find_knob(sweep->journal, batch->bdi, KNOB_READ_AHEAD);
+	struct worker *worker = NULL;
+	int err = knob ? 0 : -ENODEV;
+	char finished;
+
+	if (knob)
+		batch->device_kb = knob->value;
+	/* Most files only need the device's own value, and then a full disk is no obstacle. */
+	if (!err && retune_transient_kb(batch) != batch->device_kb)
+		err = retune_prepare(sweep->journal, knob->identity, batch);
+	if (err)
+		return err;
+	err = worker_start(&sweep->workers, &retune_role, NULL, NULL, &worker) ?:
+		      worker_send(worker, batch, sizeof(*batch))	       ?:
+		      (int)MIN(worker_await(worker, batch, sizeof(*batch), ANSWER_TIMEOUT_MS), 0);
+	if (!err)
+		worker_await(worker, &finished, 1, FINISH_TIMEOUT_MS);
+	worker_stop(worker);
+	retune_conclude(sweep->journal, batch, !err);
+	if (sweep->workers.count >= RETUNE_FILES_MAX / 2)
+		workers_release(&sweep->workers);
+	return err;
+}
+
+static void retune_with_its_like(struct sweep *sweep, const struct stray *first)
+{
+	struct retune_batch batch = { .pages = first->pages, .keep_noreuse = first->noreuse };
+	int err;
+
+	text_copy(batch.bdi, sizeof(batch.bdi), first->bdi);
+	for (struct stray *stray = sweep->strays;
+	     stray < sweep->strays + sweep->count && batch.count < RETUNE_FILES_MAX; stray++) {
+		if (stray->taken || stray->pages != batch.pages ||
+		    stray->noreuse != batch.keep_noreuse || strcmp(stray->bdi, batch.bdi) != 0)
+			continue;
+		stray->taken = true;
+		batch.files[batch.count++] = stray->file;
+	}
+	err = send_and_wait(sweep, &batch);
+	for (uint32_t i = 0; i < batch.count; i++) {
+		int result = err ?: batch.files[i].result;
+
+		sweep->restored += !result;
+		sweep->failed += result && result != RETUNE_NO_DESCRIPTOR && result != -ENODEV;
+	}
+}
+
+static void undo_windows(struct journal *journal, int iterator_fd)
+{
+	struct sweep *sweep = iterator_fd < 0 ? NULL : calloc(1, sizeof(*sweep));
+
+	if (!sweep) {
+		log_warn(
+			"cannot look at open files; any that were retuned keep their windows until they are closed");
+		return;
+	}
+	sweep->journal = journal;
+	sweep->workers =
+		(struct workers){ .iterator_fd = iterator_fd, .lock_fd = journal->dir->lock_fd };
+	for (int pass = 0; pass < PASSES_MAX && (!pass || sweep->count == PASS_FILES); pass++) {
+		sweep->count = 0;
+		open_files_for_each(iterator_fd, 0, collect, sweep);
+		for (size_t i = 0; i < sweep->count; i++)
+			if (!sweep->strays[i].taken)
+				retune_with_its_like(sweep, &sweep->strays[i]);
+	}
+	if (sweep->restored)
+		log_info("restored the windows of %zu open file%s", sweep->restored,
+			 sweep->restored == 1 ? "" : "s");
+	if (sweep->failed)
+		log_warn(
+			"%zu open files could not be retuned, and keep their windows until they are closed",
+			sweep->failed);
+	workers_release(&sweep->workers);
+	table_clear(&sweep->tried);
+	free(sweep);
+}
+
+static int undo_knobs(struct journal *journal)
+{
+	struct journal_knob *entry;
+	int result = 0;
+
+	table_for_each(&journal->knobs, entry) {
+		const struct journal_knob knob = *entry;
+		const char *owner = knob.bdi[0] ? knob.bdi : "vm";
+		uint64_t current = knob.original;
+		int err;
+
+		knob_read(knob.bdi, knob.name, &current);
+		err = knob_reset(journal, knob.bdi, knob.name);
+		if (err == -ENODEV) {
+			log_info("%s of %s is left alone: the device is gone or was replaced",
+				 knob.name, owner);
+		} else if (err == -EBUSY) {
+			if (current != knob.original)
+				log_info("%s of %s stays at %" PRIu64 ": somebody else set that",
+					 knob.name, owner, current);
+		} else if (err) {
+			log_error("cannot restore %s of %s to %" PRIu64
+				  ": %s; 'pagepilot restore' will try again",
+				  knob.name, owner, knob.original, strerror(-err));
+			result = err;
+		} else if (current != knob.original) {
+			log_info("%s of %s: %" PRIu64 " -> %" PRIu64 ": restored", knob.name, owner,
+				 current, knob.original);
+		}
+	}
+	return result;
+}
+
+static bool touches_open_files(const struct journal *journal)
+{
+	const struct journal_knob *knob;
+
+	table_for_each(&journal->knobs, knob)
+		if (knob->given_count)
+			return true;
+	return table_count(&journal->windows);
+}
+
+int undo_journal(struct journal *journal, int iterator_fd)
+{
+	int err;
+
+	state_dir_await_flips(journal->dir);
+	err = undo_knobs(journal);
+	if (touches_open_files(journal)) {
+		undo_windows(journal, iterator_fd);
+		err = err ?: undo_knobs(journal);
+	}
+	if (!err)
+		journal_remove(journal);
+	return err;
+}
+
+int undo_leftovers(const struct state_dir *dir)
+{
+	struct loader loader = { 0 };
+	struct journal journal;
+	int found, iterator_fd = -1;
+
+	journal_init(&journal, dir, 0);
+	found = journal_load(&journal);
+	if (found < 0)
+		return found;
+	if (touches_open_files(&journal) &&
+	    !loader_load(&loader, &(struct probe_config){ .salt = journal.salt }))
+		iterator_fd = loader_program_fd(&loader, "list_open_files");
+	found = undo_journal(&journal, iterator_fd) ?: found;
+	loader_unload(&loader);
+	journal_release(&journal);
+	return found;
+}

@@ -1,0 +1,193 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <systemd/sd-daemon.h>
+
+#include "act/undo.h"
+#include "act/worker.h"
+#include "cmd/policy_source.h"
+#include "cmd/session.h"
+#include "control/exporter.h"
+#include "decide/steering.h"
+#include "probe/loader.h"
+#include "probe/probe.h"
+#include "util/log.h"
+
+struct daemon {
+	const struct options *options;
+	struct steering steering;
+	struct policy *policy; /* until policy_source takes it over */
+	struct policy_source *policy_source;
+	struct state_dir dir;
+	struct journal journal;
+	struct workers workers;
+	struct session *session;
+	struct control *control;
+	struct exporter *exporter;
+	int undo_error;
+};
+
+static struct snapshot *take_snapshot(const struct snapshot_request *request, void *context)
+{
+	struct daemon *daemon = context;
+	struct snapshot *snapshot = session_snapshot(daemon->session, request);
+
+	if (snapshot)
+		snapshot->policy_stale = policy_source_is_stale(daemon->policy_source);
+	return snapshot;
+}
+
+static void on_policy(const struct policy *policy, void *context)
+{
+	struct daemon *daemon = context;
+
+	daemon->steering.policy = policy;
+	daemon->steering.policy_generation++;
+	if (daemon->session)
+		session_reload(daemon->session);
+}
+
+static int prepare(struct session *session, void *context)
+{
+	struct daemon *daemon = context;
+	struct policy *policy = daemon->policy;
+	sd_event *loop = session_loop(session);
+	int err;
+
+	daemon->policy = NULL;
+	err = policy_source_watch(loop, daemon->options, policy, on_policy, daemon,
+				  &daemon->policy_source);
+	if (err) {
+		log_error("cannot watch the policy: %s", strerror(-err));
+		return err;
+	}
+	if (daemon->steering.ledger.dry_run)
+		return 0;
+	journal_init(&daemon->journal, &daemon->dir, daemon->steering.salt);
+	err = journal_save(&daemon->journal);
+	if (err)
+		return err;
+	daemon->workers = (struct workers){
+		.loop = loop,
+		.iterator_fd = probe_program_fd(session_probe(session), "list_open_files"),
+		.lock_fd = daemon->dir.lock_fd,
+	};
+	daemon->steering.journal = &daemon->journal;
+	daemon->steering.workers = &daemon->workers;
+	return 0;
+}
+
+static void finish(struct session *session UNUSED, void *context)
+{
+	struct daemon *daemon = context;
+
+	workers_release(&daemon->workers);
+	if (daemon->steering.journal)
+		daemon->undo_error = undo_journal(&daemon->journal, daemon->workers.iterator_fd);
+	policy_source_free(daemon->policy_source);
+}
+
+/* The sockets come before the first tick, so that a taken port ends the run with nothing done. */
+static int serve(struct daemon *daemon)
+{
+	const struct options *options = daemon->options;
+	sd_event *loop = session_loop(daemon->session);
+	int status = EXIT_SUCCESS;
+	int err = control_open(loop, options->state_dir, take_snapshot, daemon, &daemon->control);
+
+	if (err) {
+		log_error("cannot open the control socket in %s: %s", options->state_dir,
+			  strerror(-err));
+		return EXIT_FAILURE;
+	}
+	if (options->metrics)
+		status = exporter_open(loop, options->metrics, take_snapshot, daemon,
+				       &daemon->exporter);
+	if (!status) {
+		sd_event_set_watchdog(loop, true);
+		log_info("ready");
+		sd_notify(false, "READY=1");
+		status = session_run(daemon->session);
+		sd_notify(false, "STOPPING=1");
+	}
+	exporter_free(daemon->exporter);
+	control_free(daemon->control);
+	return status;
+}
+
+static int take_state_dir(struct daemon *daemon)
+{
+	const char *problem, *remedy;
+	int found;
+
+	/* Asked first, since "permission denied" on a directory would not say what is missing. */
+	if (!loader_has_privileges(&problem, &remedy) || !loader_has_btf(&problem, &remedy)) {
+		log_error("%s; %s", problem, remedy);
+		return EXIT_FAILURE;
+	}
+	if (state_dir_open(daemon->options->state_dir, true, &daemon->dir))
+		return EXIT_FAILURE;
+	found = daemon->steering.ledger.dry_run ? 0 : undo_leftovers(&daemon->dir);
+	if (found > 0)
+		log_info("undid the journal of an agent that did not end cleanly");
+	return found < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+static int run(const struct options *options)
+{
+	struct daemon daemon = { .options = options };
+	struct session_setup setup = { .options = options,
+				       .steering = &daemon.steering,
+				       .context = &daemon };
+	sigset_t reload;
+	int status;
+
+	if (options->input && (!(options->given & OPT_DRY_RUN) || options->metrics)) {
+		log_error(
+			"--input replays decisions: it needs --dry-run, and does not go with --metrics");
+		return EXIT_USAGE;
+	}
+	/* A reload that comes during start-up waits for the loop. */
+	sigemptyset(&reload);
+	sigaddset(&reload, SIGHUP);
+	sigprocmask(SIG_BLOCK, &reload, NULL);
+	status = policy_source_load(options, &daemon.policy);
+	daemon.steering = (struct steering){
+		.policy = daemon.policy,
+		.policy_generation = 1,
+		.ledger.dry_run = options->given & OPT_DRY_RUN,
+		.scoped_to_devices = options->given & OPT_DEVICE,
+		.scoped_to_processes = options->given & (OPT_PID | OPT_CGROUP),
+	};
+	arc4random_buf(&daemon.steering.salt, sizeof(daemon.steering.salt));
+	if (!options->input) {
+		setup.prepare = prepare;
+		setup.finish = finish;
+		status = status ?: take_state_dir(&daemon);
+	}
+	status = status ?: session_open(&setup, &daemon.session);
+	if (!status)
+		status = options->input ? session_run(daemon.session) : serve(&daemon);
+	session_free(daemon.session);
+	policy_free(daemon.policy);
+	ledger_release(&daemon.steering.ledger);
+	journal_release(&daemon.journal);
+	state_dir_close(&daemon.dir);
+	return status ?: daemon.undo_error ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+static const struct command run_command = {
+	.name = "run",
+	.summary = "tune readahead, prefetch and write behind, until stopped",
+	.examples =
+		"  sudo pagepilot run --dry-run --duration 60\n"
+		"  sudo pagepilot run --device /var/lib/postgresql\n"
+		"  sudo pagepilot run --cgroup /system.slice/backup.service --set write_behind=append\n"
+		"  pagepilot run --dry-run --input slow.rec\n",
+	.options = OPT_SCOPE | OPT_POLICY | OPT_DURATION | OPT_STATE_DIR | OPT_METRICS |
+		   OPT_DRY_RUN | OPT_INPUT,
+	.run = run,
+};
+REGISTER(commands, run_command);
