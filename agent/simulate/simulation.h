@@ -8,7 +8,7 @@
 #define SIMULATION_MAX_ROWS 16
 #define SIMULATION_MAX_NOTES 12
 /* Times this close count as equal: the cost model is no finer, and a small window is kinder. */
-#define SIMULATION_TOLERANCE_PERCENT 5
+#define SIMULATION_TOLERANCE_PERCENT 3
 
 struct simulated_row {
 	uint32_t setting; /* read_ahead_kb or page-cluster */

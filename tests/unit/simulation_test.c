@@ -104,7 +104,7 @@ static void a_stream_is_rebuilt_from_its_markers_and_wants_a_large_window(UNUSED
 		}
 		assert_in_range(simulation_row(table, 128)->ios, 4096, 4102);
 		assert_in_range(simulation_row(table, 4096)->average_io_bytes, 900 * KIB, MIB);
-		assert_in_range(table->recommended, 2048, 4096);
+		assert_in_range(table->recommended, 4096, 8192);
 		assert_int_equal(scene.simulation->memory_source, MEMORY_OF_MACHINE);
 	}
 }
