@@ -15,6 +15,7 @@ enum file_access_kind {
 };
 
 struct file_access {
+	uint64_t time_ns; /* set by the timeline */
 	uint64_t reader_id; /* what holds the readahead window */
 	uint64_t inode_id;
 	uint64_t file_pages;

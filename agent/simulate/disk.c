@@ -34,5 +34,5 @@ uint64_t disk_time_ns(const struct disk *disk, uint32_t page_shift)
 {
 	uint64_t page_ns = (NS_PER_S << page_shift) / disk->model->bytes_per_s;
 
-	return disk->waited_ns + disk->account.read_pages * page_ns;
+	return disk->waited_ns + minus(disk->account.read_pages, disk->pending_pages) * page_ns;
 }

@@ -17,6 +17,7 @@ struct disk_model {
 struct disk {
 	const struct disk_model *model;
 	struct cache_account account;
+	uint64_t pending_pages; /* read for accesses after the recording's end, and not charged */
 	uint64_t ios;
 	uint64_t windows;
 	uint64_t waited_ns;

@@ -9,6 +9,8 @@
 #define MAX_READERS 16384
 /* The unconsumed rule's smallest window: the default of the policy's readahead_min. */
 #define UNCONSUMED_MIN_BYTES (16 * KIB)
+/* A stream that read this shortly before the last access was cut off, and had not finished. */
+#define STILL_RUNNING_NS (250 * NS_PER_MS)
 
 struct reader {
 	struct recent_node node;
@@ -16,6 +18,8 @@ struct reader {
 	struct unconsumed_reader unconsumed;
 	uint64_t previous_end; /* the page after its last read, or 0 */
 	uint64_t last_window;
+	struct file_access last_access;
+	bool streaming; /* its latest window came from a marker */
 };
 
 /* One access on its way through. */
@@ -82,8 +86,10 @@ static int fetch(const struct serving *serving, struct ondemand_window window, b
 			      index == ondemand_marker(&window), &disk->account))
 			return -ENOMEM;
 	}
-	if (read.ios)
-		disk_read(disk, &read, &serving->reader->last_window);
+	if (!read.ios)
+		return 0;
+	disk_read(disk, &read, &serving->reader->last_window);
+	serving->reader->streaming = async;
 	return 0;
 }
 
@@ -194,6 +200,8 @@ int readahead_access(const struct file_access *access, void *context)
 	serving.reader = recent_use(&readahead->readers, access->reader_id);
 	if (!serving.reader)
 		return -ENOMEM;
+	serving.reader->last_access = *access;
+	readahead->now_ns = access->time_ns;
 	if (access->kind == FILE_ACCESS_READ)
 		return serve(&serving, access->index, pages);
 	if (access->kind == FILE_ACCESS_WILLNEED) {
@@ -204,4 +212,24 @@ int readahead_access(const struct file_access *access, void *context)
 	for (uint32_t i = 0; i < pages && !result; i++)
 		result = serve(&serving, access->index + i, 1);
 	return result;
+}
+
+void readahead_finish(struct readahead *readahead)
+{
+	const struct reader *reader;
+
+	table_for_each(&readahead->readers.table, reader) {
+		const struct file_access *last = &reader->last_access;
+		uint64_t end = reader->window.start + reader->window.pages;
+		uint64_t index = last->index + last->pages;
+
+		if (!reader->streaming ||
+		    minus(readahead->now_ns, last->time_ns) > STILL_RUNNING_NS ||
+		    minus(end, index) > 2 * (uint64_t)reader->window.pages)
+			continue;
+		for (; index < end; index++)
+			readahead->disks[last->device].pending_pages +=
+				cache_state(&readahead->cache, last->inode_id, index) !=
+				PAGE_MISSING;
+	}
 }

@@ -19,6 +19,7 @@ struct readahead {
 	struct disk disks[SURVEY_MAX_DEVICES];
 	struct cache cache;
 	struct recent readers;
+	uint64_t now_ns;
 };
 
 /* NULL past the last. */
@@ -30,3 +31,6 @@ void readahead_clear(struct readahead *readahead);
 
 /* A file_access_sink; the context is the struct readahead. */
 int readahead_access(const struct file_access *access, void *context);
+
+/* After the last access: sets each disk's pending_pages. */
+void readahead_finish(struct readahead *readahead);

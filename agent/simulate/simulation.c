@@ -130,6 +130,7 @@ static int try_read_ahead(struct simulator *simulator, uint32_t read_ahead_kb)
 	err = play(simulator, to_workload, workload);
 	if (!err)
 		err = workload_finish(workload);
+	readahead_finish(readahead);
 	for (size_t i = 0; i < survey->devices_count; i++)
 		add_row(&result->tables[i], readahead->read_ahead_kb[i], &readahead->disks[i],
 			survey->page_shift);

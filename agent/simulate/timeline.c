@@ -60,6 +60,7 @@ static int pass_first_piece(struct timeline *timeline)
 	struct file_access piece = run.rest;
 
 	piece.pages = MIN(piece.pages, run.step_pages);
+	piece.time_ns = run.time_ns;
 	timeline->passed_ns = run.time_ns;
 	run.rest.index += piece.pages;
 	run.rest.pages -= piece.pages;

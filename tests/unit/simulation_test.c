@@ -109,6 +109,18 @@ static void a_stream_is_rebuilt_from_its_markers_and_wants_a_large_window(UNUSED
 	}
 }
 
+static void a_stream_cut_off_by_the_end_is_not_charged_for_its_last_windows(UNUSED void **state)
+{
+	const struct simulated_row *row;
+
+	begin(0, 128, 1);
+	streams(1, 0, 32, 512);
+	row = simulation_row(simulate(ALGORITHM_INTERLEAVED, 0), 16384);
+	assert_true(row->unconsumed_bytes >= 16 * MIB);
+	/* 2 ns a byte, and half a millisecond for each of about a dozen windows. */
+	assert_in_range(row->time_ns, 2 * (64 * MIB), 2 * (64 * MIB) + 10 * NS_PER_MS);
+}
+
 static void random_faults_waste_their_read_around(UNUSED void **state)
 {
 	const struct simulated_table *table;
@@ -245,6 +257,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_stream_is_rebuilt_from_its_markers_and_wants_a_large_window),
+		cmocka_unit_test(a_stream_cut_off_by_the_end_is_not_charged_for_its_last_windows),
 		cmocka_unit_test(random_faults_waste_their_read_around),
 		cmocka_unit_test(a_hint_of_random_access_makes_the_setting_irrelevant),
 		cmocka_unit_test(streams_thrash_once_two_windows_each_exceed_the_memory),
