@@ -50,6 +50,7 @@ uint64_t finding_transfer_ns(uint64_t bytes);
 uint64_t finding_wait_ns(const struct snapshot_file *file);
 
 bool finding_reads_forward(const struct snapshot_file *file);
+bool finding_skips_about(const struct snapshot_file *file);
 bool finding_is_current(const struct snapshot *snapshot, const struct snapshot_file *file);
 
 int findings_add_files(struct snapshot *snapshot);

@@ -121,6 +121,11 @@ bool finding_reads_forward(const struct snapshot_file *file)
 	return file->pattern == PATTERN_SEQUENTIAL || file->pattern == PATTERN_INTERLEAVED;
 }
 
+bool finding_skips_about(const struct snapshot_file *file)
+{
+	return file->pattern == PATTERN_RANDOM || file->pattern == PATTERN_STRIDED;
+}
+
 bool finding_is_current(const struct snapshot *snapshot, const struct snapshot_file *file)
 {
 	return !snapshot->daemon || file->idle_ns < STALE_NS;

@@ -38,6 +38,10 @@ const char *findings_all_clear(const struct snapshot_file *file);
 uint64_t findings_advised_bytes(const struct snapshot *snapshot,
 				const struct snapshot_finding *finding);
 
+/* A file that raising, or else lowering, the device's readahead would slow; or NULL. */
+const struct snapshot_file *findings_victim(const struct snapshot *snapshot, const char *bdi,
+					    bool grow);
+
 bool finding_is(const struct snapshot_finding *finding, enum finding_kind kind);
 
 /* Lookups by what a finding holds. NULL if there is none. */

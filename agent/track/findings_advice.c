@@ -40,6 +40,22 @@ static void say_waits(const struct file_group *group, struct finding_draft *draf
 		    text_bytes(reads->fetched_bytes / MAX(reads->waits, 1)));
 }
 
+const struct snapshot_file *findings_victim(const struct snapshot *snapshot, const char *bdi,
+					    bool grow)
+{
+	for (size_t i = 0; i < snapshot->files_count; i++) {
+		const struct snapshot_file *other = &snapshot->files[i];
+		bool suffers =
+			grow ? other->thrashing || (other->mapped && finding_skips_about(other)) :
+			       !other->thrashing && finding_reads_forward(other);
+
+		if (suffers && !other->hint_random && other->reads.fetched_bytes >= NOTABLE_BYTES &&
+		    finding_is_current(snapshot, other) && !strcmp(other->bdi, bdi))
+			return other;
+	}
+	return NULL;
+}
+
 /* read_ahead_kb is copied into a file when it is opened, which every remedy has to allow for. */
 static void say_new_window(const struct snapshot *snapshot, const struct file_group *group,
 			   struct finding_draft *draft)
@@ -49,6 +65,7 @@ static void say_new_window(const struct snapshot *snapshot, const struct file_gr
 	uint64_t advised = findings_window_for(group->kind, file);
 	uint64_t present = device ? device->read_ahead_kb * KIB : file->max_window_bytes;
 	bool grow = advised > file->max_window_bytes;
+	const struct snapshot_file *victim = findings_victim(snapshot, file->bdi, grow);
 
 	if (grow ? present >= advised : present <= advised) {
 		finding_say(draft->advice,
@@ -60,18 +77,27 @@ static void say_new_window(const struct snapshot *snapshot, const struct file_gr
 			    text_bytes(advised));
 		finding_say_command(draft->advice, file->bdi, advised);
 		finding_say(draft->advice, "; the program must then reopen the file.");
+		if (victim) {
+			finding_say(draft->advice, " That would slow ");
+			finding_say_program(draft->advice, victim->comm, victim->pid);
+			finding_say(draft->advice, ", on the same device.");
+		}
 	}
 	if (file->no_descriptor)
 		finding_say(draft->advice, " It is mapped with its descriptor closed, so not even "
 					   "'pagepilot run' can retune it before that.");
 	else if (!snapshot->daemon)
-		finding_say(draft->advice, " Or let 'pagepilot run' retune it while it is open.");
+		finding_say(draft->advice,
+			    " 'pagepilot run' retunes just this file, while it is open.");
 }
 
 static void describe_random_waste(const struct snapshot *snapshot, const struct file_group *group,
 				  struct finding_draft *draft)
 {
-	say_summary(group, draft, "reads at random, so readahead is wasted on");
+	say_summary(group, draft,
+		    group->worst->pattern == PATTERN_STRIDED ?
+			    "skips most pages, so readahead is wasted on" :
+			    "reads at random, so readahead is wasted on");
 	say_waste(group, draft);
 	say_new_window(snapshot, group, draft);
 	finding_say(draft->advice, " In the program, %s has the same effect.",
@@ -106,9 +132,9 @@ static void describe_hint(const struct file_group *group, struct finding_draft *
 	const struct snapshot_file *file = group->worst;
 	const char *hint = file->mapped ? "MADV_RANDOM" : "POSIX_FADV_RANDOM";
 
-	if (file->pattern == PATTERN_RANDOM) {
+	if (finding_skips_about(file)) {
 		hint = "MADV_SEQUENTIAL";
-		say_summary(group, draft, "hints at a scan but reads at random in");
+		say_summary(group, draft, "hints at a scan but skips about in");
 		say_waste(group, draft);
 	} else {
 		say_summary(group, draft, "turned readahead off with a hint, yet scans");

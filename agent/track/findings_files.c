@@ -18,18 +18,20 @@
 #define CROWDED_MAX_BYTES (256 * KIB)
 /* Every stream waits while its window ramps up, which takes about four windows. */
 #define RAMP_WINDOWS 8
-/* A reader that keeps behind its readahead waits at almost no window. */
-#define WAITING_PERCENT 30
+/* A reader that outruns the device waits at most windows; one that paces itself, at few. */
+#define WAITING_PERCENT 50
 
 static uint64_t unused_bytes(const struct read_totals *reads)
 {
 	return reads->wasted_bytes + reads->unconsumed_bytes;
 }
 
+/* By bytes, because streams that share a descriptor open many windows that read next to nothing. */
 static bool keeps_waiting(const struct snapshot_file *file)
 {
 	return file->reads.waits > RAMP_WINDOWS &&
-	       finding_percent(file->reads.waits, file->reads.windows) >= WAITING_PERCENT;
+	       finding_percent(file->reads.waits * file->window_bytes, file->reads.fetched_bytes) >=
+		       WAITING_PERCENT;
 }
 
 static bool mostly_prefetched(const struct snapshot_file *file)
@@ -41,9 +43,10 @@ static bool mostly_prefetched(const struct snapshot_file *file)
 static bool wastes_readahead(const struct snapshot_file *file)
 {
 	const struct read_totals *reads = &file->reads;
-	bool large = file->window_bytes > DEFAULT_WINDOW_BYTES;
+	bool large = file->max_window_bytes > DEFAULT_WINDOW_BYTES;
 
-	return MIN(file->window_bytes, file->max_window_bytes) > HARMLESS_WINDOW_BYTES &&
+	return !mostly_prefetched(file) &&
+	       MIN(file->window_bytes, file->max_window_bytes) > HARMLESS_WINDOW_BYTES &&
 	       (large ? unused_bytes(reads) : reads->wasted_bytes) > reads->fetched_bytes / 2;
 }
 
@@ -53,25 +56,28 @@ static enum finding_kind problem_of(const struct snapshot_file *file)
 
 	if (file->thrashing)
 		return FINDING_THRASHING;
-	if (file->pattern == PATTERN_RANDOM && wastes_readahead(file))
+	if (finding_skips_about(file) && wastes_readahead(file))
 		return file->hint_sequential ? FINDING_HARMFUL_HINT : FINDING_RANDOM_WASTE;
-	if (!keeps_waiting(file) || !small_requests || mostly_prefetched(file))
+	if (!keeps_waiting(file) || mostly_prefetched(file))
+		return FINDING_UNKNOWN;
+	if (finding_reads_forward(file) && file->hint_random)
+		return FINDING_HARMFUL_HINT;
+	if (!small_requests)
 		return FINDING_UNKNOWN;
 	if (file->pattern == PATTERN_REVERSE)
 		return FINDING_REVERSE;
 	if (file->pattern == PATTERN_STRIDED)
 		return FINDING_STRIDED;
-	if (!finding_reads_forward(file))
-		return FINDING_UNKNOWN;
-	if (file->hint_random)
-		return FINDING_HARMFUL_HINT;
-	return file->max_window_bytes < AMPLE_WINDOW_BYTES ? FINDING_SMALL_WINDOW : FINDING_UNKNOWN;
+	if (finding_reads_forward(file) && file->max_window_bytes < AMPLE_WINDOW_BYTES)
+		return FINDING_SMALL_WINDOW;
+	return FINDING_UNKNOWN;
 }
 
 /* The others are about waiting. */
 static bool is_about_waste(enum finding_kind kind, const struct snapshot_file *file)
 {
-	return kind == FINDING_THRASHING || file->pattern == PATTERN_RANDOM;
+	return kind == FINDING_THRASHING || kind == FINDING_RANDOM_WASTE ||
+	       (kind == FINDING_HARMFUL_HINT && finding_skips_about(file));
 }
 
 static uint64_t lost_bytes(enum finding_kind kind, const struct read_totals *reads)
@@ -191,8 +197,8 @@ const char *findings_all_clear(const struct snapshot_file *file)
 		return "It is read at random and little readahead is lost. Tuning readahead cannot "
 		       "help; more memory or a faster device can.";
 	if (keeps_waiting(file))
-		return "It is read in large requests, at the device's own pace. Tuning readahead "
-		       "is unlikely to help.";
+		return "It is read in large requests, near the device's own pace. Tuning readahead "
+		       "is unlikely to gain much.";
 	return "Its reader seldom waits for the device. There is nothing to tune.";
 }
 

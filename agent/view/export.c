@@ -39,7 +39,7 @@ static uint64_t advise_device(FILE *out, const struct snapshot *snapshot,
 			      const struct snapshot_device *device, bool *conflict)
 {
 	uint64_t for_files = 0, for_device = 0;
-	bool raise = false, lower = false, first = true;
+	bool first = true;
 
 	*conflict = false;
 	for (size_t i = 0; i < snapshot->findings_count; i++) {
@@ -58,14 +58,12 @@ static uint64_t advise_device(FILE *out, const struct snapshot *snapshot,
 			bool up =
 				bytes > findings_file(snapshot, finding->file_id)->max_window_bytes;
 
-			raise |= up;
-			lower |= !up;
+			*conflict |= findings_victim(snapshot, device->bdi, up) != NULL;
 			for_files = for_files ? for_files : bytes;
 		} else {
 			for_device = for_device ? for_device : bytes;
 		}
 	}
-	*conflict |= raise && lower;
 	if (*conflict)
 		return 0;
 	return for_files ? for_files : for_device;

@@ -97,6 +97,14 @@ int fit_text(char out[FIT_BYTES], const char *text, int columns, enum fit_keep k
 	return used + 1;
 }
 
+/* Moves a break out of a 'quoted command', which has to stay on one line to be pasted. */
+static const char *outside_quotes(const char *text, const char *space)
+{
+	const char *quote = memrchr(text, '\'', (size_t)(space - text));
+
+	return quote && quote > text + 1 && quote[-1] == ' ' ? quote - 1 : space;
+}
+
 size_t fit_line(const char *text, int columns)
 {
 	int used;
@@ -104,7 +112,7 @@ size_t fit_line(const char *text, int columns)
 
 	for (const char *space = end; *end && space > text; space--)
 		if (*space == ' ')
-			return (size_t)(space - text);
+			return (size_t)(outside_quotes(text, space) - text);
 	return (size_t)(end - text);
 }
 

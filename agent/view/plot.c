@@ -83,5 +83,8 @@ struct plot *plot_marks(const struct snapshot *snapshot, int rows, int columns)
 	}
 	for (size_t i = 0; i < snapshot->marks_count; i++)
 		draw(plot, &snapshot->marks[i]);
+	for (int column = 1; column < columns; column++)
+		if (!plot->window_bytes[column])
+			plot->window_bytes[column] = plot->window_bytes[column - 1];
 	return plot;
 }

@@ -4,7 +4,7 @@
 
 #include "track/snapshot.h"
 
-#define PLOT_LEGEND "0-9 stream  . random  o read-around  h hint  p prefetch  x evicted unused"
+#define PLOT_LEGEND "0-9 stream  . lone read  o read-around  h hint  p prefetch  x evicted unused"
 
 struct plot_cell {
 	char symbol; /* as in the legend, or 0 */
@@ -20,7 +20,8 @@ struct plot {
 	uint64_t low_bytes;
 	uint64_t high_bytes;
 	uint64_t largest_window_bytes;
-	uint64_t *window_bytes; /* for each column, the largest; 0 where there was none */
+	uint64_t *window_bytes; /* for each column, the largest; where there was none, the one
+				   before */
 	struct plot_cell cells[]; /* row by row, from the highest offset down */
 };
 

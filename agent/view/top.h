@@ -39,7 +39,7 @@ struct top_rates {
 	uint64_t since_ns;
 	uint64_t cpu_ns;
 	struct snapshot_swap swap;
-	double cpu_percent;
+	struct cell cpu; /* empty until it is known */
 	struct cell swap_hits;
 };
 

@@ -27,8 +27,11 @@
 static int draw_facts(const struct snapshot_file *file, int row)
 {
 	const struct read_totals *reads = &file->reads;
-	struct cell rate, waits;
+	struct cell rate, waits, streams = { 0 };
 	int column;
+
+	if (file->streams > 1)
+		cell_printf(&streams, 0, ", %" PRIu32 " streams", file->streams);
 
 	cell_rate(&rate, file->bytes_per_s);
 	cell_percent(&waits, reads->waits, reads->windows);
@@ -38,11 +41,9 @@ static int draw_facts(const struct snapshot_file *file, int row)
 				 file->mapped ? "  mapped" : "", file->closed ? "  closed" : "",
 				 file->hint_random ? "  random hint" : "");
 	terminal_put_path(row++, column, STYLE_PLAIN, file->cgroup);
-	terminal_printf(row++, 0, STYLE_PLAIN,
-			"%s, %" PRIu32 " stream%s  window %s of %s  %s MB/s  waits %s",
-			pattern_name(file->pattern), file->streams, file->streams == 1 ? "" : "s",
-			text_bytes(file->window_bytes), text_bytes(file->max_window_bytes),
-			rate.text, waits.text);
+	terminal_printf(row++, 0, STYLE_PLAIN, "%s%s  window %s of %s  %s MB/s  waits %s",
+			pattern_name(file->pattern), streams.text, text_bytes(file->window_bytes),
+			text_bytes(file->max_window_bytes), rate.text, waits.text);
 	terminal_printf(row++, 0, STYLE_PLAIN, "fetched %s = used %s + unconsumed %s + wasted %s",
 			text_bytes(reads->fetched_bytes), text_bytes(reads->used_bytes),
 			text_bytes(reads->unconsumed_bytes), text_bytes(reads->wasted_bytes));

@@ -24,8 +24,8 @@ void top_title(const struct top *top, char out[TOP_LINE_BYTES])
 
 void top_health(const struct top *top, char out[TOP_LINE_BYTES])
 {
-	snprintf(out, TOP_LINE_BYTES, "lost %" PRIu64 "  agent CPU %.1f%%",
-		 top->snapshot->lost_events, top->rates.cpu_percent);
+	snprintf(out, TOP_LINE_BYTES, "lost %" PRIu64 "  agent CPU %s", top->snapshot->lost_events,
+		 top->rates.cpu.text[0] ? top->rates.cpu.text : "-");
 }
 
 void top_memory(const struct top *top, char out[TOP_LINE_BYTES])

@@ -264,6 +264,9 @@ static void draw_frame(struct top *top)
 	draw_title(top);
 	if (top->notice[0])
 		terminal_put(row++, 0, STYLE_STRONG, top->notice);
+	else if (top->snapshot->policy_stale)
+		terminal_put(row++, 0, STYLE_STRONG,
+			     "The last policy reload was refused; 'pagepilot check' says why.");
 	if (top->help) {
 		draw_help(row, LINES - 1);
 	} else if (top->open_file_id) {

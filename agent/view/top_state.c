@@ -51,10 +51,13 @@ static void update_rates(struct top_rates *rates, const struct snapshot *snapsho
 	if (snapshot->elapsed_ns < rates->since_ns)
 		*rates = (struct top_rates){ 0 };
 	span_ns = snapshot->elapsed_ns - rates->since_ns;
-	if (span_ns < RATE_SPAN_NS && rates->since_ns)
+	if (span_ns < RATE_SPAN_NS && rates->cpu_ns)
 		return;
-	rates->cpu_percent = 100.0 * (double)minus(snapshot->agent_cpu_ns, rates->cpu_ns) /
-			     (double)MAX(span_ns, NS_PER_S);
+	/* What an agent has used in its first moments went on loading the probes. */
+	if (span_ns >= RATE_SPAN_NS)
+		cell_printf(&rates->cpu, 0, "%.1f%%",
+			    100.0 * (double)minus(snapshot->agent_cpu_ns, rates->cpu_ns) /
+				    (double)span_ns);
 	cell_percent(
 		&rates->swap_hits, minus(snapshot->swap.readahead_hits, rates->swap.readahead_hits),
 		minus(snapshot->swap.machine_readahead_pages, rates->swap.machine_readahead_pages));

@@ -59,7 +59,7 @@ static void a_small_window_matters_only_to_a_reader_that_waits(void **state UNUS
 	file->hint_random = false;
 	file->window_bytes = file->max_window_bytes = 4 * MIB;
 	assert_kinds(snapshot, "");
-	assert_holds(findings_all_clear(file), "unlikely to help");
+	assert_holds(findings_all_clear(file), "unlikely to gain");
 	snapshot_free(snapshot);
 }
 
@@ -77,6 +77,19 @@ static void a_programs_thrashing_files_make_one_finding(void **state UNUSED)
 	snapshot->files[0].max_window_bytes = 32 * KIB;
 	assert_kinds(snapshot, "thrashing");
 	assert_holds(snapshot->findings[0].advice, "Tuning cannot help");
+	snapshot_free(snapshot);
+}
+
+static void advice_names_the_neighbour_that_it_would_slow(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(8192);
+
+	sample_wasting(sample_file(snapshot, "/a", PATTERN_STRIDED));
+	assert_kinds(snapshot, "random-waste");
+	assert_null(strstr(snapshot->findings[0].advice, "would slow"));
+	sample_file(snapshot, "/b", PATTERN_SEQUENTIAL)->pid = 7;
+	assert_kinds(snapshot, "random-waste");
+	assert_holds(snapshot->findings[0].advice, "would slow reader (pid 7)");
 	snapshot_free(snapshot);
 }
 
@@ -227,6 +240,7 @@ int main(void)
 		cmocka_unit_test(a_large_window_is_wasted_on_random_access_and_a_small_one_is_not),
 		cmocka_unit_test(a_small_window_matters_only_to_a_reader_that_waits),
 		cmocka_unit_test(a_programs_thrashing_files_make_one_finding),
+		cmocka_unit_test(advice_names_the_neighbour_that_it_would_slow),
 		cmocka_unit_test(findings_are_ranked_by_cost),
 		cmocka_unit_test(work_shares_a_device_only_if_it_overlaps_in_time),
 		cmocka_unit_test(only_a_chosen_value_is_on_the_wrong_layer),
