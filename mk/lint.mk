@@ -24,6 +24,8 @@ $(LINT)/%.format: % .clang-format
 
 TIDY_FLAGS = $(AGENT_CFLAGS) -Wno-unknown-warning-option
 $(LINT)/bpf/%.tidy: TIDY_FLAGS = $(BPF_CFLAGS)
+# The kernel fixes the parameters of hooks and callbacks.
+$(LINT)/bpf/%.tidy: TIDY_CHECKS = --checks=-misc-unused-parameters
 $(LINT)/tests/lab/%.tidy: TIDY_FLAGS = $(LAB_CFLAGS) -Wno-unknown-warning-option
 $(patsubst %,$(LINT)/%.tidy,$(wildcard agent/probe/*.c)): $(SKELETON)
 
@@ -31,7 +33,7 @@ $(patsubst %,$(LINT)/%.tidy,$(wildcard agent/probe/*.c)): $(SKELETON)
 $(LINT)/%.tidy: % .clang-tidy
 	@mkdir -p $(@D)
 	@$(CLANG) $(TIDY_FLAGS) -MM -MP -MT $@ -MF $@.d $<
-	@output=$$(clang-tidy --quiet $< -- $(TIDY_FLAGS) 2>&1) || { printf '%s\n' "$$output"; exit 1; }
+	@output=$$(clang-tidy --quiet $(TIDY_CHECKS) $< -- $(TIDY_FLAGS) 2>&1) || { printf '%s\n' "$$output"; exit 1; }
 	$(STAMP)
 
 $(LINT)/%.shellcheck: % .shellcheckrc
