@@ -93,23 +93,22 @@ static void add_row(struct simulated_table *table, uint32_t setting, const struc
 	};
 }
 
-static bool is_about_as_fast(const struct simulated_row *row, uint64_t best_ns)
+static bool is_within(const struct simulated_row *row, uint64_t best_ns, uint64_t percent)
 {
-	return row && row->time_ns <= best_ns + best_ns / 100 * SIMULATION_TOLERANCE_PERCENT;
+	return row && row->time_ns - best_ns <= best_ns / 100 * percent;
 }
 
 static void recommend(struct simulated_table *table)
 {
-	const struct simulated_row *row = table->rows;
-	uint64_t best_ns = row->time_ns;
+	const struct simulated_row *row = simulation_row(table, table->recorded);
+	uint64_t best_ns = UINT64_MAX;
 
-	for (size_t i = 1; i < table->rows_count; i++)
+	for (size_t i = 0; i < table->rows_count; i++)
 		best_ns = MIN(best_ns, table->rows[i].time_ns);
-	while (!is_about_as_fast(row, best_ns))
-		row++;
-	table->recommended = is_about_as_fast(simulation_row(table, table->recorded), best_ns) ?
-				     table->recorded :
-				     row->setting;
+	if (!is_within(row, best_ns, SIMULATION_KEEP_PERCENT))
+		for (row = table->rows; !is_within(row, best_ns, SIMULATION_TOLERANCE_PERCENT);)
+			row++;
+	table->recommended = row->setting;
 }
 
 static int try_read_ahead(struct simulator *simulator, uint32_t read_ahead_kb)

@@ -9,6 +9,8 @@
 #define SIMULATION_MAX_NOTES 12
 /* Times this close count as equal: the cost model is no finer, and a small window is kinder. */
 #define SIMULATION_TOLERANCE_PERCENT 3
+/* A smaller gain on an assumed disk is no reason to change a running host. */
+#define SIMULATION_KEEP_PERCENT 8
 
 struct simulated_row {
 	uint32_t setting; /* read_ahead_kb or page-cluster */

@@ -48,7 +48,7 @@ static void print_recommendation(FILE *out, const struct simulated_table *table,
 
 	if (recorded == recommended)
 		say(out, "Recommendation: ", "keep %s at %u. It is within %d%% of the fastest.",
-		    setting, table->recorded, SIMULATION_TOLERANCE_PERCENT);
+		    setting, table->recorded, SIMULATION_KEEP_PERCENT);
 	else
 		say(out, "Recommendation: ",
 		    "set %s to %u, the smallest within %d%% of the fastest: %.2f s of reading "
@@ -78,7 +78,7 @@ void simulation_print_text(FILE *out, const struct simulation *simulation)
 	static const char *const sources[] = {
 		[MEMORY_GIVEN] = "as --memory says",
 		[MEMORY_FROM_EVICTIONS] = "judging by the recorded evictions",
-		[MEMORY_OF_MACHINE] = "the machine's memory; --memory sets less",
+		[MEMORY_OF_MACHINE] = "all memory; see --memory",
 	};
 
 	say(out, "", "Algorithm: %s. Cache: %s (%s).", algorithm_name(simulation->algorithm),

@@ -4,6 +4,7 @@
 # Each workload is recorded at a poor setting, then run at every simulated one. It fails if a
 # recommended value reaches less than 90% of the best. Run it as root after `make all lab`.
 set -euo pipefail
+# shellcheck source=tests/lab/lab.sh
 . "${BASH_SOURCE[0]%/*}/../lab/lab.sh"
 
 readonly RUN_SECONDS=${RUN_SECONDS:-3} TARGET_PERCENT=90 FILE_MIB=2048

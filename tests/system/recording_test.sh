@@ -104,3 +104,29 @@ test_record_refuses_a_disk_a_missing_folder_and_no_output() {
 	assert_status 2 agent record --duration 0.1
 	assert_contains "$OUTPUT" "-o FILE"
 }
+
+# peak_kib COMMAND...
+peak_kib() { /usr/bin/time -f %M -o "$LAB/peak" "$@" >/dev/null && cat "$LAB/peak"; }
+
+# The longer recording holds 20,000 more windows, or about 4 MiB of events.
+test_memory_does_not_grow_with_the_length_of_a_recording() {
+	local command mib
+	local -A peak
+	require /usr/bin/time
+	! grep -qa __asan_init "$PAGEPILOT" || skip "AddressSanitizer keeps freed memory"
+	lab_disk fast 64
+	lab_file "$MNT/a" 4
+	echo 16 >"$BDI/read_ahead_kb"
+	for mib in 128 448; do
+		agent_start record -o "$LAB/r"
+		workload --loop evict --bytes ${mib}M "$MNT/a" >/dev/null
+		peak[record $mib]=$(awk '/^RssAnon/ { print $2 }' "/proc/$AGENT_PID/status")
+		agent_stop
+		for command in report trace simulate; do
+			peak[$command $mib]=$(peak_kib "$PAGEPILOT" $command --input "$LAB/r")
+		done
+	done
+	for command in record report trace simulate; do
+		assert_le "${peak[$command 448]}" $((${peak[$command 128]} + 1536)) "$command's KiB"
+	done
+}
