@@ -3,7 +3,7 @@
 # deps.sh LIST...: installs the Debian packages in these lists that are missing.
 set -euo pipefail
 
-readonly POLICY=/usr/sbin/policy-rc.d
+readonly POLICY=/usr/sbin/policy-rc.d PRESET=/run/systemd/system-preset/00-pagepilot-deps.preset
 
 die() {
 	echo "tests/deps.sh: $*" >&2
@@ -17,9 +17,12 @@ mapfile -t missing < <(grep -vxFf <(echo "$installed") <<<"$wanted")
 ((${#missing[@]} > 0)) || exit 0
 ((EUID == 0)) || die "run this as root to install: ${missing[*]}"
 
-# Packages ask this script whether they may start their services.
+# Packages ask these two whether to enable their services for the next boot, and to start them now.
+made=("$PRESET")
+trap 'rm -f "${made[@]}"' EXIT
+install -D -m 644 <(echo 'disable *') "$PRESET"
 if [[ ! -e $POLICY ]]; then
-	trap 'rm -f "$POLICY"' EXIT
+	made+=("$POLICY")
 	printf '#!/bin/sh\nexit 101\n' >"$POLICY"
 	chmod 755 "$POLICY"
 fi
