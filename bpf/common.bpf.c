@@ -28,6 +28,7 @@ int list_open_files(struct bpf_iter__task_file *context)
 	struct open_file row = { .fd = context->fd };
 	struct task_struct *task = context->task;
 	struct file *file = context->file;
+	struct backing_dev_info *bdi;
 	struct inode *inode;
 
 	if (!task || !file)
@@ -36,7 +37,8 @@ int list_open_files(struct bpf_iter__task_file *context)
 	inode = BPF_CORE_READ(file, f_mapping, host);
 	if (!inode_is(inode, S_IFREG) && !inode_is(inode, S_IFBLK))
 		return 0;
-	name_bdi((struct bdi_key *)row.bdi, inode_bdi(inode));
+	bdi = inode_bdi(inode);
+	name_bdi((struct bdi_key *)row.bdi, bdi);
 	if (!row.bdi[0])
 		return 0;
 	row.inode_id = inode_id_of(inode);
@@ -44,6 +46,7 @@ int list_open_files(struct bpf_iter__task_file *context)
 	row.ino = BPF_CORE_READ(file, f_inode, i_ino);
 	row.pid = visible_pid(task);
 	row.max_pages = BPF_CORE_READ(file, f_ra.ra_pages);
+	row.request_pages = BPF_CORE_READ(bdi, io_pages);
 	row.window_start = BPF_CORE_READ(file, f_ra.start);
 	row.window_pages = BPF_CORE_READ(file, f_ra.size);
 	row.async_pages = BPF_CORE_READ(file, f_ra.async_size);

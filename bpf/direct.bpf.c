@@ -20,8 +20,9 @@ int BPF_PROG(direct_request, struct bio *bio)
 	struct gendisk *disk = bio->bi_bdev->bd_disk;
 	__u64 key = (__u64)disk->major << 32 | disk->first_minor, *requests;
 	__u32 flags = bio->bi_opf;
+	__u32 indirect = request_flag(__REQ_RAHEAD) | request_flag(__REQ_META);
 
-	if ((flags & (REQ_OP_MASK | request_flag(__REQ_RAHEAD))) != REQ_OP_READ &&
+	if ((flags & (REQ_OP_MASK | indirect)) != REQ_OP_READ &&
 	    !(flags & request_flag(__REQ_PREFLUSH)))
 		return 0;
 	requests = bpf_map_lookup_elem(&direct_requests, &key);

@@ -48,6 +48,8 @@ struct open_file {
 	__u32 pid;
 	__u32 fd;
 	__u32 max_pages;
+	__u32 request_pages; /* the device's largest request */
+	__u32 reserved;
 	__u32 flags; /* FILE_* */
 	char bdi[EVENT_BDI_BYTES];
 };

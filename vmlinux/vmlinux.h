@@ -66,6 +66,7 @@ enum pageflags {
 };
 
 enum req_flag_bits {
+	__REQ_META,
 	__REQ_RAHEAD,
 	__REQ_PREFLUSH
 };

@@ -239,6 +239,13 @@ void pages_fetch(struct pages *pages, struct page_range range, struct page_accou
 	}
 }
 
+bool pages_is_prefetched(const struct pages *pages, uint64_t inode_id, uint64_t index)
+{
+	const struct page_chunk *chunk = chunk_at(pages, inode_id, index);
+
+	return chunk && bit(chunk->prefetched, index % CHUNK_PAGES);
+}
+
 void pages_note(struct pages *pages, struct page_range range, enum page_note note)
 {
 	for_each_chunk_start(first, range) {

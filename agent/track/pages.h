@@ -62,6 +62,9 @@ void pages_pass(struct pages *pages, struct page_range range);
 /* Those of these that were evicted are wasted for good. Returns their number. */
 uint64_t pages_confirm_lost(struct pages *pages, struct page_range range);
 
+/* Whether pagepilot brought the page in. Forgotten once it and its neighbours are all used. */
+bool pages_is_prefetched(const struct pages *pages, uint64_t inode_id, uint64_t index);
+
 void pages_note(struct pages *pages, struct page_range range, enum page_note note);
 
 /* A refault can activate a page that nobody touches, so trust_active is for calm files only. */

@@ -70,8 +70,7 @@ static void forget(struct reads *reads, struct read_file *file)
 		if (reads->histories[i] == file)
 			reads->histories[i] = NULL;
 	if (reads->listener.forgotten)
-		reads->listener.forgotten(reads->listener.context, file->node.key, inode->node.key,
-					  inode->files == 1);
+		reads->listener.forgotten(reads->listener.context, file->node.key, file);
 	if (inode->last_file == file)
 		inode->last_file = NULL;
 	if (!--inode->files) {
@@ -99,7 +98,7 @@ static bool forget_one_of(struct reads *reads, struct read_file_list *list)
 		struct read_file *file = TAILQ_FIRST(list);
 
 		move_to(reads, file, file->busy);
-		if (!file->steering && (!victim || worth(file) < worth(victim)))
+		if (!file->pins && (!victim || worth(file) < worth(victim)))
 			victim = file;
 	}
 	if (victim)
@@ -136,8 +135,7 @@ struct read_file *reads_add_file(struct reads *reads, const struct file_event *e
 		free(path);
 		reads->forgotten_files++;
 		if (reads->listener.forgotten)
-			reads->listener.forgotten(reads->listener.context, event->file_id, 0,
-						  false);
+			reads->listener.forgotten(reads->listener.context, event->file_id, NULL);
 		return NULL;
 	}
 	inode->files++;

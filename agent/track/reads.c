@@ -118,11 +118,9 @@ static void update_file(struct reads *reads, struct read_file *file,
 		host_drop_cgroup(file->cgroup);
 		file->cgroup = host_hold_cgroup(reads->host, window->cgroup_id);
 	}
-	if (!file->misses && !file->progress.samples && !file->opened_max_pages) {
-		file->opened_max_pages = window->max_pages;
-		/* FADV_SEQUENTIAL leaves no trace but this. */
+	/* FADV_SEQUENTIAL leaves no trace but this. */
+	if (!file->streams.last_id)
 		file->hint_sequential = device_pages && window->max_pages == 2 * device_pages;
-	}
 	file->hint_sequential |= !!(window->flags & FILE_HINT_SEQUENTIAL);
 	file->flags = (file->flags & ~CHANGING_FLAGS) | (window->flags & CHANGING_FLAGS);
 	file->max_pages = window->max_pages;
@@ -198,6 +196,7 @@ static void take_window(struct reads *reads, struct read_file *file,
 
 	reads_mark_busy(reads, file);
 	file->size_pages = window->file_pages;
+	file->cached_pages = window->cached_pages;
 	file->windows++;
 	if (window->trigger == TRIGGER_PREFETCH)
 		pattern_vote_prefetch(&file->votes, window->pages, host->now_ns);

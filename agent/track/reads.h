@@ -19,6 +19,7 @@ struct meter {
 struct read_inode {
 	struct table_node node;
 	uint32_t files;
+	uint32_t streams; /* over all of its files; the decider counts them */
 	bool reclaimed; /* some of its pages were evicted for want of memory */
 	bool visit_due;
 	struct read_file *last_file;
@@ -39,8 +40,8 @@ struct read_file {
 	char fstype[16];
 
 	uint64_t size_pages;
+	uint64_t cached_pages;
 	uint32_t max_pages;
-	uint32_t opened_max_pages; /* when first seen */
 	uint32_t window_pages; /* the largest of its recent windows */
 	uint32_t windows_below; /* in a row, smaller than that */
 	uint32_t request_pages;
@@ -75,7 +76,9 @@ struct read_file {
 	bool holder_asked;
 	TAILQ_ENTRY(read_file) list;
 	TAILQ_ENTRY(read_file) due;
-	void *steering; /* the decider's own; it keeps the file in the table */
+	struct tuned_file *tuning; /* the decider's own */
+	uint32_t pins; /* deciders that have acted on it; it stays in the table while there are any
+			*/
 };
 
 TAILQ_HEAD(read_file_list, read_file);
@@ -84,7 +87,8 @@ TAILQ_HEAD(read_file_list, read_file);
 struct read_listener {
 	void (*window)(void *context, struct read_file *file, const struct window_event *window,
 		       const struct step *step, const struct window_row *row);
-	void (*forgotten)(void *context, uint64_t file_id, uint64_t inode_id, bool last_of_inode);
+	/* file is NULL if there was no room for it in the first place. */
+	void (*forgotten)(void *context, uint64_t file_id, struct read_file *file);
 	void *context;
 };
 

@@ -1,0 +1,208 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The prefetch worker: it opens one file that a process is reading, and calls FADV_WILLNEED. */
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/pidfd.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "act/enlist.h"
+#include "act/fetcher.h"
+#include "probe/open_files.h"
+#include "util/file.h"
+
+/* The agent ends it sooner. This is for an agent that has been stopped, or is starved. */
+#define IDLE_MS 3000
+#define CGROUP_CHECK_NS (250 * NS_PER_MS)
+#define CGROUPS_BYTES 8192
+
+struct fetch {
+	struct fetch_target target;
+	int fd;
+	int reader; /* a pidfd */
+	uint64_t piece_bytes;
+	char cgroups[CGROUPS_BYTES];
+};
+
+/* overlayfs may put a layer's number in the upper bits. */
+static bool is_same_ino(uint64_t a, uint64_t b)
+{
+	return (uint32_t)a == (uint32_t)b;
+}
+
+/*
+ * A descriptor of its own keeps no flock alive. The link may lead anywhere by now, so it is first
+ * followed with O_PATH, which opens nothing: no FIFO or device is ever opened.
+ */
+static int reopen(const char *link, uint64_t ino)
+{
+	int handle = open(link, O_PATH | O_CLOEXEC), fd = -ENOENT;
+	char own[32];
+	struct stat st;
+
+	if (handle < 0)
+		return -errno;
+	if (!fstat(handle, &st) && S_ISREG(st.st_mode) && is_same_ino(st.st_ino, ino)) {
+		snprintf(own, sizeof(own), "/proc/self/fd/%d", handle);
+		fd = open(own, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+		fd = fd < 0 ? -errno : fd;
+	}
+	close(handle);
+	return fd;
+}
+
+static bool is_target(const struct fetch_target *target, int fd, struct open_file *own)
+{
+	return !open_files_describe(WORKER_ITERATOR, fd, own) &&
+	       own->inode_id == target->inode_id && !(own->flags & FILE_WRITABLE);
+}
+
+static int reopen_mapping(const struct fetch_target *target, struct open_file *own)
+{
+	char link[96], *line = NULL;
+	int fd = -ENOENT;
+	size_t size = 0;
+	FILE *maps;
+
+	snprintf(link, sizeof(link), "/proc/%u/maps", target->pid);
+	maps = fopen(link, "re");
+	while (maps && fd < 0 && getline(&line, &size, maps) > 0) {
+		char *field, *end;
+		unsigned long low = strtoul(line, &end, 16), high = strtoul(end + 1, &field, 16);
+		bool readable = field[0] && field[1] == 'r';
+
+		for (int skipped = 0; skipped < 3 && *field; skipped++)
+			field = strchrnul(field + 1, ' ');
+		if (!readable || !is_same_ino(strtoull(field, NULL, 10), target->ino))
+			continue;
+		snprintf(link, sizeof(link), "/proc/%u/map_files/%lx-%lx", target->pid, low, high);
+		fd = reopen(link, target->ino);
+		if (fd >= 0 && !is_target(target, fd, own)) {
+			close(fd);
+			fd = -ENOENT;
+		}
+	}
+	free(line);
+	if (maps)
+		fclose(maps);
+	return fd;
+}
+
+/* Returns the cause of a failure: empty if the reader has merely finished with the file. */
+static const char *open_target(struct fetch *fetch)
+{
+	const struct fetch_target *target = &fetch->target;
+	struct open_file theirs, own = { 0 };
+	bool held = !open_files_find(WORKER_ITERATOR, target->pid, target->cookie, &theirs);
+	uint32_t flags = held ? theirs.flags : target->flags;
+	/* Opening a FUSE file can drop its cache, and opening a device may do anything. */
+	bool borrow = flags & (FILE_FLUSHES | FILE_BLOCK_DEVICE);
+	char link[64];
+
+	if (flags & FILE_LEASED)
+		return "opening it would break a lease";
+	if (borrow && (!held || (flags & FILE_WRITABLE)))
+		return "it cannot safely be opened again, and the reader has no read-only descriptor to lend";
+	if (held) {
+		snprintf(link, sizeof(link), "/proc/%u/fd/%u", target->pid, theirs.fd);
+		fetch->fd = borrow ? open_files_borrow(target->pid, (int)theirs.fd) :
+				     reopen(link, target->ino);
+		if (fetch->fd >= 0 && !is_target(target, fetch->fd, &own))
+			return "";
+	} else {
+		fetch->fd = reopen_mapping(target, &own);
+	}
+	if (fetch->fd < 0)
+		return fetch->fd == -ENOENT || fetch->fd == -EBADF || fetch->fd == -ESRCH ?
+			       "" :
+			       strerror(-fetch->fd);
+	/* One call reads no more than this, and says nothing of the rest. */
+	fetch->piece_bytes =
+		MAX(MAX(own.request_pages, own.max_pages), 1) * (uint64_t)getpagesize();
+	return NULL;
+}
+
+static void carry_out(const struct fetch *fetch, const struct prefetch_order *order)
+{
+	for (uint32_t i = 0; i < order->count; i++) {
+		int64_t start = order->start_byte + i * order->stride_bytes;
+		int64_t end = start + (int64_t)order->length_bytes,
+			piece = (int64_t)fetch->piece_bytes;
+
+		for (start = MAX(start, 0) / getpagesize() * getpagesize(); start < end;
+		     start += piece)
+			posix_fadvise(fetch->fd, start, MIN(piece, end - start),
+				      POSIX_FADV_WILLNEED);
+	}
+}
+
+/* Where /proc hides other users' processes, the agent notices a move at the reader's next miss. */
+static bool reader_has_moved(const struct fetch *fetch)
+{
+	char cgroups[CGROUPS_BYTES];
+
+	return !file_read_text(cgroups, sizeof(cgroups), "/proc/%u/cgroup", fetch->target.pid) &&
+	       strcmp(cgroups, fetch->cgroups) != 0;
+}
+
+/* It leaves as soon as the reader does, so as not to keep its cgroup or its mount alive. */
+static void follow_orders(const struct fetch *fetch)
+{
+	struct pollfd sources[] = { { fetch->reader, POLLIN, 0 }, { WORKER_SOCKET, POLLIN, 0 } };
+	uint64_t checked_ns = monotonic_ns();
+	struct prefetch_order order;
+
+	while (poll(sources, ARRAY_SIZE(sources), IDLE_MS) > 0 && !sources[0].revents &&
+	       worker_receive(&order, sizeof(order), 0) == (ssize_t)sizeof(order)) {
+		if (monotonic_ns() - checked_ns > CGROUP_CHECK_NS) {
+			if (reader_has_moved(fetch))
+				return;
+			checked_ns = monotonic_ns();
+		}
+		carry_out(fetch, &order);
+	}
+}
+
+static int leave(const char *what, const char *cause)
+{
+	char text[FETCH_CAUSE_BYTES] = "";
+
+	if (*cause)
+		snprintf(text, sizeof(text), "cannot %s: %s", what, cause);
+	worker_reply(text, sizeof(text));
+	return *cause ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+static int serve(void)
+{
+	struct fetch fetch = { 0 };
+	const char *cause;
+	int err;
+
+	if (worker_receive(&fetch.target, sizeof(fetch.target), IDLE_MS) !=
+	    (ssize_t)sizeof(fetch.target))
+		return EXIT_FAILURE;
+	fetch.reader = pidfd_open((pid_t)fetch.target.pid, 0);
+	if (fetch.reader < 0 || file_read_text(fetch.cgroups, sizeof(fetch.cgroups),
+					       "/proc/%u/cgroup", fetch.target.pid))
+		return leave("", "");
+	cause = open_target(&fetch);
+	if (cause)
+		return leave("open the file", cause);
+	err = enlist_with(fetch.target.pid);
+	if (err)
+		return leave("join the reader's cgroup",
+			     err == -ENOENT || err == -ESRCH ? "" : strerror(-err));
+	err = enlist_drop_privileges();
+	if (err)
+		return leave("drop privileges", strerror(-err));
+	follow_orders(&fetch);
+	return leave("", "");
+}
+
+const struct worker_role fetch_role = { "fetch", PREFETCH_WORKER_COMM, serve };
+REGISTER(worker_roles, fetch_role);

@@ -1,0 +1,73 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "act/fetcher.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/text.h"
+
+struct fetch_handle {
+	struct fetcher *fetcher;
+	struct worker *worker;
+	uint64_t file_id;
+};
+
+static void on_farewell(const void *message, size_t size, void *context)
+{
+	const struct fetch_handle *handle = context;
+	char cause[FETCH_CAUSE_BYTES] = "its worker died";
+
+	if (size)
+		text_copy(cause, MIN(size, sizeof(cause)), message);
+	prefetch_failed(handle->fetcher->prefetch, handle->file_id, cause[0] ? cause : NULL);
+}
+
+static void close_handle(void *context)
+{
+	struct fetch_handle *handle = context;
+
+	worker_stop(handle->worker);
+	free(handle);
+}
+
+static void *open_handle(void *context, const struct read_file *file, const char **cause)
+{
+	const struct fetch_target target = { file->cookie, file->inode->node.key, file->ino,
+					     file->pid, file->flags };
+	struct fetch_handle *handle = calloc(1, sizeof(*handle));
+	int err;
+
+	if (!handle)
+		return NULL;
+	handle->fetcher = context;
+	handle->file_id = file->node.key;
+	err = worker_start(handle->fetcher->workers, &fetch_role, on_farewell, handle, &handle->worker) ?:
+		      worker_send(handle->worker, &target, sizeof(target));
+	if (!err)
+		return handle;
+	*cause = strerror(-err);
+	close_handle(handle);
+	return NULL;
+}
+
+static int fetch(void *context, const struct prefetch_order *order)
+{
+	const struct fetch_handle *handle = context;
+
+	return worker_send(handle->worker, order, sizeof(*order));
+}
+
+static void ask(void *context, const struct visit_request *request)
+{
+	const struct fetcher *fetcher = context;
+
+	visitor_ask(fetcher->visitor, request);
+}
+
+void fetcher_init(struct fetcher *fetcher, struct prefetch *prefetch, struct workers *workers,
+		  const struct visitor *visitor)
+{
+	*fetcher = (struct fetcher){
+		{ open_handle, fetch, close_handle, ask, fetcher }, prefetch, workers, visitor
+	};
+}

@@ -1,0 +1,246 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "act/tuner.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "act/knob.h"
+#include "act/retune.h"
+#include "util/text.h"
+
+#define WORKER_IDLE_NS (5 * NS_PER_S)
+
+struct lane {
+	struct table_node node;
+	struct tuner *tuner;
+	char bdi[EVENT_BDI_BYTES];
+	uint64_t identity;
+	struct worker *worker;
+	struct window_job *jobs; /* at most one for each changed file */
+	size_t jobs_count;
+	struct retune_batch batch;
+	enum {
+		LANE_IDLE,
+		LANE_RETUNING,
+		LANE_RETURNING
+	} state;
+	uint64_t used_ns;
+};
+
+static const struct failure {
+	int result;
+	enum job_outcome outcome;
+	const char *cause;
+} failures[] = {
+	{ 0, JOB_DONE, "" },
+	{ RETUNE_DEVICE_CHANGED, JOB_AGAIN, "" },
+	{ RETUNE_CHANGED, JOB_MISSED, "the program has changed it meanwhile" },
+	{ RETUNE_NO_DESCRIPTOR, JOB_NO_DESCRIPTOR,
+	  "its descriptor is closed, so only the next open can change it" },
+	{ RETUNE_HINTED, JOB_REFUSED, "the program has advised random access" },
+	{ RETUNE_UNSAFE, JOB_REFUSED, "borrowing its descriptor would flush its writes" },
+	{ -ECHILD, JOB_MISSED, "the worker died" },
+};
+
+static void report(struct lane *lane, int err)
+{
+	for (uint32_t i = 0; i < lane->batch.count; i++) {
+		const struct window_job job = { .file_id = lane->batch.files[i].id,
+						.pages = lane->batch.pages };
+		int result = err ?: lane->batch.files[i].result;
+		struct failure failure = { result, JOB_REFUSED, strerror(-result) };
+
+		for (size_t known = 0; known < ARRAY_SIZE(failures); known++)
+			if (failures[known].result == result)
+				failure = failures[known];
+		tuning_job_ended(lane->tuner->tuning, &job, failure.outcome, failure.cause,
+				 monotonic_ns());
+	}
+}
+
+static void dismiss(struct lane *lane)
+{
+	worker_stop(lane->worker);
+	lane->worker = NULL;
+	if (lane->state == LANE_RETUNING) {
+		retune_conclude(lane->tuner->journal, &lane->batch, false);
+		report(lane, -ECHILD);
+	}
+	lane->state = LANE_IDLE;
+}
+
+/* Takes the first job, and every other that wants the same. */
+static void fill_batch(struct lane *lane)
+{
+	struct retune_batch *batch = &lane->batch;
+	size_t left = 0;
+
+	*batch = (struct retune_batch){ .pages = lane->jobs[0].pages,
+					.keep_noreuse = lane->jobs[0].noreuse };
+	text_copy(batch->bdi, sizeof(batch->bdi), lane->bdi);
+	for (size_t i = 0; i < lane->jobs_count; i++) {
+		const struct window_job job = lane->jobs[i];
+
+		if (job.pages == batch->pages && job.noreuse == batch->keep_noreuse &&
+		    batch->count < RETUNE_FILES_MAX)
+			batch->files[batch->count++] =
+				(struct retune_file){ job.file_id,    job.cookie,	  job.pid,
+						      job.from_pages, job.original_pages, 0 };
+		else
+			lane->jobs[left++] = job;
+	}
+	lane->jobs_count = left;
+}
+
+/* Only looks: it is for check_device() to take note of somebody else's write, and to tell of it. */
+static bool was_overwritten(const struct tuner *tuner, const char *bdi)
+{
+	const struct journal_knob *knob = journal_find_knob(tuner->journal, bdi, KNOB_READ_AHEAD);
+	uint64_t current;
+
+	return knob && !knob_read(bdi, KNOB_READ_AHEAD, &current) && current != knob->value &&
+	       current != knob->transient;
+}
+
+static void on_reply(const void *message, size_t size, void *context);
+
+static void send_next(struct lane *lane)
+{
+	struct tuner *tuner = lane->tuner;
+
+	while (lane->state == LANE_IDLE && lane->jobs_count) {
+		int err = lane->worker ? 0 :
+					 worker_start(tuner->workers, &retune_role, on_reply, lane,
+						      &lane->worker);
+
+		fill_batch(lane);
+		if (was_overwritten(tuner, lane->bdi))
+			err = RETUNE_DEVICE_CHANGED;
+		err = err ?: retune_prepare(tuner->journal, lane->identity, &lane->batch);
+		if (err) {
+			report(lane, err);
+			continue;
+		}
+		lane->state = LANE_RETUNING;
+		lane->used_ns = monotonic_ns();
+		if (worker_send(lane->worker, &lane->batch, sizeof(lane->batch)))
+			dismiss(lane);
+	}
+}
+
+static void on_reply(const void *message, size_t size, void *context)
+{
+	struct lane *lane = context;
+
+	if (size == sizeof(lane->batch) && lane->state == LANE_RETUNING) {
+		memcpy(&lane->batch, message, size);
+		lane->state = LANE_RETURNING;
+		retune_conclude(lane->tuner->journal, &lane->batch, true);
+		report(lane, 0);
+		return;
+	}
+	if (size == 1)
+		lane->state = LANE_IDLE;
+	else
+		dismiss(lane);
+	send_next(lane);
+}
+
+static int retune(void *context, const struct device_event *device, const struct window_job *job)
+{
+	struct tuner *tuner = context;
+	uint64_t key = table_key_of(device->bdi);
+	struct lane *lane =
+		table_find(&tuner->lanes, key) ?: table_add(&tuner->lanes, key, sizeof(*lane));
+	struct window_job *jobs =
+		lane ? reallocarray(lane->jobs, lane->jobs_count + 1, sizeof(*jobs)) : NULL;
+
+	if (!jobs)
+		return -ENOMEM;
+	lane->tuner = tuner;
+	lane->identity = device->identity;
+	text_copy(lane->bdi, sizeof(lane->bdi), device->bdi);
+	lane->jobs = jobs;
+	lane->jobs[lane->jobs_count++] = *job;
+	return 0;
+}
+
+static void close_lane(struct tuner *tuner, struct lane *lane)
+{
+	dismiss(lane);
+	free(lane->jobs);
+	table_delete(&tuner->lanes, lane);
+}
+
+static void flush(void *context)
+{
+	struct tuner *tuner = context;
+	struct lane *lane;
+
+	table_for_each(&tuner->lanes, lane) {
+		send_next(lane);
+		if (lane->state == LANE_IDLE && monotonic_ns() - lane->used_ns > WORKER_IDLE_NS)
+			close_lane(tuner, lane);
+	}
+	if (tuner->journal_is_stale)
+		journal_save(tuner->journal);
+	tuner->journal_is_stale = false;
+}
+
+static void release(void *context, uint64_t cookie)
+{
+	struct tuner *tuner = context;
+	struct journal_window *window = table_find(&tuner->journal->windows, cookie);
+
+	if (!window)
+		return;
+	table_delete(&tuner->journal->windows, window);
+	tuner->journal_is_stale = true;
+}
+
+static int check_device(void *context, const struct device_event *device, uint64_t *original_kb)
+{
+	struct tuner *tuner = context;
+	uint64_t current;
+	int err = knob_check(tuner->journal, device->bdi, KNOB_READ_AHEAD, &current);
+	const struct journal_knob *knob =
+		journal_find_knob(tuner->journal, device->bdi, KNOB_READ_AHEAD);
+
+	if (knob)
+		*original_kb = knob->original;
+	return err;
+}
+
+static int set_device(void *context, const struct device_event *device, bool original, uint64_t kb)
+{
+	struct tuner *tuner = context;
+	const struct lane *lane = table_find(&tuner->lanes, table_key_of(device->bdi));
+
+	if ((lane && lane->state == LANE_RETUNING) || was_overwritten(tuner, device->bdi))
+		return -EAGAIN;
+	if (original)
+		return knob_reset(tuner->journal, device->bdi, KNOB_READ_AHEAD);
+	return knob_set(tuner->journal, device->bdi, device->identity, KNOB_READ_AHEAD, kb);
+}
+
+void tuner_init(struct tuner *tuner, struct tuning *tuning, struct journal *journal,
+		struct workers *workers)
+{
+	*tuner = (struct tuner){ .actor = { check_device, set_device, retune, flush, release,
+					    tuner },
+				 .tuning = tuning,
+				 .journal = journal,
+				 .workers = workers };
+}
+
+void tuner_release(struct tuner *tuner)
+{
+	struct lane *lane;
+
+	table_for_each(&tuner->lanes, lane) {
+		/* The agent is ending, and no failure needs reporting. */
+		lane->batch.count = 0;
+		close_lane(tuner, lane);
+	}
+}

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Carries out window tuning, with one worker for each device, so that a hung one stalls no other.
+ */
+#pragma once
+
+#include "act/journal.h"
+#include "act/worker.h"
+#include "decide/tuning.h"
+
+struct tuner {
+	struct tuning_actor actor;
+	struct tuning *tuning;
+	struct journal *journal;
+	struct workers *workers;
+	struct table lanes;
+	bool journal_is_stale;
+};
+
+void tuner_init(struct tuner *tuner, struct tuning *tuning, struct journal *journal,
+		struct workers *workers);
+void tuner_release(struct tuner *tuner);

@@ -1,0 +1,312 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * One trial at a time on each device: measure, change, let it settle, measure again. The verdict
+ * multiplies the subjects' change in speed by everybody else's, so a gain must outweigh its cost.
+ */
+#include <math.h>
+#include <stdio.h>
+
+#include "decide/tuned.h"
+
+/* A measurement needs this long, and this many windows plus two for each stream. */
+#define SHORTEST_NS (90 * NS_PER_MS)
+#define SHORTEST_SHARED_NS (240 * NS_PER_MS)
+#define FEWEST_SAMPLES 8
+/* A slow reader is judged on what there is by then. */
+#define LONGEST_NS (1500 * NS_PER_MS)
+#define SETTLE_LONGEST_NS (2 * NS_PER_S)
+/* A new limit takes a stream two windows to reach, and a third to show. */
+#define SETTLE_WINDOWS 3
+/* A result within this factor of no change is measured for longer. */
+#define CLEAR_FACTOR 1.15
+#define UNCLEAR_NS (400 * NS_PER_MS)
+/* Smaller gains are noise, or not worth the memory and the longer queue. */
+#define WORTHWHILE_GAIN 1.04
+/* Less waste is a gain in itself, so shrinking is undone only if it costs more than this. */
+#define TOLERATED_LOSS 0.95
+/* What failed is tried again after this, four times later after each failure, up to an hour. */
+#define FIRST_RETRY_NS (15 * NS_PER_S)
+#define RETRY_STEPS_MAX 4
+
+/* A weighted mean of logarithms of speed ratios. */
+struct change_in_speed {
+	double sum;
+	double weight;
+};
+
+struct result {
+	struct change_in_speed subjects;
+	struct change_in_speed others;
+	bool thrashed;
+};
+
+static struct meter since(const struct meter *now, const struct meter *then)
+{
+	return (struct meter){ now->amount - then->amount, now->elapsed_ns - then->elapsed_ns,
+			       now->samples - then->samples };
+}
+
+static struct meter measured(const struct tuned_file *tuned)
+{
+	return tuned->by_jumps ? since(&tuned->file->jumps, &tuned->phase_start.jumps) :
+				 since(&tuned->file->progress, &tuned->phase_start.progress);
+}
+
+static struct device_reading device_measured(const struct tuned_device *device)
+{
+	const struct device_reading *now = &device->now, *then = &device->phase_start;
+
+	return (struct device_reading){ now->stream_pages - then->stream_pages,
+					now->brief_pages - then->brief_pages,
+					now->brief_full_waits - then->brief_full_waits,
+					now->stream_samples - then->stream_samples,
+					minus(now->direct_requests, then->direct_requests),
+					now->time_ns - then->time_ns };
+}
+
+static void begin_phase(struct tuned_device *device, enum trial_phase phase)
+{
+	struct tuned_file *tuned;
+
+	device->phase = phase;
+	device->phase_start = device->now;
+	TAILQ_FOREACH(tuned, &device->files, list)
+		tuned->phase_start = tuned_file_read(tuned);
+}
+
+/* Windows in this phase: the subjects' if there are any, else everybody's. */
+static uint64_t samples_so_far(const struct tuned_device *device, uint64_t *streams)
+{
+	uint64_t all = 0, of_subjects = 0;
+	const struct tuned_file *tuned;
+
+	*streams = 0;
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		uint64_t windows = tuned->file->windows - tuned->phase_start.windows;
+
+		all += windows;
+		of_subjects += tuned->subject ? windows : 0;
+		*streams += tuned->subject ? MAX(pattern_streams(&tuned->file->votes), 1) : 0;
+	}
+	if (*streams)
+		return of_subjects;
+	*streams = device->streams;
+	return device->streams ? device_measured(device).stream_samples :
+				 MAX(all, device_measured(device).stream_samples);
+}
+
+static bool has_measured_enough(const struct tuning *tuning, const struct tuned_device *device)
+{
+	uint64_t elapsed_ns = device_measured(device).time_ns, streams;
+	uint64_t samples = samples_so_far(device, &streams);
+
+	if (elapsed_ns <
+	    (tuned_device_is_shared(tuning, device) ? SHORTEST_SHARED_NS : SHORTEST_NS))
+		return false;
+	return samples >= FEWEST_SAMPLES + 2 * streams || elapsed_ns >= LONGEST_NS;
+}
+
+static void watch(struct tuning *tuning, struct tuned_device *device)
+{
+	struct tuned_file *tuned;
+	bool trying;
+
+	if (!has_measured_enough(tuning, device))
+		return;
+	device->baseline = device_measured(device);
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		tuned->by_jumps = !pattern_is_forward(tuned->file->votes.pattern);
+		tuned->baseline = measured(tuned);
+	}
+	trying = !steering_has_gap(tuning->steering, device->phase_start.time_ns) &&
+		 proposal_make(tuning, device) && tuning->actor;
+	device->trial_ns = device->now.time_ns;
+	begin_phase(device, trying ? PHASE_SETTLE : PHASE_WATCH);
+}
+
+static void settle(struct tuned_device *device)
+{
+	bool overdue = device->now.time_ns - device->trial_ns >= SETTLE_LONGEST_NS;
+	const struct tuned_file *tuned;
+	uint64_t streams, samples = samples_so_far(device, &streams);
+
+	TAILQ_FOREACH(tuned, &device->files, list)
+		if (tuned->subject && tuned->want.pages != tuned->have_pages && !overdue)
+			return;
+	if (overdue || samples >= SETTLE_WINDOWS * streams)
+		begin_phase(device, PHASE_MEASURE);
+}
+
+static void add(struct change_in_speed *change, struct meter before, struct meter after,
+		double weight)
+{
+	if (!before.amount || !before.elapsed_ns || !after.amount || !after.elapsed_ns)
+		return;
+	change->sum += weight * log((double)after.amount / (double)after.elapsed_ns *
+				    (double)before.elapsed_ns / (double)before.amount);
+	change->weight += weight;
+}
+
+static double factor(const struct change_in_speed *change)
+{
+	return change->weight > 0 ? exp(change->sum / change->weight) : 1;
+}
+
+/* Others weigh as much as they ask of the device: the busy ones are those that a queue slows. */
+static struct result take_result(const struct tuned_device *device)
+{
+	const struct device_reading *before = &device->baseline, after = device_measured(device);
+	bool brief = before->brief_pages * 2 > before->stream_pages;
+	const struct tuned_file *tuned;
+	struct result result = { 0 };
+
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		if (tuned->subject)
+			result.thrashed |=
+				tuned->file->thrash_misses > tuned->reviewed.thrash_misses + 1;
+		if (tuned->baseline.samples >= 2 &&
+		    !(brief && !tuned->by_jumps && device->kind == TRIAL_GROW))
+			add(tuned->subject ? &result.subjects : &result.others, tuned->baseline,
+			    measured(tuned), tuned->subject ? 1 : (double)tuned->baseline.samples);
+	}
+	/* Where files come and go, the device's streams are judged as one. */
+	if (device->kind == TRIAL_GROW && result.subjects.weight == 0)
+		add(&result.subjects, (struct meter){ before->stream_pages, before->time_ns, 0 },
+		    (struct meter){ after.stream_pages, after.time_ns, 0 }, 1);
+	if (before->direct_requests >= FEWEST_SAMPLES / 2)
+		add(&result.others, (struct meter){ before->direct_requests, before->time_ns, 0 },
+		    (struct meter){ after.direct_requests, after.time_ns, 0 },
+		    (double)before->direct_requests);
+	return result;
+}
+
+static uint64_t retry_ns(const struct tuning *tuning, uint32_t *failures)
+{
+	uint32_t steps = MIN(*failures, RETRY_STEPS_MAX);
+
+	++*failures;
+	return tuning_now_ns(tuning) + (FIRST_RETRY_NS << 2 * steps);
+}
+
+static void bar(const struct tuning *tuning, struct barrier *barrier, uint32_t pages)
+{
+	barrier->pages = pages;
+	barrier->until_ns = retry_ns(tuning, &barrier->failures);
+}
+
+static void learn(struct tuning *tuning, struct tuned_device *device, bool kept, double gain)
+{
+	struct lessons *lessons = &device->lessons[device->trial_shared];
+	bool grew = device->kind == TRIAL_GROW;
+	uint32_t from = device->trial_from_pages, pages = device->trial_pages;
+
+	if (!grew && device->kind != TRIAL_YIELD)
+		return;
+	if (!kept) {
+		bar(tuning, grew ? &lessons->growth : &lessons->yield, pages);
+		return;
+	}
+	lessons->stream_pages = pages;
+	lessons->streams = MAX(device->streams, 1);
+	/* The way back is known to be worse. */
+	bar(tuning, grew ? &lessons->yield : &lessons->growth, from);
+	/* What is left of the latency shrinks as the window grows, and with it the next step's
+	 * gain. */
+	if (grew && (gain - 1) * from / MAX(pages, 1) < (WORTHWHILE_GAIN - 1) / 2)
+		bar(tuning, &lessons->growth, pages + 1);
+}
+
+static void conclude(struct tuning *tuning, struct tuned_device *device, bool kept, const char *why)
+{
+	enum outcome outcome = kept ? OUTCOME_KEPT : OUTCOME_ROLLED_BACK;
+	struct ledger *ledger = &tuning->steering->ledger;
+	bool shrank = device->kind == TRIAL_WASTE || device->kind == TRIAL_THRASH;
+	struct tuned_file *tuned;
+
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		if (!tuned->subject)
+			continue;
+		tuned->subject = false;
+		ledger_judge(ledger, tuned->want.action, outcome, "%s", why);
+		if (kept)
+			ledger_supersede(ledger, tuned->before.action);
+		else
+			tuned->want = tuned->before;
+		if (shrank && !kept)
+			tuned->shrink_after_ns = retry_ns(tuning, &tuned->failures);
+		else if (device->kind == TRIAL_WASTE && tuned->by_jumps)
+			tuned->scatter_pages = tuned->want.pages;
+		else if (shrank)
+			tuned->capped_until_ns = retry_ns(tuning, &tuned->failures);
+	}
+	if (device->on_trial) {
+		ledger_judge(ledger, device->want.action, outcome, "%s", why);
+		if (kept)
+			ledger_supersede(ledger, device->before.action);
+		else
+			device->want = device->before;
+		device->on_trial = false;
+	}
+	begin_phase(device, PHASE_WATCH);
+}
+
+void trial_abandon(struct tuning *tuning, struct tuned_device *device, const char *why)
+{
+	if (device->phase != PHASE_WATCH)
+		conclude(tuning, device, false, why);
+}
+
+static void measure(struct tuning *tuning, struct tuned_device *device, const struct result *result)
+{
+	double subjects = factor(&result->subjects), others = factor(&result->others);
+	double overall = subjects * others;
+	bool kept = overall >= TOLERATED_LOSS;
+	char why[96];
+	int length;
+
+	if (!has_measured_enough(tuning, device) || (fabs(log(overall)) < log(CLEAR_FACTOR) &&
+						     device_measured(device).time_ns < UNCLEAR_NS))
+		return;
+	if (device->kind == TRIAL_GROW)
+		kept = MIN(subjects, overall) >= WORTHWHILE_GAIN;
+	else if (device->kind == TRIAL_YIELD)
+		kept = MIN(others, overall) >= WORTHWHILE_GAIN;
+	if (result->subjects.weight > 0) {
+		length = snprintf(why, sizeof(why), "reading went %.2fx as fast", subjects);
+		learn(tuning, device, kept, subjects);
+	} else {
+		length =
+			snprintf(why, sizeof(why), "too little was read to show a change in speed");
+	}
+	if (result->others.weight > 0)
+		snprintf(why + length, sizeof(why) - (size_t)length, "; others on the device %.2fx",
+			 others);
+	conclude(tuning, device, kept, why);
+}
+
+void trial_tick(struct tuning *tuning, struct tuned_device *device)
+{
+	struct result result;
+
+	device->now.time_ns = tuning_now_ns(tuning);
+	if (device->phase == PHASE_WATCH) {
+		/* A baseline must not begin with the idle time before the first read. */
+		if (!device->phase_start.time_ns || TAILQ_EMPTY(&device->files))
+			begin_phase(device, PHASE_WATCH);
+		else
+			watch(tuning, device);
+		return;
+	}
+	result = take_result(device);
+	if (steering_has_gap(tuning->steering, device->trial_ns)) {
+		learn(tuning, device, false, 1);
+		conclude(tuning, device, false, "events were lost, so it cannot be judged");
+	} else if (result.thrashed && device->kind == TRIAL_GROW) {
+		learn(tuning, device, false, 1);
+		conclude(tuning, device, false, "it began to thrash");
+	} else if (device->phase == PHASE_SETTLE) {
+		settle(device);
+	} else {
+		measure(tuning, device, &result);
+	}
+}

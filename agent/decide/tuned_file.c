@@ -1,0 +1,418 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* One open file's limit: what it has, what it should have, and getting from one to the other. */
+#include <stdlib.h>
+
+#include "decide/tuned.h"
+#include "util/text.h"
+
+/* Bounds the journal and the ledger. Past it, a much busier file takes the idlest one's place. */
+#define CHANGED_FILES_MAX 1024
+#define DISPLACE_FACTOR 4
+#define IDLE_RELEASE_NS (60 * NS_PER_S)
+/* After a refusal, or a change by the program itself. */
+#define HOLD_NS (60 * NS_PER_S)
+#define DRY_RUN_HOLD_NS (600 * NS_PER_S)
+/* Many streams that start over at once look random for a moment. */
+#define NOT_FORWARD_NS (300 * NS_PER_MS)
+/* A file first seen this soon after a flip, with the flip's value, was opened during it. */
+#define FLIP_MEMORY_NS NS_PER_S
+/* A stream holds up to two windows; the third is for the reclaim's lack of precision. */
+#define WINDOWS_IN_MEMORY 3
+/* A larger window is worth a retune if the file has this many of them left. */
+#define WINDOWS_LEFT 2
+
+struct owner {
+	struct table_node node;
+	struct tuned_file *tuned;
+};
+
+struct file_reading tuned_file_read(const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+
+	return (struct file_reading){ .progress = file->progress,
+				      .jumps = file->jumps,
+				      .windows = file->windows,
+				      .waits = file->waits,
+				      .fetched_pages = file->counters.fetched_pages,
+				      .pending_pages = file->account.pending_pages,
+				      .wasted_pages = file->account.wasted_pages,
+				      .thrash_misses = file->thrash_misses };
+}
+
+bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+
+	return pattern_is_forward(file->votes.pattern) && !(file->flags & FILE_CLOSED) &&
+	       tuning_within(tuning, file->last_ns, BUSY_FILE_NS);
+}
+
+static bool is_reachable(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	uint32_t flags = tuned->file->flags;
+
+	return !(flags & (FILE_CLOSED | FILE_NO_DESCRIPTOR | FILE_HINT_RANDOM)) &&
+	       !((flags & FILE_WRITABLE) && (flags & FILE_FLUSHES)) && !tuned->device->gone &&
+	       tuning_now_ns(tuning) >= tuned->hold_until_ns;
+}
+
+/* A limit of 0 is somebody's decision to have no readahead. */
+bool tuned_file_may_change(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	return tuned->mode == TUNING_AUTO && tuned->base_pages && is_reachable(tuning, tuned) &&
+	       tuning_now_ns(tuning) >= tuned->device->hold_until_ns;
+}
+
+uint32_t tuned_file_room(const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+	uint64_t own = MAX(pattern_streams(&file->votes), 1);
+	uint64_t pages = file->cached_pages / MAX(file->inode->streams, own);
+
+	/* Until reclaim shows a limit, what it has read so far is the only proof of room. */
+	if (!file->inode->reclaimed)
+		pages = MAX(pages, file->counters.fetched_pages / own);
+	return (uint32_t)MIN(pages / WINDOWS_IN_MEMORY, UINT32_MAX);
+}
+
+static void disown(struct tuning *tuning, struct tuned_file *tuned)
+{
+	struct owner *owner =
+		tuned->owned ? table_find(&tuning->owners, tuned->file->cookie) : NULL;
+
+	if (!owner)
+		return;
+	table_delete(&tuning->owners, owner);
+	tuned->owned = false;
+	tuned->file->pins--;
+}
+
+/* Whatever the file has now is not the agent's doing, or not any more. */
+static void start_over(struct tuning *tuning, struct tuned_file *tuned)
+{
+	ledger_supersede(&tuning->steering->ledger, tuned->want.action);
+	if (tuned->subject)
+		ledger_supersede(&tuning->steering->ledger, tuned->before.action);
+	if (tuned->owned && tuning->actor)
+		tuning->actor->release(tuning->actor->context, tuned->file->cookie);
+	disown(tuning, tuned);
+	tuned->want = (struct window_setting){ .pages = tuned->have_pages };
+	tuned->subject = false;
+}
+
+void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned)
+{
+	start_over(tuning, tuned);
+	if (tuned->listed)
+		TAILQ_REMOVE(&tuned->device->files, tuned, list);
+	tuned->file->tuning = NULL;
+	free(tuned);
+}
+
+static void end(struct tuning *tuning, struct tuned_file *tuned, const char *why)
+{
+	struct ledger *ledger = &tuning->steering->ledger;
+
+	if (tuned->subject)
+		ledger_supersede(ledger, tuned->before.action);
+	ledger_judge(ledger, tuned->want.action, OUTCOME_ENDED, "%s; back to %s", why,
+		     tuning_size(tuning, tuned->base_pages));
+	tuned->want = (struct window_setting){ .pages = tuned->base_pages };
+	tuned->subject = false;
+}
+
+static void displace_idlest(struct tuning *tuning, const struct tuned_file *newcomer)
+{
+	uint64_t now_ns = tuning_now_ns(tuning);
+	uint64_t lowest = rate_per_s(&newcomer->file->rate, now_ns) / DISPLACE_FACTOR;
+	struct tuned_file *idlest = NULL;
+	struct owner *owner;
+
+	table_for_each(&tuning->owners, owner) {
+		uint64_t rate = rate_per_s(&owner->tuned->file->rate, now_ns);
+
+		if (rate < lowest && owner->tuned->want.motive != MOTIVE_NONE) {
+			lowest = rate;
+			idlest = owner->tuned;
+		}
+	}
+	if (idlest)
+		end(tuning, idlest, "a busier file needs its place in the journal");
+}
+
+static bool own(struct tuning *tuning, struct tuned_file *tuned)
+{
+	struct owner *owner = table_find(&tuning->owners, tuned->file->cookie);
+
+	if (owner)
+		return owner->tuned == tuned;
+	if (table_count(&tuning->owners) >= CHANGED_FILES_MAX) {
+		displace_idlest(tuning, tuned);
+		tuned->hold_until_ns = tuning_now_ns(tuning) + BUSY_FILE_NS;
+		return false;
+	}
+	owner = table_add(&tuning->owners, tuned->file->cookie, sizeof(*owner));
+	if (owner) {
+		owner->tuned = tuned;
+		tuned->owned = true;
+		tuned->file->pins++;
+	}
+	return owner;
+}
+
+bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
+		       enum motive motive, bool on_trial, const char *reason)
+{
+	struct steering *steering = tuning->steering;
+	uint64_t action;
+
+	if (pages == tuned->want.pages || (tuning->actor && !own(tuning, tuned)))
+		return false;
+	action = ledger_open(&steering->ledger,
+			     &(struct change){ host_elapsed_ns(steering->host), "window",
+					       tuned->file->device->facts.bdi, tuned->file->path,
+					       tuning_size(tuning, tuned->want.pages),
+					       tuning_size(tuning, pages), on_trial },
+			     "%s", reason);
+	if (!tuning->actor) {
+		tuned->hold_until_ns = tuning_now_ns(tuning) + DRY_RUN_HOLD_NS;
+		return false;
+	}
+	if (on_trial && !tuned->subject)
+		tuned->before = tuned->want;
+	else
+		ledger_supersede(&steering->ledger, tuned->want.action);
+	if (tuned->subject && !on_trial)
+		ledger_supersede(&steering->ledger, tuned->before.action);
+	tuned->subject = on_trial;
+	tuned->want = (struct window_setting){ pages, motive, action };
+	return true;
+}
+
+void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+	const struct window_job job = { .file_id = file->node.key,
+					.cookie = file->cookie,
+					.pid = file->pid,
+					.from_pages = tuned->have_pages,
+					.original_pages = tuned->base_pages,
+					.pages = tuned->want.pages,
+					.noreuse = file->flags & FILE_HINT_NOREUSE };
+
+	if (!tuning->actor || tuned->in_flight || job.pages == job.from_pages ||
+	    !is_reachable(tuning, tuned) || !own(tuning, tuned))
+		return;
+	tuned->in_flight =
+		!tuning->actor->retune(tuning->actor->context, &file->device->facts, &job);
+}
+
+void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
+		      const char *cause, uint64_t time_ns)
+{
+	struct read_file *file = table_find(&tuning->reads->files, job->file_id);
+	struct tuned_file *tuned = file ? file->tuning : NULL;
+
+	if (!tuned)
+		return;
+	tuned->in_flight = false;
+	if (outcome == JOB_DONE) {
+		tuned->have_pages = job->pages;
+		tuned->changed_ns = time_ns;
+		tuned->reviewed = tuned_file_read(tuned);
+		tuned->device->flipped_pages = job->pages;
+		tuned->device->flipped_ns = tuning_now_ns(tuning);
+	}
+	if (outcome == JOB_DONE || outcome == JOB_AGAIN)
+		return;
+	/* A file that is not mapped and has no descriptor has just been closed. */
+	if (outcome == JOB_NO_DESCRIPTOR && !(file->flags & WINDOW_MAPPED))
+		ledger_supersede(&tuning->steering->ledger, tuned->want.action);
+	ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_FAILED, "%s", cause);
+	tuned->want = tuned->subject ? tuned->before :
+				       (struct window_setting){ .pages = tuned->have_pages };
+	tuned->subject = false;
+	tuned->hold_until_ns =
+		tuning_now_ns(tuning) + (outcome == JOB_REFUSED ? HOLD_NS : BUSY_FILE_NS);
+	if (outcome == JOB_NO_DESCRIPTOR && (file->flags & WINDOW_MAPPED))
+		file->flags |= FILE_NO_DESCRIPTOR;
+}
+
+/* Works out what a file that has pages would have had without the agent. */
+static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
+{
+	const struct owner *owner = table_find(&tuning->owners, tuned->file->cookie);
+	const struct tuned_device *device = tuned->device;
+	uint32_t resting = tuned_device_pages(device);
+
+	tuned->base_pages = tuned->have_pages = pages;
+	start_over(tuning, tuned);
+	/* A descriptor shared with another process, which is tuned there. */
+	if (owner && owner->tuned != tuned && owner->tuned->have_pages == pages)
+		return;
+	if (pages == resting || pages == 2 * resting) {
+		tuned->base_pages = device->original_pages * (pages == resting ? 1 : 2);
+	} else if (pages == device->flipped_pages &&
+		   tuning_within(tuning, device->flipped_ns, FLIP_MEMORY_NS)) {
+		tuned->base_pages = device->original_pages;
+		tuned_file_change(tuning, tuned, tuned->base_pages, MOTIVE_NONE, false,
+				  "it was opened while another file was being retuned");
+	}
+}
+
+static void follow_policy(struct tuning *tuning, struct tuned_file *tuned)
+{
+	const struct policy_values *policy;
+	uint32_t pages = tuned->want.pages;
+
+	if (tuned->policy_generation == tuning->steering->policy_generation &&
+	    tuned->policy_cgroup_id == tuned->file->cgroup->node.key)
+		return;
+	policy = tuning_policy(tuning, tuned->file);
+	tuned->policy_generation = tuning->steering->policy_generation;
+	tuned->policy_cgroup_id = tuned->file->cgroup->node.key;
+	tuned->mode = policy->readahead;
+	tuned->fixed_pages = tuning_pages(tuning, policy->readahead_bytes);
+	tuned->min_pages = MAX(tuning_pages(tuning, policy->readahead_min_bytes), 1);
+	tuned->max_pages = MAX(tuning_pages(tuning, policy->readahead_max_bytes), tuned->min_pages);
+	if (tuned->mode == TUNING_KEEP ?
+		    pages != tuned->base_pages :
+		    tuned->mode == TUNING_AUTO && tuned->want.motive != MOTIVE_NONE &&
+			    (tuned->want.motive == MOTIVE_POLICY ||
+			     pages != clamp_u64(pages, tuned->min_pages, tuned->max_pages)))
+		end(tuning, tuned, "the policy no longer allows it");
+}
+
+struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *device,
+				  struct read_file *file, const struct window_event *window)
+{
+	struct tuned_file *tuned = file->tuning;
+
+	if (!tuned) {
+		tuned = file->tuning = calloc(1, sizeof(*tuned));
+		if (!tuned)
+			return NULL;
+		tuned->file = file;
+		tuned->device = device;
+		tuned->phase_start = tuned->reviewed = tuned_file_read(tuned);
+		adopt(tuning, tuned, window->max_pages);
+	}
+	if (!tuned->listed)
+		TAILQ_INSERT_TAIL(&device->files, tuned, list);
+	tuned->listed = true;
+	follow_policy(tuning, tuned);
+	return tuned;
+}
+
+/* The window that the device's trials have settled on, for one more stream like theirs. */
+static void lift(struct tuning *tuning, struct tuned_file *tuned, const struct window_event *window)
+{
+	const struct tuned_device *device = tuned->device;
+	const struct lessons *lessons = &device->lessons[tuned_device_is_shared(tuning, device)];
+	bool joins_trial =
+		device->phase != PHASE_WATCH && device->kind == TRIAL_GROW && device->streams <= 1;
+	uint32_t pages = joins_trial ? device->trial_pages : lessons->stream_pages;
+	uint64_t streams = MAX(device->streams, pattern_streams(&tuned->file->votes));
+
+	while (pages > tuned->want.pages &&
+	       (pages > tuned->max_pages ||
+		(uint64_t)pages * WINDOWS_LEFT > minus(window->file_pages, window->start) ||
+		(tuned->file->inode->reclaimed && pages > tuned_file_room(tuned)) ||
+		(!joins_trial &&
+		 pages * streams > (uint64_t)lessons->stream_pages * (lessons->streams + 1))))
+		pages /= 2;
+	if (pages >= 2 * tuned->want.pages && !tuned->subject &&
+	    tuning_now_ns(tuning) >= tuned->capped_until_ns)
+		tuned_file_change(
+			tuning, tuned, pages, MOTIVE_STREAM, joins_trial,
+			joins_trial ?
+				"a sequential reader joins the device's trial" :
+				"a sequential reader waits, and trials on this device have proven this size");
+}
+
+static void follow_pattern(struct tuning *tuning, struct tuned_file *tuned,
+			   const struct window_event *window, const struct step *step)
+{
+	const struct read_file *file = tuned->file;
+	bool cured = tuned->scatter_pages && tuned->want.pages == tuned->scatter_pages;
+
+	if (pattern_is_forward(file->votes.pattern)) {
+		if (cured)
+			end(tuning, tuned, "it is no longer read at random");
+		else if ((window->flags & WINDOW_WAITS) && step->depth &&
+			 window->pages > tuned->have_pages / 2)
+			lift(tuning, tuned, window);
+	} else if (file->votes.pattern != PATTERN_RANDOM ||
+		   (!(file->flags & WINDOW_MAPPED) &&
+		    tuning_within(tuning, tuned->forward_ns, NOT_FORWARD_NS))) {
+		return;
+	} else if (tuned->scatter_pages && tuned->want.pages > tuned->scatter_pages) {
+		tuned_file_change(
+			tuning, tuned, tuned->scatter_pages, MOTIVE_WASTE, false,
+			"it is read at random again, and this size cured its waste before");
+	} else if (tuned->want.pages > tuned->base_pages && tuned->want.motive == MOTIVE_STREAM) {
+		end(tuning, tuned, "it is no longer read sequentially");
+	} else if (tuned->want.pages > tuned->base_pages && (file->flags & WINDOW_MAPPED)) {
+		tuned_file_change(
+			tuning, tuned, tuned->base_pages, MOTIVE_NONE, false,
+			"it is read at random, and was opened while the device's value was raised");
+	}
+}
+
+void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
+			const struct window_event *window, const struct step *step)
+{
+	uint32_t pages = tuned->want.pages;
+
+	if (window->max_pages != tuned->have_pages && !tuned->in_flight &&
+	    window->head.time_ns > tuned->changed_ns) {
+		/* In mid-stream this is the program's own advice; else the file was opened again.
+		 */
+		if (tuned->owned && !step->jump && window->index) {
+			ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_YIELDED,
+				     "the program set it to %s",
+				     tuning_size(tuning, window->max_pages));
+			tuned->hold_until_ns = tuning_now_ns(tuning) + HOLD_NS;
+		}
+		adopt(tuning, tuned, window->max_pages);
+	}
+	if (pattern_is_forward(tuned->file->votes.pattern))
+		tuned->forward_ns = tuning_now_ns(tuning);
+	if (tuned_file_may_change(tuning, tuned) &&
+	    !steering_has_gap(tuning->steering, minus(tuning_now_ns(tuning), NOT_FORWARD_NS)))
+		follow_pattern(tuning, tuned, window, step);
+	if (tuning->actor && tuned->want.pages != pages) {
+		tuned_file_apply(tuning, tuned);
+		tuning->actor->flush(tuning->actor->context);
+	}
+}
+
+void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+	bool busy = tuning_within(tuning, file->last_ns, BUSY_FILE_NS);
+
+	if (tuned->in_flight)
+		return;
+	if ((file->flags & FILE_CLOSED) || tuned->device->gone) {
+		tuned_file_free(tuning, tuned);
+		return;
+	}
+	follow_policy(tuning, tuned);
+	if (tuned->mode == TUNING_FIXED && is_reachable(tuning, tuned) && !tuned->device->yielded &&
+	    file->size_pages > MIN(tuned->have_pages, tuned->fixed_pages))
+		tuned_file_change(tuning, tuned, tuned->fixed_pages, MOTIVE_POLICY, false,
+				  "set by policy");
+	if (tuned->owned && tuned->want.motive != MOTIVE_POLICY &&
+	    tuned->want.pages != tuned->base_pages &&
+	    !tuning_within(tuning, file->last_ns, IDLE_RELEASE_NS))
+		end(tuning, tuned, "it has been idle for a minute");
+	if (tuned->want.pages == tuned->base_pages && tuned->have_pages == tuned->base_pages &&
+	    !tuned->subject)
+		start_over(tuning, tuned);
+	if (!busy && !tuned->owned && tuned->want.pages == tuned->have_pages) {
+		TAILQ_REMOVE(&tuned->device->files, tuned, list);
+		tuned->listed = false;
+	}
+}

@@ -1,0 +1,194 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "decide/tuned.h"
+
+/* A file this short is read before a trial of it could end; only the device's value reaches it. */
+#define BRIEF_FILE_BYTES (64 * MIB)
+/* A neighbour is one that has kept the device busy, not a stray lookup. */
+#define NEIGHBOUR_MISSES 8
+#define NEIGHBOUR_NS (500 * NS_PER_MS)
+#define NEIGHBOUR_REQUESTS_PER_S 10
+
+void tuning_release(struct tuning *tuning)
+{
+	struct tuned_device *device;
+	struct read_file *file;
+
+	tuning->actor = NULL;
+	table_for_each(&tuning->reads->files, file)
+		tuning_forget(tuning, file);
+	table_for_each(&tuning->devices, device)
+		table_delete(&tuning->devices, device);
+}
+
+const struct policy_values *tuning_policy(struct tuning *tuning, const struct read_file *file)
+{
+	const struct steering *steering = tuning->steering;
+
+	if (tuning->cached_generation != steering->policy_generation ||
+	    tuning->cached_device != file->device ||
+	    tuning->cached_cgroup_id != file->cgroup->node.key) {
+		tuning->cached_generation = steering->policy_generation;
+		tuning->cached_device = file->device;
+		tuning->cached_cgroup_id = file->cgroup->node.key;
+		policy_lookup(steering->policy, host_cgroup_path(file->cgroup),
+			      file->device->facts.bdi, &tuning->cached_policy);
+	}
+	return &tuning->cached_policy;
+}
+
+void tuning_forget(struct tuning *tuning, struct read_file *file)
+{
+	if (file->tuning)
+		tuned_file_free(tuning, file->tuning);
+}
+
+static void count_stream(struct tuning *tuning, const struct tuned_file *tuned,
+			 const struct window_event *window, const struct step *step)
+{
+	struct device_reading *reading = &tuned->device->now;
+	uint64_t pages = step->advance_pages;
+
+	if (step->finishing)
+		pages += minus(window->file_pages, window->index);
+	reading->stream_pages += pages;
+	reading->stream_samples++;
+	tuned->device->stream_ns = tuning_now_ns(tuning);
+	if (window->file_pages >= tuning_pages(tuning, BRIEF_FILE_BYTES))
+		return;
+	reading->brief_pages += pages;
+	reading->brief_full_waits += (window->flags & WINDOW_WAITS) &&
+				     window->start < window->file_pages &&
+				     window->pages > window->max_pages / 2;
+}
+
+void tuning_window(struct tuning *tuning, struct read_file *file, const struct window_event *window,
+		   const struct step *step)
+{
+	struct tuned_device *device;
+	struct tuned_file *tuned;
+
+	if (!step->stream)
+		return;
+	device = file->tuning ? file->tuning->device : tuned_device_get(tuning, file->device);
+	tuned = device ? tuned_file_get(tuning, device, file, window) : NULL;
+	if (!tuned)
+		return;
+	if (pattern_is_forward(file->votes.pattern) && tuned->mode == TUNING_AUTO && !step->jump)
+		count_stream(tuning, tuned, window, step);
+	else if (window->trigger == TRIGGER_FAULT && file->votes.pattern == PATTERN_RANDOM)
+		device->random_mapping_ns = tuning_now_ns(tuning);
+	tuned_file_observe(tuning, tuned, window, step);
+}
+
+static bool is_neighbour(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+
+	return tuning_within(tuning, file->last_ns, NEIGHBOUR_NS) && !(file->flags & FILE_CLOSED) &&
+	       file->waits >= NEIGHBOUR_MISSES && file->votes.pattern != PATTERN_UNKNOWN &&
+	       (!pattern_is_forward(file->votes.pattern) || tuned->mode != TUNING_AUTO);
+}
+
+static bool has_direct_neighbour(const struct tuning *tuning, const struct tuned_device *device)
+{
+	return rate_per_s(&device->direct_rate, tuning_now_ns(tuning)) > NEIGHBOUR_REQUESTS_PER_S &&
+	       device->now.direct_requests >= NEIGHBOUR_MISSES;
+}
+
+static void survey(struct tuning *tuning, struct tuned_device *device)
+{
+	uint32_t *pids = device->random_pids;
+	struct tuned_file *tuned;
+
+	device->streams = pids[0] = pids[1] = 0;
+	if (has_direct_neighbour(tuning, device))
+		device->neighbour_ns = tuning_now_ns(tuning);
+	TAILQ_FOREACH(tuned, &device->files, list)
+		tuned->file->inode->streams = 0;
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		struct read_file *file = tuned->file;
+
+		if (tuned_file_is_stream(tuning, tuned)) {
+			file->inode->streams += pattern_streams(&file->votes);
+			if (file->size_pages >= tuning_pages(tuning, BRIEF_FILE_BYTES) ||
+			    tuning_now_ns(tuning) - file->first_ns > NEIGHBOUR_NS)
+				device->streams += pattern_streams(&file->votes);
+		}
+		if (!is_neighbour(tuning, tuned))
+			continue;
+		device->neighbour_ns = tuning_now_ns(tuning);
+		if (file->votes.pattern == PATTERN_RANDOM)
+			pids[pids[0] && pids[0] != file->pid] = file->pid;
+	}
+}
+
+static void tick_device(struct tuning *tuning, struct tuned_device *device)
+{
+	struct tuned_file *tuned, *next;
+
+	tuned_device_check(tuning, device);
+	for (tuned = TAILQ_FIRST(&device->files); tuned; tuned = next) {
+		next = TAILQ_NEXT(tuned, list);
+		tuned_file_tick(tuning, tuned);
+	}
+	if (device->gone)
+		return;
+	survey(tuning, device);
+	trial_tick(tuning, device);
+	/* The device first: files that want the same value then need no second write. */
+	tuned_device_apply(tuning, device);
+	TAILQ_FOREACH(tuned, &device->files, list)
+		tuned_file_apply(tuning, tuned);
+}
+
+static void take_direct(struct tuning *tuning, const struct direct_event *event)
+{
+	struct host_device *host = host_device(tuning->steering->host, event->bdi);
+	struct tuned_device *device = host ? tuned_device_get(tuning, host) : NULL;
+
+	if (!device)
+		return;
+	rate_add(&device->direct_rate, tuning_now_ns(tuning),
+		 minus(event->requests, device->now.direct_requests));
+	device->now.direct_requests = event->requests;
+}
+
+void tuning_event(struct tuning *tuning, const struct event *event)
+{
+	struct host_device *host;
+
+	if (event->type == EVENT_DIRECT && event->size >= sizeof(struct direct_event))
+		take_direct(tuning, (const void *)event);
+	if (event->type != EVENT_TICK)
+		return;
+	table_for_each(&tuning->steering->host->devices, host) {
+		struct tuned_device *device = tuned_device_get(tuning, host);
+
+		if (device)
+			tick_device(tuning, device);
+	}
+	if (tuning->actor)
+		tuning->actor->flush(tuning->actor->context);
+}
+
+bool tuning_is_busy(const struct tuning *tuning)
+{
+	const struct tuned_device *device;
+
+	table_for_each(&tuning->devices, device)
+		if (device->phase != PHASE_WATCH)
+			return true;
+	return false;
+}
+
+uint64_t tuning_fair_queue_bytes(const struct tuning *tuning, const struct read_file *file)
+{
+	const struct tuned_device *device = file->tuning ? file->tuning->device : NULL;
+
+	if (!device || !(has_direct_neighbour(tuning, device) || device->random_pids[1] ||
+			 (device->random_pids[0] && device->random_pids[0] != file->pid)))
+		return 0;
+	/* The kernel keeps up to two windows queued for a stream. */
+	return 2 * MAX(host_bytes(tuning->steering->host, device->lessons[true].stream_pages),
+		       2 * MODEST_WINDOW_BYTES);
+}
