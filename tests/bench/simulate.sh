@@ -34,7 +34,7 @@ predict() {
 	lab_evict "$MNT/data"
 	agent_start record -o "$LAB/recording" "${@:2}"
 	read_at "$recorded_kb" >/dev/null
-	agent_stop
+	agent_stop TERM
 	agent simulate --input "$LAB/recording" --json >"$LAB/$1"
 }
 

@@ -17,7 +17,7 @@ take() {
 	agent_start record -o "$LAB/new" "${record_options[@]}"
 	before=$(lab_read_bytes)
 	lab_limited "${@:4}" >"$LAB/printed"
-	agent_stop
+	agent_stop TERM
 	[[ $4 == workload ]] || echo '{}' >"$LAB/printed"
 	jq -c "{disk_bytes: $(($(lab_read_bytes) - before)), distinct_bytes} | del(.[] | nulls)" \
 		"$LAB/printed" >"$HERE/$1.json"
