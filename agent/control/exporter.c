@@ -83,14 +83,23 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 	return MHD_queue_response(connection, MHD_HTTP_OK, exporter->page);
 }
 
+static unsigned int connections(const struct exporter *exporter)
+{
+	return MHD_get_daemon_info(exporter->server, MHD_DAEMON_INFO_CURRENT_CONNECTIONS)
+		->num_connections;
+}
+
 static int serve(struct exporter *exporter)
 {
 	MHD_UNSIGNED_LONG_LONG wait_ms = 0;
+	unsigned int before;
 	bool waits;
 
 	/* A full server listens again only in the run after the one that closed a connection. */
-	MHD_run(exporter->server);
-	MHD_run(exporter->server);
+	do {
+		before = connections(exporter);
+		MHD_run(exporter->server);
+	} while (connections(exporter) < before);
 	waits = MHD_get_timeout(exporter->server, &wait_ms) == MHD_YES;
 	sd_event_source_set_time_relative(exporter->timer, wait_ms * (NS_PER_MS / NS_PER_US));
 	sd_event_source_set_enabled(exporter->timer, waits ? SD_EVENT_ONESHOT : SD_EVENT_OFF);

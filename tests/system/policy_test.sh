@@ -22,7 +22,7 @@ start_reader() {
 	READER=$!
 }
 
-# window_is PID NAME KIB: once it has ramped up, the kernel stays one to two windows ahead.
+# window_is PID NAME KIB: away from the ends of the file, the kernel stays one to two windows ahead.
 window_is() {
 	local link position=0 ahead
 	kill -STOP "$1"
@@ -30,7 +30,7 @@ window_is() {
 	[[ -z $link ]] || read -r _ position <"${link/\/fd\//\/fdinfo\/}"
 	ahead=$((($(lab_cached_bytes "$MNT/$2") - position) / 1024))
 	kill -CONT "$1"
-	((position >= 1 << 20 && ahead >= $3 * 3 / 4 && ahead <= $3 * 5 / 2))
+	((position >= 1 << 20 && position < 40 << 20 && ahead >= $3 * 3 / 4 && ahead <= $3 * 5 / 2))
 }
 
 test_two_cgroups_on_one_disk_each_get_their_own_policy() {
