@@ -5,12 +5,13 @@
 
 #include "cmd/command.h"
 #include "control/control.h"
+#include "track/findings.h"
 #include "util/log.h"
 #include "view/snapshot_json.h"
 
-static int print_json(const struct snapshot *snapshot)
+static int print_json(struct snapshot *snapshot)
 {
-	char *text = snapshot_to_json(snapshot, true);
+	char *text = findings_add(snapshot) ? NULL : snapshot_to_json(snapshot, true);
 
 	if (!text) {
 		log_error("out of memory");

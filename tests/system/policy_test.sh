@@ -147,6 +147,21 @@ test_a_device_section_follows_its_path_as_it_appears_moves_and_goes() {
 	assert file_is "$BDI/read_ahead_kb" 128
 }
 
+test_a_device_section_follows_a_mount_point() {
+	local point=$LAB/mnt.later
+	lab_disk fast 32
+	umount "$MNT"
+	mkdir "$point"
+	write_policy "[device $point/data]" 'readahead = 512K'
+	agent_start run
+	lab_defer "umount $point"
+	mount "$DEV" "$point"
+	mkdir "$point/data"
+	wait_until file_is "$BDI/read_ahead_kb" 512
+	wait_until umount "$point"
+	wait_until file_is "$BDI/read_ahead_kb" 128
+}
+
 test_a_path_on_a_hung_disk_holds_up_neither_the_agent_nor_other_paths() {
 	local hung hung_mount
 	lab_disk fast 32
