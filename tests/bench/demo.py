@@ -2,6 +2,7 @@
 """`make demo`: a few scenarios without and with the agent, and what it saw and did."""
 
 import json
+import re
 import sys
 import textwrap
 from contextlib import closing
@@ -14,10 +15,12 @@ from trial import Bench
 
 TOUR = ("sqlite", "tac", "sequential", "random-mmap")
 # Enough to follow what the agent did; the rest is in its log.
-LOG_LINES = 6
+LOG_LINES = 8
 
 
 def say(label: str, text: str) -> None:
+    # The scratch disk's path is long and says nothing.
+    text = re.sub(r"/\S*/mnt\.\w+/", "", text)
     print(textwrap.fill(text, 100, initial_indent=f"  {label:9}", subsequent_indent=" " * 13,
                         break_on_hyphens=False), flush=True)
 
@@ -30,7 +33,7 @@ def outcome(scenario: Scenario, sample: Sample) -> str:
 def show_report(text: str) -> None:
     report = json.loads(text)
     for file in sorted(report["files"], key=lambda file: -int(file["fetched_bytes"]))[:1]:
-        say("saw", f"{file['comm']} reading {file['path'].rpartition('/')[2]}: {file['pattern']}, "
+        say("saw", f"{file['comm']} reads the file {file['path']}: {file['pattern']}, "
                    f"window {file['window_bytes'] // 1024} KiB, "
                    f"{digits(file['fetched_bytes'] / MIB)} MiB fetched, "
                    f"{digits(file['wasted_bytes'] / MIB)} MiB wasted")
