@@ -63,7 +63,7 @@ static void close_object(struct loader *loader)
 	loader->object = NULL;
 }
 
-static int open_object(struct loader *loader)
+int loader_open(struct loader *loader)
 {
 	close_object(loader);
 	loader->skeleton = pagepilot_bpf__open();
@@ -131,7 +131,7 @@ int loader_load(struct loader *loader, const struct probe_config *config)
 	int err;
 
 	libbpf_set_print(log_libbpf);
-	err = open_object(loader) ?: choose_hooks(loader);
+	err = loader_open(loader) ?: choose_hooks(loader);
 	if (err || !load_object(loader, config, NULL))
 		return err;
 	/* One refused program fails the whole object, so find out whose it was. */
@@ -140,11 +140,11 @@ int loader_load(struct loader *loader, const struct probe_config *config)
 
 		if (!loaded->hooks)
 			continue;
-		err = open_object(loader) ?: load_object(loader, config, loaded);
+		err = loader_open(loader) ?: load_object(loader, config, loaded);
 		if (err)
 			give_up(loaded, "load", err);
 	}
-	return open_object(loader) ?: load_object(loader, config, NULL);
+	return loader_open(loader) ?: load_object(loader, config, NULL);
 }
 
 void loader_unload(struct loader *loader)

@@ -29,6 +29,9 @@ struct loader {
 bool loader_has_privileges(const char **problem, const char **remedy);
 bool loader_has_btf(const char **problem, const char **remedy);
 
+/* Opens the object afresh, without loading it. This needs no privilege. */
+int loader_open(struct loader *loader);
+
 /*
  * Loads the sources that the caller has put in loader->sources; with none, only the open-file
  * iterator. A source that cannot work is left without hooks. Returns -errno if nothing loads.

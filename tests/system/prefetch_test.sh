@@ -1,0 +1,206 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash
+# Prefetching, judged by how often the reader itself still had to wait for the disk.
+
+# prefetched WORKLOAD_OPTION...: reads $MNT/a cold under the running agent. Sets DISK_BYTES, and
+# READER_BYTES to the part of it that the reader's own process asked of the disk.
+prefetched() {
+	local before pid
+	lab_evict "$MNT/a"
+	before=$(lab_read_bytes)
+	rm -f "$LAB/truth"
+	workload --hold "$@" "$MNT/a" >"$LAB/truth" &
+	pid=$!
+	wait_until 90 test -s "$LAB/truth"
+	READER_BYTES=$(awk '$1 == "read_bytes:" { print $2 }' "/proc/$pid/io")
+	kill "$pid"
+	wait "$pid"
+	DISK_BYTES=$(($(lab_read_bytes) - before))
+}
+
+# assert_served [PERCENT]: the reader seldom missed, and at most so much extra was read.
+assert_served() {
+	assert_lt "$READER_BYTES" $((DISK_BYTES / 4)) "what the reader fetched itself"
+	assert_le "$DISK_BYTES" $(($(json "$LAB/truth" .distinct_bytes) * (100 + ${1:-5}) / 100)) "bytes read from the disk"
+}
+
+workers() { cat "/proc/$AGENT_PID/task/$AGENT_PID/children"; }
+
+# Sets WORKER, once it has dropped its privileges.
+has_worker() {
+	for WORKER in $(workers); do
+		! grep -qs '^Uid:.65534' "/proc/$WORKER/status" || return 0
+	done
+	return 1
+}
+
+begin() {
+	lab_disk "${PROFILE:-cloud}" 400 "${FS:-ext4}"
+	echo 128 >"$BDI/read_ahead_kb"
+	lab_file "$MNT/a" "$1"
+	agent_start run "${@:2}"
+}
+
+test_backward_readers_are_served_whatever_their_requests() {
+	begin 32
+	prefetched --pattern reverse
+	assert_served
+	assert_grep "prefetch of $MNT/a: off -> on: workload reads backwards" "$AGENT_LOG"
+	prefetched --pattern reverse --size 5000
+	assert_served
+	prefetched --pattern reverse --size 2048
+	assert_served
+	prefetched --pattern reverse --method mmap
+	assert_served
+	prefetched --pattern reverse --streams 4
+	assert_served
+}
+
+test_strided_readers_are_served_without_reading_the_gaps() {
+	begin 128
+	prefetched --pattern strided --stride 64K
+	assert_served
+	prefetched --pattern reverse --stride 128K --size 8K
+	assert_served
+	prefetched --pattern strided --stride 64K --streams 4
+	assert_served 10
+	prefetched --pattern strided --stride 50000 --size 3000
+	assert_served 60
+}
+
+test_a_strided_mapping_is_served() {
+	begin 300
+	prefetched --pattern strided --stride 256K --method mmap
+	# Each miss of the reader's own reads 32 pages around it.
+	assert_lt "$READER_BYTES" $((1200 * 131072 / 8)) "what the reader fetched itself"
+}
+
+test_a_sequential_mapping_without_a_descriptor_is_served() {
+	begin 256
+	prefetched --method mmap --close
+	assert_grep "no descriptor to retune" "$AGENT_LOG"
+	assert_lt "$READER_BYTES" $((DISK_BYTES / 2)) "what the reader fetched itself"
+}
+
+backward_and_strided_are_served() {
+	begin 64
+	prefetched --pattern reverse --length 32M
+	assert_served
+	prefetched --pattern strided --stride 64K
+	assert_served 20
+}
+test_xfs_is_served() { FS=xfs backward_and_strided_are_served; }
+test_btrfs_is_served() { FS=btrfs backward_and_strided_are_served; }
+
+test_sqlite_and_tac_give_the_same_output_with_few_requests() {
+	local before
+	require sqlite3
+	begin 1
+	lab_fast sqlite3 "$MNT/db" "CREATE TABLE t (body); INSERT INTO t SELECT printf('%0400d', value) FROM generate_series(1, 40000)"
+	lab_fast sh -c "seq 2000000 >$MNT/log"
+	lab_evict "$MNT/db" "$MNT/log"
+	before=$(lab_read_ios)
+	assert_eq "$(sqlite3 "$MNT/db" 'SELECT 0 + body FROM t ORDER BY rowid DESC' | md5sum)" "$(seq 40000 -1 1 | md5sum)"
+	assert_lt $(($(lab_read_ios) - before)) 1000 "requests for 4,400 pages"
+	before=$(lab_read_ios)
+	assert_eq "$(tac "$MNT/log" | md5sum)" "$(seq 2000000 -1 1 | md5sum)"
+	assert_lt $(($(lab_read_ios) - before)) 450 "requests for 1,800 blocks"
+}
+
+test_random_reads_cause_no_extra_reading() {
+	local with_agent
+	PROFILE=fast begin 32
+	prefetched --pattern random --bytes 8M
+	with_agent=$DISK_BYTES
+	agent_stop
+	prefetched --pattern random --bytes 8M
+	assert_within "$with_agent" "$DISK_BYTES" 2 "bytes read from the disk"
+}
+
+test_it_stops_and_lets_go_when_the_pattern_breaks() {
+	begin 256 --set readahead_max=2M
+	prefetched --pattern reverse --bytes 8M "$MNT/a" --then --pattern random --length 128M --seconds 2
+	assert_grep "prefetch of $MNT/a: on ended: the reader has finished or gone elsewhere" "$AGENT_LOG"
+	assert_le "$DISK_BYTES" $(($(json "$LAB/truth" .distinct_bytes) + 2200000)) "bytes read from the disk"
+}
+
+test_prefetching_that_goes_unused_is_rolled_back() {
+	begin 64
+	workload --pages 9000,8999,8998,8997,8996 --hold "$MNT/a" >/dev/null &
+	agent_wait_log "prefetch of $MNT/a: on -> off: rolled back: what was prefetched went unused"
+	assert_le "$(lab_cached_bytes "$MNT/a")" $((300 * 1024))
+	wait_until refute_worker
+}
+refute_worker() { ! has_worker; }
+
+test_policy_and_a_random_hint_each_turn_it_off() {
+	begin 8 --set prefetch=off
+	prefetched --pattern reverse --bytes 1M
+	assert_eq "$DISK_BYTES" 1048576
+	agent_stop
+	agent_start run
+	prefetched --pattern reverse --bytes 1M --advise random
+	assert_eq "$DISK_BYTES" 1048576
+}
+
+test_the_worker_is_unprivileged_read_only_and_charged_to_the_reader() {
+	local reader fd
+	begin 256
+	lab_memory 128
+	lab_limited workload --pattern reverse --rate 16M "$MNT/a" >/dev/null &
+	reader=$!
+	wait_until has_worker
+	assert_eq "$(<"/proc/$WORKER/cgroup")" "$(<"/proc/$reader/cgroup")" "the worker's cgroups"
+	assert_grep '^CapEff:.0+$' "/proc/$WORKER/status"
+	for fd in "/proc/$WORKER"/fd/*; do
+		[[ $(readlink "$fd") != "$MNT/a" ]] || assert_eq "$(stat -c %A "$fd")" lr-x------ "the descriptor's mode"
+	done
+	has_cached() { (($(lab_cached_bytes "$MNT/a") > $1)); }
+	wait_until has_cached $((24 << 20))
+	assert_ge "$(lab_memory_bytes)" $((24 << 20)) "the memory charged to the reader's cgroup"
+	kill "$reader"
+	wait_until 2 lab_gone "$WORKER"
+	wait_until 2 rmdir "$CGROUP_DIR"
+	wait_until 2 umount "$MNT"
+}
+
+test_it_keeps_within_a_tight_memory_limit_without_wasting() {
+	begin 128
+	lab_memory 12
+	lab_evict "$MNT/a"
+	DISK_BYTES=$(lab_read_bytes)
+	lab_limited workload --pattern reverse "$MNT/a" >"$LAB/truth"
+	assert_le "$(lab_cached_bytes "$MNT/a")" $((12 << 20))
+	assert_le $(($(lab_read_bytes) - DISK_BYTES)) $((160 << 20)) "bytes read for 128 MiB"
+}
+
+test_a_workers_death_is_harmless() {
+	local reader
+	begin 64
+	workload --pattern reverse --rate 16M "$MNT/a" >"$LAB/truth" &
+	reader=$!
+	wait_until has_worker
+	kill -KILL "$WORKER"
+	agent_wait_log "its worker died"
+	wait_until has_worker
+	wait "$reader"
+	assert_json "$LAB/truth" '.distinct_bytes == 67108864'
+	agent_stop
+}
+
+test_status_and_a_separate_report_show_what_was_prefetched() {
+	local daemon counts='.files[] | select(.comm == "workload") | .pattern == "reverse" and
+		.prefetched_bytes > 0.75 * .fetched_bytes and .prefetch_used_bytes >= 8e6 and
+		.prefetch_wasted_bytes > 0 and .prefetch_used_bytes + .prefetch_wasted_bytes == .prefetched_bytes'
+	begin 64
+	daemon=$AGENT_PID
+	agent_start report --json --duration 600
+	prefetched --pattern reverse --bytes 12M
+	lab_evict "$MNT/a"
+	agent_stop
+	assert_json "$AGENT_OUT" "$counts"
+	assert_within "$(json "$AGENT_OUT" '.files[0].wasted_bytes')" $((DISK_BYTES - (12 << 20))) 10 wasted_bytes
+	status_agrees() { agent status --json >"$LAB/status" && json_true "$LAB/status" "$counts"; }
+	wait_until status_agrees
+	AGENT_PID=$daemon agent_stop
+}

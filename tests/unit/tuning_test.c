@@ -1,0 +1,283 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The controller, in simulated time, on a device whose speed is a known function of the window. */
+#include "decide/tuning.h"
+
+#include <errno.h>
+
+#include "scene.h"
+#include "seeded.h"
+
+#define TICK_NS (50 * NS_PER_MS)
+#define READ_PAGES 16
+
+struct rig {
+	struct scene scene;
+	struct scene_file stream;
+	struct steering steering;
+	struct tuning tuning;
+	struct tuning_actor actor;
+	struct policy *policy;
+	struct window_job job;
+	bool job_waits;
+	uint64_t device_kb;
+	uint64_t foreign_kb; /* written by somebody else, and not yet noticed */
+	uint64_t retunes;
+	uint64_t position;
+	uint64_t direct_requests;
+	uint64_t latency_us; /* for each window; the transfer takes 40 us a page */
+	bool has_neighbour; /* whose requests each wait for a window's transfer */
+	bool loses_events;
+};
+
+static int check_device(void *context, const struct device_event *device UNUSED,
+			uint64_t *original_kb)
+{
+	struct rig *rig = context;
+
+	if (!rig->foreign_kb)
+		return 0;
+	*original_kb = rig->device_kb = rig->foreign_kb;
+	rig->foreign_kb = 0;
+	return -EBUSY;
+}
+
+static int set_device(void *context, const struct device_event *device, bool original, uint64_t kb)
+{
+	((struct rig *)context)->device_kb = original ? device->read_ahead_kb : kb;
+	return 0;
+}
+
+static int retune(void *context, const struct device_event *device UNUSED,
+		  const struct window_job *job)
+{
+	struct rig *rig = context;
+
+	assert_int_equal(job->from_pages, rig->stream.max_pages);
+	assert_int_equal(job->original_pages, 32);
+	rig->job = *job;
+	rig->job_waits = true;
+	return 0;
+}
+
+static void flush(void *context)
+{
+	struct rig *rig = context;
+
+	if (!rig->job_waits)
+		return;
+	rig->job_waits = false;
+	rig->stream.max_pages = rig->job.pages;
+	rig->retunes++;
+	tuning_job_ended(&rig->tuning, &rig->job, JOB_DONE, "", rig->scene.now_ns);
+}
+
+static void release(void *context UNUSED, uint64_t cookie UNUSED)
+{
+}
+
+static void on_window(void *context, struct read_file *file, const struct window_event *window,
+		      const struct step *step, const struct window_row *row UNUSED)
+{
+	tuning_window(&((struct rig *)context)->tuning, file, window, step);
+}
+
+static void after_event(struct scene *scene, const struct event *event)
+{
+	tuning_event(&container_of(scene, struct rig, scene)->tuning, event);
+}
+
+static void set_policy(struct rig *rig, const char *setting)
+{
+	char error[POLICY_ERROR_BYTES];
+
+	policy_free(rig->policy);
+	assert_int_equal(
+		policy_load(&(struct policy_input){ .settings = &setting, .settings_count = 1 },
+			    &rig->policy, error),
+		0);
+	rig->steering.policy = rig->policy;
+	rig->steering.policy_generation++;
+}
+
+static int set_up(void **state)
+{
+	struct rig *rig = *state = calloc(1, sizeof(*rig));
+
+	scene_begin(&rig->scene, &(struct read_listener){ .window = on_window, .context = rig });
+	scene_open(&rig->scene, &rig->stream, 1, 32);
+	rig->actor = (struct tuning_actor){ check_device, set_device, retune, flush, release, rig };
+	rig->steering.host = &rig->scene.host;
+	rig->tuning = (struct tuning){ .steering = &rig->steering,
+				       .reads = &rig->scene.reads,
+				       .actor = &rig->actor };
+	rig->scene.after_event = after_event;
+	rig->device_kb = 128;
+	rig->latency_us = 4000;
+	set_policy(rig, "readahead=auto");
+	return 0;
+}
+
+static int tear_down(void **state)
+{
+	struct rig *rig = *state;
+
+	tuning_release(&rig->tuning);
+	ledger_release(&rig->steering.ledger);
+	policy_free(rig->policy);
+	scene_close(&rig->stream);
+	scene_end(&rig->scene);
+	free(rig);
+	return 0;
+}
+
+static void tick(struct rig *rig)
+{
+	struct direct_event direct = { .bdi = SCENE_BDI };
+
+	direct.requests = rig->direct_requests += 50000 / (500 + 10 * rig->stream.max_pages);
+	if (rig->has_neighbour)
+		scene_send(&rig->scene, &direct, EVENT_DIRECT, sizeof(direct));
+	rig->scene.lost_events += rig->loses_events;
+	scene_tick(&rig->scene);
+}
+
+static void read_for(struct rig *rig, uint64_t duration_ns)
+{
+	struct scene *scene = &rig->scene;
+
+	for (uint64_t end_ns = scene->now_ns + duration_ns; scene->now_ns < end_ns;) {
+		uint64_t before_ns = scene->now_ns;
+
+		scene_read(&rig->stream, rig->position, READ_PAGES);
+		scene->now_ns += READ_PAGES * (40 * NS_PER_US + rig->latency_us * NS_PER_US /
+									rig->stream.window.pages);
+		rig->position = (rig->position + READ_PAGES) % SCENE_FILE_PAGES;
+		if (!rig->position)
+			memset(rig->stream.pages, 0, SCENE_FILE_PAGES);
+		if (scene->now_ns / TICK_NS != before_ns / TICK_NS)
+			tick(rig);
+	}
+}
+
+static void a_waiting_stream_grows_until_the_latency_is_hidden_and_no_further(void **state)
+{
+	struct rig *rig = *state;
+
+	/* Three quarters of the speed at 75 pages; 95% at 475. */
+	rig->latency_us = 1000;
+	read_for(rig, 4 * NS_PER_S);
+	assert_in_range(rig->stream.max_pages, 512, 2048);
+	assert_int_equal(rig->device_kb, 512);
+}
+
+static void growth_that_gains_nothing_is_undone_and_retried_ever_more_rarely(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->latency_us = 0;
+	read_for(rig, 10 * NS_PER_S);
+	assert_int_equal(rig->retunes, 2);
+	assert_int_equal(rig->stream.max_pages, 32);
+	assert_int_equal(rig->device_kb, 128);
+	read_for(rig, 290 * NS_PER_S);
+	assert_in_range(rig->retunes, 4, 6);
+}
+
+static void a_stream_does_not_grow_at_a_neighbours_greater_cost(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->has_neighbour = true;
+	read_for(rig, 10 * NS_PER_S);
+	/* The product of the two speeds peaks at 70 pages. */
+	assert_int_equal(rig->stream.max_pages, 64);
+}
+
+static void a_grown_stream_backs_off_when_a_neighbour_arrives(void **state)
+{
+	struct rig *rig = *state;
+
+	read_for(rig, 4 * NS_PER_S);
+	assert_true(rig->stream.max_pages >= 512);
+	rig->has_neighbour = true;
+	read_for(rig, 10 * NS_PER_S);
+	assert_in_range(rig->stream.max_pages, 64, 128);
+}
+
+static void nothing_is_changed_while_events_are_being_lost(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->loses_events = true;
+	read_for(rig, 3 * NS_PER_S);
+	assert_int_equal(rig->steering.ledger.changes, 0);
+	rig->loses_events = false;
+	read_for(rig, 3 * NS_PER_S);
+	assert_true(rig->stream.max_pages > 32);
+}
+
+static void a_trial_with_a_gap_in_it_is_undone(void **state)
+{
+	struct rig *rig = *state;
+
+	while (!rig->retunes)
+		read_for(rig, NS_PER_MS);
+	rig->loses_events = true;
+	read_for(rig, 4 * TICK_NS);
+	assert_int_equal(rig->stream.max_pages, 32);
+	assert_int_equal(rig->device_kb, 128);
+}
+
+static void the_policy_bounds_growth_and_keep_undoes_it(void **state)
+{
+	struct rig *rig = *state;
+
+	set_policy(rig, "readahead_max=384K");
+	read_for(rig, 4 * NS_PER_S);
+	assert_int_equal(rig->stream.max_pages, 96);
+	assert_in_range(rig->device_kb, 128, 384);
+	set_policy(rig, "readahead=keep");
+	read_for(rig, NS_PER_S);
+	assert_int_equal(rig->stream.max_pages, 32);
+	assert_int_equal(rig->device_kb, 128);
+}
+
+static void somebody_elses_device_value_is_never_written_again(void **state)
+{
+	struct rig *rig = *state;
+
+	read_for(rig, 2 * NS_PER_S);
+	rig->foreign_kb = 768;
+	read_for(rig, 120 * NS_PER_S);
+	set_policy(rig, "readahead=2M");
+	read_for(rig, NS_PER_S);
+	assert_int_equal(rig->device_kb, 768);
+}
+
+static void a_file_advised_random_is_left_alone(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->stream.flags = FILE_HINT_RANDOM;
+	read_for(rig, 3 * NS_PER_S);
+	assert_int_equal(rig->steering.ledger.changes, 0);
+}
+
+#define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		TEST(a_waiting_stream_grows_until_the_latency_is_hidden_and_no_further),
+		TEST(growth_that_gains_nothing_is_undone_and_retried_ever_more_rarely),
+		TEST(a_stream_does_not_grow_at_a_neighbours_greater_cost),
+		TEST(a_grown_stream_backs_off_when_a_neighbour_arrives),
+		TEST(nothing_is_changed_while_events_are_being_lost),
+		TEST(a_trial_with_a_gap_in_it_is_undone),
+		TEST(the_policy_bounds_growth_and_keep_undoes_it),
+		TEST(somebody_elses_device_value_is_never_written_again),
+		TEST(a_file_advised_random_is_left_alone),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
