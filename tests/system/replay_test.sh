@@ -20,6 +20,14 @@ assert_unused_is_right() {
 		"$(json "$RECORDINGS/$1.json" '.disk_bytes - .distinct_bytes')" 10 "$1's unused bytes"
 }
 
+# decide NAME [OPTION...]: the log is in $LAB/decisions.
+decide() { agent run --dry-run --input "$RECORDINGS/$1.rec" "${@:2}" 2>"$LAB/decisions"; }
+
+# The first window that was decided for a file, in bytes.
+first_window() {
+	sed -nE '/: window of /{s/.* -> ([0-9.]+) ([KM])iB: .*/\1\2/p;q}' "$LAB/decisions" | numfmt --from=iec
+}
+
 # each_reader STATUS WORDS FILE
 each_reader() {
 	local command
@@ -68,6 +76,40 @@ test_readers_that_the_kernel_cannot_help_are_told_apart() {
 	replay random-read random '[]'
 	replay strided strided '["strided-reads"]'
 	replay sqlite-descending reverse '["reverse-reads"]'
+}
+
+test_windows_grow_for_waiting_streams_and_shrink_on_waste() {
+	local name
+	for name in sequential interleaved; do
+		decide $name
+		assert_gt "$(first_window)" $((128 << 10)) "$name's window"
+		refute_grep 'prefetch of' "$LAB/decisions"
+	done
+	decide random-mmap
+	assert_le "$(first_window)" $((32 << 10)) "the window for random faults"
+	# 16 streams in 32 MiB have room for two windows of under 1 MiB each.
+	decide thrashing
+	assert_lt "$(first_window)" $((1 << 20)) "the thrashing window"
+}
+
+test_prefetch_starts_for_backward_and_strided_readers_only() {
+	decide sqlite-descending
+	assert_grep 'prefetch of .*/table.dat: off -> on: .*backwards' "$LAB/decisions"
+	decide strided
+	assert_grep 'prefetch of .*/big.dat: off -> on: .*4 KiB of every 64 KiB' "$LAB/decisions"
+	decide random-read
+	refute_grep ' -> ' "$LAB/decisions"
+}
+
+test_replayed_decisions_repeat_and_obey_the_policy() {
+	decide sequential
+	mv "$LAB/decisions" "$LAB/first"
+	decide sequential
+	assert cmp "$LAB/first" "$LAB/decisions"
+	decide sequential --set readahead=keep
+	refute_grep ' -> ' "$LAB/decisions"
+	decide strided --set prefetch=off
+	refute_grep ' -> ' "$LAB/decisions"
 }
 
 test_a_cut_file_is_read_with_a_warning() {
