@@ -53,6 +53,7 @@ enum {
 #define FMODE_NOREUSE 0x800000
 #define VM_SEQ_READ 0x8000
 #define VM_RAND_READ 0x10000
+#define VM_FAULT_NOPAGE 0x100
 #define PF_MEMALLOC 0x800
 #define OVERLAYFS_SUPER_MAGIC 0x794c7630
 #define MNT_NS_INTERNAL ((void *)-22L)
@@ -62,7 +63,8 @@ enum pageflags {
 	PG_referenced,
 	PG_uptodate,
 	PG_head,
-	PG_active
+	PG_active,
+	PG_writeback,
 };
 
 enum req_flag_bits {
@@ -257,6 +259,26 @@ struct vm_area_struct {
 	struct {
 		struct rb_node rb;
 	} shared;
+};
+
+struct readahead_control {
+	struct address_space *mapping;
+	struct file_ra_state *ra;
+	unsigned long _index;
+};
+
+struct vm_fault {
+	struct vm_area_struct *vma;
+	unsigned long pgoff;
+};
+
+struct kiocb {
+	struct file *ki_filp;
+	__s64 ki_pos;
+};
+
+struct iov_iter {
+	unsigned long count;
 };
 
 struct fdtable {

@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The sources of read_events.h, on kernels that lack some of the tracepoints for them. */
+#include "probe/hooks.h"
+
+/* In the order of reads_source.c. page_cache_ra_order() lost its last parameter in 6.17. */
+#define READAHEAD_FUNCTIONS                                                            \
+	{ "visit", NULL }, { "folio_evicted", "folio*" }, { "folio_added", "folio*" }, \
+		{ "enter_ra_order", "readahead_control*,file_ra_state*,..." },         \
+		{ "enter_ra_unbounded", "readahead_control*,int,int" },                \
+		{ "enter_async_ra", "readahead_control*,folio*,int" },                 \
+	{                                                                              \
+		"enter_sync_ra", "readahead_control*,int"                              \
+	}
+
+static const struct hook hooks_6_12[] = {
+	READAHEAD_FUNCTIONS,
+	{ "file_fault", "address_space*,int" },
+	{ 0 },
+};
+
+static const struct hook_set reads_6_12 = { "reads", "fentry on the readahead functions", 1,
+					    hooks_6_12 };
+REGISTER(hook_sets, reads_6_12);
+
+static const struct hook hooks_6_1[] = {
+	READAHEAD_FUNCTIONS,
+	{ "enter_fault", "vm_fault*" },
+	{ 0 },
+};
+
+static const struct hook_set reads_6_1 = { "reads", "fentry on the readahead and fault functions",
+					   2, hooks_6_1 };
+REGISTER(hook_sets, reads_6_1);
+
+static const struct hook access_hooks[] = {
+	{ "leave_access_read", "kiocb*,iov_iter*,folio_batch*" },
+	{ "leave_access_around", "vm_fault*,int,int" },
+	{ "enter_access_fault", "vm_fault*" },
+	{ 0 },
+};
+
+static const struct hook_set accesses_6_1 = { "accesses",
+					      "fentry and fexit on the filemap functions", 1,
+					      access_hooks };
+REGISTER(hook_sets, accesses_6_1);
