@@ -178,7 +178,8 @@ static long name_one_component(__u32 step, struct path_names **context)
 	struct path_names *names = *context;
 	struct dentry *dentry = names->dentry, *parent = BPF_CORE_READ(dentry, d_parent);
 	struct mount *mount = names->mount;
-	__u64 used = names->used;
+	const unsigned char *name;
+	__u64 used;
 	long length;
 
 	if (dentry == BPF_CORE_READ(mount, mnt.mnt_root) || dentry == parent) {
@@ -187,10 +188,12 @@ static long name_one_component(__u32 step, struct path_names **context)
 		names->whole = names->mount == mount;
 		return names->whole;
 	}
+	name = BPF_CORE_READ(dentry, d_name.name);
+	/* No call between here and the use: 6.1's verifier forgets the bound of a spilled copy. */
+	used = names->used;
 	if (used >= EVENT_PATH_BYTES)
 		return 1;
-	length = bpf_probe_read_kernel_str(names->text + used, NAME_BYTES,
-					   BPF_CORE_READ(dentry, d_name.name));
+	length = bpf_probe_read_kernel_str(names->text + used, NAME_BYTES, name);
 	if (length <= 0)
 		return 1;
 	names->used = used + length;
@@ -210,5 +213,9 @@ static __always_inline __u64 name_path(struct path_names *names, const struct fi
 	names->mount = outer(BPF_CORE_READ(path, mnt), struct mount, mnt);
 	bpf_loop(PATH_MAX_STEPS, name_one_component, &names, 0);
 	used = *(volatile __u64 *)&names->used;
-	return used < sizeof(names->text) ? used : 0;
+	if (used >= sizeof(names->text))
+		used = 0;
+	/* Else the compiler checks a copy, later on, and 6.1's verifier does not link the two. */
+	barrier_var(used);
+	return used;
 }
