@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
 # Runs one command in a QEMU guest, as root, in this checkout, and exits with its status.
+# shellcheck disable=SC2317 # functions that only a trap or another shell calls
 set -euo pipefail
 checkout=$(realpath "$(dirname "$0")/../..")
 
@@ -58,7 +59,8 @@ write_job() {
 	rm -f "$scratch/.status"
 	: >"$scratch/.output"
 	cat >"$scratch/.job" <<-EOF
-		export PATH=/usr/sbin:/usr/bin:/usr/local/bin HOME=/root LANG=C.UTF-8 VM_GUEST=$series
+		export PATH=/usr/sbin:/usr/bin:/usr/local/bin HOME=/root LANG=C.UTF-8
+		export VM_GUEST=$series LAB_SLOWDOWN=3
 		modprobe -a loop fuse
 		cd ${checkout@Q}
 		(${command[*]@Q}) </dev/null >>/scratch/.output 2>&1
