@@ -207,9 +207,9 @@ static void play(struct top_source *source, uint64_t step_ns, struct top *top)
 
 	if (source->playing <= 0)
 		return;
-	source->played_ns = MIN(source->played_ns + step_ns, limit_ns);
+	source->played_ns += MIN(step_ns, minus(limit_ns, source->played_ns));
 	source->playing = session_play(source->session, source->played_ns);
-	if (source->playing > 0 && source->played_ns == limit_ns)
+	if (source->playing > 0 && source->played_ns >= limit_ns)
 		source->playing = 0;
 	if (source->playing <= 0)
 		text_copy(top->notice, sizeof(top->notice),
@@ -240,6 +240,10 @@ int top_source_fetch(struct top_source *source, uint64_t step_ns, struct top *to
 	}
 	if (!source->session)
 		narrow(source, snapshot);
+	/* A gap in a recording, from a stopped recorder or from damage, takes one frame. */
+	if (step_ns)
+		source->played_ns =
+			MAX(source->played_ns, minus(snapshot->elapsed_ns, step_ns / 2));
 	top_show(top, snapshot);
 	return source->playing;
 }

@@ -49,6 +49,10 @@ unsigned int finding_percent(uint64_t part, uint64_t whole);
 uint64_t finding_transfer_ns(uint64_t bytes);
 uint64_t finding_wait_ns(const struct snapshot_file *file);
 
+/* The daemon's latest such change that is in force, or NULL. A NULL target matches any. */
+const struct snapshot_action *finding_action(const struct snapshot *snapshot, const char *setting,
+					     const char *bdi, const char *target);
+
 bool finding_reads_forward(const struct snapshot_file *file);
 bool finding_skips_about(const struct snapshot_file *file);
 bool finding_is_current(const struct snapshot *snapshot, const struct snapshot_file *file);

@@ -116,6 +116,19 @@ uint64_t finding_wait_ns(const struct snapshot_file *file)
 	return MIN(file->reads.waits * NOMINAL_WAIT_NS, file->active_ns);
 }
 
+const struct snapshot_action *finding_action(const struct snapshot *snapshot, const char *setting,
+					     const char *bdi, const char *target)
+{
+	for (size_t i = snapshot->actions_count; i--;) {
+		const struct snapshot_action *action = &snapshot->actions[i];
+
+		if (action->in_force && !strcmp(action->setting, setting) &&
+		    !strcmp(action->bdi, bdi) && (!target || !strcmp(action->target, target)))
+			return action;
+	}
+	return NULL;
+}
+
 bool finding_reads_forward(const struct snapshot_file *file)
 {
 	return file->pattern == PATTERN_SEQUENTIAL || file->pattern == PATTERN_INTERLEAVED;

@@ -64,9 +64,18 @@ static void say_new_window(const struct snapshot *snapshot, const struct file_gr
 	const struct snapshot_device *device = findings_device(snapshot, file->bdi);
 	uint64_t advised = findings_window_for(group->kind, file);
 	uint64_t present = device ? device->read_ahead_kb * KIB : file->max_window_bytes;
+	const struct snapshot_action *action =
+		finding_action(snapshot, "window", file->bdi, file->path);
 	bool grow = advised > file->max_window_bytes;
 	const struct snapshot_file *victim = findings_victim(snapshot, file->bdi, grow);
 
+	if (action) {
+		finding_say(
+			draft->advice,
+			"The daemon has set this file's window to %s, as %s. A policy's readahead key overrides that.",
+			action->to, action->reason);
+		return;
+	}
 	if (grow ? present >= advised : present <= advised) {
 		finding_say(draft->advice,
 			    "The device already has %s, but the file keeps the %s that it was "

@@ -15,18 +15,6 @@
 /* Work that overlapped for less than this merely took turns. */
 #define SHARED_NS (500 * NS_PER_MS)
 
-static bool set_by_agent(const struct snapshot *snapshot, const struct snapshot_device *device)
-{
-	for (size_t i = 0; i < snapshot->actions_count; i++) {
-		const struct snapshot_action *action = &snapshot->actions[i];
-
-		if (action->in_force && !strcmp(action->setting, "read_ahead_kb") &&
-		    !strcmp(action->bdi, device->bdi))
-			return true;
-	}
-	return false;
-}
-
 static int add_huge(struct snapshot *snapshot, const struct snapshot_device *device)
 {
 	const char *size = text_bytes(device->read_ahead_kb * KIB);
@@ -163,7 +151,7 @@ int findings_add_devices(struct snapshot *snapshot)
 		const struct snapshot_device *device = &snapshot->devices[i];
 
 		err = check_mix(snapshot, device);
-		if (err || set_by_agent(snapshot, device))
+		if (err || finding_action(snapshot, "read_ahead_kb", device->bdi, NULL))
 			continue;
 		if (device->read_ahead_kb * KIB >= HUGE_WINDOW_BYTES)
 			err = add_huge(snapshot, device);

@@ -93,6 +93,24 @@ static void advice_names_the_neighbour_that_it_would_slow(void **state UNUSED)
 	snapshot_free(snapshot);
 }
 
+static void advice_defers_to_a_window_that_the_daemon_chose(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+
+	sample_waiting(sample_file(snapshot, "/a", PATTERN_SEQUENTIAL));
+	*snapshot_append(snapshot, actions) =
+		(struct snapshot_action){ .setting = "window",
+					  .bdi = "8:0",
+					  .target = strdup("/a"),
+					  .to = "128 KiB",
+					  .reason = strdup("others queue"),
+					  .in_force = true };
+	assert_kinds(snapshot, "small-window");
+	assert_holds(snapshot->findings[0].advice, "to 128 KiB, as others queue");
+	assert_null(strstr(snapshot->findings[0].advice, "echo"));
+	snapshot_free(snapshot);
+}
+
 static void findings_are_ranked_by_cost(void **state UNUSED)
 {
 	struct snapshot *snapshot = sample_snapshot(128);
@@ -241,6 +259,7 @@ int main(void)
 		cmocka_unit_test(a_small_window_matters_only_to_a_reader_that_waits),
 		cmocka_unit_test(a_programs_thrashing_files_make_one_finding),
 		cmocka_unit_test(advice_names_the_neighbour_that_it_would_slow),
+		cmocka_unit_test(advice_defers_to_a_window_that_the_daemon_chose),
 		cmocka_unit_test(findings_are_ranked_by_cost),
 		cmocka_unit_test(work_shares_a_device_only_if_it_overlaps_in_time),
 		cmocka_unit_test(only_a_chosen_value_is_on_the_wrong_layer),
