@@ -120,12 +120,12 @@ struct totals_event {
 	struct file_counters counters;
 };
 
-/* Whether the process still has a descriptor of the file, read on request. */
+/* What the reading process has: a descriptor of the file, and memory. Read on request. */
 struct holder_event {
 	struct event head;
 	__u64 file_id;
 	__u32 flags; /* FILE_NO_DESCRIPTOR or 0 */
-	__u32 reserved;
+	__u32 memory_limit_mib; /* the tightest of its cgroup's and those above it; 0 for none */
 };
 
 #define CENSUS_SAMPLES 256

@@ -8,7 +8,7 @@
 /* Files that have gone quiet are asked again in turn, to learn that they were closed. */
 #define ROUND_FILES 64
 #define ROUND_NS NS_PER_S
-/* Looking for a descriptor walks the process's whole table, so it is for busy mappings only. */
+/* Looking for a descriptor walks the process's whole table, so it is for few files only. */
 #define HOLDER_WINDOWS 8
 #define HOLDERS_PER_TICK 4
 /* Answers are small; this many cannot fill the ring. */
@@ -35,8 +35,10 @@ static void ask_holders(struct read_visits *visits)
 	int asked = 0;
 
 	TAILQ_FOREACH(file, &visits->reads->busy, list) {
-		if (file->holder_asked || !(file->flags & WINDOW_MAPPED) ||
-		    file->windows < HOLDER_WINDOWS)
+		bool may_waste = file->account.scattered && file->account.pending_pages;
+
+		if (file->holder_asked || file->windows < HOLDER_WINDOWS ||
+		    !((file->flags & WINDOW_MAPPED) || may_waste))
 			continue;
 		file->holder_asked = true;
 		visitor_ask_holder(&visits->visitor, file->node.key, file->pid, file->cookie);

@@ -9,17 +9,23 @@
 
 #define REASON_BYTES 160
 #define THRASHING_NS (3 * NS_PER_S)
+#define THRASHING_FILES 8
+/* Overlaps that a working set small enough to fit would have shown, before their lack counts. */
+#define EXPECTED_OVERLAPS 16
 /* Waste is judged over at least this many windows, and acted on above a third of what was read. */
 #define REVIEW_WINDOWS 8
 #define WASTE_SHARE 3
 /* A review that finds nothing is closed after this many windows, so old history does not dilute. */
-#define REVIEW_MAX_WINDOWS 4096
+#define REVIEW_MAX_WINDOWS 32768
 /* A stream that waits at fewer of its windows than one in this many is limited by something else.
  */
 #define WAIT_SHARE 16
-#define BRIEF_WAITS 4
+/* Fewer windows than this are no ground for growing. */
+#define FEWEST_WINDOWS 4
 /* All windows in flight together may take one part in this many of the machine's memory. */
 #define MEMORY_SHARE 16
+/* Nor may they take the device longer than this, since any other request queues behind them. */
+#define QUEUE_SECONDS 2
 
 static uint32_t floor_pow2(uint32_t value)
 {
@@ -84,10 +90,9 @@ static bool conclude_shrinking(struct tuning *tuning, struct tuned_device *devic
 			tuned->file->counters.fetched_pages - tuned->phase_start.fetched_pages;
 	device->kind = kind;
 	device->wasteful_ns = tuning_now_ns(tuning);
-	if (shrinking->fetched_pages * 4 >= fetched_pages * 3 &&
-	    shrinking->largest_pages < tuned_device_pages(device))
+	if (shrinking->fetched_pages * 4 >= fetched_pages * 3)
 		tuned_device_follow(
-			tuning, device, shrinking->largest_pages, shrinking->subjects,
+			tuning, device, false, shrinking->largest_pages, shrinking->subjects,
 			shrinking->subjects ?
 				"most of what it reads ahead is evicted unused" :
 				"most of what it reads ahead is evicted unused; those files cannot be retuned until they are opened again");
@@ -100,50 +105,89 @@ static bool is_thrashing(const struct tuning *tuning, const struct tuned_file *t
 	       tuned->file->thrash_misses > tuned->reviewed.thrash_misses + 1;
 }
 
+/* Many files that each lose a little show it sooner together than any one does. */
+static const struct host_cgroup *thrashing_cgroup(const struct tuning *tuning,
+						  const struct tuned_device *device)
+{
+	const struct tuned_file *tuned;
+	uint64_t files = 0;
+
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		if (!may_shrink(tuning, tuned))
+			continue;
+		files += tuned->file->thrash_misses >
+			 MAX(tuned->phase_start.thrash_misses, tuned->reviewed.thrash_misses);
+		if (is_thrashing(tuning, tuned) || files >= THRASHING_FILES)
+			return tuned->file->cgroup;
+	}
+	return NULL;
+}
+
+static bool competes_in(const struct tuning *tuning, const struct tuned_file *tuned,
+			const struct host_cgroup *cgroup)
+{
+	return tuned->file->cgroup == cgroup && tuned->file->inode->reclaimed &&
+	       tuned_file_is_stream(tuning, tuned);
+}
+
 /* Streams in one cgroup compete for its memory, so they shrink together, to an equal share. */
 static bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *device)
 {
-	const struct host_cgroup *cgroup = NULL;
+	const struct host_cgroup *cgroup = thrashing_cgroup(tuning, device);
 	struct shrinking shrinking = { 0 };
 	uint64_t streams = 0, room = 0;
 	char reason[REASON_BYTES];
 	struct tuned_file *tuned;
+	uint32_t largest = 0, pages;
 
-	TAILQ_FOREACH(tuned, &device->files, list)
-		if (!cgroup && may_shrink(tuning, tuned) && is_thrashing(tuning, tuned))
-			cgroup = tuned->file->cgroup;
 	TAILQ_FOREACH(tuned, &device->files, list) {
-		if (tuned->file->cgroup != cgroup || !tuned->file->thrash_misses)
+		if (!competes_in(tuning, tuned, cgroup))
 			continue;
-		streams += MAX(pattern_streams(&tuned->file->votes), 1);
-		room += (uint64_t)tuned_file_room(tuned) *
-			MAX(pattern_streams(&tuned->file->votes), 1);
+		streams += pattern_streams(&tuned->file->votes);
+		room += (uint64_t)tuned_file_room(tuned) * pattern_streams(&tuned->file->votes);
+		if (may_shrink(tuning, tuned) &&
+		    tuned->file->thrash_misses > tuned->reviewed.thrash_misses)
+			largest = MAX(largest, tuned->want.pages);
 	}
-	if (!streams)
+	if (!largest)
 		return false;
-	room /= streams;
+	/* If they are within their share already, something else is taking the memory. */
+	pages = floor_pow2((uint32_t)MIN(room / streams, largest / 2));
 	snprintf(
 		reason, sizeof(reason),
 		"thrashing: readahead is evicted before it is read, and memory holds %s for each of %" PRIu64
 		" streams",
-		tuning_size(tuning, room), streams);
-	TAILQ_FOREACH(tuned, &device->files, list) {
-		if (tuned->file->cgroup != cgroup || !tuned->file->thrash_misses ||
-		    !may_shrink(tuning, tuned))
-			continue;
-		/* Thrashing keeps the windows from ramping up, so their sizes say nothing here. */
-		shrink(tuning, tuned,
-		       MAX(floor_pow2((uint32_t)MIN(room,
-						    tuned->want.pages /
-							    (is_thrashing(tuning, tuned) ? 2 : 1))),
-			   tuned->min_pages),
-		       MOTIVE_THRASH, reason, &shrinking);
-	}
+		tuning_size(tuning, room / streams), streams);
+	TAILQ_FOREACH(tuned, &device->files, list)
+		if (competes_in(tuning, tuned, cgroup) && may_shrink(tuning, tuned) &&
+		    (tuned->file->thrash_misses || tuned_file_room(tuned) < tuned->want.pages))
+			shrink(tuning, tuned,
+			       (uint32_t)clamp_u64(pages, tuned->min_pages, tuned->max_pages),
+			       MOTIVE_THRASH, reason, &shrinking);
 	return conclude_shrinking(tuning, device, TRIAL_THRASH, &shrinking);
 }
 
 /*
- * Pages that are merely not used yet may be warming a cache that the whole file fits in, which is
+ * Windows at random places overlap what is cached as much as that covers of the working set. If
+ * they overlap far less than they would in one the size of memory, it will not fit.
+ */
+static bool outgrows_memory(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+	uint64_t memory_bytes = file->memory_limit_mib ? file->memory_limit_mib * MIB :
+							 tuning->steering->host->start.memory_bytes;
+	double memory = tuning_pages(tuning, memory_bytes), cached = (double)file->cached_pages;
+	double offered = (double)(file->offered_pages - tuned->reviewed.offered_pages);
+	double fetched = (double)(file->counters.fetched_pages - tuned->reviewed.fetched_pages);
+	double expected = offered * MAX(cached - fetched / 2, cached / 2) / MAX(memory, 1);
+
+	return file->account.scattered && (double)file->size_pages > memory &&
+	       expected >= EXPECTED_OVERLAPS * (double)file->window_pages &&
+	       offered - fetched < expected / 3;
+}
+
+/*
+ * Pages that are merely not used yet may be warming a cache that the working set fits in, which is
  * faster in the end than any small window. So only evictions count, unless it cannot fit.
  */
 static void review_waste(struct tuning *tuning, struct tuned_file *tuned,
@@ -151,12 +195,11 @@ static void review_waste(struct tuning *tuning, struct tuned_file *tuned,
 {
 	const struct file_reading now = tuned_file_read(tuned), *then = &tuned->reviewed;
 	const struct read_file *file = tuned->file;
-	const struct host *host = tuning->steering->host;
 	uint64_t fetched = now.fetched_pages - then->fetched_pages,
 		 windows = now.windows - then->windows;
 	uint64_t unused = minus(now.wasted_pages + now.pending_pages,
 				then->wasted_pages + then->pending_pages);
-	uint64_t wasted = host_bytes(host, file->size_pages) > host->start.memory_bytes ?
+	uint64_t wasted = outgrows_memory(tuning, tuned) ?
 				  unused :
 				  MIN(unused, minus(now.wasted_pages, then->wasted_pages));
 	uint64_t jumps = now.jumps.amount - then->jumps.amount;
@@ -188,14 +231,12 @@ static bool propose_against_waste(struct tuning *tuning, struct tuned_device *de
 	return conclude_shrinking(tuning, device, TRIAL_WASTE, &shrinking);
 }
 
+/* Peers must change together, or a trial would only show one taking from the others. */
 static bool is_waiting_stream(const struct tuning *tuning, const struct tuned_file *tuned)
 {
-	uint64_t windows = tuned->file->windows - tuned->phase_start.windows;
-	uint64_t waits = tuned->file->waits - tuned->phase_start.waits;
-
 	return tuned_file_is_stream(tuning, tuned) && tuned_file_may_change(tuning, tuned) &&
-	       tuned->baseline.samples >= 2 && !tuned->by_jumps && waits &&
-	       waits * WAIT_SHARE >= windows;
+	       tuned->windows_since_wait <
+		       (uint64_t)WAIT_SHARE * pattern_streams(&tuned->file->votes);
 }
 
 /* Its windows reach the limit, and it does not waste them. */
@@ -219,8 +260,12 @@ static uint32_t grown(const struct tuning *tuning, const struct tuned_device *de
 		      uint32_t pages)
 {
 	const struct barrier *barrier = &device->lessons[device->trial_shared].growth;
-	uint64_t limit = tuning_pages(tuning, tuning->steering->host->start.memory_bytes /
-						      MEMORY_SHARE / 2 / MAX(device->streams, 1));
+	uint64_t pages_per_s = device->baseline.stream_pages * KIB /
+			       MAX(device->baseline.time_ns / (NS_PER_S / KIB), 1);
+	uint64_t limit =
+		MIN(tuning_pages(tuning, tuning->steering->host->start.memory_bytes / MEMORY_SHARE),
+		    pages_per_s * QUEUE_SECONDS) /
+		2 / MAX(device->streams, 1);
 	uint64_t next = floor_pow2(MAX(pages, tuning_pages(tuning, MODEST_WINDOW_BYTES) / 2));
 
 	for (int doublings = device->trial_shared ? 1 : 2; doublings; doublings--)
@@ -229,10 +274,43 @@ static uint32_t grown(const struct tuning *tuning, const struct tuned_device *de
 	return is_barred(tuning, barrier) && next >= barrier->pages ? 0 : (uint32_t)next;
 }
 
+static bool is_nearly_read(const struct read_file *file, uint32_t window_pages)
+{
+	return file->votes.pattern == PATTERN_SEQUENTIAL &&
+	       minus(file->size_pages, file->streams.runs[0].ahead) <
+		       (uint64_t)FEWEST_WINDOWS * window_pages;
+}
+
+static bool is_too_early_to_grow(const struct tuning *tuning, const struct tuned_device *device,
+				 uint32_t pages)
+{
+	uint64_t room = 0, needed = 0, samples = 0;
+	const struct tuned_file *tuned;
+
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		const struct read_file *file = tuned->file;
+
+		/* A reader that has not shown its pattern yet may be a neighbour, already starved.
+		 */
+		if (file->votes.pattern == PATTERN_UNKNOWN &&
+		    file->jumps.samples > tuned->phase_start.jumps.samples &&
+		    !(file->flags & FILE_CLOSED) && !device->trial_shared && file->window_pages > 1)
+			return true;
+		if (!wants_more(tuning, tuned))
+			continue;
+		samples += tuned->by_jumps ? 0 : tuned->baseline.samples;
+		/* Before reclaim has shown a limit, room only grows: waiting for it saves a trial.
+		 */
+		room += file->inode->reclaimed ? 0 : tuned_file_room(tuned);
+		needed += file->inode->reclaimed ? 0 : MIN(pages, tuned->max_pages);
+	}
+	return room < needed || samples < FEWEST_WINDOWS;
+}
+
 static bool propose_growth(struct tuning *tuning, struct tuned_device *device)
 {
 	bool brief = device->baseline.brief_pages * 2 > device->baseline.stream_pages &&
-		     device->baseline.brief_full_waits >= BRIEF_WAITS;
+		     device->baseline.brief_full_waits >= FEWEST_WINDOWS;
 	uint32_t from = brief ? tuned_device_pages(device) : UINT32_MAX, pages, changes = 0;
 	struct tuned_file *tuned;
 
@@ -241,18 +319,17 @@ static bool propose_growth(struct tuning *tuning, struct tuned_device *device)
 			from = MIN(from, MAX(tuned->want.pages, MIN(tuned->file->window_pages,
 								    tuned->file->request_pages)));
 	pages = from == UINT32_MAX ? 0 : grown(tuning, device, from);
-	if (pages <= from)
+	if (pages <= from || (!brief && is_too_early_to_grow(tuning, device, pages)))
 		return false;
 	device->trial_pages = 0;
 	TAILQ_FOREACH(tuned, &device->files, list) {
+		uint32_t room =
+			tuned->file->inode->reclaimed ? floor_pow2(tuned_file_room(tuned)) : pages;
 		uint32_t own =
-			MIN(MAX(MIN(pages, floor_pow2(tuned_file_room(tuned))), tuned->min_pages),
-			    tuned->max_pages);
+			(uint32_t)clamp_u64(MIN(pages, room), tuned->min_pages, tuned->max_pages);
 
-		/* Before reclaim has shown a limit, room only grows: wait for it, and save a trial.
-		 */
 		if (!wants_more(tuning, tuned) || own <= tuned->want.pages ||
-		    (own < MIN(pages, tuned->max_pages) && !tuned->file->inode->reclaimed))
+		    is_nearly_read(tuned->file, own))
 			continue;
 		changes +=
 			tuned_file_change(tuning, tuned, own, MOTIVE_STREAM, true,
@@ -261,9 +338,9 @@ static bool propose_growth(struct tuning *tuning, struct tuned_device *device)
 	}
 	if (brief)
 		device->trial_pages = pages;
-	if (device->trial_pages > tuned_device_pages(device))
+	if (device->trial_pages)
 		changes += tuned_device_follow(
-			tuning, device, device->trial_pages, true,
+			tuning, device, true, device->trial_pages, true,
 			"sequential readers wait at its limit; this is for the files they open next");
 	device->kind = TRIAL_GROW;
 	device->trial_from_pages = from;

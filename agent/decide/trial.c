@@ -27,6 +27,8 @@
 /* What failed is tried again after this, four times later after each failure, up to an hour. */
 #define FIRST_RETRY_NS (15 * NS_PER_S)
 #define RETRY_STEPS_MAX 4
+/* Streams go on meeting the holes in their old windows for a while after those have shrunk. */
+#define OLD_WINDOWS_NS (3 * NS_PER_S)
 
 /* A weighted mean of logarithms of speed ratios. */
 struct change_in_speed {
@@ -106,24 +108,6 @@ static bool has_measured_enough(const struct tuning *tuning, const struct tuned_
 	return samples >= FEWEST_SAMPLES + 2 * streams || elapsed_ns >= LONGEST_NS;
 }
 
-static void watch(struct tuning *tuning, struct tuned_device *device)
-{
-	struct tuned_file *tuned;
-	bool trying;
-
-	if (!has_measured_enough(tuning, device))
-		return;
-	device->baseline = device_measured(device);
-	TAILQ_FOREACH(tuned, &device->files, list) {
-		tuned->by_jumps = !pattern_is_forward(tuned->file->votes.pattern);
-		tuned->baseline = measured(tuned);
-	}
-	trying = !steering_has_gap(tuning->steering, device->phase_start.time_ns) &&
-		 proposal_make(tuning, device) && tuning->actor;
-	device->trial_ns = device->now.time_ns;
-	begin_phase(device, trying ? PHASE_SETTLE : PHASE_WATCH);
-}
-
 static void settle(struct tuned_device *device)
 {
 	bool overdue = device->now.time_ns - device->trial_ns >= SETTLE_LONGEST_NS;
@@ -150,6 +134,45 @@ static void add(struct change_in_speed *change, struct meter before, struct mete
 static double factor(const struct change_in_speed *change)
 {
 	return change->weight > 0 ? exp(change->sum / change->weight) : 1;
+}
+
+/*
+ * Something else may have slowed the machine just as growth was on trial. If the streams are
+ * clearly slower again now that it has been undone, the verdict was wrong, and it gets one more
+ * trial.
+ */
+static void hear_appeal(struct tuned_device *device)
+{
+	struct barrier *barrier = &device->lessons[device->trial_shared].growth;
+	struct change_in_speed gain = { 0 };
+	struct tuned_file *tuned;
+
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		if (!tuned->by_jumps)
+			add(&gain, tuned->baseline, tuned->rejected, 1);
+		tuned->rejected = (struct meter){ 0 };
+	}
+	if (factor(&gain) >= CLEAR_FACTOR && !device->trial_shared && !barrier->appealed) {
+		barrier->appealed = true;
+		barrier->until_ns = 0;
+	}
+}
+
+static void take_baseline_and_propose(struct tuning *tuning, struct tuned_device *device)
+{
+	struct tuned_file *tuned;
+	bool trying;
+
+	device->baseline = device_measured(device);
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		tuned->by_jumps = !pattern_is_forward(tuned->file->votes.pattern);
+		tuned->baseline = measured(tuned);
+	}
+	hear_appeal(device);
+	trying = !steering_has_gap(tuning->steering, device->phase_start.time_ns) &&
+		 proposal_make(tuning, device) && tuning->actor;
+	device->trial_ns = device->now.time_ns;
+	begin_phase(device, trying ? PHASE_SETTLE : PHASE_WATCH);
 }
 
 /* Others weigh as much as they ask of the device: the busy ones are those that a queue slows. */
@@ -200,8 +223,12 @@ static void learn(struct tuning *tuning, struct tuned_device *device, bool kept,
 	bool grew = device->kind == TRIAL_GROW;
 	uint32_t from = device->trial_from_pages, pages = device->trial_pages;
 
-	if (!grew && device->kind != TRIAL_YIELD)
+	if (!grew && device->kind != TRIAL_YIELD) {
+		/* With that load off the device, what was found for its streams no longer holds. */
+		if (kept)
+			lessons->growth.until_ns = lessons->yield.until_ns = 0;
 		return;
+	}
 	if (!kept) {
 		bar(tuning, grew ? &lessons->growth : &lessons->yield, pages);
 		return;
@@ -227,6 +254,7 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, bool ke
 		if (!tuned->subject)
 			continue;
 		tuned->subject = false;
+		tuned->reviewed = tuned_file_read(tuned);
 		ledger_judge(ledger, tuned->want.action, outcome, "%s", why);
 		if (kept)
 			ledger_supersede(ledger, tuned->before.action);
@@ -238,6 +266,10 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, bool ke
 			tuned->scatter_pages = tuned->want.pages;
 		else if (shrank)
 			tuned->capped_until_ns = retry_ns(tuning, &tuned->failures);
+		if (kept && device->kind == TRIAL_THRASH)
+			tuned->shrink_after_ns = tuning_now_ns(tuning) + OLD_WINDOWS_NS;
+		if (!kept && device->kind == TRIAL_GROW)
+			tuned->rejected = measured(tuned);
 	}
 	if (device->on_trial) {
 		ledger_judge(ledger, device->want.action, outcome, "%s", why);
@@ -247,7 +279,12 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, bool ke
 			device->want = device->before;
 		device->on_trial = false;
 	}
-	begin_phase(device, PHASE_WATCH);
+	device->phase = PHASE_WATCH;
+	/* What was just measured is the next step's baseline. */
+	if (kept && device->kind == TRIAL_GROW)
+		take_baseline_and_propose(tuning, device);
+	else
+		begin_phase(device, PHASE_WATCH);
 }
 
 void trial_abandon(struct tuning *tuning, struct tuned_device *device, const char *why)
@@ -293,8 +330,8 @@ void trial_tick(struct tuning *tuning, struct tuned_device *device)
 		/* A baseline must not begin with the idle time before the first read. */
 		if (!device->phase_start.time_ns || TAILQ_EMPTY(&device->files))
 			begin_phase(device, PHASE_WATCH);
-		else
-			watch(tuning, device);
+		else if (has_measured_enough(tuning, device))
+			take_baseline_and_propose(tuning, device);
 		return;
 	}
 	result = take_result(device);

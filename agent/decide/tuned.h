@@ -21,8 +21,8 @@ struct file_reading {
 	struct meter progress;
 	struct meter jumps;
 	uint64_t windows;
-	uint64_t waits;
 	uint64_t fetched_pages;
+	uint64_t offered_pages;
 	uint64_t pending_pages;
 	uint64_t wasted_pages;
 	uint64_t thrash_misses;
@@ -57,6 +57,7 @@ struct tuned_file {
 	struct window_setting before; /* the trial */
 	uint32_t scatter_pages; /* what cured its waste under random access */
 	uint32_t failures;
+	uint64_t windows_since_wait;
 	uint64_t changed_ns;
 	uint64_t forward_ns; /* when it last read forward */
 	uint64_t hold_until_ns; /* no change until then */
@@ -66,6 +67,7 @@ struct tuned_file {
 	struct file_reading phase_start;
 	struct file_reading reviewed; /* waste and thrashing count from here */
 	struct meter baseline;
+	struct meter rejected; /* its speed in a trial of growth that was just undone */
 };
 
 TAILQ_HEAD(tuned_files, tuned_file);
@@ -88,6 +90,7 @@ struct barrier {
 	uint32_t pages; /* this far or further is not tried */
 	uint32_t failures;
 	uint64_t until_ns;
+	bool appealed;
 };
 
 /* What trials have shown. A device has two: for streams alone, and among other readers. */
@@ -139,6 +142,7 @@ struct tuned_device {
 	uint32_t random_pids[2]; /* two different processes that read it at random now, or 0 */
 	struct rate direct_rate;
 	uint64_t neighbour_ns; /* when each of these was last seen */
+	uint64_t direct_ns;
 	uint64_t stream_ns;
 	uint64_t random_mapping_ns;
 	uint64_t wasteful_ns;
@@ -196,9 +200,9 @@ void tuned_device_check(struct tuning *tuning, struct tuned_device *device);
 void tuned_device_apply(struct tuning *tuning, struct tuned_device *device);
 uint32_t tuned_device_pages(const struct tuned_device *device);
 bool tuned_device_is_shared(const struct tuning *tuning, const struct tuned_device *device);
-/* Moves it towards pages, as far as is safe. Returns whether that is a change. */
-bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, uint32_t pages,
-			 bool on_trial, const char *reason);
+/* Moves it up, or down, towards pages, as far as is safe. Returns whether that is a change. */
+bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, bool up,
+			 uint32_t pages, bool on_trial, const char *reason);
 
 /* proposal.c: starts a trial, if the baseline calls for one. */
 bool proposal_make(struct tuning *tuning, struct tuned_device *device);

@@ -22,7 +22,7 @@
 /* After somebody else's write, or a failure. */
 #define HANDS_OFF_NS (60 * NS_PER_S)
 /* Long enough to span a neighbour's pauses. */
-#define SHARED_NS (2 * NS_PER_S)
+#define SHARED_NS (600 * NS_PER_MS)
 
 static const char *name_of(const struct tuned_device *device)
 {
@@ -106,8 +106,8 @@ static bool may_follow(const struct tuning *tuning, const struct tuned_device *d
 	       !policy_restricts_a_cgroup(tuning->steering->policy);
 }
 
-bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, uint32_t pages,
-			 bool on_trial, const char *reason)
+bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, bool up,
+			 uint32_t pages, bool on_trial, const char *reason)
 {
 	bool brief = device->baseline.brief_pages * 2 > device->baseline.stream_pages;
 	uint32_t original = device->original_pages;
@@ -116,7 +116,6 @@ bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, uin
 	uint32_t low =
 		tuning_pages(tuning, MAX(MODEST_WINDOW_BYTES, device->policy.readahead_min_bytes));
 	uint32_t current = pages_of(device, &device->want);
-	bool up = pages > current;
 
 	if (tuning_within(tuning, device->random_mapping_ns, RANDOM_MAPPING_NS))
 		high = 0;

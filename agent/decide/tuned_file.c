@@ -33,8 +33,8 @@ struct file_reading tuned_file_read(const struct tuned_file *tuned)
 	return (struct file_reading){ .progress = file->progress,
 				      .jumps = file->jumps,
 				      .windows = file->windows,
-				      .waits = file->waits,
 				      .fetched_pages = file->counters.fetched_pages,
+				      .offered_pages = file->offered_pages,
 				      .pending_pages = file->account.pending_pages,
 				      .wasted_pages = file->account.wasted_pages,
 				      .thrash_misses = file->thrash_misses };
@@ -114,6 +114,11 @@ static void end(struct tuning *tuning, struct tuned_file *tuned, const char *why
 {
 	struct ledger *ledger = &tuning->steering->ledger;
 
+	/* It has inherited the device's value, and there is no action to end. */
+	if (!tuned->want.action) {
+		tuned_file_change(tuning, tuned, tuned->base_pages, MOTIVE_NONE, false, why);
+		return;
+	}
 	if (tuned->subject)
 		ledger_supersede(ledger, tuned->before.action);
 	ledger_judge(ledger, tuned->want.action, OUTCOME_ENDED, "%s; back to %s", why,
@@ -351,12 +356,9 @@ static void follow_pattern(struct tuning *tuning, struct tuned_file *tuned,
 		tuned_file_change(
 			tuning, tuned, tuned->scatter_pages, MOTIVE_WASTE, false,
 			"it is read at random again, and this size cured its waste before");
-	} else if (tuned->want.pages > tuned->base_pages && tuned->want.motive == MOTIVE_STREAM) {
-		end(tuning, tuned, "it is no longer read sequentially");
-	} else if (tuned->want.pages > tuned->base_pages && (file->flags & WINDOW_MAPPED)) {
-		tuned_file_change(
-			tuning, tuned, tuned->base_pages, MOTIVE_NONE, false,
-			"it is read at random, and was opened while the device's value was raised");
+	} else if (tuned->want.pages > tuned->base_pages &&
+		   (tuned->want.motive == MOTIVE_STREAM || (file->flags & WINDOW_MAPPED))) {
+		end(tuning, tuned, "it is read at random, and has a window meant for a stream");
 	}
 }
 
@@ -377,6 +379,8 @@ void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
 		}
 		adopt(tuning, tuned, window->max_pages);
 	}
+	tuned->windows_since_wait =
+		window->flags & WINDOW_WAITS ? 0 : tuned->windows_since_wait + 1;
 	if (pattern_is_forward(tuned->file->votes.pattern))
 		tuned->forward_ns = tuning_now_ns(tuning);
 	if (tuned_file_may_change(tuning, tuned) &&

@@ -4,7 +4,7 @@
 /* A file this short is read before a trial of it could end; only the device's value reaches it. */
 #define BRIEF_FILE_BYTES (64 * MIB)
 /* A neighbour is one that has kept the device busy, not a stray lookup. */
-#define NEIGHBOUR_MISSES 8
+#define NEIGHBOUR_MISSES 4
 #define NEIGHBOUR_NS (500 * NS_PER_MS)
 #define NEIGHBOUR_REQUESTS_PER_S 10
 
@@ -80,12 +80,12 @@ void tuning_window(struct tuning *tuning, struct read_file *file, const struct w
 	tuned_file_observe(tuning, tuned, window, step);
 }
 
-static bool is_neighbour(const struct tuning *tuning, const struct tuned_file *tuned)
+static bool is_neighbour(const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
 
-	return tuning_within(tuning, file->last_ns, NEIGHBOUR_NS) && !(file->flags & FILE_CLOSED) &&
-	       file->waits >= NEIGHBOUR_MISSES && file->votes.pattern != PATTERN_UNKNOWN &&
+	return !(file->flags & FILE_CLOSED) && file->waits >= NEIGHBOUR_MISSES &&
+	       file->votes.pattern != PATTERN_UNKNOWN &&
 	       (!pattern_is_forward(file->votes.pattern) || tuned->mode != TUNING_AUTO);
 }
 
@@ -102,7 +102,8 @@ static void survey(struct tuning *tuning, struct tuned_device *device)
 
 	device->streams = pids[0] = pids[1] = 0;
 	if (has_direct_neighbour(tuning, device))
-		device->neighbour_ns = tuning_now_ns(tuning);
+		device->direct_ns = tuning_now_ns(tuning);
+	device->neighbour_ns = device->direct_ns;
 	TAILQ_FOREACH(tuned, &device->files, list)
 		tuned->file->inode->streams = 0;
 	TAILQ_FOREACH(tuned, &device->files, list) {
@@ -114,10 +115,11 @@ static void survey(struct tuning *tuning, struct tuned_device *device)
 			    tuning_now_ns(tuning) - file->first_ns > NEIGHBOUR_NS)
 				device->streams += pattern_streams(&file->votes);
 		}
-		if (!is_neighbour(tuning, tuned))
+		if (!is_neighbour(tuned))
 			continue;
-		device->neighbour_ns = tuning_now_ns(tuning);
-		if (file->votes.pattern == PATTERN_RANDOM)
+		device->neighbour_ns = MAX(device->neighbour_ns, file->last_ns);
+		if (file->votes.pattern == PATTERN_RANDOM &&
+		    tuning_within(tuning, file->last_ns, NEIGHBOUR_NS))
 			pids[pids[0] && pids[0] != file->pid] = file->pid;
 	}
 }

@@ -128,3 +128,19 @@ int cgroup_of_process(uint32_t pid, const char *controller, char out[PATH_MAX])
 	}
 	return err ?: -ENOMEDIUM;
 }
+
+uint64_t cgroup_memory_limit(uint32_t pid)
+{
+	static const char *const files[] = { "memory.limit_in_bytes", "memory.max", "memory.high" };
+	char root[PATH_MAX], path[PATH_MAX], *last;
+	const char *controller = cgroup_of_process(pid, "memory", path) ? NULL : "memory";
+	uint64_t limit = UINT64_MAX, bytes;
+
+	if (cgroup_of_process(pid, controller, path) || cgroup_mount_point(controller, root))
+		return limit;
+	for (; (last = strrchr(path, '/')); *last = '\0')
+		for (size_t i = !controller; i < (controller ? 1 : ARRAY_SIZE(files)); i++)
+			if (!file_read_u64(&bytes, "%s%s/%s", root, path, files[i]))
+				limit = MIN(limit, bytes);
+	return limit;
+}

@@ -14,5 +14,8 @@ int cgroup_id_of(const char *path, uint64_t *id);
 int cgroup_open_root(void);
 int cgroup_path_of(int root_fd, uint64_t id, char out[PATH_MAX]);
 
+/* The tightest memory limit on the process, in either hierarchy; UINT64_MAX if none is known. */
+uint64_t cgroup_memory_limit(uint32_t pid);
+
 /* A process's path under a v1 controller, or with NULL in the v2 hierarchy. */
 int cgroup_of_process(uint32_t pid, const char *controller, char out[PATH_MAX]);

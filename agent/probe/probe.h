@@ -5,7 +5,8 @@
 #include "probe/scope.h"
 #include "probe_abi.h"
 
-#define PROBE_KERNEL_REMEDY "use Linux 6.1 or later with BPF tracing; --verbose shows libbpf's log"
+#define PROBE_KERNEL_REMEDY \
+	"use a newer kernel, built with BPF tracing; --verbose shows libbpf's log"
 
 struct probe;
 

@@ -4,6 +4,7 @@
 #include <bpf/bpf.h>
 #include <errno.h>
 
+#include "probe/cgroup.h"
 #include "probe/open_files.h"
 #include "read_events.h"
 
@@ -27,12 +28,14 @@ void visitor_ask_holder(const struct visitor *visitor, uint64_t file_id, uint32_
 			uint64_t cookie)
 {
 	struct holder_event event = { .file_id = file_id };
+	uint64_t limit_mib = cgroup_memory_limit(pid) / MIB;
 	struct open_file held;
 	int err = open_files_find(visitor->iterator_fd, pid, cookie, &held);
 
 	if (err && err != -ENOENT)
 		return;
 	event.flags = err ? FILE_NO_DESCRIPTOR : 0;
+	event.memory_limit_mib = limit_mib > UINT32_MAX ? 0 : (uint32_t)limit_mib;
 	probe_emit(visitor->probe, &event, EVENT_HOLDER, sizeof(event));
 }
 

@@ -17,7 +17,7 @@ void visitor_init(struct visitor *visitor, struct probe *probe);
 /* Returns whether an answer will come: the kernel may have dropped the inode. */
 bool visitor_ask(const struct visitor *visitor, const struct visit_request *request);
 
-/* Sends a holder_event: whether the process still has a descriptor of the open file. */
+/* Sends a holder_event. */
 void visitor_ask_holder(const struct visitor *visitor, uint64_t file_id, uint32_t pid,
 			uint64_t cookie);
 

@@ -198,6 +198,8 @@ static void take_window(struct reads *reads, struct read_file *file,
 	file->size_pages = window->file_pages;
 	file->cached_pages = window->cached_pages;
 	file->windows++;
+	file->offered_pages += file->last_offer_pages;
+	file->last_offer_pages = (uint32_t)minus(end, window->start);
 	if (window->trigger == TRIGGER_PREFETCH)
 		pattern_vote_prefetch(&file->votes, window->pages, host->now_ns);
 	else if (window->trigger != TRIGGER_HINT)
@@ -302,6 +304,7 @@ static void take_file_event(struct reads *reads, const struct event *event)
 	} else if (event->type == EVENT_HOLDER) {
 		file->flags =
 			(file->flags & ~FILE_NO_DESCRIPTOR) | (holder->flags & FILE_NO_DESCRIPTOR);
+		file->memory_limit_mib = holder->memory_limit_mib;
 	} else if (event->type == EVENT_WINDOW && window) {
 		if ((window->index | window->start | window->file_pages) < POSITION_LIMIT &&
 		    plausible_byte(reads, window->previous_end))

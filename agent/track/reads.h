@@ -53,6 +53,9 @@ struct read_file {
 	struct file_counters counters;
 	struct file_counters reported; /* the kernel's, which restart if it drops its record */
 	bool reintroduced;
+	uint64_t offered_pages; /* the sizes of the windows that those counters cover */
+	uint32_t last_offer_pages;
+	uint32_t memory_limit_mib; /* of its process; 0 if there is none, or it is not known */
 	uint64_t windows;
 	uint64_t misses;
 	uint64_t waits;
