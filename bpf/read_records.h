@@ -6,6 +6,8 @@
 
 /* Twice the agent's own table, which deletes from these maps what it forgets. */
 #define RECORDS_MAX 32768
+/* A file's identifier appears in JSON, where many readers keep only 53 bits of a number. */
+#define ID_SPARE_BITS 11
 
 struct file_record {
 	struct file *file;
@@ -114,7 +116,8 @@ static __outlined __u64 introduce_file(struct file *file)
 	struct address_space *mapping = BPF_CORE_READ(file, f_mapping);
 	struct inode *inode = BPF_CORE_READ(mapping, host);
 	__u64 inode_id = inode_id_of(inode);
-	__u64 file_id = mix(cookie_of(file, inode_id), process_id_of(current_task()));
+	__u64 file_id =
+		mix(cookie_of(file, inode_id), process_id_of(current_task())) >> ID_SPARE_BITS;
 	struct file_record *record = bpf_map_lookup_elem(&read_files, &file_id);
 	struct inode_record *shared;
 

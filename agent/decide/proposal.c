@@ -259,7 +259,6 @@ static bool is_barred(const struct tuning *tuning, const struct barrier *barrier
 static uint32_t grown(const struct tuning *tuning, const struct tuned_device *device,
 		      uint32_t pages)
 {
-	const struct barrier *barrier = &device->lessons[device->trial_shared].growth;
 	uint64_t pages_per_s = device->baseline.stream_pages * KIB /
 			       MAX(device->baseline.time_ns / (NS_PER_S / KIB), 1);
 	uint64_t limit =
@@ -271,7 +270,12 @@ static uint32_t grown(const struct tuning *tuning, const struct tuned_device *de
 	for (int doublings = device->trial_shared ? 1 : 2; doublings; doublings--)
 		next = unconsumed_step(next, 1, MAX(floor_pow2((uint32_t)limit), 1),
 				       UNCONSUMED_CONSUMED);
-	return is_barred(tuning, barrier) && next >= barrier->pages ? 0 : (uint32_t)next;
+	/* What gains nothing with the device to itself gains nothing among others. */
+	for (int shared = 0; shared <= device->trial_shared; shared++)
+		if (is_barred(tuning, &device->lessons[shared].growth) &&
+		    next >= device->lessons[shared].growth.pages)
+			return 0;
+	return (uint32_t)next;
 }
 
 static bool is_nearly_read(const struct read_file *file, uint32_t window_pages)

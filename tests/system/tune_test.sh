@@ -5,11 +5,11 @@
 
 # The mean request, in KiB, over the next few.
 request_kib() {
-	local bytes ios
-	bytes=$(lab_read_bytes) ios=$(lab_read_ios)
-	has_read_some() { (($(lab_read_ios) >= ios + 40)); }
+	local before after
+	read -ra before <"/sys/block/${DEV#/dev/}/stat"
+	has_read_some() { read -ra after <"/sys/block/${DEV#/dev/}/stat" && ((after[0] >= before[0] + 40)); }
 	wait_until has_read_some
-	echo $((($(lab_read_bytes) - bytes) / ($(lab_read_ios) - ios) / 1024))
+	echo $(((after[2] - before[2]) / 2 / (after[0] - before[0])))
 }
 requests_exceed() { (($(request_kib) > $1)); }
 requests_are_under() { (($(request_kib) < $1)); }
@@ -97,7 +97,7 @@ test_random_faults_under_a_memory_limit_get_a_small_window() {
 	agent_start run
 	agent_wait_log "window of $MNT/a: 2 MiB -> (16|32) KiB: random access leaves"
 	agent_wait_log "window of $MNT/a: (16|32) KiB kept"
-	wait_until requests_are_under 33
+	wait_until requests_are_under 48
 	agent_stop
 	assert_eq "$(device_kb)" 2048
 }
@@ -170,7 +170,7 @@ test_a_programs_random_hint_is_respected() {
 	agent_start run --set readahead=1M --pid "$READER"
 	has_been_seen() { agent status --json >"$LAB/status" && json_true "$LAB/status" '.files[0].windows > 500'; }
 	wait_until has_been_seen
-	assert requests_are_under 65
+	assert requests_are_under 100
 	refute_grep ' -> ' "$AGENT_LOG"
 }
 

@@ -134,9 +134,11 @@ static void tick(struct rig *rig)
 {
 	struct direct_event direct = { .bdi = SCENE_BDI };
 
-	direct.requests = rig->direct_requests += 50000 / (500 + 10 * rig->stream.max_pages);
-	if (rig->has_neighbour)
+	if (rig->has_neighbour) {
+		direct.requests = rig->direct_requests +=
+			50000 / (500 + 10 * rig->stream.max_pages);
 		scene_send(&rig->scene, &direct, EVENT_DIRECT, sizeof(direct));
+	}
 	rig->scene.lost_events += rig->loses_events;
 	scene_tick(&rig->scene);
 }
