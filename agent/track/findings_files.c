@@ -189,6 +189,8 @@ const struct snapshot_finding *findings_about(const struct snapshot *snapshot,
 
 const char *findings_all_clear(const struct snapshot_file *file)
 {
+	if (file->size_bytes && file->size_bytes <= file->max_window_bytes && !keeps_waiting(file))
+		return "It is no larger than one window, so tuning readahead cannot help.";
 	if (file->pattern == PATTERN_UNKNOWN || problem_of(file) != FINDING_UNKNOWN)
 		return "Too little of it has been read from the device lately to judge it.";
 	if (mostly_prefetched(file))

@@ -2,6 +2,8 @@
 # shellcheck shell=bash
 # Each finding, provoked on the real kernel, beside the healthy case that must stay silent.
 
+. "$ROOT/tests/lab/stacks.sh"
+
 # observe COMMAND...: reports on it. What the command printed goes to $LAB/truth.
 observe() {
 	agent_start report --json --duration 600
@@ -84,6 +86,36 @@ test_a_starved_scan_is_found_and_the_advice_ends_it() {
 	follow_advice
 	observe workload --size 64K --evict "$MNT/table"
 	assert_kinds
+}
+
+# Neither has a disk of its own, so the advice has to name the mount's bdi.
+check_starved_mount() {
+	agent_start report --json --duration 600 --device "$SCOPE"
+	workload --size 16K "$FILE" >/dev/null
+	agent_stop
+	assert_kinds small-window
+	assert_says advice "$1"
+	follow_advice
+}
+
+test_a_starved_scan_is_found_on_fuse() {
+	STACK_FILE_MIB=40 stack_fuse
+	check_starved_mount "A FUSE mount"
+}
+
+test_a_starved_scan_is_found_on_nfs_and_doctor_foresees_it() {
+	STACK_FILE_MIB=40 stack_nfs
+	agent doctor --json --device "$SCOPE" >"$LAB/doctor"
+	assert_json "$LAB/doctor" '[.findings[].kind] == ["small-window"]'
+	check_starved_mount nfsrahead
+}
+
+test_a_value_set_beneath_device_mapper_is_found_and_exported_for_the_volume() {
+	stack_device_mapper
+	echo 64 >"/sys/block/${DEV#/dev/}/queue/read_ahead_kb"
+	agent report --duration 0.2 --export udev >"$LAB/rules"
+	assert_grep '^# wrong-layer: ' "$LAB/rules"
+	assert_grep "^ACTION.*ATTR\{dm/name\}==\"${LAB##*/}\", ATTR\{queue/read_ahead_kb\}=\"64\"" "$LAB/rules"
 }
 
 test_a_scan_that_is_slow_by_itself_is_not_starved() {
