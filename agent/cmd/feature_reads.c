@@ -7,6 +7,7 @@
 #include "act/tuner.h"
 #include "cmd/feature.h"
 #include "cmd/read_visits.h"
+#include "probe/device.h"
 #include "util/log.h"
 
 /* A daemon's observation never ends, so there a file is thrashing only if it did of late. */
@@ -22,6 +23,7 @@ struct reads_feature {
 	struct prefetch prefetch;
 	struct fetcher fetcher;
 	sd_event_source *poll_timer;
+	uint64_t named_generation; /* of the policy whose devices have been looked for */
 	uint64_t poll_ns; /* 0 while the timer is off */
 };
 
@@ -124,10 +126,29 @@ static void take_event(void *state, const struct event *event)
 	prefetch_event(&feature->prefetch, event);
 }
 
+/* A [device] section's size is for the first file opened there, so it cannot wait for a read. */
+static void name_if_fixed(const char *bdi, void *context)
+{
+	const struct feature_env *env = context;
+	struct policy_values general, own;
+
+	policy_lookup(env->steering->policy, NULL, NULL, &general);
+	policy_lookup(env->steering->policy, NULL, bdi, &own);
+	if (own.readahead == TUNING_FIXED &&
+	    (general.readahead != TUNING_FIXED || general.readahead_bytes != own.readahead_bytes))
+		probe_name_device(env->probe, bdi);
+}
+
 static bool poll_kernel(void *state, bool last)
 {
 	struct reads_feature *feature = state;
+	const struct steering *steering = feature->env->steering;
 
+	if (steering && !steering->scoped_to_devices &&
+	    feature->named_generation != steering->policy_generation) {
+		feature->named_generation = steering->policy_generation;
+		device_for_each(name_if_fixed, (void *)feature->env);
+	}
 	return read_visits_poll(&feature->visits, last) || tuning_is_busy(&feature->tuning);
 }
 

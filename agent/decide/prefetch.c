@@ -12,6 +12,8 @@
 #define MEMORY_SHARE 32
 /* As for the kernel's windows: under reclaim, a third of what the file has been able to keep. */
 #define CACHE_SHARE 3
+/* A small request takes the device about as long as this much of a large one. */
+#define REQUEST_COST_BYTES (32 * KIB)
 /* A reader that has not moved for this long has gone elsewhere, and its file is let go. */
 #define STALLED_NS NS_PER_S
 /* Polls follow the reader's speed, so that it passes about an eighth of the distance in each. */
@@ -125,6 +127,7 @@ static int64_t allowance(const struct prefetch *prefetch, const struct prefetche
 	uint64_t total = MIN(TOTAL_BUDGET_BYTES, host->start.memory_bytes / MEMORY_SHARE);
 	uint64_t cgroup = CGROUP_BUDGET_BYTES, bytes;
 	uint64_t fair = tuning_fair_queue_bytes(prefetch->tuning, own->file) ?: UINT64_MAX;
+	uint64_t element_bytes = lead_bytes(lead, 1) ?: 1;
 	const struct prefetched_file *other;
 
 	table_for_each(&prefetch->files, other) {
@@ -144,9 +147,9 @@ static int64_t allowance(const struct prefetch *prefetch, const struct prefetche
 		bytes = MIN(bytes, MAX(host_bytes(host, own->file->cached_pages) / CACHE_SHARE /
 					       MAX(own->count, 1),
 				       lead_bytes(lead, lead->first_distance)));
-	/* A small request takes the device about as long as 32 KiB of a large one. */
-	return MIN((int64_t)MIN(bytes / lead_bytes(lead, 1),
-				fair / MAX(lead_bytes(lead, 1), lead->dense ? 0 : 32 * KIB)),
+	return MIN((int64_t)MIN(bytes / element_bytes,
+				fair / (lead->dense ? element_bytes :
+						      MAX(element_bytes, REQUEST_COST_BYTES))),
 		   lead->max_distance);
 }
 

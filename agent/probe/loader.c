@@ -12,6 +12,12 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#ifdef __clang_analyzer__
+/* The analyser assumes that no function of a system header frees its argument. */
+void analyser_release(void *memory);
+#define bpf_object__destroy_skeleton analyser_release
+#endif
+
 #include "pagepilot.skel.h"
 #include "util/log.h"
 

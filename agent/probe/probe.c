@@ -32,8 +32,8 @@ struct probe {
 	bool draining;
 };
 
-#define for_each_source(probe, loaded)                               \
-	for (struct loaded_source *loaded = (probe)->loader.sources; \
+#define for_each_source(probe, loaded)                                  \
+	for (struct loaded_source * (loaded) = (probe)->loader.sources; \
 	     (loaded) < (probe)->loader.sources + (probe)->loader.count; (loaded)++)
 
 static int take_record(void *context, void *data, size_t size UNUSED)

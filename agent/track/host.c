@@ -124,7 +124,7 @@ char *host_join_path(const char *names, size_t size, bool cut)
 	path = calloc(1, end + 1);
 	if (!path)
 		return NULL;
-	memcpy(path, CUT_MARK, prefix);
+	text_copy(path, prefix + 1, CUT_MARK);
 	for (const char *name = names; name < names + size; name += strlen(name) + 1) {
 		size_t length = strlen(name);
 
