@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "act/dirty_limit.h"
+
+#include <errno.h>
+
+#include "act/knob.h"
+
+/* Without it, a device's limit counts only once the whole machine is near its own. */
+#define KNOB_STRICT "strict_limit"
+/*
+ * What the kernel stores: millionths of the machine's dirty threshold. max_bytes and max_ratio are
+ * rounded views of it, and the first drifts with free memory, so neither could be put back.
+ */
+#define KNOB_RATIO "max_ratio_fine"
+
+int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity, uint64_t bytes)
+{
+	struct journal_knob *strict, *ratio;
+	uint64_t present_bytes;
+	int err = knob_claim(journal, bdi, identity, KNOB_STRICT, &strict);
+
+	err = err ?: knob_claim(journal, bdi, identity, KNOB_RATIO, &ratio);
+	err = err ?: knob_read(bdi, "max_bytes", &present_bytes);
+	if (err || strict->yielded || ratio->yielded)
+		return err ?: -EBUSY;
+	if (bytes < present_bytes) {
+		double share = (double)bytes / (double)present_bytes;
+
+		err = knob_set(journal, bdi, identity, KNOB_RATIO,
+			       (uint64_t)((double)ratio->value * share) + 1);
+	}
+	err = err ?: knob_set(journal, bdi, identity, KNOB_STRICT, 1);
+	if (err)
+		dirty_limit_reset(journal, bdi);
+	return err;
+}
+
+int dirty_limit_check(struct journal *journal, const char *bdi)
+{
+	uint64_t theirs;
+
+	return knob_check(journal, bdi, KNOB_STRICT, &theirs) ?:
+		       knob_check(journal, bdi, KNOB_RATIO, &theirs);
+}
+
+int dirty_limit_reset(struct journal *journal, const char *bdi)
+{
+	int strict_err = knob_reset(journal, bdi, KNOB_STRICT);
+	int ratio_err = knob_reset(journal, bdi, KNOB_RATIO);
+
+	return strict_err ?: ratio_err;
+}

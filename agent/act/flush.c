@@ -1,0 +1,97 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "act/flush.h"
+
+#include <errno.h>
+
+#include "util/text.h"
+
+/* Leaves most of the agent's workers for its other jobs. */
+#define FLUSHERS_MAX 32
+#define IDLE_NS (10 * NS_PER_S)
+/* One file that hangs must not end write-behind for the others of its device. */
+#define PATIENCE_NS (30 * NS_PER_S)
+
+struct flusher {
+	struct table_node node;
+	struct flushers *flushers;
+	char bdi[EVENT_BDI_BYTES];
+	struct worker *worker;
+	bool busy;
+	uint64_t since_ns; /* busy, or idle */
+};
+
+static void retire(struct flusher *flusher)
+{
+	worker_stop(flusher->worker);
+	table_delete(&flusher->flushers->table, flusher);
+}
+
+static void conclude(struct flusher *flusher, int err, bool keep)
+{
+	struct flushers *flushers = flusher->flushers;
+	bool asked = flusher->busy;
+	char bdi[EVENT_BDI_BYTES];
+
+	text_copy(bdi, sizeof(bdi), flusher->bdi);
+	flusher->busy = false;
+	flusher->since_ns = monotonic_ns();
+	if (!keep)
+		retire(flusher);
+	if (asked)
+		flushers->answer(flushers->context, bdi, err);
+}
+
+static void on_reply(const void *message, size_t size, void *context)
+{
+	bool alive = size == sizeof(int);
+
+	conclude(context, alive ? *(const int *)message : -ECHILD, alive);
+}
+
+int flush_start(struct flushers *flushers, const char *bdi, const struct flush_request *request)
+{
+	struct flusher *flusher = table_find(&flushers->table, table_key_of(bdi));
+	int err = 0;
+
+	if (!flusher) {
+		if (table_count(&flushers->table) >= FLUSHERS_MAX)
+			return -EBUSY;
+		flusher = table_add(&flushers->table, table_key_of(bdi), sizeof(*flusher));
+		if (!flusher)
+			return -ENOMEM;
+		flusher->flushers = flushers;
+		text_copy(flusher->bdi, sizeof(flusher->bdi), bdi);
+		err = worker_start(flushers->workers, &flush_role, on_reply, flusher,
+				   &flusher->worker);
+	}
+	flusher->busy = true;
+	flusher->since_ns = monotonic_ns();
+	err = err ?: worker_send(flusher->worker, request, sizeof(*request));
+	if (err)
+		retire(flusher);
+	/* From a worker, EAGAIN stands for a lease. */
+	return err == -EAGAIN ? -EBUSY : err;
+}
+
+void flushers_review(struct flushers *flushers)
+{
+	struct flusher *flusher;
+
+	table_for_each(&flushers->table, flusher) {
+		uint64_t waited_ns = monotonic_ns() - flusher->since_ns;
+
+		/* A worker that hangs outlives its retirement, so those are kept few. */
+		if (flusher->busy ?
+			    waited_ns > PATIENCE_NS && flushers->workers->count < FLUSHERS_MAX :
+			    waited_ns > IDLE_NS)
+			conclude(flusher, -ETIMEDOUT, false);
+	}
+}
+
+void flushers_release(struct flushers *flushers)
+{
+	struct flusher *flusher;
+
+	table_for_each(&flushers->table, flusher)
+		retire(flusher);
+}

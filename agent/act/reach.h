@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Finds a file that nobody has open, by way of any mount of its file system. It can block. */
+#pragma once
+
+#include <limits.h>
+
+#include "util/base.h"
+#include "write_abi.h"
+
+/* The mount that served last, by name: a descriptor would keep it from being unmounted. */
+struct reach {
+	char root[PATH_MAX]; /* the part of the file system that it shows; empty for none */
+	char mount_point[PATH_MAX];
+	uint64_t mount_id;
+	uint32_t device;
+};
+
+/* Returns an O_PATH descriptor, or -errno. The caller must check what it has got. */
+int reach_file(struct reach *reach, const struct write_location *location);
+
+static inline void reach_forget(struct reach *reach)
+{
+	reach->root[0] = '\0';
+}

@@ -1,0 +1,72 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Events about buffered writing. A stream is what is written through one open file, or with
+ * O_APPEND through all of a file's. Positions and lengths count pages.
+ */
+#pragma once
+
+#include "events.h"
+
+enum write_event_type {
+	EVENT_WRITER = EVENT_FIRST_WRITE,
+	EVENT_WRITTEN,
+	EVENT_UNWRITTEN,
+};
+
+#define WRITER_PATH_CUT (1U << 0)
+#define WRITER_RENAMED (1U << 1) /* otherwise its counts start from nothing */
+
+/* Comes before any other event with its stream_id. */
+struct writer_event {
+	struct event head;
+	__u64 stream_id;
+	__u64 inode_id;
+	__u32 flags;
+	__u32 reserved;
+	char bdi[EVENT_BDI_BYTES];
+	char names[]; /* as in file_event */
+};
+
+#define WRITE_APPENDS (1U << 0) /* O_APPEND */
+#define WRITE_IGNORED (1U << 1) /* O_DIRECT, O_SYNC, O_DSYNC or FADV_RANDOM */
+#define WRITE_FLUSHES (1U << 2) /* closing any descriptor of it calls into the file system */
+#define WRITE_LOCKED (1U << 3) /* somebody has had a lock or lease on the file */
+#define WRITE_DELETED (1U << 4)
+#define WRITE_CLOSED (1U << 5)
+#define WRITE_GONE (1U << 6) /* the file has left memory, so nothing of it is dirty */
+#define WRITE_FORGOTTEN (1U << 7) /* the kernel's table dropped it; only stream_id is valid */
+
+#define WRITE_NO_PAGE (~0ULL)
+
+/* The whole state, never a difference, so that no event depends on an earlier one's arrival. */
+struct write_state {
+	__u64 stream_id;
+	__u64 dirtied_pages; /* that it turned from clean to dirty */
+	__u64 run_id; /* changes when another run of consecutive pages takes over */
+	__u64 run_start;
+	__u64 run_end;
+	__u64 grown_from; /* from here on the run made the file longer; or WRITE_NO_PAGE */
+	__u64 cgroup_id; /* this and the rest are the latest writer's */
+	__u32 pid;
+	__u32 fd;
+	char comm[EVENT_COMM_BYTES];
+	__u32 flags;
+	__u32 reserved;
+};
+
+/* After each MiB. */
+struct written_event {
+	struct event head;
+	struct write_state state;
+};
+
+/* The answer to a visit: what the page cache holds of the part of the file that it wrote. */
+struct unwritten_event {
+	struct event head;
+	struct write_state state;
+	__u64 size_bytes;
+	__u64 writeback_pages;
+	__u64 dirty_pages; /* WRITE_NO_PAGE if they were not counted */
+	__u64 searched_from;
+	__u64 first_dirty; /* at or after searched_from; or WRITE_NO_PAGE */
+};

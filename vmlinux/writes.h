@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The members that only the write probes read. */
+#pragma once
+
+#include "vmlinux.h"
+
+/* Macros in the kernel. Unlike O_DIRECT, these are the same on every architecture. */
+#define IOCB_DSYNC 0x2
+#define IOCB_APPEND 0x10
+#define IOCB_DIRECT 0x20000
+#define PF_KTHREAD 0x200000
+#define PAGECACHE_TAG_DIRTY 0
+#define PAGECACHE_TAG_WRITEBACK 1
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct hlist_node___writes {
+	struct hlist_node___writes *next;
+};
+
+struct hlist_head___writes {
+	struct hlist_node___writes *first;
+};
+
+struct xa_node___writes {
+	unsigned long marks[3][1];
+};
+
+struct inode___writes {
+	unsigned int i_nlink;
+	struct hlist_head___writes i_dentry;
+};
+
+struct qstr___writes {
+	__u64 hash_len;
+};
+
+struct dentry___writes {
+	struct qstr___writes d_name;
+	union {
+		struct hlist_node___writes d_alias;
+	} d_u;
+};
+
+struct file___writes {
+	unsigned int f_iocb_flags;
+};
+
+#pragma clang attribute pop
