@@ -1,0 +1,200 @@
+# SPDX-License-Identifier: GPL-2.0-only
+"""Write-behind: a large sequential write, and what a neighbour on the same disk feels of it."""
+
+import ctypes
+import math
+import mmap
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+
+from lab import MIB, BenchError, Word, run
+from measure import MB
+from results import Results, ratio
+from scenario import Sample, Setting, Target, scenario, targets
+from trial import PATIENCE_S, Trial, wait_until
+
+GROUP = "Write-behind"
+DISK = ("cloud-small",)
+OFF = Setting("off")
+ON = Setting("append", agent=("run", "--set", "write_behind=append"))
+THROTTLE = Setting("throttle", agent=(*ON.agent, "--set", "write_behind_throttle=on"))
+FILE_MIB = 1000
+PACED_BYTES_PER_S = 80_000_000
+# More than the throttle leaves to others, and a time for the stream to get going before it.
+NEIGHBOUR_MIB = 32
+LEAD_MIB = 48
+PASSES = 300
+SAMPLE_S = 0.005
+COMMIT_PAUSE_S = 0.01
+CACHESTAT_SYSCALL = 451
+
+PEAK, SYNC, TOTAL = "peak dirty + writeback (MiB)", "final sync (s)", "write + sync (s)"
+MEDIAN, P99, WORST = "median fsync (ms)", "p99 fsync (ms)", "worst fsync (ms)"
+BESIDE_PACED, BESIDE_BURST = "beside 80 MB/s (ms)", "beside full speed (ms)"
+
+libc = ctypes.CDLL(None, use_errno=True)
+
+
+def unwritten_bytes(fd: int) -> int:
+    """Dirty and under writeback. /proc/meminfo would add every other disk of the machine."""
+    whole, pages = (ctypes.c_uint64 * 2)(), (ctypes.c_uint64 * 5)()
+    if libc.syscall(CACHESTAT_SYSCALL, fd, whole, pages, 0):
+        raise BenchError(f"cachestat(2), new in Linux 6.5: {os.strerror(ctypes.get_errno())}")
+    return int(pages[1] + pages[2]) * mmap.PAGESIZE
+
+
+@contextmanager
+def repeating(measure: Callable[[], float], pause_s: float) -> Iterator[list[float]]:
+    values, over = [measure()], threading.Event()
+
+    def repeat() -> None:
+        while not over.wait(pause_s):
+            values.append(measure())
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield values
+    finally:
+        over.set()
+        thread.join()
+
+
+def new_file(trial: Trial, name: str) -> tuple[Path, int]:
+    path = trial.disk.mount / name
+    fd = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL)
+    trial.undo.callback(path.unlink)
+    trial.undo.callback(os.close, fd)
+    return path, fd
+
+
+def commit_ms(fd: int) -> float:
+    start_s = time.monotonic()
+    os.write(fd, bytes(4096))
+    os.fsync(fd)
+    return (time.monotonic() - start_s) * 1000
+
+
+def write_beside_commits(trial: Trial, *pace: Word, drain: bool = False) -> Sample:
+    """With `drain`, an agent is left to write the backlog out; else the file is synced at once."""
+    trial.begin()
+    (path, fd), (_, log) = new_file(trial, "stream"), new_file(trial, "log")
+    trial.start_agent()
+    written_before = trial.disk.written_bytes()
+    with (repeating(lambda: unwritten_bytes(fd), SAMPLE_S) as levels,
+          repeating(lambda: commit_ms(log), COMMIT_PAUSE_S) as commits):
+        start_s = time.monotonic()
+        run("writer", path, "open", "block=1M", *pace, f"write={FILE_MIB}M")
+        closed_s = time.monotonic()
+        while drain and trial.agent and levels[-1]:
+            if time.monotonic() - closed_s > PATIENCE_S:
+                raise BenchError("the backlog did not drain")
+            time.sleep(SAMPLE_S)
+        sync_s = time.monotonic()
+        os.fsync(fd)
+        end_s = time.monotonic()
+    commits.sort()
+    return Sample(FILE_MIB * MIB / MB / (end_s - start_s),
+                  (trial.disk.written_bytes() - written_before) / MB / (end_s - start_s),
+                  {PEAK: max(levels) / MIB, SYNC: end_s - sync_s, TOTAL: end_s - start_s,
+                   MEDIAN: commits[len(commits) // 2],
+                   P99: commits[math.ceil(0.99 * len(commits)) - 1], WORST: commits[-1]})
+
+
+@scenario("write-burst", f"{FILE_MIB} MiB at full speed, then sync", profiles=DISK, group=GROUP,
+          settings=[OFF, THROTTLE])
+def burst(trial: Trial) -> Sample:
+    return write_beside_commits(trial)
+
+
+@scenario("write-paced", f"{FILE_MIB} MiB at 80 MB/s, then sync", profiles=DISK, group=GROUP,
+          settings=[OFF, ON])
+def paced(trial: Trial) -> Sample:
+    return write_beside_commits(trial, f"rate={PACED_BYTES_PER_S}")
+
+
+@scenario("write-drain", f"{FILE_MIB} MiB at full speed, left to drain", profiles=DISK,
+          group=GROUP, settings=[ON])
+def drained(trial: Trial) -> Sample:
+    return write_beside_commits(trial, drain=True)
+
+
+def neighbour_write_ms(trial: Trial, name: str, *pace: Word) -> float:
+    path, fd = new_file(trial, name)
+    stream = trial.spawn("writer", path, "open", "block=1M", *pace, f"write={4 * LEAD_MIB}M")
+    wait_until(lambda: path.stat().st_size >= LEAD_MIB * MIB, "the stream")
+    neighbour, neighbour_fd = new_file(trial, f"beside-{name}")
+    start_s = time.monotonic()
+    # The hint keeps the neighbour itself from being followed.
+    run("writer", neighbour, "open", "advise-random", f"write={NEIGHBOUR_MIB}M")
+    took_s = time.monotonic() - start_s
+    stream.kill()
+    with trial.disk.fast():
+        os.fsync(fd)
+        os.fsync(neighbour_fd)
+    return took_s * 1000
+
+
+@scenario("write-neighbour", f"another program's buffered write of {NEIGHBOUR_MIB} MiB",
+          profiles=DISK, group=GROUP, settings=[OFF, ON, THROTTLE])
+def neighbour(trial: Trial) -> Sample:
+    trial.begin()
+    trial.start_agent()
+    paced_ms = neighbour_write_ms(trial, "paced", f"rate={PACED_BYTES_PER_S}")
+    burst_ms = neighbour_write_ms(trial, "burst")
+    return Sample(NEIGHBOUR_MIB * MIB / MB / burst_ms * 1000,
+                  figures={BESIDE_PACED: paced_ms, BESIDE_BURST: burst_ms})
+
+
+def pass_s(fd: int, fresh: bool) -> float:
+    page = bytes(4096)
+    if fresh:
+        os.ftruncate(fd, 0)
+    start_s = time.monotonic()
+    for offset in range(0, MIB, len(page)):
+        os.pwrite(fd, page, offset)
+    return time.monotonic() - start_s
+
+
+def small_writes(trial: Trial, fresh: bool) -> Sample:
+    """Against tmpfs, pass by pass, for the reason given in cost.py."""
+    trial.begin()
+    _, fd = new_file(trial, "small")
+    yardstick = os.open(trial.tmpfs() / "small", os.O_RDWR | os.O_CREAT)
+    trial.undo.callback(os.close, yardstick)
+    trial.start_agent()
+    passes = [(pass_s(fd, fresh), pass_s(yardstick, fresh)) for _ in range(PASSES)]
+    return Sample(100 * median(theirs / ours for ours, theirs in passes),
+                  figures={"a write (ns)": median(ours for ours, _ in passes) * 1e9 / 256})
+
+
+def register_small_writes(name: str, title: str, fresh: bool) -> None:
+    scenario(name, title, profiles=DISK, group=GROUP, settings=[OFF, ON], unit="% of tmpfs",
+             repeats=2)(lambda trial: small_writes(trial, fresh))
+
+
+register_small_writes("write-dirty", "4 KiB writes to dirty pages", False)
+register_small_writes("write-fresh", "4 KiB writes to new pages", True)
+
+
+@targets
+def write_targets(results: Results) -> Iterator[Target]:
+    def against_off(figure: str) -> float | None:
+        return ratio(results.figure("write-burst", OFF.name, figure),
+                     results.figure("write-burst", THROTTLE.name, figure))
+
+    for name, setting in (("write-burst", THROTTLE), ("write-paced", ON)):
+        yield Target(name, "peak dirty + writeback", results.figure(name, setting.name, PEAK),
+                     at_most=48, unit="MiB")
+    yield Target("write-burst", "final sync, times shorter", against_off(SYNC), 20)
+    yield Target("write-burst", "write + sync, times as long", ratio(1, against_off(TOTAL)),
+                 at_most=1.05)
+    yield Target("write-burst", "a neighbour's worst fsync, times shorter", against_off(WORST), 5)
+    for name, bound in (("write-paced", 100), ("write-drain", 150)):
+        yield Target(name, "a neighbour's p99 fsync", results.figure(name, ON.name, P99),
+                     at_most=bound, unit="ms")
