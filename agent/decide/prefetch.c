@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/prefetch.h"
 
+#include "decide/pauses.h"
 #include "model/unconsumed.h"
 #include "util/text.h"
 
@@ -19,10 +20,6 @@
 /* Polls follow the reader's speed, so that it passes about an eighth of the distance in each. */
 #define POLL_MIN_NS NS_PER_MS
 #define POLL_MAX_NS (32 * NS_PER_MS)
-/* After a failure; doubling with each further one, to about 4 minutes. */
-#define PAUSE_NS NS_PER_S
-#define PAUSE_STEPS_MAX 8
-#define PAUSES_MAX 1024
 
 struct prefetched_file {
 	struct table_node node; /* the key is the file's */
@@ -43,33 +40,9 @@ struct prefetched_file {
 	struct lead leads[LEADS_MAX];
 };
 
-struct pause {
-	struct table_node node;
-	uint64_t until_ns;
-	uint32_t failures;
-};
-
 static struct host *host_of(const struct prefetch *prefetch)
 {
 	return prefetch->tuning->steering->host;
-}
-
-static uint64_t pause_key(const struct read_file *file)
-{
-	return table_key_pair(file->inode->node.key, file->pid);
-}
-
-static void pause_file(struct prefetch *prefetch, const struct read_file *file, uint32_t severity)
-{
-	struct pause *pause = table_find(&prefetch->pauses, pause_key(file));
-
-	if (!pause && table_count(&prefetch->pauses) >= PAUSES_MAX)
-		table_delete(&prefetch->pauses, table_first(&prefetch->pauses));
-	pause = pause ?: table_add(&prefetch->pauses, pause_key(file), sizeof(*pause));
-	if (!pause || host_of(prefetch)->now_ns < pause->until_ns)
-		return;
-	pause->failures = MIN(pause->failures + severity, PAUSE_STEPS_MAX);
-	pause->until_ns = host_of(prefetch)->now_ns + (PAUSE_NS << pause->failures);
 }
 
 static bool is_proven(const struct lead *lead)
@@ -82,7 +55,7 @@ static void end_lead(struct prefetch *prefetch, struct prefetched_file *own, str
 	own->unused_bytes += lead_bytes(lead, lead->issued - lead->passed);
 	if (!is_proven(lead) && lead->issued - lead->passed > lead->consumed_ever &&
 	    !(own->file->flags & FILE_CLOSED))
-		pause_file(prefetch, own->file, 1);
+		pauses_begin(&prefetch->pauses, own->file, host_of(prefetch)->now_ns, PAUSE_UNUSED);
 	*lead = own->leads[--own->count];
 }
 
@@ -113,7 +86,7 @@ void prefetch_failed(struct prefetch *prefetch, uint64_t file_id, const char *ca
 	if (!own)
 		return;
 	if (cause)
-		pause_file(prefetch, own->file, 2);
+		pauses_begin(&prefetch->pauses, own->file, host_of(prefetch)->now_ns, PAUSE_FAILED);
 	own->count = 0;
 	end_file(prefetch, own, cause ? OUTCOME_FAILED : OUTCOME_ENDED,
 		 cause ?: "the reader has ended or moved");
@@ -173,13 +146,10 @@ static void issue(struct prefetch *prefetch, struct prefetched_file *own, struct
 
 static void prove(struct prefetch *prefetch, struct prefetched_file *own)
 {
-	struct pause *pause = table_find(&prefetch->pauses, pause_key(own->file));
-
 	own->proven = true;
 	ledger_judge(&prefetch->tuning->steering->ledger, own->action, OUTCOME_KEPT,
 		     "the reader uses what is prefetched");
-	if (pause)
-		pause->failures /= 2;
+	pauses_forgive(&prefetch->pauses, own->file);
 }
 
 /* served: the reader got there on prefetched pages, not by missing. */
@@ -233,13 +203,12 @@ static bool take_miss(struct prefetch *prefetch, struct prefetched_file *own, ui
 
 static bool is_allowed(struct prefetch *prefetch, const struct read_file *file)
 {
-	const struct pause *pause = table_find(&prefetch->pauses, pause_key(file));
 	const struct host *host = host_of(prefetch);
 
 	return tuning_policy(prefetch->tuning, file)->prefetch && file->pid && file->max_pages &&
 	       !(file->flags & (FILE_HINT_RANDOM | FILE_LEASED)) &&
 	       !(file->device->facts.flags & DEVICE_GONE) &&
-	       !(pause && host->now_ns < pause->until_ns) &&
+	       !pauses_hold(&prefetch->pauses, file, host->now_ns) &&
 	       !steering_has_gap(prefetch->tuning->steering, minus(host->now_ns, STALLED_NS));
 }
 
@@ -279,7 +248,8 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 		own->handle = prefetch->actor->open(prefetch->actor->context, file, &cause);
 	if (!own || !own->handle) {
 		ledger_judge(&steering->ledger, action, OUTCOME_FAILED, "%s", cause);
-		pause_file(prefetch, file, prefetch->actor ? 2 : PAUSE_STEPS_MAX);
+		pauses_begin(&prefetch->pauses, file, host_of(prefetch)->now_ns,
+			     prefetch->actor ? PAUSE_FAILED : PAUSE_LONGEST);
 		if (own)
 			table_delete(&prefetch->files, own);
 		return NULL;

@@ -24,7 +24,7 @@ struct prefetch {
 	struct tuning *tuning;
 	const struct prefetch_actor *actor; /* NULL in a dry run */
 	struct table files;
-	struct table pauses; /* by process: whose prefetching has lately come to nothing */
+	struct table pauses; /* for decide/pauses.h */
 	uint64_t last_tag;
 };
 

@@ -158,6 +158,25 @@ static void hear_appeal(struct tuned_device *device)
 	}
 }
 
+/* First end thrashing, then waste, then serve the streams. */
+static bool propose(struct tuning *tuning, struct tuned_device *device)
+{
+	struct lessons *lessons;
+	uint32_t streams = MAX(device->streams, 1);
+
+	if (tuning_now_ns(tuning) < device->hold_until_ns)
+		return false;
+	device->trial_shared = tuned_device_is_shared(tuning, device);
+	lessons = &device->lessons[device->trial_shared];
+	/* What failed for one stream says nothing of sixteen. */
+	if (streams > 3 * lessons->barrier_streams || 3 * streams < lessons->barrier_streams)
+		*lessons = (struct lessons){ lessons->stream_pages, lessons->streams,
+					     .barrier_streams = streams };
+	return propose_against_thrashing(tuning, device) || propose_against_waste(tuning, device) ||
+	       (device->trial_shared && propose_yield(tuning, device)) ||
+	       propose_growth(tuning, device);
+}
+
 static void take_baseline_and_propose(struct tuning *tuning, struct tuned_device *device)
 {
 	struct tuned_file *tuned;
@@ -170,7 +189,7 @@ static void take_baseline_and_propose(struct tuning *tuning, struct tuned_device
 	}
 	hear_appeal(device);
 	trying = !steering_has_gap(tuning->steering, device->phase_start.time_ns) &&
-		 proposal_make(tuning, device) && tuning->actor;
+		 propose(tuning, device) && tuning->actor;
 	device->trial_ns = device->now.time_ns;
 	begin_phase(device, trying ? PHASE_SETTLE : PHASE_WATCH);
 }

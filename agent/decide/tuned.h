@@ -174,9 +174,20 @@ static inline bool tuning_within(const struct tuning *tuning, uint64_t time_ns, 
 	return time_ns && tuning_now_ns(tuning) - time_ns < span_ns;
 }
 
+static inline uint32_t floor_pow2(uint32_t value)
+{
+	return value ? 1U << (31 - __builtin_clz(value)) : 0;
+}
+
+/* The kernel goes beyond the limit for a larger request, and stays under it for a short run. */
+static inline uint32_t working_pages(const struct tuned_file *tuned)
+{
+	return MAX(MIN(tuned->want.pages, tuned->file->window_pages), 1);
+}
+
 #define tuning_size(tuning, pages) text_bytes(host_bytes((tuning)->steering->host, (pages)))
 
-/* tuned_file.c: one file's state, and the rules that need no trial. */
+/* tuned_file.c: one file's state. */
 struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *device,
 				  struct read_file *file, const struct window_event *window);
 void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned);
@@ -191,8 +202,14 @@ bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *
 /* Logs the change and asks for it. Returns false if it is not made, as in a dry run. */
 bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
 		       enum motive motive, bool on_trial, const char *reason);
+/* Logs why, and asks for what the file would have without the agent. */
+void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char *why);
 /* The largest window that the memory it has been seen to get can hold for each stream. */
 uint32_t tuned_file_room(const struct tuned_file *tuned);
+
+/* standing_rules.c: at each miss or marker. */
+void standing_rules_apply(struct tuning *tuning, struct tuned_file *tuned,
+			  const struct window_event *window, const struct step *step);
 
 /* tuned_device.c: the device's own value. */
 struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device *host);
@@ -204,8 +221,11 @@ bool tuned_device_is_shared(const struct tuning *tuning, const struct tuned_devi
 bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, bool up,
 			 uint32_t pages, bool on_trial, const char *reason);
 
-/* proposal.c: starts a trial, if the baseline calls for one. */
-bool proposal_make(struct tuning *tuning, struct tuned_device *device);
+/* propose_less.c, propose_streams.c: each starts a trial, if the baseline calls for one. */
+bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *device);
+bool propose_against_waste(struct tuning *tuning, struct tuned_device *device);
+bool propose_yield(struct tuning *tuning, struct tuned_device *device);
+bool propose_growth(struct tuning *tuning, struct tuned_device *device);
 
 /* trial.c: measuring, and the verdict. */
 void trial_tick(struct tuning *tuning, struct tuned_device *device);

@@ -12,14 +12,10 @@
 /* After a refusal, or a change by the program itself. */
 #define HOLD_NS (60 * NS_PER_S)
 #define DRY_RUN_HOLD_NS (600 * NS_PER_S)
-/* Many streams that start over at once look random for a moment. */
-#define NOT_FORWARD_NS (300 * NS_PER_MS)
 /* A file first seen this soon after a flip, with the flip's value, was opened during it. */
 #define FLIP_MEMORY_NS NS_PER_S
 /* A stream holds up to two windows; the third is for the reclaim's lack of precision. */
 #define WINDOWS_IN_MEMORY 3
-/* A larger window is worth a retune if the file has this many of them left. */
-#define WINDOWS_LEFT 2
 
 struct owner {
 	struct table_node node;
@@ -110,7 +106,7 @@ void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned)
 	free(tuned);
 }
 
-static void end(struct tuning *tuning, struct tuned_file *tuned, const char *why)
+void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char *why)
 {
 	struct ledger *ledger = &tuning->steering->ledger;
 
@@ -143,7 +139,7 @@ static void displace_idlest(struct tuning *tuning, const struct tuned_file *newc
 		}
 	}
 	if (idlest)
-		end(tuning, idlest, "a busier file needs its place in the journal");
+		tuned_file_end(tuning, idlest, "a busier file needs its place in the journal");
 }
 
 static bool own(struct tuning *tuning, struct tuned_file *tuned)
@@ -286,7 +282,7 @@ static void follow_policy(struct tuning *tuning, struct tuned_file *tuned)
 		    tuned->mode == TUNING_AUTO && tuned->want.motive != MOTIVE_NONE &&
 			    (tuned->want.motive == MOTIVE_POLICY ||
 			     pages != clamp_u64(pages, tuned->min_pages, tuned->max_pages)))
-		end(tuning, tuned, "the policy no longer allows it");
+		tuned_file_end(tuning, tuned, "the policy no longer allows it");
 }
 
 struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *device,
@@ -310,58 +306,6 @@ struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *de
 	return tuned;
 }
 
-/* The window that the device's trials have settled on, for one more stream like theirs. */
-static void lift(struct tuning *tuning, struct tuned_file *tuned, const struct window_event *window)
-{
-	const struct tuned_device *device = tuned->device;
-	const struct lessons *lessons = &device->lessons[tuned_device_is_shared(tuning, device)];
-	bool joins_trial =
-		device->phase != PHASE_WATCH && device->kind == TRIAL_GROW && device->streams <= 1;
-	uint32_t pages = joins_trial ? device->trial_pages : lessons->stream_pages;
-	uint64_t streams = MAX(device->streams, pattern_streams(&tuned->file->votes));
-
-	while (pages > tuned->want.pages &&
-	       (pages > tuned->max_pages ||
-		(uint64_t)pages * WINDOWS_LEFT > minus(window->file_pages, window->start) ||
-		(tuned->file->inode->reclaimed && pages > tuned_file_room(tuned)) ||
-		(!joins_trial &&
-		 pages * streams > (uint64_t)lessons->stream_pages * (lessons->streams + 1))))
-		pages /= 2;
-	if (pages >= 2 * tuned->want.pages && !tuned->subject &&
-	    tuning_now_ns(tuning) >= tuned->capped_until_ns)
-		tuned_file_change(
-			tuning, tuned, pages, MOTIVE_STREAM, joins_trial,
-			joins_trial ?
-				"a sequential reader joins the device's trial" :
-				"a sequential reader waits, and trials on this device have proven this size");
-}
-
-static void follow_pattern(struct tuning *tuning, struct tuned_file *tuned,
-			   const struct window_event *window, const struct step *step)
-{
-	const struct read_file *file = tuned->file;
-	bool cured = tuned->scatter_pages && tuned->want.pages == tuned->scatter_pages;
-
-	if (pattern_is_forward(file->votes.pattern)) {
-		if (cured)
-			end(tuning, tuned, "it is no longer read at random");
-		else if ((window->flags & WINDOW_WAITS) && step->depth &&
-			 window->pages > tuned->have_pages / 2)
-			lift(tuning, tuned, window);
-	} else if (file->votes.pattern != PATTERN_RANDOM ||
-		   (!(file->flags & WINDOW_MAPPED) &&
-		    tuning_within(tuning, tuned->forward_ns, NOT_FORWARD_NS))) {
-		return;
-	} else if (tuned->scatter_pages && tuned->want.pages > tuned->scatter_pages) {
-		tuned_file_change(
-			tuning, tuned, tuned->scatter_pages, MOTIVE_WASTE, false,
-			"it is read at random again, and this size cured its waste before");
-	} else if (tuned->want.pages > tuned->base_pages &&
-		   (tuned->want.motive == MOTIVE_STREAM || (file->flags & WINDOW_MAPPED))) {
-		end(tuning, tuned, "it is read at random, and has a window meant for a stream");
-	}
-}
-
 void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
 			const struct window_event *window, const struct step *step)
 {
@@ -381,11 +325,7 @@ void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
 	}
 	tuned->windows_since_wait =
 		window->flags & WINDOW_WAITS ? 0 : tuned->windows_since_wait + 1;
-	if (pattern_is_forward(tuned->file->votes.pattern))
-		tuned->forward_ns = tuning_now_ns(tuning);
-	if (tuned_file_may_change(tuning, tuned) &&
-	    !steering_has_gap(tuning->steering, minus(tuning_now_ns(tuning), NOT_FORWARD_NS)))
-		follow_pattern(tuning, tuned, window, step);
+	standing_rules_apply(tuning, tuned, window, step);
 	if (tuning->actor && tuned->want.pages != pages) {
 		tuned_file_apply(tuning, tuned);
 		tuning->actor->flush(tuning->actor->context);
@@ -411,7 +351,7 @@ void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
 	if (tuned->owned && tuned->want.motive != MOTIVE_POLICY &&
 	    tuned->want.pages != tuned->base_pages &&
 	    !tuning_within(tuning, file->last_ns, IDLE_RELEASE_NS))
-		end(tuning, tuned, "it has been idle for a minute");
+		tuned_file_end(tuning, tuned, "it has been idle for a minute");
 	if (tuned->want.pages == tuned->base_pages && tuned->have_pages == tuned->base_pages &&
 	    !tuned->subject)
 		start_over(tuning, tuned);

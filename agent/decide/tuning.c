@@ -3,6 +3,7 @@
 
 /* A file this short is read before a trial of it could end; only the device's value reaches it. */
 #define BRIEF_FILE_BYTES (64 * MIB)
+#define BRIEF_FILE_NS (500 * NS_PER_MS)
 /* A neighbour is one that has kept the device busy, not a stray lookup. */
 #define NEIGHBOUR_MISSES 4
 #define NEIGHBOUR_NS (500 * NS_PER_MS)
@@ -42,6 +43,12 @@ void tuning_forget(struct tuning *tuning, struct read_file *file)
 		tuned_file_free(tuning, file->tuning);
 }
 
+static bool is_brief(const struct tuning *tuning, const struct read_file *file)
+{
+	return file->size_pages < tuning_pages(tuning, BRIEF_FILE_BYTES) &&
+	       tuning_within(tuning, file->first_ns, BRIEF_FILE_NS);
+}
+
 static void count_stream(struct tuning *tuning, const struct tuned_file *tuned,
 			 const struct window_event *window, const struct step *step)
 {
@@ -53,7 +60,7 @@ static void count_stream(struct tuning *tuning, const struct tuned_file *tuned,
 	reading->stream_pages += pages;
 	reading->stream_samples++;
 	tuned->device->stream_ns = tuning_now_ns(tuning);
-	if (window->file_pages >= tuning_pages(tuning, BRIEF_FILE_BYTES))
+	if (!is_brief(tuning, tuned->file))
 		return;
 	reading->brief_pages += pages;
 	reading->brief_full_waits += (window->flags & WINDOW_WAITS) &&
@@ -111,8 +118,7 @@ static void survey(struct tuning *tuning, struct tuned_device *device)
 
 		if (tuned_file_is_stream(tuning, tuned)) {
 			file->inode->streams += pattern_streams(&file->votes);
-			if (file->size_pages >= tuning_pages(tuning, BRIEF_FILE_BYTES) ||
-			    tuning_now_ns(tuning) - file->first_ns > NEIGHBOUR_NS)
+			if (!is_brief(tuning, file))
 				device->streams += pattern_streams(&file->votes);
 		}
 		if (!is_neighbour(tuned))

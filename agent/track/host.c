@@ -125,12 +125,13 @@ char *host_join_path(const char *names, size_t size, bool cut)
 	if (!path)
 		return NULL;
 	text_copy(path, prefix + 1, CUT_MARK);
-	for (const char *name = names; name < names + size; name += strlen(name) + 1) {
-		size_t length = strlen(name);
+	for (size_t next = 0; next < size; next++) {
+		size_t length = strnlen(names + next, size - next);
 
 		end -= length;
-		memcpy(path + end, name, length);
+		memcpy(path + end, names + next, length);
 		path[--end] = '/';
+		next += length;
 	}
 	return path;
 }

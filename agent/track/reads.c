@@ -118,6 +118,12 @@ static void update_file(struct reads *reads, struct read_file *file,
 		host_drop_cgroup(file->cgroup);
 		file->cgroup = host_hold_cgroup(reads->host, window->cgroup_id);
 	}
+	/* A process that opens a file again often gets the same kernel object, and so the same id.
+	 */
+	if (file->flags & FILE_CLOSED) {
+		file->flags &= ~FILE_NO_DESCRIPTOR;
+		file->holder_asked = false;
+	}
 	/* FADV_SEQUENTIAL leaves no trace but this. */
 	if (!file->streams.last_id)
 		file->hint_sequential = device_pages && window->max_pages == 2 * device_pages;
@@ -302,8 +308,8 @@ static void take_file_event(struct reads *reads, const struct event *event)
 	} else if (event->type == EVENT_FILE) {
 		file->reintroduced = true;
 	} else if (event->type == EVENT_HOLDER) {
-		file->flags =
-			(file->flags & ~FILE_NO_DESCRIPTOR) | (holder->flags & FILE_NO_DESCRIPTOR);
+		if (file->flags & WINDOW_MAPPED)
+			file->flags |= holder->flags & FILE_NO_DESCRIPTOR;
 		file->memory_limit_mib = holder->memory_limit_mib;
 	} else if (event->type == EVENT_WINDOW && window) {
 		if ((window->index | window->start | window->file_pages) < POSITION_LIMIT &&
