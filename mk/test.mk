@@ -14,9 +14,10 @@ deps:
 .SECONDEXPANSION:
 test-programs: all lab unit-tests $$(TEST_PROGRAMS)
 
+# Tests mostly wait for their disks, so the linters get the processor time that they leave.
 test:
 	$(NEED_ROOT)
 	+@$(PARALLEL_MAKE) deps
-	@echo "Building and linting"
-	+@$(PARALLEL_MAKE) test-programs lint
-	@BUILD=$(BUILD) tests/run.sh -j 2
+	@echo "Building"
+	+@$(PARALLEL_MAKE) test-programs
+	@BUILD=$(BUILD) tests/run.sh -j 2 -b 'make -sk -j$(JOBS) lint'

@@ -11,20 +11,22 @@ usage() {
 		  -j N        run N files at a time (default 1)
 		  -x PATTERN  leave these tests out
 		  -d FOLDER   take system tests from here instead of tests/system, and no unit tests
+		  -b COMMAND  run this beside the tests, when a CPU is idle, and count it as one
 		  -l          list the names
 		  -v          show the output of tests that pass too
 	END
 }
 
 readonly DEFAULT_TIMEOUT_S=120 SKIPPED=77
-jobs=1 exclude='^$' folder=tests/system list=false verbose=false
+jobs=1 exclude='^$' folder=tests/system list=false verbose=false beside=
 cd "${BASH_SOURCE[0]%/*}/.." || exit
 units=(tests/unit/*_test.c)
-while getopts j:x:d:lvh option; do
+while getopts j:x:d:b:lvh option; do
 	case $option in
 	j) jobs=$OPTARG ;;
 	x) exclude+="|$OPTARG" ;;
 	d) folder=$OPTARG units=() ;;
+	b) beside=$OPTARG ;;
 	l) list=true ;;
 	v) verbose=true ;;
 	h) usage && exit ;;
@@ -98,6 +100,15 @@ run_system() {
 	done
 }
 
+run_beside() {
+	local start_us=${EPOCHREALTIME/[.,]/} result=ok detail=
+	setsid env --default-signal chrt --idle 0 sh -c "$beside" >"$work/beside.log" 2>&1 </dev/null &
+	trap 'kill -- "-$!"; exit' TERM HUP
+	wait $! || result=FAIL detail=$(tail -n 200 "$work/beside.log")
+	count "$result" "$beside"
+	report "$result" "$beside" "$start_us" "$detail"
+}
+
 topic() {
 	local name=${1##*/}
 	echo "${name%_test.*}"
@@ -137,7 +148,7 @@ done
 run_queue() {
 	local entry words
 	for entry in "${@:2}"; do
-		while (($(jobs -rp | wc -l) >= $1)); do wait -n; done
+		while (($(jobs -rp | grep -cvx "$beside_pid") >= $1)); do wait -n; done
 		read -ra words <<<"$entry"
 		"${words[@]}" &
 	done
@@ -148,6 +159,11 @@ work=$(mktemp -d -t pagepilot-tests.XXXXXX)
 : >"$work/results"
 trap 'rm -rf "$work"' EXIT
 trap 'jobs -p | xargs -r kill; wait; exit 130' HUP INT TERM
+beside_pid=0
+if [[ $beside ]]; then
+	run_beside &
+	beside_pid=$!
+fi
 run_queue "$jobs" "${shared[@]}"
 run_queue 1 "${alone[@]}"
 

@@ -2,10 +2,10 @@
 # shellcheck shell=bash
 # The runner must not let a broken test pass, or leave anything behind.
 
-# run_suite STATUS: runs the test file on standard input.
+# run_suite STATUS [OPTION...]: runs the test file on standard input.
 run_suite() {
 	cat >"$LAB/inner_test.sh"
-	assert_status "$1" tests/run.sh -d "$LAB"
+	assert_status "$1" tests/run.sh -d "$LAB" "${@:2}"
 }
 
 test_every_way_to_fail_is_counted() {
@@ -26,6 +26,12 @@ test_every_way_to_fail_is_counted() {
 	END
 	assert_eq "${OUTPUT##*$'\n'}" '1 passed, 11 failed, 1 skipped'
 	assert_contains "$OUTPUT" 'no such disk'
+}
+
+test_a_command_beside_the_tests_counts_as_one() {
+	run_suite 1 -b 'echo untidy; false' <<<'test_passing() { true; }'
+	assert_eq "${OUTPUT##*$'\n'}" '1 passed, 1 failed, 0 skipped'
+	assert_grep '^ +untidy$' <(echo "$OUTPUT")
 }
 
 test_a_test_that_hangs_on_its_disk_times_out_and_leaves_nothing() {
