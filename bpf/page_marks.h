@@ -74,9 +74,9 @@ static __always_inline void count_folio(struct mark_walk *walk, struct folio *fo
 /* Returns the node to go down to, or NULL once it has moved the walk on. */
 static __outlined struct xa_node *pass_node(struct mark_walk *walk, struct xa_node *node)
 {
-	struct xa_node___writes *marked = (void *)node;
-	unsigned long *tags = __builtin_preserve_access_index(&marked->marks[0][0]);
 	void **slots = __builtin_preserve_access_index(&node->slots[0]);
+	/* They follow the slots. BTF gives them one dimension or two, depending on pahole. */
+	void **tags = slots + XA_CHUNK_SIZE;
 	__u64 marks = read_word(tags + walk->tag), shift = BPF_CORE_READ(node, shift) & 63;
 	__u64 slot = (walk->index >> shift) % XA_CHUNK_SIZE, head = slot, entry, ahead;
 

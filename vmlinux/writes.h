@@ -22,10 +22,6 @@ struct hlist_head___writes {
 	struct hlist_node___writes *first;
 };
 
-struct xa_node___writes {
-	unsigned long marks[3][1];
-};
-
 struct inode___writes {
 	unsigned int i_nlink;
 	struct hlist_head___writes i_dentry;
