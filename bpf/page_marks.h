@@ -10,11 +10,12 @@
 #include "write_events.h"
 #include "writes.h"
 
-/* A step covers 64 pages or more, so this reaches 16 GiB in one piece, in some 30 ms. */
-#define MARK_STEPS_MAX 65536
+/* A step passes about four nodes and 64 pages or more, so this reaches 16 GiB, in some 30 ms. */
+#define MARK_NODES_MAX 262144
 
 struct mark_walk {
 	struct address_space *mapping;
+	struct xa_node *node; /* on the way down to index; NULL to start at the root */
 	__u64 index;
 	__u64 end;
 	__u64 pages;
@@ -103,20 +104,24 @@ static __outlined struct xa_node *pass_node(struct mark_walk *walk, struct xa_no
 	return NULL;
 }
 
-static long take_mark_step(__u32 step, struct mark_walk **context)
+/* One node a call, since the verifier would go through a loop over the levels once for each. */
+static long take_next_node(__u32 count, struct mark_walk **context)
 {
 	struct mark_walk *walk = *context;
 	struct address_space *mapping = walk->mapping;
-	unsigned long root = (unsigned long)BPF_CORE_READ(mapping, i_pages.xa_head);
-	struct xa_node *node = (struct xa_node *)(root - 2);
+	struct xa_node *node = walk->node;
 
-	if ((root & 3) != 2 || walk->index >= walk->end ||
-	    walk->index >> (BPF_CORE_READ(node, shift) & 63) >= XA_CHUNK_SIZE)
-		return 1;
-	for (int level = 0; level < XA_MAX_LEVELS && node; level++)
-		node = pass_node(walk, node);
-	walk->steps++;
-	return node || (walk->first_is_enough && walk->pages);
+	if (!node) {
+		unsigned long root = (unsigned long)BPF_CORE_READ(mapping, i_pages.xa_head);
+
+		node = (struct xa_node *)(root - 2);
+		if ((root & 3) != 2 || walk->index >= walk->end ||
+		    walk->index >> (BPF_CORE_READ(node, shift) & 63) >= XA_CHUNK_SIZE)
+			return 1;
+		walk->steps++;
+	}
+	walk->node = pass_node(walk, node);
+	return walk->first_is_enough && walk->pages;
 }
 
 /* Sets walk->pages and walk->first, for walk->mapping below walk->end. */
@@ -128,5 +133,6 @@ static __outlined void walk_marks(struct mark_walk *walk, __u32 tag, __u64 from,
 	walk->first_is_enough = first_is_enough;
 	walk->pages = 0;
 	walk->first = WRITE_NO_PAGE;
-	bpf_loop(MARK_STEPS_MAX, take_mark_step, &walk, 0);
+	walk->node = NULL;
+	bpf_loop(MARK_NODES_MAX, take_next_node, &walk, 0);
 }
