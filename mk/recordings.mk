@@ -6,9 +6,14 @@ RECORDING_FUZZ_OBJECTS := $(patsubst %.c,$(RECORDING_FUZZ).objects/%.o,\
 	$(filter-out %/main.c,$(AGENT_SOURCES)) $(wildcard tests/fuzz/recording/*.c))
 TEST_PROGRAMS += $(RECORDING_FUZZ)
 
+# The simulator's loops run for every page: sanitized, but counting their branches would take most of the time.
+FUZZ_COVERAGE = -fsanitize=fuzzer-no-link
+$(patsubst %,$(RECORDING_FUZZ).objects/agent/%.o,simulate/cache simulate/readahead simulate/recent \
+	util/table model/ondemand model/interleaved): FUZZ_COVERAGE =
+
 $(RECORDING_FUZZ).objects/%.o: %.c
 	@mkdir -p $(@D)
-	$(CLANG) $(AGENT_CFLAGS) -Wno-unknown-warning-option $(SANITIZE) -fsanitize=fuzzer-no-link \
+	$(CLANG) $(AGENT_CFLAGS) -Wno-unknown-warning-option $(SANITIZE) $(FUZZ_COVERAGE) \
 		-MMD -MP -c -o $@ $<
 
 $(filter $(RECORDING_FUZZ).objects/agent/probe/%,$(RECORDING_FUZZ_OBJECTS)): $(SKELETON)

@@ -43,7 +43,9 @@ const char *algorithm_name(unsigned int algorithm)
 void readahead_init(struct readahead *readahead, const struct survey *survey,
 		    enum algorithm algorithm, uint64_t memory_bytes)
 {
-	*readahead = (struct readahead){ .survey = survey, .algorithm = algorithm };
+	*readahead = (struct readahead){ .survey = survey,
+					 .algorithm = algorithm,
+					 .max_read_pages = UINT64_MAX };
 	cache_init(&readahead->cache, memory_bytes >> survey->page_shift);
 	recent_init(&readahead->readers, MAX_READERS, sizeof(struct reader));
 	for (size_t i = 0; i < survey->devices_count; i++)
@@ -81,6 +83,8 @@ static int fetch(const struct serving *serving, struct ondemand_window window, b
 			run_pages = 0;
 			continue;
 		}
+		if (serving->readahead->read_pages++ == serving->readahead->max_read_pages)
+			return -EDQUOT;
 		read.ios += run_pages++ % serving->io_pages == 0;
 		if (cache_add(&serving->readahead->cache, access->inode_id, index,
 			      index == ondemand_marker(&window), &disk->account))

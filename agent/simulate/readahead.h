@@ -20,6 +20,8 @@ struct readahead {
 	struct cache cache;
 	struct recent readers;
 	uint64_t now_ns;
+	uint64_t read_pages;
+	uint64_t max_read_pages; /* beyond this an access fails with -EDQUOT; no limit at first */
 };
 
 /* NULL past the last. */

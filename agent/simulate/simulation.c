@@ -14,6 +14,13 @@
 #define LAST_READ_AHEAD_KB 16384
 /* In place of a value: each device's own. */
 #define AS_RECORDED 0
+/*
+ * Each page read costs time to simulate, and a million random faults at 16 MiB read terabytes. A
+ * value that reads this much, and this many times what the smallest did, is given up with all above
+ * it.
+ */
+#define HOPELESS_BYTES (32 * GIB)
+#define HOPELESS_TIMES 16
 
 struct simulator {
 	const struct simulation_request *request;
@@ -22,6 +29,8 @@ struct simulator {
 	uint64_t events; /* in the first pass: a recording may still be growing */
 	struct survey survey;
 	struct readahead readahead;
+	uint64_t hopeless_pages; /* 0 until the smallest value has been tried */
+	bool gave_up;
 	bool overflowed;
 };
 
@@ -126,11 +135,16 @@ static int try_read_ahead(struct simulator *simulator, uint32_t read_ahead_kb)
 		readahead->read_ahead_kb[i] = read_ahead_kb == AS_RECORDED ?
 						      survey->devices[i].read_ahead_kb :
 						      read_ahead_kb;
+	if (simulator->hopeless_pages && read_ahead_kb != AS_RECORDED)
+		readahead->max_read_pages = simulator->hopeless_pages;
 	err = play(simulator, to_workload, workload);
 	if (!err)
 		err = workload_finish(workload);
 	readahead_finish(readahead);
-	for (size_t i = 0; i < survey->devices_count; i++)
+	if (!simulator->hopeless_pages)
+		simulator->hopeless_pages = MAX(HOPELESS_BYTES >> survey->page_shift,
+						readahead->read_pages * HOPELESS_TIMES);
+	for (size_t i = 0; i < survey->devices_count && !err; i++)
 		add_row(&result->tables[i], readahead->read_ahead_kb[i], &readahead->disks[i],
 			survey->page_shift);
 	simulator->overflowed |= readahead->cache.overflowed;
@@ -160,6 +174,9 @@ static int simulate_reads(struct simulator *simulator)
 	}
 	for (uint32_t kb = FIRST_READ_AHEAD_KB; kb <= LAST_READ_AHEAD_KB && !err; kb *= 2)
 		err = try_read_ahead(simulator, kb);
+	simulator->gave_up = err == -EDQUOT;
+	if (simulator->gave_up)
+		err = 0;
 	for (const struct simulated_table *table = result->tables;
 	     table < result->tables + survey->devices_count; table++)
 		lacks_recorded |= table->rows_count && !simulation_row(table, table->recorded);
@@ -219,6 +236,8 @@ static void add_notes(const struct simulator *simulator)
 		"Some random misses were only counted, and are placed at random in their files.");
 	note_if(result, prefetched && !survey->accesses,
 		"The agent was prefetching, and the reads that it served are missing.");
+	note_if(result, simulator->gave_up,
+		"Larger values are left out: they would read many times more than the smallest.");
 	note_if(result, survey->lost_events, "Events were lost, so some accesses are missing.");
 	note_if(result, result->cut, "The recording was cut short, and is used up to the cut.");
 	note_if(result, survey->omitted_devices,

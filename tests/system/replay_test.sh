@@ -145,3 +145,11 @@ test_a_newer_file_asks_for_a_newer_pagepilot() {
 	dd if="$LAB/trailer" of="$LAB/newer" bs=4 count=1 seek=3 conv=notrunc status=none
 	each_reader 1 "format version 99 and this pagepilot reads up to" "$LAB/newer"
 }
+
+test_every_reader_survives_fuzzing() {
+	mkdir "$LAB/corpus"
+	assert_status 0 "$BUILD/fuzz/recording" -seed=1 -runs=600 -max_total_time=10 -close_fd_mask=3 \
+		-artifact_prefix="$LAB/" "$LAB/corpus" "$RECORDINGS"
+	[[ $OUTPUT =~ Done\ ([0-9]+)\ runs ]]
+	assert_gt "${BASH_REMATCH[1]}" "$(find "$RECORDINGS" -type f | wc -l)" "the number of inputs"
+}

@@ -140,6 +140,18 @@ static void random_faults_waste_their_read_around(UNUSED void **state)
 	assert_int_equal(table->recommended, 16);
 }
 
+static void values_that_would_read_terabytes_are_given_up_with_a_note(UNUSED void **state)
+{
+	const struct simulated_table *table;
+
+	begin(0, 16, 1);
+	for (uint64_t i = 0; i < 2100; i++)
+		window(1, TRIGGER_FAULT, WINDOW_MAPPED, 4096 + i * 8191 % 500000, 0, 0);
+	table = simulate(ALGORITHM_INTERLEAVED, MIB);
+	assert_int_equal(table->rows[table->rows_count - 1].setting, 8192);
+	assert_non_null(strstr(scene.simulation->notes[2], "left out"));
+}
+
 static void a_hint_of_random_access_makes_the_setting_irrelevant(UNUSED void **state)
 {
 	const struct simulated_table *table;
@@ -259,6 +271,7 @@ int main(void)
 		cmocka_unit_test(a_stream_is_rebuilt_from_its_markers_and_wants_a_large_window),
 		cmocka_unit_test(a_stream_cut_off_by_the_end_is_not_charged_for_its_last_windows),
 		cmocka_unit_test(random_faults_waste_their_read_around),
+		cmocka_unit_test(values_that_would_read_terabytes_are_given_up_with_a_note),
 		cmocka_unit_test(a_hint_of_random_access_makes_the_setting_irrelevant),
 		cmocka_unit_test(streams_thrash_once_two_windows_each_exceed_the_memory),
 		cmocka_unit_test(plain_on_demand_alone_fails_on_strict_alternation),

@@ -11,23 +11,24 @@
 #include <zlib.h>
 
 #include "cmd/command.h"
+#include "simulate/readahead.h"
 
 REGISTRY(commands);
 
-/* One for each input, chosen by its checksum: all of them each time would be ten times slower. */
+/* One for each input, chosen by its checksum: all of them each time would be many times slower. */
 static const struct invocation {
 	const char *command;
 	unsigned int flags;
-	const char *algorithm;
 } invocations[] = {
-	{ "report", 0, NULL },
-	{ "report", OPT_JSON, NULL },
-	{ "trace", 0, NULL },
-	{ "trace", OPT_JSON, NULL },
-	{ "top", OPT_BATCH, NULL },
-	{ "run", OPT_DRY_RUN, NULL },
-	{ "simulate", 0, "interleaved" },
-	{ "simulate", OPT_JSON, "unconsumed" },
+	{ "report", 0 },
+	{ "report", OPT_JSON },
+	{ "trace", 0 },
+	{ "trace", OPT_JSON },
+	{ "top", OPT_BATCH },
+	{ "run", OPT_DRY_RUN },
+	{ "run", OPT_DRY_RUN | OPT_SET },
+	{ "simulate", 0 },
+	{ "simulate", OPT_JSON },
 };
 
 const char *fuzz_file(const uint8_t *data, size_t size)
@@ -58,11 +59,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	const struct invocation *invocation =
 		&invocations[adler32(1, data, size) % ARRAY_SIZE(invocations)];
-	const struct options options = { .given = OPT_INPUT | invocation->flags,
-					 .input = fuzz_file(data, size),
-					 .algorithm = invocation->algorithm,
-					 .config_dir = "/nonexistent",
-					 .state_dir = "/nonexistent" };
+	const struct options options = {
+		.given = OPT_INPUT | invocation->flags,
+		.input = fuzz_file(data, size),
+		.algorithm = algorithm_name(size % (ALGORITHM_UNCONSUMED + 1)),
+		.settings = { { "write_behind=sequential" }, !!(invocation->flags & OPT_SET) },
+		.config_dir = "/nonexistent",
+		.state_dir = "/nonexistent"
+	};
 	sigset_t mask;
 	int status;
 
