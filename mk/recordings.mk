@@ -11,9 +11,10 @@ FUZZ_COVERAGE = -fsanitize=fuzzer-no-link
 $(patsubst %,$(RECORDING_FUZZ).objects/agent/%.o,simulate/cache simulate/readahead simulate/recent \
 	util/table model/ondemand model/interleaved): FUZZ_COVERAGE =
 
+# Warnings are left to the main build and to lint.
 $(RECORDING_FUZZ).objects/%.o: %.c
 	@mkdir -p $(@D)
-	$(CLANG) $(AGENT_CFLAGS) -Wno-unknown-warning-option $(SANITIZE) $(FUZZ_COVERAGE) \
+	$(CLANG) $(AGENT_CFLAGS) -w $(SANITIZE) $(FUZZ_COVERAGE) \
 		-MMD -MP -c -o $@ $<
 
 $(filter $(RECORDING_FUZZ).objects/agent/probe/%,$(RECORDING_FUZZ_OBJECTS)): $(SKELETON)
