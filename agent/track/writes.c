@@ -45,18 +45,35 @@ static void forget(struct writes *writes, struct write_stream *stream)
 	drop(writes, stream);
 }
 
+static void requeue(struct writes *writes, struct write_stream *stream,
+		    enum write_activity activity)
+{
+	TAILQ_REMOVE(&writes->lists[stream->activity], stream, list);
+	stream->activity = activity;
+	TAILQ_INSERT_TAIL(&writes->lists[activity], stream, list);
+}
+
 static void make_room(struct writes *writes)
 {
-	struct write_stream *stream, *least = NULL;
-	int seen = 0;
+	struct write_stream *candidates[DROP_CANDIDATES], *stream, *least = NULL;
+	size_t count = 0;
 
-	for (size_t i = 0; i < WRITE_ACTIVITIES; i++)
-		for (stream = TAILQ_FIRST(&writes->lists[i]); stream && seen++ < DROP_CANDIDATES;
-		     stream = TAILQ_NEXT(stream, list))
+	for (size_t i = 0; i < WRITE_ACTIVITIES; i++) {
+		TAILQ_FOREACH(stream, &writes->lists[i], list) {
+			if (count == DROP_CANDIDATES)
+				break;
+			candidates[count++] = stream;
 			if (!least || stream->written_bytes < least->written_bytes)
 				least = stream;
-	if (least)
-		forget(writes, least);
+		}
+	}
+	if (!least)
+		return;
+	/* Or the large ones would gather at the front, until there was no other to choose. */
+	for (size_t i = 0; i < count; i++)
+		if (candidates[i]->written_bytes > least->written_bytes)
+			requeue(writes, candidates[i], candidates[i]->activity);
+	forget(writes, least);
 	writes->dropped_streams++;
 }
 
@@ -128,14 +145,6 @@ static void take_state(struct writes *writes, struct write_stream *stream,
 static bool is_clean(const struct write_stream *stream)
 {
 	return !stream->dirty_bytes && !stream->in_flight_bytes;
-}
-
-static void requeue(struct writes *writes, struct write_stream *stream,
-		    enum write_activity activity)
-{
-	TAILQ_REMOVE(&writes->lists[stream->activity], stream, list);
-	stream->activity = activity;
-	TAILQ_INSERT_TAIL(&writes->lists[activity], stream, list);
 }
 
 static void take_written(struct writes *writes, const struct written_event *event)

@@ -224,6 +224,21 @@ static void tables_are_bounded_and_empty_themselves(void **state UNUSED)
 	assert_int_equal(table_count(&scene.writes.streams) + table_count(&scene.lanes.lanes), 0);
 }
 
+static void a_full_table_keeps_the_large_streams_among_many_small_ones(void **state UNUSED)
+{
+	const uint64_t streams = 2 * WRITE_STREAMS_MAX, large_every = 12;
+
+	begin(NULL);
+	for (uint64_t id = 0; id < streams; id++) {
+		struct written_event event = { .state = { id, id % large_every ? 20 : 2000 } };
+
+		write_scene_announce(&scene, id);
+		write_scene_send(&scene, &event, EVENT_WRITTEN, sizeof(event));
+	}
+	for (uint64_t id = 0; id < streams; id += large_every)
+		assert_non_null(table_find(&scene.writes.streams, id));
+}
+
 static void no_event_can_break_the_counts(void **state UNUSED)
 {
 	struct snapshot *snapshot = calloc(1, sizeof(*snapshot));
@@ -277,6 +292,7 @@ int main(void)
 		scene_test(the_throttle_stays_while_its_writer_waits_for_the_disk),
 		cmocka_unit_test(a_refused_throttle_is_not_tried_again_at_once),
 		scene_test(tables_are_bounded_and_empty_themselves),
+		scene_test(a_full_table_keeps_the_large_streams_among_many_small_ones),
 		scene_test(no_event_can_break_the_counts),
 	};
 
