@@ -7,6 +7,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "simulate/swap.h"
 #include "simulate/workload.h"
 
 /* The powers of two within the default readahead_min and readahead_max. */
@@ -29,6 +30,7 @@ struct simulator {
 	uint64_t events; /* in the first pass: a recording may still be growing */
 	struct survey survey;
 	struct readahead readahead;
+	struct swap_simulation swap;
 	uint64_t hopeless_pages; /* 0 until the smallest value has been tried */
 	bool gave_up;
 	bool overflowed;
@@ -61,9 +63,13 @@ static int play(struct simulator *simulator, event_sink *sink, void *context)
 	return result;
 }
 
-static int to_survey(void *survey, const struct event *event)
+/* Swap needs no cache, so all its values ride along on the first pass. */
+static int to_survey_and_swap(void *context, const struct event *event)
 {
-	return survey_event(survey, event);
+	struct simulator *simulator = context;
+	int err = survey_event(&simulator->survey, event);
+
+	return err ? err : swap_simulation_event(&simulator->swap, event);
 }
 
 static int to_workload(void *workload, const struct event *event)
@@ -191,6 +197,23 @@ static int simulate_reads(struct simulator *simulator)
 	return err;
 }
 
+static void tabulate_swap(struct simulator *simulator)
+{
+	const struct swap_simulation *swap = &simulator->swap;
+	struct simulated_table *table = &simulator->result->swap;
+	uint32_t page_shift = simulator->survey.page_shift;
+
+	table->rows = simulator->result->swap_rows;
+	table->recorded = table->recommended = swap->recorded_page_cluster;
+	table->recorded_read_bytes = swap->recorded_pages << page_shift;
+	for (uint32_t i = 0; i < SWAP_PAGE_CLUSTERS; i++)
+		add_row(table, i, &swap->disks[i], page_shift);
+	/* A larger value acts as the largest. */
+	add_row(table, table->recorded, &swap->disks[SWAP_PAGE_CLUSTERS - 1], page_shift);
+	if (table->rows_count)
+		recommend(table);
+}
+
 static void choose_memory(struct simulator *simulator)
 {
 	uint64_t evicting_bytes = survey_cache_bytes(&simulator->survey);
@@ -238,6 +261,11 @@ static void add_notes(const struct simulator *simulator)
 		"The agent was prefetching, and the reads that it served are missing.");
 	note_if(result, simulator->gave_up,
 		"Larger values are left out: they would read many times more than the smallest.");
+	note_if(result, result->swap.rows_count,
+		"Swap faults are reduced to runs of adjacent pages. Each window counts as one I/O, "
+		"and what unused pages push out of memory is not modelled.");
+	note_if(result, result->swap.rows_count && simulator->swap.in_memory,
+		"Some swap is on zram, where page-cluster hardly matters and the times do not hold.");
 	note_if(result, survey->lost_events, "Events were lost, so some accesses are missing.");
 	note_if(result, result->cut, "The recording was cut short, and is used up to the cut.");
 	note_if(result, survey->omitted_devices,
@@ -257,7 +285,9 @@ static int simulate(struct simulator *simulator)
 		return -ESPIPE;
 	}
 	survey_init(&simulator->survey);
-	err = play(simulator, to_survey, &simulator->survey);
+	swap_simulation_init(&simulator->swap);
+	err = play(simulator, to_survey_and_swap, simulator);
+	swap_simulation_finish(&simulator->swap);
 	survey_finish(&simulator->survey);
 	if (err)
 		return err;
@@ -266,6 +296,7 @@ static int simulate(struct simulator *simulator)
 	simulator->result->lost_events = simulator->survey.lost_events;
 	choose_memory(simulator);
 	err = simulate_reads(simulator);
+	tabulate_swap(simulator);
 	add_notes(simulator);
 	return err;
 }

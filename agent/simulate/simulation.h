@@ -54,12 +54,14 @@ struct simulation {
 	uint64_t lost_events;
 	struct simulated_table *devices; /* those that were read from, once it has run */
 	size_t devices_count;
+	struct simulated_table swap;
 	const char *notes[SIMULATION_MAX_NOTES]; /* what the estimate rests on */
 	size_t notes_count;
 
 	/* What the pointers above point into. */
 	struct simulated_table tables[SURVEY_MAX_DEVICES];
 	struct simulated_row rows[SURVEY_MAX_DEVICES][SIMULATION_MAX_ROWS];
+	struct simulated_row swap_rows[SIMULATION_MAX_ROWS];
 };
 
 /* Reads the file once for each setting. Returns 0 and a result to free(), or -errno and error. */

@@ -48,6 +48,12 @@ static const struct json_field device_row_fields[] = {
 	{ .name = "outcome", .kind = FIELD_INLINE, .fields = outcome_fields },
 	{ 0 },
 };
+
+static const struct json_field swap_row_fields[] = {
+	SETTING("page_cluster", setting),
+	{ .name = "outcome", .kind = FIELD_INLINE, .fields = outcome_fields },
+	{ 0 },
+};
 #undef RECORD
 
 #define RECORD struct simulated_table
@@ -61,6 +67,15 @@ static const struct json_field device_fields[] = {
 	FIELD_LIST_OF(rows, device_row_fields),
 	{ 0 },
 };
+
+static const struct json_field swap_fields[] = {
+	SETTING("recorded_page_cluster", recorded),
+	SETTING("recommended_page_cluster", recommended),
+	FIELD(recorded_read_bytes),
+	FIELD_AS(cost_model, FIELD_OBJECT, .fields = model_fields),
+	FIELD_LIST_OF(rows, swap_row_fields),
+	{ 0 },
+};
 #undef RECORD
 
 #define RECORD struct simulation
@@ -72,6 +87,7 @@ static const struct json_field simulation_fields[] = {
 	FIELD(cut),
 	FIELD(lost_events),
 	FIELD_LIST_OF(devices, device_fields),
+	FIELD_AS(swap, FIELD_OBJECT, .fields = swap_fields),
 	{ 0 },
 };
 #undef RECORD

@@ -91,8 +91,15 @@ void simulation_print_text(FILE *out, const struct simulation *simulation)
 		    table->recorded);
 		print_table(out, table, "read_ahead_kb");
 	}
-	if (!simulation->devices_count)
-		fputs("\nNothing was read from a device, so there is nothing to simulate.\n", out);
+	if (simulation->swap.rows_count) {
+		fprintf(out, "\nSwap really read %s with page-cluster %u.\n",
+			text_bytes(simulation->swap.recorded_read_bytes),
+			simulation->swap.recorded);
+		print_table(out, &simulation->swap, "page-cluster");
+	} else if (!simulation->devices_count) {
+		fputs("\nNothing was read from a device or swap: there is nothing to simulate.\n",
+		      out);
+	}
 	if (simulation->notes_count)
 		fputs("\nThe estimate rests on this:\n", out);
 	for (size_t i = 0; i < simulation->notes_count; i++)

@@ -8,6 +8,7 @@
 
 #include "probe/recorder.h"
 #include "seeded.h"
+#include "swap_events.h"
 
 #define PAGE_BYTES (4 * KIB)
 #define FILE_PAGES (1U << 19)
@@ -247,6 +248,46 @@ static void the_cache_size_follows_from_when_pages_were_reclaimed(UNUSED void **
 	assert_int_equal(scene.simulation->memory_bytes, 3 * MIB);
 }
 
+/* Windows of one size, whose faults are step slots apart and whose readahead is all used. */
+static const struct simulated_table *simulate_swap(uint32_t page_cluster, uint16_t pages,
+						   uint64_t step, uint64_t threads)
+{
+	begin(0, 128, 0);
+	EMIT(EVENT_SWAP_STATE, struct swap_state_event, .page_cluster = page_cluster, .areas = 1);
+	for (uint64_t i = 1; i <= 3200U / pages; i++)
+		for (uint64_t base = 0; base < threads << 32; base += UINT64_C(1) << 32)
+			EMIT(EVENT_SWAP_IN, struct swap_in_event, .process_id = 1,
+			     .slot = base + i * step, .previous_slot = base + (i - 1) * step,
+			     .pages = pages, .readahead_pages = pages - 1,
+			     .faults_between = pages - 1);
+	simulate(ALGORITHM_INTERLEAVED, 0);
+	return &scene.simulation->swap;
+}
+
+static void sequential_swap_ins_want_the_largest_page_cluster(UNUSED void **state)
+{
+	const struct simulated_table *table = simulate_swap(0, 1, 1, 1);
+
+	assert_int_equal(simulation_row(table, 0)->ios, 3200);
+	assert_in_range(simulation_row(table, 3)->ios, 400, 403);
+	assert_in_range(simulation_row(table, 5)->ios, 100, 104);
+	assert_int_equal(table->recommended, 5);
+	/* From full windows too, in scattered slots, and in two threads that take turns. */
+	table = simulate_swap(3, 8, 1000, 2);
+	assert_in_range(simulation_row(table, 5)->ios, 200, 208);
+	assert_int_equal(table->recommended, 5);
+}
+
+static void random_swap_ins_close_the_window_whatever_the_page_cluster(UNUSED void **state)
+{
+	const struct simulated_table *table = simulate_swap(7, 1, 1000, 1);
+
+	assert_int_equal(table->rows_count, 7);
+	assert_int_equal(simulation_row(table, 5)->ios, 3200);
+	assert_int_equal(simulation_row(table, 5)->wasted_bytes, (7 + 3 + 1) * PAGE_BYTES);
+	assert_int_equal(table->recommended, 7);
+}
+
 static void the_text_states_its_grounds_and_escapes_names(UNUSED void **state)
 {
 	size_t bytes;
@@ -279,6 +320,8 @@ int main(void)
 		cmocka_unit_test(only_dropped_pages_are_read_again),
 		cmocka_unit_test(pages_in_repeated_use_outlast_a_scan),
 		cmocka_unit_test(the_cache_size_follows_from_when_pages_were_reclaimed),
+		cmocka_unit_test(sequential_swap_ins_want_the_largest_page_cluster),
+		cmocka_unit_test(random_swap_ins_close_the_window_whatever_the_page_cluster),
 		cmocka_unit_test(the_text_states_its_grounds_and_escapes_names),
 	};
 

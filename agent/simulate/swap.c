@@ -1,0 +1,145 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "simulate/swap.h"
+
+#include <errno.h>
+
+#include "model/swap_window.h"
+#include "simulate/access.h"
+#include "swap_events.h"
+
+#define MAX_THREADS 4096
+
+struct swap_reader {
+	struct swap_window detector;
+	uint32_t ahead_pages; /* read, and next in the run */
+	uint64_t last_window;
+};
+
+/* Events name no thread, but each names its thread's previous slot, which is the key. */
+struct swap_thread {
+	struct recent_node node;
+	uint64_t position; /* in a made-up address space that keeps only what is adjacent */
+	uint64_t virtual_page;
+	uint32_t readahead_pages; /* of its last recorded window */
+	struct swap_reader readers[SWAP_PAGE_CLUSTERS];
+};
+
+void swap_simulation_init(struct swap_simulation *swap)
+{
+	*swap = (struct swap_simulation){ 0 };
+	recent_init(&swap->threads, MAX_THREADS, sizeof(struct swap_thread));
+	for (size_t i = 0; i < SWAP_PAGE_CLUSTERS; i++)
+		swap->disks[i].model = disk_model_of(false);
+}
+
+void swap_simulation_finish(struct swap_simulation *swap)
+{
+	recent_clear(&swap->threads);
+}
+
+static void read_window(struct disk *disk, struct swap_reader *reader, uint32_t pages)
+{
+	disk->account.read_pages += pages;
+	disk_read(disk, &(struct disk_window){ .ios = 1 }, &reader->last_window);
+}
+
+static void touch(struct disk *disk, struct swap_reader *reader, uint32_t page_cluster,
+		  uint64_t position, bool in_run)
+{
+	uint32_t pages;
+
+	disk->account.used_pages++;
+	if (in_run && reader->ahead_pages) {
+		reader->ahead_pages--;
+		swap_window_hit(&reader->detector);
+		return;
+	}
+	pages = swap_window_miss(&reader->detector, position, swap_window_max_pages(page_cluster));
+	read_window(disk, reader, pages);
+	disk->account.wasted_pages += reader->ahead_pages;
+	/* With no direction to go by, the kernel centres the window. */
+	reader->ahead_pages = in_run ? pages - 1 : pages / 2;
+	disk->account.wasted_pages += pages - 1 - reader->ahead_pages;
+}
+
+static void touch_next(struct swap_simulation *swap, struct swap_thread *thread, bool in_run)
+{
+	thread->position += in_run ? 1 : 2;
+	for (uint32_t i = 0; i < SWAP_PAGE_CLUSTERS; i++)
+		touch(&swap->disks[i], &thread->readers[i], i, thread->position, in_run);
+}
+
+static uint64_t distance(uint64_t a, uint64_t b)
+{
+	return a > b ? a - b : b - a;
+}
+
+/* Whether the fault is on the page after those that the thread has used, in either direction. */
+static bool continues_run(const struct swap_thread *thread, const struct swap_in_event *event,
+			  uint32_t hits)
+{
+	if (thread->virtual_page && event->virtual_page)
+		return distance(event->virtual_page, thread->virtual_page) <= hits + 1;
+	/* Slots need not be adjacent, but only a run uses up a whole window. */
+	return distance(event->slot, event->previous_slot) <= hits + 1 ||
+	       (hits > 1 && hits == thread->readahead_pages);
+}
+
+static struct swap_thread *thread_of(struct swap_simulation *swap,
+				     const struct swap_in_event *event)
+{
+	struct swap_thread *before = recent_find(
+		&swap->threads, table_key_pair(event->process_id, event->previous_slot));
+	struct swap_thread state = { 0 }, *thread;
+
+	for (size_t i = 0; i < SWAP_PAGE_CLUSTERS; i++)
+		state.readers[i].detector = SWAP_WINDOW_INIT;
+	if (before) {
+		state = *before;
+		recent_delete(&swap->threads, before);
+	}
+	thread = recent_use(&swap->threads, table_key_pair(event->process_id, event->slot));
+	if (thread) {
+		state.node = thread->node;
+		*thread = state;
+	}
+	return thread;
+}
+
+static int swap_in(struct swap_simulation *swap, const struct swap_in_event *event)
+{
+	struct swap_thread *thread = thread_of(swap, event);
+	uint32_t demand_pages = minus(event->pages, event->readahead_pages), hits;
+
+	if (!thread)
+		return -ENOMEM;
+	swap->recorded_pages += event->pages;
+	hits = MIN(event->faults_between, thread->readahead_pages);
+	for (uint32_t i = 0; i < hits; i++)
+		touch_next(swap, thread, true);
+	if (demand_pages == 1)
+		touch_next(swap, thread, continues_run(thread, event, hits));
+	/* MADV_WILLNEED and swapoff read the same whatever the setting. */
+	for (size_t i = 0; i < SWAP_PAGE_CLUSTERS && demand_pages > 1; i++) {
+		read_window(&swap->disks[i], &thread->readers[i], demand_pages);
+		swap->disks[i].account.used_pages += demand_pages;
+	}
+	thread->virtual_page = event->virtual_page;
+	thread->readahead_pages = MIN(event->readahead_pages, SWAP_IN_PAGES_MAX);
+	return 0;
+}
+
+int swap_simulation_event(struct swap_simulation *swap, const struct event *event)
+{
+	const struct swap_in_event *in = EVENT_OF(EVENT_SWAP_IN, struct swap_in_event, event);
+	const struct swap_state_event *state =
+		EVENT_OF(EVENT_SWAP_STATE, struct swap_state_event, event);
+	const struct swap_devices_event *devices =
+		EVENT_OF(EVENT_SWAP_DEVICES, struct swap_devices_event, event);
+
+	if (state && !swap->recorded_pages)
+		swap->recorded_page_cluster = state->page_cluster;
+	if (devices && devices->memory_areas)
+		swap->in_memory = true;
+	return in ? swap_in(swap, in) : 0;
+}
