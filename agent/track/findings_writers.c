@@ -67,7 +67,8 @@ static int check_burst(struct snapshot *snapshot, const struct snapshot_writer *
 	/* The writers' peaks may have come at different times, so only present levels add up. */
 	for (size_t i = 0; i < snapshot->writers_count; i++)
 		if (counts(snapshot, &snapshot->writers[i], worst->bdi))
-			burst_bytes += snapshot->writers[i].dirty_bytes;
+			burst_bytes += snapshot->writers[i].dirty_bytes +
+				       snapshot->writers[i].in_flight_bytes;
 	burst_bytes = MAX(burst_bytes, worst->peak_dirty_bytes);
 	if (burst_bytes < BURST_BYTES)
 		return 0;

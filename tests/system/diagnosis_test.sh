@@ -151,6 +151,18 @@ test_many_streams_thrash_under_a_memory_limit_and_one_does_not() {
 	assert_kinds
 }
 
+test_a_burst_of_dirty_pages_is_found_and_a_writer_that_syncs_is_not() {
+	lab_disk cloud-small 512
+	observe dd if=/dev/zero of="$MNT/dump" bs=1M count=256 status=none
+	assert_kinds dirty-burst
+	assert_says summary "$MNT/dump"
+	assert_says advice write_behind
+	lab_fast rm "$MNT/dump"
+	lab_control fast
+	observe dd if=/dev/zero of="$MNT/log" bs=4M count=48 oflag=dsync status=none
+	assert_kinds
+}
+
 scan_beside_random_reads() {
 	local scan
 	workload --size 64K --loop evict --rate 60M "$MNT/table" &

@@ -193,7 +193,7 @@ static void peaks_at_different_times_are_not_one_burst(void **state UNUSED)
 						  .peak_dirty_bytes = 16 * MIB };
 	assert_kinds(snapshot, "");
 	for (int i = 0; i < 50; i++)
-		snapshot->writers[i].dirty_bytes = 16 * MIB;
+		snapshot->writers[i].dirty_bytes = snapshot->writers[i].in_flight_bytes = 8 * MIB;
 	assert_kinds(snapshot, "dirty-burst");
 	assert_holds(snapshot->findings[0].summary, "800 MiB");
 	snapshot_free(snapshot);
