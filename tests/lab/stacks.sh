@@ -9,6 +9,8 @@
 
 STACK_FILE_MIB=16
 STACK_ENTER=()
+# A path that stack_reader's commands can make and see.
+STACK_SIGNAL=$LAB/go
 
 # stack_ready FILE BDI
 stack_ready() {
@@ -88,7 +90,7 @@ stack_container() {
 	wait_until test -e "$MNT/upper/started"
 	STACK_ENTER=(nsenter "--mount=/proc/$holder/ns/mnt" "--pid=/proc/$holder/ns/pid_for_children"
 		env PATH=/lab:/usr/bin)
-	FILE=$MNT/image/srv/data FILE_NAME=/srv/data SCOPE=$DEV
+	FILE=$MNT/image/srv/data FILE_NAME=/srv/data SCOPE=$DEV STACK_SIGNAL=/go
 }
 
 stack_container_init() {
@@ -132,6 +134,8 @@ stack_nfs() {
 	rpc.mountd --foreground --no-nfs-version 2 --no-nfs-version 3 &
 	lab_defer "rpc.nfsd 0; exportfs -ua; exportfs -f; umount /proc/fs/nfsd"
 	rpc.nfsd --no-nfs-version 3 --no-udp --host 127.0.0.1 2
+	# Else it opens nothing for 90 s, in case clients from before a restart come back.
+	echo Y >/proc/fs/nfsd/v4_end_grace
 	lab_defer "umount --force $front"
 	mount -t nfs4 127.0.0.1:/ "$front"
 	stack_ready "$front/data" "$(stack_mount_bdi "$front")"

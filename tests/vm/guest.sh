@@ -38,7 +38,7 @@ ip link set lo up
 echo "${mglru:?}" >sys/kernel/mm/lru_gen/enabled
 if [ "${pid1:?}" = systemd ]; then
 	# None of the host's services: only the job, and what it starts.
-	rm -rf etc/systemd/system etc/fstab
+	rm -rf etc/systemd/system etc/fstab usr/lib/systemd/system/*.wants usr/lib/systemd/system-generators
 	mkdir etc/systemd/system
 	cp /host/checkout/tests/vm/job.service etc/systemd/system/
 	exec switch_root /root /lib/systemd/systemd --unit=job.service

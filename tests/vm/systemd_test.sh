@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash
+# The installed unit, unscoped and in its sandbox: tests/vm/run.sh --systemd tests/run.sh -d tests/vm
+# lab: shared-mounts
+# lab: timeout 200
+
+POLICY=/etc/pagepilot/policy.d/test.conf
+
+install_unit() {
+	[[ ${VM_GUEST:-} && -d /run/systemd/system ]] || skip "it installs a service, so it needs a --systemd guest"
+	make --silent --old-file="${BUILD#"$ROOT"/}/pagepilot" install BUILD="${BUILD#"$ROOT"/}"
+	install -m 755 "$BUILD/lab/workload" /usr/local/bin/
+	mkdir -p "${POLICY%/*}"
+	AGENT_LOG=$LAB/agent-journal.log
+	journalctl --follow --lines=0 --output=cat --unit=pagepilot >"$AGENT_LOG" &
+	lab_defer "systemctl stop pagepilot"
+}
+
+# start_service NAME COMMAND...: as databases are run, with a user and mounts of its own.
+start_service() {
+	cat >"/run/systemd/system/$1.service" <<-END
+		[Service]
+		User=daemon
+		PrivateMounts=yes
+		Delegate=yes
+		StandardOutput=truncate:$LAB/$1.out
+		ExecStart=${*:2}
+	END
+	lab_defer "systemctl stop $1"
+	systemctl start "$1"
+}
+
+# private_file PATH MIB: one that only the services' user can reach.
+private_file() {
+	lab_file "$1" "$2"
+	chown daemon "$1"
+	chmod 600 "$1"
+}
+
+property() { systemctl show --value --property "$2" "$1"; }
+logged() { wait_until 30 grep -Eq -- "$1" "$AGENT_LOG"; }
+
+every_setting() {
+	grep -sH '' /sys/class/bdi/*/{read_ahead_kb,strict_limit,max_ratio} /proc/sys/vm/page-cluster || true
+}
+
+# The size of the requests that reach the disk shows the window of the one stream on it.
+requests_are() {
+	local bytes ios
+	bytes=$(lab_read_bytes) ios=$(lab_read_ios)
+	has_read_some() { (($(lab_read_ios) >= ios + 4)); }
+	wait_until has_read_some
+	lab_compare $((($(lab_read_bytes) - bytes) / ($(lab_read_ios) - ios) / 1024)) "$2" "a $1 b"
+}
+
+write_policy() {
+	cat >"$POLICY" <<-END
+		[default]
+		readahead = keep
+		[cgroup /system.slice/scan.service]
+		readahead = $1
+		[device $SPARE_DEV]
+		readahead = 2M
+	END
+}
+
+# The reader's own process asks the disk for little of what it reads.
+check_prefetched() {
+	local name=$1 pid
+	lab_evict "$MNT/backward"
+	start_service "$name" workload --pattern reverse --size 16K --rate 8M --hold "${@:2}" "$MNT/backward"
+	wait_until 30 test -s "$LAB/$name.out"
+	pid=$(property "$name" MainPID)
+	assert_lt "$(awk '$1 == "read_bytes:" { print $2 }' "/proc/$pid/io")" $((4 << 20)) "what $name fetched itself"
+	systemctl stop "$name"
+}
+
+test_the_service_tunes_reloads_survives_sigkill_and_leaves_every_setting_as_it_was() {
+	local before spare_bdi first_pid
+	install_unit
+	lab_device fast 8
+	SPARE_DEV=$DEV spare_bdi=$BDI
+	lab_disk cloud 96
+	private_file "$MNT/forward" 48
+	private_file "$MNT/backward" 8
+	before=$(every_setting)
+	write_policy 512K
+
+	systemctl start pagepilot
+	wait_until file_is "$spare_bdi/read_ahead_kb" 2048
+	check_prefetched backward
+	check_prefetched mapped --method mmap --close
+
+	start_service scan workload --size 64K --rate 8M --loop evict "$MNT/forward"
+	wait_until requests_are '>' 400
+	assert_contains "$(pagepilot status)" /system.slice/scan.service
+
+	write_policy 32K
+	systemctl reload pagepilot
+	wait_until requests_are '<' 40
+	echo 'readahead = much' >>"$POLICY"
+	refute systemctl --quiet reload pagepilot
+	logged 'reload refused'
+	write_policy 512K
+
+	first_pid=$(property pagepilot MainPID)
+	kill -KILL "$first_pid"
+	logged 'read_ahead_kb of .*2048 -> 128'
+	wait_until 30 systemctl --quiet is-active pagepilot
+	assert_ne "$(property pagepilot MainPID)" "$first_pid" "the main process"
+	assert_eq "$(property pagepilot NRestarts)" 1 "the number of restarts"
+	wait_until requests_are '>' 400
+
+	systemctl stop pagepilot
+	assert_eq "$(property pagepilot Result)" success "the unit's result"
+	assert_eq "$(every_setting)" "$before" "every setting"
+	wait_until requests_are '<' 160
+	assert requests_are '>' 100
+	assert_eq "$(ls -A /run/pagepilot 2>/dev/null)" "" "what is left in the state folder"
+	refute_grep 'cannot|denied|not permitted|Read-only' "$AGENT_LOG"
+}
