@@ -1,7 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
 # Runs one command in a QEMU guest, as root, in this checkout, and exits with its status.
-# shellcheck disable=SC2317 # functions that only a trap or another shell calls
 set -euo pipefail
 checkout=$(realpath "$(dirname "$0")/../..")
 
@@ -55,12 +54,13 @@ parse_options() {
 }
 
 write_job() {
+	local build=${BUILD:-build}
 	printf %s "$checkout" >"$scratch/.checkout"
 	rm -f "$scratch/.status"
 	: >"$scratch/.output"
 	cat >"$scratch/.job" <<-EOF
 		export PATH=/usr/sbin:/usr/bin:/usr/local/bin HOME=/root LANG=C.UTF-8
-		export VM_GUEST=$series LAB_SLOWDOWN=3
+		export VM_GUEST=$series LAB_SLOWDOWN=2 BUILD=${build@Q}
 		modprobe -a loop fuse
 		cd ${checkout@Q}
 		(${command[*]@Q}) </dev/null >>/scratch/.output 2>&1
@@ -97,7 +97,8 @@ start_guest() {
 	local clock=(-icount 'shift=0,sleep=on') words
 	((cpus == 1)) || clock=()
 	words="console=ttyS0 loglevel=5 panic=-1 mitigations=off cryptomgr.notests no_timer_check"
-	words+=" init_on_alloc=0 tsc=reliable cgroup_no_v1=all pid1=$pid1 mglru=$([[ $mglru == on ]] && echo y || echo n)"
+	# Without address randomisation QEMU translates each program once, not each time that it runs.
+	words+=" norandmaps init_on_alloc=0 tsc=reliable cgroup_no_v1=all pid1=$pid1 mglru=$([[ $mglru == on ]] && echo y || echo n)"
 	timeout --foreground "$timeout_s" qemu-system-x86_64 -nodefaults -no-user-config -no-reboot \
 		-display none -nic none -accel tcg "${clock[@]}" -cpu qemu64,+rdrand,+popcnt -smp "$cpus" \
 		-machine q35,sata=off,smbus=off,memory-backend=ram -m "$memory_mib" \
@@ -117,7 +118,7 @@ clean_up() {
 }
 
 parse_options "$@"
-kernel=$(realpath -m "${VM_KERNELS:-$checkout/build/vm}/$series")
+kernel=$(realpath -m "${VM_KERNELS:-$checkout/${BUILD:-build}/vm}/$series")
 "$checkout/tests/vm/fetch.sh" "$series" "$kernel" || exit "$BROKEN"
 work=$(mktemp -d)
 trap clean_up EXIT

@@ -87,13 +87,14 @@ test_the_service_tunes_reloads_survives_sigkill_and_leaves_every_setting_as_it_w
 	write_policy 512K
 
 	systemctl start pagepilot
+	head -c 1 "$SPARE_DEV" >/dev/null
 	wait_until file_is "$spare_bdi/read_ahead_kb" 2048
 	check_prefetched backward
 	check_prefetched mapped --method mmap --close
 
-	start_service scan workload --size 64K --rate 8M --loop evict "$MNT/forward"
+	start_service scan workload --size 16K --rate 8M --loop evict "$MNT/forward"
 	wait_until requests_are '>' 400
-	assert_contains "$(pagepilot status)" /system.slice/scan.service
+	assert_contains "$(pagepilot status)" "window of $MNT/forward: 128 KiB -> 512 KiB"
 
 	write_policy 32K
 	systemctl reload pagepilot
