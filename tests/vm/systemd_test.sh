@@ -4,12 +4,14 @@
 # lab: shared-mounts
 # lab: timeout 200
 
+. "$ROOT/tests/lab/writes.sh"
+
 POLICY=/etc/pagepilot/policy.d/test.conf
 
 install_unit() {
 	[[ ${VM_GUEST:-} && -d /run/systemd/system ]] || skip "it installs a service, so it needs a --systemd guest"
 	make --silent --old-file="${BUILD#"$ROOT"/}/pagepilot" install BUILD="${BUILD#"$ROOT"/}"
-	install -m 755 "$BUILD/lab/workload" /usr/local/bin/
+	install -m 755 "$BUILD"/lab/{workload,writer} /usr/local/bin/
 	mkdir -p "${POLICY%/*}"
 	AGENT_LOG=$LAB/agent-journal.log
 	journalctl --follow --lines=0 --output=cat --unit=pagepilot >"$AGENT_LOG" &
@@ -59,6 +61,10 @@ write_policy() {
 		readahead = keep
 		[cgroup /system.slice/scan.service]
 		readahead = $1
+		[cgroup /system.slice/backup.service]
+		write_behind = append
+		write_behind_window = 2M
+		write_behind_throttle = on
 		[device $SPARE_DEV]
 		readahead = 2M
 	END
@@ -75,22 +81,35 @@ check_prefetched() {
 	systemctl stop "$name"
 }
 
+# Left to itself, the kernel would keep these few megabytes dirty for 30 s.
+check_written_behind() {
+	local before_bytes
+	install -d -m 700 -o daemon "$MNT/backup"
+	before_bytes=$(lab_written_bytes)
+	start_service backup writer "$MNT/backup/dump" open=create rate=16M write=12M hold
+	logged "write_behind of $MNT/backup/dump: off -> append"
+	wait_until 10 written_since "$before_bytes" $((8 * MIB))
+	[[ ! -e $BDI/strict_limit ]] || logged "dirty_limit of ${DEV#/dev/}"
+	systemctl stop backup
+	wait_until 10 written_since "$before_bytes" $((12 * MIB))
+}
+
 test_the_service_tunes_reloads_survives_sigkill_and_leaves_every_setting_as_it_was() {
 	local before spare_bdi first_pid
 	install_unit
 	lab_device fast 8
 	SPARE_DEV=$DEV spare_bdi=$BDI
-	lab_disk cloud 96
+	lab_disk cloud 128
 	private_file "$MNT/forward" 48
 	private_file "$MNT/backward" 8
 	before=$(every_setting)
 	write_policy 512K
 
 	systemctl start pagepilot
-	head -c 1 "$SPARE_DEV" >/dev/null
 	wait_until file_is "$spare_bdi/read_ahead_kb" 2048
 	check_prefetched backward
 	check_prefetched mapped --method mmap --close
+	check_written_behind
 
 	start_service scan workload --size 16K --rate 8M --loop evict "$MNT/forward"
 	wait_until requests_are '>' 400
