@@ -71,8 +71,11 @@ static void close_object(struct loader *loader)
 
 int loader_open(struct loader *loader)
 {
+	/* Else libbpf seeks a missing type in the modules too, which takes CAP_SYS_ADMIN. */
+	LIBBPF_OPTS(bpf_object_open_opts, options, .btf_custom_path = KERNEL_BTF);
+
 	close_object(loader);
-	loader->skeleton = pagepilot_bpf__open();
+	loader->skeleton = pagepilot_bpf__open_opts(&options);
 	if (!loader->skeleton)
 		return -errno;
 	loader->object = loader->skeleton->obj;

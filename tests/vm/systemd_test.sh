@@ -105,7 +105,7 @@ test_the_service_tunes_reloads_survives_sigkill_and_leaves_every_setting_as_it_w
 	before=$(every_setting)
 	write_policy 512K
 
-	systemctl start pagepilot
+	systemctl start pagepilot || fail "$(journalctl --sync && journalctl --output=cat --unit=pagepilot)"
 	wait_until file_is "$spare_bdi/read_ahead_kb" 2048
 	check_prefetched backward
 	check_prefetched mapped --method mmap --close
