@@ -182,7 +182,8 @@ static void review_waste(struct tuning *tuning, struct tuned_file *tuned,
 	uint64_t wasted = outgrows_memory(tuning, tuned) ?
 				  unused :
 				  MIN(unused, minus(now.wasted_pages, then->wasted_pages));
-	uint64_t jumps = now.jumps.amount - then->jumps.amount;
+	uint64_t jumps = now.jumps.amount - then->jumps.amount, useful;
+	uint32_t modest = tuning_pages(tuning, MODEST_WINDOW_BYTES);
 	char reason[REASON_BYTES];
 
 	if (windows < REVIEW_WINDOWS || jumps < REVIEW_WINDOWS / 2 || !fetched ||
@@ -193,8 +194,12 @@ static void review_waste(struct tuning *tuning, struct tuned_file *tuned,
 	}
 	snprintf(reason, sizeof(reason), "%s access leaves %" PRIu64 "%% of what is read unused",
 		 pattern_name(file->votes.pattern), MIN(unused * 100 / fetched, 100));
-	shrink(tuning, tuned, shrunk(tuned, 2 * minus(fetched, unused) / jumps), MOTIVE_WASTE,
-	       reason, shrinking);
+	useful = 2 * minus(fetched, unused) / jumps;
+	/* Fault-around hides how much of a small record is used, so the last step is tried by
+	 * itself. */
+	if ((file->flags & WINDOW_MAPPED) && working_pages(tuned) > 2 * modest)
+		useful = MAX(useful, modest);
+	shrink(tuning, tuned, shrunk(tuned, useful), MOTIVE_WASTE, reason, shrinking);
 }
 
 bool propose_against_waste(struct tuning *tuning, struct tuned_device *device)

@@ -27,7 +27,7 @@ static bool wants_more(const struct tuning *tuning, const struct tuned_file *tun
 	const struct read_file *file = tuned->file;
 
 	return is_waiting_stream(tuning, tuned) && file->window_pages > tuned->want.pages / 2 &&
-	       tuned->want.pages < tuned->max_pages &&
+	       tuned->want.pages < MIN(tuned->max_pages, tuned_file_reach(tuned) / 2) &&
 	       tuning_now_ns(tuning) >= tuned->capped_until_ns &&
 	       file->thrash_misses == tuned->phase_start.thrash_misses;
 }
@@ -58,13 +58,6 @@ static uint32_t grown(const struct tuning *tuning, const struct tuned_device *de
 		    next >= device->lessons[shared].growth.pages)
 			return 0;
 	return (uint32_t)next;
-}
-
-static bool is_nearly_read(const struct read_file *file, uint32_t window_pages)
-{
-	return file->votes.pattern == PATTERN_SEQUENTIAL &&
-	       minus(file->size_pages, file->streams.runs[0].ahead) <
-		       (uint64_t)FEWEST_WINDOWS * window_pages;
 }
 
 static bool is_too_early_to_grow(const struct tuning *tuning, const struct tuned_device *device,
@@ -109,13 +102,13 @@ bool propose_growth(struct tuning *tuning, struct tuned_device *device)
 		return false;
 	device->trial_pages = 0;
 	TAILQ_FOREACH(tuned, &device->files, list) {
-		uint32_t room =
-			tuned->file->inode->reclaimed ? floor_pow2(tuned_file_room(tuned)) : pages;
+		uint32_t room = floor_pow2(
+			MIN(tuned_file_reach(tuned),
+			    tuned->file->inode->reclaimed ? tuned_file_room(tuned) : pages));
 		uint32_t own =
 			(uint32_t)clamp_u64(MIN(pages, room), tuned->min_pages, tuned->max_pages);
 
-		if (!wants_more(tuning, tuned) || own <= tuned->want.pages ||
-		    is_nearly_read(tuned->file, own))
+		if (!wants_more(tuning, tuned) || own <= tuned->want.pages)
 			continue;
 		changes +=
 			tuned_file_change(tuning, tuned, own, MOTIVE_STREAM, true,

@@ -4,11 +4,9 @@
 
 /* Many streams that start over at once look random for a moment. */
 #define NOT_FORWARD_NS (300 * NS_PER_MS)
-/* A larger window is worth a retune if the file has this many of them left. */
-#define WINDOWS_LEFT 2
 
 /* The window that the device's trials have settled on, for one more stream like theirs. */
-static void lift(struct tuning *tuning, struct tuned_file *tuned, const struct window_event *window)
+static void lift(struct tuning *tuning, struct tuned_file *tuned)
 {
 	const struct tuned_device *device = tuned->device;
 	const struct lessons *lessons = &device->lessons[tuned_device_is_shared(tuning, device)];
@@ -18,8 +16,7 @@ static void lift(struct tuning *tuning, struct tuned_file *tuned, const struct w
 	uint64_t streams = MAX(device->streams, pattern_streams(&tuned->file->votes));
 
 	while (pages > tuned->want.pages &&
-	       (pages > tuned->max_pages ||
-		(uint64_t)pages * WINDOWS_LEFT > minus(window->file_pages, window->start) ||
+	       (pages > tuned->max_pages || pages > tuned_file_reach(tuned) ||
 		(tuned->file->inode->reclaimed && pages > tuned_file_room(tuned)) ||
 		(!joins_trial &&
 		 pages * streams > (uint64_t)lessons->stream_pages * (lessons->streams + 1))))
@@ -49,7 +46,7 @@ void standing_rules_apply(struct tuning *tuning, struct tuned_file *tuned,
 			tuned_file_end(tuning, tuned, "it is no longer read at random");
 		else if ((window->flags & WINDOW_WAITS) && step->depth &&
 			 window->pages > tuned->have_pages / 2)
-			lift(tuning, tuned, window);
+			lift(tuning, tuned);
 	} else if (file->votes.pattern != PATTERN_RANDOM ||
 		   (!(file->flags & WINDOW_MAPPED) &&
 		    tuning_within(tuning, tuned->forward_ns, NOT_FORWARD_NS))) {

@@ -204,6 +204,8 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 		       enum motive motive, bool on_trial, const char *reason);
 /* Logs why, and asks for what the file would have without the agent. */
 void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char *why);
+/* The largest window that would not mostly be left unread where its runs end, or its file does. */
+uint32_t tuned_file_reach(const struct tuned_file *tuned);
 /* The largest window that the memory it has been seen to get can hold for each stream. */
 uint32_t tuned_file_room(const struct tuned_file *tuned);
 

@@ -16,6 +16,10 @@
 #define FLIP_MEMORY_NS NS_PER_S
 /* A stream holds up to two windows; the third is for the reclaim's lack of precision. */
 #define WINDOWS_IN_MEMORY 3
+/* A run leaves about a window and a half unread when it ends. */
+#define WINDOWS_PER_RUN 3
+/* A larger window is worth a retune if the file has this many of them left. */
+#define WINDOWS_LEFT 2
 
 struct owner {
 	struct table_node node;
@@ -70,6 +74,17 @@ uint32_t tuned_file_room(const struct tuned_file *tuned)
 	if (!file->inode->reclaimed)
 		pages = MAX(pages, file->counters.fetched_pages / own);
 	return (uint32_t)MIN(pages / WINDOWS_IN_MEMORY, UINT32_MAX);
+}
+
+uint32_t tuned_file_reach(const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+	uint64_t pages = pattern_run_pages(&file->votes) / WINDOWS_PER_RUN;
+
+	if (file->votes.pattern == PATTERN_SEQUENTIAL)
+		pages = MIN(pages,
+			    minus(file->size_pages, file->streams.runs[0].ahead) / WINDOWS_LEFT);
+	return (uint32_t)MIN(pages, UINT32_MAX);
 }
 
 static void disown(struct tuning *tuning, struct tuned_file *tuned)

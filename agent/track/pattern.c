@@ -96,3 +96,11 @@ uint32_t pattern_streams(const struct pattern_votes *votes)
 		return 0;
 	return pattern_is_forward(votes->pattern) ? depth(votes) : 1;
 }
+
+uint64_t pattern_run_pages(const struct pattern_votes *votes)
+{
+	/* Each stream that is still going has made one jump, to its start. */
+	if (votes->jumps < JUMPS_TO_JUDGE + depth(votes))
+		return UINT64_MAX;
+	return votes->advance_pages / votes->jumps;
+}

@@ -28,6 +28,9 @@ void pattern_vote_prefetch(struct pattern_votes *votes, uint32_t pages, uint64_t
 
 uint32_t pattern_streams(const struct pattern_votes *votes);
 
+/* The mean length of its runs, if they keep ending; else UINT64_MAX. */
+uint64_t pattern_run_pages(const struct pattern_votes *votes);
+
 static inline bool pattern_is_forward(enum pattern pattern)
 {
 	return pattern == PATTERN_SEQUENTIAL || pattern == PATTERN_INTERLEAVED;

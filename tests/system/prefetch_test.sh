@@ -34,6 +34,9 @@ has_worker() {
 	return 1
 }
 
+refute_worker_of() { ! AGENT_PID=$1 has_worker; }
+has_no_reads_in_flight() { (($(lab_device_stat 8 1) == 0)); }
+
 begin() {
 	lab_disk "${PROFILE:-cloud}" 400 "${FS:-ext4}"
 	echo 128 >"$BDI/read_ahead_kb"
@@ -129,9 +132,8 @@ test_prefetching_that_goes_unused_is_rolled_back() {
 	workload --pages 9000,8999,8998,8997,8996 --hold "$MNT/a" >/dev/null &
 	agent_wait_log "prefetch of $MNT/a: on -> off: rolled back: what was prefetched went unused"
 	assert_le "$(lab_cached_bytes "$MNT/a")" $((300 * 1024))
-	wait_until refute_worker
+	wait_until refute_worker_of "$AGENT_PID"
 }
-refute_worker() { ! has_worker; }
 
 test_policy_and_a_random_hint_each_turn_it_off() {
 	begin 8 --set prefetch=off
@@ -189,14 +191,18 @@ test_a_workers_death_is_harmless() {
 }
 
 test_status_and_a_separate_report_show_what_was_prefetched() {
-	local daemon counts='.files[] | select(.comm == "workload") | .pattern == "reverse" and
+	local daemon before counts='.files[] | select(.comm == "workload") | .pattern == "reverse" and
 		.prefetched_bytes > 0.75 * .fetched_bytes and .prefetch_used_bytes >= 8e6 and
 		.prefetch_wasted_bytes > 0 and .prefetch_used_bytes + .prefetch_wasted_bytes == .prefetched_bytes'
 	begin 64
-	daemon=$AGENT_PID
+	daemon=$AGENT_PID before=$(lab_read_bytes)
 	agent_start report --json --duration 600
 	prefetched --pattern reverse --bytes 12M
-	lab_evict "$MNT/a"
+	wait_until refute_worker_of "$daemon"
+	is_evicted() { lab_evict "$MNT/a" && (($(lab_cached_bytes "$MNT/a") == 0)); }
+	wait_until has_no_reads_in_flight
+	wait_until is_evicted
+	DISK_BYTES=$(($(lab_read_bytes) - before))
 	agent_stop
 	assert_json "$AGENT_OUT" "$counts"
 	assert_within "$(json "$AGENT_OUT" '.files[0].wasted_bytes')" $((DISK_BYTES - (12 << 20))) 10 wasted_bytes

@@ -95,7 +95,7 @@ test_random_faults_under_a_memory_limit_get_a_small_window() {
 	lab_limited workload --pattern random --method mmap --seconds 600 "$MNT/a" >/dev/null &
 	wait_until requests_exceed 200
 	agent_start run
-	agent_wait_log "window of $MNT/a: 2 MiB -> (16|32) KiB: random access leaves"
+	agent_wait_log "window of $MNT/a: 2 MiB -> 128 KiB: random access leaves"
 	agent_wait_log "window of $MNT/a: (16|32) KiB kept"
 	wait_until requests_are_under 48
 	agent_stop
