@@ -50,6 +50,9 @@ int enlist_drop_privileges(void)
 	if (setgroups(0, NULL) || setresgid(NOBODY, NOBODY, NOBODY) ||
 	    setresuid(NOBODY, NOBODY, NOBODY) || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0))
 		return -errno;
+	/* With fs.suid_dumpable at 1, nobody's other processes could take its open file. */
+	if (prctl(PR_SET_DUMPABLE, 0, 0, 0, 0))
+		return -errno;
 	/* A change of user clears this. */
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	return 0;

@@ -2,12 +2,14 @@
 /* The prefetch worker: it opens one file that a process is reading, and calls FADV_WILLNEED. */
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/pidfd.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "act/enlist.h"
@@ -34,19 +36,31 @@ static bool is_same_ino(uint64_t a, uint64_t b)
 	return (uint32_t)a == (uint32_t)b;
 }
 
+/* An overlayfs file shows the inode beneath only once it is open, so there the number must do. */
+static bool may_open(const struct fetch_target *target, int handle)
+{
+	struct open_file seen;
+	struct statfs fs;
+	struct stat st;
+
+	if (!open_files_describe(WORKER_ITERATOR, handle, &seen))
+		return seen.inode_id == target->inode_id && !(seen.flags & FILE_BLOCK_DEVICE);
+	return !fstatfs(handle, &fs) && fs.f_type == OVERLAYFS_SUPER_MAGIC && !fstat(handle, &st) &&
+	       S_ISREG(st.st_mode) && is_same_ino(st.st_ino, target->ino);
+}
+
 /*
  * A descriptor of its own keeps no flock alive. The link may lead anywhere by now, so it is first
- * followed with O_PATH, which opens nothing: no FIFO or device is ever opened.
+ * followed with O_PATH, which opens nothing: no other file, FIFO or device is ever opened.
  */
-static int reopen(const char *link, uint64_t ino)
+static int reopen(const char *link, const struct fetch_target *target)
 {
 	int handle = open(link, O_PATH | O_CLOEXEC), fd = -ENOENT;
 	char own[32];
-	struct stat st;
 
 	if (handle < 0)
 		return -errno;
-	if (!fstat(handle, &st) && S_ISREG(st.st_mode) && is_same_ino(st.st_ino, ino)) {
+	if (may_open(target, handle)) {
 		snprintf(own, sizeof(own), "/proc/self/fd/%d", handle);
 		fd = open(own, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
 		fd = fd < 0 ? -errno : fd;
@@ -80,7 +94,7 @@ static int reopen_mapping(const struct fetch_target *target, struct open_file *o
 		if (!readable || !is_same_ino(strtoull(field, NULL, 10), target->ino))
 			continue;
 		snprintf(link, sizeof(link), "/proc/%u/map_files/%lx-%lx", target->pid, low, high);
-		fd = reopen(link, target->ino);
+		fd = reopen(link, target);
 		if (fd >= 0 && !is_target(target, fd, own)) {
 			close(fd);
 			fd = -ENOENT;
@@ -110,7 +124,7 @@ static const char *open_target(struct fetch *fetch)
 	if (held) {
 		snprintf(link, sizeof(link), "/proc/%u/fd/%u", target->pid, theirs.fd);
 		fetch->fd = borrow ? open_files_borrow(target->pid, (int)theirs.fd) :
-				     reopen(link, target->ino);
+				     reopen(link, target);
 		if (fetch->fd >= 0 && !is_target(target, fetch->fd, &own))
 			return "";
 	} else {

@@ -17,6 +17,8 @@
 #define JOURNAL_VERSION 1
 #define JOURNAL_FILE "journal.json"
 #define JOURNAL_DRAFT "journal.new"
+#define BOOT_ID_FILE "/proc/sys/kernel/random/boot_id"
+#define BOOT_ID_LENGTH 36
 #define BOOT_ID_BYTES 40
 
 struct number_field {
@@ -76,10 +78,9 @@ struct journal_knob *journal_add_knob(struct journal *journal, const char *bdi, 
 	return knob;
 }
 
-static void read_boot_id(char id[BOOT_ID_BYTES])
+static int read_boot_id(char id[BOOT_ID_BYTES])
 {
-	if (file_read_text(id, BOOT_ID_BYTES, "/proc/sys/kernel/random/boot_id"))
-		id[0] = '\0';
+	return file_read_text(id, BOOT_ID_BYTES, BOOT_ID_FILE);
 }
 
 /* With a NULL name, appends to an array. Returns the value, or NULL and clears *whole. */
@@ -107,15 +108,13 @@ static json_object *put_entry(json_object *array, const void *entry,
 	return object;
 }
 
-static bool encode(const struct journal *journal, json_object *root)
+static bool encode(const struct journal *journal, const char *boot_id, json_object *root)
 {
 	const struct journal_window *window;
 	const struct journal_knob *knob;
-	char boot_id[BOOT_ID_BYTES];
 	json_object *list;
 	bool whole = true;
 
-	read_boot_id(boot_id);
 	put(root, "version", json_object_new_int(JOURNAL_VERSION), &whole);
 	put(root, "boot_id", json_object_new_string(boot_id), &whole);
 	put(root, "salt", json_object_new_uint64(journal->salt), &whole);
@@ -156,14 +155,20 @@ static int replace_file(int dir_fd, const char *text)
 int journal_save(struct journal *journal)
 {
 	json_object *root = json_object_new_object();
-	const char *text = encode(journal, root) ? json_object_to_json_string_ext(root, 0) : NULL;
-	int err = text ? replace_file(journal->dir->fd, text) : -ENOMEM;
+	char boot_id[BOOT_ID_BYTES];
+	int err = read_boot_id(boot_id);
+	const char *text = NULL;
 
+	if (!err && encode(journal, boot_id, root))
+		text = json_object_to_json_string_ext(root, 0);
+	err = err ?: text ? replace_file(journal->dir->fd, text) : -ENOMEM;
 	json_object_put(root);
 	if (err && !journal->failing)
 		log_error(
 			"cannot write the undo journal in %s: %s; nothing is changed until it can be",
 			journal->dir->path, strerror(-err));
+	else if (!err && journal->failing)
+		log_info("the undo journal can be written again");
 	journal->failing = err;
 	return err;
 }
@@ -171,7 +176,10 @@ int journal_save(struct journal *journal)
 void journal_remove(struct journal *journal)
 {
 	unlinkat(journal->dir->fd, JOURNAL_DRAFT, 0);
-	unlinkat(journal->dir->fd, JOURNAL_FILE, 0);
+	if (!faccessat(journal->dir->fd, JOURNAL_FILE, F_OK, 0) &&
+	    unlinkat(journal->dir->fd, JOURNAL_FILE, 0))
+		log_warn("cannot remove the spent undo journal in %s: %s", journal->dir->path,
+			 strerror(errno));
 }
 
 static json_object *member(const json_object *object, const char *name, json_type type)
@@ -227,7 +235,8 @@ static bool decode_window(struct journal *journal, const json_object *object)
 {
 	uint64_t cookie;
 
-	return to_number(json_object_object_get(object, "cookie"), &cookie) &&
+	return table_count(&journal->windows) < JOURNAL_WINDOWS_MAX &&
+	       to_number(json_object_object_get(object, "cookie"), &cookie) &&
 	       !table_find(&journal->windows, cookie) &&
 	       get_entry(object,
 			 table_add(&journal->windows, cookie, sizeof(struct journal_window)),
@@ -257,11 +266,18 @@ static int decode(struct journal *journal, const json_object *root, const char *
 		*problem = "a newer pagepilot wrote it. Run that version's 'pagepilot restore'";
 		return -EPROTONOSUPPORT;
 	}
-	if (version != JOURNAL_VERSION || !written)
+	/* Only a proper identifier proves that the journal is of another boot, and may be dropped.
+	 */
+	if (version != JOURNAL_VERSION || !written || strlen(written) != BOOT_ID_LENGTH)
 		return -EBADMSG;
-	read_boot_id(boot_id);
-	if (strcmp(written, boot_id) != 0)
+	if (read_boot_id(boot_id)) {
+		*problem = "cannot read " BOOT_ID_FILE;
+		return -ENODATA;
+	}
+	if (strcmp(written, boot_id) != 0) {
+		log_info("the undo journal is from an earlier boot, whose changes ended with it");
 		return 0;
+	}
 	return to_number(json_object_object_get(root, "salt"), &journal->salt) &&
 			       decode_list(journal, root, "knobs", decode_knob) &&
 			       decode_list(journal, root, "windows", decode_window) ?
@@ -274,6 +290,7 @@ int journal_load(struct journal *journal)
 	char path[PATH_MAX], distrust[TRUST_ERROR_BYTES];
 	const char *problem = distrust;
 	json_object *root;
+	struct stat st;
 	int result;
 
 	snprintf(path, sizeof(path), "%s/%s", journal->dir->path, JOURNAL_FILE);
@@ -281,7 +298,8 @@ int journal_load(struct journal *journal)
 	if (result == -ENOENT)
 		return 0;
 	if (!result) {
-		root = json_object_from_file(path);
+		/* Opening a FIFO would wait for good. */
+		root = !stat(path, &st) && S_ISREG(st.st_mode) ? json_object_from_file(path) : NULL;
 		result = decode(journal, root, &problem);
 		json_object_put(root);
 	}

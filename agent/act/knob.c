@@ -88,7 +88,7 @@ int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, cons
 	return err;
 }
 
-static void note_given(struct journal_knob *knob, uint64_t value)
+void knob_note_given(struct journal_knob *knob, uint64_t value)
 {
 	if (strcmp(knob->name, KNOB_READ_AHEAD) != 0 || value == knob->original)
 		return;
@@ -103,16 +103,26 @@ static void note_given(struct journal_knob *knob, uint64_t value)
 int knob_set(struct journal *journal, const char *bdi, uint64_t identity, const char *name,
 	     uint64_t value)
 {
-	struct journal_knob *knob;
+	struct journal_knob *knob, before;
 	int err = knob_claim(journal, bdi, identity, name, &knob);
-	uint64_t old, read_back = value;
+	uint64_t old, current, read_back = value;
 
 	if (err || knob->yielded)
 		return err ?: -EBUSY;
+	before = *knob;
 	old = knob->value;
 	knob->value = value;
-	note_given(knob, value);
-	err = journal_save(journal) ?: knob_write(bdi, name, value);
+	knob_note_given(knob, value);
+	/* Saving takes long enough for somebody else to write meanwhile. */
+	err = journal_save(journal) ?: knob_read(bdi, name, &current);
+	if (!err && current != old && current != knob->transient)
+		err = -EAGAIN;
+	if (err) {
+		*knob = before;
+		journal_save(journal);
+		return err;
+	}
+	err = knob_write(bdi, name, value);
 	if (!err && (knob_read(bdi, name, &read_back) || read_back != value)) {
 		knob_write(bdi, name, old);
 		err = -ERANGE;
@@ -130,8 +140,7 @@ int knob_reset(struct journal *journal, const char *bdi, const char *name)
 
 	if (!knob || err)
 		return err;
-	/* Being killed between these two steps is harmless: the original looks like somebody's own.
-	 */
+	/* A kill between these two steps is harmless: the original looks like somebody's own. */
 	if (current != knob->original)
 		err = knob_write(knob->bdi, knob->name, knob->original);
 	if (!err && (current != knob->original || knob->value != current)) {

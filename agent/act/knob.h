@@ -17,7 +17,10 @@ int knob_read(const char *bdi, const char *name, uint64_t *value);
 /* Not journalled: for a worker, whose transient value the agent has journalled. */
 int knob_write(const char *bdi, const char *name, uint64_t value);
 
-/* identity is the device_event's. After -EBUSY it is refused for as long as the agent runs. */
+/*
+ * identity is the device_event's. After -EBUSY it is refused for as long as the agent runs.
+ * -EAGAIN: somebody else wrote it just now, which the next knob_check() will say.
+ */
 int knob_set(struct journal *journal, const char *bdi, uint64_t identity, const char *name,
 	     uint64_t value);
 
@@ -26,6 +29,9 @@ int knob_reset(struct journal *journal, const char *bdi, const char *name);
 
 /* Returns -EBUSY once for each write by somebody else, and then *theirs is their value. */
 int knob_check(struct journal *journal, const char *bdi, const char *name, uint64_t *theirs);
+
+/* Files that were opened while the device had this value are to lose it at the end. */
+void knob_note_given(struct journal_knob *knob, uint64_t value);
 
 /* The entry, checked; made from the present value if there is none. The caller saves it. */
 int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, const char *name,

@@ -12,8 +12,17 @@ uint64_t retune_transient_kb(const struct retune_batch *batch)
 	uint64_t page_kb = (uint64_t)getpagesize() / KIB;
 
 	if (batch->keep_noreuse || batch->pages * page_kb == 2 * batch->device_kb)
-		return MAX(batch->pages / 2, 1) * page_kb;
+		return batch->pages / 2 * page_kb;
 	return batch->pages * page_kb;
+}
+
+/* A kill at any moment of such a batch leaves nothing that the saved journal does not cover. */
+static bool only_undoes(const struct journal_knob *knob, const struct retune_batch *batch)
+{
+	for (uint32_t i = 0; i < batch->count; i++)
+		if (batch->files[i].original_pages != batch->pages)
+			return false;
+	return knob->transient == knob->value || knob->transient == knob->original;
 }
 
 int retune_prepare(struct journal *journal, uint64_t identity, struct retune_batch *batch)
@@ -40,6 +49,9 @@ int retune_prepare(struct journal *journal, uint64_t identity, struct retune_bat
 		}
 	}
 	err = err ?: journal_save(journal);
+	/* A trial that does harm must be rolled back even when the state directory is full. */
+	if (only_undoes(knob, batch))
+		return 0;
 	if (err) {
 		for (uint32_t i = 0; i < batch->count; i++)
 			batch->files[i].result = err;
@@ -48,14 +60,25 @@ int retune_prepare(struct journal *journal, uint64_t identity, struct retune_bat
 	return err;
 }
 
+void retune_note_stranded(struct journal_knob *knob)
+{
+	uint64_t current;
+
+	if (knob->transient != knob->value && !knob_read(knob->bdi, knob->name, &current) &&
+	    current == knob->transient)
+		knob_note_given(knob, current);
+}
+
 void retune_conclude(struct journal *journal, const struct retune_batch *batch, bool answered)
 {
 	struct journal_knob *knob = journal_find_knob(journal, batch->bdi, KNOB_READ_AHEAD);
 	uint64_t current;
 
 	if (knob && knob->transient != knob->value) {
-		if (!answered)
+		if (!answered) {
 			state_dir_await_flips(journal->dir);
+			retune_note_stranded(knob);
+		}
 		/* If even this fails, the value stays in the journal as the agent's own. */
 		if (answered || knob_read(knob->bdi, knob->name, &current) ||
 		    current != knob->transient || !knob_write(knob->bdi, knob->name, knob->value))

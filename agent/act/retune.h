@@ -16,6 +16,7 @@
 #define RETUNE_HINTED (-EMEDIUMTYPE) /* the program has advised FADV_RANDOM */
 #define RETUNE_CHANGED (-ESTALE) /* its limit is not what the agent last saw */
 #define RETUNE_UNSAFE (-ETXTBSY) /* closing a borrowed descriptor would flush its writes */
+#define RETUNE_ODD (-EDOM) /* keeping FADV_NOREUSE takes an even number of pages */
 #define RETUNE_DEVICE_CHANGED (-EBUSY)
 
 struct retune_file {
@@ -44,6 +45,9 @@ uint64_t retune_transient_kb(const struct retune_batch *batch);
 
 /* Journals the batch, and fills in device_kb. It must not be sent unless this returns 0. */
 int retune_prepare(struct journal *journal, uint64_t identity, struct retune_batch *batch);
+
+/* If a dead worker has left the device at its transient value, files have been opened with it. */
+void retune_note_stranded(struct journal_knob *knob);
 
 /*
  * Journals the results. If the worker died, answered is false, and the device is set back in its

@@ -63,6 +63,8 @@ static int objection(const struct loan *loan, const struct retune_batch *batch)
 		return RETUNE_HINTED;
 	if ((seen->flags & FILE_WRITABLE) && (seen->flags & FILE_FLUSHES))
 		return RETUNE_UNSAFE;
+	if (batch->keep_noreuse && (batch->pages | loan->file->original_pages) % 2)
+		return RETUNE_ODD;
 	if (seen->max_pages != loan->file->from_pages ||
 	    ((seen->flags & FILE_HINT_NOREUSE) && !batch->keep_noreuse))
 		return RETUNE_CHANGED;
@@ -155,7 +157,27 @@ static void interrupt_stream(const struct loan *loan)
 	prctl(PR_SET_NAME, RETUNE_COMM);
 }
 
-static void retune(struct retune_batch *batch)
+/*
+ * Returns whether all are closed. A descriptor that turned out to be another file's may be on a
+ * file system that never answers its flush, so that one is left for the worker's exit.
+ */
+static bool give_back(const struct loans *loans)
+{
+	bool all = true;
+
+	for (const struct loan *loan = loans->all; loan < loans->all + loans->count; loan++) {
+		if (loan->fd >= 0 && loan->seen.cookie != loan->file->cookie) {
+			all = false;
+		} else if (loan->fd >= 0) {
+			interrupt_stream(loan);
+			close(loan->fd);
+		}
+	}
+	return all;
+}
+
+/* Returns whether the worker can take another batch. */
+static bool retune(struct retune_batch *batch)
 {
 	struct loans loans = { .count = batch->count };
 	bool any = false;
@@ -174,15 +196,9 @@ static void retune(struct retune_batch *batch)
 						     loan->seen.max_pages == batch->pages ?
 						     0 :
 						     RETUNE_CHANGED;
-	/* The answer goes first, since what follows can hang. A second message says that it did
-	 * not. */
+	/* The answer goes first, since the rest can hang. A second message says that it did not. */
 	worker_reply(batch, sizeof(*batch));
-	for (struct loan *loan = loans.all; loan < loans.all + loans.count; loan++) {
-		interrupt_stream(loan);
-		if (loan->fd >= 0)
-			close(loan->fd);
-	}
-	worker_reply("", 1);
+	return give_back(&loans) && !worker_reply("", 1);
 }
 
 static int serve(void)
@@ -190,7 +206,10 @@ static int serve(void)
 	struct retune_batch batch;
 
 	while (worker_receive(&batch, sizeof(batch), -1) == (ssize_t)sizeof(batch))
-		retune(&batch);
+		if (!retune(&batch))
+			break;
+	/* An exit that hangs would not close it, and the device would get no other worker. */
+	close(WORKER_SOCKET);
 	return EXIT_SUCCESS;
 }
 

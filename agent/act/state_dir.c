@@ -25,15 +25,31 @@ static int lock_byte(int fd, off_t byte, short type)
 	return fcntl(fd, F_SETLK, &lock) ? (errno == EACCES ? -EAGAIN : -errno) : 0;
 }
 
-static int try_lock(struct state_dir *dir, pid_t *holder)
+/*
+ * Undoing needs no writing, so `restore` makes do with a shared lock where it cannot have its own.
+ * That too shuts out an agent. Without the file there is no agent, and the directory stands in.
+ */
+static int open_lock(const struct state_dir *dir, bool must_write, short *type)
+{
+	int fd = openat(dir->fd, LOCK_FILE, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+
+	*type = fd < 0 ? F_RDLCK : F_WRLCK;
+	if (fd >= 0 || must_write || (errno != EROFS && errno != ENOSPC))
+		return fd;
+	fd = openat(dir->fd, LOCK_FILE, O_RDONLY | O_CLOEXEC | O_NOFOLLOW);
+	return fd < 0 && errno == ENOENT ? fcntl(dir->fd, F_DUPFD_CLOEXEC, 0) : fd;
+}
+
+static int try_lock(struct state_dir *dir, bool must_write, pid_t *holder)
 {
 	struct flock other = { .l_type = F_WRLCK, .l_start = OWNER_BYTE, .l_len = 1 };
-	int fd = openat(dir->fd, LOCK_FILE, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600), err;
+	short type;
+	int fd = open_lock(dir, must_write, &type), err;
 	struct stat st;
 
 	if (fd < 0)
 		return -errno;
-	err = lock_byte(fd, OWNER_BYTE, F_WRLCK);
+	err = lock_byte(fd, OWNER_BYTE, type);
 	if (err == -EAGAIN && !fcntl(fd, F_GETLK, &other))
 		*holder = other.l_pid;
 	/* The last owner removes the file, perhaps after it was opened here. */
@@ -46,12 +62,13 @@ static int try_lock(struct state_dir *dir, pid_t *holder)
 	return err;
 }
 
-static int take_lock(struct state_dir *dir)
+static int take_lock(struct state_dir *dir, bool must_write)
 {
 	pid_t holder = 0;
 	int err;
 
-	for (int step = 0; (err = try_lock(dir, &holder)) == -EAGAIN && step < WAIT_STEPS; step++)
+	for (int step = 0;
+	     (err = try_lock(dir, must_write, &holder)) == -EAGAIN && step < WAIT_STEPS; step++)
 		usleep(WAIT_STEP_US);
 	if (err == -EAGAIN)
 		log_error(
@@ -81,7 +98,7 @@ int state_dir_open(const char *path, bool create, struct state_dir *dir)
 		log_error("refusing the state directory %s: %s", path, error);
 		err = -EPERM;
 	} else {
-		err = take_lock(dir);
+		err = take_lock(dir, create);
 	}
 	if (err)
 		state_dir_close(dir);
@@ -115,7 +132,11 @@ void state_dir_release_flip(int lock_fd)
 
 void state_dir_await_flips(const struct state_dir *dir)
 {
-	for (int step = 0; lock_byte(dir->lock_fd, FLIP_BYTE, F_WRLCK) && step < WAIT_STEPS; step++)
+	for (int step = 0; step < WAIT_STEPS; step++) {
+		struct flock held = { .l_type = F_WRLCK, .l_start = FLIP_BYTE, .l_len = 1 };
+
+		if (fcntl(dir->lock_fd, F_GETLK, &held) || held.l_type == F_UNLCK)
+			return;
 		usleep(WAIT_STEP_US);
-	state_dir_release_flip(dir->lock_fd);
+	}
 }

@@ -11,7 +11,10 @@ struct state_dir {
 	bool created;
 };
 
-/* Logs any failure. Without create, a missing directory is -ENOENT and is not logged. */
+/*
+ * Logs any failure. Without create, a missing directory is -ENOENT and is not logged, and one that
+ * is full or read-only will do.
+ */
 int state_dir_open(const char *path, bool create, struct state_dir *dir);
 
 /* Removes the lock file, and the directory if it was made here and is empty. */

@@ -21,6 +21,8 @@
 /* A worker answers in milliseconds. What follows its answer can hang, and matters less. */
 #define ANSWER_TIMEOUT_MS 5000
 #define FINISH_TIMEOUT_MS 300
+/* However many files hang, the agent ends well before systemd's 90 s. */
+#define SWEEP_LONGEST_NS (30 * NS_PER_S)
 
 struct stray {
 	struct retune_file file;
@@ -38,6 +40,7 @@ struct sweep {
 	size_t count;
 	size_t restored;
 	size_t failed;
+	uint64_t deadline_ns;
 };
 
 static uint64_t kb_to_pages(uint64_t kb)
@@ -45,24 +48,29 @@ static uint64_t kb_to_pages(uint64_t kb)
 	return kb * KIB / (uint64_t)getpagesize();
 }
 
-/* What the file would have without the agent; 0 if it has that, or has changed it itself. */
-static uint64_t rightful_pages(const struct journal *journal, const struct open_file *open)
+/* A limit that the file got from the agent's value on the device; doubled if advised sequential. */
+static uint64_t without_given(const struct journal_knob *knob, uint64_t pages)
 {
-	const struct journal_knob *knob = journal_find_knob(journal, open->bdi, KNOB_READ_AHEAD);
-	const struct journal_window *window = table_find(&journal->windows, open->cookie);
 	uint64_t original = knob ? kb_to_pages(knob->original) : 0;
 
-	if (window &&
-	    (open->max_pages == window->pages || open->max_pages == window->previous_pages))
-		return window->original_pages;
-	if (!knob || open->max_pages == original || open->max_pages == 2 * original)
-		return 0;
-	/* It was opened while the device had the agent's value; doubled if advised sequential. */
+	if (!knob || pages == original || pages == 2 * original)
+		return pages;
 	for (uint64_t factor = 1; factor <= 2; factor++)
 		for (size_t i = 0; i < knob->given_count; i++)
-			if (open->max_pages == factor * kb_to_pages(knob->given[i]))
+			if (pages == factor * kb_to_pages(knob->given[i]))
 				return factor * original;
-	return 0;
+	return pages;
+}
+
+/* What the file would have without the agent. One that has changed it itself keeps its own. */
+static uint64_t rightful_pages(const struct journal *journal, const struct open_file *open)
+{
+	const struct journal_window *window = table_find(&journal->windows, open->cookie);
+	bool retuned = window && (open->max_pages == window->pages ||
+				  open->max_pages == window->previous_pages);
+
+	return without_given(journal_find_knob(journal, open->bdi, KNOB_READ_AHEAD),
+			     retuned ? window->original_pages : open->max_pages);
 }
 
 static void collect(const struct open_file *open, void *context)
@@ -71,7 +79,7 @@ static void collect(const struct open_file *open, void *context)
 	uint64_t pages = rightful_pages(sweep->journal, open);
 	struct stray *stray = &sweep->strays[sweep->count];
 
-	if (!pages || pages == open->max_pages || !open->pid || sweep->count == PASS_FILES ||
+	if (pages == open->max_pages || !open->pid || sweep->count == PASS_FILES ||
 	    (open->flags & FILE_HINT_RANDOM) || table_find(&sweep->tried, open->cookie))
 		return;
 	table_add(&sweep->tried, open->cookie, sizeof(struct table_node));
@@ -90,14 +98,18 @@ static int send_and_wait(struct sweep *sweep, struct retune_batch *batch)
 	const struct journal_knob *knob =
 		journal_find_knob(sweep->journal, batch->bdi, KNOB_READ_AHEAD);
 	struct worker *worker = NULL;
-	int err = knob ? 0 : -ENODEV;
 	char finished;
+	bool flips;
+	int err;
 
-	if (knob)
-		batch->device_kb = knob->value;
-	/* Most files only need the device's own value, and then a full disk is no obstacle. */
-	if (!err && retune_transient_kb(batch) != batch->device_kb)
-		err = retune_prepare(sweep->journal, knob->identity, batch);
+	if (!knob)
+		return -ENODEV;
+	if (monotonic_ns() > sweep->deadline_ns)
+		return -ETIMEDOUT;
+	batch->device_kb = knob->value;
+	/* Most files only need the device's own value, and then the journal need not be touched. */
+	flips = retune_transient_kb(batch) != batch->device_kb;
+	err = flips ? retune_prepare(sweep->journal, knob->identity, batch) : 0;
 	if (err)
 		return err;
 	err = worker_start(&sweep->workers, &retune_role, NULL, NULL, &worker) ?:
@@ -106,7 +118,8 @@ static int send_and_wait(struct sweep *sweep, struct retune_batch *batch)
 	if (!err)
 		worker_await(worker, &finished, 1, FINISH_TIMEOUT_MS);
 	worker_stop(worker);
-	retune_conclude(sweep->journal, batch, !err);
+	if (flips)
+		retune_conclude(sweep->journal, batch, !err);
 	if (sweep->workers.count >= RETUNE_FILES_MAX / 2)
 		workers_release(&sweep->workers);
 	return err;
@@ -135,21 +148,25 @@ static void retune_with_its_like(struct sweep *sweep, const struct stray *first)
 	}
 }
 
-static void undo_windows(struct journal *journal, int iterator_fd)
+static int undo_windows(struct journal *journal, int iterator_fd)
 {
 	struct sweep *sweep = iterator_fd < 0 ? NULL : calloc(1, sizeof(*sweep));
+	int err = 0;
 
-	if (!sweep) {
-		log_warn(
-			"cannot look at open files; any that were retuned keep their windows until they are closed");
-		return;
-	}
+	if (!sweep)
+		return iterator_fd < 0 ? iterator_fd : -ENOMEM;
+	sweep->deadline_ns = monotonic_ns() + SWEEP_LONGEST_NS;
 	sweep->journal = journal;
 	sweep->workers =
 		(struct workers){ .iterator_fd = iterator_fd, .lock_fd = journal->dir->lock_fd };
-	for (int pass = 0; pass < PASSES_MAX && (!pass || sweep->count == PASS_FILES); pass++) {
+	for (int pass = 0; !err && (!pass || sweep->count == PASS_FILES); pass++) {
+		if (pass == PASSES_MAX || monotonic_ns() > sweep->deadline_ns) {
+			log_warn(
+				"more open files are left, and keep their windows until they are closed");
+			break;
+		}
 		sweep->count = 0;
-		open_files_for_each(iterator_fd, 0, collect, sweep);
+		err = open_files_for_each(iterator_fd, 0, collect, sweep);
 		for (size_t i = 0; i < sweep->count; i++)
 			if (!sweep->strays[i].taken)
 				retune_with_its_like(sweep, &sweep->strays[i]);
@@ -164,6 +181,7 @@ static void undo_windows(struct journal *journal, int iterator_fd)
 	workers_release(&sweep->workers);
 	table_clear(&sweep->tried);
 	free(sweep);
+	return err;
 }
 
 static int undo_knobs(struct journal *journal)
@@ -204,20 +222,29 @@ static bool touches_open_files(const struct journal *journal)
 	const struct journal_knob *knob;
 
 	table_for_each(&journal->knobs, knob)
-		if (knob->given_count)
+		if (knob->given_count || knob->transient != knob->value)
 			return true;
 	return table_count(&journal->windows);
 }
 
 int undo_journal(struct journal *journal, int iterator_fd)
 {
+	struct journal_knob *knob;
 	int err;
 
 	state_dir_await_flips(journal->dir);
+	table_for_each(&journal->knobs, knob)
+		retune_note_stranded(knob);
 	err = undo_knobs(journal);
 	if (touches_open_files(journal)) {
-		undo_windows(journal, iterator_fd);
-		err = err ?: undo_knobs(journal);
+		int unseen = undo_windows(journal, iterator_fd);
+
+		if (unseen)
+			log_error(
+				"cannot look at open files to restore their windows: %s; 'pagepilot restore' will try again",
+				strerror(-unseen));
+		/* In case a worker has died with a device at its transient value. */
+		err = err ?: undo_knobs(journal) ?: unseen;
 	}
 	if (!err)
 		journal_remove(journal);
@@ -228,15 +255,16 @@ int undo_leftovers(const struct state_dir *dir)
 {
 	struct loader loader = { 0 };
 	struct journal journal;
-	int found, iterator_fd = -1;
+	int found, iterator_fd = -EBADF;
 
 	journal_init(&journal, dir, 0);
 	found = journal_load(&journal);
 	if (found < 0)
 		return found;
-	if (touches_open_files(&journal) &&
-	    !loader_load(&loader, &(struct probe_config){ .salt = journal.salt }))
-		iterator_fd = loader_program_fd(&loader, "list_open_files");
+	if (touches_open_files(&journal))
+		iterator_fd =
+			loader_load(&loader, &(struct probe_config){ .salt = journal.salt }) ?:
+				loader_program_fd(&loader, "list_open_files");
 	found = undo_journal(&journal, iterator_fd) ?: found;
 	loader_unload(&loader);
 	journal_release(&journal);

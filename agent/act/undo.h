@@ -5,9 +5,8 @@
 #include "act/journal.h"
 
 /*
- * iterator_fd is the open-file iterator, loaded with the journal's salt; or negative, and then
- * open files are left as they are. Removes the journal, or returns -errno after logging what is
- * left.
+ * iterator_fd is the open-file iterator, loaded with the journal's salt; or why there is none, as
+ * -errno. Removes the journal, or returns -errno after logging what is left.
  */
 int undo_journal(struct journal *journal, int iterator_fd);
 

@@ -14,7 +14,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define WORKERS_MAX 128
+/*
+ * For each role, so that prefetch workers stuck in one file system cannot keep windows from being
+ * put back. At two descriptors each, three roles stay within the usual limit of 1,024.
+ */
+#define ROLE_WORKERS_MAX 128
 #define FAREWELL_NS (500 * NS_PER_MS)
 #define INHERITED_FDS 3
 
@@ -22,6 +26,7 @@ REGISTRY(worker_roles);
 
 struct worker {
 	struct workers *workers;
+	const struct worker_role *role;
 	pid_t pid;
 	int pidfd;
 	int socket;
@@ -96,6 +101,16 @@ static int on_message(sd_event_source *source UNUSED, int fd, uint32_t events UN
 	return 0;
 }
 
+static size_t count_of(const struct workers *workers, const struct worker_role *role)
+{
+	const struct worker *worker;
+	size_t count = 0;
+
+	LIST_FOREACH(worker, &workers->list, list)
+		count += worker->role == role;
+	return count;
+}
+
 int worker_start(struct workers *workers, const struct worker_role *role, worker_reply_fn *reply,
 		 void *context, struct worker **result)
 {
@@ -103,7 +118,7 @@ int worker_start(struct workers *workers, const struct worker_role *role, worker
 	int ends[2], err;
 	pid_t pid = 0;
 
-	if (workers->count >= WORKERS_MAX)
+	if (count_of(workers, role) >= ROLE_WORKERS_MAX)
 		return -EAGAIN;
 	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends))
 		return -errno;
@@ -116,7 +131,7 @@ int worker_start(struct workers *workers, const struct worker_role *role, worker
 		return err;
 	}
 	*worker = (struct worker){
-		workers, pid, pidfd_open(pid, 0), ends[0], .reply = reply, .context = context
+		workers, role, pid, pidfd_open(pid, 0), ends[0], .reply = reply, .context = context
 	};
 	err = worker->pidfd < 0 ? -errno : 0;
 	LIST_INSERT_HEAD(&workers->list, worker, list);

@@ -21,7 +21,7 @@ static int restore(const struct options *options)
 		state_dir_close(&dir);
 	}
 	if (found >= 0)
-		log_info(found ? "everything in the journal is undone" : "nothing to restore");
+		log_info(found ? "the journal is undone" : "nothing to restore");
 	return found < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 

@@ -120,6 +120,7 @@ static int serve(struct daemon *daemon)
 static int take_state_dir(struct daemon *daemon)
 {
 	const char *problem, *remedy;
+	sigset_t stop;
 	int found;
 
 	/* Asked first, since "permission denied" on a directory would not say what is missing. */
@@ -127,6 +128,11 @@ static int take_state_dir(struct daemon *daemon)
 		log_error("%s; %s", problem, remedy);
 		return EXIT_FAILURE;
 	}
+	/* From here on there is something to clean up, so these wait for the loop. */
+	sigemptyset(&stop);
+	sigaddset(&stop, SIGINT);
+	sigaddset(&stop, SIGTERM);
+	sigprocmask(SIG_BLOCK, &stop, NULL);
 	if (state_dir_open(daemon->options->state_dir, true, &daemon->dir))
 		return EXIT_FAILURE;
 	found = daemon->steering.ledger.dry_run ? 0 : undo_leftovers(&daemon->dir);
