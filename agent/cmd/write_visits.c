@@ -24,8 +24,8 @@ static uint32_t ask(struct write_visits *visits, uint64_t stream_id, bool count_
 	return write_visitor_ask(&visits->visitor, stream_id, from, count_dirty);
 }
 
-/* Each answer moves its stream to the end of a list, so the streams take turns. */
-static void visit_some(struct write_visits *visits, enum write_activity activity, bool last)
+/* Returns whether some had to wait. Each answer moves its stream to the end, so they take turns. */
+static bool visit_some(struct write_visits *visits, enum write_activity activity, bool last)
 {
 	uint64_t budget = TICK_BUDGET_STEPS, now_ns = monotonic_ns();
 	struct write_stream *stream;
@@ -35,7 +35,7 @@ static void visit_some(struct write_visits *visits, enum write_activity activity
 		uint64_t steps;
 
 		if (!last && (!budget || asked == VISITS_PER_TICK))
-			break;
+			return true;
 		if (!last && now_ns < stream->next_count_ns)
 			continue;
 		steps = ask(visits, stream->node.key, true);
@@ -43,19 +43,20 @@ static void visit_some(struct write_visits *visits, enum write_activity activity
 		budget = minus(budget, VISIT_STEPS + steps);
 		asked++;
 	}
+	return false;
 }
 
 bool write_visits_poll(struct write_visits *visits, bool last)
 {
+	bool behind = visit_some(visits, WRITE_LIVELY, last);
 	uint64_t now_ns = monotonic_ns();
 
-	visit_some(visits, WRITE_LIVELY, last);
 	if (last || now_ns >= visits->next_round_ns) {
 		visit_some(visits, WRITE_RESTING, last);
 		flushers_review(&visits->flushers);
 		visits->next_round_ns = now_ns + ROUND_NS;
 	}
-	return now_ns - visits->writes->last_progress_ns < BUSY_AFTER_PROGRESS_NS ||
+	return behind || now_ns - visits->writes->last_progress_ns < BUSY_AFTER_PROGRESS_NS ||
 	       (visits->timer && write_lanes_are_active(visits->lanes));
 }
 

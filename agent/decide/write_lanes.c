@@ -326,6 +326,8 @@ static void take_failure(struct write_lanes *lanes, struct lane_member *member, 
 		cause = "no mount here leads to the file";
 	else if (err == -EWOULDBLOCK)
 		cause = "somebody holds a lease on the file";
+	else if (err == -ETIMEDOUT)
+		cause = "its file system does not answer";
 	ledger_judge(&steering->ledger, member->action, OUTCOME_FAILED,
 		     "%s; it is left to the kernel", cause);
 	close_action(lanes, member, cause);

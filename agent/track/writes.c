@@ -8,7 +8,7 @@
 #include "util/text.h"
 
 #define LIVELY_NS NS_PER_S
-/* Of this many of the least active, a full table drops the one that wrote least. */
+/* Of this many from the front of each list, a full table drops the one that wrote least. */
 #define DROP_CANDIDATES 8
 /* A run this long is no accident of random writes, however much else the stream writes. */
 #define SEQUENTIAL_RUN_BYTES (16 * MIB)
@@ -55,17 +55,21 @@ static void requeue(struct writes *writes, struct write_stream *stream,
 
 static void make_room(struct writes *writes)
 {
-	struct write_stream *candidates[DROP_CANDIDATES], *stream, *least = NULL;
+	struct write_stream *candidates[WRITE_ACTIVITIES * DROP_CANDIDATES], *stream, *least = NULL;
 	size_t count = 0;
 
 	for (size_t i = 0; i < WRITE_ACTIVITIES; i++) {
-		TAILQ_FOREACH(stream, &writes->lists[i], list) {
-			if (count == DROP_CANDIDATES)
-				break;
+		size_t limit = count + DROP_CANDIDATES;
+
+		for (stream = TAILQ_FIRST(&writes->lists[i]); stream && count < limit;
+		     stream = TAILQ_NEXT(stream, list)) {
 			candidates[count++] = stream;
 			if (!least || stream->written_bytes < least->written_bytes)
 				least = stream;
 		}
+		/* Those that are over make way for new ones, however large they were. */
+		if (i == WRITE_SETTLED && count == limit)
+			break;
 	}
 	if (!least)
 		return;

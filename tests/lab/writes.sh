@@ -4,6 +4,8 @@
 
 MIB=$((1 << 20))
 WINDOW=$((4 * MIB))
+# Short of room for metadata, btrfs writes dirty data out by itself.
+export ROOMY_MIB=2048
 
 # write_behind_start MODE [OPTION...]: sets BATCH, the largest request of the disk.
 write_behind_start() {

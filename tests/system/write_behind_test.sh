@@ -6,7 +6,7 @@
 
 window_then_tail_on() {
 	require "mkfs.$1"
-	lab_disk fast 512 "$1"
+	lab_disk fast "$ROOMY_MIB" "$1"
 	write_behind_start append
 	open_writer "$MNT/a" open=create "block=$2" write=16M
 	wait_until is_within_window "$MNT/a"
@@ -161,6 +161,21 @@ test_cp_dd_tar_and_several_writers_leave_identical_contents() {
 	assert diff -r "$LAB/in" "$MNT/tar"
 }
 
+test_the_large_file_after_more_small_ones_than_the_table_holds_is_reached() {
+	local small i
+	[[ -z ${VM_GUEST:-} ]] || skip "too much to write in an emulated guest"
+	printf -v small %65536s ''
+	lab_disk fast 1024
+	write_behind_start append
+	for ((i = 0; i < 4500; i++)); do echo -n "$small" >"$MNT/small-$i"; done
+	writer "$MNT/large" open=create "write=$BATCH"
+	wait_until is_written "$MNT/large"
+	assert_left_alone "$MNT/small-0" 65536
+	agent status --json >"$LAB/status"
+	assert_json "$LAB/status" '.forgotten_files > 0 and .lost_events == 0'
+	rm "$MNT"/small-*
+}
+
 test_writers_in_different_parts_of_one_file_are_each_followed() {
 	local first
 	lab_disk fast 128
@@ -257,7 +272,7 @@ test_a_container_on_an_overlay_is_followed_after_it_has_gone() {
 
 test_a_tail_is_reached_through_a_btrfs_subvolume() {
 	require mkfs.btrfs
-	lab_disk fast 512 btrfs
+	lab_disk fast "$ROOMY_MIB" btrfs
 	btrfs -q subvolume create "$MNT/a b"
 	umount "$MNT"
 	mount -o 'subvol=a b' "$DEV" "$MNT"

@@ -13,7 +13,7 @@ assert_stream() {
 counts_are_exact_on() {
 	local name
 	require "mkfs.$1"
-	lab_disk fast 512 "$1"
+	lab_disk fast "$ROOMY_MIB" "$1"
 	agent_start report --json --duration 100
 	# Folios of many sizes, of which the first are clean again.
 	open_writer "$MNT/mixed" open=create write=3M fsync block=4K write=100K block=24K write=3M \

@@ -8,7 +8,7 @@
 # Has the agent flush data that the disk refuses, and then heals the disk. Sets OPEN_ALL_ALONG and
 # OPENED_AFTERWARDS to the exit status of an fsync on each kind of descriptor.
 flush_into_failure() {
-	lab_disk fast 512 "$1"
+	lab_disk fast "$ROOMY_MIB" "$1"
 	write_behind_start append
 	lab_control fail POISON
 	THEN=(fsync)
@@ -149,7 +149,7 @@ limits() { cat "$BDI"/{strict_limit,max_ratio_fine,max_ratio} | xargs; }
 limits_are() { [[ $(limits) == "$1" ]]; }
 
 throttled_disk() {
-	lab_disk cloud 512 "${1:-ext4}"
+	lab_disk cloud "$ROOMY_MIB" "${1:-ext4}"
 	[[ -e $BDI/strict_limit ]] || skip "this kernel has no strict_limit"
 	echo 876543 >"$BDI/max_ratio_fine"
 	ORIGINAL=$(limits)
