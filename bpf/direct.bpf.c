@@ -4,6 +4,7 @@
 
 #define REQ_OP_MASK 0xff
 #define REQ_OP_READ 0
+#define REQ_OP_WRITE 1
 #define request_flag(name) (1U << bpf_core_enum_value(enum req_flag_bits, name))
 
 /* By major << 32 | minor. The agent adds the disks that it cares about. */
@@ -22,8 +23,10 @@ int BPF_PROG(direct_request, struct bio *bio)
 	__u32 flags = bio->bi_opf;
 	__u32 indirect = request_flag(__REQ_RAHEAD) | request_flag(__REQ_META);
 
+	/* A disk without a write cache is sent no flushes, so synchronous writes count too. */
 	if ((flags & (REQ_OP_MASK | indirect)) != REQ_OP_READ &&
-	    !(flags & request_flag(__REQ_PREFLUSH)))
+	    (flags & (REQ_OP_MASK | request_flag(__REQ_SYNC))) !=
+		    (REQ_OP_WRITE | request_flag(__REQ_SYNC)))
 		return 0;
 	requests = bpf_map_lookup_elem(&direct_requests, &key);
 	if (requests)

@@ -164,7 +164,7 @@ struct access_event {
 	__u32 reserved;
 };
 
-/* Reads that are neither readahead nor metadata, and cache flushes: mostly O_DIRECT and fsync. */
+/* Reads that are neither readahead nor metadata, and synchronous writes: O_DIRECT and fsync. */
 struct direct_event {
 	struct event head;
 	char bdi[EVENT_BDI_BYTES];

@@ -68,9 +68,9 @@ enum pageflags {
 };
 
 enum req_flag_bits {
+	__REQ_SYNC,
 	__REQ_META,
-	__REQ_RAHEAD,
-	__REQ_PREFLUSH
+	__REQ_RAHEAD
 };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)

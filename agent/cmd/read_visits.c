@@ -75,7 +75,7 @@ bool read_visits_poll(struct read_visits *visits, bool last)
 	if (last) {
 		/* Enough for everything once, yet finite while evictions keep coming. */
 		budget = (VISIT_COST + CENSUS_SAMPLES) *
-			 (table_count(&reads->pages.chunks) + table_count(&reads->files));
+			 (reads->pages.chunks + table_count(&reads->files));
 		pages_hasten_census(&reads->pages);
 	}
 	if (last || now_ns >= visits->next_round_ns) {

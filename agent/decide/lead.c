@@ -40,9 +40,10 @@ bool lead_start(struct lead *lead, const struct progression *progression, uint64
 {
 	const int64_t page_bytes = INT64_C(1) << page_shift,
 		      length = (int64_t)progression->length_bytes;
-	/* A gap no longer than the request costs less to read than a request of its own would. */
+	/* A short gap costs less to read than a request of its own would. */
 	bool dense = progression->kind != PROGRESSION_STRIDED ||
-		     llabs(progression->stride_bytes) <= 2 * length;
+		     llabs(progression->stride_bytes) - length <=
+			     MIN(length, (int64_t)REQUEST_COST_BYTES);
 
 	*lead = (struct lead){ .page_bytes = page_bytes,
 			       .file_bytes = (int64_t)file_pages * page_bytes,

@@ -13,8 +13,6 @@
 #define MEMORY_SHARE 32
 /* As for the kernel's windows: under reclaim, a third of what the file has been able to keep. */
 #define CACHE_SHARE 3
-/* A small request takes the device about as long as this much of a large one. */
-#define REQUEST_COST_BYTES (32 * KIB)
 /* A reader that has not moved for this long has gone elsewhere, and its file is let go. */
 #define STALLED_NS NS_PER_S
 /* Polls follow the reader's speed, so that it passes about an eighth of the distance in each. */
@@ -85,8 +83,9 @@ void prefetch_failed(struct prefetch *prefetch, uint64_t file_id, const char *ca
 
 	if (!own)
 		return;
-	if (cause)
-		pauses_begin(&prefetch->pauses, own->file, host_of(prefetch)->now_ns, PAUSE_FAILED);
+	if (cause || !own->proven)
+		pauses_begin(&prefetch->pauses, own->file, host_of(prefetch)->now_ns,
+			     cause ? PAUSE_FAILED : PAUSE_UNUSED);
 	own->count = 0;
 	end_file(prefetch, own, cause ? OUTCOME_FAILED : OUTCOME_ENDED,
 		 cause ?: "the reader has ended or moved");
@@ -121,8 +120,9 @@ static int64_t allowance(const struct prefetch *prefetch, const struct prefetche
 					       MAX(own->count, 1),
 				       lead_bytes(lead, lead->first_distance)));
 	return MIN((int64_t)MIN(bytes / element_bytes,
-				fair / (lead->dense ? element_bytes :
-						      MAX(element_bytes, REQUEST_COST_BYTES))),
+				MAX(fair / (lead->dense ? element_bytes :
+							  MAX(element_bytes, REQUEST_COST_BYTES)),
+				    1)),
 		   lead->max_distance);
 }
 
@@ -311,8 +311,10 @@ void prefetch_window(struct prefetch *prefetch, struct read_file *file,
 	lead.tag = ++prefetch->last_tag;
 	lead.progress_ns = host->now_ns;
 	lead.distance = MIN(lead.distance, allowance(prefetch, own, &lead));
-	if (lead.distance <= 0)
+	if (lead.distance <= 0) {
+		pauses_begin(&prefetch->pauses, file, host->now_ns, PAUSE_UNUSED);
 		return;
+	}
 	own->leads[own->count++] = lead;
 	own->interval_ns = POLL_MIN_NS;
 	own->poll_ns = host->now_ns + POLL_MIN_NS;

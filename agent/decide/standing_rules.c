@@ -44,6 +44,11 @@ void standing_rules_apply(struct tuning *tuning, struct tuned_file *tuned,
 	if (pattern_is_forward(file->votes.pattern)) {
 		if (cured)
 			tuned_file_end(tuning, tuned, "it is no longer read at random");
+		else if (tuned->want.motive == MOTIVE_STREAM &&
+			 tuned->want.pages > tuned->base_pages &&
+			 tuned->want.pages > pattern_run_pages(&file->votes))
+			tuned_file_end(tuning, tuned,
+				       "its runs have become shorter than its window");
 		else if ((window->flags & WINDOW_WAITS) && step->depth &&
 			 window->pages > tuned->have_pages / 2)
 			lift(tuning, tuned);

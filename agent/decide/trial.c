@@ -194,6 +194,15 @@ static void take_baseline_and_propose(struct tuning *tuning, struct tuned_device
 	begin_phase(device, trying ? PHASE_SETTLE : PHASE_WATCH);
 }
 
+/* A busy neighbour that falls silent may have finished, but growth gets no benefit of that doubt.
+ */
+static struct meter starved_if_none(const struct tuned_device *device, struct meter after)
+{
+	if (after.amount || device->kind != TRIAL_GROW)
+		return after;
+	return (struct meter){ 1, device_measured(device).time_ns, 1 };
+}
+
 /* Others weigh as much as they ask of the device: the busy ones are those that a queue slows. */
 static struct result take_result(const struct tuned_device *device)
 {
@@ -209,7 +218,10 @@ static struct result take_result(const struct tuned_device *device)
 		if (tuned->baseline.samples >= 2 &&
 		    !(brief && !tuned->by_jumps && device->kind == TRIAL_GROW))
 			add(tuned->subject ? &result.subjects : &result.others, tuned->baseline,
-			    measured(tuned), tuned->subject ? 1 : (double)tuned->baseline.samples);
+			    tuned->by_jumps && tuned->baseline.samples >= FEWEST_SAMPLES ?
+				    starved_if_none(device, measured(tuned)) :
+				    measured(tuned),
+			    tuned->subject ? 1 : (double)tuned->baseline.samples);
 	}
 	/* Where files come and go, the device's streams are judged as one. */
 	if (device->kind == TRIAL_GROW && result.subjects.weight == 0)
@@ -217,7 +229,8 @@ static struct result take_result(const struct tuned_device *device)
 		    (struct meter){ after.stream_pages, after.time_ns, 0 }, 1);
 	if (before->direct_requests >= FEWEST_SAMPLES / 2)
 		add(&result.others, (struct meter){ before->direct_requests, before->time_ns, 0 },
-		    (struct meter){ after.direct_requests, after.time_ns, 0 },
+		    starved_if_none(device,
+				    (struct meter){ after.direct_requests, after.time_ns, 0 }),
 		    (double)before->direct_requests);
 	return result;
 }

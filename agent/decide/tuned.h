@@ -8,6 +8,8 @@
 #define MODEST_WINDOW_BYTES (128 * KIB)
 /* A file is taking part if it has had a window this recently. */
 #define BUSY_FILE_NS (2 * NS_PER_S)
+/* Trials choose powers of two, so this covers them all. */
+#define PAST_VALUES 16
 
 enum motive {
 	MOTIVE_NONE,
@@ -41,6 +43,7 @@ struct tuned_file {
 	bool listed;
 	bool owned; /* it is in tuning->owners, and pinned */
 	bool in_flight;
+	bool out_of_reach; /* its process had no descriptor of it, and has not read it since */
 	bool subject; /* of the device's trial */
 	bool by_jumps; /* which meter the baseline is of */
 
@@ -135,8 +138,8 @@ struct tuned_device {
 	struct device_setting have;
 	struct device_setting before;
 	bool on_trial;
-	uint32_t flipped_pages; /* the last value that it had for a moment, for one file's sake */
-	uint64_t flipped_ns;
+	uint32_t
+		past_pages[PAST_VALUES]; /* values that it has had, if only for one file's retune */
 
 	uint32_t streams;
 	uint32_t random_pids[2]; /* two different processes that read it at random now, or 0 */
@@ -218,6 +221,8 @@ struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device 
 void tuned_device_check(struct tuning *tuning, struct tuned_device *device);
 void tuned_device_apply(struct tuning *tuning, struct tuned_device *device);
 uint32_t tuned_device_pages(const struct tuned_device *device);
+void tuned_device_remember(struct tuned_device *device, uint32_t pages);
+bool tuned_device_has_had(const struct tuned_device *device, uint32_t pages);
 bool tuned_device_is_shared(const struct tuning *tuning, const struct tuned_device *device);
 /* Moves it up, or down, towards pages, as far as is safe. Returns whether that is a change. */
 bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, bool up,

@@ -44,6 +44,23 @@ uint32_t tuned_device_pages(const struct tuned_device *device)
 	return pages_of(device, &device->have);
 }
 
+bool tuned_device_has_had(const struct tuned_device *device, uint32_t pages)
+{
+	for (size_t i = 0; pages && i < PAST_VALUES; i++)
+		if (device->past_pages[i] == pages)
+			return true;
+	return false;
+}
+
+void tuned_device_remember(struct tuned_device *device, uint32_t pages)
+{
+	if (tuned_device_has_had(device, pages))
+		return;
+	memmove(device->past_pages + 1, device->past_pages,
+		sizeof(device->past_pages) - sizeof(pages));
+	device->past_pages[0] = pages;
+}
+
 bool tuned_device_is_shared(const struct tuning *tuning, const struct tuned_device *device)
 {
 	return tuning_within(tuning, device->neighbour_ns, SHARED_NS);
@@ -240,6 +257,7 @@ void tuned_device_apply(struct tuning *tuning, struct tuned_device *device)
 					!want->pages && !want->fixed, to_kb(tuning, want->pages));
 	if (!err) {
 		device->have = *want;
+		tuned_device_remember(device, want->pages);
 	} else if (err != -EAGAIN && (want->pages || want->fixed)) {
 		let_go(tuning, device, OUTCOME_FAILED, strerror(-err));
 		device->hold_until_ns = tuning_now_ns(tuning) + HANDS_OFF_NS;

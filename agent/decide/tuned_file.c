@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "decide/tuned.h"
+#include "util/log.h"
 #include "util/text.h"
 
 /* Bounds the journal and the ledger. Past it, a much busier file takes the idlest one's place. */
@@ -12,8 +13,6 @@
 /* After a refusal, or a change by the program itself. */
 #define HOLD_NS (60 * NS_PER_S)
 #define DRY_RUN_HOLD_NS (600 * NS_PER_S)
-/* A file first seen this soon after a flip, with the flip's value, was opened during it. */
-#define FLIP_MEMORY_NS NS_PER_S
 /* A stream holds up to two windows; the third is for the reclaim's lack of precision. */
 #define WINDOWS_IN_MEMORY 3
 /* A run leaves about a window and a half unread when it ends. */
@@ -54,7 +53,7 @@ static bool is_reachable(const struct tuning *tuning, const struct tuned_file *t
 
 	return !(flags & (FILE_CLOSED | FILE_NO_DESCRIPTOR | FILE_HINT_RANDOM)) &&
 	       !((flags & FILE_WRITABLE) && (flags & FILE_FLUSHES)) && !tuned->device->gone &&
-	       tuning_now_ns(tuning) >= tuned->hold_until_ns;
+	       !tuned->out_of_reach && tuning_now_ns(tuning) >= tuned->hold_until_ns;
 }
 
 /* A limit of 0 is somebody's decision to have no readahead. */
@@ -157,12 +156,27 @@ static void displace_idlest(struct tuning *tuning, const struct tuned_file *newc
 		tuned_file_end(tuning, idlest, "a busier file needs its place in the journal");
 }
 
-static bool own(struct tuning *tuning, struct tuned_file *tuned)
+/* Processes that share an open file share its limit. The smaller wish wins, unless it is idle. */
+static bool take_over(struct tuning *tuning, struct tuned_file *rival,
+		      const struct tuned_file *tuned, uint32_t pages)
+{
+	if (rival->in_flight || rival->subject ||
+	    (pages > tuned->have_pages &&
+	     tuning_within(tuning, rival->file->last_ns, BUSY_FILE_NS) &&
+	     rival->have_pages == tuned->have_pages))
+		return false;
+	ledger_supersede(&tuning->steering->ledger, rival->want.action);
+	disown(tuning, rival);
+	rival->want = (struct window_setting){ .pages = rival->have_pages };
+	return true;
+}
+
+static bool own(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 {
 	struct owner *owner = table_find(&tuning->owners, tuned->file->cookie);
 
-	if (owner)
-		return owner->tuned == tuned;
+	if (tuned->owned || (owner && !take_over(tuning, owner->tuned, tuned, pages)))
+		return tuned->owned;
 	if (table_count(&tuning->owners) >= CHANGED_FILES_MAX) {
 		displace_idlest(tuning, tuned);
 		tuned->hold_until_ns = tuning_now_ns(tuning) + BUSY_FILE_NS;
@@ -183,7 +197,7 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 	struct steering *steering = tuning->steering;
 	uint64_t action;
 
-	if (pages == tuned->want.pages || (tuning->actor && !own(tuning, tuned)))
+	if (pages == tuned->want.pages || (tuning->actor && !own(tuning, tuned, pages)))
 		return false;
 	action = ledger_open(&steering->ledger,
 			     &(struct change){ host_elapsed_ns(steering->host), "window",
@@ -218,7 +232,7 @@ void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
 					.noreuse = file->flags & FILE_HINT_NOREUSE };
 
 	if (!tuning->actor || tuned->in_flight || job.pages == job.from_pages ||
-	    !is_reachable(tuning, tuned) || !own(tuning, tuned))
+	    !is_reachable(tuning, tuned) || !own(tuning, tuned, job.pages))
 		return;
 	tuned->in_flight =
 		!tuning->actor->retune(tuning->actor->context, &file->device->facts, &job);
@@ -237,14 +251,18 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 		tuned->have_pages = job->pages;
 		tuned->changed_ns = time_ns;
 		tuned->reviewed = tuned_file_read(tuned);
-		tuned->device->flipped_pages = job->pages;
-		tuned->device->flipped_ns = tuning_now_ns(tuning);
+		tuned_device_remember(tuned->device, job->pages);
 	}
 	if (outcome == JOB_DONE || outcome == JOB_AGAIN)
 		return;
-	/* A file that is not mapped and has no descriptor has just been closed. */
-	if (outcome == JOB_NO_DESCRIPTOR && !(file->flags & WINDOW_MAPPED))
+	if (outcome == JOB_NO_DESCRIPTOR && !(file->flags & WINDOW_MAPPED)) {
+		/* Closed just now, or handed to another process. */
 		ledger_supersede(&tuning->steering->ledger, tuned->want.action);
+		tuned->out_of_reach = true;
+	} else if (!tuned->want.action) {
+		log_warn("window of %s stays at %s after all: %s", file->path,
+			 tuning_size(tuning, tuned->have_pages), cause);
+	}
 	ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_FAILED, "%s", cause);
 	tuned->want = tuned->subject ? tuned->before :
 				       (struct window_setting){ .pages = tuned->have_pages };
@@ -258,22 +276,24 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 /* Works out what a file that has pages would have had without the agent. */
 static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 {
-	const struct owner *owner = table_find(&tuning->owners, tuned->file->cookie);
 	const struct tuned_device *device = tuned->device;
-	uint32_t resting = tuned_device_pages(device);
+	uint32_t resting = tuned_device_pages(device), original = device->original_pages;
+	const struct owner *owner;
 
 	tuned->base_pages = tuned->have_pages = pages;
 	start_over(tuning, tuned);
-	/* A descriptor shared with another process, which is tuned there. */
-	if (owner && owner->tuned != tuned && owner->tuned->have_pages == pages)
-		return;
-	if (pages == resting || pages == 2 * resting) {
-		tuned->base_pages = device->original_pages * (pages == resting ? 1 : 2);
-	} else if (pages == device->flipped_pages &&
-		   tuning_within(tuning, device->flipped_ns, FLIP_MEMORY_NS)) {
-		tuned->base_pages = device->original_pages;
-		tuned_file_change(tuning, tuned, tuned->base_pages, MOTIVE_NONE, false,
-				  "it was opened while another file was being retuned");
+	owner = table_find(&tuning->owners, tuned->file->cookie);
+	if (owner && owner->tuned->have_pages == pages) {
+		/* Another process shares the open file, and has had it tuned. */
+		tuned->base_pages = owner->tuned->base_pages;
+	} else if (pages == resting || pages == 2 * resting) {
+		tuned->base_pages = original * (pages == resting ? 1 : 2);
+	} else if (pages != original && pages != 2 * original &&
+		   tuned_device_has_had(device, pages)) {
+		tuned->base_pages = original;
+		tuned_file_change(
+			tuning, tuned, original, MOTIVE_NONE, false,
+			"it was opened while the device had a value meant for other files");
 	}
 }
 
@@ -338,6 +358,7 @@ void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
 		}
 		adopt(tuning, tuned, window->max_pages);
 	}
+	tuned->out_of_reach = false;
 	tuned->windows_since_wait =
 		window->flags & WINDOW_WAITS ? 0 : tuned->windows_since_wait + 1;
 	standing_rules_apply(tuning, tuned, window, step);
@@ -363,7 +384,7 @@ void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
 	    file->size_pages > MIN(tuned->have_pages, tuned->fixed_pages))
 		tuned_file_change(tuning, tuned, tuned->fixed_pages, MOTIVE_POLICY, false,
 				  "set by policy");
-	if (tuned->owned && tuned->want.motive != MOTIVE_POLICY &&
+	if (tuned->owned && tuned->want.motive != MOTIVE_POLICY && is_reachable(tuning, tuned) &&
 	    tuned->want.pages != tuned->base_pages &&
 	    !tuning_within(tuning, file->last_ns, IDLE_RELEASE_NS))
 		tuned_file_end(tuning, tuned, "it has been idle for a minute");

@@ -33,7 +33,8 @@ struct page_account {
 };
 
 struct pages {
-	struct table chunks;
+	struct table stretches;
+	size_t chunks;
 	TAILQ_HEAD(, page_chunk) census[CENSUS_LEVELS];
 	uint64_t untracked_pages;
 };
@@ -49,8 +50,8 @@ enum page_note {
 	NOTE_FINISHING = 2, /* the reader is in the last window and, for all we know, will finish */
 };
 
+/* Nothing is left to free once every account has been closed. */
 void pages_init(struct pages *pages);
-void pages_release(struct pages *pages);
 void pages_close_account(struct pages *pages, struct page_account *account);
 
 void pages_fetch(struct pages *pages, struct page_range range, struct page_account *account,

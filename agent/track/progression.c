@@ -8,7 +8,7 @@
 /* The most streams of this kind that one file can have. */
 #define RUNS_SEARCHED 64
 /* A backward scan of a tree skips a few pages now and then; a mapping is read a few at a time. */
-#define REVERSE_SLACK_PAGES 16
+#define REVERSE_SLACK_BYTES (64 * KIB)
 /*
  * Chance seldom links a miss to one of the very last few, so such a link scores double. Four
  * misses of one stream, or seven among other reads, make a progression certain.
@@ -43,10 +43,11 @@ static uint64_t gap_below(const struct run *run, const struct window_event *wind
 		     run->chain.reach_pages + window->index + expected_pages(run, window));
 }
 
-static bool backs_onto(const struct run *run, const struct window_event *window)
+static bool backs_onto(const struct run *run, const struct window_event *window,
+		       uint32_t page_shift)
 {
 	return window->index < run->start && run->start <= run->chain.origin &&
-	       gap_below(run, window) <= REVERSE_SLACK_PAGES;
+	       gap_below(run, window) <= REVERSE_SLACK_BYTES >> page_shift;
 }
 
 static void describe(const struct run *last, const struct chain *chain,
@@ -68,6 +69,11 @@ static void describe(const struct run *last, const struct chain *chain,
 		.length_bytes = expected_pages(last, window) << page_shift,
 		.origin_byte = origin_byte,
 	};
+	/* Irregular steps can only be served by reading everything, which must not be mostly gaps.
+	 */
+	if (dense && (uint64_t)-stride_bytes > progression->length_bytes + REQUEST_COST_BYTES &&
+	    !last->chain.reach_pages)
+		progression->certain = false;
 	if (dense || !last->chain.end_byte || !last->chain.previous_end_byte ||
 	    llabs(measured - stride_bytes) >= page_bytes ||
 	    last->chain.end_byte + measured <= start_byte)
@@ -94,7 +100,7 @@ void progression_link(struct run *runs, uint32_t count, const struct window_even
 		if (run->start == index)
 			continue;
 		if (!run->chain.succeeded && run->chain.links &&
-		    (predicts(run, index) || backs_onto(run, window)))
+		    (predicts(run, index) || backs_onto(run, window, page_shift)))
 			last = run;
 		else if (!nearest || llabs(distance(run, index)) < llabs(distance(nearest, index)))
 			nearest = run;

@@ -5,6 +5,9 @@
 #include "read_events.h"
 #include "util/base.h"
 
+/* A small request takes a device about as long as this much of a large one. */
+#define REQUEST_COST_BYTES (32 * KIB)
+
 struct run;
 
 /* A run's place in a series of runs. */

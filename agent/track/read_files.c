@@ -43,11 +43,12 @@ void reads_release(struct reads *reads)
 {
 	struct read_file *file;
 
-	table_for_each(&reads->files, file)
+	table_for_each(&reads->files, file) {
+		pages_close_account(&reads->pages, &file->account);
 		release_file(reads, file);
+	}
 	table_clear(&reads->files);
 	table_clear(&reads->inodes);
-	pages_release(&reads->pages);
 }
 
 static void move_to(struct reads *reads, struct read_file *file, bool busy)

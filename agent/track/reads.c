@@ -247,6 +247,7 @@ static void take_totals(struct reads *reads, struct read_file *file,
 		return;
 	}
 	file->max_pages = totals->max_pages;
+	file->flags |= totals->flags & FILE_HINT_RANDOM;
 	passage = streams_position(&file->streams, totals->previous_end,
 				   reads->host->start.page_shift);
 	reads_pass(reads, file, passage.start, passage.end);

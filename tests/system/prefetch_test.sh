@@ -67,6 +67,8 @@ test_strided_readers_are_served_without_reading_the_gaps() {
 	assert_served
 	prefetched --pattern strided --stride 64K --streams 4
 	assert_served 10
+	prefetched --pattern strided --stride 1M --size 512K
+	assert_served
 	prefetched --pattern strided --stride 50000 --size 3000
 	assert_served 60
 }
@@ -133,6 +135,12 @@ test_prefetching_that_goes_unused_is_rolled_back() {
 	agent_wait_log "prefetch of $MNT/a: on -> off: rolled back: what was prefetched went unused"
 	assert_le "$(lab_cached_bytes "$MNT/a")" $((300 * 1024))
 	wait_until refute_worker_of "$AGENT_PID"
+}
+
+test_a_reader_that_cannot_be_served_does_not_start_worker_after_worker() {
+	begin 300 --set readahead_max=64K
+	prefetched --pattern strided --stride 512K --size 128K --rate 40M
+	assert_le "$(grep -c 'off -> on' "$AGENT_LOG")" 3 "the number of workers"
 }
 
 test_policy_and_a_random_hint_each_turn_it_off() {

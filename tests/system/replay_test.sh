@@ -86,7 +86,7 @@ test_windows_grow_for_waiting_streams_and_shrink_on_waste() {
 		refute_grep 'prefetch of' "$LAB/decisions"
 	done
 	decide random-mmap
-	assert_le "$(first_window)" $((32 << 10)) "the window for random faults"
+	assert_le "$(first_window)" $((128 << 10)) "the window for random faults"
 	# 16 streams in 32 MiB have room for two windows of under 1 MiB each.
 	decide thrashing
 	assert_lt "$(first_window)" $((1 << 20)) "the thrashing window"

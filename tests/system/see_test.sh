@@ -93,6 +93,21 @@ test_waste_is_right_when_reclaim_evicts_it() {
 	assert_json "$LAB/row" '.thrashing | not'
 }
 
+test_processes_that_share_a_file_each_get_their_own_waste() {
+	local seed readers=()
+	lab_disk fast 320
+	lab_file "$MNT/a" 256
+	agent_start report --json --duration 600
+	for seed in 1 2 3 4; do
+		workload --pattern random --method mmap --bytes 512K --seed "$seed" "$MNT/a" >/dev/null &
+		readers+=($!)
+	done
+	wait "${readers[@]}"
+	lab_evict "$MNT/a"
+	agent_stop
+	assert_json "$AGENT_OUT" '(.files | length) == 4 and all(.files[]; .wasted_bytes / (.fetched_bytes - 524288) | . > 0.9 and . < 1.1)'
+}
+
 test_a_healthy_stream_under_a_memory_limit_is_not_thrashing() {
 	lab_disk fast 128
 	lab_file "$MNT/a" 64

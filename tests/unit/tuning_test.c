@@ -19,6 +19,7 @@ struct rig {
 	struct policy *policy;
 	struct window_job job;
 	bool job_waits;
+	uint32_t original_pages;
 	uint64_t device_kb;
 	uint64_t foreign_kb; /* written by somebody else, and not yet noticed */
 	uint64_t retunes;
@@ -27,6 +28,8 @@ struct rig {
 	uint64_t latency_us; /* for each window; the transfer takes 40 us a page */
 	bool has_neighbour; /* whose requests each wait for a window's transfer */
 	bool loses_events;
+	bool neighbour_starves; /* behind any window above the original */
+	enum job_outcome outcome;
 };
 
 static int check_device(void *context, const struct device_event *device UNUSED,
@@ -53,7 +56,7 @@ static int retune(void *context, const struct device_event *device UNUSED,
 	struct rig *rig = context;
 
 	assert_int_equal(job->from_pages, rig->stream.max_pages);
-	assert_int_equal(job->original_pages, 32);
+	assert_int_equal(job->original_pages, rig->original_pages);
 	rig->job = *job;
 	rig->job_waits = true;
 	return 0;
@@ -66,9 +69,10 @@ static void flush(void *context)
 	if (!rig->job_waits)
 		return;
 	rig->job_waits = false;
-	rig->stream.max_pages = rig->job.pages;
+	if (rig->outcome == JOB_DONE)
+		rig->stream.max_pages = rig->job.pages;
 	rig->retunes++;
-	tuning_job_ended(&rig->tuning, &rig->job, JOB_DONE, "", rig->scene.now_ns);
+	tuning_job_ended(&rig->tuning, &rig->job, rig->outcome, "", rig->scene.now_ns);
 }
 
 static void release(void *context UNUSED, uint64_t cookie UNUSED)
@@ -112,6 +116,7 @@ static int set_up(void **state)
 				       .actor = &rig->actor };
 	rig->scene.after_event = after_event;
 	rig->device_kb = 128;
+	rig->original_pages = 32;
 	rig->latency_us = 4000;
 	set_policy(rig, "readahead=auto");
 	return 0;
@@ -134,7 +139,7 @@ static void tick(struct rig *rig)
 {
 	struct direct_event direct = { .bdi = SCENE_BDI };
 
-	if (rig->has_neighbour) {
+	if (rig->has_neighbour && !(rig->neighbour_starves && rig->stream.max_pages > 32)) {
 		direct.requests = rig->direct_requests +=
 			50000 / (500 + 10 * rig->stream.max_pages);
 		scene_send(&rig->scene, &direct, EVENT_DIRECT, sizeof(direct));
@@ -265,6 +270,74 @@ static void a_file_advised_random_is_left_alone(void **state)
 	assert_int_equal(rig->steering.ledger.changes, 0);
 }
 
+static void growth_that_silences_a_neighbour_is_undone(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->has_neighbour = rig->neighbour_starves = true;
+	read_for(rig, 5 * NS_PER_S);
+	assert_true(rig->steering.ledger.rollbacks > 0);
+	assert_int_equal(rig->stream.max_pages, 32);
+}
+
+static void a_programs_own_advice_in_mid_stream_stands(void **state)
+{
+	struct rig *rig = *state;
+
+	read_for(rig, 4 * NS_PER_S);
+	rig->original_pages = rig->stream.max_pages = 64;
+	rig->retunes = 0;
+	read_for(rig, 30 * NS_PER_S);
+	assert_int_equal(rig->retunes, 0);
+	assert_int_equal(table_count(&rig->tuning.owners), 0);
+}
+
+static void a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again(void **state)
+{
+	struct rig *rig = *state;
+
+	read_for(rig, 4 * NS_PER_S);
+	rig->outcome = JOB_NO_DESCRIPTOR;
+	rig->retunes = 0;
+	for (int second = 0; second < 300; second++, rig->scene.now_ns += NS_PER_S)
+		tick(rig);
+	assert_int_equal(rig->retunes, 1);
+}
+
+static void a_child_that_reads_at_random_ends_its_parents_large_window(void **state)
+{
+	struct rig *rig = *state;
+	struct seeded seeded = SEEDED(1);
+	struct scene_file child;
+
+	read_for(rig, 4 * NS_PER_S);
+	assert_true(rig->stream.max_pages >= 512);
+	scene_open(&rig->scene, &child, 2, rig->stream.max_pages);
+	scene_tracked(&child)->cookie = scene_tracked(&rig->stream)->cookie;
+	child.flags = WINDOW_MAPPED;
+	for (int fault = 0; fault < 8; fault++) {
+		child.max_pages = rig->stream.max_pages;
+		rig->scene.now_ns += NS_PER_MS;
+		scene_read(&child, seeded_between(&seeded, 1, SCENE_FILE_PAGES - 2), 1);
+	}
+	assert_int_equal(rig->stream.max_pages, 32);
+	scene_close(&child);
+}
+
+static void a_reader_of_short_extents_does_not_get_a_long_scans_window(void **state)
+{
+	struct rig *rig = *state;
+
+	read_for(rig, 4 * NS_PER_S);
+	for (uint64_t extent = 0; extent < 200; extent++) {
+		uint64_t start = rig->position = 200000 + extent * extent * 7919 % 800000;
+
+		while (rig->position < start + 512)
+			read_for(rig, 1);
+	}
+	assert_in_range(rig->stream.max_pages, 32, 256);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -279,6 +352,11 @@ int main(void)
 		TEST(the_policy_bounds_growth_and_keep_undoes_it),
 		TEST(somebody_elses_device_value_is_never_written_again),
 		TEST(a_file_advised_random_is_left_alone),
+		TEST(growth_that_silences_a_neighbour_is_undone),
+		TEST(a_programs_own_advice_in_mid_stream_stands),
+		TEST(a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again),
+		TEST(a_child_that_reads_at_random_ends_its_parents_large_window),
+		TEST(a_reader_of_short_extents_does_not_get_a_long_scans_window),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
