@@ -133,23 +133,6 @@ static int add_btrfs(struct found *found, const char *path, const struct statx *
 	return 0;
 }
 
-/* Undoes mountinfo's \ooo in place. */
-static void unescape_octal(char *text)
-{
-	char *out = text;
-
-	while (*text) {
-		if (*text == '\\' && strspn(text + 1, "01234567") >= 3) {
-			*out++ = (char)((text[1] - '0') << 6 | (text[2] - '0') << 3 |
-					(text[3] - '0'));
-			text += 4;
-		} else {
-			*out++ = *text++;
-		}
-	}
-	*out = '\0';
-}
-
 /* The layers in one mount option. Only lowerdir is a list; the + forms have no escapes. */
 static void add_layers(struct found *found, char *option, int depth)
 {
@@ -158,7 +141,7 @@ static void add_layers(struct found *found, char *option, int depth)
 
 	if (!option || !(escaped || !strcmp(key, "lowerdir+") || !strcmp(key, "datadir+")))
 		return;
-	unescape_octal(option);
+	text_unescape_octal(option);
 	for (bool more = true; more; option++) {
 		char *layer = option, *out = option;
 

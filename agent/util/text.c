@@ -100,3 +100,19 @@ int text_to_u64(const char *text, uint64_t *value)
 	*value = parsed;
 	return 0;
 }
+
+void text_unescape_octal(char *text)
+{
+	char *out = text;
+
+	while (*text) {
+		if (*text == '\\' && strspn(text + 1, "01234567") >= 3) {
+			*out++ = (char)((text[1] - '0') << 6 | (text[2] - '0') << 3 |
+					(text[3] - '0'));
+			text += 4;
+		} else {
+			*out++ = *text++;
+		}
+	}
+	*out = '\0';
+}

@@ -23,3 +23,6 @@ char *text_format_bytes(char out[TEXT_BYTES_SIZE], uint64_t bytes);
 
 /* A whole decimal number with nothing after it but white space. Returns 0 or -errno. */
 int text_to_u64(const char *text, uint64_t *value);
+
+/* Undoes in place the \ooo of a path in mountinfo or /proc/swaps. */
+void text_unescape_octal(char *text);

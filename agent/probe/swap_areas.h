@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The active swap areas, and the devices that they are on. */
+#pragma once
+
+#include "probe/resolver.h"
+#include "swap_events.h"
+
+#define SWAP_AREAS_FILE "/proc/swaps"
+/* The kernel's own limit. */
+#define SWAP_AREAS_MAX 32
+
+struct probe;
+
+struct swap_areas {
+	char *paths[SWAP_AREAS_MAX];
+	size_t count;
+};
+
+/* Replaces the list by that of a file like /proc/swaps. Returns 0 or -errno. */
+int swap_areas_read(struct swap_areas *areas, const char *file);
+void swap_areas_release(struct swap_areas *areas);
+
+/* Looks the paths up off the loop, and sends a swap_devices_event. */
+struct swap_locator;
+
+/* NULL without memory. */
+struct swap_locator *swap_locator_new(struct probe *probe, sd_event *loop);
+void swap_locator_free(struct swap_locator *locator);
+
+/* Starts a search, unless there has been one for this generation of the areas. */
+void swap_locator_update(struct swap_locator *locator, uint32_t generation);

@@ -1,0 +1,248 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Swap-ins. They have no tracepoint, so each is recognised by its page as the read is submitted,
+ * which is also where the kernel counts pswpin. The reads of one page fault make one event.
+ */
+#include "swap.h"
+#include "common.h"
+#include "swap_events.h"
+
+#define REQ_OP_MASK 0xff
+#define REQ_OP_READ 0
+#define PF_KTHREAD 0x200000
+/* Threads that swap in at one time. Beyond them, each page is sent as a window of its own. */
+#define THREADS_MAX 1024
+/* Far longer than the gap between two reads of one window, reclaim included. */
+#define WINDOW_OVER_NS 200000000
+/* After this, a thread's next window has nothing to do with its last. */
+#define THREAD_OVER_NS 2000000000
+
+#define swap_flag(name) (1UL << bpf_core_enum_value(enum pageflags___swap, name##___swap))
+
+struct swap_thread {
+	struct swap_in_event window; /* open while it has pages */
+	__u64 faults; /* the thread's count when the window began */
+	__u64 last_ns;
+	/* The latest read. The kernel marks a page as readahead only after submitting it. */
+	const struct page___swap *last_page;
+	__u64 last_slot;
+	__u32 last_pages;
+	__u32 demand_reads;
+	__u32 sent_pages; /* of the latest window that was sent */
+	__u32 busy; /* keeps the thread and flush_swap_ins apart */
+};
+
+struct fault {
+	__u64 faults;
+	__u64 address;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(max_entries, THREADS_MAX);
+	__type(key, __u32);
+	__type(value, struct swap_thread);
+} swap_threads SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_TASK_STORAGE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, int);
+	__type(value, struct fault);
+} swap_faults SEC(".maps");
+
+/* The kernel counts a fault when it is over, so this stays the same throughout one. */
+static __always_inline __u64 faults_so_far(void)
+{
+	struct task_struct___swap *task = (void *)bpf_get_current_task_btf();
+
+	return task->min_flt + task->maj_flt;
+}
+
+/* Anonymous or shmem, and without contents yet; the target of an O_DIRECT read has some. */
+static __always_inline bool awaits_swap_in(const struct page___swap *page)
+{
+	unsigned long wanted = swap_flag(PG_swapbacked) | swap_flag(PG_locked);
+
+	return (read_word(page) & (wanted | page_flag(PG_uptodate))) == wanted;
+}
+
+static __always_inline void count_last_read(struct swap_thread *thread, bool readahead)
+{
+	struct swap_in_event *window = &thread->window;
+
+	if (readahead) {
+		window->readahead_pages += thread->last_pages;
+	} else if (!thread->demand_reads++) {
+		window->slot = thread->last_slot;
+		window->pages_before = window->pages - thread->last_pages;
+	}
+}
+
+/* A hit may have cleared the last page's mark by now, but a fault demands exactly one read. */
+static __always_inline void send_window(struct swap_thread *thread)
+{
+	if (!thread->window.pages)
+		return;
+	count_last_read(thread, thread->demand_reads == 1);
+	send_event(&thread->window, EVENT_SWAP_IN, sizeof(thread->window), false);
+	thread->sent_pages = thread->window.pages;
+	thread->window.pages = 0;
+}
+
+static __always_inline void begin_window(struct swap_thread *thread, __u64 faults)
+{
+	struct fault *fault = bpf_task_storage_get(&swap_faults, bpf_get_current_task_btf(), 0, 0);
+	struct swap_in_event *window = &thread->window;
+	struct task_struct *task = current_task();
+
+	window->begun_ns = thread->last_ns;
+	window->process_id = process_id_of(task);
+	window->cgroup_id = bpf_get_current_cgroup_id();
+	window->pid = visible_pid(task);
+	BPF_CORE_READ_STR_INTO(&window->comm, task, group_leader, comm);
+	window->virtual_page =
+		fault && fault->faults == faults ? fault->address >> probe_config.page_shift : 0;
+	window->previous_slot = window->slot;
+	window->previous_pages = thread->sent_pages;
+	window->faults_between =
+		thread->sent_pages && faults > thread->faults ? faults - thread->faults - 1 : 0;
+	window->readahead_pages = 0;
+	thread->demand_reads = 0;
+	thread->faults = faults;
+}
+
+static __always_inline void add_read(struct swap_thread *thread, const struct page___swap *page,
+				     __u32 pages)
+{
+	__u64 faults = faults_so_far();
+
+	thread->last_ns = bpf_ktime_get_ns();
+	if (faults != thread->faults || thread->window.pages + pages > SWAP_IN_PAGES_MAX)
+		send_window(thread);
+	if (thread->window.pages)
+		count_last_read(thread, read_word(thread->last_page) & swap_flag(PG_reclaim));
+	else
+		begin_window(thread, faults);
+	thread->window.pages += pages;
+	thread->last_page = page;
+	thread->last_slot = BPF_CORE_READ(page, private);
+	thread->last_pages = pages;
+}
+
+static __always_inline void note_swap_in(const struct block_device *device,
+					 const struct page___swap *page, __u32 pages)
+{
+	__u32 tid = bpf_get_current_pid_tgid();
+	struct swap_thread alone = {}, *thread;
+	struct bdi_key key;
+
+	name_bdi(&key, BPF_CORE_READ(device, bd_disk, bdi));
+	if (!device_in_scope(&key) || !current_in_scope())
+		return;
+	thread = bpf_map_lookup_elem(&swap_threads, &tid);
+	if (!thread) {
+		alone.last_ns = bpf_ktime_get_ns();
+		bpf_map_update_elem(&swap_threads, &tid, &alone, BPF_NOEXIST);
+		thread = bpf_map_lookup_elem(&swap_threads, &tid);
+	}
+	if (thread && !__sync_lock_test_and_set(&thread->busy, 1)) {
+		add_read(thread, page, pages);
+		__sync_lock_test_and_set(&thread->busy, 0);
+	} else {
+		add_read(&alone, page, pages);
+		send_window(&alone);
+	}
+}
+
+/*
+ * LVM, md and loop devices read the same page again from what is beneath them: within the first
+ * submission, or from a kernel thread, in a bio that borrows its pages or belongs to a request.
+ * A kernel thread may also be submitting the original, which an I/O limit had held back.
+ */
+static __always_inline bool is_passed_down(const struct bio___swap *bio)
+{
+	struct task_struct *task = current_task();
+
+	return BPF_CORE_READ((struct task_struct___swap *)task, bio_list) ||
+	       ((BPF_CORE_READ(task, flags) & PF_KTHREAD) &&
+		(!BPF_CORE_READ(bio, bi_max_vecs) || BPF_CORE_READ(bio, bi_private)));
+}
+
+SEC("tp_btf/block_bio_queue")
+int BPF_PROG(swap_request, struct bio *bio)
+{
+	const struct bio___swap *request = (const void *)bio;
+	const struct page___swap *page;
+
+	if ((bio->bi_opf & REQ_OP_MASK) != REQ_OP_READ)
+		return 0;
+	page = BPF_CORE_READ(request, bi_io_vec, bv_page);
+	if (awaits_swap_in(page) && !is_passed_down(request))
+		note_swap_in(bio->bi_bdev, page,
+			     request->bi_iter.bi_size >> probe_config.page_shift);
+	return 0;
+}
+
+/* Until 6.3, zram and persistent memory were read without a bio. */
+SEC("fentry/bdev_read_page")
+int BPF_PROG(swap_page_read, struct block_device *device, __u64 sector, struct page___swap *page)
+{
+	if (awaits_swap_in(page))
+		note_swap_in(device, untyped(page), 1);
+	return 0;
+}
+
+static __always_inline int note_fault(unsigned long address)
+{
+	struct fault *fault = bpf_task_storage_get(&swap_faults, bpf_get_current_task_btf(), 0,
+						   BPF_LOCAL_STORAGE_GET_F_CREATE);
+
+	if (fault)
+		*fault = (struct fault){ faults_so_far(), address };
+	return 0;
+}
+
+SEC("tp_btf/page_fault_user")
+int BPF_PROG(user_fault, unsigned long address)
+{
+	return note_fault(address);
+}
+
+SEC("tp_btf/page_fault_kernel")
+int BPF_PROG(kernel_fault, unsigned long address)
+{
+	return note_fault(address);
+}
+
+struct flush {
+	__u64 now_ns;
+	__u32 everything;
+	__u32 threads;
+};
+
+static long flush_thread(void *map, __u32 *tid, struct swap_thread *thread, struct flush *flush)
+{
+	__s64 quiet_ns = flush->now_ns - thread->last_ns;
+
+	flush->threads++;
+	if ((quiet_ns < WINDOW_OVER_NS && !flush->everything) ||
+	    __sync_lock_test_and_set(&thread->busy, 1))
+		return 0;
+	send_window(thread);
+	if (quiet_ns > THREAD_OVER_NS)
+		bpf_map_delete_elem(map, tid);
+	else
+		__sync_lock_test_and_set(&thread->busy, 0);
+	return 0;
+}
+
+/* Sends the windows that are over, or all. Returns how many threads have swapped in of late. */
+SEC("syscall")
+int flush_swap_ins(const __u32 *everything)
+{
+	struct flush flush = { .now_ns = bpf_ktime_get_ns(), .everything = *everything };
+
+	bpf_for_each_map_elem(&swap_threads, flush_thread, &flush, 0);
+	return flush.threads;
+}
