@@ -97,7 +97,7 @@ static int on_records(sd_event_source *source UNUSED, int fd UNUSED, uint32_t ev
 	return 0;
 }
 
-static int parse_scope(const struct options *options, struct scope *scope)
+int session_read_scope(const struct options *options, struct scope *scope)
 {
 	int err = 0;
 
@@ -197,7 +197,7 @@ static int start(struct session *session)
 	const struct session_setup *setup = &session->setup;
 	int err = make_loop(session);
 
-	if (err >= 0 && parse_scope(setup->options, &session->scope))
+	if (err >= 0 && session_read_scope(setup->options, &session->scope))
 		return EXIT_USAGE;
 	if (err >= 0 && open_source(session))
 		return EXIT_FAILURE;

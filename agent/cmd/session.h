@@ -11,6 +11,7 @@
 #include "track/snapshot.h"
 
 struct probe;
+struct scope;
 struct session;
 struct steering;
 
@@ -30,6 +31,9 @@ struct session_setup {
 	void (*finish)(struct session *session, void *context);
 	void *context;
 };
+
+/* Resolves --device, --pid and --cgroup. Logs what is wrong and returns -errno. */
+int session_read_scope(const struct options *options, struct scope *scope);
 
 /*
  * Attaches the probes and prints "pagepilot: ready", or opens the recording. Logs any failure and

@@ -83,19 +83,6 @@ static void narrow(const struct top_source *source, struct snapshot *snapshot)
 	snapshot_free(dropped);
 }
 
-static int read_scope(struct scope *scope, const struct options *options)
-{
-	int err = 0;
-
-	for (size_t i = 0; i < options->devices.count && !err; i++)
-		err = scope_add_device(scope, options->devices.values[i]);
-	for (size_t i = 0; i < options->pids.count && !err; i++)
-		err = scope_add_pid(scope, options->pids.values[i]);
-	for (size_t i = 0; i < options->cgroups.count && !err; i++)
-		err = scope_add_cgroup(scope, options->cgroups.values[i]);
-	return err;
-}
-
 static int spell_cgroups(struct top_source *source)
 {
 	int root_fd, err = 0;
@@ -121,7 +108,7 @@ static int open_daemon(struct top_source *source)
 	int err;
 
 	source->origin = ORIGIN_DAEMON;
-	if (read_scope(&source->scope, source->options) || spell_cgroups(source))
+	if (session_read_scope(source->options, &source->scope) || spell_cgroups(source))
 		return EXIT_USAGE;
 	/* A source without a handler ends the loop. */
 	err = sd_event_new(&source->daemon_loop);
