@@ -15,7 +15,7 @@ from statistics import median
 from lab import MIB, BenchError, Word, run
 from measure import MB
 from results import Results, ratio
-from scenario import Sample, Setting, Target, scenario, targets
+from scenario import Sample, Setting, Target, pagepilot, scenario, targets
 from trial import PATIENCE_S, Trial, wait_until
 
 GROUP = "Write-behind"
@@ -113,7 +113,7 @@ def burst(trial: Trial) -> Sample:
 
 
 @scenario("write-paced", f"{FILE_MIB} MiB at 80 MB/s, then sync", profiles=DISK, group=GROUP,
-          settings=[OFF, ON])
+          settings=[ON])
 def paced(trial: Trial) -> Sample:
     return write_beside_commits(trial, f"rate={PACED_BYTES_PER_S}")
 
@@ -174,8 +174,8 @@ def small_writes(trial: Trial, fresh: bool) -> Sample:
 
 
 def register_small_writes(name: str, title: str, fresh: bool) -> None:
-    scenario(name, title, profiles=DISK, group=GROUP, settings=[OFF, ON], unit="% of tmpfs",
-             repeats=2)(lambda trial: small_writes(trial, fresh))
+    scenario(name, title, profiles=DISK, group=GROUP, settings=[OFF, pagepilot(), ON],
+             unit="% of tmpfs")(lambda trial: small_writes(trial, fresh))
 
 
 register_small_writes("write-dirty", "4 KiB writes to dirty pages", False)
