@@ -8,9 +8,11 @@
 
 #include "util/log.h"
 
-#define TARGET "vm.page-cluster"
+#define SYSCTL "vm." SWAP_KNOB
 /* Swapping that fills no period in this time costs too little to tune. It bounds a trial too. */
 #define LONGEST_PERIOD_NS (5 * NS_PER_S)
+/* A raise that looks bad is measured for this long: a burst of reclaim can spoil one period. */
+#define DOUBT_NS (1500 * NS_PER_MS)
 /* After a trial that failed. It grows fourfold each time, so a steady workload is left alone. */
 #define FIRST_PAUSE_NS (10 * NS_PER_S)
 #define LONGEST_PAUSE_NS (3600 * NS_PER_S)
@@ -24,6 +26,11 @@
 static uint64_t now_ns(const struct swap_tuning *tuning)
 {
 	return tuning->swap->host->now_ns;
+}
+
+static bool has_changed_it(const struct swap_tuning *tuning)
+{
+	return tuning->trial.made || tuning->kept.made;
 }
 
 static uint32_t present_value(const struct swap_tuning *tuning)
@@ -54,8 +61,8 @@ static void yield(struct swap_tuning *tuning)
 {
 	static const char result[] = "somebody else has set it, and their value stands";
 
-	if (!tuning->trial.made && !tuning->kept.made)
-		log_info("%s is left alone: %s", TARGET, result);
+	if (!has_changed_it(tuning))
+		log_info("%s is left alone: %s", SYSCTL, result);
 	close_all(tuning, OUTCOME_YIELDED, result);
 	tuning->yielded = true;
 }
@@ -67,7 +74,7 @@ static void withdraw(struct swap_tuning *tuning, const char *why)
 	char result[SWAP_SENTENCE_BYTES];
 	int err = 0;
 
-	if (!tuning->trial.made && !tuning->kept.made)
+	if (!has_changed_it(tuning))
 		return;
 	if (journal)
 		err = tuning->hands->reset(journal, NULL, SWAP_KNOB);
@@ -75,7 +82,7 @@ static void withdraw(struct swap_tuning *tuning, const char *why)
 	if (err == -EBUSY)
 		yield(tuning);
 	else if (err)
-		log_warn("cannot put %s back: %s", TARGET, strerror(-err));
+		log_warn("cannot put %s back: %s", SYSCTL, strerror(-err));
 	else
 		close_all(tuning, OUTCOME_ENDED, result);
 }
@@ -96,14 +103,14 @@ static struct swap_change change(struct swap_tuning *tuning, uint32_t value, boo
 	if (err == -EBUSY)
 		yield(tuning);
 	else if (err)
-		log_warn("cannot set %s to %s: %s", TARGET, to, strerror(-err));
+		log_warn("cannot set %s to %s: %s", SYSCTL, to, strerror(-err));
 	if (err)
 		return result;
 	result.made = true;
 	result.id = ledger_open(&steering->ledger,
 				&(struct change){ .time_ns = host_elapsed_ns(tuning->swap->host),
 						  .setting = SWAP_KNOB,
-						  .target = TARGET,
+						  .target = "vm",
 						  .from = from,
 						  .to = to,
 						  .on_trial = on_trial },
@@ -204,6 +211,16 @@ static const char *review(struct swap_tuning *tuning, const struct swap_totals *
 	return tuning->spent_periods >= SPENT_PERIODS ? spent : NULL;
 }
 
+static bool needs_more_time(const struct swap_tuning *tuning, const struct swap_totals *period)
+{
+	char result[SWAP_SENTENCE_BYTES];
+
+	if (!swap_period_is_telling(period))
+		return period->windows || tuning->trial.made;
+	return tuning->trial.made && trial_is_a_raise(tuning) && period->time_ns < DOUBT_NS &&
+	       !swap_trial_helped(&tuning->before, period, true, result);
+}
+
 static void tune(struct swap_tuning *tuning)
 {
 	struct swap_totals period = swap_period(&tuning->mark, &tuning->swap->totals);
@@ -213,7 +230,7 @@ static void tune(struct swap_tuning *tuning)
 		unusable = "events were lost, so it cannot be judged";
 	else if (period.time_ns > LONGEST_PERIOD_NS)
 		unusable = "too little was swapped in to judge it";
-	else if (!swap_period_is_telling(&period) && (period.windows || tuning->trial.made))
+	else if (needs_more_time(tuning, &period))
 		return;
 	/* A period that began before the swapping did would make any trial look like a gain. */
 	tuning->mark =
@@ -259,7 +276,7 @@ static void follow_mandate(struct swap_tuning *tuning)
 	tuning->policy_generation = tuning->steering->policy_generation;
 	tuning->areas_generation = swap->state.generation;
 	if (new.mode == TUNING_KEEP &&new.why != old.why && swap->state.areas)
-		log_debug("%s is left alone: %s", TARGET, new.why);
+		log_debug("%s is left alone: %s", SYSCTL, new.why);
 	if (new.mode == old.mode && !(moved && new.mode == TUNING_AUTO))
 		return;
 	tuning->raise_pause = tuning->lower_pause = (struct swap_pause){ 0 };
@@ -269,13 +286,17 @@ static void follow_mandate(struct swap_tuning *tuning)
 						   "another policy applies");
 }
 
+/* A value that the agent has not had to change yet is somebody else's all the same. */
 static bool was_overwritten(const struct swap_tuning *tuning)
 {
 	struct journal *journal = tuning->steering->journal;
 	uint64_t theirs;
 
-	return journal && tuning->swap->state.page_cluster != present_value(tuning) &&
-	       tuning->hands->check(journal, NULL, SWAP_KNOB, &theirs) == -EBUSY;
+	if (!journal || !tuning->states ||
+	    tuning->swap->state.page_cluster == present_value(tuning))
+		return false;
+	return tuning->hands->check(journal, NULL, SWAP_KNOB, &theirs) == -EBUSY ||
+	       (!has_changed_it(tuning) && tuning->mandate.mode != TUNING_KEEP);
 }
 
 void swap_tuning_tick(struct swap_tuning *tuning)
@@ -283,12 +304,12 @@ void swap_tuning_tick(struct swap_tuning *tuning)
 	const struct swap *swap = tuning->swap;
 	bool fresh = tuning->states != swap->states;
 
-	tuning->states = swap->states;
-	if (fresh && was_overwritten(tuning))
+	if (fresh && !tuning->yielded && was_overwritten(tuning))
 		yield(tuning);
+	tuning->states = swap->states;
 	if (tuning->yielded)
 		return;
-	if (fresh && !tuning->trial.made && !tuning->kept.made)
+	if (fresh && !has_changed_it(tuning))
 		tuning->original = swap->state.page_cluster;
 	if (!swap_is_located(swap)) {
 		/* The search can hang on a path, and a trial has to end. */

@@ -182,7 +182,7 @@ static int add_cgroups(const struct host *host, struct snapshot *snapshot)
 	table_for_each(&host->cgroups, cgroup) {
 		struct snapshot_cgroup *row;
 
-		if (!cgroup->reads.totals.windows)
+		if (!cgroup->reads.totals.windows && !cgroup->swap_demand_pages)
 			continue;
 		row = snapshot_append(snapshot, cgroups);
 		if (!row)
@@ -194,6 +194,8 @@ static int add_cgroups(const struct host *host, struct snapshot *snapshot)
 		row->thrashing_files = cgroup->reads.thrashing_files;
 		row->bytes_per_s = rate_per_s(&cgroup->reads.rate, host->now_ns);
 		row->reads = without_negatives(cgroup->reads.totals);
+		row->swap_demand_pages = cgroup->swap_demand_pages;
+		row->swap_readahead_pages = cgroup->swap_readahead_pages;
 	}
 	return 0;
 }

@@ -27,6 +27,8 @@ struct host_cgroup {
 	uint32_t holders;
 	char *path;
 	struct read_sum reads;
+	uint64_t swap_demand_pages;
+	uint64_t swap_readahead_pages;
 };
 
 struct host {

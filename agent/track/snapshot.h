@@ -113,6 +113,8 @@ struct snapshot_cgroup {
 	uint32_t thrashing_files;
 	uint64_t bytes_per_s;
 	struct read_totals reads;
+	uint64_t swap_demand_pages;
+	uint64_t swap_readahead_pages;
 };
 
 struct snapshot_writer {

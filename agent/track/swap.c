@@ -130,6 +130,8 @@ static void take_window(struct swap *swap, const struct swap_in_event *window)
 	swapper->last_ns = swap->host->now_ns;
 	swapper->demand_pages += pages - window->readahead_pages;
 	swapper->readahead_pages += window->readahead_pages;
+	swapper->cgroup->swap_demand_pages += pages - window->readahead_pages;
+	swapper->cgroup->swap_readahead_pages += window->readahead_pages;
 	swapper->in_order = swapper->in_order << 1 | carries_on(window);
 	if (swapper->windows >= PATTERN_WINDOWS)
 		swapper->recent_pages -= typical_pages(swapper);

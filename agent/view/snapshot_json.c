@@ -110,6 +110,8 @@ static const struct json_field device_fields[] = {
 static const struct json_field cgroup_fields[] = {
 	FIELD(path),
 	FIELD(thrashing_files),
+	FIELD(swap_demand_pages),
+	FIELD(swap_readahead_pages),
 	FIELD(bytes_per_s),
 	FIELD_AS(reads, FIELD_INLINE, .fields = read_fields),
 	{ 0 },

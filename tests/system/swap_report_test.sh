@@ -46,6 +46,8 @@ observe() {
 	json "$AGENT_OUT" ".swappers[] | select(.pid == $SWAPPER_PID)" >"$LAB/row"
 	assert_json "$LAB/row" '.pattern == $p and .comm == "swapper" and .cgroup == $c' \
 		--arg p "${*: -1}" --arg c "$CGROUP"
+	assert_json "$AGENT_OUT" '.cgroups[] | select(.path == $c) | [.swap_demand_pages, .swap_readahead_pages] ==
+		($row[0] | [.demand_pages, .readahead_pages])' --arg c "$CGROUP" --slurpfile row "$LAB/row"
 }
 REPORT_OPTIONS=()
 
@@ -153,5 +155,5 @@ test_a_recording_of_swap_ins_gives_the_same_counts_and_a_decision() {
 	agent report --json --input "$LAB/swap.rec" >"$LAB/report"
 	assert_totals "$LAB/report"
 	assert_status 0 agent run --dry-run --input "$LAB/swap.rec"
-	assert_contains "$OUTPUT" "dry run: page-cluster of vm.page-cluster: 3 -> 4: "
+	assert_contains "$OUTPUT" "dry run: page-cluster of vm: 3 -> 4: "
 }

@@ -35,13 +35,13 @@ test_the_value_follows_the_workload_and_is_restored_at_exit() {
 	swap_on_disk
 	agent_start run
 	start_swapping sequential random sequential
-	agent_wait_log 'page-cluster: 5 kept: ' 60
+	agent_wait_log 'page-cluster of vm: 5 kept: ' 60
 	assert_eq "$(<"$PAGE_CLUSTER")" 5
-	assert_grep 'page-cluster: 3 -> 4: [0-9]+% of swap readahead is used' "$AGENT_LOG"
+	assert_grep 'page-cluster of vm: 3 -> 4: [0-9]+% of swap readahead is used' "$AGENT_LOG"
 	agent status --json >"$LAB/status"
 	assert_json "$LAB/status" '[.actions[] | select(.in_force) | [.setting, .to]] == [["page-cluster", "5"]]'
 	swapper_next
-	agent_wait_log 'page-cluster: 5 ended: back to 3: '
+	agent_wait_log 'page-cluster of vm: 5 ended: back to 3: '
 	swapper_next
 	wait_for_value 5 60
 	agent_stop
@@ -63,7 +63,7 @@ test_another_writer_s_value_stands_now_and_at_exit() {
 	agent_start run --set swap_readahead=5
 	wait_for_value 5
 	echo 2 >"$PAGE_CLUSTER"
-	agent_wait_log 'page-cluster: 5 yielded: somebody else'
+	agent_wait_log 'page-cluster of vm: 5 yielded: somebody else'
 	agent_stop
 	assert_eq "$(<"$PAGE_CLUSTER")" 2
 }
@@ -72,7 +72,7 @@ test_a_dry_run_only_logs() {
 	swap_on_disk
 	agent_start run --dry-run
 	start_swapping sequential
-	agent_wait_log 'dry run: page-cluster of vm.page-cluster: 3 -> 4: '
+	agent_wait_log 'dry run: page-cluster of vm: 3 -> 4: '
 	assert_eq "$(<"$PAGE_CLUSTER")" 3
 }
 
