@@ -114,3 +114,14 @@ test_a_flood_of_files_with_long_paths_is_counted_and_takes_bounded_memory() {
 	assert_ge "$(metric forgotten_files_total)" "$(json "$LAB/status" .forgotten_files)"
 	assert_memory_is_bounded
 }
+
+test_the_check_before_opening_lets_an_overlay_file_through() {
+	public_file
+	mkdir "$MNT"/{lower,upper,work} "$LAB/merged"
+	mv "$MNT/a" "$MNT/lower"
+	lab_defer "umount $LAB/merged"
+	mount -t overlay -o "lowerdir=$MNT/lower,upperdir=$MNT/upper,workdir=$MNT/work" none "$LAB/merged"
+	agent_start run
+	workload --pattern reverse --rate 1M --loop evict "$LAB/merged/a" >/dev/null &
+	agent_wait_log "prefetch of .*/a: on kept"
+}
