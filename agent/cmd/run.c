@@ -29,6 +29,26 @@ struct daemon {
 	int undo_error;
 };
 
+static int by_activity(const void *a, const void *b)
+{
+	const struct snapshot_cgroup *x = a, *y = b;
+
+	if (x->bytes_per_s != y->bytes_per_s)
+		return x->bytes_per_s < y->bytes_per_s ? 1 : -1;
+	return (x->reads.fetched_bytes < y->reads.fetched_bytes) -
+	       (x->reads.fetched_bytes > y->reads.fetched_bytes);
+}
+
+/* As JSON a row takes kilobytes, and a host with short-lived services has had thousands. */
+static void keep_busiest_cgroups(struct snapshot *snapshot)
+{
+	if (snapshot->cgroups_count > CONTROL_FILES_MAX)
+		qsort(snapshot->cgroups, snapshot->cgroups_count, sizeof(*snapshot->cgroups),
+		      by_activity);
+	while (snapshot->cgroups_count > CONTROL_FILES_MAX)
+		free(snapshot->cgroups[--snapshot->cgroups_count].path);
+}
+
 static struct snapshot *take_snapshot(const struct snapshot_request *request, void *context)
 {
 	struct daemon *daemon = context;
@@ -36,6 +56,15 @@ static struct snapshot *take_snapshot(const struct snapshot_request *request, vo
 
 	if (snapshot)
 		snapshot->policy_stale = policy_source_is_stale(daemon->policy_source);
+	return snapshot;
+}
+
+static struct snapshot *answer_client(const struct snapshot_request *request, void *context)
+{
+	struct snapshot *snapshot = take_snapshot(request, context);
+
+	if (snapshot)
+		keep_busiest_cgroups(snapshot);
 	return snapshot;
 }
 
@@ -95,7 +124,7 @@ static int serve(struct daemon *daemon)
 	const struct options *options = daemon->options;
 	sd_event *loop = session_loop(daemon->session);
 	int status = EXIT_SUCCESS;
-	int err = control_open(loop, options->state_dir, take_snapshot, daemon, &daemon->control);
+	int err = control_open(loop, options->state_dir, answer_client, daemon, &daemon->control);
 
 	if (err) {
 		log_error("cannot open the control socket in %s: %s", options->state_dir,
