@@ -15,7 +15,6 @@
 #include "util/file.h"
 
 #define NOBODY 65534
-#define FIRST_TO_BE_KILLED 1000
 
 static int join(uint32_t pid, const char *controller)
 {
@@ -38,8 +37,6 @@ int enlist_with(uint32_t pid)
 
 	if (priority > 0)
 		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, priority);
-	/* If that cgroup runs out of memory, this is the process to lose. */
-	file_write_u64(FIRST_TO_BE_KILLED, "/proc/self/oom_score_adj");
 	return join(pid, "memory") ?: join(pid, "blkio") ?: join(pid, NULL);
 }
 

@@ -89,6 +89,7 @@ test_a_workers_file_and_the_agents_state_are_closed_to_the_workers_own_user() {
 	agent_wait_log "prefetch of $MNT/a: on kept"
 	WORKER=$(agent_workers) WORKER=${WORKER% }
 	assert_grep '^Uid:.65534' "/proc/$WORKER/status"
+	assert_le "$(<"/proc/$WORKER/oom_score_adj")" "$(<"/proc/$AGENT_PID/oom_score_adj")" "the worker's OOM score"
 	fd=$(descriptor_of "$WORKER" "$MNT/a")
 	assert_status 1 "${AS_NOBODY[@]}" env LC_ALL=C readlink -v "/proc/$WORKER/fd/$fd"
 	assert_contains "$OUTPUT" "Permission denied"
