@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash
 # lab: timeout 600
+# lab: alone
 # SIGKILL at random moments. FAULTS_SEED repeats a run's choices, and FAULTS_KILLS sets their number.
 
 # shellcheck source=tests/lab/faults.sh
 . "$ROOT/tests/lab/faults.sh"
+# shellcheck source=tests/lab/swap.sh
+. "$ROOT/tests/lab/swap.sh"
 
 # A flip is stretched to this, so that chance finds some.
 FLIP_US=15000
@@ -16,7 +19,7 @@ has_changed_the_device() { ! file_is "$BDI/read_ahead_kb" 128; }
 kill_in_round() {
 	local status=0
 	(($1 % 10)) || stall_at flip
-	STALL_FLIP_US=$FLIP_US stallable_start
+	STALL_FLIP_US=$FLIP_US stallable_start --device "$DEV" --device "$SWAP_DEV" --set swap_readahead=5
 	if (($1 % 10 == 0)); then
 		await_stall flip
 	elif (($1 % 10 == 5)); then
@@ -35,9 +38,14 @@ kill_in_round() {
 
 test_restore_brings_back_every_value_after_each_of_100_kills() {
 	local kills=${FAULTS_KILLS:-100} seed=${FAULTS_SEED:-$SRANDOM} readers=() size round reader
-	local in_flips=0 changed=0
+	local in_flips=0 changed=0 sysctls=0
 	echo "FAULTS_SEED=$seed"
 	RANDOM=$seed
+	[[ -e /proc/swaps ]] || skip "the kernel has no swap"
+	lab_set "$PAGE_CLUSTER" 3
+	lab_device fast 16
+	lab_swapon "$DEV"
+	SWAP_DEV=$DEV
 	lab_disk fast 192
 	device_policy 512K
 	for size in 32 48 64; do
@@ -53,7 +61,9 @@ test_restore_brings_back_every_value_after_each_of_100_kills() {
 		512) changed=$((changed + 1)) ;;
 		*) in_flips=$((in_flips + 1)) ;;
 		esac
+		file_is "$PAGE_CLUSTER" 3 || sysctls=$((sysctls + 1))
 		assert_status 0 "$PAGEPILOT" restore --state-dir "$STATE_DIR"
+		assert_eq "$(<"$PAGE_CLUSTER")" 3 "vm.page-cluster after kill $round ($OUTPUT)"
 		assert_eq "$(<"$BDI/read_ahead_kb")" 128 "read_ahead_kb after kill $round ($OUTPUT)"
 		for reader in "${readers[@]}"; do
 			assert_window "${reader% *}" "${reader#* }" 128
@@ -61,7 +71,8 @@ test_restore_brings_back_every_value_after_each_of_100_kills() {
 		[[ ! -e $STATE_DIR ]] || assert_eq "$(ls -A "$STATE_DIR")" ""
 		rm "$AGENT_LOG"
 	done
-	echo "$in_flips kills came in a flip, and $changed more with the device changed"
+	echo "$in_flips kills came in a flip, and $changed more with the device changed; $sysctls with the sysctl changed"
+	assert_gt "$sysctls" $((kills / 2)) "kills that left the sysctl to restore"
 	assert_ge "$in_flips" $((kills / 10)) "kills in a flip"
 	assert_gt $((in_flips + changed)) $((kills / 2)) "kills that left something to restore"
 }
