@@ -30,6 +30,7 @@ struct inode_record {
 struct file_draft {
 	struct file_event event;
 	struct path_names names;
+	__u64 in_use; /* an fentry program stays on its CPU, but another task may preempt it */
 };
 
 struct {
@@ -88,10 +89,13 @@ static __always_inline bool announce_file(struct file *file, __u64 file_id, __u6
 	struct file_event *event;
 	__u32 zero = 0;
 	__u64 used;
+	bool sent;
 
 	draft = bpf_map_lookup_elem(&file_drafts, &zero);
-	if (!draft)
+	if (!draft || __sync_lock_test_and_set(&draft->in_use, true)) {
+		count_loss();
 		return false;
+	}
 	event = &draft->event;
 	__builtin_memset(event, 0, sizeof(*event));
 	event->file_id = file_id;
@@ -107,7 +111,9 @@ static __always_inline bool announce_file(struct file *file, __u64 file_id, __u6
 	used = name_path(&draft->names, file);
 	event->flags =
 		file_flags(file) | file_traits(file) | (draft->names.whole ? 0 : FILE_PATH_CUT);
-	return send_event(event, EVENT_FILE, sizeof(*event) + used, true);
+	sent = send_event(event, EVENT_FILE, sizeof(*event) + used, true);
+	draft->in_use = false;
+	return sent;
 }
 
 /* The file's identifier once the agent has been told of it; 0 if it is out of scope or lost. */
