@@ -11,7 +11,11 @@ ARM64_PKG_CONFIG := PKG_CONFIG_SYSROOT_DIR=$(ARM64_SYSROOT) \
 $(ARM64_SYSROOT):
 	tests/vm/sysroot.sh $@ $(ARM64_PACKAGES)
 
+# clang does not know some of gcc's warnings, and takes this one further than gcc does.
+ARM64_WARNINGS := -Wno-unknown-warning-option -Wno-missing-field-initializers
+
 .PHONY: arm64
 arm64: | $(ARM64_SYSROOT)
 	$(MAKE) BUILD=$(BUILD)/arm64 PKG_CONFIG='env $(ARM64_PKG_CONFIG)' LDFLAGS=-fuse-ld=lld \
-		CC='$(CLANG) --target=aarch64-linux-gnu --sysroot=$(ARM64_SYSROOT) -Wno-unknown-warning-option' all
+		CC='$(CLANG) --target=aarch64-linux-gnu --sysroot=$(ARM64_SYSROOT)' \
+		CPPFLAGS='$(ARM64_WARNINGS)' all

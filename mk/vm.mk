@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
-# `make test-vm [VM_SERIES=6.1]` runs the system tests on Debian's older kernels, in QEMU.
+# `make test-vm [VM_SERIES=6.1]` runs the system tests on Debian's older kernels, in QEMU,
+# and checks that the agent still builds for arm64.
 
 VM_SERIES ?= 6.1 6.12
 VM_KERNELS ?= $(BUILD)/vm
@@ -14,5 +15,5 @@ vm-kernels:
 test-vm:
 	$(NEED_ROOT)
 	+@$(PARALLEL_MAKE) deps
-	+@$(PARALLEL_MAKE) all lab vm-kernels
+	+@$(PARALLEL_MAKE) all lab vm-kernels arm64
 	@BUILD=$(BUILD) tests/vm/suite.sh $(VM_SERIES)

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash
+# shellcheck disable=SC2034 # the variables are for the tests
 # Storage stacks on a scratch disk. Each stack_* function sets:
 #   FILE       STACK_FILE_MIB of data, not in the cache
 #   FILE_NAME  the path by which its reader knows it

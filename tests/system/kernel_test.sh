@@ -7,7 +7,7 @@ test_every_probe_passes_the_verifier_and_attaches() {
 	agent doctor --json >"$LAB/json"
 	# Linux 6.1 lacks these two, which are not probes.
 	assert_json "$LAB/json" '[.features[] | select(.works | not) | .name] - ["cachestat", "strict_limit"] == []'
-	assert_json "$LAB/json" '["reads", "accesses", "writes"] - [.features[].name] == []'
+	assert_json "$LAB/json" '["reads", "accesses", "writes", "swap"] - [.features[].name] == []'
 }
 
 # XFS has large folios on every kernel. They stop at a cached page, and small ones take over.

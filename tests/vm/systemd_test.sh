@@ -4,6 +4,7 @@
 # lab: shared-mounts
 # lab: timeout 200
 
+. "$ROOT/tests/lab/swap.sh"
 . "$ROOT/tests/lab/writes.sh"
 
 POLICY=/etc/pagepilot/policy.d/test.conf
@@ -59,6 +60,7 @@ write_policy() {
 	cat >"$POLICY" <<-END
 		[default]
 		readahead = keep
+		swap_readahead = 5
 		[cgroup /system.slice/scan.service]
 		readahead = $1
 		[cgroup /system.slice/backup.service]
@@ -99,6 +101,8 @@ test_the_service_tunes_reloads_survives_sigkill_and_leaves_every_setting_as_it_w
 	install_unit
 	lab_device fast 8
 	SPARE_DEV=$DEV spare_bdi=$BDI
+	lab_swap_begin
+	lab_swapon "$DEV"
 	lab_disk cloud 128
 	private_file "$MNT/forward" 48
 	private_file "$MNT/backward" 8
@@ -107,6 +111,7 @@ test_the_service_tunes_reloads_survives_sigkill_and_leaves_every_setting_as_it_w
 
 	systemctl start pagepilot || fail "$(journalctl --sync && journalctl --output=cat --unit=pagepilot)"
 	wait_until file_is "$spare_bdi/read_ahead_kb" 2048
+	wait_until file_is "$PAGE_CLUSTER" 5
 	check_prefetched backward
 	check_prefetched mapped --method mmap --close
 	check_written_behind
