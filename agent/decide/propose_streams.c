@@ -46,7 +46,7 @@ static uint32_t grown(const struct tuning *tuning, const struct tuned_device *de
 	uint64_t limit =
 		MIN(tuning_pages(tuning, tuning->steering->host->start.memory_bytes / MEMORY_SHARE),
 		    pages_per_s * QUEUE_SECONDS) /
-		2 / MAX(device->streams, 1);
+		2 / MAX(device->trial_streams, 1);
 	uint64_t next = floor_pow2(MAX(pages, tuning_pages(tuning, MODEST_WINDOW_BYTES) / 2));
 
 	for (int doublings = device->trial_shared ? 1 : 2; doublings; doublings--)
@@ -86,6 +86,19 @@ static bool is_too_early_to_grow(const struct tuning *tuning, const struct tuned
 	return room < needed || samples < FEWEST_WINDOWS;
 }
 
+/* A crowd that never waits will not grow, and must not use up a busy reader's share. */
+static uint32_t waiting_streams(const struct tuning *tuning, const struct tuned_device *device)
+{
+	const struct tuned_file *tuned;
+	uint32_t streams = 0;
+
+	TAILQ_FOREACH(tuned, &device->files, list)
+		if (is_waiting_stream(tuning, tuned) ||
+		    (tuned->want.motive == MOTIVE_STREAM && tuned_file_is_stream(tuning, tuned)))
+			streams += pattern_streams(&tuned->file->votes);
+	return MIN(streams, device->streams);
+}
+
 bool propose_growth(struct tuning *tuning, struct tuned_device *device)
 {
 	bool brief = device->baseline.brief_pages * 2 > device->baseline.stream_pages &&
@@ -97,6 +110,7 @@ bool propose_growth(struct tuning *tuning, struct tuned_device *device)
 		if (!brief && wants_more(tuning, tuned))
 			from = MIN(from, MAX(tuned->want.pages, MIN(tuned->file->window_pages,
 								    tuned->file->request_pages)));
+	device->trial_streams = brief ? device->streams : waiting_streams(tuning, device);
 	pages = from == UINT32_MAX ? 0 : grown(tuning, device, from);
 	if (pages <= from || (!brief && is_too_early_to_grow(tuning, device, pages)))
 		return false;

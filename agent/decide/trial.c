@@ -266,7 +266,7 @@ static void learn(struct tuning *tuning, struct tuned_device *device, bool kept,
 		return;
 	}
 	lessons->stream_pages = pages;
-	lessons->streams = MAX(device->streams, 1);
+	lessons->streams = MAX(grew ? device->trial_streams : device->streams, 1);
 	/* The way back is known to be worse. */
 	bar(tuning, grew ? &lessons->yield : &lessons->growth, from);
 	/* What is left of the latency shrinks as the window grows, and with it the next step's

@@ -43,6 +43,8 @@ struct tuned_file {
 	bool listed;
 	bool owned; /* it is in tuning->owners, and pinned */
 	bool in_flight;
+	bool displaced; /* it is going back to its original, to give up its place among the owners
+			 */
 	bool out_of_reach; /* its process had no descriptor of it, and has not read it since */
 	bool subject; /* of the device's trial */
 	bool by_jumps; /* which meter the baseline is of */
@@ -154,6 +156,7 @@ struct tuned_device {
 	enum trial_phase phase;
 	enum trial_kind kind;
 	bool trial_shared;
+	uint32_t trial_streams; /* that share the room for growth */
 	uint32_t trial_from_pages;
 	uint32_t trial_pages;
 	uint64_t trial_ns;

@@ -9,6 +9,10 @@
 /* Bounds the journal and the ledger. Past it, a much busier file takes the idlest one's place. */
 #define CHANGED_FILES_MAX 1024
 #define DISPLACE_FACTOR 4
+/* Slower files are not told apart by their rates, which come in bursts. */
+#define DISPLACE_BYTES_PER_S MIB
+/* The newcomer does not wait until the displaced file has gone, or a third would take the place. */
+#define LEAVING_FILES_MAX 64
 #define IDLE_RELEASE_NS (60 * NS_PER_S)
 /* After a refusal, or a change by the program itself. */
 #define HOLD_NS (60 * NS_PER_S)
@@ -94,7 +98,7 @@ static void disown(struct tuning *tuning, struct tuned_file *tuned)
 	if (!owner)
 		return;
 	table_delete(&tuning->owners, owner);
-	tuned->owned = false;
+	tuned->owned = tuned->displaced = false;
 	tuned->file->pins--;
 }
 
@@ -137,13 +141,16 @@ void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char 
 	tuned->subject = false;
 }
 
-static void displace_idlest(struct tuning *tuning, const struct tuned_file *newcomer)
+static bool displace_idlest(struct tuning *tuning, const struct tuned_file *newcomer)
 {
 	uint64_t now_ns = tuning_now_ns(tuning);
 	uint64_t lowest = rate_per_s(&newcomer->file->rate, now_ns) / DISPLACE_FACTOR;
 	struct tuned_file *idlest = NULL;
 	struct owner *owner;
 
+	if (lowest < DISPLACE_BYTES_PER_S / DISPLACE_FACTOR ||
+	    table_count(&tuning->owners) >= CHANGED_FILES_MAX + LEAVING_FILES_MAX)
+		return false;
 	table_for_each(&tuning->owners, owner) {
 		uint64_t rate = rate_per_s(&owner->tuned->file->rate, now_ns);
 
@@ -152,8 +159,11 @@ static void displace_idlest(struct tuning *tuning, const struct tuned_file *newc
 			idlest = owner->tuned;
 		}
 	}
-	if (idlest)
-		tuned_file_end(tuning, idlest, "a busier file needs its place in the journal");
+	if (!idlest)
+		return false;
+	tuned_file_end(tuning, idlest, "a busier file needs its place in the journal");
+	idlest->displaced = true;
+	return true;
 }
 
 /* Processes that share an open file share its limit. The smaller wish wins, unless it is idle. */
@@ -177,8 +187,7 @@ static bool own(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 
 	if (tuned->owned || (owner && !take_over(tuning, owner->tuned, tuned, pages)))
 		return tuned->owned;
-	if (table_count(&tuning->owners) >= CHANGED_FILES_MAX) {
-		displace_idlest(tuning, tuned);
+	if (table_count(&tuning->owners) >= CHANGED_FILES_MAX && !displace_idlest(tuning, tuned)) {
 		tuned->hold_until_ns = tuning_now_ns(tuning) + BUSY_FILE_NS;
 		return false;
 	}
@@ -381,7 +390,7 @@ void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
 	}
 	follow_policy(tuning, tuned);
 	if (tuned->mode == TUNING_FIXED && is_reachable(tuning, tuned) && !tuned->device->yielded &&
-	    file->size_pages > MIN(tuned->have_pages, tuned->fixed_pages))
+	    !tuned->displaced && file->size_pages > MIN(tuned->have_pages, tuned->fixed_pages))
 		tuned_file_change(tuning, tuned, tuned->fixed_pages, MOTIVE_POLICY, false,
 				  "set by policy");
 	if (tuned->owned && tuned->want.motive != MOTIVE_POLICY && is_reachable(tuning, tuned) &&

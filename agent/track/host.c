@@ -8,6 +8,9 @@
 #include "util/text.h"
 
 #define CUT_MARK "..."
+/* Once cgroups' paths take this much, further ones keep only their starts, which policy goes by. */
+#define CGROUP_PATH_BUDGET_BYTES MIB
+#define SHORT_CGROUP_PATH_BYTES 512
 
 static uint64_t device_key(const char *bdi)
 {
@@ -41,6 +44,7 @@ static void take_device(struct host *host, const struct device_event *event)
 
 static void take_cgroup(struct host *host, const struct cgroup_event *event)
 {
+	size_t size = event->head.size - sizeof(*event);
 	struct host_cgroup *cgroup;
 
 	if (++host->namings % (EVENT_CGROUPS_NAMED / 4) == 0) {
@@ -48,6 +52,7 @@ static void take_cgroup(struct host *host, const struct cgroup_event *event)
 			if (cgroup->holders ||
 			    host->namings - cgroup->named_at <= EVENT_CGROUPS_NAMED)
 				continue;
+			host->cgroup_path_bytes -= strlen(cgroup->path ?: "");
 			free(cgroup->path);
 			table_delete(&host->cgroups, cgroup);
 		}
@@ -57,8 +62,12 @@ static void take_cgroup(struct host *host, const struct cgroup_event *event)
 	if (!cgroup)
 		return;
 	cgroup->named_at = host->namings;
-	if (!cgroup->path)
-		cgroup->path = strndup(event->path, event->head.size - sizeof(*event));
+	if (cgroup->path)
+		return;
+	if (host->cgroup_path_bytes >= CGROUP_PATH_BUDGET_BYTES)
+		size = MIN(size, SHORT_CGROUP_PATH_BYTES);
+	cgroup->path = strndup(event->path, size);
+	host->cgroup_path_bytes += strlen(cgroup->path ?: "");
 }
 
 void host_event(struct host *host, const struct event *event)

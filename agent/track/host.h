@@ -39,6 +39,7 @@ struct host {
 	uint64_t last_loss_ns; /* 0 if there was none; nothing measured across it can be trusted */
 	uint64_t peak_dirty_bytes;
 	uint64_t namings;
+	size_t cgroup_path_bytes;
 	struct table devices;
 	struct table cgroups;
 	struct host_cgroup unnamed_cgroup;

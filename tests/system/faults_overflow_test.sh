@@ -40,6 +40,35 @@ test_report_says_what_its_full_tables_dropped() {
 	assert_grep 'the fate of .* of readahead is unknown because a table was full' "$AGENT_LOG"
 }
 
+journalled_windows() { jq '.windows | length' "$STATE_DIR/journal.json"; }
+has_a_full_journal() { (($(journalled_windows) >= 1024)); }
+
+test_the_busiest_file_is_tuned_among_more_streams_than_can_be_changed() {
+	local storm streams name
+	crowd_disk cloud 18000
+	lab_file "$MNT/busy" 256
+	lab_cgroup storm
+	storm=$CGROUP_DIR
+	cgroup_policy 32K
+	agent_start run --metrics 127.0.0.1:0
+	crowd processes "$CROWD" 600 2000 "$storm" 200
+	lab_in_cgroup "$CGROUP" crowd streams "$CROWD" 1500 3000 >/dev/null &
+	streams=$!
+	wait_until 60 has_a_full_journal
+	workload --size 64K --loop evict "$MNT/busy" >/dev/null &
+	crowd files "$CROWD" 18000 10000
+	wait_until 60 status_is 'any(.files[]; .path == $p and .max_window_bytes > 131072)' --arg p "$MNT/busy"
+	assert_json "$LAB/status" '.forgotten_files > 0 and .omitted_files > 15000 and (.cgroups | length) > 200'
+	assert_le "$(journalled_windows)" 1100
+	assert_eq "$(metrics_page | grep -c '^pagepilot_cgroup_fetched_bytes_total')" 129 "cgroups with a series, and 'other'"
+	assert_memory_is_bounded
+	kill $!
+	agent_stop
+	for name in 0 500 1000 1499; do
+		assert_window "$streams" "$(descriptor_of "$streams" "$CROWD/$name")" 128
+	done
+}
+
 test_no_more_than_64_files_are_prefetched_for() {
 	lab_disk cloud 256
 	lab_file "$MNT/a" 200
@@ -48,4 +77,15 @@ test_no_more_than_64_files_are_prefetched_for() {
 	wait_until 60 status_is '[.files[] | select(.pattern == "reverse")] | length == 80'
 	wait_until status_is '[.actions[] | select(.setting == "prefetch" and .in_force)] | length == 64'
 	agent_stop
+}
+
+test_a_procession_of_cgroups_with_long_names_takes_bounded_memory() {
+	local deep
+	crowd_disk fast 3000
+	deep=$(printf '%0250d/' {1..14})
+	lab_cgroup "${deep%/}"
+	agent_start run --metrics 127.0.0.1:0
+	crowd processes "$CROWD" 3000 0 "$CGROUP_DIR" 3000
+	assert status_is '([.devices[].windows] | add > 2000) and (.cgroups | length) == 1024'
+	assert_memory_is_bounded
 }
