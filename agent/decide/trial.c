@@ -158,6 +158,33 @@ static void hear_appeal(struct tuned_device *device)
 	}
 }
 
+static uint64_t retry_ns(const struct tuning *tuning, uint32_t *failures)
+{
+	uint32_t steps = MIN(*failures, RETRY_STEPS_MAX);
+
+	++*failures;
+	return tuning_now_ns(tuning) + (FIRST_RETRY_NS << 2 * steps);
+}
+
+/*
+ * What failed for one stream says nothing of sixteen. But a count that swings to and fro must not
+ * start the trials over each time.
+ */
+static void forget_if_load_differs(const struct tuning *tuning, struct lessons *lessons,
+				   uint32_t streams)
+{
+	if (streams <= 3 * lessons->barrier_streams && 3 * streams >= lessons->barrier_streams)
+		return;
+	if (streams <= 3 * lessons->most_streams) {
+		if (tuning_now_ns(tuning) < lessons->forgetting.until_ns)
+			return;
+		lessons->forgetting.until_ns = retry_ns(tuning, &lessons->forgetting.failures);
+	}
+	lessons->growth = lessons->yield = (struct barrier){ 0 };
+	lessons->barrier_streams = streams;
+	lessons->most_streams = MAX(lessons->most_streams, streams);
+}
+
 /* First end thrashing, then waste, then serve the streams. */
 static bool propose(struct tuning *tuning, struct tuned_device *device)
 {
@@ -168,10 +195,7 @@ static bool propose(struct tuning *tuning, struct tuned_device *device)
 		return false;
 	device->trial_shared = tuned_device_is_shared(tuning, device);
 	lessons = &device->lessons[device->trial_shared];
-	/* What failed for one stream says nothing of sixteen. */
-	if (streams > 3 * lessons->barrier_streams || 3 * streams < lessons->barrier_streams)
-		*lessons = (struct lessons){ lessons->stream_pages, lessons->streams,
-					     .barrier_streams = streams };
+	forget_if_load_differs(tuning, lessons, streams);
 	return propose_against_thrashing(tuning, device) || propose_against_waste(tuning, device) ||
 	       (device->trial_shared && propose_yield(tuning, device)) ||
 	       propose_growth(tuning, device);
@@ -233,14 +257,6 @@ static struct result take_result(const struct tuned_device *device)
 				    (struct meter){ after.direct_requests, after.time_ns, 0 }),
 		    (double)before->direct_requests);
 	return result;
-}
-
-static uint64_t retry_ns(const struct tuning *tuning, uint32_t *failures)
-{
-	uint32_t steps = MIN(*failures, RETRY_STEPS_MAX);
-
-	++*failures;
-	return tuning_now_ns(tuning) + (FIRST_RETRY_NS << 2 * steps);
 }
 
 static void bar(const struct tuning *tuning, struct barrier *barrier, uint32_t pages)

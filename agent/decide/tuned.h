@@ -105,6 +105,8 @@ struct lessons {
 	struct barrier growth;
 	struct barrier yield;
 	uint32_t barrier_streams;
+	uint32_t most_streams; /* that barrier_streams has been */
+	struct barrier forgetting; /* against dropping the two above again and again */
 };
 
 /* Counters for the whole device. */
