@@ -97,13 +97,26 @@ static uint64_t samples_so_far(const struct tuned_device *device, uint64_t *stre
 				 MAX(all, device_measured(device).stream_samples);
 }
 
+static uint64_t neighbour_samples(const struct tuning *tuning, const struct tuned_device *device)
+{
+	uint64_t samples = device_measured(device).direct_requests;
+	const struct tuned_file *tuned;
+
+	TAILQ_FOREACH(tuned, &device->files, list)
+		if (tuned->mode != TUNING_AUTO || !tuned_file_is_stream(tuning, tuned))
+			samples += tuned->file->windows - tuned->phase_start.windows;
+	return samples;
+}
+
 static bool has_measured_enough(const struct tuning *tuning, const struct tuned_device *device)
 {
 	uint64_t elapsed_ns = device_measured(device).time_ns, streams;
 	uint64_t samples = samples_so_far(device, &streams);
 
-	if (elapsed_ns <
-	    (tuned_device_is_shared(tuning, device) ? SHORTEST_SHARED_NS : SHORTEST_NS))
+	if (elapsed_ns < SHORTEST_NS)
+		return false;
+	if (tuned_device_is_shared(tuning, device) && elapsed_ns < LONGEST_NS &&
+	    (elapsed_ns < SHORTEST_SHARED_NS || neighbour_samples(tuning, device) < FEWEST_SAMPLES))
 		return false;
 	return samples >= FEWEST_SAMPLES + 2 * streams || elapsed_ns >= LONGEST_NS;
 }
@@ -362,6 +375,8 @@ static void measure(struct tuning *tuning, struct tuned_device *device, const st
 	} else {
 		length =
 			snprintf(why, sizeof(why), "too little was read to show a change in speed");
+		if (!kept && device->streams)
+			learn(tuning, device, false, 1);
 	}
 	if (result->others.weight > 0)
 		snprintf(why + length, sizeof(why) - (size_t)length, "; others on the device %.2fx",

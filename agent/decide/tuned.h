@@ -43,8 +43,7 @@ struct tuned_file {
 	bool listed;
 	bool owned; /* it is in tuning->owners, and pinned */
 	bool in_flight;
-	bool displaced; /* it is going back to its original, to give up its place among the owners
-			 */
+	bool displaced; /* it is going back to its original, to make room among the owners */
 	bool out_of_reach; /* its process had no descriptor of it, and has not read it since */
 	bool subject; /* of the device's trial */
 	bool by_jumps; /* which meter the baseline is of */
@@ -147,7 +146,7 @@ struct tuned_device {
 
 	uint32_t streams;
 	uint32_t random_pids[2]; /* two different processes that read it at random now, or 0 */
-	struct rate direct_rate;
+	struct rate direct_ticks;
 	uint64_t neighbour_ns; /* when each of these was last seen */
 	uint64_t direct_ns;
 	uint64_t stream_ns;

@@ -7,7 +7,8 @@
 /* A neighbour is one that has kept the device busy, not a stray lookup. */
 #define NEIGHBOUR_MISSES 4
 #define NEIGHBOUR_NS (500 * NS_PER_MS)
-#define NEIGHBOUR_REQUESTS_PER_S 10
+/* Ticks with direct requests, not the requests: a starved neighbour has few, a lone fsync many. */
+#define NEIGHBOUR_TICKS_PER_S 3
 
 void tuning_release(struct tuning *tuning)
 {
@@ -98,8 +99,8 @@ static bool is_neighbour(const struct tuned_file *tuned)
 
 static bool has_direct_neighbour(const struct tuning *tuning, const struct tuned_device *device)
 {
-	return rate_per_s(&device->direct_rate, tuning_now_ns(tuning)) > NEIGHBOUR_REQUESTS_PER_S &&
-	       device->now.direct_requests >= NEIGHBOUR_MISSES;
+	return rate_per_s(&device->direct_ticks, tuning_now_ns(tuning)) >= NEIGHBOUR_TICKS_PER_S &&
+	       device->direct_ticks.current + device->direct_ticks.previous > 1;
 }
 
 static void survey(struct tuning *tuning, struct tuned_device *device)
@@ -156,8 +157,7 @@ static void take_direct(struct tuning *tuning, const struct direct_event *event)
 
 	if (!device)
 		return;
-	rate_add(&device->direct_rate, tuning_now_ns(tuning),
-		 minus(event->requests, device->now.direct_requests));
+	rate_add(&device->direct_ticks, tuning_now_ns(tuning), 1);
 	device->now.direct_requests = event->requests;
 }
 

@@ -24,7 +24,8 @@ struct rig {
 	uint64_t foreign_kb; /* written by somebody else, and not yet noticed */
 	uint64_t retunes;
 	uint64_t position;
-	uint64_t direct_requests;
+	double direct_requests;
+	double neighbour_slowness;
 	uint64_t latency_us; /* for each window; the transfer takes 40 us a page */
 	bool has_neighbour; /* whose requests each wait for a window's transfer */
 	bool loses_events;
@@ -117,6 +118,7 @@ static int set_up(void **state)
 	rig->scene.after_event = after_event;
 	rig->device_kb = 128;
 	rig->original_pages = 32;
+	rig->neighbour_slowness = 1;
 	rig->latency_us = 4000;
 	set_policy(rig, "readahead=auto");
 	return 0;
@@ -140,9 +142,13 @@ static void tick(struct rig *rig)
 	struct direct_event direct = { .bdi = SCENE_BDI };
 
 	if (rig->has_neighbour && !(rig->neighbour_starves && rig->stream.max_pages > 32)) {
-		direct.requests = rig->direct_requests +=
-			50000 / (500 + 10 * rig->stream.max_pages);
-		scene_send(&rig->scene, &direct, EVENT_DIRECT, sizeof(direct));
+		uint64_t before = (uint64_t)rig->direct_requests;
+
+		rig->direct_requests +=
+			50000.0 / (500 + 10 * rig->stream.max_pages) / rig->neighbour_slowness;
+		direct.requests = (uint64_t)rig->direct_requests;
+		if (direct.requests > before)
+			scene_send(&rig->scene, &direct, EVENT_DIRECT, sizeof(direct));
 	}
 	rig->scene.lost_events += rig->loses_events;
 	scene_tick(&rig->scene);
@@ -338,6 +344,17 @@ static void a_reader_of_short_extents_does_not_get_a_long_scans_window(void **st
 	assert_in_range(rig->stream.max_pages, 32, 256);
 }
 
+static void a_neighbour_that_is_already_starved_still_counts(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->original_pages = rig->stream.max_pages = 1024;
+	rig->has_neighbour = true;
+	rig->neighbour_slowness = 20;
+	read_for(rig, 20 * NS_PER_S);
+	assert_in_range(rig->stream.max_pages, 32, 256);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -352,6 +369,7 @@ int main(void)
 		TEST(the_policy_bounds_growth_and_keep_undoes_it),
 		TEST(somebody_elses_device_value_is_never_written_again),
 		TEST(a_file_advised_random_is_left_alone),
+		TEST(a_neighbour_that_is_already_starved_still_counts),
 		TEST(growth_that_silences_a_neighbour_is_undone),
 		TEST(a_programs_own_advice_in_mid_stream_stands),
 		TEST(a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again),
