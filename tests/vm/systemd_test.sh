@@ -91,7 +91,7 @@ check_written_behind() {
 	start_service backup writer "$MNT/backup/dump" open=create rate=16M write=12M hold
 	logged "write_behind of $MNT/backup/dump: off -> append"
 	wait_until 10 written_since "$before_bytes" $((8 * MIB))
-	[[ ! -e $BDI/strict_limit ]] || logged "dirty_limit of ${DEV#/dev/}"
+	[[ ! -e $BDI/strict_limit ]] || logged "dirty_limit of .*: off -> "
 	systemctl stop backup
 	wait_until 10 written_since "$before_bytes" $((12 * MIB))
 }
