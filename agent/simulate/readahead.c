@@ -105,9 +105,6 @@ static struct ondemand_window choose_on_demand(const struct serving *serving,
 	/* A request beyond the limit may take a window as large as one of the device's requests. */
 	uint32_t max_pages = MAX(serving->max_pages, MIN(access->request_pages, serving->io_pages));
 
-	/* And its stream keeps that size, though a marker falls near a request's end. */
-	if (ondemand_classify(window, access, max_pages) == ONDEMAND_SEQUENTIAL_NEXT)
-		max_pages = MAX(max_pages, window->pages);
 	if (serving->readahead->algorithm == ALGORITHM_ON_DEMAND)
 		return ondemand_step(window, access, max_pages);
 	if (ondemand_classify(window, access, max_pages) == ONDEMAND_RANDOM &&
