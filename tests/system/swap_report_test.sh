@@ -113,9 +113,9 @@ test_other_processes_and_direct_reads_are_not_counted() {
 
 swap_hook_is_attached() {
 	local id
-	for id in $(cat "/proc/$AGENT_PID"/fdinfo/* 2>/dev/null | awk '/^link_id/ { link = 1 } link && /^prog_id/ { print $2; link = 0 }'); do
+	while read -r id; do
 		[[ $(bpftool prog show id "$id") != *swap_request* ]] || return 0
-	done
+	done < <(grep -ls '^link_id' "/proc/$AGENT_PID"/fdinfo/* | xargs -r sed -n 's/^prog_id:\s*//p')
 	return 1
 }
 
