@@ -98,11 +98,18 @@ static bool carries_on(const struct swap_in_event *window)
 					    previous_hits(window) + 1 == window->previous_pages);
 }
 
+/*
+ * Pages that are still in memory leave holes in a window, and so too few hits for the detector to
+ * ask for more. But it holds a larger window on half the hits, once one full window has opened it.
+ */
 static bool is_capped(const struct swap *swap, const struct swap_in_event *window)
 {
-	return swap_window_pages(previous_hits(window), is_near_previous(window), 0,
-				 SWAP_IN_PAGES_MAX) >
-	       swap_window_max_pages(swap->state.page_cluster);
+	uint32_t max_pages = swap_window_max_pages(swap->state.page_cluster);
+	uint32_t hits = previous_hits(window);
+
+	return swap_window_pages(hits, is_near_previous(window), 0, SWAP_IN_PAGES_MAX) >
+		       max_pages ||
+	       (hits && hits + 1 == window->previous_pages && hits >= max_pages / 2);
 }
 
 static void take_window(struct swap *swap, const struct swap_in_event *window)

@@ -16,7 +16,7 @@ struct swap_totals {
 	uint64_t pages;
 	uint64_t readahead_pages;
 	uint64_t pages_by_order[SWAP_ORDERS]; /* by the size of their window, rounded up */
-	uint64_t capped_pages; /* in windows that the kernel would have liked larger */
+	uint64_t capped_pages; /* in windows that a higher limit would have made larger */
 	uint64_t lone_windows; /* of one page, by processes whose pattern is random */
 	uint64_t machine_pages;
 	uint64_t machine_readahead_pages;

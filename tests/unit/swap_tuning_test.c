@@ -104,6 +104,18 @@ static void the_value_follows_a_change_of_pattern(void **state)
 	run_to(scene, 2000, 5);
 }
 
+static void a_used_up_window_with_holes_is_held_back_by_the_limit(void **state)
+{
+	struct swap_scene *scene = *state;
+	struct swap_in_event window = { .pages = 6, .previous_pages = 6, .faults_between = 4 };
+
+	swap_scene_send(scene, &window, EVENT_SWAP_IN, sizeof(window));
+	assert_int_equal(scene->swap.totals.capped_pages, 0);
+	window.faults_between = 5;
+	swap_scene_send(scene, &window, EVENT_SWAP_IN, sizeof(window));
+	assert_int_equal(scene->swap.totals.capped_pages, 6);
+}
+
 static void it_climbs_from_no_readahead_at_all(void **state)
 {
 	struct swap_scene *scene = *state;
@@ -332,6 +344,7 @@ int main(void)
 		SCENE(a_sequential_process_gets_the_largest_value_and_it_settles),
 		SCENE(a_random_process_changes_nothing),
 		SCENE(the_value_follows_a_change_of_pattern),
+		SCENE(a_used_up_window_with_holes_is_held_back_by_the_limit),
 		SCENE(it_climbs_from_no_readahead_at_all),
 		SCENE(a_slower_value_is_rolled_back_and_tried_ever_less_often),
 		SCENE(waste_lowers_the_value_only_where_that_is_faster),
