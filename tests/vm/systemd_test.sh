@@ -88,7 +88,9 @@ check_written_behind() {
 	local before_bytes
 	install -d -m 700 -o daemon "$MNT/backup"
 	before_bytes=$(lab_written_bytes)
-	start_service backup writer "$MNT/backup/dump" open=create rate=16M write=12M hold
+	start_service backup writer "$MNT/backup/dump" open=create rate=16M write=12M \
+		"say=$MNT/backup/done" hold
+	wait_until test -e "$MNT/backup/done"
 	logged "write_behind of $MNT/backup/dump: off -> append"
 	wait_until 10 written_since "$before_bytes" $((8 * MIB))
 	[[ ! -e $BDI/strict_limit ]] || logged "dirty_limit of .*: off -> "
