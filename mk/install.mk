@@ -44,5 +44,6 @@ deb:
 	[ -e $(DEB) ] && [ -z "$$(find $(DEB_SOURCES) -newer $(DEB))" ] && exit; \
 	stage=$$(mktemp -d) && trap 'rm -rf "$$stage"' EXIT && mkdir "$$stage/pagepilot" && \
 	cp -R $(DEB_SOURCES) "$$stage/pagepilot" && \
-	(cd "$$stage/pagepilot" && env -u MAKEFLAGS -u BUILD dpkg-buildpackage --build=binary --no-sign) && \
+	(cd "$$stage/pagepilot" && env -u MAKEFLAGS -u BUILD dpkg-buildpackage --build=binary --no-sign) \
+		>"$$stage/log" 2>&1 || { cat "$$stage/log" >&2; exit 1; }; \
 	cp "$$stage/$(notdir $(DEB))" $(DEB)

@@ -50,24 +50,6 @@ static int open_beneath(const struct reach *reach, const char *path)
 	return fd;
 }
 
-/* In mountinfo, every backslash is followed by three octal digits. */
-static void copy_field(char out[PATH_MAX], const char *field)
-{
-	size_t used = 0;
-
-	for (; *field && used < PATH_MAX - 1; field++) {
-		char digits[4];
-
-		out[used++] = *field;
-		if (*field != '\\')
-			continue;
-		text_copy(digits, sizeof(digits), field + 1);
-		out[used - 1] = (char)strtol(digits, NULL, 8);
-		field += strlen(digits);
-	}
-	out[used] = '\0';
-}
-
 /* A line starts: id, parent, major:minor, root, mount point. */
 static bool take_mount(struct reach *reach, char *line, const char *device)
 {
@@ -78,8 +60,10 @@ static bool take_mount(struct reach *reach, char *line, const char *device)
 	if (!line || strcmp(fields[2], device) != 0)
 		return false;
 	reach->mount_id = strtoull(fields[0], NULL, 10);
-	copy_field(reach->root, fields[3]);
-	copy_field(reach->mount_point, fields[4]);
+	text_unescape_octal(fields[3]);
+	text_unescape_octal(fields[4]);
+	text_copy(reach->root, sizeof(reach->root), fields[3]);
+	text_copy(reach->mount_point, sizeof(reach->mount_point), fields[4]);
 	return true;
 }
 
