@@ -6,7 +6,7 @@
 #include "probe_abi.h"
 #include "read_events.h"
 
-/* The agent hears of a miss this soon, which a prefetcher needs; of all else at its own pace. */
+/* The agent hears this soon of what a prefetcher needs, and of all else at its own pace. */
 #define URGENT_WAKE_NS 4000000
 #define ROUTINE_WAKE_NS 200000000
 #define CGROUP_MAX_DEPTH 32
@@ -17,6 +17,7 @@
 extern const volatile struct probe_config probe_config;
 extern __u64 lost_events;
 extern __u64 last_wake_ns;
+extern __u64 last_announced_cgroup;
 extern __u64 agent_pid_namespace;
 extern __u32 agent_pid_level;
 

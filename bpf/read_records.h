@@ -14,6 +14,8 @@ struct file_record {
 	struct address_space *mapping;
 	__u64 inode_id;
 	__u64 slot_start_ns; /* for the rate limit on lone misses */
+	__u64 last_miss;
+	__s64 last_step;
 	__u32 slot_misses;
 	__u32 announced;
 	struct file_counters counters;
@@ -80,6 +82,16 @@ static __always_inline __u64 take_evicted_run(struct inode_record *record)
 	return record->evicted_run ? __sync_lock_test_and_set(&record->evicted_run, 0) : 0;
 }
 
+/* The agent must look up a cgroup's name while it exists, but once is enough. */
+static __always_inline bool is_new_cgroup(__u64 cgroup_id)
+{
+	bool differs = cgroup_id != last_announced_cgroup;
+
+	if (differs)
+		last_announced_cgroup = cgroup_id;
+	return differs;
+}
+
 static __always_inline bool announce_file(struct file *file, __u64 file_id, __u64 inode_id)
 {
 	struct inode *inode = BPF_CORE_READ(file, f_mapping, host);
@@ -111,7 +123,8 @@ static __always_inline bool announce_file(struct file *file, __u64 file_id, __u6
 	used = name_path(&draft->names, file);
 	event->flags =
 		file_flags(file) | file_traits(file) | (draft->names.whole ? 0 : FILE_PATH_CUT);
-	sent = send_event(event, EVENT_FILE, sizeof(*event) + used, true);
+	sent = send_event(event, EVENT_FILE, sizeof(*event) + used,
+			  is_new_cgroup(event->cgroup_id));
 	draft->in_use = false;
 	return sent;
 }

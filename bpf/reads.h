@@ -13,6 +13,8 @@
 /* A random reader on a fast disk is described well enough by this many misses in each slot. */
 #define LONE_MISSES_PER_SLOT 256
 #define LONE_MISS_SLOT_NS 100000000
+/* A backward reader steps this little, even through a mapping with the usual read-around. */
+#define NEAR_PAGES 32
 
 enum read_step {
 	STEP_IDLE,
@@ -80,6 +82,21 @@ static __always_inline bool over_miss_limit(struct file_record *record)
 	return ++record->slot_misses > LONE_MISSES_PER_SLOT;
 }
 
+/*
+ * Waking the agent delays the reader, so that is only for what it may prefetch for: a step just
+ * backwards, or the same as the last. Several such readers on one file wait for its next tick.
+ */
+static __always_inline bool may_be_progression(struct file_record *record,
+					       const struct window_event *window)
+{
+	__s64 step = window->index - record->last_miss, change = step - record->last_step;
+
+	record->last_miss = window->index;
+	record->last_step = step;
+	return (step < 0 && step >= -NEAR_PAGES) ||
+	       ((step < 0 || step > window->request_pages) && change >= -1 && change <= 1);
+}
+
 static __outlined void send_window(struct window_event *window)
 {
 	struct file_record *record = bpf_map_lookup_elem(&read_files, &window->file_id);
@@ -99,7 +116,8 @@ static __outlined void send_window(struct window_event *window)
 			shared->read_ahead = true;
 	}
 	window->counters = record->counters;
-	send_event(window, EVENT_WINDOW, sizeof(*window), miss);
+	send_event(window, EVENT_WINDOW, sizeof(*window),
+		   miss && may_be_progression(record, window));
 }
 
 /* Sends what the task's last operation left unsaid, and starts another on mapping. */

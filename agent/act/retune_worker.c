@@ -14,12 +14,13 @@
 #include "read_events.h"
 
 #define RETUNE_COMM "pagepilot-tune"
-/* A fast reader may pass the next marker or two before the first of these pages is in. */
-#define MARKERS_PREEMPTED 4
+/* A fast reader may open its next window just before the page is in. */
+#define INTERRUPT_ROUNDS 4
 
 struct loan {
 	struct retune_file *file;
 	struct open_file seen;
+	uint64_t interrupted_at;
 	int fd; /* the borrowed one, or -1 */
 };
 
@@ -137,23 +138,36 @@ static int flip(const struct loans *loans, const struct retune_batch *batch)
 }
 
 /*
- * Since 6.11 a stream that keeps hitting its marker never shrinks its window, whatever the limit.
- * The kernel puts no marker on a page that is already cached, so reading in the first page of the
- * next window makes the stream miss once, and start again under the new limit.
+ * On current kernels a stream that keeps hitting its marker never shrinks its window, whatever the
+ * limit. The kernel puts no marker on a page that is already cached, so reading in the first page
+ * of the next window makes the stream miss once, and start again under the new limit.
  */
-static void interrupt_stream(const struct loan *loan)
+static bool interrupt_stream(struct loan *loan)
 {
 	const struct open_file *seen = &loan->seen;
-	uint64_t page_bytes = (uint64_t)getpagesize();
+	uint64_t next = seen->window_start + seen->window_pages;
 
-	if (loan->file->result || seen->window_pages <= seen->max_pages ||
-	    seen->async_pages != seen->window_pages)
-		return;
+	if (loan->file->result || seen->window_pages <= seen->max_pages || !seen->async_pages ||
+	    next == loan->interrupted_at)
+		return false;
+	loan->interrupted_at = next;
+	posix_fadvise(loan->fd, (off_t)(next * (uint64_t)getpagesize()), 1, POSIX_FADV_WILLNEED);
+	return true;
+}
+
+/* One page for each, and more only if it came too late: every one costs the reader a miss. */
+static void interrupt_streams(struct loans *loans)
+{
+	bool any = true;
+
 	prctl(PR_SET_NAME, PREFETCH_WORKER_COMM);
-	for (uint64_t i = 1; i <= MARKERS_PREEMPTED; i++)
-		posix_fadvise(loan->fd,
-			      (off_t)((seen->window_start + i * seen->window_pages) * page_bytes),
-			      1, POSIX_FADV_WILLNEED);
+	for (int round = 0; any && round < INTERRUPT_ROUNDS; round++) {
+		any = false;
+		for (uint32_t i = 0; i < loans->count; i++)
+			any |= interrupt_stream(&loans->all[i]);
+		if (any)
+			look_at_own(loans);
+	}
 	prctl(PR_SET_NAME, RETUNE_COMM);
 }
 
@@ -166,12 +180,10 @@ static bool give_back(const struct loans *loans)
 	bool all = true;
 
 	for (const struct loan *loan = loans->all; loan < loans->all + loans->count; loan++) {
-		if (loan->fd >= 0 && loan->seen.cookie != loan->file->cookie) {
+		if (loan->fd >= 0 && loan->seen.cookie != loan->file->cookie)
 			all = false;
-		} else if (loan->fd >= 0) {
-			interrupt_stream(loan);
+		else if (loan->fd >= 0)
 			close(loan->fd);
-		}
 	}
 	return all;
 }
@@ -198,6 +210,7 @@ static bool retune(struct retune_batch *batch)
 						     RETUNE_CHANGED;
 	/* The answer goes first, since the rest can hang. A second message says that it did not. */
 	worker_reply(batch, sizeof(*batch));
+	interrupt_streams(&loans);
 	return give_back(&loans) && !worker_reply("", 1);
 }
 

@@ -150,22 +150,27 @@ static double factor(const struct change_in_speed *change)
 }
 
 /*
- * Something else may have slowed the machine just as growth was on trial. If the streams are
- * clearly slower again now that it has been undone, the verdict was wrong, and it gets one more
- * trial.
+ * Something else may have slowed the machine just as a change was on trial. If the readers are no
+ * faster now that it has been undone, the verdict was wrong, and the change gets one more trial.
  */
 static void hear_appeal(struct tuned_device *device)
 {
 	struct barrier *barrier = &device->lessons[device->trial_shared].growth;
+	bool grew = device->kind == TRIAL_GROW;
 	struct change_in_speed gain = { 0 };
 	struct tuned_file *tuned;
+	bool upheld;
 
-	TAILQ_FOREACH(tuned, &device->files, list) {
-		if (!tuned->by_jumps)
+	TAILQ_FOREACH(tuned, &device->files, list)
+		if (!grew || !tuned->by_jumps)
 			add(&gain, tuned->baseline, tuned->rejected, 1);
+	upheld = gain.weight > 0 && factor(&gain) >= (grew ? CLEAR_FACTOR : TOLERATED_LOSS);
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		if (upheld && !grew && tuned->rejected.samples && tuned->failures == 1)
+			tuned->shrink_after_ns = 0;
 		tuned->rejected = (struct meter){ 0 };
 	}
-	if (factor(&gain) >= CLEAR_FACTOR && !device->trial_shared && !barrier->appealed) {
+	if (upheld && grew && !device->trial_shared && !barrier->appealed) {
 		barrier->appealed = true;
 		barrier->until_ns = 0;
 	}
@@ -329,7 +334,7 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, bool ke
 			tuned->capped_until_ns = retry_ns(tuning, &tuned->failures);
 		if (kept && device->kind == TRIAL_THRASH)
 			tuned->shrink_after_ns = tuning_now_ns(tuning) + OLD_WINDOWS_NS;
-		if (!kept && device->kind == TRIAL_GROW)
+		if (!kept && device->kind != TRIAL_YIELD)
 			tuned->rejected = measured(tuned);
 	}
 	if (device->on_trial) {

@@ -61,6 +61,7 @@ struct tuned_file {
 	struct window_setting before; /* the trial */
 	uint32_t scatter_pages; /* what cured its waste under random access */
 	uint32_t failures;
+	uint64_t full_waits; /* at a window that had reached its limit */
 	uint64_t windows_since_wait;
 	uint64_t changed_ns;
 	uint64_t forward_ns; /* when it last read forward */
@@ -71,7 +72,7 @@ struct tuned_file {
 	struct file_reading phase_start;
 	struct file_reading reviewed; /* waste and thrashing count from here */
 	struct meter baseline;
-	struct meter rejected; /* its speed in a trial of growth that was just undone */
+	struct meter rejected; /* its speed in a trial that was just undone */
 };
 
 TAILQ_HEAD(tuned_files, tuned_file);

@@ -23,6 +23,7 @@
 #define WINDOWS_PER_RUN 3
 /* A larger window is worth a retune if the file has this many of them left. */
 #define WINDOWS_LEFT 2
+#define RAMP_WAITS 1
 
 struct owner {
 	struct table_node node;
@@ -340,6 +341,7 @@ struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *de
 			return NULL;
 		tuned->file = file;
 		tuned->device = device;
+		tuned->windows_since_wait = UINT32_MAX;
 		tuned->phase_start = tuned->reviewed = tuned_file_read(tuned);
 		adopt(tuning, tuned, window->max_pages);
 	}
@@ -368,8 +370,12 @@ void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
 		adopt(tuning, tuned, window->max_pages);
 	}
 	tuned->out_of_reach = false;
-	tuned->windows_since_wait =
-		window->flags & WINDOW_WAITS ? 0 : tuned->windows_since_wait + 1;
+	/* Every stream waits while it ramps up, which no limit would change. */
+	if ((window->flags & WINDOW_WAITS) && step->depth &&
+	    tuned->file->window_pages > window->max_pages / 2 && tuned->full_waits++ >= RAMP_WAITS)
+		tuned->windows_since_wait = 0;
+	else
+		tuned->windows_since_wait++;
 	standing_rules_apply(tuning, tuned, window, step);
 	if (tuning->actor && tuned->want.pages != pages) {
 		tuned_file_apply(tuning, tuned);
