@@ -16,6 +16,9 @@ EITHER_START = sweep(DEFAULT_KB, TUNED_KB)
 STEADY = ["steady"]
 CLOUD_MB_PER_S = 500
 CLOUD_IOPS = 16000
+# A scan reuses its memory, as on any machine whose cache is full. In a virtual machine, memory that
+# was free may first have to come from the host, which would slow the longer runs alone.
+SCAN_MEMORY_MIB = 128
 RANDOM_MMAP: list[Word] = ["--pattern", "random", "--method", "mmap", "--length", "2G"]
 
 
@@ -40,13 +43,14 @@ def timed_reader(trial: Trial, *arguments: Word, memory_mib: int = 0) -> tuple[S
 @scenario("sequential", "one sequential reader, 64 KiB reads", profiles=("cloud", "fast"),
           settings=EITHER_START, tags=STEADY)
 def sequential(trial: Trial) -> Sample:
-    return steady(trial, ["--size", "64K", big_file(trial)])
+    return steady(trial, ["--size", "64K", big_file(trial)], memory_mib=SCAN_MEMORY_MIB)
 
 
 @scenario("sequential-mmap", "one sequential reader through mmap", settings=EITHER_START,
           tags=STEADY)
 def sequential_mmap(trial: Trial) -> Sample:
-    return steady(trial, ["--method", "mmap", "--size", "64K", big_file(trial)])
+    return steady(trial, ["--method", "mmap", "--size", "64K", big_file(trial)],
+                  memory_mib=SCAN_MEMORY_MIB)
 
 
 @scenario("interleaved", "16 streams in turn on one descriptor", settings=EITHER_START,
