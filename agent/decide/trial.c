@@ -334,8 +334,6 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, bool ke
 			tuned->capped_until_ns = retry_ns(tuning, &tuned->failures);
 		if (kept && device->kind == TRIAL_THRASH)
 			tuned->shrink_after_ns = tuning_now_ns(tuning) + OLD_WINDOWS_NS;
-		if (!kept && device->kind != TRIAL_YIELD)
-			tuned->rejected = measured(tuned);
 	}
 	if (device->on_trial) {
 		ledger_judge(ledger, device->want.action, outcome, "%s", why);
@@ -364,6 +362,7 @@ static void measure(struct tuning *tuning, struct tuned_device *device, const st
 	double subjects = factor(&result->subjects), others = factor(&result->others);
 	double overall = subjects * others;
 	bool kept = overall >= TOLERATED_LOSS;
+	struct tuned_file *tuned;
 	char why[96];
 	int length;
 
@@ -386,6 +385,10 @@ static void measure(struct tuning *tuning, struct tuned_device *device, const st
 	if (result->others.weight > 0)
 		snprintf(why + length, sizeof(why) - (size_t)length, "; others on the device %.2fx",
 			 others);
+	/* Only a verdict on speed can be appealed. */
+	TAILQ_FOREACH(tuned, &device->files, list)
+		if (tuned->subject && !kept && device->kind != TRIAL_YIELD)
+			tuned->rejected = measured(tuned);
 	conclude(tuning, device, kept, why);
 }
 
