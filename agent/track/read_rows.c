@@ -11,7 +11,7 @@
 /* A file that was read this recently keeps its place in a shortened list. */
 #define CURRENT_NS (5 * NS_PER_S)
 
-struct read_totals reads_totals(const struct reads *reads, const struct read_file *file)
+static struct read_totals reads_totals(const struct reads *reads, const struct read_file *file)
 {
 	const struct page_account *account = &file->account;
 	const struct host *host = reads->host;

@@ -127,7 +127,6 @@ void reads_want_file_visit(struct reads *reads, struct read_file *file);
 void reads_want_inode_visit(struct reads *reads, struct read_inode *inode);
 
 /* Totals and rows: read_rows.c */
-struct read_totals reads_totals(const struct reads *reads, const struct read_file *file);
 void reads_publish(const struct reads *reads, struct read_file *file);
 /* The row borrows the file's strings. */
 void reads_describe(const struct reads *reads, const struct read_file *file, uint64_t recent_ns,
