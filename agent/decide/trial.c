@@ -29,6 +29,8 @@
 #define RETRY_STEPS_MAX 4
 /* Streams go on meeting the holes in their old windows for a while after those have shrunk. */
 #define OLD_WINDOWS_NS (3 * NS_PER_S)
+/* Streams have stopped arriving if none has for about as long as a trial takes. */
+#define ARRIVALS_NS (500 * NS_PER_MS)
 
 /* A weighted mean of logarithms of speed ratios. */
 struct change_in_speed {
@@ -186,12 +188,16 @@ static uint64_t retry_ns(const struct tuning *tuning, uint32_t *failures)
 
 /*
  * What failed for one stream says nothing of sixteen. But a count that swings to and fro must not
- * start the trials over each time.
+ * start the trials over each time, and one that is still rising would spoil the next verdict too.
  */
-static void forget_if_load_differs(const struct tuning *tuning, struct lessons *lessons,
-				   uint32_t streams)
+static void forget_if_load_differs(const struct tuning *tuning, struct tuned_device *device)
 {
+	struct lessons *lessons = &device->lessons[device->trial_shared];
+	uint32_t streams = MAX(device->streams, 1);
+
 	if (streams <= 3 * lessons->barrier_streams && 3 * streams >= lessons->barrier_streams)
+		return;
+	if (lessons->growth.failures && tuning_within(tuning, device->streams_rose_ns, ARRIVALS_NS))
 		return;
 	if (streams <= 3 * lessons->most_streams) {
 		if (tuning_now_ns(tuning) < lessons->forgetting.until_ns)
@@ -206,14 +212,10 @@ static void forget_if_load_differs(const struct tuning *tuning, struct lessons *
 /* First end thrashing, then waste, then serve the streams. */
 static bool propose(struct tuning *tuning, struct tuned_device *device)
 {
-	struct lessons *lessons;
-	uint32_t streams = MAX(device->streams, 1);
-
 	if (tuning_now_ns(tuning) < device->hold_until_ns)
 		return false;
 	device->trial_shared = tuned_device_is_shared(tuning, device);
-	lessons = &device->lessons[device->trial_shared];
-	forget_if_load_differs(tuning, lessons, streams);
+	forget_if_load_differs(tuning, device);
 	return propose_against_thrashing(tuning, device) || propose_against_waste(tuning, device) ||
 	       (device->trial_shared && propose_yield(tuning, device)) ||
 	       propose_growth(tuning, device);

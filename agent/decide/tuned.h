@@ -146,10 +146,12 @@ struct tuned_device {
 		past_pages[PAST_VALUES]; /* values that it has had, if only for one file's retune */
 
 	uint32_t streams;
+	uint32_t streams_mark; /* their number when it last rose */
+	uint64_t streams_rose_ns;
 	uint32_t random_pids[2]; /* two different processes that read it at random now, or 0 */
 	struct rate direct_ticks;
-	uint64_t neighbour_ns; /* when each of these was last seen */
-	uint64_t direct_ns;
+	uint64_t shared_until_ns;
+	uint64_t direct_ns; /* when each of these was last seen */
 	uint64_t stream_ns;
 	uint64_t random_mapping_ns;
 	uint64_t wasteful_ns;

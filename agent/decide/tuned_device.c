@@ -21,8 +21,6 @@
 #define LESSONS_IDLE_NS (600 * NS_PER_S)
 /* After somebody else's write, or a failure. */
 #define HANDS_OFF_NS (60 * NS_PER_S)
-/* Long enough to span a neighbour's pauses. */
-#define SHARED_NS (600 * NS_PER_MS)
 
 static const char *name_of(const struct tuned_device *device)
 {
@@ -63,7 +61,7 @@ void tuned_device_remember(struct tuned_device *device, uint32_t pages)
 
 bool tuned_device_is_shared(const struct tuning *tuning, const struct tuned_device *device)
 {
-	return tuning_within(tuning, device->neighbour_ns, SHARED_NS);
+	return tuning_now_ns(tuning) < device->shared_until_ns;
 }
 
 struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device *host)

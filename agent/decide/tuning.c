@@ -7,8 +7,12 @@
 /* A neighbour is one that has kept the device busy, not a stray lookup. */
 #define NEIGHBOUR_MISSES 4
 #define NEIGHBOUR_NS (500 * NS_PER_MS)
+/* Long enough to span a neighbour's pauses. */
+#define SHARED_NS (600 * NS_PER_MS)
 /* Ticks with direct requests, not the requests: a starved neighbour has few, a lone fsync many. */
 #define NEIGHBOUR_TICKS_PER_S 3
+/* A count of streams that gains less than one part in this many is only wavering. */
+#define ARRIVALS_SHARE 16
 
 void tuning_release(struct tuning *tuning)
 {
@@ -97,10 +101,27 @@ static bool is_neighbour(const struct tuned_file *tuned)
 	       (!pattern_is_forward(file->votes.pattern) || tuned->mode != TUNING_AUTO);
 }
 
+/* A silence longer than all its reading is no pause: such are the lookups that precede a scan. */
+static uint64_t expected_until_ns(const struct read_file *file)
+{
+	return file->last_ns + MIN(minus(file->last_ns, file->first_ns), SHARED_NS);
+}
+
 static bool has_direct_neighbour(const struct tuning *tuning, const struct tuned_device *device)
 {
 	return rate_per_s(&device->direct_ticks, tuning_now_ns(tuning)) >= NEIGHBOUR_TICKS_PER_S &&
 	       device->direct_ticks.current + device->direct_ticks.previous > 1;
+}
+
+static void note_arrivals(const struct tuning *tuning, struct tuned_device *device)
+{
+	uint32_t mark = device->streams_mark;
+	bool rose = device->streams > mark + mark / ARRIVALS_SHARE;
+
+	if (rose)
+		device->streams_rose_ns = tuning_now_ns(tuning);
+	if (rose || device->streams < mark / 2)
+		device->streams_mark = device->streams;
 }
 
 static void survey(struct tuning *tuning, struct tuned_device *device)
@@ -111,7 +132,7 @@ static void survey(struct tuning *tuning, struct tuned_device *device)
 	device->streams = pids[0] = pids[1] = 0;
 	if (has_direct_neighbour(tuning, device))
 		device->direct_ns = tuning_now_ns(tuning);
-	device->neighbour_ns = device->direct_ns;
+	device->shared_until_ns = device->direct_ns ? device->direct_ns + SHARED_NS : 0;
 	TAILQ_FOREACH(tuned, &device->files, list)
 		tuned->file->inode->streams = 0;
 	TAILQ_FOREACH(tuned, &device->files, list) {
@@ -124,7 +145,7 @@ static void survey(struct tuning *tuning, struct tuned_device *device)
 		}
 		if (!is_neighbour(tuned))
 			continue;
-		device->neighbour_ns = MAX(device->neighbour_ns, file->last_ns);
+		device->shared_until_ns = MAX(device->shared_until_ns, expected_until_ns(file));
 		if (file->votes.pattern == PATTERN_RANDOM &&
 		    tuning_within(tuning, file->last_ns, NEIGHBOUR_NS))
 			pids[pids[0] && pids[0] != file->pid] = file->pid;
@@ -143,6 +164,7 @@ static void tick_device(struct tuning *tuning, struct tuned_device *device)
 	if (device->gone)
 		return;
 	survey(tuning, device);
+	note_arrivals(tuning, device);
 	trial_tick(tuning, device);
 	/* The device first: files that want the same value then need no second write. */
 	tuned_device_apply(tuning, device);

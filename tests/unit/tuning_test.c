@@ -9,6 +9,7 @@
 
 #define TICK_NS (50 * NS_PER_MS)
 #define READ_PAGES 16
+#define STREAMS_MAX 32
 
 struct rig {
 	struct scene scene;
@@ -24,6 +25,7 @@ struct rig {
 	uint64_t foreign_kb; /* written by somebody else, and not yet noticed */
 	uint64_t retunes;
 	uint64_t position;
+	uint64_t offsets[STREAMS_MAX];
 	double direct_requests;
 	double neighbour_slowness;
 	uint64_t latency_us; /* for each window; the transfer takes 40 us a page */
@@ -154,21 +156,40 @@ static void tick(struct rig *rig)
 	scene_tick(&rig->scene);
 }
 
-static void read_for(struct rig *rig, uint64_t duration_ns)
+static void read_at(struct rig *rig, uint64_t position)
 {
 	struct scene *scene = &rig->scene;
+	uint64_t before_ns = scene->now_ns;
 
-	for (uint64_t end_ns = scene->now_ns + duration_ns; scene->now_ns < end_ns;) {
-		uint64_t before_ns = scene->now_ns;
+	scene_read(&rig->stream, position, READ_PAGES);
+	scene->now_ns += READ_PAGES * (40 * NS_PER_US + rig->latency_us * NS_PER_US /
+								MAX(rig->stream.window.pages, 1));
+	if (scene->now_ns / TICK_NS != before_ns / TICK_NS)
+		tick(rig);
+}
 
-		scene_read(&rig->stream, rig->position, READ_PAGES);
-		scene->now_ns += READ_PAGES * (40 * NS_PER_US + rig->latency_us * NS_PER_US /
-									rig->stream.window.pages);
+static void read_for(struct rig *rig, uint64_t duration_ns)
+{
+	for (uint64_t end_ns = rig->scene.now_ns + duration_ns; rig->scene.now_ns < end_ns;) {
+		read_at(rig, rig->position);
 		rig->position = (rig->position + READ_PAGES) % SCENE_FILE_PAGES;
 		if (!rig->position)
 			memset(rig->stream.pages, 0, SCENE_FILE_PAGES);
-		if (scene->now_ns / TICK_NS != before_ns / TICK_NS)
-			tick(rig);
+	}
+}
+
+/* Streams that take turns on the one file, each round and round its own part. */
+static void interleave_for(struct rig *rig, uint32_t streams, uint64_t duration_ns)
+{
+	const uint64_t part_pages = SCENE_FILE_PAGES / STREAMS_MAX;
+
+	for (uint64_t end_ns = rig->scene.now_ns + duration_ns; rig->scene.now_ns < end_ns;) {
+		for (uint32_t i = 0; i < streams; i++) {
+			read_at(rig, i * part_pages + rig->offsets[i]);
+			rig->offsets[i] = (rig->offsets[i] + READ_PAGES) % part_pages;
+			if (!rig->offsets[i])
+				memset(rig->stream.pages + i * part_pages, 0, part_pages);
+		}
 	}
 }
 
@@ -355,6 +376,49 @@ static void a_neighbour_that_is_already_starved_still_counts(void **state)
 	assert_in_range(rig->stream.max_pages, 32, 256);
 }
 
+static void lookups_that_precede_a_scan_do_not_slow_its_growth(void **state)
+{
+	struct rig *rig = *state;
+	struct seeded seeded = SEEDED(1);
+	struct scene_file catalog;
+
+	scene_open(&rig->scene, &catalog, 2, 32);
+	for (int lookup = 0; lookup < 8; lookup++) {
+		rig->scene.now_ns += 2 * NS_PER_MS;
+		scene_read(&catalog, seeded_between(&seeded, 1, SCENE_FILE_PAGES - 2), 1);
+	}
+	read_for(rig, 400 * NS_PER_MS);
+	assert_true(rig->stream.max_pages >= 128);
+	scene_close(&catalog);
+}
+
+static void failed_growth_is_tried_for_more_streams_once_they_have_all_arrived(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->latency_us = 0;
+	interleave_for(rig, 1, 3 * NS_PER_S);
+	assert_int_equal(rig->retunes, 2);
+	for (uint32_t streams = 2; streams <= 16; streams++)
+		interleave_for(rig, streams, 200 * NS_PER_MS);
+	assert_int_equal(rig->retunes, 2);
+	interleave_for(rig, 16, 3 * NS_PER_S);
+	assert_true(rig->retunes > 2);
+}
+
+static void a_number_of_streams_that_swings_does_not_start_the_trials_over_each_time(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->latency_us = 0;
+	for (int swing = 0; swing < 60; swing++) {
+		if (swing == 30)
+			rig->retunes = 0;
+		interleave_for(rig, swing % 2 ? 16 : 1, 4 * NS_PER_S);
+	}
+	assert_in_range(rig->retunes, 0, 8);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -374,6 +438,9 @@ int main(void)
 		TEST(a_programs_own_advice_in_mid_stream_stands),
 		TEST(a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again),
 		TEST(a_child_that_reads_at_random_ends_its_parents_large_window),
+		TEST(lookups_that_precede_a_scan_do_not_slow_its_growth),
+		TEST(failed_growth_is_tried_for_more_streams_once_they_have_all_arrived),
+		TEST(a_number_of_streams_that_swings_does_not_start_the_trials_over_each_time),
 		TEST(a_reader_of_short_extents_does_not_get_a_long_scans_window),
 	};
 
