@@ -1,8 +1,8 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
 # case.sh FILE FUNCTION SECONDS: runs one system test for tests/run.sh. Exit status: 0 passed,
-# 77 skipped (the reason is the last line), else failed. The test runs in a subshell, so that this
-# shell is there to clean up however it ends.
+# 77 skipped (the reason is the last line), 75 spoilt (see lab_keep_dirty), else failed. The test
+# runs in a subshell, so that this shell is there to clean up however it ends.
 
 # shellcheck source=tests/lab/lab.sh
 . "${BASH_SOURCE[0]%/*}/lab.sh"
@@ -32,6 +32,7 @@ kill -KILL "$timer_pid" 2>/dev/null
 
 if ((status != 0)) || [[ -e $LAB/.failed ]]; then
 	agent_show_logs
+	! lab_was_flushed || { echo "the whole scratch disk was flushed during the test" && exit 75; }
 	exit 1
 elif [[ -e $LAB/.skipped ]]; then
 	cat "$LAB/.skipped"

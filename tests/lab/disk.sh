@@ -25,6 +25,7 @@ lab_device() {
 # A loop device keeps these settings for its next user.
 lab_reset_bdi() {
 	echo 128 >"$1/read_ahead_kb"
+	echo 0 >"$1/min_ratio"
 	echo 100 >"$1/max_ratio"
 	[[ ! -e $1/strict_limit ]] || echo 0 >"$1/strict_limit"
 }
@@ -55,6 +56,24 @@ lab_disk() {
 	[[ $type != btrfs ]] || BDI=/sys/fs/btrfs/$(blkid -p -s UUID -o value "$DEV")/bdi
 }
 
+# lab_keep_dirty [PERCENT]: for a test that needs data on MNT to stay dirty. Every 5 s the kernel
+# writes out what exceeds a disk's share of the background threshold, and a new disk has little or
+# none, so this reserves one, unless other tests have taken it all.
+# Nothing keeps sync(2), or reclaim that meets a dirty page in any cgroup, from flushing every disk.
+# But the kernel starts with the file that has been dirty longest, which makes that one a witness.
+lab_keep_dirty() {
+	echo "${1:-30}" 2>/dev/null >"$BDI/min_ratio" || :
+	echo >>"$MNT/.witness"
+}
+
+lab_was_flushed() {
+	local witness
+	for witness in "$LAB"/mnt.*/.witness; do
+		[[ -e $witness && $(writer "$witness" open=read state | jq .dirty_bytes) == 0 ]] && return
+	done
+	return 1
+}
+
 # lab_control fast|slow|hang|resume|heal, or lab_control fail TEXT: see slowdisk.c.
 lab_control() { echo "$*" >"$DISK/control"; }
 
@@ -73,6 +92,7 @@ lab_fast() {
 	for control in "$LAB"/.disk.*/control; do [[ ! -e $control ]] || echo fast >"$control"; done
 	"$@" || status=$?
 	for mount in "$LAB"/mnt.*; do ! mountpoint -q "$mount" || sync -f "$mount"; done
+	for mount in "$LAB"/mnt.*; do [[ ! -e $mount/.witness ]] || echo >>"$mount/.witness"; done
 	for control in "$LAB"/.disk.*/control; do [[ ! -e $control ]] || echo slow >"$control"; done
 	return "$status"
 }

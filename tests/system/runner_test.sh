@@ -28,6 +28,17 @@ test_every_way_to_fail_is_counted() {
 	assert_contains "$OUTPUT" 'no such disk'
 }
 
+test_a_failure_is_run_again_only_if_the_disk_was_flushed_and_not_for_ever() {
+	run_suite 1 <<-END
+		attempt() { echo >>"$LAB/\$1" && lab_disk fast 16 && lab_keep_dirty 1; }
+		test_flushed_once() { attempt once; ((\$(wc -l <"$LAB/once") > 1)) || { sync -f "\$MNT" && false; }; }
+		test_always_flushed() { attempt always; sync -f "\$MNT"; false; }
+		test_without_a_witness() { echo >>"$LAB/plain"; false; }
+	END
+	assert_eq "${OUTPUT##*$'\n'}" '1 passed, 2 failed, 0 skipped'
+	assert_eq "$(for name in once always plain; do wc -l <"$LAB/$name"; done | xargs)" '2 4 1' "the attempts"
+}
+
 test_a_command_beside_the_tests_counts_as_one() {
 	run_suite 1 -b 'echo untidy; false' <<<'test_passing() { true; }'
 	assert_eq "${OUTPUT##*$'\n'}" '1 passed, 1 failed, 0 skipped'
