@@ -7,6 +7,13 @@ WINDOW=$((4 * MIB))
 # Short of room for metadata, btrfs writes dirty data out by itself.
 export ROOMY_MIB=2048
 
+# dirty_disk PROFILE MIB [TYPE]: a disk on which only the agent, or the test, starts writeback.
+# The share that this reserves rules out the throttle.
+dirty_disk() {
+	lab_disk "$@"
+	lab_keep_dirty
+}
+
 # write_behind_start MODE [OPTION...]: sets BATCH, the largest request of the disk.
 write_behind_start() {
 	BATCH=$(($(<"/sys/block/${DEV#/dev/}/queue/max_sectors_kb") * 1024))

@@ -153,6 +153,7 @@ test_many_streams_thrash_under_a_memory_limit_and_one_does_not() {
 
 test_a_burst_of_dirty_pages_is_found_and_a_writer_that_syncs_is_not() {
 	lab_disk cloud-small 512
+	lab_keep_dirty
 	observe dd if=/dev/zero of="$MNT/dump" bs=1M count=256 status=none
 	assert_kinds dirty-burst
 	assert_says summary "$MNT/dump"

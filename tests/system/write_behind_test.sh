@@ -6,7 +6,7 @@
 
 window_then_tail_on() {
 	require "mkfs.$1"
-	lab_disk fast "$ROOMY_MIB" "$1"
+	dirty_disk fast "$ROOMY_MIB" "$1"
 	write_behind_start append
 	open_writer "$MNT/a" open=create "block=$2" write=16M
 	wait_until is_within_window "$MNT/a"
@@ -27,7 +27,7 @@ test_a_window_stays_dirty_until_the_close_on_xfs() { window_then_tail_on xfs 1M;
 test_a_window_stays_dirty_until_the_close_on_btrfs() { window_then_tail_on btrfs 100000; }
 
 test_the_default_window_is_16_mib_and_is_drained_a_little_at_a_time() {
-	lab_disk fast 256
+	dirty_disk fast 256
 	agent_start run --set write_behind=append
 	# Making a file and placing its first block read the disk.
 	writer "$MNT/a" open=create write=4K fsync
@@ -43,7 +43,7 @@ test_the_default_window_is_16_mib_and_is_drained_a_little_at_a_time() {
 }
 
 test_only_sequential_mode_follows_an_overwrite() {
-	lab_disk fast 256
+	dirty_disk fast 256
 	lab_file "$MNT/a" 12
 	lab_file "$MNT/b" 12
 	write_behind_start append
@@ -60,9 +60,9 @@ test_only_sequential_mode_follows_an_overwrite() {
 
 test_a_window_of_0_turns_it_off_on_that_device_alone() {
 	local off_dev off_mnt
-	lab_disk fast 128
+	dirty_disk fast 128
 	off_dev=$DEV off_mnt=$MNT
-	lab_disk fast 128
+	dirty_disk fast 128
 	printf '[device %s]\nwrite_behind_window = 0\n' "$off_dev" >"$CONFIG_DIR/a.conf"
 	write_behind_start sequential --device "$DEV" --device "$off_dev"
 	writer "$off_mnt/a" open=create write=12M
@@ -72,7 +72,7 @@ test_a_window_of_0_turns_it_off_on_that_device_alone() {
 
 test_a_trickle_goes_out_in_the_largest_requests() {
 	local bytes requests
-	lab_disk fast 128
+	dirty_disk fast 128
 	write_behind_start append
 	bytes=$(lab_written_bytes) requests=$(lab_device_stat 4 1)
 	open_writer "$MNT/a" open=create block=64K rate=16M write=20M
@@ -85,7 +85,7 @@ test_a_trickle_goes_out_in_the_largest_requests() {
 }
 
 test_at_close_the_size_decides() {
-	lab_disk fast 128
+	dirty_disk fast 128
 	lab_file "$MNT/old" 1
 	write_behind_start sequential
 	writer "$MNT/tiny" open=create write=20K
@@ -105,7 +105,7 @@ test_at_close_the_size_decides() {
 
 test_small_appends_add_up_across_reopenings_and_processes() {
 	local steps=() i
-	lab_disk fast 128
+	dirty_disk fast 128
 	writer "$MNT/log" open=create write=1M
 	write_behind_start append
 	for ((i = 0; i < 50; i++)); do steps+=(open=append write=20K close); done
@@ -119,7 +119,7 @@ test_small_appends_add_up_across_reopenings_and_processes() {
 
 test_direct_synchronous_random_and_mapped_writes_are_ignored() {
 	local kind
-	lab_disk fast 256
+	dirty_disk fast 256
 	# These leave nothing dirty, so only a throttle would show that they had been followed.
 	write_behind_start sequential --set write_behind_throttle=on
 	for kind in direct sync dsync; do
@@ -162,10 +162,14 @@ test_cp_dd_tar_and_several_writers_leave_identical_contents() {
 }
 
 test_the_large_file_after_more_small_ones_than_the_table_holds_is_reached() {
-	local small i
+	local small i percent=60 pages
 	[[ -z ${VM_GUEST:-} ]] || skip "too much to write in an emulated guest"
+	pages=$(sed -n 's/^nr_dirty_background_threshold //p' /proc/vmstat)
+	((pages * $(getconf PAGESIZE) * percent / 100 > 300 * MIB)) ||
+		skip "too little memory for the small files to stay dirty"
 	printf -v small %65536s ''
 	lab_disk fast 1024
+	lab_keep_dirty "$percent"
 	write_behind_start append
 	for ((i = 0; i < 4500; i++)); do echo -n "$small" >"$MNT/small-$i"; done
 	writer "$MNT/large" open=create "write=$BATCH"
@@ -178,7 +182,7 @@ test_the_large_file_after_more_small_ones_than_the_table_holds_is_reached() {
 
 test_writers_in_different_parts_of_one_file_are_each_followed() {
 	local first
-	lab_disk fast 128
+	dirty_disk fast 128
 	write_behind_start sequential
 	open_writer "$MNT/a" open=create seek=32M write=12M
 	first=$WRITER
@@ -190,7 +194,7 @@ test_writers_in_different_parts_of_one_file_are_each_followed() {
 }
 
 test_a_header_written_last_does_not_lose_the_stream() {
-	lab_disk fast 128
+	dirty_disk fast 128
 	write_behind_start append
 	writer "$MNT/a" open=create seek=0 write=4K fsync write=12M seek=0 write=100
 	let_agent_catch_up
@@ -200,7 +204,7 @@ test_a_header_written_last_does_not_lose_the_stream() {
 
 test_a_rewrite_after_truncation_is_followed_from_the_start() {
 	local before
-	lab_disk fast 128
+	dirty_disk fast 128
 	lab_file "$MNT/a" 16
 	write_behind_start append
 	before=$(lab_written_bytes)
@@ -212,7 +216,7 @@ test_a_rewrite_after_truncation_is_followed_from_the_start() {
 }
 
 test_a_renamed_file_is_followed_open_or_closed() {
-	lab_disk fast 128
+	dirty_disk fast 128
 	mkdir "$MNT/folder"
 	write_behind_start append
 	THEN=(write=8M)
@@ -230,7 +234,7 @@ test_a_renamed_file_is_followed_open_or_closed() {
 
 test_a_deleted_file_is_not_flushed() {
 	local before
-	lab_disk fast 128
+	dirty_disk fast 128
 	write_behind_start append --set write_behind_throttle=on
 	before=$(lab_written_bytes)
 	open_writer "$MNT" open=tmpfile write=12M
@@ -259,7 +263,7 @@ test_io_uring_writes_are_followed() {
 }
 
 test_a_container_on_an_overlay_is_followed_after_it_has_gone() {
-	lab_disk fast 128
+	dirty_disk fast 128
 	mkdir "$MNT"/{lower,upper,work} "$LAB/root"
 	write_behind_start append
 	kill -STOP "$AGENT_PID"
@@ -281,7 +285,7 @@ test_a_tail_is_reached_through_a_btrfs_subvolume() {
 }
 
 test_only_the_chosen_cgroup_or_process_is_followed() {
-	lab_disk fast 128
+	dirty_disk fast 128
 	lab_cgroup
 	write_behind_start append --cgroup "$CGROUP"
 	writer "$MNT/outside" open=create write=8M
@@ -308,7 +312,7 @@ has_links() { (($(links) == $1)); }
 
 test_it_is_off_by_default_and_its_hook_comes_and_goes_with_the_policy() {
 	local without
-	lab_disk fast 128
+	dirty_disk fast 128
 	BATCH=$((2 * MIB))
 	agent_start run
 	without=$(links)
@@ -329,12 +333,18 @@ test_it_is_off_by_default_and_its_hook_comes_and_goes_with_the_policy() {
 }
 
 test_a_dry_run_only_logs() {
-	lab_disk fast 128
-	write_behind_start append --dry-run --set write_behind_throttle=on
+	dirty_disk fast 128
+	write_behind_start append --dry-run
 	writer "$MNT/a" open=create write=12M
 	agent_wait_log "dry run: write_behind of $MNT/a"
-	agent_wait_log "dry run: dirty_limit of"
-	assert file_is "$BDI/max_ratio" 100
 	agent_stop
 	assert_left_alone "$MNT/a" $((12 * MIB))
+}
+
+test_a_dry_run_sets_no_limit() {
+	lab_disk fast 128
+	write_behind_start append --dry-run --set write_behind_throttle=on
+	writer "$MNT/a" open=create rate=10M write=100M &
+	agent_wait_log "dry run: dirty_limit of"
+	assert file_is "$BDI/max_ratio" 100
 }

@@ -13,7 +13,7 @@ assert_stream() {
 counts_are_exact_on() {
 	local name
 	require "mkfs.$1"
-	lab_disk fast "$ROOMY_MIB" "$1"
+	dirty_disk fast "$ROOMY_MIB" "$1"
 	agent_start report --json --duration 100
 	# Folios of many sizes, of which the first are clean again.
 	open_writer "$MNT/mixed" open=create write=3M fsync block=4K write=100K block=24K write=3M \
@@ -38,7 +38,7 @@ test_dirty_bytes_are_exact_on_xfs() { counts_are_exact_on xfs; }
 test_dirty_bytes_are_exact_on_btrfs() { counts_are_exact_on btrfs; }
 
 test_bytes_in_flight_are_exact() {
-	lab_disk fast 128
+	dirty_disk fast 128
 	writer "$MNT/warm" open=create write=1M fsync
 	agent_start report --json --duration 100
 	writer "$MNT/a" open=create write=12M
@@ -66,7 +66,7 @@ test_the_rate_is_what_the_writer_achieves() {
 }
 
 test_a_recording_gives_the_streams_and_decisions_without_the_recorders_own() {
-	lab_disk fast 128
+	dirty_disk fast 128
 	agent_start record -o "$MNT/recording"
 	writer "$MNT/a" open=create write=24M
 	agent_stop

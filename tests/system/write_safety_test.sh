@@ -8,7 +8,7 @@
 # Has the agent flush data that the disk refuses, and then heals the disk. Sets OPEN_ALL_ALONG and
 # OPENED_AFTERWARDS to the exit status of an fsync on each kind of descriptor.
 flush_into_failure() {
-	lab_disk fast "$ROOMY_MIB" "$1"
+	dirty_disk fast "$ROOMY_MIB" "$1"
 	write_behind_start append
 	lab_control fail POISON
 	THEN=(fsync)
@@ -76,7 +76,7 @@ stall_worker_on() {
 worker_is_stalled() { ! holds_nothing && sleep 0.2 && ! holds_nothing; }
 
 test_even_inside_a_request_it_keeps_no_flock() {
-	lab_disk fast 128
+	dirty_disk fast 128
 	write_behind_start append
 	let_agent_catch_up
 	stall_worker_on "$MNT/a" open=create flock
@@ -86,7 +86,7 @@ test_even_inside_a_request_it_keeps_no_flock() {
 }
 
 test_even_inside_a_request_it_lets_a_new_program_run() {
-	lab_disk fast 128
+	dirty_disk fast 128
 	write_behind_start append
 	let_agent_catch_up
 	cp /bin/true "$MNT/program"
@@ -98,9 +98,9 @@ test_even_inside_a_request_it_lets_a_new_program_run() {
 
 test_a_hung_disk_stalls_neither_another_nor_the_exit() {
 	local sound_dev sound_mnt
-	lab_disk fast 128
+	dirty_disk fast 128
 	sound_dev=$DEV sound_mnt=$MNT
-	lab_disk fast 128
+	dirty_disk fast 128
 	write_behind_start append --device "$DEV" --device "$sound_dev"
 	let_agent_catch_up
 	stall_worker_on "$MNT/a" open=create
@@ -111,7 +111,7 @@ test_a_hung_disk_stalls_neither_another_nor_the_exit() {
 
 test_a_lease_is_never_broken() {
 	local before
-	lab_disk fast 128
+	dirty_disk fast 128
 	write_behind_start append
 	before=$(lab_written_bytes)
 	open_writer "$MNT/a" open=create lease write=12M
@@ -127,7 +127,7 @@ test_a_lease_is_never_broken() {
 }
 
 test_a_file_swapped_for_a_fifo_or_a_link_is_not_opened() {
-	lab_disk fast 128
+	dirty_disk fast 128
 	writer "$MNT/private" open=create write=3M
 	write_behind_start append
 	kill -STOP "$AGENT_PID"
