@@ -12,8 +12,27 @@
  * rounded views of it, and the first drifts with free memory, so neither could be put back.
  */
 #define KNOB_RATIO "max_ratio_fine"
+#define RATIO_WHOLE 1000000
+/*
+ * The kernel also caps the share that a device earns by writing, in whole 1024ths. Below one it
+ * earns none, and on Linux 6.12 a strict limit then leaves its writers next to nothing.
+ */
+#define RATIO_MIN howmany(RATIO_WHOLE, 1024)
 
-int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity, uint64_t bytes)
+/* Raises *bytes if the kernel cannot keep so low a limit. */
+static uint64_t ratio_for(uint64_t *bytes, uint64_t present_bytes, uint64_t present_ratio)
+{
+	double bytes_per_ratio = (double)present_bytes / (double)present_ratio;
+	uint64_t ratio = (uint64_t)((double)*bytes / bytes_per_ratio) + 1;
+
+	if (ratio < RATIO_MIN) {
+		ratio = MIN(RATIO_MIN, present_ratio);
+		*bytes = (uint64_t)((double)ratio * bytes_per_ratio);
+	}
+	return ratio;
+}
+
+int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes)
 {
 	struct journal_knob *strict, *ratio;
 	uint64_t present_bytes;
@@ -23,12 +42,9 @@ int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity,
 	err = err ?: knob_read(bdi, "max_bytes", &present_bytes);
 	if (err || strict->yielded || ratio->yielded)
 		return err ?: -EBUSY;
-	if (bytes < present_bytes) {
-		double share = (double)bytes / (double)present_bytes;
-
+	if (*bytes < present_bytes && ratio->value)
 		err = knob_set(journal, bdi, identity, KNOB_RATIO,
-			       (uint64_t)((double)ratio->value * share) + 1);
-	}
+			       ratio_for(bytes, present_bytes, ratio->value));
 	err = err ?: knob_set(journal, bdi, identity, KNOB_STRICT, 1);
 	if (err)
 		dirty_limit_reset(journal, bdi);

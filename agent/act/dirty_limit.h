@@ -4,7 +4,10 @@
 
 #include "act/journal.h"
 
-/* Each returns the errors of act/knob.h. After a failure to set it, nothing is left changed. */
-int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity, uint64_t bytes);
+/*
+ * Each returns the errors of act/knob.h. After a failure to set it, nothing is left changed.
+ * *bytes is raised to the lowest limit that works on this machine.
+ */
+int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes);
 int dirty_limit_check(struct journal *journal, const char *bdi);
 int dirty_limit_reset(struct journal *journal, const char *bdi);

@@ -37,19 +37,18 @@ static void engage(struct throttle_setup *setup, struct write_throttle *throttle
 {
 	struct steering *steering = setup->steering;
 	const struct host_device *device = host_device(steering->host, throttle->bdi);
-	const struct change change = { .time_ns = host_elapsed_ns(steering->host),
-				       .setting = "dirty_limit",
-				       .bdi = throttle->bdi,
-				       .target = throttle->bdi,
-				       .from = "off",
-				       .to = text_bytes(limit_bytes) };
+	struct change change = { .time_ns = host_elapsed_ns(steering->host),
+				 .setting = "dirty_limit",
+				 .bdi = throttle->bdi,
+				 .target = throttle->bdi,
+				 .from = "off" };
 	int err = 0;
 
 	if (!device)
 		return;
 	if (steering->journal)
 		err = setup->hands->bound(steering->journal, throttle->bdi, device->facts.identity,
-					  limit_bytes);
+					  &limit_bytes);
 	if (err == -ENOENT) {
 		log_warn(
 			"write_behind_throttle needs strict_limit and max_bytes in /sys/class/bdi, "
@@ -57,6 +56,7 @@ static void engage(struct throttle_setup *setup, struct write_throttle *throttle
 		setup->unsupported = true;
 		return;
 	}
+	change.to = text_bytes(limit_bytes);
 	throttle->limit_bytes = limit_bytes;
 	throttle->action =
 		ledger_open(&steering->ledger, &change,

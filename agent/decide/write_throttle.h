@@ -6,7 +6,7 @@
 
 /* How a decision reaches the kernel, with the errors of act/knob.h. Unused in a dry run. */
 struct throttle_hands {
-	int (*bound)(struct journal *journal, const char *bdi, uint64_t identity, uint64_t bytes);
+	int (*bound)(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes);
 	int (*check)(struct journal *journal, const char *bdi);
 	int (*lift)(struct journal *journal, const char *bdi);
 };

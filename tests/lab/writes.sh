@@ -26,6 +26,9 @@ unwritten() { writer "$1" open=read "state=${2:-}" | jq add; }
 is_written() { (($(unwritten "$@") == 0)); }
 is_within_window() { (($(unwritten "$1") <= WINDOW)); }
 
+# dirty_threshold NAME: one of those in /proc/vmstat, in bytes.
+dirty_threshold() { echo $(($(sed -n "s/^$1 //p" /proc/vmstat) * $(getconf PAGESIZE))); }
+
 # written_since BEFORE BYTES: the disk has taken that much since lab_written_bytes gave BEFORE.
 written_since() { (($(lab_written_bytes) - $1 >= $2)); }
 

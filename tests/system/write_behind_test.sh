@@ -162,10 +162,9 @@ test_cp_dd_tar_and_several_writers_leave_identical_contents() {
 }
 
 test_the_large_file_after_more_small_ones_than_the_table_holds_is_reached() {
-	local small i percent=60 pages
+	local small i percent=60
 	[[ -z ${VM_GUEST:-} ]] || skip "too much to write in an emulated guest"
-	pages=$(sed -n 's/^nr_dirty_background_threshold //p' /proc/vmstat)
-	((pages * $(getconf PAGESIZE) * percent / 100 > 300 * MIB)) ||
+	(($(dirty_threshold nr_dirty_background_threshold) * percent / 100 > 300 * MIB)) ||
 		skip "too little memory for the small files to stay dirty"
 	printf -v small %65536s ''
 	lab_disk fast 1024

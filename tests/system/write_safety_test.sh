@@ -164,6 +164,7 @@ start_endless_writer() {
 
 throttle_bounds_on() {
 	require "mkfs.$1"
+	(($(dirty_threshold nr_dirty_threshold) / 1024 < 8 * MIB)) || skip "too much memory for so low a limit"
 	throttled_disk "$1"
 	writer "$MNT/small" open=create write=1M
 	writer "$MNT/random" open=create block=4K scatter=8M fsync
@@ -215,15 +216,28 @@ test_somebody_elses_limit_stands() {
 	assert_eq "$(limits)" "0 500000 50"
 }
 
+# pretend_bdi [NAME=VALUE]...: another kernel's folder, in this test's own mount namespace.
+pretend_bdi() {
+	local setting
+	mkdir "$LAB/bdi"
+	cp "$BDI"/{read_ahead_kb,max_ratio,min_ratio} "$LAB/bdi"
+	for setting; do echo "${setting#*=}" >"$LAB/bdi/${setting%=*}"; done
+	mount --bind "$LAB/bdi" "$BDI"
+	lab_defer "umount $BDI"
+}
+
+test_with_much_memory_the_limit_is_a_1024th_of_the_dirty_threshold() {
+	lab_disk fast 512
+	pretend_bdi strict_limit=0 min_ratio_fine=0 max_ratio_fine=1000000 max_bytes=$((100 << 30))
+	write_behind_start append --set write_behind_throttle=on
+	start_endless_writer
+	assert file_is "$BDI/max_ratio_fine" 977
+	agent_wait_log "dirty_limit of .*: off -> 100 MiB"
+}
+
 test_without_strict_limit_it_says_so_and_writes_behind() {
 	lab_disk fast 128
-	if [[ -e $BDI/strict_limit ]]; then
-		# An older kernel's folder, in this test's own mount namespace.
-		mkdir "$LAB/bdi"
-		cp "$BDI"/{read_ahead_kb,max_ratio,min_ratio} "$LAB/bdi"
-		mount --bind "$LAB/bdi" "$BDI"
-		lab_defer "umount $BDI"
-	fi
+	pretend_bdi
 	write_behind_start append --set write_behind_throttle=on
 	writer "$MNT/a" open=create write=12M
 	wait_until is_written "$MNT/a"

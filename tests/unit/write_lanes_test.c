@@ -11,15 +11,17 @@
 static struct write_scene scene;
 static struct {
 	uint64_t limit_bytes;
+	uint64_t least_bytes;
 	size_t attempts;
 	int error;
 } device;
 
 static int bound(struct journal *journal UNUSED, const char *bdi UNUSED, uint64_t identity UNUSED,
-		 uint64_t bytes)
+		 uint64_t *bytes)
 {
 	device.attempts++;
-	device.limit_bytes = device.error ? 0 : bytes;
+	*bytes = MAX(*bytes, device.least_bytes);
+	device.limit_bytes = device.error ? 0 : *bytes;
 	return device.error;
 }
 
@@ -186,6 +188,15 @@ static void under_the_throttle_a_stream_stays_well_below_the_limit(void **state 
 	assert_int_equal(device.limit_bytes, 0);
 }
 
+static void a_higher_limit_than_was_asked_for_leaves_a_stream_its_window(void **state UNUSED)
+{
+	begin(THROTTLE);
+	device.least_bytes = 8 * WINDOW_BYTES;
+	write_for(2, 20 * MIB);
+	assert_int_equal(device.limit_bytes, device.least_bytes);
+	assert_true(scene.files[0].size_bytes - scene.files[0].started_bytes > WINDOW_BYTES / 2);
+}
+
 static void the_throttle_stays_while_its_writer_waits_for_the_disk(void **state UNUSED)
 {
 	begin(THROTTLE);
@@ -289,6 +300,7 @@ int main(void)
 		scene_test(a_failing_file_is_tried_thrice_and_again_a_minute_later),
 		scene_test(a_slow_log_never_gets_the_throttle),
 		scene_test(under_the_throttle_a_stream_stays_well_below_the_limit),
+		scene_test(a_higher_limit_than_was_asked_for_leaves_a_stream_its_window),
 		scene_test(the_throttle_stays_while_its_writer_waits_for_the_disk),
 		cmocka_unit_test(a_refused_throttle_is_not_tried_again_at_once),
 		scene_test(tables_are_bounded_and_empty_themselves),
