@@ -35,16 +35,22 @@ static uint64_t ratio_for(uint64_t *bytes, uint64_t present_bytes, uint64_t pres
 int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes)
 {
 	struct journal_knob *strict, *ratio;
-	uint64_t present_bytes;
+	uint64_t present_bytes, reserved_ratio;
 	int err = knob_claim(journal, bdi, identity, KNOB_STRICT, &strict);
 
 	err = err ?: knob_claim(journal, bdi, identity, KNOB_RATIO, &ratio);
 	err = err ?: knob_read(bdi, "max_bytes", &present_bytes);
+	err = err ?: knob_read(bdi, "min_ratio_fine", &reserved_ratio);
 	if (err || strict->yielded || ratio->yielded)
 		return err ?: -EBUSY;
-	if (*bytes < present_bytes && ratio->value)
-		err = knob_set(journal, bdi, identity, KNOB_RATIO,
-			       ratio_for(bytes, present_bytes, ratio->value));
+	if (*bytes < present_bytes && ratio->value) {
+		uint64_t wanted = ratio_for(bytes, present_bytes, ratio->value);
+
+		/* The kernel refuses a maximum below the share that somebody has reserved. */
+		if (wanted < reserved_ratio)
+			return -EBUSY;
+		err = knob_set(journal, bdi, identity, KNOB_RATIO, wanted);
+	}
 	err = err ?: knob_set(journal, bdi, identity, KNOB_STRICT, 1);
 	if (err)
 		dirty_limit_reset(journal, bdi);

@@ -216,6 +216,14 @@ test_somebody_elses_limit_stands() {
 	assert_eq "$(limits)" "0 500000 50"
 }
 
+test_a_reserved_share_stands() {
+	throttled_disk
+	lab_set "$BDI/min_ratio" 5
+	writer "$MNT/a" open=create write=12M
+	agent_wait_log "dirty_limit of .* yielded"
+	assert_eq "$(limits)" "$ORIGINAL"
+}
+
 # pretend_bdi [NAME=VALUE]...: another kernel's folder, in this test's own mount namespace.
 pretend_bdi() {
 	local setting
