@@ -40,7 +40,6 @@ static void engage(struct throttle_setup *setup, struct write_throttle *throttle
 	struct change change = { .time_ns = host_elapsed_ns(steering->host),
 				 .setting = "dirty_limit",
 				 .bdi = throttle->bdi,
-				 .target = throttle->bdi,
 				 .from = "off" };
 	int err = 0;
 
@@ -56,6 +55,7 @@ static void engage(struct throttle_setup *setup, struct write_throttle *throttle
 		setup->unsupported = true;
 		return;
 	}
+	change.target = *device->facts.disk ? device->facts.disk : throttle->bdi;
 	change.to = text_bytes(limit_bytes);
 	throttle->limit_bytes = limit_bytes;
 	throttle->action =

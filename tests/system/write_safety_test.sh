@@ -240,7 +240,7 @@ test_with_much_memory_the_limit_is_a_1024th_of_the_dirty_threshold() {
 	write_behind_start append --set write_behind_throttle=on
 	start_endless_writer
 	assert file_is "$BDI/max_ratio_fine" 977
-	agent_wait_log "dirty_limit of .*: off -> 100 MiB"
+	agent_wait_log "dirty_limit of ${DEV#/dev/}: off -> 100 MiB"
 }
 
 test_without_strict_limit_it_says_so_and_writes_behind() {
