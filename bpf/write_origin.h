@@ -49,6 +49,15 @@ static __always_inline __u32 open_flags_of(const struct file *file)
 	return BPF_CORE_READ(opened, f_iocb_flags);
 }
 
+/* chattr +S and mount -o sync leave no trace in the open file. */
+static __always_inline bool is_synchronous(const struct inode *inode)
+{
+	const struct inode___writes *flagged = (const void *)inode;
+
+	return (BPF_CORE_READ(flagged, i_flags) & S_SYNC) ||
+	       (BPF_CORE_READ(flagged, i_sb, s_flags) & SB_SYNCHRONOUS);
+}
+
 static __outlined bool try_descriptor(struct origin *origin, __u32 fd)
 {
 	struct file *file = file_by_descriptor(fd, origin->mapping);
@@ -105,7 +114,7 @@ static __outlined void trace_origin(struct origin *origin)
 	origin->slot = BPF_CORE_READ(task, files, fdt, fd) + origin->fd;
 	origin->slot_content = read_word(origin->slot);
 	origin->open_flags = open_flags_of(file);
-	if ((origin->open_flags & (IOCB_DSYNC | IOCB_DIRECT)) ||
+	if ((origin->open_flags & (IOCB_DSYNC | IOCB_DIRECT)) || is_synchronous(inode) ||
 	    (BPF_CORE_READ(file, f_mode) & FMODE_RANDOM))
 		origin->flags = WRITE_IGNORED;
 	else

@@ -8,6 +8,8 @@
 #define IOCB_DSYNC 0x2
 #define IOCB_APPEND 0x10
 #define IOCB_DIRECT 0x20000
+#define S_SYNC 0x1
+#define SB_SYNCHRONOUS 0x10
 #define PF_KTHREAD 0x200000
 #define PAGECACHE_TAG_DIRTY 0
 #define PAGECACHE_TAG_WRITEBACK 1
@@ -22,7 +24,13 @@ struct hlist_head___writes {
 	struct hlist_node___writes *first;
 };
 
+struct super_block___writes {
+	unsigned long s_flags;
+};
+
 struct inode___writes {
+	unsigned int i_flags;
+	struct super_block___writes *i_sb;
 	unsigned int i_nlink;
 	struct hlist_head___writes i_dentry;
 };

@@ -119,16 +119,23 @@ test_small_appends_add_up_across_reopenings_and_processes() {
 
 test_direct_synchronous_random_and_mapped_writes_are_ignored() {
 	local kind
-	dirty_disk fast 256
+	lab_disk fast 256
 	# These leave nothing dirty, so only a throttle would show that they had been followed.
 	write_behind_start sequential --set write_behind_throttle=on
 	for kind in direct sync dsync; do
 		writer "$MNT/$kind" "open=create,$kind" block=2M write=12M
 	done
-	wait_until writer_is "$MNT/dsync" .closed
+	: >"$MNT/attribute"
+	chattr +S "$MNT/attribute"
+	writer "$MNT/attribute" open block=2M write=12M
+	mount -o remount,sync "$MNT"
+	writer "$MNT/mount" open=create block=2M write=12M
+	wait_until writer_is "$MNT/mount" .closed
 	agent_stop
 	refute_grep 'dirty_limit|write_behind' "$AGENT_LOG"
 
+	mount -o remount,async "$MNT"
+	lab_keep_dirty
 	write_behind_start sequential
 	writer "$MNT/hinted" open=create advise-random write=12M
 	writer "$MNT/mapped" open=create map=12M
