@@ -54,11 +54,17 @@ static double wasted_share(const struct swap_totals *period)
 			    (double)MAX(period->machine_pages, period->machine_readahead_pages)));
 }
 
-/* The pages that programs asked for, and not merely read: the whole machine's progress. */
+/*
+ * The pages that programs asked for, and not merely read: the whole machine's progress. The kernel
+ * counts readahead from zswap, and of zeros, without counting a swap-in, so the difference of its
+ * counts can fall short of the demand that was seen.
+ */
 static double used_per_s(const struct swap_totals *period)
 {
-	return per_s(period, minus(period->machine_pages, period->machine_readahead_pages) +
-				     period->machine_hits);
+	uint64_t demand_pages = MAX(minus(period->machine_pages, period->machine_readahead_pages),
+				    period->pages - period->readahead_pages);
+
+	return per_s(period, demand_pages + period->machine_hits);
 }
 
 static double waits_per_page(const struct swap_totals *period)

@@ -176,6 +176,26 @@ static void a_raise_that_holds_up_random_neighbours_has_not_helped(void **state 
 	assert_non_null(strstr(result, "held up"));
 }
 
+static void less_readahead_from_zswap_is_not_taken_for_speed(void **state UNUSED)
+{
+	/* 1,000 faults read the disk either way, and a third of the readahead does not. */
+	struct swap_totals before = { .time_ns = NS_PER_S,
+				      .windows = 1000,
+				      .pages = 3000,
+				      .readahead_pages = 2000,
+				      .machine_pages = 3000,
+				      .machine_readahead_pages = 3000,
+				      .machine_hits = 300 };
+	struct swap_totals after = before;
+	char result[SWAP_SENTENCE_BYTES];
+
+	after.pages = after.machine_pages = 1600;
+	after.readahead_pages = 600;
+	after.machine_readahead_pages = 900;
+	assert_false(swap_trial_helped(&before, &after, false, result));
+	assert_non_null(strstr(result, "no faster: 1300 -> 1300 pages/s"));
+}
+
 static void a_trial_ends_when_the_swapping_does(void **state)
 {
 	struct swap_scene *scene = *state;
@@ -349,6 +369,7 @@ int main(void)
 		SCENE(a_slower_value_is_rolled_back_and_tried_ever_less_often),
 		SCENE(waste_lowers_the_value_only_where_that_is_faster),
 		cmocka_unit_test(a_raise_that_holds_up_random_neighbours_has_not_helped),
+		cmocka_unit_test(less_readahead_from_zswap_is_not_taken_for_speed),
 		SCENE(a_trial_ends_when_the_swapping_does),
 		SCENE(nothing_rests_on_lost_events),
 		SCENE(another_writer_ends_a_trial_and_all_tuning),
