@@ -180,6 +180,7 @@ static int add_devices(const struct host *host, struct snapshot *snapshot)
 		row->bytes_per_s = rate_per_s(&device->reads.rate, host->now_ns);
 		row->disk_read_bytes = minus(facts->read_bytes, device->first_read_bytes);
 		row->reads = device->reads.totals;
+		row->flushes = device->flushes;
 	}
 	return 0;
 }
@@ -191,7 +192,8 @@ static int add_cgroups(const struct host *host, struct snapshot *snapshot)
 	table_for_each(&host->cgroups, cgroup) {
 		struct snapshot_cgroup *row;
 
-		if (!cgroup->reads.totals.windows && !cgroup->swap_demand_pages)
+		if (!cgroup->reads.totals.windows && !cgroup->swap_demand_pages &&
+		    !cgroup->flushes.requests)
 			continue;
 		row = snapshot_append(snapshot, cgroups);
 		if (!row)
@@ -203,6 +205,7 @@ static int add_cgroups(const struct host *host, struct snapshot *snapshot)
 		row->thrashing_files = cgroup->reads.thrashing_files;
 		row->bytes_per_s = rate_per_s(&cgroup->reads.rate, host->now_ns);
 		row->reads = without_negatives(cgroup->reads.totals);
+		row->flushes = cgroup->flushes;
 		row->swap_demand_pages = cgroup->swap_demand_pages;
 		row->swap_readahead_pages = cgroup->swap_readahead_pages;
 	}

@@ -19,6 +19,7 @@ struct host_device {
 	struct device_event facts;
 	uint64_t first_read_bytes;
 	struct read_sum reads;
+	struct flush_totals flushes;
 };
 
 struct host_cgroup {
@@ -27,6 +28,7 @@ struct host_cgroup {
 	uint32_t holders;
 	char *path;
 	struct read_sum reads;
+	struct flush_totals flushes;
 	uint64_t swap_demand_pages;
 	uint64_t swap_readahead_pages;
 };

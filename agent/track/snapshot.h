@@ -42,6 +42,13 @@ struct read_totals {
 	uint64_t waits; /* windows at which the reader had to wait, misses included */
 };
 
+/* What write-behind has done. Only the metrics show it. */
+struct flush_totals {
+	uint64_t bytes;
+	uint64_t requests;
+	uint64_t failures;
+};
+
 struct snapshot_file {
 	uint64_t id;
 	char *path;
@@ -105,6 +112,7 @@ struct snapshot_device {
 	uint64_t bytes_per_s;
 	uint64_t disk_read_bytes; /* the block layer's own count */
 	struct read_totals reads;
+	struct flush_totals flushes;
 };
 
 struct snapshot_cgroup {
@@ -113,6 +121,7 @@ struct snapshot_cgroup {
 	uint32_t thrashing_files;
 	uint64_t bytes_per_s;
 	struct read_totals reads;
+	struct flush_totals flushes;
 	uint64_t swap_demand_pages;
 	uint64_t swap_readahead_pages;
 };
