@@ -335,17 +335,30 @@ static void take_failure(struct write_lanes *lanes, struct lane_member *member, 
 	member->refused_until_ns = steering->host->now_ns + RETRY_NS;
 }
 
+static void count_answer(struct flush_totals *totals, const struct write_lane *lane, int err)
+{
+	totals->requests++;
+	if (err)
+		totals->failures++;
+	else
+		totals->bytes += lane->busy_range.bytes;
+}
+
 void write_lane_answer(struct write_lanes *lanes, struct write_lane *lane, int err)
 {
 	struct lane_member *member = table_find(&lanes->members, lane->busy_stream_id);
+	struct host_device *device = host_device(lanes->setup.steering->host, lane->bdi);
 	struct write_stream *stream;
 
 	lane->busy = false;
+	if (device)
+		count_answer(&device->flushes, lane, err);
 	if (err)
 		lane->pace.saturated = false;
 	if (!member)
 		return;
 	stream = member->plan.stream;
+	count_answer(&stream->cgroup->flushes, lane, err);
 	if (err) {
 		take_failure(lanes, member, err);
 	} else {

@@ -31,6 +31,12 @@ static const struct {
 				   "Prefetched bytes that were used." },
 	[SERIES_PREFETCH_WASTED] = { "prefetch_wasted_bytes_total",
 				     "Prefetched bytes evicted without being used." },
+	[SERIES_FLUSHED] = { "write_behind_bytes_total",
+			     "Bytes that write-behind started writing out." },
+	[SERIES_FLUSHES] = { "write_behind_requests_total",
+			     "Ranges that write-behind tried to start." },
+	[SERIES_FAILED_FLUSHES] = { "write_behind_failures_total",
+				    "Ranges that it could not start." },
 };
 
 struct metrics *metrics_new(void)
@@ -89,7 +95,8 @@ static void feed(struct metrics *metrics, const struct snapshot *snapshot)
 		const struct snapshot_device *device = &snapshot->devices[i];
 
 		series_feed(&metrics->devices, table_key_of(device->bdi),
-			    device_labels(labels, device), &device->reads, device->thrashing_files);
+			    device_labels(labels, device), &device->reads, &device->flushes,
+			    device->thrashing_files);
 	}
 	series_end(&metrics->devices);
 	series_begin(&metrics->cgroups, snapshot->elapsed_ns);
@@ -99,7 +106,7 @@ static void feed(struct metrics *metrics, const struct snapshot *snapshot)
 		*labels = '\0';
 		series_feed(&metrics->cgroups, cgroup->id,
 			    add_label(labels, "cgroup", cgroup->path), &cgroup->reads,
-			    cgroup->thrashing_files);
+			    &cgroup->flushes, cgroup->thrashing_files);
 	}
 	series_end(&metrics->cgroups);
 	metrics->cpu_ns = MAX(metrics->cpu_ns, snapshot->agent_cpu_ns);

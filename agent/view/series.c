@@ -41,7 +41,7 @@ static bool make_room(struct series_set *set)
 	return false;
 }
 
-/* Only one that is being read may push another out. */
+/* Only one that is in use may push another out. */
 static struct series *series_for(struct series_set *set, const char *labels, bool active)
 {
 	uint64_t key = table_key_of(labels);
@@ -59,7 +59,8 @@ static struct series *series_for(struct series_set *set, const char *labels, boo
 }
 
 void series_feed(struct series_set *set, uint64_t id, const char *labels,
-		 const struct read_totals *reads, uint32_t thrashing_files)
+		 const struct read_totals *reads, const struct flush_totals *flushes,
+		 uint32_t thrashing_files)
 {
 	const uint64_t counts[SERIES_COUNTERS] = {
 		[SERIES_FETCHED] = reads->fetched_bytes,
@@ -68,6 +69,9 @@ void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		[SERIES_PREFETCHED] = reads->prefetched_bytes,
 		[SERIES_PREFETCH_USED] = reads->prefetch_used_bytes,
 		[SERIES_PREFETCH_WASTED] = reads->prefetch_wasted_bytes,
+		[SERIES_FLUSHED] = flushes->bytes,
+		[SERIES_FLUSHES] = flushes->requests,
+		[SERIES_FAILED_FLUSHES] = flushes->failures,
 	};
 	struct source *source = table_find(&set->sources, id);
 	struct series *series;
@@ -76,10 +80,13 @@ void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		source = table_add(&set->sources, id, sizeof(*source));
 	if (!source)
 		return;
-	/* Fetched bytes are never revised, so fewer of them means a fresh start. */
-	if (counts[SERIES_FETCHED] < source->counted[SERIES_FETCHED])
+	/* Fetched bytes and flushes are never revised, so fewer of either means a fresh start. */
+	if (counts[SERIES_FETCHED] < source->counted[SERIES_FETCHED] ||
+	    counts[SERIES_FLUSHES] < source->counted[SERIES_FLUSHES])
 		memset(source->counted, 0, sizeof(source->counted));
-	series = series_for(set, labels, counts[SERIES_FETCHED] > source->counted[SERIES_FETCHED]);
+	series = series_for(set, labels,
+			    counts[SERIES_FETCHED] > source->counted[SERIES_FETCHED] ||
+				    counts[SERIES_FLUSHES] > source->counted[SERIES_FLUSHES]);
 	for (size_t i = 0; i < SERIES_COUNTERS; i++) {
 		if (counts[i] <= source->counted[i])
 			continue;

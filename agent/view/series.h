@@ -17,6 +17,9 @@ enum series_counter {
 	SERIES_PREFETCHED,
 	SERIES_PREFETCH_USED,
 	SERIES_PREFETCH_WASTED,
+	SERIES_FLUSHED,
+	SERIES_FLUSHES,
+	SERIES_FAILED_FLUSHES,
 	SERIES_COUNTERS,
 };
 
@@ -43,6 +46,7 @@ void series_begin(struct series_set *set, uint64_t now_ns);
 
 /* id tells a source from the others for as long as it lives; several may share their labels. */
 void series_feed(struct series_set *set, uint64_t id, const char *labels,
-		 const struct read_totals *reads, uint32_t thrashing_files);
+		 const struct read_totals *reads, const struct flush_totals *flushes,
+		 uint32_t thrashing_files);
 void series_end(struct series_set *set);
 void series_clear(struct series_set *set);

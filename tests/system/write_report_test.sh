@@ -77,3 +77,24 @@ test_a_recording_gives_the_streams_and_decisions_without_the_recorders_own() {
 	assert_status 0 agent run --dry-run --input "$MNT/recording" --set write_behind=append
 	assert_contains "$OUTPUT" "dry run: write_behind of $MNT/a: off -> append"
 }
+
+# metric_agrees SERIES PATH: it is what status says has been written behind that stream.
+metric_agrees() {
+	local bytes
+	curl --silent --noproxy '*' "$(sed -n 's/.*metrics at //p' "$AGENT_LOG")" >"$LAB/page"
+	bytes=$(grep -F "pagepilot_$1 " "$LAB/page") &&
+		writer_is "$2" ".flushed_bytes > 0 and .flushed_bytes == ${bytes##* }"
+}
+
+test_the_metrics_count_what_was_written_behind() {
+	local labels
+	require curl
+	dirty_disk fast 128
+	labels="bdi=\"$(<"${BDI%/bdi}/dev")\",device=\"${DEV#/dev/}\""
+	lab_cgroup
+	write_behind_start append --metrics 127.0.0.1:0
+	agent_wait_log 'metrics at'
+	lab_in_cgroup "$CGROUP" writer "$MNT/a" open=create write=12M
+	wait_until metric_agrees "cgroup_write_behind_bytes_total{cgroup=\"$CGROUP\"}" "$MNT/a"
+	wait_until metric_agrees "device_write_behind_bytes_total{$labels}" "$MNT/a"
+}

@@ -13,6 +13,7 @@
 #include <cmocka.h>
 
 #define FETCHED "pagepilot_cgroup_fetched_bytes_total"
+#define BEHIND "pagepilot_cgroup_write_behind_"
 #define WASTED "pagepilot_cgroup_wasted_bytes_total"
 
 struct scraper {
@@ -104,6 +105,21 @@ static void a_cgroup_made_again_under_its_old_name_goes_on_counting(void **state
 	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/a\"}"), 600);
 }
 
+static void a_cgroup_that_only_writes_is_counted_across_a_fresh_start(void **state)
+{
+	const struct flush_totals rounds[] = { { 900, 9, 1 }, { 200, 3, 1 } };
+	struct scraper *scraper = *state;
+
+	for (size_t i = 0; i < ARRAY_SIZE(rounds); i++) {
+		add_cgroup(scraper, "/a", 0, 0);
+		scraper->snapshot->cgroups[0].flushes = rounds[i];
+		scrape(scraper, i);
+	}
+	assert_int_equal(sample(scraper, BEHIND "bytes_total{cgroup=\"/a\"}"), 1100);
+	assert_int_equal(sample(scraper, BEHIND "requests_total{cgroup=\"/a\"}"), 12);
+	assert_int_equal(sample(scraper, BEHIND "failures_total{cgroup=\"/a\"}"), 2);
+}
+
 static void add_many(struct scraper *scraper, int first, uint64_t fetched)
 {
 	for (int i = first; i < first + 1000; i++) {
@@ -164,6 +180,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		TEST(counters_outlast_revisions_restarts_and_absences),
 		TEST(a_cgroup_made_again_under_its_old_name_goes_on_counting),
+		TEST(a_cgroup_that_only_writes_is_counted_across_a_fresh_start),
 		TEST(cgroups_beyond_the_limit_are_summed_and_none_is_lost),
 		TEST(a_busy_cgroup_takes_the_place_of_a_long_idle_one),
 		TEST(a_hostile_name_stays_inside_its_label),

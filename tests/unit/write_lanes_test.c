@@ -167,6 +167,9 @@ static void a_failing_file_is_tried_thrice_and_again_a_minute_later(void **state
 	scene.flush_error = 0;
 	write_scene_run(&scene, 15 * NS_PER_S);
 	assert_int_equal(scene.files[0].completed_bytes, 20 * MIB - WINDOW_BYTES);
+	assert_memory_equal(&((struct host_device *)table_first(&scene.host.devices))->flushes,
+			    (&(struct flush_totals){ 20 * MIB - WINDOW_BYTES, scene.requests, 3 }),
+			    sizeof(struct flush_totals));
 }
 
 static void a_slow_log_never_gets_the_throttle(void **state UNUSED)
