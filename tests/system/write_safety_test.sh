@@ -98,7 +98,7 @@ test_even_inside_a_request_it_lets_a_new_program_run() {
 
 test_a_hung_disk_stalls_neither_another_nor_the_exit() {
 	local sound_dev sound_mnt
-	dirty_disk fast 128
+	lab_disk fast 128
 	sound_dev=$DEV sound_mnt=$MNT
 	dirty_disk fast 128
 	write_behind_start append --device "$DEV" --device "$sound_dev"
