@@ -3,8 +3,10 @@
 
 SOAK_MINUTES ?= 30
 
-lab: $(BUILD)/lab/stall.so
-$(BUILD)/lab/stall.so: tests/lab/preload/stall.c
+PRELOADS := $(BUILD)/lab/stall.so $(BUILD)/lab/slow_drain.so
+
+lab: $(PRELOADS)
+$(PRELOADS): $(BUILD)/lab/%.so: tests/lab/preload/%.c
 	@mkdir -p $(@D)
 	$(CC) $(LAB_CFLAGS) $(CFLAGS) -shared -fPIC -o $@ $<
 

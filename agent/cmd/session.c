@@ -92,7 +92,9 @@ static int on_records(sd_event_source *source UNUSED, int fd UNUSED, uint32_t ev
 	struct session *session = context;
 
 	session->last_wake_ns = monotonic_ns();
-	schedule_tick(session, MIN(session->next_tick_ns, session->last_wake_ns + BUSY_TICK_NS));
+	/* Setting a timer, even to the time that it has, costs it its place among those due. */
+	if (session->next_tick_ns > session->last_wake_ns + BUSY_TICK_NS)
+		schedule_tick(session, session->last_wake_ns + BUSY_TICK_NS);
 	probe_drain(session->env.probe);
 	return 0;
 }

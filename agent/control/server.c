@@ -130,6 +130,11 @@ static int on_connect(sd_event_source *listener, int listen_fd, uint32_t events 
 		return 0;
 	}
 	sd_event_source_set_io_fd_own(client->io, true);
+	/*
+	 * Those who are in get served before more come and push them out. The listener cannot be
+	 * lowered instead: it would never have a turn while the ring is flooded.
+	 */
+	sd_event_source_set_priority(client->io, SD_EVENT_PRIORITY_NORMAL - 1);
 	if (sd_event_add_time_relative(loop, &client->deadline, CLOCK_MONOTONIC, CLIENT_TIMEOUT_US,
 				       0, on_deadline, client) < 0)
 		drop_client(client);
@@ -154,9 +159,7 @@ static int start_listening(struct control *control, sd_event *loop)
 		close(fd);
 		return err;
 	}
-	sd_event_source_set_io_fd_own(control->listener, true);
-	/* Those who are in get served before more come and push them out. */
-	return sd_event_source_set_priority(control->listener, SD_EVENT_PRIORITY_NORMAL + 1);
+	return sd_event_source_set_io_fd_own(control->listener, true);
 }
 
 int control_open(sd_event *loop, const char *state_dir, snapshot_source_fn *source, void *context,

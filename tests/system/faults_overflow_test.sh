@@ -89,3 +89,38 @@ test_a_procession_of_cgroups_with_long_names_takes_bounded_memory() {
 	assert status_is '([.devices[].windows] | add > 2000) and (.cgroups | length) == 1024'
 	assert_memory_is_bounded
 }
+
+# fall_behind COMMAND...: agent_start, and from then on the ring is never empty when the loop looks.
+fall_behind() {
+	lab_disk fast 64
+	lab_file "$MNT/a" 16
+	workload --rate 16M --loop evict "$MNT/a" >/dev/null &
+	SLOW_DRAIN=$LAB/slow LD_PRELOAD=$BUILD/lab/slow_drain.so ASAN_OPTIONS=verify_asan_link_order=0 agent_start "$@"
+	touch "$LAB/slow"
+}
+
+recorded_value_is() {
+	agent report --json --input "$LAB/r" >"$LAB/report" 2>/dev/null &&
+		json_true "$LAB/report" ".devices[0].read_ahead_kb == $1"
+}
+
+# Only a tick notices the device's new value. It takes two, since one may be under way already.
+test_an_agent_that_cannot_keep_up_still_ticks() {
+	local kb
+	fall_behind record -o "$LAB/r"
+	for kb in 64 32; do
+		echo $kb >"$BDI/read_ahead_kb"
+		wait_until recorded_value_is $kb
+	done
+	rm "$LAB/slow"
+	agent_stop
+}
+
+status_lists_a_file() { agent status --json >"$LAB/status" && json_true "$LAB/status" '.files != []'; }
+
+test_an_agent_that_cannot_keep_up_still_answers() {
+	fall_behind run --dry-run
+	for _ in 1 2 3; do wait_until status_lists_a_file; done
+	rm "$LAB/slow"
+	agent_stop
+}
