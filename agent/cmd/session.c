@@ -26,6 +26,8 @@ struct session {
 	struct scope scope;
 	struct recording *recording;
 	sd_event_source *timer;
+	sigset_t endings;
+	sigset_t old_mask;
 	const struct feature *features[FEATURES_MAX];
 	void *states[FEATURES_MAX];
 	size_t features_count;
@@ -117,17 +119,41 @@ int session_read_scope(const struct options *options, struct scope *scope)
 	return err;
 }
 
+/* A blocked signal is delivered even if it is ignored, which would defeat nohup(1). */
+static bool hangup_is_ignored(void)
+{
+	struct sigaction action;
+
+	return !sigaction(SIGHUP, NULL, &action) && action.sa_handler == SIG_IGN;
+}
+
 /* Signals wait from here on, so that one during start-up ends the session just as cleanly. */
+static void hold_signals(struct session *session)
+{
+	sigemptyset(&session->endings);
+	sigaddset(&session->endings, SIGINT);
+	sigaddset(&session->endings, SIGTERM);
+	if (!session->setup.steering && !hangup_is_ignored())
+		sigaddset(&session->endings, SIGHUP);
+	sigprocmask(SIG_BLOCK, &session->endings, &session->old_mask);
+	signal(SIGPIPE, SIG_IGN);
+}
+
+/* The loop takes one signal. timeout(1) sends two, and the caller has yet to save or print. */
+static void release_signals(const struct session *session)
+{
+	while (sigtimedwait(&session->endings, NULL, &(struct timespec){ 0 }) > 0)
+		;
+	sigprocmask(SIG_SETMASK, &session->old_mask, NULL);
+}
+
 static int make_loop(struct session *session)
 {
-	const int signals[] = { SIGINT, SIGTERM, SIGHUP };
-	size_t count = ARRAY_SIZE(signals) - !!session->setup.steering;
 	int err = sd_event_new(&session->env.loop);
 
-	signal(SIGPIPE, SIG_IGN);
-	for (size_t i = 0; i < count && err >= 0; i++)
-		err = sd_event_add_signal(session->env.loop, NULL,
-					  signals[i] | SD_EVENT_SIGNAL_PROCMASK, NULL, NULL);
+	for (int number = 1; number < NSIG && err >= 0; number++)
+		if (sigismember(&session->endings, number) > 0)
+			err = sd_event_add_signal(session->env.loop, NULL, number, NULL, NULL);
 	return err;
 }
 
@@ -238,6 +264,7 @@ int session_open(const struct session_setup *setup, struct session **result)
 					     .session = session };
 	if (setup->steering)
 		setup->steering->host = &session->host;
+	hold_signals(session);
 	status = start(session);
 	if (status)
 		session_free(session);
@@ -262,6 +289,7 @@ void session_free(struct session *session)
 	probe_close(session->env.probe);
 	recording_close(session->recording);
 	host_release(&session->host);
+	release_signals(session);
 	free(session);
 }
 

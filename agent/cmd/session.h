@@ -43,8 +43,8 @@ int session_open(const struct session_setup *setup, struct session **session);
 void session_free(struct session *session);
 
 /*
- * For the caller's own timers and descriptors. SIGINT, SIGTERM, --duration and, unless it steers,
- * SIGHUP end the loop, and so does sd_event_exit() with an exit status.
+ * For the caller's own timers and descriptors. SIGINT, SIGTERM and --duration end the loop, and so
+ * does sd_event_exit() with an exit status. SIGHUP does too, unless it steers or is under nohup.
  */
 sd_event *session_loop(struct session *session);
 

@@ -58,6 +58,33 @@ test_a_killed_recording_is_read_up_to_the_cut_with_a_warning() {
 	assert_grep 'cut short' "$LAB/warnings"
 }
 
+# timeout(1), for one, signals its command twice.
+test_a_second_signal_does_not_cut_the_recording() {
+	local signal
+	lab_disk fast 64
+	agent_start record -o "$LAB/r"
+	for signal in STOP INT TERM CONT; do kill -$signal "$AGENT_PID"; done
+	agent_wait 0
+	agent report --input "$LAB/r" >/dev/null 2>"$LAB/warnings"
+	refute_grep . "$LAB/warnings"
+}
+
+test_a_hangup_ends_the_recording_except_under_nohup() {
+	lab_disk fast 64
+	lab_file "$MNT/a" 4
+	agent_start record -o "$LAB/r"
+	agent_stop HUP
+
+	printf '#!/bin/sh\nexec nohup "%s" "$@" </dev/null\n' "$PAGEPILOT" >"$LAB/detached"
+	chmod +x "$LAB/detached"
+	PAGEPILOT=$LAB/detached agent_start record -o "$LAB/r"
+	kill -HUP "$AGENT_PID"
+	workload "$MNT/a" >/dev/null
+	wait_until lists "$LAB/r" "$MNT/a"
+	assert_grep 'cut short' "$LAB/warnings"
+	agent_stop
+}
+
 test_a_full_disk_ends_the_recording_and_keeps_what_was_written() {
 	lab_disk fast 64
 	lab_file "$MNT/a" 16
