@@ -37,14 +37,14 @@ static bool id_from_environment(const char *name, uint64_t *id)
 }
 
 /*
- * A recording names other users' files, and is meant to be read without root. So a new file is
- * private to the user behind sudo; where there is none, the umask decides who may read it.
+ * A recording names other users' files, so a new one is private. It is also meant to be read
+ * without root, so it goes to the user behind sudo, if there is one.
  */
 static int create_output(const char *path)
 {
 	uint64_t uid = 0, gid = 0;
 	bool sudo = id_from_environment("SUDO_UID", &uid) && id_from_environment("SUDO_GID", &gid);
-	int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, sudo && uid ? 0600 : 0666);
+	int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
 
 	if (fd >= 0 && sudo && uid && fchown(fd, uid, gid))
 		log_warn("%s: cannot give it to user %" PRIu64 ": %s", path, uid, strerror(errno));

@@ -114,6 +114,14 @@ test_an_old_file_is_replaced_only_once_the_probes_are_live() {
 	assert_status 0 agent report --input "$LAB/open/old"
 }
 
+test_a_new_recording_is_private_whatever_the_umask() {
+	lab_disk fast 64
+	umask 0
+	unset SUDO_UID SUDO_GID
+	agent record -o "$LAB/r" --duration 0.1
+	assert_eq "$(stat -c %u:%a "$LAB/r")" 0:600 "the recording's owner and mode"
+}
+
 test_a_recording_can_go_through_a_pipe() {
 	lab_disk fast 64
 	agent record -o - --duration 0.1 | cat >"$LAB/r"
