@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "act/worker.h"
 #include "cmd/command.h"
@@ -62,10 +64,27 @@ static int dispatch(int argc, char **argv)
 	return EXIT_USAGE;
 }
 
+/*
+ * The next file to be opened would take a closed stream's number, and with it the log or the
+ * output. An O_PATH descriptor holds the number, and fails to read or write as a closed one does.
+ */
+static void reserve_standard_streams(void)
+{
+	int fd;
+
+	do
+		fd = open("/", O_PATH);
+	while (fd >= 0 && fd <= STDERR_FILENO);
+	if (fd >= 0)
+		close(fd);
+}
+
 int main(int argc, char **argv)
 {
-	int status = dispatch(argc, argv);
+	int status;
 
+	reserve_standard_streams();
+	status = dispatch(argc, argv);
 	log_flush();
 	if ((fflush(stdout) || ferror(stdout)) && errno != EPIPE && status == EXIT_SUCCESS) {
 		log_error("cannot write the output: %s", strerror(errno));

@@ -122,6 +122,13 @@ test_a_new_recording_is_private_whatever_the_umask() {
 	assert_eq "$(stat -c %u:%a "$LAB/r")" 0:600 "the recording's owner and mode"
 }
 
+test_with_standard_error_closed_the_log_stays_out_of_the_recording() {
+	lab_disk fast 64
+	agent_command record -o "$LAB/r" --duration 0.1
+	"${AGENT_COMMAND[@]}" 2>&-
+	assert_status 0 agent report --input "$LAB/r"
+}
+
 test_a_recording_can_go_through_a_pipe() {
 	lab_disk fast 64
 	agent record -o - --duration 0.1 | cat >"$LAB/r"
