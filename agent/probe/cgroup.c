@@ -16,22 +16,31 @@
 
 /* The kernel's FILEID_KERNFS: a handle that is the cgroup's identifier. */
 #define KERNFS_HANDLE 0xfe
+#define USUAL_PLACE "/sys/fs/cgroup"
 
+/*
+ * Container networks mount the hierarchy again under /run, and the table's order is no guide. In
+ * the service's sandbox, only the usual place is writable.
+ */
 int cgroup_mount_point(const char *controller, char out[PATH_MAX])
 {
 	FILE *mounts = setmntent("/proc/self/mounts", "re");
+	bool found = false, usual = false;
 	const struct mntent *mount;
 
 	if (!mounts)
 		return -ENOMEDIUM;
-	while ((mount = getmntent(mounts)))
-		if (!strcmp(mount->mnt_type, controller ? "cgroup" : "cgroup2") &&
-		    (!controller || hasmntopt(mount, controller)))
-			break;
-	if (mount)
-		text_copy(out, PATH_MAX, mount->mnt_dir);
+	while (!usual && (mount = getmntent(mounts))) {
+		if (strcmp(mount->mnt_type, controller ? "cgroup" : "cgroup2") != 0 ||
+		    (controller && !hasmntopt(mount, controller)))
+			continue;
+		usual = !strncmp(mount->mnt_dir, USUAL_PLACE, strlen(USUAL_PLACE));
+		if (usual || !found)
+			text_copy(out, PATH_MAX, mount->mnt_dir);
+		found = true;
+	}
 	endmntent(mounts);
-	return mount ? 0 : -ENOMEDIUM;
+	return found ? 0 : -ENOMEDIUM;
 }
 
 int cgroup_id_of(const char *path, uint64_t *id)

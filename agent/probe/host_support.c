@@ -5,7 +5,6 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <linux/capability.h>
-#include <mntent.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -14,6 +13,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "probe/cgroup.h"
 #include "probe/disk.h"
 #include "util/file.h"
 #include "util/text.h"
@@ -121,18 +121,13 @@ static void check_dirty_limit(struct probe_support *row)
 
 static void check_cgroups(struct probe_support *row)
 {
-	FILE *mounts = setmntent("/proc/self/mounts", "re");
-	const struct mntent *mount = NULL;
+	char root[PATH_MAX];
 
-	while (mounts && (mount = getmntent(mounts)) && strcmp(mount->mnt_type, "cgroup2") != 0)
-		;
-	if (mount)
-		conclude(row, NULL, "mounted at %s", mount->mnt_dir);
-	else
+	if (cgroup_mount_point(NULL, root))
 		conclude(row, "mount it, or boot with systemd.unified_cgroup_hierarchy=1",
 			 "not mounted, so --cgroup and [cgroup] sections have nothing to match");
-	if (mounts)
-		endmntent(mounts);
+	else
+		conclude(row, NULL, "mounted at %s", root);
 }
 
 static void check_page_cluster(struct probe_support *row)

@@ -72,3 +72,16 @@ test_sigint_and_the_duration_both_end_it_cleanly() {
 	assert_contains "$OUTPUT" "128 -> 1024: set by policy"
 	assert file_is "$BDI/read_ahead_kb" 128
 }
+
+test_the_usual_cgroup_mount_is_used_though_another_is_listed_first() {
+	lab_disk fast 64
+	lab_cgroup
+	[[ $CGROUP_MOUNT == /sys/fs/cgroup* ]] || skip "cgroup v2 is not in its usual place"
+	mkdir "$LAB/other"
+	# shellcheck disable=SC2016 # the inner shell expands them
+	unshare --mount --propagation private bash -ec '
+		mount --bind "$CGROUP_MOUNT" "$1" && umount --lazy "$CGROUP_MOUNT"
+		mount --bind "$1" "$CGROUP_MOUNT"
+		exec "${@:2}"' - "$LAB/other" \
+		"$PAGEPILOT" report --device "$DEV" --cgroup "$CGROUP_DIR" --duration 0.1
+}
