@@ -58,19 +58,84 @@ test_install_honours_its_folders_runs_and_uninstalls_without_a_trace() {
 	assert_eq "$OUTPUT" '' "what systemd says of the unit"
 }
 
-test_the_package_is_clean_starts_nothing_and_runs() {
-	local version deb
-	require lintian
+# Sets DEB.
+find_package() {
+	local version
 	version=$("$PAGEPILOT" --version)
-	deb=$BUILD/pagepilot_${version#* }_$(dpkg --print-architecture).deb
-	[[ -e $deb ]] || fail "$deb is missing: run make deb"
-	assert_status 0 lintian --allow-root --fail-on error,warning "$deb"
-	dpkg-deb --raw-extract "$deb" "$LAB/root"
-	assert_eq "$(find "$LAB/root" -name '*.wants')" '' "links that would enable it"
-	refute_grep '(invoke|systemctl).* (start|restart|enable|preset)' "$LAB/root/DEBIAN/postinst"
-	assert_grep 'if deb-systemd-helper debian-installed' "$LAB/root/DEBIAN/postinst"
-	assert_grep 'invoke stop' "$LAB/root/DEBIAN/prerm"
+	DEB=$BUILD/pagepilot_${version#* }_$(dpkg --print-architecture).deb
+	[[ -e $DEB ]] || fail "$DEB is missing: run make deb"
+}
+
+test_the_package_is_clean_and_runs() {
+	require lintian
+	find_package
+	assert_status 0 lintian --allow-root --fail-on error,warning "$DEB"
+	dpkg-deb --raw-extract "$DEB" "$LAB/root"
 	assert_tunes "$LAB/root/usr/bin/pagepilot" "$LAB/root/lib/systemd/system/pagepilot.service"
+}
+
+# Sets SYSTEM to a view of this machine whose changes go to $LAB/changes/upper. It seems to run
+# systemd, but its systemctl only notes what it is asked, and whether the binary was there then.
+scratch_system() {
+	SYSTEM=$LAB/system
+	mkdir "$SYSTEM" "$LAB/changes"
+	mount -t tmpfs tmpfs "$LAB/changes"
+	mkdir "$LAB/changes/"{upper,work}
+	mount -t overlay -o "lowerdir=/,upperdir=$LAB/changes/upper,workdir=$LAB/changes/work" overlay "$SYSTEM" ||
+		skip "the root file system cannot be overlaid"
+	[[ -e $SYSTEM/usr/bin/dpkg && -e $SYSTEM/var/lib/dpkg/status ]] || skip "/usr or /var is a mount of its own"
+	[[ ! -e $SYSTEM/etc/pagepilot ]] || skip "this machine has pagepilot installed"
+	mount -t tmpfs tmpfs "$SYSTEM/dev"
+	mknod "$SYSTEM/dev/null" c 1 3
+	mount -t tmpfs tmpfs "$SYSTEM/run"
+	mkdir -p "$SYSTEM/run/systemd/system"
+	rm -f "$SYSTEM/usr/sbin/policy-rc.d" "$SYSTEM/usr/bin/systemctl"
+	install /dev/stdin "$SYSTEM/usr/bin/systemctl" <<-'END'
+		#!/bin/sh
+		echo "$*" $(ls /usr/bin/pagepilot 2>/dev/null) >>/run/asked
+	END
+}
+
+scratch_dpkg() {
+	: >"$SYSTEM/run/asked"
+	PATH=/usr/sbin:/usr/bin:/sbin:/bin chroot "$SYSTEM" dpkg --no-triggers "$@"
+}
+
+test_the_package_installs_upgrades_and_purges_without_starting_anything() {
+	local link
+	find_package
+	scratch_system
+	link=$SYSTEM/etc/systemd/system/multi-user.target.wants/pagepilot.service
+	cp "$DEB" "$SYSTEM/run/new.deb"
+	scratch_dpkg --install /run/new.deb
+	assert_eq "$(chroot "$SYSTEM" /usr/bin/pagepilot --version)" "$("$PAGEPILOT" --version)"
+	refute_grep 'start|enable|preset' "$SYSTEM/run/asked"
+	refute test -L "$link"
+
+	echo '# mine' >"$SYSTEM/etc/default/pagepilot"
+	scratch_dpkg --install /run/new.deb
+	assert_grep 'try-restart pagepilot.service' "$SYSTEM/run/asked"
+	refute_grep '(^| )(start|restart|stop|enable|preset)' "$SYSTEM/run/asked"
+	refute test -L "$link"
+
+	mkdir -p "${link%/*}"
+	ln -s /lib/systemd/system/pagepilot.service "$link"
+	scratch_dpkg --remove pagepilot
+	assert_grep 'stop pagepilot.service /usr/bin/pagepilot$' "$SYSTEM/run/asked"
+	refute test -e "$SYSTEM/usr/bin/pagepilot"
+	assert file_is "$SYSTEM/etc/default/pagepilot" '# mine'
+
+	scratch_dpkg --purge pagepilot
+	assert_eq "$(find "$LAB/changes/upper" -name '*pagepilot*')" '' "what is left"
+}
+
+test_the_package_is_not_built_under_another_version_than_the_programs() {
+	require dpkg-parsechangelog
+	mkdir "$LAB/tree"
+	cp -R debian "$LAB/tree"
+	sed 's/^VERSION := .*/&.1/' Makefile >"$LAB/tree/Makefile"
+	assert_status 2 env -u MAKEFLAGS make -C "$LAB/tree" -f debian/rules --dry-run binary
+	assert_contains "$OUTPUT" 'debian/changelog has version'
 }
 
 test_the_man_pages_and_help_cover_every_command_option_and_key() {
