@@ -50,7 +50,9 @@ static void report(const char *path, int err)
 	if (err == -ENOENT)
 		log_warn("[device %s] does not exist; it applies once it does", path);
 	else if (err == -ENODEV)
-		log_warn("[device %s] has no readahead setting, so the section does nothing", path);
+		log_warn(
+			"[device %s] has no readahead setting, so the section does nothing; " DEVICE_NAMING_HINT,
+			path);
 	else
 		log_warn("[device %s] cannot be looked up: %s", path, strerror(-err));
 }

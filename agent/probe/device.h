@@ -11,8 +11,12 @@
  */
 #define DEVICE_BDIS_MAX 64
 
+/* Goes after a message about -ENODEV below. */
+#define DEVICE_NAMING_HINT "SMB, Ceph and 9p must be named by their folders in /sys/class/bdi"
+
 /*
  * The bdis that govern reads of a block device or of any path on one, the file system's first.
+ * A bdi's own folder in sysfs stands for just that one.
  * Returns their number; -ENOENT if the path does not exist; -ENODEV if it has none, as on tmpfs;
  * -E2BIG if it has too many. It looks the path up, so it can block on a hung file system.
  */

@@ -20,6 +20,8 @@
 
 /* The kernel stacks file systems at most two deep. */
 #define OVERLAY_DEPTH_MAX 2
+/* Where the links in /sys/class/bdi lead. */
+#define BDI_FOLDERS "/sys/devices/virtual/bdi/"
 
 struct found {
 	char (*bdis)[EVENT_BDI_BYTES];
@@ -186,6 +188,19 @@ static int add_overlay(struct found *found, const char *path, uint64_t mount_id,
 	return 0;
 }
 
+/* SMB, Ceph and 9p number their bdis as they come, so nothing leads there from a mount. */
+static int add_sysfs_folder(struct found *found, const char *path)
+{
+	char *real = realpath(path, NULL);
+
+	if (!real)
+		return -errno;
+	if (!strncmp(real, BDI_FOLDERS, strlen(BDI_FOLDERS)))
+		add(found, strtok(real + strlen(BDI_FOLDERS), "/"));
+	free(real);
+	return 0;
+}
+
 static int add_path(struct found *found, const char *path, int depth)
 {
 	char number[EVENT_BDI_BYTES], other[64];
@@ -214,6 +229,8 @@ static int add_path(struct found *found, const char *path, int depth)
 	}
 	if (statfs(path, &fs))
 		return -errno;
+	if (fs.f_type == SYSFS_MAGIC)
+		return add_sysfs_folder(found, path);
 	if (fs.f_type == BTRFS_SUPER_MAGIC)
 		return add_btrfs(found, path, &st);
 	if (fs.f_type == OVERLAYFS_SUPER_MAGIC && depth < OVERLAY_DEPTH_MAX)

@@ -18,7 +18,7 @@ int scope_add_device(struct scope *scope, const char *path)
 
 	if (count == -ENODEV)
 		log_error(
-			"--device %s: its file system has no readahead; name a block device or a path on one",
+			"--device %s: its file system has no readahead; name a block device or a path on one; " DEVICE_NAMING_HINT,
 			path);
 	else if (count < 0)
 		log_error("--device %s: %s", path, strerror(-count));

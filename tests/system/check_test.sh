@@ -107,6 +107,9 @@ test_paths_lead_to_the_bdis_that_govern_them() {
 	touch "$btrfs/sub volume/a"
 	assert_bdis "$btrfs/sub volume/a" "$btrfs_bdi" "$member"
 	assert_bdis "$DEV" "$btrfs_bdi" "$member"
+	assert_bdis "$btrfs_bdi" "$btrfs_bdi"
+	assert_bdis "$member/read_ahead_kb" "$member"
+	assert_refused "it has no readahead setting" --explain / --device /sys/class/bdi
 
 	lab_disk fast 32
 	assert_bdis "$MNT" "$BDI"
