@@ -66,7 +66,10 @@ static void pace_after(struct write_visits *visits, uint64_t delay_ns)
 
 	if (sd_event_source_get_enabled(visits->timer, NULL) > 0)
 		sd_event_source_get_time(visits->timer, &set_us);
-	sd_event_source_set_time(visits->timer, MIN(time_us, set_us));
+	/* Setting it again would cost a timer that is due its turn. */
+	if (time_us >= set_us)
+		return;
+	sd_event_source_set_time(visits->timer, time_us);
 	sd_event_source_set_enabled(visits->timer, SD_EVENT_ONESHOT);
 }
 
