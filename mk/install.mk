@@ -7,7 +7,7 @@ DATADIR ?= $(PREFIX)/share
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 DOCDIR ?= $(DATADIR)/doc/pagepilot
 
-MANUALS := README.md $(wildcard docs/*.md)
+MANUALS := README.md $(wildcard docs/*.md docs/*.svg)
 EXAMPLES := $(wildcard dist/examples/*.conf) dist/alerts.yml
 INSTALLED_BINARY = "$(DESTDIR)$(BINDIR)/pagepilot"
 INSTALLED_UNIT = "$(DESTDIR)$(UNITDIR)/pagepilot.service"
