@@ -44,6 +44,7 @@ struct tuned_file {
 	bool owned; /* it is in tuning->owners, and pinned */
 	bool in_flight;
 	bool displaced; /* it is going back to its original, to make room among the owners */
+	bool deferred; /* it has had to wait for such room */
 	bool out_of_reach; /* its process had no descriptor of it, and has not read it since */
 	bool subject; /* of the device's trial */
 	bool by_jumps; /* which meter the baseline is of */

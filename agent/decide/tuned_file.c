@@ -189,6 +189,8 @@ static bool own(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 	if (tuned->owned || (owner && !take_over(tuning, owner->tuned, tuned, pages)))
 		return tuned->owned;
 	if (table_count(&tuning->owners) >= CHANGED_FILES_MAX && !displace_idlest(tuning, tuned)) {
+		tuning->deferred_files += !tuned->deferred;
+		tuned->deferred = true;
 		tuned->hold_until_ns = tuning_now_ns(tuning) + BUSY_FILE_NS;
 		return false;
 	}

@@ -48,6 +48,18 @@ void tuning_forget(struct tuning *tuning, struct read_file *file)
 		tuned_file_free(tuning, file->tuning);
 }
 
+void tuning_forget_device(struct tuning *tuning, const struct host_device *host)
+{
+	struct tuned_device *device = table_find(&tuning->devices, host->node.key);
+
+	tuning->cached_device = NULL;
+	if (!device)
+		return;
+	/* If it went within this tick, its actions and its journal entry are still open. */
+	tuned_device_check(tuning, device);
+	table_delete(&tuning->devices, device);
+}
+
 static bool is_brief(const struct tuning *tuning, const struct read_file *file)
 {
 	return file->size_pages < tuning_pages(tuning, BRIEF_FILE_BYTES) &&

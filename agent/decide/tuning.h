@@ -51,6 +51,7 @@ struct tuning {
 	const struct tuning_actor *actor; /* NULL in a dry run */
 	struct table devices;
 	struct table owners; /* the changed files, by cookie */
+	uint64_t deferred_files; /* that have had to wait for a place among those */
 	/* The last policy lookup: files come in crowds from one cgroup and device. */
 	const struct host_device *cached_device;
 	uint64_t cached_cgroup_id;
@@ -65,6 +66,8 @@ void tuning_event(struct tuning *tuning, const struct event *event);
 void tuning_window(struct tuning *tuning, struct read_file *file, const struct window_event *window,
 		   const struct step *step);
 void tuning_forget(struct tuning *tuning, struct read_file *file);
+/* After all of its files. */
+void tuning_forget_device(struct tuning *tuning, const struct host_device *host);
 void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
 		      const char *cause, uint64_t time_ns);
 
