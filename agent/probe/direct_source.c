@@ -45,8 +45,10 @@ static void send_count(const struct device_event *device, void *context)
 		event.requests += state->per_cpu[cpu];
 	key = table_key_of(device->bdi);
 	counter = table_find(&state->counters, key);
-	if (!counter && table_count(&state->counters) < EVENT_DEVICES_MAX)
-		counter = table_add(&state->counters, key, sizeof(*counter));
+	/* By then most are of devices that have gone. The others' counts are only sent again. */
+	if (!counter && table_count(&state->counters) >= EVENT_DEVICES_MAX)
+		table_clear(&state->counters);
+	counter = counter ?: table_add(&state->counters, key, sizeof(*counter));
 	if (!counter || counter->requests == event.requests)
 		return;
 	counter->requests = event.requests;
