@@ -14,9 +14,21 @@
 #define DEPTH_PERIOD_STEPS 32
 #define PREFETCH_VOTES_MAX 16
 
+static uint32_t peak_of(const struct depth_peak *peak)
+{
+	return MAX(MAX(peak->current, peak->previous), 1);
+}
+
+static void note_depth(struct depth_peak *peak, uint32_t step_depth)
+{
+	peak->current = MAX(peak->current, step_depth);
+	if (++peak->period_steps >= DEPTH_PERIOD_STEPS + 4 * peak_of(peak))
+		*peak = (struct depth_peak){ .previous = peak->current };
+}
+
 static uint32_t depth(const struct pattern_votes *votes)
 {
-	return MAX(MAX(votes->depth, votes->previous_depth), 1);
+	return peak_of(&votes->forward);
 }
 
 static void age(struct pattern_votes *votes, uint64_t now_ns)
@@ -61,8 +73,10 @@ static void vote_jumps(struct pattern_votes *votes, enum progression_kind kind, 
 void pattern_vote(struct pattern_votes *votes, const struct step *step, uint64_t now_ns)
 {
 	age(votes, now_ns);
-	if (step->progression.certain)
+	if (step->progression.certain) {
 		votes->progression = step->progression.kind;
+		note_depth(&votes->series, step->progression.depth);
+	}
 	if (step->jump) {
 		/* In a small file, chance alone links many pairs of misses. */
 		bool credible = step->progression.certain || votes->jumps < JUMPS_TO_JUDGE;
@@ -72,11 +86,8 @@ void pattern_vote(struct pattern_votes *votes, const struct step *step, uint64_t
 		votes->steps++;
 		votes->advance_pages += step->advance_pages;
 		votes->resumptions += step->depth > 1;
-		votes->depth = MAX(votes->depth, step->depth);
-		if (++votes->period_steps >= DEPTH_PERIOD_STEPS + 4 * depth(votes)) {
-			votes->previous_depth = votes->depth;
-			votes->depth = votes->period_steps = 0;
-		}
+		if (!step->mid_request)
+			note_depth(&votes->forward, step->depth);
 	}
 	votes->pattern = judge(votes);
 }
@@ -94,7 +105,7 @@ uint32_t pattern_streams(const struct pattern_votes *votes)
 {
 	if (votes->pattern == PATTERN_RANDOM || votes->pattern == PATTERN_UNKNOWN)
 		return 0;
-	return pattern_is_forward(votes->pattern) ? depth(votes) : 1;
+	return pattern_is_forward(votes->pattern) ? depth(votes) : peak_of(&votes->series);
 }
 
 uint64_t pattern_run_pages(const struct pattern_votes *votes)

@@ -5,6 +5,13 @@
 #include "track/snapshot.h"
 #include "track/streams.h"
 
+/* The most streams seen moving together, in this period and the last. */
+struct depth_peak {
+	uint32_t current;
+	uint32_t previous;
+	uint32_t period_steps;
+};
+
 /* The counts halve as time passes, so that a change of phase shows within a second. */
 struct pattern_votes {
 	uint64_t advance_pages;
@@ -14,9 +21,8 @@ struct pattern_votes {
 	uint32_t strided_jumps;
 	uint32_t steps;
 	uint32_t resumptions; /* steps that came after another stream's */
-	uint32_t depth; /* the most streams seen moving together, in this period and the last */
-	uint32_t previous_depth;
-	uint32_t period_steps;
+	struct depth_peak forward;
+	struct depth_peak series; /* backward and strided ones */
 	enum progression_kind progression; /* the last certain one */
 	enum pattern pattern;
 };

@@ -85,6 +85,16 @@ static void describe(const struct run *last, const struct chain *chain,
 	progression->length_bytes = (uint64_t)(last->chain.end_byte + measured - start_byte);
 }
 
+/* Each certain series has one run that nothing has followed yet. */
+static uint32_t depth_of(const struct run *runs, const struct run *last)
+{
+	uint32_t depth = 1;
+
+	for (const struct run *run = runs; run < last; run++)
+		depth += !run->chain.succeeded && run->chain.score >= CERTAIN_SCORE;
+	return depth;
+}
+
 void progression_link(struct run *runs, uint32_t count, const struct window_event *window,
 		      uint32_t page_shift, struct chain *chain, struct progression *progression)
 {
@@ -123,4 +133,5 @@ void progression_link(struct run *runs, uint32_t count, const struct window_even
 		return;
 	last->chain.succeeded = true;
 	describe(last, chain, window, page_shift, progression);
+	progression->depth = depth_of(runs, last);
 }

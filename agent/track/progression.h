@@ -37,6 +37,7 @@ struct progression {
 	int64_t stride_bytes;
 	uint64_t length_bytes;
 	int64_t origin_byte;
+	uint32_t depth; /* series that moved since this one last did, itself included */
 };
 
 /* Links the run that window starts to one of runs, the most recent first. */

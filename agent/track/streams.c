@@ -132,6 +132,7 @@ bool streams_step(struct streams *streams, const struct window_event *window, ui
 	if (place < streams->count) {
 		run = streams->runs[place];
 		run.steps++;
+		step->mid_request = !window->max_pages && index < run.position;
 		step->depth = depth_at(streams, place);
 		step->advance_pages = minus(MIN(index, run.ahead), run.at);
 		step->elapsed_ns = minus(window->head.time_ns, run.last_ns);

@@ -38,6 +38,7 @@ struct passage {
 struct step {
 	uint32_t stream;
 	bool jump; /* it starts a new run, with no sign that the reader came there sequentially */
+	bool mid_request; /* without readahead, each page of one request misses by itself */
 	uint32_t depth; /* streams that moved since this one last did, itself included; 0 if new */
 	uint64_t advance_pages; /* since the run's previous event */
 	uint64_t elapsed_ns;

@@ -128,6 +128,58 @@ static void any_stride_is_found_to_the_byte_within_five_misses(void **state UNUS
 	}
 }
 
+static void backward_and_strided_streams_are_counted(void **state UNUSED)
+{
+	for (unsigned short seed = 0; seed < SEEDS; seed++) {
+		struct seeded seeded = SEEDED(seed);
+		uint32_t streams = (uint32_t)seeded_between(&seeded, 2, 32);
+		int64_t stride = seed % 2 ? -1 : (int64_t)seeded_between(&seeded, 8, 40);
+		int64_t next[32];
+		struct fixture fixture;
+
+		begin(&fixture, 32);
+		/* Evenly spaced, each round of the streams looks like a stride of its own. */
+		for (uint32_t i = 0; i < streams; i++)
+			next[i] = 1000 + (int64_t)i * 30000 +
+				  (seed % 4 < 2 ? (int64_t)seeded_between(&seeded, 0, 999) : 0);
+		for (uint32_t read = 0; read < 100 * streams; read++)
+			read_at(&fixture, (uint64_t)(next[read % streams] += stride), 1);
+		assert_pattern(&fixture, stride < 0 ? PATTERN_REVERSE : PATTERN_STRIDED, streams);
+		for (int read = 0; read < 400; read++)
+			read_at(&fixture, (uint64_t)(next[0] += stride), 1);
+		assert_pattern(&fixture, stride < 0 ? PATTERN_REVERSE : PATTERN_STRIDED, 1);
+		end(&fixture);
+	}
+}
+
+static void streams_of_large_requests_are_counted_without_readahead(void **state UNUSED)
+{
+	const uint32_t streams = 4, request_pages = 256;
+	struct fixture fixture;
+
+	begin(&fixture, 0);
+	for (uint32_t read = 0; read < 3 * streams; read++) {
+		uint64_t start = read % streams * 10000 + read / streams * request_pages;
+
+		for (uint32_t page = 0; page < request_pages; page++) {
+			struct window_event miss = { .file_id = fixture.file.id,
+						     .index = start + page,
+						     .start = start + page,
+						     .pages = 1,
+						     .request_pages = request_pages - page,
+						     .file_pages = SCENE_FILE_PAGES,
+						     .previous_end = fixture.file.previous_end,
+						     .trigger = TRIGGER_MISS };
+
+			fixture.scene.now_ns += 100 * NS_PER_US;
+			scene_send(&fixture.scene, &miss, EVENT_WINDOW, sizeof(miss));
+		}
+		fixture.file.previous_end = (int64_t)(start + request_pages) << SCENE_PAGE_SHIFT;
+	}
+	assert_pattern(&fixture, PATTERN_INTERLEAVED, streams);
+	end(&fixture);
+}
+
 static void a_backward_tree_scan_is_reverse_despite_its_hops(void **state UNUSED)
 {
 	struct seeded seeded = SEEDED(1);
@@ -285,6 +337,8 @@ int main(void)
 		cmocka_unit_test(both_classic_interleavings_are_two_streams),
 		cmocka_unit_test(any_number_of_streams_in_any_order_is_counted),
 		cmocka_unit_test(any_stride_is_found_to_the_byte_within_five_misses),
+		cmocka_unit_test(backward_and_strided_streams_are_counted),
+		cmocka_unit_test(streams_of_large_requests_are_counted_without_readahead),
 		cmocka_unit_test(a_backward_tree_scan_is_reverse_despite_its_hops),
 		cmocka_unit_test(random_reads_almost_never_look_like_a_progression),
 		cmocka_unit_test(the_pattern_follows_a_change_of_phase),
