@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <poll.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -191,6 +192,21 @@ static int leave(const char *what, const char *cause)
 	return *cause ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
+static void on_dismissal(int signal UNUSED)
+{
+	worker_reply(FETCH_DISMISSED, sizeof(FETCH_DISMISSED));
+	_exit(EXIT_SUCCESS);
+}
+
+/* Whoever stops the reader's service signals everything in its cgroup, with one of these. */
+static void expect_dismissal(void)
+{
+	static const int signals[] = { SIGTERM, SIGINT, SIGHUP, SIGQUIT };
+
+	for (size_t i = 0; i < ARRAY_SIZE(signals); i++)
+		sigaction(signals[i], &(struct sigaction){ .sa_handler = on_dismissal }, NULL);
+}
+
 static int serve(void)
 {
 	struct fetch fetch = { 0 };
@@ -207,6 +223,7 @@ static int serve(void)
 	cause = open_target(&fetch);
 	if (cause)
 		return leave("open the file", cause);
+	expect_dismissal();
 	err = enlist_with(fetch.target.pid);
 	if (err)
 		return leave("join the reader's cgroup",

@@ -1,16 +1,35 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "act/fetcher.h"
 
+#include <errno.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/file.h"
 #include "util/text.h"
+
+#define PENDING_SIGNALS "\nShdPnd:"
 
 struct fetch_handle {
 	struct fetcher *fetcher;
 	struct worker *worker;
 	uint64_t file_id;
+	uint32_t pid;
 };
+
+/* A process takes a while to die, and the signal shows as pending until it has been reaped. */
+static bool is_killed(uint32_t pid)
+{
+	char status[4096];
+	const char *pending;
+
+	if (file_read_text(status, sizeof(status), "/proc/%u/status", pid))
+		return true;
+	pending = strstr(status, PENDING_SIGNALS);
+	return pending &&
+	       (strtoull(pending + strlen(PENDING_SIGNALS), NULL, 16) >> (SIGKILL - 1) & 1);
+}
 
 static void on_farewell(const void *message, size_t size, void *context)
 {
@@ -19,7 +38,14 @@ static void on_farewell(const void *message, size_t size, void *context)
 
 	if (size)
 		text_copy(cause, MIN(size, sizeof(cause)), message);
-	prefetch_failed(handle->fetcher->prefetch, handle->file_id, cause[0] ? cause : NULL);
+	/* Killing a cgroup takes the worker with the reader, and leaves no time for last words. */
+	if (!size && is_killed(handle->pid))
+		cause[0] = '\0';
+	if (!strcmp(cause, FETCH_DISMISSED))
+		prefetch_dismissed(handle->fetcher->prefetch, handle->file_id);
+	else
+		prefetch_failed(handle->fetcher->prefetch, handle->file_id,
+				cause[0] ? cause : NULL);
 }
 
 static void close_handle(void *context)
@@ -41,11 +67,12 @@ static void *open_handle(void *context, const struct read_file *file, const char
 		return NULL;
 	handle->fetcher = context;
 	handle->file_id = file->node.key;
+	handle->pid = file->pid;
 	err = worker_start(handle->fetcher->workers, &fetch_role, on_farewell, handle, &handle->worker) ?:
 		      worker_send(handle->worker, &target, sizeof(target));
 	if (!err)
 		return handle;
-	*cause = strerror(-err);
+	*cause = err == -EAGAIN ? "there are too many workers or processes" : strerror(-err);
 	close_handle(handle);
 	return NULL;
 }

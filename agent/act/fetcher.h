@@ -28,5 +28,6 @@ struct fetch_target {
 
 /* Its last message is a terminated string: the cause, or empty if there was no failure. */
 #define FETCH_CAUSE_BYTES 160
+#define FETCH_DISMISSED "dismissed" /* by a signal that asks it to end */
 
 extern const struct worker_role fetch_role;

@@ -91,6 +91,18 @@ void prefetch_failed(struct prefetch *prefetch, uint64_t file_id, const char *ca
 		 cause ?: "the reader has ended or moved");
 }
 
+void prefetch_dismissed(struct prefetch *prefetch, uint64_t file_id)
+{
+	struct prefetched_file *own = table_find(&prefetch->files, file_id);
+
+	if (!own)
+		return;
+	pauses_begin(&prefetch->pauses, own->file, host_of(prefetch)->now_ns, PAUSE_FAILED);
+	own->count = 0;
+	end_file(prefetch, own, OUTCOME_ENDED,
+		 "its worker was told to stop, as when the reader's service is stopped");
+}
+
 /* The most that this lead may keep outstanding, beside all the others. */
 static int64_t allowance(const struct prefetch *prefetch, const struct prefetched_file *own,
 			 const struct lead *lead)

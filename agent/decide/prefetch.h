@@ -43,3 +43,6 @@ uint64_t prefetch_next_poll_ns(const struct prefetch *prefetch);
 
 /* Its worker has ended; cause is NULL if that was because the reader had. */
 void prefetch_failed(struct prefetch *prefetch, uint64_t file_id, const char *cause);
+
+/* Somebody has told its worker to end. */
+void prefetch_dismissed(struct prefetch *prefetch, uint64_t file_id);

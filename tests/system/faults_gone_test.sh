@@ -202,3 +202,40 @@ test_a_hung_fuse_server_stalls_neither_other_devices_nor_the_exit() {
 	others_are_served_while_hung "$FRONT" "/sys/class/bdi/$(mountpoint --fs-devno "$FRONT")" \
 		"kill -STOP $SERVER" "kill -CONT $SERVER"
 }
+
+has_a_worker_in_the_cgroup() { WORKER=$(grep -m 1 -vx "$READER" "$CGROUP_DIR/cgroup.procs"); }
+
+# On a busy machine the agent may end a worker first, and start another.
+stop_the_worker() {
+	! has_a_worker_in_the_cgroup || kill -TERM "$WORKER" || :
+	grep -q "prefetch of $MNT/a: .*its worker was told to stop" "$AGENT_LOG"
+}
+
+# A service whose one process is being prefetched for, and would be for minutes.
+prefetched_service() {
+	lab_disk cloud 128
+	lab_file "$MNT/a" 64
+	lab_cgroup
+	agent_start run
+	lab_in_cgroup "$CGROUP" workload --pattern reverse --rate 1M --loop evict "$MNT/a" >/dev/null &
+	READER=$!
+	wait_until 60 has_a_worker_in_the_cgroup
+}
+
+test_a_prefetch_worker_that_is_stopped_with_its_service_has_not_failed() {
+	prefetched_service
+	wait_until stop_the_worker
+	refute_grep 'prefetch of .* failed' "$AGENT_LOG"
+}
+
+test_a_prefetch_worker_that_is_killed_with_its_service_has_not_failed() {
+	prefetched_service
+	kill -STOP "$AGENT_PID"
+	# Frozen, the worker cannot see the reader go first, and leave by itself.
+	echo 1 >"$CGROUP_DIR/cgroup.freeze"
+	echo 1 >"$CGROUP_DIR/cgroup.kill"
+	wait_until grep -qx 'populated 0' "$CGROUP_DIR/cgroup.events"
+	kill -CONT "$AGENT_PID"
+	wait_until status_is 'all(.actions[] | select(.setting == "prefetch"); .in_force | not)'
+	refute_grep 'prefetch of .* failed' "$AGENT_LOG"
+}
