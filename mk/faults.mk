@@ -10,6 +10,12 @@ $(PRELOADS): $(BUILD)/lab/%.so: tests/lab/preload/%.c
 	@mkdir -p $(@D)
 	$(CC) $(LAB_CFLAGS) $(CFLAGS) -shared -fPIC -o $@ $<
 
+lab: $(BUILD)/tests/journals/addresses.bpf.o
+$(BUILD)/tests/journals/%.o: tests/journals/%.c
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_CFLAGS) -MMD -MP -c -o $@ $<
+$(BUILD)/lint/tests/journals/%.tidy: TIDY_FLAGS = $(BPF_CFLAGS)
+
 .PHONY: scale soak
 scale soak:
 	$(NEED_ROOT)

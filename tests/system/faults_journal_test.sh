@@ -104,6 +104,41 @@ test_a_version_1_journal_is_undone() {
 	refute test -e "$JOURNAL"
 }
 
+# version_1_cookie FILE SALT: of its one open file, as docs/safety.md gives it.
+version_1_cookie() {
+	local device major minor inode generation inode_address file_address cookie=$2 value
+	mount --mkdir -t bpf none "$LAB/bpf"
+	lab_defer "umount $LAB/bpf"
+	bpftool iter pin "$BUILD/tests/journals/addresses.bpf.o" "$LAB/bpf/files" || return
+	read -r major minor inode < <(stat -c '%Hd %Ld %i' "$1")
+	device=$((major << 20 | minor))
+	read -r _ _ generation inode_address file_address < <(grep "^$device $inode " "$LAB/bpf/files") || return
+	for value in "$inode_address" "$inode" $((device << 32 | generation)) "$file_address"; do
+		value=$(((cookie ^ value) * 0x9e3779b97f4a7c15))
+		value=$(((value ^ (value >> 32 & 0xffffffff)) * 0xd6e8feb86659fd93))
+		cookie=$(((value ^ (value >> 32 & 0xffffffff)) + $2))
+	done
+	printf %u "$cookie"
+}
+
+test_a_version_1_cookie_finds_its_open_file_and_no_other() {
+	local named other cookie
+	require bpftool
+	lab_disk fast 64
+	lab_file "$MNT/a" 16
+	lab_file "$MNT/b" 16
+	# The sample's window has 512 pages, which is no value that it says the device has had.
+	echo 2048 >"$BDI/read_ahead_kb"
+	exec {named}<"$MNT/a" {other}<"$MNT/b"
+	place_version_1_journal
+	echo 512 >"$BDI/read_ahead_kb"
+	cookie=$(version_1_cookie "$MNT/a" "$(grep -oP '"salt":\K[0-9]+' "$JOURNAL")")
+	sed -i "s/\"cookie\":[0-9]*/\"cookie\":$cookie/" "$JOURNAL"
+	assert_status 0 agent restore
+	assert_window "$BASHPID" "$named" 128
+	assert_window "$BASHPID" "$other" 2048
+}
+
 # is_refused MESSAGE: by both commands, which leave the journal and the device as they are.
 is_refused() {
 	assert_status 1 agent restore
