@@ -63,6 +63,19 @@ int knob_check(struct journal *journal, const char *bdi, const char *name, uint6
 	return knob ? verify(journal, knob, theirs) : 0;
 }
 
+/* Nothing checks an entry that is back at its original, so those of gone devices pile up. */
+static void make_room(struct journal *journal, const char *bdi)
+{
+	struct journal_knob *knob;
+
+	if (table_count(&journal->knobs) < JOURNAL_KNOBS_MAX)
+		return;
+	/* The caller may be holding other entries of its own device. */
+	table_for_each(&journal->knobs, knob)
+		if (strcmp(knob->bdi, bdi ?: "") != 0 && !is_same_device(knob->bdi, knob->identity))
+			table_delete(&journal->knobs, knob);
+}
+
 int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, const char *name,
 	       struct journal_knob **result)
 {
@@ -76,6 +89,7 @@ int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, cons
 		err = knob_read(bdi, name, &current);
 		if (err)
 			return err;
+		make_room(journal, bdi);
 		knob = journal_add_knob(journal, bdi, name);
 		if (!knob)
 			return -ENOSPC;
