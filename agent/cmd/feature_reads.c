@@ -87,6 +87,13 @@ static void on_forgotten(void *context, uint64_t file_id, struct read_file *file
 		visitor_forget_inode(&feature->visits.visitor, file->inode->node.key);
 }
 
+static void on_device_forgotten(void *context, const struct host_device *device)
+{
+	struct reads_feature *feature = context;
+
+	tuning_forget_device(&feature->tuning, device);
+}
+
 static int start(void *state, const struct feature_env *env)
 {
 	struct reads_feature *feature = state;
@@ -94,8 +101,9 @@ static int start(void *state, const struct feature_env *env)
 	int err;
 
 	feature->env = env;
-	reads_init(&feature->reads, env->host,
-		   &(struct read_listener){ on_window, on_forgotten, feature });
+	reads_init(
+		&feature->reads, env->host,
+		&(struct read_listener){ on_window, on_forgotten, on_device_forgotten, feature });
 	feature->visits.reads = &feature->reads;
 	feature->tuning = (struct tuning){ .steering = steering, .reads = &feature->reads };
 	feature->prefetch.tuning = &feature->tuning;
@@ -157,6 +165,8 @@ static int add_to_snapshot(void *state, const struct snapshot_request *request,
 {
 	struct reads_feature *feature = state;
 
+	snapshot->deferred_windows = feature->tuning.deferred_files;
+	snapshot->deferred_prefetches = feature->prefetch.waitlist.arrivals;
 	return reads_snapshot(&feature->reads, request, recent_ns(feature), snapshot);
 }
 

@@ -18,6 +18,11 @@
 /* Polls follow the reader's speed, so that it passes about an eighth of the distance in each. */
 #define POLL_MIN_NS NS_PER_MS
 #define POLL_MAX_NS (32 * NS_PER_MS)
+/* A file takes a place from one this much slower, whose speed has had time to show. */
+#define DISPLACE_FACTOR 4
+#define TENURE_NS NS_PER_S
+/* A slower file is not worth a new worker. This is half of what 8 ms seeks allow. */
+#define DISPLACE_BYTES_PER_S (256 * KIB)
 
 struct prefetched_file {
 	struct table_node node; /* the key is the file's */
@@ -28,6 +33,9 @@ struct prefetched_file {
 	bool proven;
 	bool strayed; /* since the last poll, it missed somewhere else */
 	bool hurried; /* since then, a reader has passed much of its lead */
+	/* Of its readers. The file's own rate has what is prefetched for others of its inode. */
+	struct rate rate;
+	uint64_t begun_ns;
 	uint64_t poll_ns;
 	uint64_t interval_ns;
 	uint64_t policy_generation;
@@ -75,6 +83,7 @@ void prefetch_release(struct prefetch *prefetch)
 	table_for_each(&prefetch->files, own)
 		end_file(prefetch, own, OUTCOME_ENDED, "the agent is stopping");
 	table_clear(&prefetch->pauses);
+	waitlist_release(&prefetch->waitlist);
 }
 
 void prefetch_failed(struct prefetch *prefetch, uint64_t file_id, const char *cause)
@@ -180,6 +189,7 @@ static void advance(struct prefetch *prefetch, struct prefetched_file *own, stru
 	lead->passed = element;
 	lead->issued = MAX(lead->issued, element);
 	lead->progress_ns = host_of(prefetch)->now_ns;
+	rate_add(&own->rate, lead->progress_ns, lead_bytes(lead, gain));
 	own->hurried |= gain * 8 >= lead->distance;
 	lead->consumed += served ? gain : 0;
 	lead->consumed_ever += served ? gain : 0;
@@ -240,8 +250,7 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 	const char *cause = "out of memory";
 	uint64_t action;
 
-	if (table_count(&prefetch->files) >= PREFETCH_FILES_MAX)
-		return NULL;
+	waitlist_leave(&prefetch->waitlist, file->node.key);
 	if (progression->kind == PROGRESSION_STRIDED)
 		action = ledger_open(
 			&steering->ledger, &change,
@@ -270,10 +279,36 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 	own->file = file;
 	own->cgroup = file->cgroup;
 	own->action = action;
+	own->begun_ns = steering->host->now_ns;
 	own->policy_generation = steering->policy_generation;
 	own->max_bytes = tuning_policy(prefetch->tuning, file)->readahead_max_bytes;
 	own->wasted_pages = file->account.prefetch_wasted_pages;
 	return own;
+}
+
+/* For a file that has just missed bytes. If every place is taken, a far slower file loses its. */
+static bool find_place(struct prefetch *prefetch, const struct read_file *file, uint64_t bytes)
+{
+	uint64_t now_ns = host_of(prefetch)->now_ns, lowest;
+	struct prefetched_file *own, *slowest = NULL;
+
+	if (table_count(&prefetch->files) < PREFETCH_FILES_MAX)
+		return true;
+	lowest =
+		waitlist_note(&prefetch->waitlist, file->node.key, bytes, now_ns) / DISPLACE_FACTOR;
+	if (lowest < DISPLACE_BYTES_PER_S / DISPLACE_FACTOR)
+		return false;
+	table_for_each(&prefetch->files, own) {
+		uint64_t rate = rate_per_s(&own->rate, now_ns);
+
+		if (rate < lowest && now_ns - own->begun_ns >= TENURE_NS) {
+			lowest = rate;
+			slowest = own;
+		}
+	}
+	if (slowest)
+		end_file(prefetch, slowest, OUTCOME_ENDED, "a busier file needs its place");
+	return slowest;
 }
 
 static bool has_room_for_a_lead(const struct prefetched_file *own)
@@ -317,7 +352,9 @@ void prefetch_window(struct prefetch *prefetch, struct read_file *file,
 	    (own && !has_room_for_a_lead(own)) ||
 	    !lead_start(&lead, &progression, window->file_pages, host->start.page_shift))
 		return;
-	own = own ?: begin_file(prefetch, file, &progression);
+	if (!own && find_place(prefetch, file,
+			       MAX(progression.length_bytes, host_bytes(host, window->pages))))
+		own = begin_file(prefetch, file, &progression);
 	if (!own)
 		return;
 	lead.tag = ++prefetch->last_tag;

@@ -7,6 +7,7 @@
 
 #include "decide/lead.h"
 #include "decide/tuning.h"
+#include "decide/waitlist.h"
 
 #define PREFETCH_FILES_MAX 64
 
@@ -25,6 +26,7 @@ struct prefetch {
 	const struct prefetch_actor *actor; /* NULL in a dry run */
 	struct table files;
 	struct table pauses; /* for decide/pauses.h */
+	struct waitlist waitlist;
 	uint64_t last_tag;
 };
 

@@ -25,17 +25,41 @@ struct host_device *host_device(const struct host *host, const char *bdi)
 	return table_find(&host->devices, device_key(bdi));
 }
 
+bool host_device_is_stale(const struct host *host, const struct host_device *device)
+{
+	return device->gone_at && host->departures - device->gone_at >= HOST_GONE_DEVICES_MAX / 2;
+}
+
+void host_forget_device(struct host *host, struct host_device *device)
+{
+	host->gone_devices--;
+	host->forgotten_devices++;
+	table_delete(&host->devices, device);
+}
+
+static void note_presence(struct host *host, struct host_device *device, bool gone)
+{
+	if (gone && !device->gone_at) {
+		device->gone_at = ++host->departures;
+		host->gone_devices++;
+	} else if (!gone && device->gone_at) {
+		device->gone_at = 0;
+		host->gone_devices--;
+	}
+}
+
 static void take_device(struct host *host, const struct device_event *event)
 {
 	struct host_device *device = host_device(host, event->bdi);
 	bool known = device;
 
-	if (!known && table_count(&host->devices) < EVENT_DEVICES_MAX)
+	if (!known && table_count(&host->devices) < EVENT_DEVICES_MAX + HOST_GONE_DEVICES_MAX)
 		device = table_add(&host->devices, device_key(event->bdi), sizeof(*device));
 	if (!device)
 		return;
 	if (!known || device->facts.identity != event->identity)
 		device->first_read_bytes = event->read_bytes;
+	note_presence(host, device, event->flags & DEVICE_GONE);
 	device->facts = *event;
 	device->facts.bdi[EVENT_BDI_BYTES - 1] = '\0';
 	device->facts.disk[EVENT_BDI_BYTES - 1] = '\0';
@@ -220,6 +244,7 @@ int host_snapshot(const struct host *host, struct snapshot *snapshot)
 	snapshot->elapsed_ns = host_elapsed_ns(host);
 	snapshot->memory_bytes = host->start.memory_bytes;
 	snapshot->lost_events = host->lost_events;
+	snapshot->forgotten_devices = host->forgotten_devices;
 	snapshot->dirty_bytes = host->machine.dirty_bytes;
 	snapshot->writeback_bytes = host->machine.writeback_bytes;
 	snapshot->peak_dirty_bytes = host->peak_dirty_bytes;

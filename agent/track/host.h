@@ -13,11 +13,16 @@ struct read_sum {
 	uint32_t thrashing_files; /* valid during a snapshot */
 };
 
-/* Lives as long as the host. Another device under the same name changes facts.identity. */
+/* Once this many devices have gone, the earlier half of them is forgotten. */
+#define HOST_GONE_DEVICES_MAX 512
+
+/* Lives until host_forget_device(). Another device under the same name changes facts.identity. */
 struct host_device {
 	struct table_node node;
 	struct device_event facts;
 	uint64_t first_read_bytes;
+	uint64_t gone_at; /* in the sequence of all departures; 0 while it is there */
+	uint32_t files; /* that the read tracker has on it */
 	struct read_sum reads;
 	struct flush_totals flushes;
 };
@@ -41,6 +46,9 @@ struct host {
 	uint64_t last_loss_ns; /* 0 if there was none; nothing measured across it can be trusted */
 	uint64_t peak_dirty_bytes;
 	uint64_t namings;
+	uint64_t departures;
+	uint64_t forgotten_devices;
+	size_t gone_devices; /* of those in the table */
 	size_t cgroup_path_bytes;
 	struct table devices;
 	struct table cgroups;
@@ -52,6 +60,12 @@ void host_release(struct host *host);
 
 /* NULL if the stream has not named it. bdi need not be terminated. */
 struct host_device *host_device(const struct host *host, const char *bdi);
+
+/* Whether so many others have gone after it that it may be forgotten. */
+bool host_device_is_stale(const struct host *host, const struct host_device *device);
+
+/* For a stale one, once nothing points at it. Only the read tracker and its listener keep any. */
+void host_forget_device(struct host *host, struct host_device *device);
 
 /* Never NULL. The cgroup stays until each hold has been dropped. */
 struct host_cgroup *host_hold_cgroup(struct host *host, uint64_t cgroup_id);

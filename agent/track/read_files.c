@@ -10,6 +10,9 @@
 #define FILES_MAX 16384
 /* Streams beyond each file's first two: about 5 MiB. */
 #define SHARED_RUNS 65536
+/* With fewer than this left, files give theirs back if they are closed or this long idle. */
+#define SCARCE_RUNS (SHARED_RUNS / 8)
+#define RUNS_IDLE_NS (10 * NS_PER_S)
 /* Once paths take this much, further ones keep only their ends. */
 #define PATH_BUDGET_BYTES (4 * MIB)
 #define SHORT_PATH_BYTES 256
@@ -23,7 +26,9 @@
 
 void reads_init(struct reads *reads, struct host *host, const struct read_listener *listener)
 {
-	*reads = (struct reads){ .host = host, .listener = *listener, .spare_runs = SHARED_RUNS };
+	*reads = (struct reads){ .host = host,
+				 .listener = *listener,
+				 .run_pool.spare = SHARED_RUNS };
 	pages_init(&reads->pages);
 	TAILQ_INIT(&reads->busy);
 	TAILQ_INIT(&reads->resting);
@@ -33,8 +38,9 @@ void reads_init(struct reads *reads, struct host *host, const struct read_listen
 
 static void release_file(struct reads *reads, struct read_file *file)
 {
-	streams_release(&file->streams, &reads->spare_runs);
+	streams_release(&file->streams, &reads->run_pool);
 	host_drop_cgroup(file->cgroup);
+	file->device->files--;
 	free(file->history);
 	free(file->path);
 }
@@ -140,6 +146,7 @@ struct read_file *reads_add_file(struct reads *reads, const struct file_event *e
 		return NULL;
 	}
 	inode->files++;
+	device->files++;
 	reads->path_bytes += strlen(path);
 	file->inode = inode;
 	file->device = device;
@@ -178,7 +185,7 @@ void reads_want_inode_visit(struct reads *reads, struct read_inode *inode)
 	inode->visit_due = true;
 }
 
-void reads_rest_idle_files(struct reads *reads)
+static void rest_idle_files(struct reads *reads)
 {
 	struct read_file *file;
 
@@ -187,6 +194,47 @@ void reads_rest_idle_files(struct reads *reads)
 		move_to(reads, file, false);
 		reads_want_file_visit(reads, file);
 	}
+}
+
+static void take_back_runs(struct reads *reads)
+{
+	uint64_t now_ns = reads->host->now_ns;
+	struct read_file *file;
+
+	if (reads->run_pool.spare >= SCARCE_RUNS || now_ns - reads->trimmed_ns < NS_PER_S)
+		return;
+	reads->trimmed_ns = now_ns;
+	TAILQ_FOREACH(file, &reads->resting, list)
+		if ((file->flags & FILE_CLOSED) || now_ns - file->last_ns >= RUNS_IDLE_NS)
+			streams_trim(&file->streams, &reads->run_pool);
+}
+
+/* In batches, since finding a device's files means looking at them all. */
+static void forget_stale_devices(struct reads *reads)
+{
+	struct host *host = reads->host;
+	struct host_device *device;
+	struct read_file *file;
+
+	if (host->gone_devices < HOST_GONE_DEVICES_MAX)
+		return;
+	table_for_each(&reads->files, file)
+		if (!file->pins && host_device_is_stale(host, file->device))
+			forget(reads, file);
+	table_for_each(&host->devices, device) {
+		if (device->files || !host_device_is_stale(host, device))
+			continue;
+		if (reads->listener.device_forgotten)
+			reads->listener.device_forgotten(reads->listener.context, device);
+		host_forget_device(host, device);
+	}
+}
+
+void reads_tidy(struct reads *reads)
+{
+	rest_idle_files(reads);
+	take_back_runs(reads);
+	forget_stale_devices(reads);
 }
 
 static void grant_history(struct reads *reads, struct read_file *file)

@@ -191,6 +191,7 @@ int reads_snapshot(struct reads *reads, const struct snapshot_request *request, 
 		err = add_row(reads, ranking[i].file, recent_ns, snapshot);
 	free(ranking);
 	snapshot->forgotten_files += reads->forgotten_files;
+	snapshot->forgotten_streams = reads->run_pool.forgotten_streams;
 	snapshot->untracked_bytes = host_bytes(reads->host, reads->pages.untracked_pages);
 	snapshot->detail_file_id = request->detail_file_id;
 	return err ?: add_marks(table_find(&reads->files, request->detail_file_id), snapshot);

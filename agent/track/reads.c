@@ -150,7 +150,7 @@ static bool take_access(struct reads *reads, struct read_file *file,
 
 	update_file(reads, file, window);
 	reads_pass(reads, file, passage.start, passage.end);
-	if (!streams_step(&file->streams, window, page_shift, &reads->spare_runs, step))
+	if (!streams_step(&file->streams, window, page_shift, &reads->run_pool, step))
 		return false;
 	reads_pass(reads, file, step->passed.start, step->passed.end);
 	if (window->trigger != TRIGGER_MARKER)
@@ -329,7 +329,7 @@ void reads_event(struct reads *reads, const struct event *event)
 {
 	switch (event->type) {
 	case EVENT_TICK:
-		reads_rest_idle_files(reads);
+		reads_tidy(reads);
 		break;
 	case EVENT_EVICT:
 		if (event->size >= sizeof(struct evict_event))

@@ -92,6 +92,8 @@ struct read_listener {
 		       const struct step *step, const struct window_row *row);
 	/* file is NULL if there was no room for it in the first place. */
 	void (*forgotten)(void *context, uint64_t file_id, struct read_file *file);
+	/* It has gone, and its files have been forgotten. */
+	void (*device_forgotten)(void *context, const struct host_device *device);
 	void *context;
 };
 
@@ -106,7 +108,8 @@ struct reads {
 	struct read_file_list files_due;
 	TAILQ_HEAD(, read_inode) inodes_due;
 	struct read_file *histories[HISTORIES_MAX];
-	size_t spare_runs;
+	struct run_pool run_pool;
+	uint64_t trimmed_ns; /* when idle files last gave their runs back */
 	size_t path_bytes;
 	uint64_t forgotten_files;
 };
@@ -121,7 +124,7 @@ void reads_pass(struct reads *reads, struct read_file *file, uint64_t start, uin
 /* The table of files: read_files.c */
 struct read_file *reads_add_file(struct reads *reads, const struct file_event *event);
 void reads_mark_busy(struct reads *reads, struct read_file *file);
-void reads_rest_idle_files(struct reads *reads);
+void reads_tidy(struct reads *reads);
 void reads_remember(struct reads *reads, struct read_file *file, const struct snapshot_mark *mark);
 void reads_want_file_visit(struct reads *reads, struct read_file *file);
 void reads_want_inode_visit(struct reads *reads, struct read_inode *inode);

@@ -211,6 +211,10 @@ struct snapshot {
 	uint64_t memory_bytes;
 	uint64_t lost_events;
 	uint64_t forgotten_files; /* dropped from a full table; still counted in their device */
+	uint64_t forgotten_devices; /* gone, and dropped with their files and counts */
+	uint64_t forgotten_streams; /* dropped from a full table while they were moving */
+	uint64_t deferred_windows; /* files that have had to wait for a place among the changed */
+	uint64_t deferred_prefetches; /* the same, among those that are prefetched for */
 	uint64_t untracked_bytes; /* readahead whose fate a full table could not follow */
 	uint64_t omitted_files; /* tracked, but beyond snapshot_request.max_files */
 	uint64_t dirty_bytes;

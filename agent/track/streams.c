@@ -16,6 +16,8 @@
 #define NEAR_FAULT_PAGES 64
 /* A run with this many steps is a stream beyond doubt. */
 #define SURE_STEPS 2
+/* A pattern describes about this much of the past, so reusing an older run loses nothing. */
+#define MOVING_NS NS_PER_S
 
 struct passage streams_position(struct streams *streams, int64_t previous_end, uint32_t page_shift)
 {
@@ -74,12 +76,12 @@ static uint32_t find_run(const struct streams *streams, const struct window_even
 	return place;
 }
 
-static bool grow(struct streams *streams, size_t *spare_runs)
+static bool grow(struct streams *streams, struct run_pool *pool)
 {
 	uint32_t extra = streams->capacity;
 	struct run *runs;
 
-	if (streams->capacity >= RUNS_MAX || extra > *spare_runs)
+	if (streams->capacity >= RUNS_MAX || extra > pool->spare)
 		return false;
 	runs = reallocarray(streams->runs, MAX(streams->capacity + extra, RUNS_GRANTED),
 			    sizeof(*runs));
@@ -87,12 +89,12 @@ static bool grow(struct streams *streams, size_t *spare_runs)
 		return false;
 	streams->runs = runs;
 	streams->capacity = MAX(streams->capacity + extra, RUNS_GRANTED);
-	*spare_runs -= extra;
+	pool->spare -= extra;
 	return true;
 }
 
 /* The place that a new run takes: a free one, or that of the run least likely to go on. */
-static uint32_t make_room(struct streams *streams, size_t *spare_runs)
+static uint32_t make_room(struct streams *streams, struct run_pool *pool, uint64_t now_ns)
 {
 	uint32_t short_runs = 0, oldest_short = streams->count - 1;
 
@@ -104,8 +106,10 @@ static uint32_t make_room(struct streams *streams, size_t *spare_runs)
 	}
 	if (short_runs >= UNPROVEN_RUNS_MAX)
 		return oldest_short;
-	if (streams->count < streams->capacity || grow(streams, spare_runs))
+	if (streams->count < streams->capacity || grow(streams, pool))
 		return streams->count++;
+	pool->forgotten_streams +=
+		minus(now_ns, streams->runs[streams->count - 1].last_ns) < MOVING_NS;
 	return streams->count - 1;
 }
 
@@ -119,14 +123,14 @@ static uint32_t depth_at(const struct streams *streams, uint32_t place)
 }
 
 bool streams_step(struct streams *streams, const struct window_event *window, uint32_t page_shift,
-		  size_t *spare_runs, struct step *step)
+		  struct run_pool *pool, struct step *step)
 {
 	bool sequential = arrived_sequentially(window, page_shift);
 	uint32_t place = find_run(streams, window, sequential);
 	uint64_t index = window->index;
 	struct run run;
 
-	if (!streams->capacity && !grow(streams, spare_runs))
+	if (!streams->capacity && !grow(streams, pool))
 		return false;
 	*step = (struct step){ 0 };
 	if (place < streams->count) {
@@ -144,7 +148,7 @@ bool streams_step(struct streams *streams, const struct window_event *window, ui
 		if (window->trigger != TRIGGER_MARKER)
 			progression_link(streams->runs, streams->count, window, page_shift,
 					 &run.chain, &step->progression);
-		place = make_room(streams, spare_runs);
+		place = make_room(streams, pool, window->head.time_ns);
 	}
 	run.at = index;
 	run.last_ns = window->head.time_ns;
@@ -159,9 +163,22 @@ bool streams_step(struct streams *streams, const struct window_event *window, ui
 	return true;
 }
 
-void streams_release(struct streams *streams, size_t *spare_runs)
+void streams_trim(struct streams *streams, struct run_pool *pool)
 {
-	*spare_runs += minus(streams->capacity, RUNS_GRANTED);
+	struct run *runs = streams->capacity > RUNS_GRANTED ?
+				   reallocarray(streams->runs, RUNS_GRANTED, sizeof(*runs)) :
+				   NULL;
+
+	if (!runs)
+		return;
+	pool->spare += streams->capacity - RUNS_GRANTED;
+	streams->runs = runs;
+	streams->capacity = RUNS_GRANTED;
+	streams->count = MIN(streams->count, RUNS_GRANTED);
+}
+
+void streams_release(struct streams *streams, struct run_pool *pool)
+{
+	pool->spare += minus(streams->capacity, RUNS_GRANTED);
 	free(streams->runs);
-	*streams = (struct streams){ .last_id = streams->last_id };
 }

@@ -27,6 +27,12 @@ struct streams {
 	int64_t previous_end; /* the last one taken into account */
 };
 
+/* The allowance of runs that all files share. */
+struct run_pool {
+	size_t spare;
+	uint64_t forgotten_streams; /* runs reused while they were still moving */
+};
+
 /* Pages that a reader is now known to have passed. */
 struct passage {
 	uint64_t start;
@@ -51,8 +57,10 @@ struct step {
 /* Takes in the descriptor's position, as f_ra.prev_pos has it. */
 struct passage streams_position(struct streams *streams, int64_t previous_end, uint32_t page_shift);
 
-/* spare_runs is the allowance that all files share. Returns false without memory. */
+/* Returns false without memory. */
 bool streams_step(struct streams *streams, const struct window_event *window, uint32_t page_shift,
-		  size_t *spare_runs, struct step *step);
+		  struct run_pool *pool, struct step *step);
 
-void streams_release(struct streams *streams, size_t *spare_runs);
+/* Keeps the latest runs, as many as any file may have, and gives back the rest. */
+void streams_trim(struct streams *streams, struct run_pool *pool);
+void streams_release(struct streams *streams, struct run_pool *pool);

@@ -26,6 +26,14 @@ void report_warn_of_losses(const struct snapshot *snapshot)
 		log_warn("%" PRIu64 " files were dropped from a full table, and count only in "
 			 "their device; " NARROW_THE_SCOPE,
 			 snapshot->forgotten_files);
+	if (snapshot->forgotten_devices)
+		log_warn("%" PRIu64 " devices that have gone were dropped, with their files and "
+			 "counts; shorten --duration, or " NARROW_THE_SCOPE,
+			 snapshot->forgotten_devices);
+	if (snapshot->forgotten_streams)
+		log_warn("%" PRIu64 " streams were dropped from a full table, so patterns and "
+			 "counts of streams may be off; " NARROW_THE_SCOPE,
+			 snapshot->forgotten_streams);
 	if (snapshot->untracked_bytes)
 		log_warn("the fate of %s of readahead is unknown because a table was full; "
 			 "shorten --duration, or " NARROW_THE_SCOPE,

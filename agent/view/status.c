@@ -23,6 +23,24 @@ static void print_span(FILE *out, uint64_t span_ns)
 		fprintf(out, "%" PRIu64 " h", seconds / 3600);
 }
 
+static void print_overflows(FILE *out, const struct snapshot *snapshot)
+{
+	const struct {
+		const char *what;
+		uint64_t count;
+	} overflows[] = {
+		{ "Files dropped from a full table", snapshot->forgotten_files },
+		{ "Streams dropped from a full table", snapshot->forgotten_streams },
+		{ "Devices dropped after they had gone", snapshot->forgotten_devices },
+		{ "Files that had to wait for a window of their own", snapshot->deferred_windows },
+		{ "Files that had to wait for prefetching", snapshot->deferred_prefetches },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(overflows); i++)
+		if (overflows[i].count)
+			fprintf(out, "%s: %" PRIu64 ".\n", overflows[i].what, overflows[i].count);
+}
+
 static void print_summary(FILE *out, const struct snapshot *snapshot)
 {
 	fputs("Running for ", out);
@@ -34,6 +52,7 @@ static void print_summary(FILE *out, const struct snapshot *snapshot)
 	fprintf(out, "It has used %.1f s of CPU and holds %s.\n",
 		(double)snapshot->agent_cpu_ns / (double)NS_PER_S,
 		text_bytes(snapshot->agent_rss_bytes));
+	print_overflows(out, snapshot);
 	if (snapshot->policy_stale)
 		fputs("The last reload was refused, and the old policy is in force: see 'pagepilot check'.\n",
 		      out);

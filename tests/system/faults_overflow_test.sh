@@ -59,6 +59,7 @@ test_the_busiest_file_is_tuned_among_more_streams_than_can_be_changed() {
 	crowd files "$CROWD" 18000 10000
 	wait_until 60 status_is 'any(.files[]; .path == $p and .max_window_bytes > 131072)' --arg p "$MNT/busy"
 	assert_json "$LAB/status" '.forgotten_files > 0 and .omitted_files > 15000 and (.cgroups | length) > 200'
+	wait_until status_is '.deferred_windows > 0'
 	assert_le "$(journalled_windows)" 1100
 	assert_eq "$(metrics_page | grep -c '^pagepilot_cgroup_fetched_bytes_total')" 129 "cgroups with a series, and 'other'"
 	assert_memory_is_bounded
@@ -76,6 +77,7 @@ test_no_more_than_64_files_are_prefetched_for() {
 	workload --pattern reverse --streams 80 --own-descriptors --loop evict --rate 4M "$MNT/a" >/dev/null &
 	wait_until 60 status_is '[.files[] | select(.pattern == "reverse")] | length == 80'
 	wait_until status_is '[.actions[] | select(.setting == "prefetch" and .in_force)] | length == 64'
+	wait_until status_is '.deferred_prefetches > 0'
 	agent_stop
 }
 
