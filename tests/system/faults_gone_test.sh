@@ -157,6 +157,8 @@ test_a_process_with_a_reused_pid_is_not_retuned() {
 }
 
 test_a_descriptor_swapped_for_one_on_a_hung_server_does_not_block_the_device() {
+	# A sanitizer's check at exit shares the worker's descriptors, and would hang in its place.
+	export LSAN_OPTIONS=detect_leaks=0
 	two_files
 	fuse_front
 	about_to_borrow "$FRONT/b"

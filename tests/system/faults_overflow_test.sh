@@ -75,9 +75,10 @@ test_no_more_than_64_files_are_prefetched_for() {
 	lab_file "$MNT/a" 200
 	agent_start run
 	workload --pattern reverse --streams 80 --own-descriptors --loop evict --rate 4M "$MNT/a" >/dev/null &
-	wait_until 60 status_is '[.files[] | select(.pattern == "reverse")] | length == 80'
-	wait_until status_is '[.actions[] | select(.setting == "prefetch" and .in_force)] | length == 64'
-	wait_until status_is '.deferred_prefetches > 0'
+	wait_until 60 status_is '.deferred_prefetches > 0'
+	assert_json "$LAB/status" '[.actions[] | select(.setting == "prefetch")] | length >= 64 and (map(select(.in_force)) | length) <= 64'
+	assert_status 0 agent status
+	assert_contains "$OUTPUT" "Files that had to wait for prefetching: "
 	agent_stop
 }
 

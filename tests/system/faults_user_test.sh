@@ -87,7 +87,7 @@ test_a_workers_file_and_the_agents_state_are_closed_to_the_workers_own_user() {
 	agent_start run
 	workload --pattern reverse --rate 1M --loop evict "$MNT/a" >/dev/null &
 	agent_wait_log "prefetch of $MNT/a: on kept"
-	WORKER=$(agent_workers) WORKER=${WORKER% }
+	WORKER=$(pgrep --newest --parent "$AGENT_PID" --exact pagepilot-fetch)
 	assert_grep '^Uid:.65534' "/proc/$WORKER/status"
 	assert_le "$(<"/proc/$WORKER/oom_score_adj")" "$(<"/proc/$AGENT_PID/oom_score_adj")" "the worker's OOM score"
 	fd=$(descriptor_of "$WORKER" "$MNT/a")
