@@ -36,6 +36,7 @@ struct lead {
 	int64_t slack; /* how far from the stretch a miss can be, and still be this reader's */
 	int64_t consumed; /* since the distance last changed */
 	int64_t consumed_ever;
+	int64_t grow_after; /* that much of it */
 	int64_t last_miss;
 	bool waits; /* at the last look, the next element had not arrived */
 	uint64_t progress_ns;

@@ -13,6 +13,8 @@
 #define MEMORY_SHARE 32
 /* As for the kernel's windows: under reclaim, a third of what the file has been able to keep. */
 #define CACHE_SHARE 3
+/* After an eviction it may grow again once it has been read this many times over. */
+#define CALM_DISTANCES 16
 /* A reader that has not moved for this long has gone elsewhere, and its file is let go. */
 #define STALLED_NS NS_PER_S
 /* Polls follow the reader's speed, so that it passes about an eighth of the distance in each. */
@@ -150,6 +152,8 @@ static int64_t allowance(const struct prefetch *prefetch, const struct prefetche
 static void resize(const struct prefetch *prefetch, const struct prefetched_file *own,
 		   struct lead *lead, enum unconsumed_verdict verdict)
 {
+	if (verdict == UNCONSUMED_CONSUMED && lead->consumed_ever < lead->grow_after)
+		verdict = UNCONSUMED_NEITHER;
 	lead->distance =
 		(int64_t)unconsumed_step((uint64_t)lead->distance, 1,
 					 (uint64_t)MAX(allowance(prefetch, own, lead), 1), verdict);
@@ -208,10 +212,10 @@ static bool take_miss(struct prefetch *prefetch, struct prefetched_file *own, ui
 	for (struct lead *lead = own->leads; lead < own->leads + own->count; lead++) {
 		if (!lead_claims(lead, index, &element))
 			continue;
-		/* It was prefetched and then evicted: memory cannot hold this distance. */
+		/* It was prefetched and then evicted: for now, memory cannot hold this distance. */
 		if (element <= lead->issued && wasted_pages > own->wasted_pages) {
+			lead->grow_after = lead->consumed_ever + CALM_DISTANCES * lead->distance;
 			resize(prefetch, own, lead, UNCONSUMED_LEFT);
-			lead->max_distance = MAX(lead->distance, lead->first_distance / 4);
 			lead->issued = MAX(element, lead->passed);
 			own->wasted_pages = wasted_pages;
 		}
