@@ -10,6 +10,10 @@
 #define REASON_BYTES 160
 #define THRASHING_NS (3 * NS_PER_S)
 #define THRASHING_FILES 8
+/* Thrashing is costly if one page in this many is read twice. */
+#define COSTLY_SHARE 4
+/* Below this, requests are so small that no cure for thrashing is faster than the disease. */
+#define LEAST_CURE_BYTES (64 * KIB)
 /* Overlaps that a working set small enough to fit would have shown, before their lack counts. */
 #define EXPECTED_OVERLAPS 16
 /* Waste is judged over at least this many windows, and acted on above a third of what was read. */
@@ -110,10 +114,31 @@ static bool competes_in(const struct tuning *tuning, const struct tuned_file *tu
 	       tuned_file_is_stream(tuning, tuned);
 }
 
+/*
+ * When reclaim first reaches a cache whose used pages are all active, it takes readahead of any
+ * size, until the lists have found their balance. Only what outlasts that calls for a change.
+ */
+static bool thrashing_has_lasted(const struct tuning *tuning, struct tuned_device *device)
+{
+	uint64_t lost_pages = 0, read_pages = 0;
+	const struct tuned_file *tuned;
+
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		uint64_t lost = tuned->file->thrashed_pages - tuned->phase_start.thrashed_pages;
+
+		lost_pages += lost;
+		read_pages += lost ? tuned->baseline.amount : 0;
+	}
+	if (!device->calm_ns || lost_pages * COSTLY_SHARE <= read_pages)
+		device->calm_ns = tuning_now_ns(tuning);
+	return !tuning_within(tuning, device->calm_ns, THRASHING_NS);
+}
+
 /* Streams in one cgroup compete for its memory, so they shrink together, to an equal share. */
 bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *device)
 {
 	const struct host_cgroup *cgroup = thrashing_cgroup(tuning, device);
+	bool lasting = thrashing_has_lasted(tuning, device);
 	struct shrinking shrinking = { 0 };
 	uint64_t streams = 0, room = 0;
 	char reason[REASON_BYTES];
@@ -129,7 +154,7 @@ bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *devic
 		    tuned->file->thrash_misses > tuned->reviewed.thrash_misses)
 			largest = MAX(largest, tuned->want.pages);
 	}
-	if (!largest)
+	if (!largest || (room / streams >= (uint64_t)AMPLE_ROOM * largest && !lasting))
 		return false;
 	/* If they are within their share already, something else is taking the memory. */
 	pages = floor_pow2((uint32_t)MIN(room / streams, largest / 2));
@@ -145,6 +170,18 @@ bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *devic
 			       (uint32_t)clamp_u64(pages, tuned->min_pages, tuned->max_pages),
 			       MOTIVE_THRASH, reason, &shrinking);
 	return conclude_shrinking(tuning, device, TRIAL_THRASH, &shrinking);
+}
+
+bool propose_still_less(struct tuning *tuning, struct tuned_device *device)
+{
+	uint32_t least = tuning_pages(tuning, LEAST_CURE_BYTES), changes = 0;
+	struct tuned_file *tuned;
+
+	TAILQ_FOREACH(tuned, &device->files, list)
+		if (tuned->subject && tuned->want.pages / 2 >= MAX(least, tuned->min_pages))
+			changes += tuned_file_change(tuning, tuned, tuned->want.pages / 2,
+						     MOTIVE_THRASH, true, "it is still thrashing");
+	return changes;
 }
 
 /*

@@ -247,6 +247,17 @@ static struct meter starved_if_none(const struct tuned_device *device, struct me
 	return (struct meter){ 1, device_measured(device).time_ns, 1 };
 }
 
+/* Since the change for growth; for a cure, since the old windows have had their time. */
+static bool thrashes_by_its_window(const struct tuned_device *device,
+				   const struct tuned_file *tuned)
+{
+	const struct file_reading *then =
+		device->kind == TRIAL_GROW ? &tuned->reviewed : &tuned->phase_start;
+
+	return tuned->subject && tuned->file->thrash_misses > then->thrash_misses + 1 &&
+	       tuned_file_room(tuned) < (uint64_t)AMPLE_ROOM * tuned->want.pages;
+}
+
 /* Others weigh as much as they ask of the device: the busy ones are those that a queue slows. */
 static struct result take_result(const struct tuned_device *device)
 {
@@ -256,9 +267,7 @@ static struct result take_result(const struct tuned_device *device)
 	struct result result = { 0 };
 
 	TAILQ_FOREACH(tuned, &device->files, list) {
-		if (tuned->subject)
-			result.thrashed |=
-				tuned->file->thrash_misses > tuned->reviewed.thrash_misses + 1;
+		result.thrashed |= thrashes_by_its_window(device, tuned);
 		if (tuned->baseline.samples >= 2 &&
 		    !(brief && !tuned->by_jumps && device->kind == TRIAL_GROW))
 			add(tuned->subject ? &result.subjects : &result.others, tuned->baseline,
@@ -371,6 +380,13 @@ static void measure(struct tuning *tuning, struct tuned_device *device, const st
 	if (!has_measured_enough(tuning, device) || (fabs(log(overall)) < log(CLEAR_FACTOR) &&
 						     device_measured(device).time_ns < UNCLEAR_NS))
 		return;
+	/* Half a cure can be slower than none: the requests shrink, and the re-reads stay. */
+	if (!kept && device->kind == TRIAL_THRASH && result->thrashed &&
+	    propose_still_less(tuning, device)) {
+		device->trial_ns = device->now.time_ns;
+		begin_phase(device, PHASE_SETTLE);
+		return;
+	}
 	if (device->kind == TRIAL_GROW)
 		kept = MIN(subjects, overall) >= WORTHWHILE_GAIN;
 	else if (device->kind == TRIAL_YIELD)

@@ -8,6 +8,8 @@
 #define MODEST_WINDOW_BYTES (128 * KIB)
 /* A file is taking part if it has had a window this recently. */
 #define BUSY_FILE_NS (2 * NS_PER_S)
+/* With room for this many times its window, it is not the window that makes a stream thrash. */
+#define AMPLE_ROOM 8
 /* Trials choose powers of two, so this covers them all. */
 #define PAST_VALUES 16
 
@@ -28,6 +30,7 @@ struct file_reading {
 	uint64_t pending_pages;
 	uint64_t wasted_pages;
 	uint64_t thrash_misses;
+	uint64_t thrashed_pages;
 };
 
 struct window_setting {
@@ -156,6 +159,7 @@ struct tuned_device {
 	uint64_t stream_ns;
 	uint64_t random_mapping_ns;
 	uint64_t wasteful_ns;
+	uint64_t calm_ns; /* a baseline without costly thrashing */
 	struct lessons lessons[2];
 
 	enum trial_phase phase;
@@ -238,6 +242,8 @@ bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, boo
 
 /* propose_less.c, propose_streams.c: each starts a trial, if the baseline calls for one. */
 bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *device);
+/* Takes the trial in progress a step further. Returns false if it cannot. */
+bool propose_still_less(struct tuning *tuning, struct tuned_device *device);
 bool propose_against_waste(struct tuning *tuning, struct tuned_device *device);
 bool propose_yield(struct tuning *tuning, struct tuned_device *device);
 bool propose_growth(struct tuning *tuning, struct tuned_device *device);

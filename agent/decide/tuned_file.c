@@ -41,7 +41,8 @@ struct file_reading tuned_file_read(const struct tuned_file *tuned)
 				      .offered_pages = file->offered_pages,
 				      .pending_pages = file->account.pending_pages,
 				      .wasted_pages = file->account.wasted_pages,
-				      .thrash_misses = file->thrash_misses };
+				      .thrash_misses = file->thrash_misses,
+				      .thrashed_pages = file->thrashed_pages };
 }
 
 bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *tuned)

@@ -419,6 +419,61 @@ static void a_number_of_streams_that_swings_does_not_start_the_trials_over_each_
 	assert_in_range(rig->retunes, 0, 8);
 }
 
+/*
+ * Memory holds the last kept_pages that were read. Every 64 pages, reclaim also takes what is
+ * ahead of the reader if its limit is above safe_pages, which costs it lost_ns.
+ */
+struct pressure {
+	uint64_t kept_pages;
+	uint32_t safe_pages;
+	uint64_t lost_ns;
+};
+
+/* Returns the lowest limit that the file had. */
+static uint32_t read_under(struct rig *rig, struct pressure pressure, uint64_t duration_ns)
+{
+	uint32_t lowest = UINT32_MAX;
+
+	for (uint64_t end_ns = rig->scene.now_ns + duration_ns; rig->scene.now_ns < end_ns;) {
+		uint64_t oldest;
+
+		read_for(rig, 1);
+		lowest = MIN(lowest, rig->stream.max_pages);
+		if (rig->position % 64)
+			continue;
+		oldest = minus(rig->position, pressure.kept_pages);
+		scene_reclaim(&rig->stream, minus(oldest, 64), oldest);
+		if (rig->stream.max_pages > pressure.safe_pages) {
+			scene_reclaim(&rig->stream, rig->position, rig->position + 8192);
+			rig->scene.now_ns += pressure.lost_ns;
+		}
+	}
+	return lowest;
+}
+
+static void with_ample_memory_only_thrashing_that_lasts_shrinks_a_window(void **state)
+{
+	struct rig *rig = *state;
+	const struct pressure pressure = { 32768, 16, 20 * NS_PER_MS };
+
+	set_policy(rig, "readahead_max=128K");
+	read_for(rig, 4 * NS_PER_S);
+	assert_int_equal(read_under(rig, pressure, 2 * NS_PER_S), 32);
+	assert_true(scene_tracked(&rig->stream)->thrashing_ns);
+	assert_int_equal(read_under(rig, pressure, 3 * NS_PER_S), 16);
+}
+
+static void a_cure_that_is_slower_and_still_thrashes_is_taken_further(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->original_pages = rig->stream.max_pages = 1024;
+	set_policy(rig, "readahead_max=4M");
+	read_under(rig, (struct pressure){ 256, 32, 10 * NS_PER_MS }, 3 * NS_PER_S);
+	assert_int_equal(rig->stream.max_pages, 32);
+	assert_int_equal(rig->steering.ledger.rollbacks, 0);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -441,6 +496,8 @@ int main(void)
 		TEST(lookups_that_precede_a_scan_do_not_slow_its_growth),
 		TEST(failed_growth_is_tried_for_more_streams_once_they_have_all_arrived),
 		TEST(a_number_of_streams_that_swings_does_not_start_the_trials_over_each_time),
+		TEST(with_ample_memory_only_thrashing_that_lasts_shrinks_a_window),
+		TEST(a_cure_that_is_slower_and_still_thrashes_is_taken_further),
 		TEST(a_reader_of_short_extents_does_not_get_a_long_scans_window),
 	};
 
