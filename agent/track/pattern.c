@@ -74,7 +74,10 @@ void pattern_vote(struct pattern_votes *votes, const struct step *step, uint64_t
 {
 	age(votes, now_ns);
 	if (step->progression.certain) {
-		votes->progression = step->progression.kind;
+		/* A reader that outruns its prefetch misses at even intervals, which are no stride.
+		 */
+		if (!votes->jumps_to_trust)
+			votes->progression = step->progression.kind;
 		note_depth(&votes->series, step->progression.depth);
 	}
 	if (step->jump) {
@@ -82,6 +85,7 @@ void pattern_vote(struct pattern_votes *votes, const struct step *step, uint64_t
 		bool credible = step->progression.certain || votes->jumps < JUMPS_TO_JUDGE;
 
 		vote_jumps(votes, credible ? step->progression.kind : PROGRESSION_NONE, 1);
+		votes->jumps_to_trust -= !!votes->jumps_to_trust;
 	} else {
 		votes->steps++;
 		votes->advance_pages += step->advance_pages;
@@ -97,6 +101,7 @@ void pattern_vote_prefetch(struct pattern_votes *votes, uint32_t pages, uint64_t
 	if (votes->progression == PROGRESSION_NONE || pattern_is_forward(votes->pattern))
 		return;
 	age(votes, now_ns);
+	votes->jumps_to_trust = JUMPS_TO_JUDGE - 1;
 	vote_jumps(votes, votes->progression, MIN(pages, PREFETCH_VOTES_MAX));
 	votes->pattern = judge(votes);
 }

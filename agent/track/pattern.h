@@ -21,6 +21,8 @@ struct pattern_votes {
 	uint32_t strided_jumps;
 	uint32_t steps;
 	uint32_t resumptions; /* steps that came after another stream's */
+	uint32_t jumps_to_trust; /* with no prefetch among them, before they show a new progression
+				  */
 	struct depth_peak forward;
 	struct depth_peak series; /* backward and strided ones */
 	enum progression_kind progression; /* the last certain one */

@@ -40,11 +40,25 @@ struct passage streams_position(struct streams *streams, int64_t previous_end, u
 	return passage;
 }
 
-static bool continues(const struct run *run, const struct window_event *window)
+/*
+ * A stride can land just where readahead ended; on Linux 6.1, any of twice a large request does.
+ * The last read then stopped short of the marker, which nothing has hit since.
+ */
+static bool skipped_ahead(const struct run *run, const struct window_event *window,
+			  uint32_t page_shift)
+{
+	uint64_t previous = (uint64_t)window->previous_end >> page_shift;
+
+	return window->trigger == TRIGGER_MISS && !(window->flags & WINDOW_MAPPED) &&
+	       window->index == run->ahead && previous > run->at && previous <= run->marker;
+}
+
+static bool continues(const struct run *run, const struct window_event *window, uint32_t page_shift)
 {
 	uint64_t index = window->index;
 
-	if (index < run->at + (window->trigger != TRIGGER_MARKER) || index > run->ahead)
+	if (index < run->at + (window->trigger != TRIGGER_MARKER) || index > run->ahead ||
+	    skipped_ahead(run, window, page_shift))
 		return false;
 	if (window->trigger != TRIGGER_FAULT || index == run->ahead)
 		return true;
@@ -62,12 +76,12 @@ static bool arrived_sequentially(const struct window_event *window, uint32_t pag
 
 /* Returns the run's place, or count. */
 static uint32_t find_run(const struct streams *streams, const struct window_event *window,
-			 bool sequential)
+			 uint32_t page_shift, bool sequential)
 {
 	const struct run *latest = streams->runs;
 	uint32_t place = 0;
 
-	while (place < streams->count && !continues(&streams->runs[place], window))
+	while (place < streams->count && !continues(&streams->runs[place], window, page_shift))
 		place++;
 	/* A stream that crosses cached pages meets no marker there, and turns up beyond them. */
 	if (place == streams->count && place && sequential && window->trigger == TRIGGER_MISS &&
@@ -126,7 +140,7 @@ bool streams_step(struct streams *streams, const struct window_event *window, ui
 		  struct run_pool *pool, struct step *step)
 {
 	bool sequential = arrived_sequentially(window, page_shift);
-	uint32_t place = find_run(streams, window, sequential);
+	uint32_t place = find_run(streams, window, page_shift, sequential);
 	uint64_t index = window->index;
 	struct run run;
 
@@ -154,6 +168,8 @@ bool streams_step(struct streams *streams, const struct window_event *window, ui
 	run.last_ns = window->head.time_ns;
 	run.position = MAX(run.position, index + window->request_pages);
 	run.ahead = MAX(MAX(run.ahead, run.position), window->start + window->pages);
+	run.marker =
+		window->async_pages ? minus(window->start + window->pages, window->async_pages) : 0;
 	memmove(streams->runs + 1, streams->runs, place * sizeof(run));
 	streams->runs[0] = run;
 	step->stream = run.id;

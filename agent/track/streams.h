@@ -13,6 +13,7 @@ struct run {
 	uint64_t at; /* the page of its latest miss or marker */
 	uint64_t position; /* everything before this page has been read */
 	uint64_t ahead; /* the end of what the kernel has read ahead for it */
+	uint64_t marker; /* the page that will open its next window; 0 if there is none */
 	uint64_t last_ns;
 	uint32_t id;
 	uint32_t steps; /* events that continued it */

@@ -68,7 +68,8 @@ test_strided_readers_are_served_without_reading_the_gaps() {
 	prefetched --pattern strided --stride 64K --streams 4
 	assert_served 10
 	prefetched --pattern strided --stride 1M --size 512K
-	assert_served
+	# Linux 6.1 reads these gaps itself, at each miss.
+	assert_served 20
 	prefetched --pattern strided --stride 50000 --size 3000
 	assert_served 60
 }

@@ -196,6 +196,66 @@ static void a_backward_tree_scan_is_reverse_despite_its_hops(void **state UNUSED
 	end(&fixture);
 }
 
+static void a_stride_whose_gaps_the_kernel_reads_ahead_is_no_stream(void **state UNUSED)
+{
+	struct fixture fixture;
+
+	begin(&fixture, 128);
+	for (uint64_t start = 0; start < 20 * UINT64_C(512); start += 512) {
+		/* As Linux 6.1 has it: the request, and from a marker inside it as much again. */
+		const struct window_event steps[] = {
+			{ .index = start,
+			  .start = start,
+			  .async_pages = 128,
+			  .request_pages = 256,
+			  .trigger = TRIGGER_MISS },
+			{ .index = start + 128,
+			  .start = start + 256,
+			  .async_pages = 256,
+			  .request_pages = 128,
+			  .trigger = TRIGGER_MARKER },
+		};
+
+		for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
+			struct window_event window = steps[i];
+
+			window.file_id = fixture.file.id;
+			window.pages = 256;
+			window.file_pages = SCENE_FILE_PAGES;
+			window.previous_end = fixture.file.previous_end;
+			window.flags = WINDOW_STATEFUL;
+			scene_send(&fixture.scene, &window, EVENT_WINDOW, sizeof(window));
+		}
+		fixture.file.previous_end = (int64_t)(start + 256) << SCENE_PAGE_SHIFT;
+	}
+	assert_pattern(&fixture, PATTERN_STRIDED, 1);
+	assert_int_equal(fixture.progression.length_bytes, 256 << SCENE_PAGE_SHIFT);
+	end(&fixture);
+}
+
+static void a_backward_reader_that_outruns_its_prefetch_is_still_reverse(void **state UNUSED)
+{
+	struct fixture fixture;
+	uint64_t page = 90000;
+
+	begin(&fixture, 32);
+	for (int miss = 0; miss < 4; miss++)
+		read_at(&fixture, --page, 1);
+	for (int order = 0; order < 20; order++) {
+		struct window_event prefetch = { .file_id = fixture.file.id,
+						 .start = page -= 1023,
+						 .pages = 1023,
+						 .file_pages = SCENE_FILE_PAGES,
+						 .previous_end = -1,
+						 .trigger = TRIGGER_PREFETCH };
+
+		scene_send(&fixture.scene, &prefetch, EVENT_WINDOW, sizeof(prefetch));
+		read_at(&fixture, --page, 1);
+	}
+	assert_pattern(&fixture, PATTERN_REVERSE, 1);
+	end(&fixture);
+}
+
 static void random_reads_almost_never_look_like_a_progression(void **state UNUSED)
 {
 	uint64_t certain_steps = 0;
@@ -340,6 +400,8 @@ int main(void)
 		cmocka_unit_test(backward_and_strided_streams_are_counted),
 		cmocka_unit_test(streams_of_large_requests_are_counted_without_readahead),
 		cmocka_unit_test(a_backward_tree_scan_is_reverse_despite_its_hops),
+		cmocka_unit_test(a_stride_whose_gaps_the_kernel_reads_ahead_is_no_stream),
+		cmocka_unit_test(a_backward_reader_that_outruns_its_prefetch_is_still_reverse),
 		cmocka_unit_test(random_reads_almost_never_look_like_a_progression),
 		cmocka_unit_test(the_pattern_follows_a_change_of_phase),
 		cmocka_unit_test(waste_is_exactly_what_abandoned_runs_never_read),
