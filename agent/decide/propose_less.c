@@ -10,8 +10,6 @@
 #define REASON_BYTES 160
 #define THRASHING_NS (3 * NS_PER_S)
 #define THRASHING_FILES 8
-/* Thrashing is costly if one page in this many is read twice. */
-#define COSTLY_SHARE 4
 /* Below this, requests are so small that no cure for thrashing is faster than the disease. */
 #define LEAST_CURE_BYTES (64 * KIB)
 /* Overlaps that a working set small enough to fit would have shown, before their lack counts. */
@@ -180,7 +178,8 @@ bool propose_still_less(struct tuning *tuning, struct tuned_device *device)
 	TAILQ_FOREACH(tuned, &device->files, list)
 		if (tuned->subject && tuned->want.pages / 2 >= MAX(least, tuned->min_pages))
 			changes += tuned_file_change(tuning, tuned, tuned->want.pages / 2,
-						     MOTIVE_THRASH, true, "it is still thrashing");
+						     MOTIVE_THRASH, true,
+						     "it still thrashes at twice that");
 	return changes;
 }
 

@@ -247,15 +247,18 @@ static struct meter starved_if_none(const struct tuned_device *device, struct me
 	return (struct meter){ 1, device_measured(device).time_ns, 1 };
 }
 
-/* Since the change for growth; for a cure, since the old windows have had their time. */
+/* Any sign of it ends growth. After a cure, the holes in the old windows must not count. */
 static bool thrashes_by_its_window(const struct tuned_device *device,
 				   const struct tuned_file *tuned)
 {
-	const struct file_reading *then =
-		device->kind == TRIAL_GROW ? &tuned->reviewed : &tuned->phase_start;
+	const struct read_file *file = tuned->file;
 
-	return tuned->subject && tuned->file->thrash_misses > then->thrash_misses + 1 &&
-	       tuned_file_room(tuned) < (uint64_t)AMPLE_ROOM * tuned->want.pages;
+	if (!tuned->subject || tuned_file_room(tuned) >= (uint64_t)AMPLE_ROOM * tuned->want.pages)
+		return false;
+	if (device->kind == TRIAL_GROW)
+		return file->thrash_misses > tuned->reviewed.thrash_misses + 1;
+	return (file->thrashed_pages - tuned->phase_start.thrashed_pages) * COSTLY_SHARE >
+	       measured(tuned).amount;
 }
 
 /* Others weigh as much as they ask of the device: the busy ones are those that a queue slows. */

@@ -10,6 +10,8 @@
 #define BUSY_FILE_NS (2 * NS_PER_S)
 /* With room for this many times its window, it is not the window that makes a stream thrash. */
 #define AMPLE_ROOM 8
+/* Thrashing is costly if one page in this many is read twice. */
+#define COSTLY_SHARE 4
 /* Trials choose powers of two, so this covers them all. */
 #define PAST_VALUES 16
 

@@ -207,6 +207,8 @@ static bool own(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
 		       enum motive motive, bool on_trial, const char *reason)
 {
+	/* A further step of one trial is named by where a rollback would lead. */
+	uint32_t from = on_trial && tuned->subject ? tuned->before.pages : tuned->want.pages;
 	struct steering *steering = tuning->steering;
 	uint64_t action;
 
@@ -215,7 +217,7 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 	action = ledger_open(&steering->ledger,
 			     &(struct change){ host_elapsed_ns(steering->host), "window",
 					       tuned->file->device->facts.bdi, tuned->file->path,
-					       tuning_size(tuning, tuned->want.pages),
+					       tuning_size(tuning, from),
 					       tuning_size(tuning, pages), on_trial },
 			     "%s", reason);
 	if (!tuning->actor) {
