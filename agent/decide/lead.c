@@ -17,6 +17,8 @@
 #define CENSUS_GAP 4
 /* Each order is this part of the distance: large requests, yet the queue never runs dry. */
 #define ORDERS_PER_DISTANCE 4
+/* But each costs a seek, which others wait for too; so a short distance goes in halves. */
+#define SMALL_ORDER_BYTES ((int64_t)(256 * KIB))
 
 static int64_t byte_of(const struct lead *lead, int64_t element)
 {
@@ -178,6 +180,8 @@ bool lead_order(const struct lead *lead, struct prefetch_order *order, int64_t *
 {
 	int64_t size = MAX(lead->distance / ORDERS_PER_DISTANCE, 1), first = lead->issued + 1;
 
+	if (lead->dense)
+		size = MAX(size, MIN(lead->distance / 2, SMALL_ORDER_BYTES / lead->page_bytes));
 	*through = MIN(lead->issued + size, lead->last);
 	if (*through < first || *through > lead->passed + lead->distance)
 		return false;

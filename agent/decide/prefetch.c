@@ -75,6 +75,7 @@ static void end_file(struct prefetch *prefetch, struct prefetched_file *own, enu
 	ledger_judge(&prefetch->tuning->steering->ledger, own->action, outcome, "%s", why);
 	prefetch->actor->close(own->handle);
 	own->file->pins--;
+	own->file->prefetched = false;
 	table_delete(&prefetch->files, own);
 }
 
@@ -192,6 +193,8 @@ static void advance(struct prefetch *prefetch, struct prefetched_file *own, stru
 	}
 	lead->passed = element;
 	lead->issued = MAX(lead->issued, element);
+	meter_add(&own->file->progress, host_pages(host_of(prefetch), lead_bytes(lead, gain)),
+		  minus(host_of(prefetch)->now_ns, lead->progress_ns));
 	lead->progress_ns = host_of(prefetch)->now_ns;
 	rate_add(&own->rate, lead->progress_ns, lead_bytes(lead, gain));
 	own->hurried |= gain * 8 >= lead->distance;
@@ -280,6 +283,7 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 		return NULL;
 	}
 	file->pins++;
+	file->prefetched = true;
 	own->file = file;
 	own->cgroup = file->cgroup;
 	own->action = action;

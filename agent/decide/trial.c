@@ -228,7 +228,9 @@ static void take_baseline_and_propose(struct tuning *tuning, struct tuned_device
 
 	device->baseline = device_measured(device);
 	TAILQ_FOREACH(tuned, &device->files, list) {
-		tuned->by_jumps = !pattern_is_forward(tuned->file->votes.pattern);
+		/* The misses of a reader that is prefetched for say nothing of its speed. */
+		tuned->by_jumps =
+			!pattern_is_forward(tuned->file->votes.pattern) && !tuned->file->prefetched;
 		tuned->baseline = measured(tuned);
 	}
 	hear_appeal(device);

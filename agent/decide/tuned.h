@@ -2,6 +2,7 @@
 /* The state that the parts of window tuning share. Nothing outside decide/ includes this. */
 #pragma once
 
+#include "decide/bystanders.h"
 #include "decide/tuning.h"
 
 /* The kernel's default: no rule lowers a device, or a healthy stream, below it. */
@@ -154,7 +155,7 @@ struct tuned_device {
 	uint32_t streams;
 	uint32_t streams_mark; /* their number when it last rose */
 	uint64_t streams_rose_ns;
-	uint32_t random_pids[2]; /* two different processes that read it at random now, or 0 */
+	struct bystanders bystanders;
 	struct rate direct_ticks;
 	uint64_t shared_until_ns;
 	uint64_t direct_ns; /* when each of these was last seen */

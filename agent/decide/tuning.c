@@ -6,7 +6,6 @@
 #define BRIEF_FILE_NS (500 * NS_PER_MS)
 /* A neighbour is one that has kept the device busy, not a stray lookup. */
 #define NEIGHBOUR_MISSES 4
-#define NEIGHBOUR_NS (500 * NS_PER_MS)
 /* Long enough to span a neighbour's pauses. */
 #define SHARED_NS (600 * NS_PER_MS)
 /* Ticks with direct requests, not the requests: a starved neighbour has few, a lone fsync many. */
@@ -101,6 +100,9 @@ void tuning_window(struct tuning *tuning, struct read_file *file, const struct w
 		count_stream(tuning, tuned, window, step);
 	else if (window->trigger == TRIGGER_FAULT && file->votes.pattern == PATTERN_RANDOM)
 		device->random_mapping_ns = tuning_now_ns(tuning);
+	/* Those that are prefetched for have deep queues of their own. */
+	if ((window->flags & WINDOW_WAITS) && !file->prefetched)
+		bystanders_note(&device->bystanders, file->pid, tuning_now_ns(tuning));
 	tuned_file_observe(tuning, tuned, window, step);
 }
 
@@ -138,10 +140,9 @@ static void note_arrivals(const struct tuning *tuning, struct tuned_device *devi
 
 static void survey(struct tuning *tuning, struct tuned_device *device)
 {
-	uint32_t *pids = device->random_pids;
 	struct tuned_file *tuned;
 
-	device->streams = pids[0] = pids[1] = 0;
+	device->streams = 0;
 	if (has_direct_neighbour(tuning, device))
 		device->direct_ns = tuning_now_ns(tuning);
 	device->shared_until_ns = device->direct_ns ? device->direct_ns + SHARED_NS : 0;
@@ -155,12 +156,9 @@ static void survey(struct tuning *tuning, struct tuned_device *device)
 			if (!is_brief(tuning, file))
 				device->streams += pattern_streams(&file->votes);
 		}
-		if (!is_neighbour(tuned))
-			continue;
-		device->shared_until_ns = MAX(device->shared_until_ns, expected_until_ns(file));
-		if (file->votes.pattern == PATTERN_RANDOM &&
-		    tuning_within(tuning, file->last_ns, NEIGHBOUR_NS))
-			pids[pids[0] && pids[0] != file->pid] = file->pid;
+		if (is_neighbour(tuned))
+			device->shared_until_ns =
+				MAX(device->shared_until_ns, expected_until_ns(file));
 	}
 }
 
@@ -227,8 +225,8 @@ uint64_t tuning_fair_queue_bytes(const struct tuning *tuning, const struct read_
 {
 	const struct tuned_device *device = file->tuning ? file->tuning->device : NULL;
 
-	if (!device || !(has_direct_neighbour(tuning, device) || device->random_pids[1] ||
-			 (device->random_pids[0] && device->random_pids[0] != file->pid)))
+	if (!device || !(has_direct_neighbour(tuning, device) ||
+			 bystanders_wait(&device->bystanders, file->pid, tuning_now_ns(tuning))))
 		return 0;
 	/* The kernel keeps up to two windows queued for a stream. */
 	return 2 * MAX(host_bytes(tuning->steering->host, device->lessons[true].stream_pages),

@@ -34,7 +34,7 @@ static void park(struct reads *reads, struct read_file *file, struct passage pas
 			   NOTE_PARKED);
 }
 
-static void add_sample(struct meter *meter, uint64_t amount, uint64_t elapsed_ns)
+void meter_add(struct meter *meter, uint64_t amount, uint64_t elapsed_ns)
 {
 	if (!amount || elapsed_ns > PAUSE_NS)
 		return;
@@ -162,10 +162,10 @@ static bool take_access(struct reads *reads, struct read_file *file,
 			   NOTE_FINISHING);
 	if (step->jump) {
 		park(reads, file, passage);
-		add_sample(&file->jumps, 1 + unsent, now_ns - file->last_jump_ns);
+		meter_add(&file->jumps, 1 + unsent, now_ns - file->last_jump_ns);
 		file->last_jump_ns = now_ns;
 	}
-	add_sample(&file->progress, step->advance_pages, step->elapsed_ns);
+	meter_add(&file->progress, step->advance_pages, step->elapsed_ns);
 	file->calm_pages += step->advance_pages;
 	pattern_vote(&file->votes, step, now_ns);
 	file->account.scattered = file->votes.pattern == PATTERN_RANDOM;

@@ -16,6 +16,8 @@ struct meter {
 	uint64_t samples;
 };
 
+void meter_add(struct meter *meter, uint64_t amount, uint64_t elapsed_ns);
+
 struct read_inode {
 	struct table_node node;
 	uint32_t files;
@@ -64,7 +66,7 @@ struct read_file {
 	uint64_t calm_pages; /* advanced since the last of those */
 	uint32_t thrash_streak;
 	uint64_t thrashing_ns; /* when it was last seen to thrash; 0 if never */
-	struct meter progress; /* pages, within streams */
+	struct meter progress; /* pages, within streams or through what was prefetched */
 	struct meter jumps;
 	struct rate rate;
 
@@ -80,6 +82,7 @@ struct read_file {
 	TAILQ_ENTRY(read_file) list;
 	TAILQ_ENTRY(read_file) due;
 	struct tuned_file *tuning; /* the decider's own */
+	bool prefetched; /* likewise */
 	uint32_t pins; /* deciders that have acted on it; it stays in the table while there are any
 			*/
 };

@@ -38,7 +38,10 @@ static void close_worker(void *handle UNUSED)
 static void on_window(void *context, struct read_file *file, const struct window_event *window,
 		      const struct step *step, const struct window_row *row UNUSED)
 {
-	prefetch_window(&((struct rig *)context)->prefetch, file, window, step);
+	struct rig *rig = context;
+
+	tuning_window(&rig->tuning, file, window, step);
+	prefetch_window(&rig->prefetch, file, window, step);
 }
 
 static void after_event(struct scene *scene, const struct event *event)
@@ -76,6 +79,7 @@ static int tear_down(void **state)
 	struct rig *rig = *state;
 
 	prefetch_release(&rig->prefetch);
+	tuning_release(&rig->tuning);
 	ledger_release(&rig->steering.ledger);
 	policy_free(rig->policy);
 	scene_close(&rig->file);
@@ -131,12 +135,46 @@ static void an_eviction_halves_the_distance_for_a_while_and_not_for_good(void **
 	assert_in_range(pages_ahead(rig), FARTHEST_PAGES * 3 / 4, FARTHEST_PAGES);
 }
 
+/* A scan of another file, which waits at each of its windows. */
+static void scan(struct rig *rig, uint64_t id, uint32_t pid)
+{
+	struct scene_file other;
+
+	scene_open(&rig->scene, &other, id, 32);
+	scene_tracked(&other)->pid = pid;
+	for (uint64_t page = 0; page < 512; page += 16) {
+		rig->scene.now_ns += 100 * NS_PER_US;
+		scene_read(&other, page, 16);
+	}
+	scene_close(&other);
+}
+
+static void the_queue_is_short_while_another_process_waits_for_the_device(void **state)
+{
+	struct rig *rig = *state;
+	uint32_t own_pid = scene_tracked(&rig->file)->pid;
+
+	scan(rig, 2, own_pid);
+	read_pages(rig, 4 * FARTHEST_PAGES);
+	assert_true(pages_ahead(rig) > FARTHEST_PAGES / 2);
+	scan(rig, 3, own_pid + 1);
+	scan(rig, 4, own_pid);
+	read_pages(rig, 2 * FARTHEST_PAGES);
+	assert_in_range(pages_ahead(rig), 64, 128);
+	for (int tenth = 0; tenth < 12; tenth++) {
+		rig->scene.now_ns += 100 * NS_PER_MS;
+		read_pages(rig, FARTHEST_PAGES);
+	}
+	assert_true(pages_ahead(rig) > FARTHEST_PAGES / 2);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(the_distance_grows_to_the_policys_bound),
+		TEST(the_queue_is_short_while_another_process_waits_for_the_device),
 		TEST(an_eviction_halves_the_distance_for_a_while_and_not_for_good),
 	};
 
