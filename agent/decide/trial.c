@@ -64,7 +64,7 @@ static struct device_reading device_measured(const struct tuned_device *device)
 					now->brief_pages - then->brief_pages,
 					now->brief_full_waits - then->brief_full_waits,
 					now->stream_samples - then->stream_samples,
-					minus(now->direct_requests, then->direct_requests),
+					now->neighbour_requests - then->neighbour_requests,
 					now->time_ns - then->time_ns };
 }
 
@@ -101,7 +101,7 @@ static uint64_t samples_so_far(const struct tuned_device *device, uint64_t *stre
 
 static uint64_t neighbour_samples(const struct tuning *tuning, const struct tuned_device *device)
 {
-	uint64_t samples = device_measured(device).direct_requests;
+	uint64_t samples = device_measured(device).neighbour_requests;
 	const struct tuned_file *tuned;
 
 	TAILQ_FOREACH(tuned, &device->files, list)
@@ -285,11 +285,12 @@ static struct result take_result(const struct tuned_device *device)
 	if (device->kind == TRIAL_GROW && result.subjects.weight == 0)
 		add(&result.subjects, (struct meter){ before->stream_pages, before->time_ns, 0 },
 		    (struct meter){ after.stream_pages, after.time_ns, 0 }, 1);
-	if (before->direct_requests >= FEWEST_SAMPLES / 2)
-		add(&result.others, (struct meter){ before->direct_requests, before->time_ns, 0 },
+	if (before->neighbour_requests >= FEWEST_SAMPLES / 2)
+		add(&result.others,
+		    (struct meter){ before->neighbour_requests, before->time_ns, 0 },
 		    starved_if_none(device,
-				    (struct meter){ after.direct_requests, after.time_ns, 0 }),
-		    (double)before->direct_requests);
+				    (struct meter){ after.neighbour_requests, after.time_ns, 0 }),
+		    (double)before->neighbour_requests);
 	return result;
 }
 

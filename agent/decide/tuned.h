@@ -122,7 +122,7 @@ struct device_reading {
 	uint64_t brief_pages; /* of those, in files too short to outlast a trial */
 	uint64_t brief_full_waits; /* waits of such files at a window that was at its limit */
 	uint64_t stream_samples;
-	uint64_t direct_requests;
+	uint64_t neighbour_requests; /* O_DIRECT, fsync, and small files begun beside a stream */
 	uint64_t time_ns;
 };
 
@@ -156,9 +156,11 @@ struct tuned_device {
 	uint32_t streams_mark; /* their number when it last rose */
 	uint64_t streams_rose_ns;
 	struct bystanders bystanders;
-	struct rate direct_ticks;
+	uint64_t direct_requests; /* the kernel's count */
+	uint64_t surveyed_requests;
+	struct rate request_ticks; /* in which there were neighbour_requests */
 	uint64_t shared_until_ns;
-	uint64_t direct_ns; /* when each of these was last seen */
+	uint64_t requests_ns; /* when each of these was last seen */
 	uint64_t stream_ns;
 	uint64_t random_mapping_ns;
 	uint64_t wasteful_ns;

@@ -4,11 +4,13 @@
 /* A file this short is read before a trial of it could end; only the device's value reaches it. */
 #define BRIEF_FILE_BYTES (64 * MIB)
 #define BRIEF_FILE_NS (500 * NS_PER_MS)
+/* One this short waits at every window of its ramp. Its program's speed is in files a second. */
+#define SMALL_FILE_BYTES (8 * MIB)
 /* A neighbour is one that has kept the device busy, not a stray lookup. */
 #define NEIGHBOUR_MISSES 4
 /* Long enough to span a neighbour's pauses. */
 #define SHARED_NS (600 * NS_PER_MS)
-/* Ticks with direct requests, not the requests: a starved neighbour has few, a lone fsync many. */
+/* Ticks with requests, not the requests: a starved neighbour has few, a lone fsync many. */
 #define NEIGHBOUR_TICKS_PER_S 3
 /* A count of streams that gains less than one part in this many is only wavering. */
 #define ARRIVALS_SHARE 16
@@ -100,6 +102,9 @@ void tuning_window(struct tuning *tuning, struct read_file *file, const struct w
 		count_stream(tuning, tuned, window, step);
 	else if (window->trigger == TRIGGER_FAULT && file->votes.pattern == PATTERN_RANDOM)
 		device->random_mapping_ns = tuning_now_ns(tuning);
+	if (file->windows == 1 && device->streams &&
+	    file->size_pages < tuning_pages(tuning, SMALL_FILE_BYTES))
+		device->now.neighbour_requests++;
 	/* Those that are prefetched for have deep queues of their own. */
 	if ((window->flags & WINDOW_WAITS) && !file->prefetched)
 		bystanders_note(&device->bystanders, file->pid, tuning_now_ns(tuning));
@@ -121,10 +126,10 @@ static uint64_t expected_until_ns(const struct read_file *file)
 	return file->last_ns + MIN(minus(file->last_ns, file->first_ns), SHARED_NS);
 }
 
-static bool has_direct_neighbour(const struct tuning *tuning, const struct tuned_device *device)
+static bool has_requesting_neighbour(const struct tuning *tuning, const struct tuned_device *device)
 {
-	return rate_per_s(&device->direct_ticks, tuning_now_ns(tuning)) >= NEIGHBOUR_TICKS_PER_S &&
-	       device->direct_ticks.current + device->direct_ticks.previous > 1;
+	return rate_per_s(&device->request_ticks, tuning_now_ns(tuning)) >= NEIGHBOUR_TICKS_PER_S &&
+	       device->request_ticks.current + device->request_ticks.previous > 1;
 }
 
 static void note_arrivals(const struct tuning *tuning, struct tuned_device *device)
@@ -143,9 +148,12 @@ static void survey(struct tuning *tuning, struct tuned_device *device)
 	struct tuned_file *tuned;
 
 	device->streams = 0;
-	if (has_direct_neighbour(tuning, device))
-		device->direct_ns = tuning_now_ns(tuning);
-	device->shared_until_ns = device->direct_ns ? device->direct_ns + SHARED_NS : 0;
+	if (device->now.neighbour_requests > device->surveyed_requests)
+		rate_add(&device->request_ticks, tuning_now_ns(tuning), 1);
+	device->surveyed_requests = device->now.neighbour_requests;
+	if (has_requesting_neighbour(tuning, device))
+		device->requests_ns = tuning_now_ns(tuning);
+	device->shared_until_ns = device->requests_ns ? device->requests_ns + SHARED_NS : 0;
 	TAILQ_FOREACH(tuned, &device->files, list)
 		tuned->file->inode->streams = 0;
 	TAILQ_FOREACH(tuned, &device->files, list) {
@@ -189,8 +197,8 @@ static void take_direct(struct tuning *tuning, const struct direct_event *event)
 
 	if (!device)
 		return;
-	rate_add(&device->direct_ticks, tuning_now_ns(tuning), 1);
-	device->now.direct_requests = event->requests;
+	device->now.neighbour_requests += minus(event->requests, device->direct_requests);
+	device->direct_requests = event->requests;
 }
 
 void tuning_event(struct tuning *tuning, const struct event *event)
@@ -225,7 +233,7 @@ uint64_t tuning_fair_queue_bytes(const struct tuning *tuning, const struct read_
 {
 	const struct tuned_device *device = file->tuning ? file->tuning->device : NULL;
 
-	if (!device || !(has_direct_neighbour(tuning, device) ||
+	if (!device || !(has_requesting_neighbour(tuning, device) ||
 			 bystanders_wait(&device->bystanders, file->pid, tuning_now_ns(tuning))))
 		return 0;
 	/* The kernel keeps up to two windows queued for a stream. */

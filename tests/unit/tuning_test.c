@@ -30,6 +30,7 @@ struct rig {
 	double neighbour_slowness;
 	uint64_t latency_us; /* for each window; the transfer takes 40 us a page */
 	bool has_neighbour; /* whose requests each wait for a window's transfer */
+	bool neighbour_opens_files; /* one for each request, where it would use O_DIRECT */
 	bool loses_events;
 	bool neighbour_starves; /* behind any window above the original */
 	enum job_outcome outcome;
@@ -139,6 +140,21 @@ static int tear_down(void **state)
 	return 0;
 }
 
+static void read_small_file(struct rig *rig, uint64_t id)
+{
+	struct file_event file = { .file_id = id, .inode_id = id, .cookie = id, .bdi = SCENE_BDI };
+	struct window_event miss = { .file_id = id,
+				     .pages = 4,
+				     .file_pages = 4,
+				     .previous_end = -1,
+				     .max_pages = 32,
+				     .trigger = TRIGGER_MISS,
+				     .flags = WINDOW_WAITS | FILE_CLOSED };
+
+	scene_send(&rig->scene, &file, EVENT_FILE, sizeof(file));
+	scene_send(&rig->scene, &miss, EVENT_WINDOW, sizeof(miss));
+}
+
 static void tick(struct rig *rig)
 {
 	struct direct_event direct = { .bdi = SCENE_BDI };
@@ -149,6 +165,8 @@ static void tick(struct rig *rig)
 		rig->direct_requests +=
 			50000.0 / (500 + 10 * rig->stream.max_pages) / rig->neighbour_slowness;
 		direct.requests = (uint64_t)rig->direct_requests;
+		while (rig->neighbour_opens_files && before < direct.requests)
+			read_small_file(rig, 100 + before++);
 		if (direct.requests > before)
 			scene_send(&rig->scene, &direct, EVENT_DIRECT, sizeof(direct));
 	}
@@ -225,6 +243,16 @@ static void a_stream_does_not_grow_at_a_neighbours_greater_cost(void **state)
 	read_for(rig, 10 * NS_PER_S);
 	/* The product of the two speeds peaks at 70 pages. */
 	assert_int_equal(rig->stream.max_pages, 64);
+}
+
+static void a_reader_of_many_small_files_is_a_neighbour(void **state)
+{
+	struct rig *rig = *state;
+
+	read_for(rig, 4 * NS_PER_S);
+	rig->has_neighbour = rig->neighbour_opens_files = true;
+	read_for(rig, 10 * NS_PER_S);
+	assert_in_range(rig->stream.max_pages, 64, 128);
 }
 
 static void a_grown_stream_backs_off_when_a_neighbour_arrives(void **state)
@@ -482,6 +510,7 @@ int main(void)
 		TEST(a_waiting_stream_grows_until_the_latency_is_hidden_and_no_further),
 		TEST(growth_that_gains_nothing_is_undone_and_retried_ever_more_rarely),
 		TEST(a_stream_does_not_grow_at_a_neighbours_greater_cost),
+		TEST(a_reader_of_many_small_files_is_a_neighbour),
 		TEST(a_grown_stream_backs_off_when_a_neighbour_arrives),
 		TEST(nothing_is_changed_while_events_are_being_lost),
 		TEST(a_trial_with_a_gap_in_it_is_undone),
