@@ -162,6 +162,7 @@ struct tuned_device {
 	uint64_t shared_until_ns;
 	uint64_t requests_ns; /* when each of these was last seen */
 	uint64_t stream_ns;
+	uint64_t served_ns; /* a stream that made good use of the device's value */
 	uint64_t random_mapping_ns;
 	uint64_t wasteful_ns;
 	uint64_t calm_ns; /* a baseline without costly thrashing */

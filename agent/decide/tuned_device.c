@@ -185,7 +185,7 @@ static void end_if_unneeded(struct tuning *tuning, struct tuned_device *device)
 		let_go(tuning, device, OUTCOME_ENDED,
 		       "a mapping is being read at random; the original returns");
 	else if (!device->on_trial &&
-		 !(raised ? tuning_within(tuning, device->stream_ns, RAISED_IDLE_NS) :
+		 !(raised ? tuning_within(tuning, device->served_ns, RAISED_IDLE_NS) :
 			    tuning_within(tuning, device->wasteful_ns, LOWERED_IDLE_NS)))
 		let_go(tuning, device, OUTCOME_ENDED,
 		       "the readers that needed it are gone; the original returns");

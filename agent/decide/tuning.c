@@ -4,6 +4,8 @@
 /* A file this short is read before a trial of it could end; only the device's value reaches it. */
 #define BRIEF_FILE_BYTES (64 * MIB)
 #define BRIEF_FILE_NS (500 * NS_PER_MS)
+/* A reader that leaves its file after fewer windows leaves too much of them unread to gain. */
+#define SERVED_WINDOWS 4
 /* One this short waits at every window of its ramp. Its program's speed is in files a second. */
 #define SMALL_FILE_BYTES (8 * MIB)
 /* A neighbour is one that has kept the device busy, not a stray lookup. */
@@ -78,6 +80,10 @@ static void count_stream(struct tuning *tuning, const struct tuned_file *tuned,
 	reading->stream_pages += pages;
 	reading->stream_samples++;
 	tuned->device->stream_ns = tuning_now_ns(tuning);
+	if (window->start + window->pages >= window->file_pages ||
+	    tuned->file->progress.amount >=
+		    (uint64_t)SERVED_WINDOWS * tuned_device_pages(tuned->device))
+		tuned->device->served_ns = tuning_now_ns(tuning);
 	if (!is_brief(tuning, tuned->file))
 		return;
 	reading->brief_pages += pages;

@@ -404,6 +404,27 @@ static void a_neighbour_that_is_already_starved_still_counts(void **state)
 	assert_in_range(rig->stream.max_pages, 32, 256);
 }
 
+static void readers_of_files_first_pages_do_not_keep_the_device_raised(void **state)
+{
+	struct rig *rig = *state;
+
+	read_for(rig, 4 * NS_PER_S);
+	assert_int_equal(rig->device_kb, 512);
+	for (uint64_t id = 2; id < 26; id++) {
+		struct scene_file file;
+
+		scene_open(&rig->scene, &file, id, (uint32_t)rig->device_kb / 4);
+		/* Before the agent can retune it. */
+		file.flags = FILE_CLOSED;
+		for (uint64_t page = 0; page < 128; page += READ_PAGES)
+			scene_read(&file, page, READ_PAGES);
+		scene_close(&file);
+		rig->scene.now_ns += 500 * NS_PER_MS;
+		tick(rig);
+	}
+	assert_int_equal(rig->device_kb, 128);
+}
+
 static void lookups_that_precede_a_scan_do_not_slow_its_growth(void **state)
 {
 	struct rig *rig = *state;
@@ -522,6 +543,7 @@ int main(void)
 		TEST(a_programs_own_advice_in_mid_stream_stands),
 		TEST(a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again),
 		TEST(a_child_that_reads_at_random_ends_its_parents_large_window),
+		TEST(readers_of_files_first_pages_do_not_keep_the_device_raised),
 		TEST(lookups_that_precede_a_scan_do_not_slow_its_growth),
 		TEST(failed_growth_is_tried_for_more_streams_once_they_have_all_arrived),
 		TEST(a_number_of_streams_that_swings_does_not_start_the_trials_over_each_time),
