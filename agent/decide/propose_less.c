@@ -14,6 +14,8 @@
 #define LEAST_CURE_BYTES (64 * KIB)
 /* Overlaps that a working set small enough to fit would have shown, before their lack counts. */
 #define EXPECTED_OVERLAPS 16
+/* Misses avoid what is cached, so even a set that fits shows only about half of those. */
+#define OVERLAP_SHARE 5
 /* Waste is judged over at least this many windows, and acted on above a third of what was read. */
 #define REVIEW_WINDOWS 8
 #define WASTE_SHARE 3
@@ -199,7 +201,7 @@ static bool outgrows_memory(const struct tuning *tuning, const struct tuned_file
 
 	return file->account.scattered && (double)file->size_pages > memory &&
 	       expected >= EXPECTED_OVERLAPS * (double)file->window_pages &&
-	       offered - fetched < expected / 3;
+	       offered - fetched < expected / OVERLAP_SHARE;
 }
 
 /*
