@@ -185,8 +185,9 @@ bool lead_order(const struct lead *lead, struct prefetch_order *order, int64_t *
 	*through = MIN(lead->issued + size, lead->last);
 	if (*through < first || *through > lead->passed + lead->distance)
 		return false;
-	if (lead->dense) {
-		struct page_range range = lead_pages(lead, first, *through);
+	if (lead->dense || gaps_are_read(&lead->gaps)) {
+		/* The gap before the first one too, or each order would cost a seek. */
+		struct page_range range = lead_pages(lead, first - !lead->dense, *through);
 
 		*order = (struct prefetch_order){
 			(int64_t)range.start * lead->page_bytes, lead->stride_bytes,
@@ -202,5 +203,7 @@ bool lead_order(const struct lead *lead, struct prefetch_order *order, int64_t *
 
 uint64_t lead_bytes(const struct lead *lead, int64_t elements)
 {
-	return (uint64_t)(MAX(elements, 0) * roundup(lead->length_bytes, lead->page_bytes));
+	int64_t each = gaps_are_read(&lead->gaps) ? llabs(lead->stride_bytes) : lead->length_bytes;
+
+	return (uint64_t)(MAX(elements, 0) * roundup(each, lead->page_bytes));
 }

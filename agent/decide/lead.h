@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "decide/gaps.h"
 #include "probe_abi.h"
 #include "track/reads.h"
 
@@ -40,6 +41,7 @@ struct lead {
 	int64_t last_miss;
 	bool waits; /* at the last look, the next element had not arrived */
 	uint64_t progress_ns;
+	struct gaps gaps;
 };
 
 /* Returns false if too little of the file is left for it to be worth starting. */
@@ -59,7 +61,7 @@ bool lead_census(const struct lead *lead, struct visit_request *request);
 int64_t lead_read_census(struct lead *lead, const struct census_event *census,
 			 const struct pages *pages);
 
-/* The pages from first to last, which for a lead with gaps must be one element. */
+/* The pages from first to last, with any gaps between them. */
 struct page_range lead_pages(const struct lead *lead, int64_t first, int64_t last);
 
 /* What to fetch now, if anything; *through becomes issued once the order is sent. */

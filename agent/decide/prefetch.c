@@ -1,8 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/prefetch.h"
 
+#include <stdlib.h>
+
 #include "decide/pauses.h"
 #include "model/unconsumed.h"
+#include "util/log.h"
 #include "util/text.h"
 
 #define LEADS_MAX 32
@@ -178,11 +181,29 @@ static void prove(struct prefetch *prefetch, struct prefetched_file *own)
 	pauses_forgive(&prefetch->pauses, own->file);
 }
 
+static void review_gaps(const struct prefetched_file *own, struct lead *lead)
+{
+	bool on_trial = lead->gaps.state == GAPS_ON_TRIAL;
+
+	gaps_review(&lead->gaps,
+		    &(struct gaps_reader){ .passed = lead->passed,
+					   .issued = lead->issued,
+					   .stride_bytes = (uint64_t)llabs(lead->stride_bytes),
+					   .streams = (uint32_t)own->count,
+					   .waits = lead->waits,
+					   .now_ns = lead->progress_ns });
+	if (on_trial && lead->gaps.state == GAPS_READ)
+		log_info(
+			"prefetch of %s: requests -> requests and gaps: that is faster than a seek for each",
+			own->file->path);
+}
+
 /* served: the reader got there on prefetched pages, not by missing. */
 static void advance(struct prefetch *prefetch, struct prefetched_file *own, struct lead *lead,
 		    int64_t element, bool served)
 {
 	int64_t gain = element - lead->passed, step = lead->dense ? gain : 1;
+	uint64_t bytes = (uint64_t)(gain * lead->length_bytes);
 
 	if (gain <= 0)
 		return;
@@ -193,15 +214,20 @@ static void advance(struct prefetch *prefetch, struct prefetched_file *own, stru
 	}
 	lead->passed = element;
 	lead->issued = MAX(lead->issued, element);
-	meter_add(&own->file->progress, host_pages(host_of(prefetch), lead_bytes(lead, gain)),
+	meter_add(&own->file->progress, MAX(host_pages(host_of(prefetch), bytes), (uint64_t)gain),
 		  minus(host_of(prefetch)->now_ns, lead->progress_ns));
 	lead->progress_ns = host_of(prefetch)->now_ns;
-	rate_add(&own->rate, lead->progress_ns, lead_bytes(lead, gain));
+	rate_add(&own->rate, lead->progress_ns, bytes);
+	if (!lead->dense)
+		review_gaps(own, lead);
 	own->hurried |= gain * 8 >= lead->distance;
 	lead->consumed += served ? gain : 0;
 	lead->consumed_ever += served ? gain : 0;
+	/* A longer queue of seeks would only put off the trial of the gaps. */
 	if (lead->consumed * 2 >= lead->distance)
-		resize(prefetch, own, lead, lead->waits ? UNCONSUMED_CONSUMED : UNCONSUMED_NEITHER);
+		resize(prefetch, own, lead,
+		       lead->waits && lead->gaps.state != GAPS_SUSPECT ? UNCONSUMED_CONSUMED :
+									 UNCONSUMED_NEITHER);
 	if (!own->proven && is_proven(lead))
 		prove(prefetch, own);
 	issue(prefetch, own, lead);

@@ -74,6 +74,15 @@ test_strided_readers_are_served_without_reading_the_gaps() {
 	assert_served 60
 }
 
+test_on_a_seeking_disk_the_gaps_are_read_too() {
+	local before_ios
+	PROFILE=hdd begin 128
+	before_ios=$(lab_read_ios)
+	prefetched --pattern strided --stride 64K
+	assert_lt $(($(lab_read_ios) - before_ios)) 1024 "what the disk was asked, for 2,048 requests"
+	assert_lt "$READER_BYTES" $((2 << 20)) "what the reader fetched itself"
+}
+
 test_a_strided_mapping_is_served() {
 	begin 300
 	prefetched --pattern strided --stride 256K --method mmap
