@@ -25,14 +25,15 @@ void bystanders_note(struct bystanders *bystanders, uint32_t pid, uint64_t now_n
 	*oldest = (struct bystander_wait){ now_ns, pid };
 }
 
-bool bystanders_wait(const struct bystanders *bystanders, uint32_t pid, uint64_t now_ns)
+bool bystanders_wait(const struct bystanders *bystanders, uint32_t pid, uint64_t since_ns,
+		     uint64_t now_ns)
 {
 	uint32_t waits = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(bystanders->waits); i++) {
 		const struct bystander_wait *wait = &bystanders->waits[i];
 
-		waits += wait->time_ns && wait->pid != pid &&
+		waits += wait->time_ns > since_ns && wait->pid != pid &&
 			 minus(now_ns, wait->time_ns) < RECENT_NS;
 	}
 	return waits >= BYSTANDER_WAITS;

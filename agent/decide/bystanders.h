@@ -17,5 +17,6 @@ struct bystanders {
 
 void bystanders_note(struct bystanders *bystanders, uint32_t pid, uint64_t now_ns);
 
-/* Whether processes other than pid keep waiting. */
-bool bystanders_wait(const struct bystanders *bystanders, uint32_t pid, uint64_t now_ns);
+/* Whether processes other than pid have kept waiting after since_ns, and still do. */
+bool bystanders_wait(const struct bystanders *bystanders, uint32_t pid, uint64_t since_ns,
+		     uint64_t now_ns);

@@ -16,6 +16,8 @@
 #define MEMORY_SHARE 32
 /* As for the kernel's windows: under reclaim, a third of what the file has been able to keep. */
 #define CACHE_SHARE 3
+/* With less, the next request would be ordered only once the reader wants it. */
+#define FEWEST_ELEMENTS 2
 /* After an eviction it may grow again once it has been read this many times over. */
 #define CALM_DISTANCES 16
 /* A reader that has not moved for this long has gone elsewhere, and its file is let go. */
@@ -149,7 +151,7 @@ static int64_t allowance(const struct prefetch *prefetch, const struct prefetche
 	return MIN((int64_t)MIN(bytes / element_bytes,
 				MAX(fair / (lead->dense ? element_bytes :
 							  MAX(element_bytes, REQUEST_COST_BYTES)),
-				    1)),
+				    FEWEST_ELEMENTS)),
 		   lead->max_distance);
 }
 

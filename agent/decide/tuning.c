@@ -240,7 +240,8 @@ uint64_t tuning_fair_queue_bytes(const struct tuning *tuning, const struct read_
 	const struct tuned_device *device = file->tuning ? file->tuning->device : NULL;
 
 	if (!device || !(has_requesting_neighbour(tuning, device) ||
-			 bystanders_wait(&device->bystanders, file->pid, tuning_now_ns(tuning))))
+			 bystanders_wait(&device->bystanders, file->pid, file->first_ns,
+					 tuning_now_ns(tuning))))
 		return 0;
 	/* The kernel keeps up to two windows queued for a stream. */
 	return 2 * MAX(host_bytes(tuning->steering->host, device->lessons[true].stream_pages),
