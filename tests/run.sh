@@ -120,7 +120,7 @@ topic() {
 }
 
 # Each entry of these queues is a command line of plain words.
-shared=() alone=()
+shared=() late=() alone=()
 for file in "${units[@]}"; do
 	name=$(topic "$file")
 	if [[ ! -e $file ]] || ! selected "unit:$name"; then continue; fi
@@ -139,6 +139,8 @@ for file in "$folder"/*_test.sh; do
 		continue
 	elif marker "$file" alone >/dev/null; then
 		alone+=("run_system $file$functions")
+	elif marker "$file" late >/dev/null; then
+		late+=("run_system $file$functions")
 	elif marker "$file" timeout >/dev/null; then
 		# Long files go first, or one would be left running by itself at the end.
 		shared=("run_system $file$functions" "${shared[@]}")
@@ -146,18 +148,20 @@ for file in "$folder"/*_test.sh; do
 		shared+=("run_system $file$functions")
 	fi
 done
-((${#shared[@]} + ${#alone[@]} > 0)) || { echo "tests/run.sh: no test matches '$pattern'" >&2 && exit 2; }
+((${#shared[@]} + ${#late[@]} + ${#alone[@]} > 0)) || { echo "tests/run.sh: no test matches '$pattern'" >&2 && exit 2; }
 ! $list || exit 0
+
+wait_for_fewer_than() { while (($(jobs -rp | grep -cvx "$beside_pid") >= $1)); do wait -n; done; }
 
 # run_queue WIDTH ENTRY...
 run_queue() {
 	local entry words
 	for entry in "${@:2}"; do
-		while (($(jobs -rp | grep -cvx "$beside_pid") >= $1)); do wait -n; done
+		wait_for_fewer_than "$1"
 		read -ra words <<<"$entry"
 		"${words[@]}" &
 	done
-	wait
+	wait_for_fewer_than 1
 }
 
 work=$(mktemp -d -t pagepilot-tests.XXXXXX)
@@ -170,6 +174,8 @@ if [[ $beside ]]; then
 	beside_pid=$!
 fi
 run_queue "$jobs" "${shared[@]}"
+run_queue "$jobs" "${late[@]}"
+wait
 run_queue 1 "${alone[@]}"
 
 total() { grep -c "^$1 " "$work/results"; }

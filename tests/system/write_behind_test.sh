@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash
+# lab: late
 # The rules of write-behind, and the programs that it is for.
 
 . tests/lab/writes.sh

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash
+# lab: late
 # What report shows of write streams, against the kernel's own counts.
 
 . tests/lab/writes.sh

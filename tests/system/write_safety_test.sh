@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash
+# lab: late
 # shellcheck disable=SC2119 # the helpers have optional arguments
 # What write-behind must not do to a file's owner, and the throttle.
 
