@@ -246,7 +246,10 @@ bool propose_against_waste(struct tuning *tuning, struct tuned_device *device)
 	struct tuned_file *tuned;
 
 	TAILQ_FOREACH(tuned, &device->files, list) {
-		if (may_shrink(tuning, tuned))
+		/* read() gets no readahead where it is prefetched for, so that waste has another
+		 * cause. */
+		if (may_shrink(tuning, tuned) &&
+		    (!tuned->file->prefetched || (tuned->file->flags & WINDOW_MAPPED)))
 			review_waste(tuning, tuned, &shrinking);
 		if (tuned->want.motive >= MOTIVE_WASTE || (tuned->file->flags & FILE_NO_DESCRIPTOR))
 			device->wasteful_ns = MAX(device->wasteful_ns, tuned->file->last_ns);

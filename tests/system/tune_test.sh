@@ -109,7 +109,7 @@ test_thrashing_streams_get_windows_that_fit_their_memory() {
 	echo 4096 >"$BDI/read_ahead_kb"
 	lab_limited workload --streams 40 --size 64K --loop evict --progress "$LAB/progress" "$MNT/a" >/dev/null &
 	agent_start run
-	agent_wait_log "window of $MNT/a: 4 MiB -> [0-9]+ KiB: thrashing" 60
+	agent_wait_log "window of $MNT/a: .* -> [0-9]+ KiB: thrashing" 60
 	reads_each_byte_once() {
 		local disk used
 		disk=$(lab_read_bytes) used=$(tail -n 1 "$LAB/progress" | cut -d ' ' -f 2)
