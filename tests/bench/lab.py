@@ -14,6 +14,8 @@ PAGEPILOT = Path(os.environ.get("PAGEPILOT", BUILD / "pagepilot")).resolve()
 MIB = 1 << 20
 # Holds every scenario's data. Only what is not zeros takes memory.
 DISK_MIB = 10 * 1024
+# The published figures are for the first.
+FILESYSTEMS = ("ext4", "xfs", "btrfs")
 
 Word = str | int | float | Path
 
@@ -67,13 +69,14 @@ class Lab:
 
 
 class Disk:
-    """A scratch disk: with ext4 on `mount`, or bare if `formatted` is false."""
+    """A scratch disk: with a file system on `mount`, or bare if `filesystem` is empty."""
 
-    def __init__(self, lab: Lab, profile: str, mib: int = DISK_MIB, formatted: bool = True):
-        lab.call("lab_disk" if formatted else "lab_device", profile, mib)
+    def __init__(self, lab: Lab, profile: str, mib: int = DISK_MIB,
+                 filesystem: str = FILESYSTEMS[0]):
+        lab.call("lab_disk" if filesystem else "lab_device", profile, mib, filesystem)
         self.device = Path(lab.variable("DEV"))
         self.bdi = Path(lab.variable("BDI"))
-        self.mount = Path(lab.variable("MNT")) if formatted else lab.folder / "unformatted"
+        self.mount = Path(lab.variable("MNT")) if filesystem else lab.folder / "unformatted"
         self._control = Path(lab.variable("DISK")) / "control"
         self._built: set[str] = set()
 

@@ -12,7 +12,7 @@ from fnmatch import fnmatchcase
 import tables
 from chart import chart
 from demo import demo
-from lab import BUILD, ROOT, BenchError, Lab
+from lab import BUILD, FILESYSTEMS, ROOT, BenchError, Lab
 from results import MIN_RUNS, Results
 from scenario import SCENARIOS, Sample, Scenario, Setting, load_scenarios
 from trial import LOGS, Bench
@@ -30,6 +30,8 @@ def make_parser() -> argparse.ArgumentParser:
                         help="names or globs; or static, agent, untuned (the agent and its start)")
     parser.add_argument("-n", "--runs", type=int, default=MIN_RUNS,
                         help=f"of each setting (default {MIN_RUNS}); fewer are shown, not kept")
+    parser.add_argument("-f", "--filesystem", choices=FILESYSTEMS, default=FILESYSTEMS[0],
+                        help="results on any but the first are kept apart, and not published")
     parser.add_argument("-q", "--quick", action="store_true", help="--settings untuned --runs 1")
     parser.add_argument("-v", "--verbose", action="store_true", help="show the agent's log")
     parser.add_argument("-l", "--list", action="store_true", help="list scenarios and settings")
@@ -63,24 +65,24 @@ def run_scenario(bench: Bench, scenario: Scenario, settings: list[Setting], runs
     return samples
 
 
-def run_plan(plan: Plan, results: Results, runs: int, verbose: bool) -> list[str]:
+def run_plan(plan: Plan, results: Results, options: argparse.Namespace) -> list[str]:
     """Returns the scenarios that failed; the others still run."""
     failed = []
     start_s = time.monotonic()
     with closing(Lab()) as lab:
-        bench = Bench(lab)
+        bench = Bench(lab, options.filesystem)
         for index, (scenario, settings) in enumerate(plan, 1):
             minutes, seconds = divmod(int(time.monotonic() - start_s), 60)
             print(f"[{index}/{len(plan)}, {minutes}:{seconds:02}] {scenario.name}: "
                   f"{scenario.title}, {scenario.profile} disk", flush=True)
             try:
-                samples = run_scenario(bench, scenario, settings, runs, verbose)
+                samples = run_scenario(bench, scenario, settings, options.runs, options.verbose)
             except (BenchError, OSError) as error:
                 print(f"bench: {scenario.name} failed: {error}", file=sys.stderr)
                 failed.append(scenario.name)
                 continue
             results.replace(scenario.name, samples)
-            if runs >= MIN_RUNS:
+            if options.runs >= MIN_RUNS:
                 results.save(scenario.name)
     return failed
 
@@ -130,7 +132,8 @@ def main() -> int:
     if options.quick:
         options.settings, options.runs = "untuned", 1
     load_scenarios()
-    results = Results(BUILD / "bench/results")
+    published = options.filesystem == FILESYSTEMS[0]
+    results = Results(BUILD / "bench" / ("results" if published else options.filesystem))
     try:
         plan = make_plan(options, results)
     except ValueError as error:
@@ -140,6 +143,8 @@ def main() -> int:
         for scenario, settings in plan:
             print(f"{scenario.name:24}{' '.join(setting.name for setting in settings)}")
         return 0
+    if options.publish and not published:
+        parser.error(f"the page is for {FILESYSTEMS[0]}")
     if options.publish:
         publish(results)
         return 0
@@ -148,14 +153,15 @@ def main() -> int:
     if options.demo:
         return demo()
 
-    failed = run_plan(plan, results, options.runs, options.verbose)
+    failed = run_plan(plan, results, options)
     summarise(plan, results)
     if failed:
         print(f"bench: failed: {', '.join(failed)}", file=sys.stderr)
-    elif options.runs >= MIN_RUNS and all(map(results.complete, SCENARIOS)):
-        publish(results)
-    elif options.runs >= MIN_RUNS:
-        print("The page is rewritten once every scenario has results, or by --publish.")
+    elif published and options.runs >= MIN_RUNS:
+        if all(map(results.complete, SCENARIOS)):
+            publish(results)
+        else:
+            print("The page is rewritten once every scenario has results, or by --publish.")
     return 1 if failed else 0
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from lab import BUILD, PAGEPILOT, BenchError, Disk, Lab, Word, run, words
+from lab import BUILD, FILESYSTEMS, PAGEPILOT, BenchError, Disk, Lab, Word, run, words
 from scenario import Sample, Scenario, Setting
 
 LOGS = BUILD / "bench/logs"
@@ -49,8 +49,9 @@ class Trial:
 
     def begin(self) -> None:
         """Call it once the data is there: empties the disk's cache and applies the setting."""
-        (self.disk.bdi / "read_ahead_kb").write_text(str(self.setting.read_ahead_kb))
         self.disk.make_cold()
+        # After the mount, which gives btrfs a new bdi.
+        (self.disk.bdi / "read_ahead_kb").write_text(str(self.setting.read_ahead_kb))
 
     def set(self, path: Path, value: Word) -> None:
         """Writes a sysctl or sysfs value for the length of the trial."""
@@ -107,8 +108,9 @@ class Trial:
 class Bench:
     """Runs trials. There is one disk for each profile, so that scenarios can share their data."""
 
-    def __init__(self, lab: Lab):
+    def __init__(self, lab: Lab, filesystem: str = FILESYSTEMS[0]):
         self._lab = lab
+        self._filesystem = filesystem
         self._disks: dict[str, Disk] = {}
         LOGS.mkdir(parents=True, exist_ok=True)
 
@@ -119,7 +121,8 @@ class Bench:
 
     def run(self, scenario: Scenario, setting: Setting) -> Sample:
         if scenario.profile not in self._disks:
-            self._disks[scenario.profile] = Disk(self._lab, scenario.profile)
+            self._disks[scenario.profile] = Disk(self._lab, scenario.profile,
+                                                 filesystem=self._filesystem)
         with ExitStack() as undo:
             trial = Trial(self._lab, self._disks[scenario.profile], setting,
                           self.log(scenario, setting), undo)

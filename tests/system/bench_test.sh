@@ -55,12 +55,21 @@ test_a_new_run_replaces_only_what_it_measured() {
 	assert cmp docs/performance.md "$LAB/docs/performance.md"
 }
 
+test_results_on_another_file_system_are_kept_apart() {
+	copy_bench
+	bench --filesystem btrfs --settings pagepilot tac
+	assert_json "$LAB/build/bench/btrfs/tac.json" '.settings.pagepilot.samples | length == 3'
+	refute test -e "$RESULTS/tac.json"
+}
+
 test_bad_names_and_damaged_results_are_refused() {
 	copy_bench
 	assert_status 2 bench nonesuch
 	assert_contains "$OUTPUT" "no scenario matches 'nonesuch'"
 	assert_status 2 bench --settings 3M tac
 	assert_contains "$OUTPUT" "no setting matches '3M'"
+	assert_status 2 bench --filesystem xfs --publish
+	assert_contains "$OUTPUT" "the page is for ext4"
 	echo '{"version": 2}' >"$RESULTS/tac.json"
 	assert_status 1 bench --publish
 	assert_contains "$OUTPUT" 'tac.json (version 2)'

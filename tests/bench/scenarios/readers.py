@@ -75,7 +75,7 @@ def random_mmap(trial: Trial) -> Sample:
 
 
 @scenario("random-pread", "random 4 KiB pread", profiles=("cloud", "fast"), settings=EITHER_START,
-          tags=STEADY)
+          tags=STEADY, repeats=3)
 def random_pread(trial: Trial) -> Sample:
     return steady(trial, ["--pattern", "random", "--method", "pread", big_file(trial)])
 
@@ -95,12 +95,20 @@ def mixed(trial: Trial) -> Sample:
                   memory_mib=256, names=("sequential", "random"))
 
 
+@scenario("mixed-backward", "a sequential beside a backward reader (geometric mean)",
+          tags=["prefetch"])
+def mixed_backward(trial: Trial) -> Sample:
+    other = trial.disk.zeros("other", 2048)
+    return steady(trial, ["--size", "64K", big_file(trial)], ["--pattern", "reverse", other],
+                  memory_mib=256, names=("sequential", "backward"))
+
+
 @scenario("backward", "4 KiB reads backwards", profiles=("cloud", "hdd"), tags=["prefetch"])
 def backward(trial: Trial) -> Sample:
     return timed_reader(trial, "--pattern", "reverse", "--seconds", learning_time_s(trial))[0]
 
 
-@scenario("strided", "4 KiB of every 64 KiB", tags=["prefetch"])
+@scenario("strided", "4 KiB of every 64 KiB", profiles=("cloud", "hdd"), tags=["prefetch"])
 def strided(trial: Trial) -> Sample:
     return timed_reader(trial, "--pattern", "strided", "--stride", "64K",
                         "--seconds", learning_time_s(trial))[0]

@@ -36,7 +36,7 @@ def swap(trial: Trial, *patterns: str) -> list[Sample]:
     """One sample for each pattern, taken in turn by one process."""
     if len(Path("/proc/swaps").read_text().splitlines()) > 1:
         raise BenchError("the machine has swap of its own: swapoff first")
-    disk = Disk(trial.lab, "cloud", 3 * TOUCHED_MIB, formatted=False)
+    disk = Disk(trial.lab, "cloud", 3 * TOUCHED_MIB, filesystem="")
     # The disk keeps what was written to it in memory.
     trial.undo.callback(trial.lab.call, "lab_remove_disk", trial.lab.variable("DISK"))
     trial.set(PAGE_CLUSTER, str(trial.setting.value))
