@@ -156,7 +156,10 @@ bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *devic
 	}
 	if (!largest || (room / streams >= (uint64_t)AMPLE_ROOM * largest && !lasting))
 		return false;
-	/* If they are within their share already, something else is taking the memory. */
+	/* Within their share, what little they still lose is the holes in their old windows. */
+	if (room / streams >= largest && device->calm_ns == tuning_now_ns(tuning))
+		return false;
+	/* If they lose more than that, something else is taking the memory. */
 	pages = floor_pow2((uint32_t)MIN(room / streams, largest / 2));
 	snprintf(
 		reason, sizeof(reason),

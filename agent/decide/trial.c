@@ -27,6 +27,8 @@
 /* What failed is tried again after this, four times later after each failure, up to an hour. */
 #define FIRST_RETRY_NS (15 * NS_PER_S)
 #define RETRY_STEPS_MAX 4
+/* Long enough for a stall to pass, such as a cgroup's first reclaim. */
+#define STALL_NS NS_PER_S
 /* Streams go on meeting the holes in their old windows for a while after those have shrunk. */
 #define OLD_WINDOWS_NS (3 * NS_PER_S)
 /* Streams have stopped arriving if none has for about as long as a trial takes. */
@@ -300,6 +302,17 @@ static void bar(const struct tuning *tuning, struct barrier *barrier, uint32_t p
 	barrier->until_ns = retry_ns(tuning, &barrier->failures);
 }
 
+/* Gains level off. A clear loss straight after one is more often the machine's stall than the size.
+ */
+static void doubt_a_sudden_loss(const struct tuning *tuning, struct lessons *lessons, uint32_t from,
+				double gain)
+{
+	if (lessons->growth.appealed || from != lessons->stream_pages || gain * CLEAR_FACTOR > 1)
+		return;
+	lessons->growth.appealed = true;
+	lessons->growth.until_ns = tuning_now_ns(tuning) + STALL_NS;
+}
+
 static void learn(struct tuning *tuning, struct tuned_device *device, bool kept, double gain)
 {
 	struct lessons *lessons = &device->lessons[device->trial_shared];
@@ -314,6 +327,8 @@ static void learn(struct tuning *tuning, struct tuned_device *device, bool kept,
 	}
 	if (!kept) {
 		bar(tuning, grew ? &lessons->growth : &lessons->yield, pages);
+		if (grew && !device->trial_shared)
+			doubt_a_sudden_loss(tuning, lessons, from, gain);
 		return;
 	}
 	lessons->stream_pages = pages;

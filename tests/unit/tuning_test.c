@@ -235,6 +235,20 @@ static void growth_that_gains_nothing_is_undone_and_retried_ever_more_rarely(voi
 	assert_in_range(rig->retunes, 4, 6);
 }
 
+static void a_stall_in_the_second_step_only_delays_it(void **state)
+{
+	struct rig *rig = *state;
+
+	while (rig->stream.max_pages < 512)
+		read_for(rig, NS_PER_MS);
+	rig->latency_us *= 20;
+	while (!rig->steering.ledger.rollbacks)
+		read_for(rig, NS_PER_MS);
+	rig->latency_us /= 20;
+	read_for(rig, 3 * NS_PER_S);
+	assert_true(rig->stream.max_pages >= 512);
+}
+
 static void a_stream_does_not_grow_at_a_neighbours_greater_cost(void **state)
 {
 	struct rig *rig = *state;
@@ -530,6 +544,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		TEST(a_waiting_stream_grows_until_the_latency_is_hidden_and_no_further),
 		TEST(growth_that_gains_nothing_is_undone_and_retried_ever_more_rarely),
+		TEST(a_stall_in_the_second_step_only_delays_it),
 		TEST(a_stream_does_not_grow_at_a_neighbours_greater_cost),
 		TEST(a_reader_of_many_small_files_is_a_neighbour),
 		TEST(a_grown_stream_backs_off_when_a_neighbour_arrives),
