@@ -43,7 +43,8 @@ def timed_reader(trial: Trial, *arguments: Word, memory_mib: int = 0) -> tuple[S
 @scenario("sequential", "one sequential reader, 64 KiB reads", profiles=("cloud", "fast"),
           settings=EITHER_START, tags=STEADY)
 def sequential(trial: Trial) -> Sample:
-    return steady(trial, ["--size", "64K", big_file(trial)], memory_mib=SCAN_MEMORY_MIB)
+    # The fast disk's first pass is faster than later ones, and only a static value would get it.
+    return steady(trial, ["--size", "64K", big_file(trial)], memory_mib=SCAN_MEMORY_MIB, warm_s=1)
 
 
 @scenario("sequential-mmap", "one sequential reader through mmap", settings=EITHER_START,
