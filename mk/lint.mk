@@ -29,11 +29,15 @@ $(LINT)/bpf/%.tidy: TIDY_CHECKS = --checks=-misc-unused-parameters
 $(LINT)/tests/lab/%.tidy: TIDY_FLAGS = $(LAB_CFLAGS) -Wno-unknown-warning-option
 $(patsubst %,$(LINT)/%.tidy,$(wildcard agent/probe/*.c)): $(SKELETON)
 
+# The analyzer's steps for each function. Its own default, 225000, takes minutes more.
+TIDY_NODES ?= 25000
+TIDY_BUDGET = -Xclang -analyzer-config -Xclang max-nodes=$(TIDY_NODES)
+
 # Even when quiet, clang-tidy counts the warnings it hid; so its output is shown only on failure.
 $(LINT)/%.tidy: % .clang-tidy
 	@mkdir -p $(@D)
 	@$(CLANG) $(TIDY_FLAGS) -MM -MP -MT $@ -MF $@.d $<
-	@output=$$(clang-tidy --quiet $(TIDY_CHECKS) $< -- $(TIDY_FLAGS) 2>&1) || { printf '%s\n' "$$output"; exit 1; }
+	@output=$$(clang-tidy --quiet $(TIDY_CHECKS) $< -- $(TIDY_FLAGS) $(TIDY_BUDGET) 2>&1) || { printf '%s\n' "$$output"; exit 1; }
 	$(STAMP)
 
 $(LINT)/%.shellcheck: % .shellcheckrc
