@@ -7,6 +7,8 @@
 #include "act/journal.h"
 #include "seeded.h"
 
+#include "one_setting.h"
+
 #define TICK_NS (100 * NS_PER_MS)
 #define JUMP_SLOTS 10007
 
@@ -57,15 +59,7 @@ void swap_scene_send(struct swap_scene *scene, void *record, uint16_t type, size
 
 void swap_scene_set_policy(struct swap_scene *scene, const char *setting)
 {
-	char error[POLICY_ERROR_BYTES];
-
-	policy_free(scene->policy);
-	assert_int_equal(
-		policy_load(&(struct policy_input){ .settings = &setting, .settings_count = 1 },
-			    &scene->policy, error),
-		0);
-	scene->steering.policy = scene->policy;
-	scene->steering.policy_generation++;
+	steer_by(&scene->steering, &scene->policy, setting);
 }
 
 void swap_scene_set_areas(struct swap_scene *scene, uint32_t areas, uint16_t memory_areas)

@@ -4,6 +4,7 @@
 
 #include <errno.h>
 
+#include "one_setting.h"
 #include "scene.h"
 #include "seeded.h"
 
@@ -96,15 +97,7 @@ static void after_event(struct scene *scene, const struct event *event)
 
 static void set_policy(struct rig *rig, const char *setting)
 {
-	char error[POLICY_ERROR_BYTES];
-
-	policy_free(rig->policy);
-	assert_int_equal(
-		policy_load(&(struct policy_input){ .settings = &setting, .settings_count = 1 },
-			    &rig->policy, error),
-		0);
-	rig->steering.policy = rig->policy;
-	rig->steering.policy_generation++;
+	steer_by(&rig->steering, &rig->policy, setting);
 }
 
 static int set_up(void **state)
