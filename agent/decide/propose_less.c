@@ -114,37 +114,31 @@ static bool competes_in(const struct tuning *tuning, const struct tuned_file *tu
 	       tuned_file_is_stream(tuning, tuned);
 }
 
-/*
- * When reclaim first reaches a cache whose used pages are all active, it takes readahead of any
- * size, until the lists have found their balance. Only what outlasts that calls for a change.
- */
-static bool thrashing_has_lasted(const struct tuning *tuning, struct tuned_device *device)
+static bool baseline_thrashed(const struct tuned_device *device)
 {
 	uint64_t lost_pages = 0, read_pages = 0;
 	const struct tuned_file *tuned;
 
 	TAILQ_FOREACH(tuned, &device->files, list) {
-		uint64_t lost = tuned->file->thrashed_pages - tuned->phase_start.thrashed_pages;
-
-		lost_pages += lost;
-		read_pages += lost ? tuned->baseline.amount : 0;
+		lost_pages += thrashed_in_phase(tuned);
+		read_pages += thrashed_in_phase(tuned) ? tuned->baseline.amount : 0;
 	}
-	if (!device->calm_ns || lost_pages * COSTLY_SHARE <= read_pages)
-		device->calm_ns = tuning_now_ns(tuning);
-	return !tuning_within(tuning, device->calm_ns, THRASHING_NS);
+	return is_costly_thrashing(lost_pages, read_pages);
 }
 
 /* Streams in one cgroup compete for its memory, so they shrink together, to an equal share. */
 bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *device)
 {
 	const struct host_cgroup *cgroup = thrashing_cgroup(tuning, device);
-	bool lasting = thrashing_has_lasted(tuning, device);
+	bool calm = !device->calm_ns || !baseline_thrashed(device);
 	struct shrinking shrinking = { 0 };
 	uint64_t streams = 0, room = 0;
 	char reason[REASON_BYTES];
 	struct tuned_file *tuned;
 	uint32_t largest = 0, pages;
 
+	if (calm)
+		device->calm_ns = tuning_now_ns(tuning);
 	TAILQ_FOREACH(tuned, &device->files, list) {
 		if (!competes_in(tuning, tuned, cgroup))
 			continue;
@@ -154,10 +148,15 @@ bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *devic
 		    tuned->file->thrash_misses > tuned->reviewed.thrash_misses)
 			largest = MAX(largest, tuned->want.pages);
 	}
-	if (!largest || (room / streams >= (uint64_t)AMPLE_ROOM * largest && !lasting))
+	/*
+	 * When reclaim first reaches a cache whose used pages are all active, it takes readahead of
+	 * any size, until the lists have found their balance. Only what outlasts that counts.
+	 */
+	if (!largest || (room / streams >= (uint64_t)AMPLE_ROOM * largest &&
+			 tuning_within(tuning, device->calm_ns, THRASHING_NS)))
 		return false;
 	/* Within their share, what little they still lose is the holes in their old windows. */
-	if (room / streams >= largest && device->calm_ns == tuning_now_ns(tuning))
+	if (room / streams >= largest && calm)
 		return false;
 	/* If they lose more than that, something else is taking the memory. */
 	pages = floor_pow2((uint32_t)MIN(room / streams, largest / 2));

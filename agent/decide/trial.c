@@ -6,6 +6,7 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "decide/speedup.h"
 #include "decide/tuned.h"
 
 /* A measurement needs this long, and this many windows plus two for each stream. */
@@ -17,32 +18,14 @@
 #define SETTLE_LONGEST_NS (2 * NS_PER_S)
 /* A new limit takes a stream two windows to reach, and a third to show. */
 #define SETTLE_WINDOWS 3
-/* A result within this factor of no change is measured for longer. */
-#define CLEAR_FACTOR 1.15
+/* A result within CLEAR_FACTOR of no change is measured for this long. */
 #define UNCLEAR_NS (400 * NS_PER_MS)
-/* Smaller gains are noise, or not worth the memory and the longer queue. */
-#define WORTHWHILE_GAIN 1.04
-/* Less waste is a gain in itself, so shrinking is undone only if it costs more than this. */
-#define TOLERATED_LOSS 0.95
-/* What failed is tried again after this, four times later after each failure, up to an hour. */
-#define FIRST_RETRY_NS (15 * NS_PER_S)
-#define RETRY_STEPS_MAX 4
-/* Long enough for a stall to pass, such as a cgroup's first reclaim. */
-#define STALL_NS NS_PER_S
 /* Streams go on meeting the holes in their old windows for a while after those have shrunk. */
 #define OLD_WINDOWS_NS (3 * NS_PER_S)
-/* Streams have stopped arriving if none has for about as long as a trial takes. */
-#define ARRIVALS_NS (500 * NS_PER_MS)
-
-/* A weighted mean of logarithms of speed ratios. */
-struct change_in_speed {
-	double sum;
-	double weight;
-};
 
 struct result {
-	struct change_in_speed subjects;
-	struct change_in_speed others;
+	struct speedup subjects;
+	struct speedup others;
 	bool thrashed;
 };
 
@@ -138,86 +121,13 @@ static void settle(struct tuned_device *device)
 		begin_phase(device, PHASE_MEASURE);
 }
 
-static void add(struct change_in_speed *change, struct meter before, struct meter after,
-		double weight)
-{
-	if (!before.amount || !before.elapsed_ns || !after.amount || !after.elapsed_ns)
-		return;
-	change->sum += weight * log((double)after.amount / (double)after.elapsed_ns *
-				    (double)before.elapsed_ns / (double)before.amount);
-	change->weight += weight;
-}
-
-static double factor(const struct change_in_speed *change)
-{
-	return change->weight > 0 ? exp(change->sum / change->weight) : 1;
-}
-
-/*
- * Something else may have slowed the machine just as a change was on trial. If the readers are no
- * faster now that it has been undone, the verdict was wrong, and the change gets one more trial.
- */
-static void hear_appeal(struct tuned_device *device)
-{
-	struct barrier *barrier = &device->lessons[device->trial_shared].growth;
-	bool grew = device->kind == TRIAL_GROW;
-	struct change_in_speed gain = { 0 };
-	struct tuned_file *tuned;
-	bool upheld;
-
-	TAILQ_FOREACH(tuned, &device->files, list)
-		if (!grew || !tuned->by_jumps)
-			add(&gain, tuned->baseline, tuned->rejected, 1);
-	upheld = gain.weight > 0 && factor(&gain) >= (grew ? CLEAR_FACTOR : TOLERATED_LOSS);
-	TAILQ_FOREACH(tuned, &device->files, list) {
-		if (upheld && !grew && tuned->rejected.samples && tuned->failures == 1)
-			tuned->shrink_after_ns = 0;
-		tuned->rejected = (struct meter){ 0 };
-	}
-	if (upheld && grew && !device->trial_shared && !barrier->appealed) {
-		barrier->appealed = true;
-		barrier->until_ns = 0;
-	}
-}
-
-static uint64_t retry_ns(const struct tuning *tuning, uint32_t *failures)
-{
-	uint32_t steps = MIN(*failures, RETRY_STEPS_MAX);
-
-	++*failures;
-	return tuning_now_ns(tuning) + (FIRST_RETRY_NS << 2 * steps);
-}
-
-/*
- * What failed for one stream says nothing of sixteen. But a count that swings to and fro must not
- * start the trials over each time, and one that is still rising would spoil the next verdict too.
- */
-static void forget_if_load_differs(const struct tuning *tuning, struct tuned_device *device)
-{
-	struct lessons *lessons = &device->lessons[device->trial_shared];
-	uint32_t streams = MAX(device->streams, 1);
-
-	if (streams <= 3 * lessons->barrier_streams && 3 * streams >= lessons->barrier_streams)
-		return;
-	if (lessons->growth.failures && tuning_within(tuning, device->streams_rose_ns, ARRIVALS_NS))
-		return;
-	if (streams <= 3 * lessons->most_streams) {
-		if (tuning_now_ns(tuning) < lessons->forgetting.until_ns)
-			return;
-		lessons->forgetting.until_ns = retry_ns(tuning, &lessons->forgetting.failures);
-	}
-	lessons->growth = lessons->yield = (struct barrier){ 0 };
-	lessons->barrier_streams = streams;
-	lessons->most_streams = MAX(lessons->most_streams, streams);
-}
-
 /* First end thrashing, then waste, then serve the streams. */
 static bool propose(struct tuning *tuning, struct tuned_device *device)
 {
 	if (tuning_now_ns(tuning) < device->hold_until_ns)
 		return false;
 	device->trial_shared = tuned_device_is_shared(tuning, device);
-	forget_if_load_differs(tuning, device);
+	lessons_follow_load(tuning, device);
 	return propose_against_thrashing(tuning, device) || propose_against_waste(tuning, device) ||
 	       (device->trial_shared && propose_yield(tuning, device)) ||
 	       propose_growth(tuning, device);
@@ -235,7 +145,7 @@ static void take_baseline_and_propose(struct tuning *tuning, struct tuned_device
 			!pattern_is_forward(tuned->file->votes.pattern) && !tuned->file->prefetched;
 		tuned->baseline = measured(tuned);
 	}
-	hear_appeal(device);
+	lessons_hear_appeal(device);
 	trying = !steering_has_gap(tuning->steering, device->phase_start.time_ns) &&
 		 propose(tuning, device) && tuning->actor;
 	device->trial_ns = device->now.time_ns;
@@ -261,8 +171,7 @@ static bool thrashes_by_its_window(const struct tuned_device *device,
 		return false;
 	if (device->kind == TRIAL_GROW)
 		return file->thrash_misses > tuned->reviewed.thrash_misses + 1;
-	return (file->thrashed_pages - tuned->phase_start.thrashed_pages) * COSTLY_SHARE >
-	       measured(tuned).amount;
+	return is_costly_thrashing(thrashed_in_phase(tuned), measured(tuned).amount);
 }
 
 /* Others weigh as much as they ask of the device: the busy ones are those that a queue slows. */
@@ -277,68 +186,25 @@ static struct result take_result(const struct tuned_device *device)
 		result.thrashed |= thrashes_by_its_window(device, tuned);
 		if (tuned->baseline.samples >= 2 &&
 		    !(brief && !tuned->by_jumps && device->kind == TRIAL_GROW))
-			add(tuned->subject ? &result.subjects : &result.others, tuned->baseline,
-			    tuned->by_jumps && tuned->baseline.samples >= FEWEST_SAMPLES ?
-				    starved_if_none(device, measured(tuned)) :
-				    measured(tuned),
-			    tuned->subject ? 1 : (double)tuned->baseline.samples);
+			speedup_add(tuned->subject ? &result.subjects : &result.others,
+				    tuned->baseline,
+				    tuned->by_jumps && tuned->baseline.samples >= FEWEST_SAMPLES ?
+					    starved_if_none(device, measured(tuned)) :
+					    measured(tuned),
+				    tuned->subject ? 1 : (double)tuned->baseline.samples);
 	}
 	/* Where files come and go, the device's streams are judged as one. */
 	if (device->kind == TRIAL_GROW && result.subjects.weight == 0)
-		add(&result.subjects, (struct meter){ before->stream_pages, before->time_ns, 0 },
-		    (struct meter){ after.stream_pages, after.time_ns, 0 }, 1);
+		speedup_add(&result.subjects,
+			    (struct meter){ before->stream_pages, before->time_ns, 0 },
+			    (struct meter){ after.stream_pages, after.time_ns, 0 }, 1);
 	if (before->neighbour_requests >= FEWEST_SAMPLES / 2)
-		add(&result.others,
-		    (struct meter){ before->neighbour_requests, before->time_ns, 0 },
-		    starved_if_none(device,
-				    (struct meter){ after.neighbour_requests, after.time_ns, 0 }),
-		    (double)before->neighbour_requests);
+		speedup_add(&result.others,
+			    (struct meter){ before->neighbour_requests, before->time_ns, 0 },
+			    starved_if_none(device, (struct meter){ after.neighbour_requests,
+								    after.time_ns, 0 }),
+			    (double)before->neighbour_requests);
 	return result;
-}
-
-static void bar(const struct tuning *tuning, struct barrier *barrier, uint32_t pages)
-{
-	barrier->pages = pages;
-	barrier->until_ns = retry_ns(tuning, &barrier->failures);
-}
-
-/* Gains level off. A clear loss straight after one is more often the machine's stall than the size.
- */
-static void doubt_a_sudden_loss(const struct tuning *tuning, struct lessons *lessons, uint32_t from,
-				double gain)
-{
-	if (lessons->growth.appealed || from != lessons->stream_pages || gain * CLEAR_FACTOR > 1)
-		return;
-	lessons->growth.appealed = true;
-	lessons->growth.until_ns = tuning_now_ns(tuning) + STALL_NS;
-}
-
-static void learn(struct tuning *tuning, struct tuned_device *device, bool kept, double gain)
-{
-	struct lessons *lessons = &device->lessons[device->trial_shared];
-	bool grew = device->kind == TRIAL_GROW;
-	uint32_t from = device->trial_from_pages, pages = device->trial_pages;
-
-	if (!grew && device->kind != TRIAL_YIELD) {
-		/* With that load off the device, what was found for its streams no longer holds. */
-		if (kept)
-			lessons->growth.until_ns = lessons->yield.until_ns = 0;
-		return;
-	}
-	if (!kept) {
-		bar(tuning, grew ? &lessons->growth : &lessons->yield, pages);
-		if (grew && !device->trial_shared)
-			doubt_a_sudden_loss(tuning, lessons, from, gain);
-		return;
-	}
-	lessons->stream_pages = pages;
-	lessons->streams = MAX(grew ? device->trial_streams : device->streams, 1);
-	/* The way back is known to be worse. */
-	bar(tuning, grew ? &lessons->yield : &lessons->growth, from);
-	/* What is left of the latency shrinks as the window grows, and with it the next step's
-	 * gain. */
-	if (grew && (gain - 1) * from / MAX(pages, 1) < (WORTHWHILE_GAIN - 1) / 2)
-		bar(tuning, &lessons->growth, pages + 1);
 }
 
 static void conclude(struct tuning *tuning, struct tuned_device *device, bool kept, const char *why)
@@ -359,11 +225,11 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, bool ke
 		else
 			tuned->want = tuned->before;
 		if (shrank && !kept)
-			tuned->shrink_after_ns = retry_ns(tuning, &tuned->failures);
+			tuned->shrink_after_ns = lessons_retry_ns(tuning, &tuned->failures);
 		else if (device->kind == TRIAL_WASTE && tuned->by_jumps)
 			tuned->scatter_pages = tuned->want.pages;
 		else if (shrank)
-			tuned->capped_until_ns = retry_ns(tuning, &tuned->failures);
+			tuned->capped_until_ns = lessons_retry_ns(tuning, &tuned->failures);
 		if (kept && device->kind == TRIAL_THRASH)
 			tuned->shrink_after_ns = tuning_now_ns(tuning) + OLD_WINDOWS_NS;
 	}
@@ -391,7 +257,8 @@ void trial_abandon(struct tuning *tuning, struct tuned_device *device, const cha
 
 static void measure(struct tuning *tuning, struct tuned_device *device, const struct result *result)
 {
-	double subjects = factor(&result->subjects), others = factor(&result->others);
+	double subjects = speedup_factor(&result->subjects),
+	       others = speedup_factor(&result->others);
 	double overall = subjects * others;
 	bool kept = overall >= TOLERATED_LOSS;
 	struct tuned_file *tuned;
@@ -414,12 +281,12 @@ static void measure(struct tuning *tuning, struct tuned_device *device, const st
 		kept = MIN(others, overall) >= WORTHWHILE_GAIN;
 	if (result->subjects.weight > 0) {
 		length = snprintf(why, sizeof(why), "reading went %.2fx as fast", subjects);
-		learn(tuning, device, kept, subjects);
+		lessons_learn(tuning, device, kept, subjects);
 	} else {
 		length =
 			snprintf(why, sizeof(why), "too little was read to show a change in speed");
 		if (!kept && device->streams)
-			learn(tuning, device, false, 1);
+			lessons_learn(tuning, device, false, 1);
 	}
 	if (result->others.weight > 0)
 		snprintf(why + length, sizeof(why) - (size_t)length, "; others on the device %.2fx",
@@ -446,10 +313,10 @@ void trial_tick(struct tuning *tuning, struct tuned_device *device)
 	}
 	result = take_result(device);
 	if (steering_has_gap(tuning->steering, device->trial_ns)) {
-		learn(tuning, device, false, 1);
+		lessons_learn(tuning, device, false, 1);
 		conclude(tuning, device, false, "events were lost, so it cannot be judged");
 	} else if (result.thrashed && device->kind == TRIAL_GROW) {
-		learn(tuning, device, false, 1);
+		lessons_learn(tuning, device, false, 1);
 		conclude(tuning, device, false, "it began to thrash");
 	} else if (device->phase == PHASE_SETTLE) {
 		settle(device);

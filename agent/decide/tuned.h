@@ -206,6 +206,17 @@ static inline uint32_t working_pages(const struct tuned_file *tuned)
 	return MAX(MIN(tuned->want.pages, tuned->file->window_pages), 1);
 }
 
+/* Pages that it has had to read twice in this phase. */
+static inline uint64_t thrashed_in_phase(const struct tuned_file *tuned)
+{
+	return tuned->file->thrashed_pages - tuned->phase_start.thrashed_pages;
+}
+
+static inline bool is_costly_thrashing(uint64_t thrashed_pages, uint64_t read_pages)
+{
+	return thrashed_pages * COSTLY_SHARE > read_pages;
+}
+
 #define tuning_size(tuning, pages) text_bytes(host_bytes((tuning)->steering->host, (pages)))
 
 /* tuned_file.c: one file's state. */
@@ -253,6 +264,14 @@ bool propose_still_less(struct tuning *tuning, struct tuned_device *device);
 bool propose_against_waste(struct tuning *tuning, struct tuned_device *device);
 bool propose_yield(struct tuning *tuning, struct tuned_device *device);
 bool propose_growth(struct tuning *tuning, struct tuned_device *device);
+
+/* lessons.c: what the verdicts have shown. */
+void lessons_learn(struct tuning *tuning, struct tuned_device *device, bool kept, double gain);
+/* Once the baseline after a verdict has been taken. */
+void lessons_hear_appeal(struct tuned_device *device);
+void lessons_follow_load(const struct tuning *tuning, struct tuned_device *device);
+/* Counts one more failure, and returns when that may be tried again. */
+uint64_t lessons_retry_ns(const struct tuning *tuning, uint32_t *failures);
 
 /* trial.c: measuring, and the verdict. */
 void trial_tick(struct tuning *tuning, struct tuned_device *device);
