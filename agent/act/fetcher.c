@@ -34,6 +34,7 @@ static bool is_killed(uint32_t pid)
 static void on_farewell(const void *message, size_t size, void *context)
 {
 	const struct fetch_handle *handle = context;
+	struct prefetch *prefetch = handle->fetcher->prefetch;
 	char cause[FETCH_CAUSE_BYTES] = "its worker died";
 
 	if (size)
@@ -42,10 +43,14 @@ static void on_farewell(const void *message, size_t size, void *context)
 	if (!size && is_killed(handle->pid))
 		cause[0] = '\0';
 	if (!strcmp(cause, FETCH_DISMISSED))
-		prefetch_dismissed(handle->fetcher->prefetch, handle->file_id);
+		prefetch_worker_ended(
+			prefetch, handle->file_id, PREFETCH_DISMISSED,
+			"its worker was told to stop, as when the reader's service is stopped");
+	else if (cause[0])
+		prefetch_worker_ended(prefetch, handle->file_id, PREFETCH_FAILED, cause);
 	else
-		prefetch_failed(handle->fetcher->prefetch, handle->file_id,
-				cause[0] ? cause : NULL);
+		prefetch_worker_ended(prefetch, handle->file_id, PREFETCH_READER_LEFT,
+				      "the reader has ended or moved");
 }
 
 static void close_handle(void *context)

@@ -12,7 +12,7 @@
 #define PREFETCH_FILES_MAX 64
 
 struct prefetch_actor {
-	/* Returns a handle, or NULL and a cause. prefetch_failed() may follow at any later time. */
+	/* Returns a handle, or NULL and a cause. prefetch_worker_ended() may follow at any time. */
 	void *(*open)(void *context, const struct read_file *file, const char **cause);
 	/* -EAGAIN if the worker is behind. */
 	int (*fetch)(void *handle, const struct prefetch_order *order);
@@ -43,8 +43,11 @@ void prefetch_poll(struct prefetch *prefetch, uint64_t now_ns);
 /* When the next one is due, or 0 if nothing is being prefetched. */
 uint64_t prefetch_next_poll_ns(const struct prefetch *prefetch);
 
-/* Its worker has ended; cause is NULL if that was because the reader had. */
-void prefetch_failed(struct prefetch *prefetch, uint64_t file_id, const char *cause);
+enum prefetch_end {
+	PREFETCH_READER_LEFT,
+	PREFETCH_DISMISSED, /* somebody has told the worker to end */
+	PREFETCH_FAILED,
+};
 
-/* Somebody has told its worker to end. */
-void prefetch_dismissed(struct prefetch *prefetch, uint64_t file_id);
+void prefetch_worker_ended(struct prefetch *prefetch, uint64_t file_id, enum prefetch_end end,
+			   const char *why);
