@@ -22,11 +22,6 @@
 /* After somebody else's write, or a failure. */
 #define HANDS_OFF_NS (60 * NS_PER_S)
 
-static const char *name_of(const struct tuned_device *device)
-{
-	return device->host->facts.disk[0] ? device->host->facts.disk : device->host->facts.bdi;
-}
-
 static uint64_t to_kb(const struct tuning *tuning, uint32_t pages)
 {
 	return host_bytes(tuning->steering->host, pages) / KIB;
@@ -100,12 +95,12 @@ static void change(struct tuning *tuning, struct tuned_device *device, struct de
 	snprintf(from, sizeof(from), "%" PRIu64, to_kb(tuning, pages_of(device, &device->want)));
 	snprintf(to, sizeof(to), "%" PRIu64, to_kb(tuning, pages_of(device, &next)));
 	if (strcmp(from, to) != 0)
-		next.action =
-			ledger_open(&tuning->steering->ledger,
-				    &(struct change){ host_elapsed_ns(tuning->steering->host),
-						      "read_ahead_kb", device->host->facts.bdi,
-						      name_of(device), from, to, on_trial },
-				    "%s", reason);
+		next.action = ledger_open(
+			&tuning->steering->ledger,
+			&(struct change){ host_elapsed_ns(tuning->steering->host), "read_ahead_kb",
+					  device->host->facts.bdi, host_device_name(device->host),
+					  from, to, on_trial },
+			"%s", reason);
 	if (on_trial)
 		device->before = device->want;
 	else
@@ -206,7 +201,7 @@ static void step_back(struct tuning *tuning, struct tuned_device *device, uint64
 	snprintf(why, sizeof(why), "somebody else set it to %" PRIu64 ", and theirs stands",
 		 theirs_kb);
 	if (!device->want.action)
-		log_info("read_ahead_kb of %s: %s", name_of(device), why);
+		log_info("read_ahead_kb of %s: %s", host_device_name(device->host), why);
 	let_go(tuning, device, OUTCOME_YIELDED, why);
 	trial_abandon(tuning, device, "somebody else set the device's value");
 	device->have = device->want;

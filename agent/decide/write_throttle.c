@@ -55,7 +55,7 @@ static void engage(struct throttle_setup *setup, struct write_throttle *throttle
 		setup->unsupported = true;
 		return;
 	}
-	change.target = *device->facts.disk ? device->facts.disk : throttle->bdi;
+	change.target = host_device_name(device);
 	change.to = text_bytes(limit_bytes);
 	throttle->limit_bytes = limit_bytes;
 	throttle->action =

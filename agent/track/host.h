@@ -78,6 +78,11 @@ char *host_join_path(const char *names, size_t size, bool cut);
 /* After the features have added theirs. Returns 0 or -ENOMEM. */
 int host_snapshot(const struct host *host, struct snapshot *snapshot);
 
+static inline const char *host_device_name(const struct host_device *device)
+{
+	return device->facts.disk[0] ? device->facts.disk : device->facts.bdi;
+}
+
 static inline uint64_t host_bytes(const struct host *host, uint64_t pages)
 {
 	return pages << host->start.page_shift;
