@@ -10,9 +10,9 @@
 #define FILES_MAX 16384
 /* Streams beyond each file's first two: about 5 MiB. */
 #define SHARED_RUNS 65536
-/* With fewer than this left, files give theirs back if they are closed or this long idle. */
-#define SCARCE_RUNS (SHARED_RUNS / 8)
+/* Files give theirs back once they are closed and this long idle; with few left, once either. */
 #define RUNS_IDLE_NS (10 * NS_PER_S)
+#define SCARCE_RUNS (SHARED_RUNS / 8)
 /* Once paths take this much, further ones keep only their ends. */
 #define PATH_BUDGET_BYTES (4 * MIB)
 #define SHORT_PATH_BYTES 256
@@ -199,14 +199,20 @@ static void rest_idle_files(struct reads *reads)
 static void take_back_runs(struct reads *reads)
 {
 	uint64_t now_ns = reads->host->now_ns;
+	bool scarce = reads->run_pool.spare < SCARCE_RUNS;
 	struct read_file *file;
 
-	if (reads->run_pool.spare >= SCARCE_RUNS || now_ns - reads->trimmed_ns < NS_PER_S)
+	if (reads->run_pool.spare == SHARED_RUNS ||
+	    now_ns - reads->trimmed_ns < (scarce ? NS_PER_S : RUNS_IDLE_NS))
 		return;
 	reads->trimmed_ns = now_ns;
-	TAILQ_FOREACH(file, &reads->resting, list)
-		if ((file->flags & FILE_CLOSED) || now_ns - file->last_ns >= RUNS_IDLE_NS)
+	TAILQ_FOREACH(file, &reads->resting, list) {
+		bool closed = file->flags & FILE_CLOSED;
+		bool idle = now_ns - file->last_ns >= RUNS_IDLE_NS;
+
+		if (scarce ? closed || idle : closed && idle)
 			streams_trim(&file->streams, &reads->run_pool);
+	}
 }
 
 /* In batches, since finding a device's files means looking at them all. */

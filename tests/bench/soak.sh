@@ -10,7 +10,7 @@ shopt -s inherit_errexit
 # shellcheck source=tests/lab/faults.sh
 . "$ROOT/tests/lab/faults.sh"
 
-readonly SOAK_SECONDS=$((${SOAK_MINUTES:-30} * 60)) ROUND_SECONDS=6 FILES=20000
+readonly SOAK_SECONDS=$((${SOAK_MINUTES:-30} * 60)) ROUND_SECONDS=6 FILES=20000 PLOTS=256
 # The heap's layout alone moves RSS by less than this.
 readonly RSS_SLACK_KIB=1024
 # A failed step up and a failed step down are each tried again, ever more rarely: two changes a time.
@@ -28,11 +28,13 @@ set_up() {
 	lab_memory 16 mapper
 	lab_cgroup storm
 	agent_start run --device "$STEADY_DEV" --device "$DEV" --metrics 127.0.0.1:0 --set write_behind=append
-	# A table that is still filling would look like a leak.
+	# A table that is still filling would look like a leak: that of files, and that of their plots.
 	crowd files "$CROWD" "$FILES" 10000
+	workload --evict --size 64K --streams "$PLOTS" --own-descriptors "$MNT/a" >/dev/null
 	workload --size 64K --loop evict "$STEADY_MNT/stream" >/dev/null &
 	STREAM=$!
-	workload --pattern random --method direct --seconds $((2 * SOAK_SECONDS)) "$STEADY_MNT/table" >/dev/null &
+	workload --pattern random --method direct --loop cached "$STEADY_MNT/table" >/dev/null &
+	NEIGHBOUR=$!
 }
 
 one_round() {
@@ -77,6 +79,7 @@ judge() {
 	echo "RSS by thirds, at most: $(highest 1 2), $(highest 2 2), $(highest 3 2) KiB"
 	echo "descriptors by thirds: $(lowest 1 3)-$(highest 1 3), $(lowest 2 3)-$(highest 2 3), $(lowest 3 3)-$(highest 3 3)"
 	echo "changes: $(highest 3 5) in all; at most $late of one steady setting in the second half"
+	refute lab_gone "$NEIGHBOUR"
 	assert_grep "window of $STEADY_MNT/stream: .* -> " "$AGENT_LOG"
 	assert_le "$(highest 3 2)" $(($(highest 2 2) + RSS_SLACK_KIB)) "RSS in the last third, in KiB"
 	assert_memory_is_bounded

@@ -337,6 +337,21 @@ static void idle_files_give_their_runs_back(void **state)
 	assert_true(tracked(rig, 1)->streams.count > 2);
 }
 
+static void closed_files_give_their_runs_back_though_there_are_plenty(void **state)
+{
+	struct rig *rig = *state;
+
+	name_device(rig, 1, 0);
+	set_policy(rig, "readahead=keep");
+	for (uint64_t id = 1; id <= 2; id++)
+		assert_int_equal(interleave(rig, id, 16, 20), 16);
+	tracked(rig, 1)->flags |= FILE_CLOSED;
+	wait_ns(rig, 21 * NS_PER_S);
+	assert_int_equal(tracked(rig, 1)->streams.capacity, 2);
+	assert_int_equal(pattern_streams(&tracked(rig, 1)->votes), 16);
+	assert_int_equal(tracked(rig, 2)->streams.count, 16);
+}
+
 static void a_file_that_waits_for_a_window_is_counted_once(void **state)
 {
 	struct rig *rig = *state;
@@ -401,6 +416,7 @@ int main(void)
 		TEST(a_file_beyond_the_last_device_is_counted_and_left_alone),
 		TEST(streams_without_a_run_are_counted_and_not_tuned_as_one),
 		TEST(idle_files_give_their_runs_back),
+		TEST(closed_files_give_their_runs_back_though_there_are_plenty),
 		TEST(a_file_that_waits_for_a_window_is_counted_once),
 		TEST(a_file_like_the_others_waits_for_prefetching_and_is_counted_once),
 		TEST(a_much_busier_file_takes_one_slow_files_place),
