@@ -7,10 +7,11 @@
 #define REQ_OP_WRITE 1
 #define request_flag(name) (1U << bpf_core_enum_value(enum req_flag_bits, name))
 
-/* By major << 32 | minor. The agent adds the disks that it cares about. */
+/* By major << 32 | minor. The agent adds the disks that it cares about, and drops those that go. */
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_HASH);
-	__uint(max_entries, SCOPE_MAX);
+	__uint(max_entries, EVENT_DEVICES_MAX);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
 	__type(key, __u64);
 	__type(value, __u64);
 } direct_requests SEC(".maps");
