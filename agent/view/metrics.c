@@ -232,6 +232,25 @@ static void print_swap(FILE *out, const struct snapshot_swap *swap, uint64_t pag
 		    swap->readahead_hits * page_bytes);
 }
 
+static void print_losses(FILE *out, const struct snapshot *snapshot)
+{
+	print_count(out, "lost_events_total", "Kernel events that the agent missed.",
+		    snapshot->lost_events);
+	print_count(out, "forgotten_files_total", "Files dropped from a full table.",
+		    snapshot->forgotten_files);
+	print_count(out, "forgotten_streams_total", "Moving streams dropped from a full table.",
+		    snapshot->forgotten_streams);
+	print_count(out, "forgotten_devices_total", "Devices dropped after they had gone.",
+		    snapshot->forgotten_devices);
+	print_count(out, "untracked_bytes_total", "Bytes read ahead whose fate is not followed.",
+		    snapshot->untracked_bytes);
+	print_count(out, "deferred_windows_total",
+		    "Files that had to wait for a window of their own.",
+		    snapshot->deferred_windows);
+	print_count(out, "deferred_prefetches_total", "Files that had to wait for prefetching.",
+		    snapshot->deferred_prefetches);
+}
+
 static void print_agent(FILE *out, const struct metrics *metrics, const struct snapshot *snapshot)
 {
 	print_head(out, "", "build_info", "The release, as a label.");
@@ -242,10 +261,7 @@ static void print_agent(FILE *out, const struct metrics *metrics, const struct s
 	print_count(out, "changes_total", "Changes made.", snapshot->changes);
 	print_count(out, "rollbacks_total", "Changes undone because they did not help.",
 		    snapshot->rollbacks);
-	print_count(out, "lost_events_total", "Kernel events that the agent missed.",
-		    snapshot->lost_events);
-	print_count(out, "forgotten_files_total", "Files dropped from a full table.",
-		    snapshot->forgotten_files);
+	print_losses(out, snapshot);
 	print_seconds(out, "start_time_seconds", "When the agent started, since the epoch.",
 		      snapshot->start_wall_ns);
 	print_seconds(out, "cpu_seconds_total", "CPU time of the agent and its workers.",

@@ -60,6 +60,7 @@ test_the_busiest_file_is_tuned_among_more_streams_than_can_be_changed() {
 	wait_until 60 status_is 'any(.files[]; .path == $p and .max_window_bytes > 131072)' --arg p "$MNT/busy"
 	assert_json "$LAB/status" '.forgotten_files > 0 and .omitted_files > 15000 and (.cgroups | length) > 200'
 	wait_until status_is '.deferred_windows > 0'
+	assert_ge "$(metric deferred_windows_total)" "$(json "$LAB/status" .deferred_windows)"
 	assert_le "$(journalled_windows)" 1100
 	assert_eq "$(metrics_page | grep -c '^pagepilot_cgroup_fetched_bytes_total')" 129 "cgroups with a series, and 'other'"
 	assert_memory_is_bounded
@@ -73,10 +74,11 @@ test_the_busiest_file_is_tuned_among_more_streams_than_can_be_changed() {
 test_no_more_than_64_files_are_prefetched_for() {
 	lab_disk cloud 256
 	lab_file "$MNT/a" 200
-	agent_start run
+	agent_start run --metrics 127.0.0.1:0
 	workload --pattern reverse --streams 80 --own-descriptors --loop evict --rate 4M "$MNT/a" >/dev/null &
 	wait_until 60 status_is '.deferred_prefetches > 0'
 	assert_json "$LAB/status" '[.actions[] | select(.setting == "prefetch")] | length >= 64 and (map(select(.in_force)) | length) <= 64'
+	assert_ge "$(metric deferred_prefetches_total)" "$(json "$LAB/status" .deferred_prefetches)"
 	assert_status 0 agent status
 	assert_contains "$OUTPUT" "Files that had to wait for prefetching: "
 	agent_stop

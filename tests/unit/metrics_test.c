@@ -93,6 +93,28 @@ static void counters_outlast_revisions_restarts_and_absences(void **state)
 	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/a\"}"), UINT64_MAX);
 }
 
+static void each_kind_of_loss_has_its_own_counter(void **state)
+{
+	static const char *const names[] = {
+		"pagepilot_lost_events_total",	      "pagepilot_forgotten_files_total",
+		"pagepilot_forgotten_streams_total",  "pagepilot_forgotten_devices_total",
+		"pagepilot_untracked_bytes_total",    "pagepilot_deferred_windows_total",
+		"pagepilot_deferred_prefetches_total"
+	};
+	struct scraper *scraper = *state;
+
+	*scraper->snapshot = (struct snapshot){ .lost_events = 1,
+						.forgotten_files = 2,
+						.forgotten_streams = 3,
+						.forgotten_devices = 4,
+						.untracked_bytes = 5,
+						.deferred_windows = 6,
+						.deferred_prefetches = 7 };
+	scrape(scraper, 1);
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+		assert_int_equal(sample(scraper, names[i]), i + 1);
+}
+
 static void a_cgroup_made_again_under_its_old_name_goes_on_counting(void **state)
 {
 	struct scraper *scraper = *state;
@@ -179,6 +201,7 @@ int main(void)
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 	const struct CMUnitTest tests[] = {
 		TEST(counters_outlast_revisions_restarts_and_absences),
+		TEST(each_kind_of_loss_has_its_own_counter),
 		TEST(a_cgroup_made_again_under_its_old_name_goes_on_counting),
 		TEST(a_cgroup_that_only_writes_is_counted_across_a_fresh_start),
 		TEST(cgroups_beyond_the_limit_are_summed_and_none_is_lost),
