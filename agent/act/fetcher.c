@@ -77,7 +77,7 @@ static void *open_handle(void *context, const struct read_file *file, const char
 		      worker_send(handle->worker, &target, sizeof(target));
 	if (!err)
 		return handle;
-	*cause = err == -EAGAIN ? "there are too many workers or processes" : strerror(-err);
+	*cause = steering_cause(err);
 	close_handle(handle);
 	return NULL;
 }

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "decide/steering.h"
 #include "probe/device.h"
 #include "util/file.h"
 
@@ -92,7 +93,7 @@ int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, cons
 		make_room(journal, bdi);
 		knob = journal_add_knob(journal, bdi, name);
 		if (!knob)
-			return -ENOSPC;
+			return STEERING_JOURNAL_FULL;
 		knob->identity = identity;
 		knob->original = current;
 		settle_on(knob, current);

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "act/knob.h"
+#include "decide/steering.h"
 
 uint64_t retune_transient_kb(const struct retune_batch *batch)
 {
@@ -45,7 +46,7 @@ int retune_prepare(struct journal *journal, uint64_t identity, struct retune_bat
 			window->previous_pages = file->from_pages;
 			window->pages = batch->pages;
 		} else {
-			err = -ENOSPC;
+			err = STEERING_JOURNAL_FULL;
 		}
 	}
 	err = err ?: journal_save(journal);

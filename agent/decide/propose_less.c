@@ -162,9 +162,9 @@ bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *devic
 	pages = floor_pow2((uint32_t)MIN(room / streams, largest / 2));
 	snprintf(
 		reason, sizeof(reason),
-		"thrashing: readahead is evicted before it is read, and memory holds %s for each of %" PRIu64
-		" streams",
-		tuning_size(tuning, room / streams), streams);
+		"thrashing: readahead is evicted before it is read, and memory holds %s a stream, for %" PRIu64
+		" stream%s",
+		tuning_size(tuning, room / streams), streams, streams == 1 ? "" : "s");
 	TAILQ_FOREACH(tuned, &device->files, list)
 		if (competes_in(tuning, tuned, cgroup) && may_shrink(tuning, tuned) &&
 		    (tuned->file->thrash_misses || tuned_file_room(tuned) < tuned->want.pages))

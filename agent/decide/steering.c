@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/steering.h"
 
+#include <string.h>
+
 int steering_snapshot(const struct steering *steering, struct snapshot *snapshot)
 {
 	snapshot->daemon = true;
@@ -11,4 +13,11 @@ int steering_snapshot(const struct steering *steering, struct snapshot *snapshot
 bool steering_has_gap(const struct steering *steering, uint64_t since_ns)
 {
 	return steering->host->last_loss_ns && steering->host->last_loss_ns >= since_ns;
+}
+
+const char *steering_cause(int err)
+{
+	if (err == STEERING_JOURNAL_FULL)
+		return "the undo journal holds as many changes as it can";
+	return err == -EAGAIN ? "there are too many workers or processes" : strerror(-err);
 }

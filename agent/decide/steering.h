@@ -2,9 +2,14 @@
 /* What every decider is given by `run`. */
 #pragma once
 
+#include <errno.h>
+
 #include "decide/ledger.h"
 #include "policy/policy.h"
 #include "track/host.h"
+
+/* An actor's error if the journal has no place left. -ENOSPC is about the state directory. */
+#define STEERING_JOURNAL_FULL (-EXFULL)
 
 struct journal;
 struct workers;
@@ -25,3 +30,6 @@ int steering_snapshot(const struct steering *steering, struct snapshot *snapshot
 
 /* Whether events were lost at or after this time, so that nothing since may be acted on. */
 bool steering_has_gap(const struct steering *steering, uint64_t since_ns);
+
+/* Why an actor has failed, for the log. */
+const char *steering_cause(int err);

@@ -103,7 +103,7 @@ static struct swap_change change(struct swap_tuning *tuning, uint32_t value, boo
 	if (err == -EBUSY)
 		yield(tuning);
 	else if (err)
-		log_warn("cannot set %s to %s: %s", SYSCTL, to, strerror(-err));
+		log_warn("cannot set %s to %s: %s", SYSCTL, to, steering_cause(err));
 	if (err)
 		return result;
 	result.made = true;

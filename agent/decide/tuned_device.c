@@ -143,14 +143,20 @@ static void follow_policy(struct tuning *tuning, struct tuned_device *device)
 {
 	const struct steering *steering = tuning->steering;
 	const struct policy_values *policy = &device->policy;
-	uint64_t bytes = host_bytes(steering->host, device->want.pages);
+	struct policy_values old;
+	uint64_t bytes;
 
 	if (device->policy_generation == steering->policy_generation)
 		return;
-	if (device->policy_generation)
-		trial_abandon(tuning, device, "the policy has changed");
+	old = *policy;
 	device->policy_generation = steering->policy_generation;
 	policy_lookup(steering->policy, NULL, device->host->facts.bdi, &device->policy);
+	if (old.readahead != policy->readahead || old.readahead_bytes != policy->readahead_bytes ||
+	    old.readahead_min_bytes != policy->readahead_min_bytes ||
+	    old.readahead_max_bytes != policy->readahead_max_bytes ||
+	    (device->on_trial && !may_follow(tuning, device)))
+		trial_abandon(tuning, device, "the policy has changed");
+	bytes = host_bytes(steering->host, device->want.pages);
 	if (policy->readahead == TUNING_FIXED && !steering->scoped_to_processes &&
 	    !device->yielded) {
 		if (!device->want.fixed ||
@@ -252,7 +258,7 @@ void tuned_device_apply(struct tuning *tuning, struct tuned_device *device)
 		device->have = *want;
 		tuned_device_remember(device, want->pages);
 	} else if (err != -EAGAIN && (want->pages || want->fixed)) {
-		let_go(tuning, device, OUTCOME_FAILED, strerror(-err));
+		let_go(tuning, device, OUTCOME_FAILED, steering_cause(err));
 		device->hold_until_ns = tuning_now_ns(tuning) + HANDS_OFF_NS;
 	}
 }

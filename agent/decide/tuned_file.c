@@ -315,7 +315,7 @@ static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t page
 static void follow_policy(struct tuning *tuning, struct tuned_file *tuned)
 {
 	const struct policy_values *policy;
-	uint32_t pages = tuned->want.pages;
+	uint32_t pages, min_pages, max_pages;
 
 	if (tuned->policy_generation == tuning->steering->policy_generation &&
 	    tuned->policy_cgroup_id == tuned->file->cgroup->node.key)
@@ -323,10 +323,16 @@ static void follow_policy(struct tuning *tuning, struct tuned_file *tuned)
 	policy = tuning_policy(tuning, tuned->file);
 	tuned->policy_generation = tuning->steering->policy_generation;
 	tuned->policy_cgroup_id = tuned->file->cgroup->node.key;
+	min_pages = MAX(tuning_pages(tuning, policy->readahead_min_bytes), 1);
+	max_pages = MAX(tuning_pages(tuning, policy->readahead_max_bytes), min_pages);
+	if (tuned->subject && (tuned->mode != policy->readahead || tuned->min_pages != min_pages ||
+			       tuned->max_pages != max_pages))
+		trial_abandon(tuning, tuned->device, "the policy has changed");
 	tuned->mode = policy->readahead;
 	tuned->fixed_pages = tuning_pages(tuning, policy->readahead_bytes);
-	tuned->min_pages = MAX(tuning_pages(tuning, policy->readahead_min_bytes), 1);
-	tuned->max_pages = MAX(tuning_pages(tuning, policy->readahead_max_bytes), tuned->min_pages);
+	tuned->min_pages = min_pages;
+	tuned->max_pages = max_pages;
+	pages = tuned->want.pages;
 	if (tuned->mode == TUNING_KEEP ?
 		    pages != tuned->base_pages :
 		    tuned->mode == TUNING_AUTO && tuned->want.motive != MOTIVE_NONE &&
@@ -362,7 +368,9 @@ void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
 {
 	uint32_t pages = tuned->want.pages;
 
-	if (window->max_pages != tuned->have_pages && !tuned->in_flight &&
+	/* A marker that opened no window is reported late, with the limit that the file had then.
+	 */
+	if (window->pages && window->max_pages != tuned->have_pages && !tuned->in_flight &&
 	    window->head.time_ns > tuned->changed_ns) {
 		/* In mid-stream this is the program's own advice; else the file was opened again.
 		 */

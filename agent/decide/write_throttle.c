@@ -2,7 +2,6 @@
 #include "decide/write_throttle.h"
 
 #include <errno.h>
-#include <string.h>
 
 #include "util/log.h"
 #include "util/text.h"
@@ -29,7 +28,7 @@ static void give_up(struct throttle_setup *setup, struct write_throttle *throttl
 	else if (err == -ENODEV)
 		ledger_judge(ledger, throttle->action, OUTCOME_ENDED, "the device is gone");
 	else
-		ledger_judge(ledger, throttle->action, OUTCOME_FAILED, "%s", strerror(-err));
+		ledger_judge(ledger, throttle->action, OUTCOME_FAILED, "%s", steering_cause(err));
 }
 
 static void engage(struct throttle_setup *setup, struct write_throttle *throttle, const char *path,

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* What the controller makes of streams, their neighbours, policies and faults. */
+#include "policy/rules.h"
 #include "seeded.h"
 #include "tuning_rig.h"
 
@@ -110,6 +111,38 @@ static void the_policy_bounds_growth_and_keep_undoes_it(void **state)
 	assert_int_equal(rig->device_kb, 128);
 }
 
+static void a_reload_ends_a_trial_only_if_it_changes_its_bounds(void **state)
+{
+	struct rig *rig = *state;
+
+	while (!rig->retunes)
+		rig_read_for(rig, NS_PER_MS);
+	rig_set_policy(rig, "write_behind=append");
+	while (rig->retunes < 2)
+		rig_read_for(rig, NS_PER_MS);
+	assert_int_equal(rig->steering.ledger.rollbacks, 0);
+	assert_int_equal(rig->stream.max_pages, 512);
+	rig_set_policy(rig, "readahead_max=1M");
+	rig_tick(rig);
+	assert_int_equal(rig->stream.max_pages, 128);
+}
+
+static void a_reload_that_bounds_a_cgroup_ends_the_trial_of_its_file(void **state)
+{
+	static const char section[] = "[cgroup /]\nreadahead_max=256K\n";
+	char error[POLICY_ERROR_BYTES];
+	struct rig *rig = *state;
+
+	rig->steering.scoped_to_processes = true;
+	while (!rig->retunes)
+		rig_read_for(rig, NS_PER_MS);
+	assert_int_equal(policy_parse(rig->policy, "f", section, strlen(section), error), 0);
+	rig->steering.policy_generation++;
+	rig_tick(rig);
+	assert_int_equal(rig->steering.ledger.rollbacks, 1);
+	assert_int_equal(rig->stream.max_pages, 32);
+}
+
 static void somebody_elses_device_value_is_never_written_again(void **state)
 {
 	struct rig *rig = *state;
@@ -151,6 +184,28 @@ static void a_programs_own_advice_in_mid_stream_stands(void **state)
 	rig_read_for(rig, 30 * NS_PER_S);
 	assert_int_equal(rig->retunes, 0);
 	assert_int_equal(table_count(&rig->tuning.owners), 0);
+}
+
+static void a_marker_from_before_a_retune_is_not_taken_for_the_programs_advice(void **state)
+{
+	struct rig *rig = *state;
+	struct window_event late = { .file_id = rig->stream.id,
+				     .file_pages = SCENE_FILE_PAGES,
+				     .max_pages = 32,
+				     .trigger = TRIGGER_MARKER,
+				     .request_pages = 1 };
+
+	rig_set_policy(rig, "readahead=64K");
+	rig->steering.scoped_to_processes = true;
+	rig_read_for(rig, NS_PER_S);
+	assert_int_equal(rig->stream.max_pages, 16);
+	late.index = rig->position;
+	late.previous_end = rig->stream.previous_end;
+	late.counters = rig->stream.counters;
+	scene_send(&rig->scene, &late, EVENT_WINDOW, sizeof(late));
+	assert_int_equal(table_count(&rig->tuning.owners), 1);
+	rig_read_for(rig, NS_PER_S);
+	assert_int_equal(rig->steering.ledger.changes, 1);
 }
 
 static void a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again(void **state)
@@ -311,11 +366,14 @@ int main(void)
 		TEST(nothing_is_changed_while_events_are_being_lost),
 		TEST(a_trial_with_a_gap_in_it_is_undone),
 		TEST(the_policy_bounds_growth_and_keep_undoes_it),
+		TEST(a_reload_ends_a_trial_only_if_it_changes_its_bounds),
+		TEST(a_reload_that_bounds_a_cgroup_ends_the_trial_of_its_file),
 		TEST(somebody_elses_device_value_is_never_written_again),
 		TEST(a_file_advised_random_is_left_alone),
 		TEST(a_neighbour_that_is_already_starved_still_counts),
 		TEST(growth_that_silences_a_neighbour_is_undone),
 		TEST(a_programs_own_advice_in_mid_stream_stands),
+		TEST(a_marker_from_before_a_retune_is_not_taken_for_the_programs_advice),
 		TEST(a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again),
 		TEST(a_child_that_reads_at_random_ends_its_parents_large_window),
 		TEST(readers_of_files_first_pages_do_not_keep_the_device_raised),
