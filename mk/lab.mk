@@ -16,4 +16,4 @@ $(BUILD)/lab/%: tests/lab/%.c tests/lab/common.h
 
 $(BUILD)/lab/workload: $(wildcard tests/lab/workload/*) tests/lab/common.h
 	@mkdir -p $(@D)
-	$(CC) $(LAB_CFLAGS) $(CFLAGS) -o $@ $(filter %.c,$^) -luring
+	$(CC) $(LAB_CFLAGS) $(CFLAGS) -o $@ $(filter %.c,$^) -luring -pthread

@@ -16,6 +16,7 @@
 #include "act/enlist.h"
 #include "act/fetcher.h"
 #include "probe/open_files.h"
+#include "probe/process.h"
 #include "util/file.h"
 
 /* The agent ends it sooner. This is for an agent that has been stopped, or is starved. */
@@ -27,6 +28,7 @@ struct fetch {
 	struct fetch_target target;
 	int fd;
 	int reader; /* a pidfd */
+	uint32_t thread; /* of the reader, whose folder in /proc stands for it */
 	uint64_t piece_bytes;
 	char cgroups[CGROUPS_BYTES];
 };
@@ -76,14 +78,14 @@ static bool is_target(const struct fetch_target *target, int fd, struct open_fil
 	       own->inode_id == target->inode_id && !(own->flags & FILE_WRITABLE);
 }
 
-static int reopen_mapping(const struct fetch_target *target, struct open_file *own)
+static int reopen_mapping(const struct fetch_target *target, uint32_t thread, struct open_file *own)
 {
 	char link[96], *line = NULL;
 	int fd = -ENOENT;
 	size_t size = 0;
 	FILE *maps;
 
-	snprintf(link, sizeof(link), "/proc/%u/maps", target->pid);
+	snprintf(link, sizeof(link), "/proc/%u/maps", thread);
 	maps = fopen(link, "re");
 	while (maps && fd < 0 && getline(&line, &size, maps) > 0) {
 		char *field, *end;
@@ -94,7 +96,7 @@ static int reopen_mapping(const struct fetch_target *target, struct open_file *o
 			field = strchrnul(field + 1, ' ');
 		if (!readable || !is_same_ino(strtoull(field, NULL, 10), target->ino))
 			continue;
-		snprintf(link, sizeof(link), "/proc/%u/map_files/%lx-%lx", target->pid, low, high);
+		snprintf(link, sizeof(link), "/proc/%u/map_files/%lx-%lx", thread, low, high);
 		fd = reopen(link, target);
 		if (fd >= 0 && !is_target(target, fd, own)) {
 			close(fd);
@@ -123,13 +125,13 @@ static const char *open_target(struct fetch *fetch)
 	if (borrow && (!held || (flags & FILE_WRITABLE)))
 		return "it cannot safely be opened again, and the reader has no read-only descriptor to lend";
 	if (held) {
-		snprintf(link, sizeof(link), "/proc/%u/fd/%u", target->pid, theirs.fd);
+		snprintf(link, sizeof(link), "/proc/%u/fd/%u", fetch->thread, theirs.fd);
 		fetch->fd = borrow ? open_files_borrow(target->pid, (int)theirs.fd) :
 				     reopen(link, target);
 		if (fetch->fd >= 0 && !is_target(target, fetch->fd, &own))
 			return "";
 	} else {
-		fetch->fd = reopen_mapping(target, &own);
+		fetch->fd = reopen_mapping(target, fetch->thread, &own);
 	}
 	if (fetch->fd < 0)
 		return fetch->fd == -ENOENT || fetch->fd == -EBADF || fetch->fd == -ESRCH ?
@@ -155,13 +157,19 @@ static void carry_out(const struct fetch *fetch, const struct prefetch_order *or
 	}
 }
 
+/* By way of the process, since the thread's number alone may have become somebody else's. */
+static int read_cgroups(const struct fetch *fetch, char cgroups[CGROUPS_BYTES])
+{
+	return file_read_text(cgroups, CGROUPS_BYTES, "/proc/%u/task/%u/cgroup", fetch->target.pid,
+			      fetch->thread);
+}
+
 /* Where /proc hides other users' processes, the agent notices a move at the reader's next miss. */
 static bool reader_has_moved(const struct fetch *fetch)
 {
 	char cgroups[CGROUPS_BYTES];
 
-	return !file_read_text(cgroups, sizeof(cgroups), "/proc/%u/cgroup", fetch->target.pid) &&
-	       strcmp(cgroups, fetch->cgroups) != 0;
+	return !read_cgroups(fetch, cgroups) && strcmp(cgroups, fetch->cgroups) != 0;
 }
 
 /* It leaves as soon as the reader does, so as not to keep its cgroup or its mount alive. */
@@ -217,14 +225,16 @@ static int serve(void)
 	    (ssize_t)sizeof(fetch.target))
 		return EXIT_FAILURE;
 	fetch.reader = pidfd_open((pid_t)fetch.target.pid, 0);
-	if (fetch.reader < 0 || file_read_text(fetch.cgroups, sizeof(fetch.cgroups),
-					       "/proc/%u/cgroup", fetch.target.pid))
+	fetch.thread = process_living_thread(fetch.target.pid);
+	if (fetch.reader < 0 || read_cgroups(&fetch, fetch.cgroups))
 		return leave("", "");
 	cause = open_target(&fetch);
 	if (cause)
 		return leave("open the file", cause);
 	expect_dismissal();
-	err = enlist_with(fetch.target.pid);
+	err = enlist_with(fetch.thread);
+	if (!err && tgkill((pid_t)fetch.target.pid, (pid_t)fetch.thread, 0) && errno == ESRCH)
+		err = -ESRCH;
 	if (err)
 		return leave("join the reader's cgroup",
 			     err == -ENOENT || err == -ESRCH ? "" : strerror(-err));

@@ -7,6 +7,7 @@
 
 #include "act/knob.h"
 #include "act/retune.h"
+#include "probe/open_files.h"
 #include "util/text.h"
 
 #define WORKER_IDLE_NS (5 * NS_PER_S)
@@ -40,6 +41,8 @@ static const struct failure {
 	  "its descriptor is closed, so only the next open can change it" },
 	{ RETUNE_HINTED, JOB_REFUSED, "the program has advised random access" },
 	{ RETUNE_UNSAFE, JOB_REFUSED, "borrowing its descriptor would flush its writes" },
+	{ OPEN_FILES_NO_MAIN_THREAD, JOB_REFUSED,
+	  "its program's main thread has exited, and reaching another takes Linux 6.9" },
 	{ -ECHILD, JOB_MISSED, "the worker died" },
 };
 
@@ -49,7 +52,7 @@ static void report(struct lane *lane, int err)
 		const struct window_job job = { .file_id = lane->batch.files[i].id,
 						.pages = lane->batch.pages };
 		int result = err ?: lane->batch.files[i].result;
-		struct failure failure = { result, JOB_REFUSED, strerror(-result) };
+		struct failure failure = { result, JOB_REFUSED, steering_cause(result) };
 
 		for (size_t known = 0; known < ARRAY_SIZE(failures); known++)
 			if (failures[known].result == result)

@@ -3,9 +3,16 @@
 
 #include <bpf/bpf.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <string.h>
 #include <sys/pidfd.h>
 #include <unistd.h>
+
+#include "probe/process.h"
+
+#ifndef PIDFD_THREAD
+#define PIDFD_THREAD O_EXCL /* since Linux 6.9 */
+#endif
 
 #define ROWS_PER_READ 256
 
@@ -83,9 +90,9 @@ int open_files_find(int iterator_fd, uint32_t pid, uint64_t cookie, struct open_
 	return open_files_for_each(iterator_fd, pid, match, &search) ?: search.result;
 }
 
-int open_files_borrow(uint32_t pid, int fd)
+static int borrow_from(uint32_t task, unsigned int flags, int fd)
 {
-	int process = pidfd_open((pid_t)pid, 0), borrowed;
+	int process = pidfd_open((pid_t)task, flags), borrowed;
 
 	if (process < 0)
 		return -errno;
@@ -94,4 +101,16 @@ int open_files_borrow(uint32_t pid, int fd)
 		borrowed = -errno;
 	close(process);
 	return borrowed;
+}
+
+int open_files_borrow(uint32_t pid, int fd)
+{
+	int borrowed = borrow_from(pid, 0, fd);
+	uint32_t thread =
+		borrowed == -EBADF || borrowed == -ESRCH ? process_living_thread(pid) : pid;
+
+	if (thread == pid)
+		return borrowed;
+	borrowed = borrow_from(thread, PIDFD_THREAD, fd);
+	return borrowed == -EINVAL ? OPEN_FILES_NO_MAIN_THREAD : borrowed;
 }

@@ -2,8 +2,13 @@
 /* Every descriptor of a process, or of the machine, as the kernel has it. It never blocks. */
 #pragma once
 
+#include <errno.h>
+
 #include "probe_abi.h"
 #include "util/base.h"
+
+/* The process's main thread has exited, and this kernel lends no other thread's descriptors. */
+#define OPEN_FILES_NO_MAIN_THREAD (-EOWNERDEAD)
 
 /* A pid of 0 means every process. iterator_fd is the program list_open_files. */
 int open_files_for_each(int iterator_fd, uint32_t pid,

@@ -29,25 +29,28 @@ lab_set() {
 	echo "$2" >"$1"
 }
 
-# lab_running PID: a zombie does not count.
+# lab_running PID: a zombie does not count, unless it has other threads left.
 lab_running() {
 	local stat
-	{ read -r stat <"/proc/$1/stat"; } 2>/dev/null && [[ ${stat##*) } != Z* ]]
+	{ read -r stat <"/proc/$1/stat"; } 2>/dev/null || return
+	# shellcheck disable=SC2086 # splits the fields that follow the name
+	set -- ${stat##*) }
+	[[ $1 != Z || ${18} -gt 1 ]]
 }
 
 lab_gone() { ! lab_running "$1"; }
 
 # Sets LAB_PROCESSES to this shell's descendants and, if it leads a session, the orphans in it.
 lab_find_processes() {
-	local file stat pid state parent session
+	local file stat pid state parent session threads
 	local -A parents=()
 	LAB_PROCESSES=()
 	for file in /proc/[0-9]*/stat; do
 		{ read -r stat <"$file"; } 2>/dev/null || continue
 		# shellcheck disable=SC2086 # splits the fields that follow the name
 		set -- ${stat##*) }
-		state=$1 parent=${2:-0} session=${4:-0} pid=${file//[^0-9]/}
-		[[ $state == Z || $pid == "$LAB_SHELL" ]] && continue
+		state=$1 parent=${2:-0} session=${4:-0} threads=${18:-0} pid=${file//[^0-9]/}
+		[[ ($state == Z && $threads -le 1) || $pid == "$LAB_SHELL" ]] && continue
 		[[ $session == "$LAB_SHELL" ]] && parent=$LAB_SHELL
 		parents[$pid]=$parent
 	done

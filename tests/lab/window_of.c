@@ -42,6 +42,14 @@ static long fault(int fd, off_t start)
 	return bytes;
 }
 
+/* A process, or since Linux 6.9 any thread. */
+static int open_task(pid_t task)
+{
+	int pidfd = pidfd_open(task, 0);
+
+	return pidfd < 0 ? pidfd_open(task, O_EXCL) : pidfd;
+}
+
 int main(int argc, char **argv)
 {
 	long before, resident;
@@ -51,7 +59,7 @@ int main(int argc, char **argv)
 
 	if (argc != 3)
 		errx(EXIT_USAGE, "usage: window_of PID FD");
-	fd = pidfd_getfd(pidfd_open((pid_t)parse_size(argv[1]), 0), (int)parse_size(argv[2]), 0);
+	fd = pidfd_getfd(open_task((pid_t)parse_size(argv[1])), (int)parse_size(argv[2]), 0);
 	if (fd < 0 || fstat(fd, &st))
 		err(EXIT_FAILURE, "cannot borrow the descriptor");
 	start = st.st_size - REGION_BYTES;

@@ -16,7 +16,7 @@ own_loop_device() {
 	NUMBER=$((10000 + SRANDOM % 10000)) DEV=/dev/loop$NUMBER BDI=/sys/block/loop$NUMBER/bdi
 	truncate -s 8M "$LAB/backing"
 	loop_control add "$NUMBER"
-	lab_defer "losetup -nO NAME -j $LAB/backing | xargs -r losetup -d; $(declare -f loop_control); lab_poll 5 loop_control remove $NUMBER"
+	lab_defer "losetup -nO NAME -j $LAB/backing | xargs -r losetup -d; $(declare -f loop_control); [[ ! -e /sys/block/loop$NUMBER ]] || lab_poll 5 loop_control remove $NUMBER"
 	attach_with 128
 }
 attach_with() {
@@ -59,6 +59,74 @@ replaced_device_is_left_alone() {
 }
 test_a_device_that_takes_a_removed_ones_number_is_left_alone() { replaced_device_is_left_alone remove_and_replace; }
 test_a_device_with_another_medium_is_left_alone() { replaced_device_is_left_alone change_medium; }
+
+# counted_disks_are NUMBER: by the kernel's own listing of the agent's map.
+counted_disks_are() {
+	local id
+	id=$(bpftool -j map show | jq --argjson own "[$(sed -n 's/^map_id:\t//p' "/proc/$AGENT_PID"/fdinfo/* | paste -sd,)]" \
+		'.[] | select(.name == "direct_requests" and (.id | IN($own[]))).id')
+	[[ $(bpftool -j map dump id "$id" | jq length) == "$1" ]]
+}
+
+test_a_removed_disk_gives_up_its_count_of_neighbours() {
+	require bpftool
+	own_loop_device
+	agent_start run
+	wait_until counted_disks_are 1
+	losetup --detach "$DEV"
+	wait_until loop_control remove "$NUMBER"
+	wait_until counted_disks_are 0
+	agent_stop
+}
+
+main_thread_has_exited() { grep -q '^State:.Z' "/proc/$1/status"; }
+
+# headless_reader WORKLOAD_OPTION...: sets READER, and THREAD to the only one that it has left.
+headless_reader() {
+	${MEMCG:+lab_limited} workload --in-thread --loop evict "$@" "$MNT/a" >/dev/null &
+	READER=$!
+	wait_until main_thread_has_exited "$READER"
+	THREAD=$(find "/proc/$READER/task" -mindepth 1 -maxdepth 1 ! -name "$READER" -printf '%f')
+	wait_until has_open "$THREAD" "$MNT/a"
+}
+
+test_a_file_is_retuned_and_restored_after_its_main_thread_has_exited() {
+	local fd
+	lab_disk fast 128
+	lab_file "$MNT/a" 32
+	cgroup_policy 64K
+	agent_start run
+	headless_reader --size 64K --rate 4M --length 8M
+	echo "$READER" >"$CGROUP_DIR/cgroup.procs"
+	fd=$(descriptor_of "$THREAD" "$MNT/a")
+	if ! window_of "$THREAD" "$fd" &>/dev/null; then
+		agent_wait_log "main thread has exited, and reaching another takes Linux 6.9"
+		return
+	fi
+	assert_window "$THREAD" "$fd" 64
+	agent_stop
+	assert_window "$THREAD" "$fd" 128
+}
+
+worker_is_in_cgroups_of() {
+	local worker
+	for worker in $(agent_workers); do
+		! cmp -s "/proc/$worker/cgroup" "/proc/$1/cgroup" || return 0
+	done
+	return 1
+}
+
+# On cgroup v1 an exited thread is shown in the root, where no limit holds.
+test_a_prefetch_worker_joins_the_cgroups_of_a_thread_that_is_left() {
+	lab_disk cloud 128
+	lab_file "$MNT/a" 32
+	lab_memory 64
+	agent_start run
+	headless_reader --pattern reverse --rate 1M
+	agent_wait_log "prefetch of $MNT/a: on kept"
+	wait_until worker_is_in_cgroups_of "$THREAD"
+	agent_stop
+}
 
 # serve_both FOLDER: a retuned reader of a, and a prefetched one of b. Sets READERS.
 serve_both() {

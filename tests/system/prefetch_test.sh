@@ -97,6 +97,15 @@ test_a_sequential_mapping_without_a_descriptor_is_served() {
 	assert_lt "$READER_BYTES" $((DISK_BYTES / 2)) "what the reader fetched itself"
 }
 
+test_a_program_whose_main_thread_has_exited_is_served() {
+	begin 128
+	prefetched --in-thread --pattern reverse --length 32M
+	assert_served
+	prefetched --in-thread --method mmap --close
+	assert_grep "no descriptor to retune" "$AGENT_LOG"
+	assert_lt "$READER_BYTES" $((DISK_BYTES / 2)) "what the reader fetched itself"
+}
+
 backward_and_strided_are_served() {
 	begin 64
 	prefetched --pattern reverse --length 32M

@@ -2,6 +2,7 @@
 /* The reader behind tests and benchmarks. Its own counts are the truth that the agent is held to.
  */
 #include <inttypes.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/resource.h>
@@ -224,29 +225,41 @@ static void allow_many_descriptors(void)
 	setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+static _Noreturn void *run_plan(void *context)
+{
+	const struct plan *plan = context;
+	struct run run = {};
+	struct tally *tallies;
+
+	if (plan->progress_path) {
+		run.progress = fopen(plan->progress_path, "w");
+		if (!run.progress)
+			err(EXIT_FAILURE, "%s", plan->progress_path);
+		setlinebuf(run.progress);
+	}
+
+	tallies = allocate(plan->phase_count, sizeof(*tallies));
+	for (; run.phase_index < plan->phase_count && !stopping; run.phase_index++)
+		tallies[run.phase_index] = run_phase(&run, &plan->phases[run.phase_index]);
+	print_summary(tallies, run.phase_index);
+	free(tallies);
+	while (plan->hold && !stopping)
+		sleep_until(now_ns() + POLL_NS);
+	exit(EXIT_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
 	static struct plan plan;
-	struct run run = {};
-	struct tally *tallies;
+	pthread_t thread;
 
 	plan_parse(&plan, argc, argv);
 	allow_many_descriptors();
 	signal(SIGTERM, on_signal);
 	signal(SIGINT, on_signal);
-	if (plan.progress_path) {
-		run.progress = fopen(plan.progress_path, "w");
-		if (!run.progress)
-			err(EXIT_FAILURE, "%s", plan.progress_path);
-		setlinebuf(run.progress);
-	}
-
-	tallies = allocate(plan.phase_count, sizeof(*tallies));
-	for (; run.phase_index < plan.phase_count && !stopping; run.phase_index++)
-		tallies[run.phase_index] = run_phase(&run, &plan.phases[run.phase_index]);
-	print_summary(tallies, run.phase_index);
-	free(tallies);
-	while (plan.hold && !stopping)
-		sleep_until(now_ns() + POLL_NS);
-	return EXIT_SUCCESS;
+	if (!plan.in_thread)
+		run_plan(&plan);
+	if (pthread_create(&thread, NULL, run_plan, &plan))
+		errx(EXIT_FAILURE, "cannot start a thread");
+	pthread_exit(NULL);
 }

@@ -33,6 +33,7 @@ static const char usage[] =
 	"                        reopen (and evict), cached\n"
 	"  --wait-for PATH       open the files, then wait until PATH exists\n"
 	"  --hold                after the summary, keep the files open until a signal\n"
+	"  --in-thread           read in a second thread, and let the main one exit\n"
 	"  --progress PATH       write a line every 100 ms: CLOCK_MONOTONIC in seconds, bytes\n"
 	"                        so far, seconds spent evicting so far, phase\n";
 
@@ -59,6 +60,7 @@ static const struct option options[] = {
 	{ "loop", required_argument, NULL, 'L' },
 	{ "wait-for", required_argument, NULL, 'w' },
 	{ "hold", no_argument, NULL, 'H' },
+	{ "in-thread", no_argument, NULL, 'I' },
 	{ "progress", required_argument, NULL, 'g' },
 	{ "then", no_argument, NULL, '+' },
 	{ "help", no_argument, NULL, 'h' },
@@ -216,6 +218,8 @@ void plan_parse(struct plan *plan, int argc, char **argv)
 			phase = begin_phase(plan, argc);
 		} else if (key == 'H') {
 			plan->hold = true;
+		} else if (key == 'I') {
+			plan->in_thread = true;
 		} else if (key == 'g') {
 			plan->progress_path = optarg;
 		} else if (key == 'h') {

@@ -62,6 +62,7 @@ struct plan {
 	int phase_count;
 	const char *progress_path;
 	bool hold;
+	bool in_thread;
 };
 
 /* One open of a file. */
