@@ -6,6 +6,7 @@
 
 #include "probe/cgroup.h"
 #include "probe/open_files.h"
+#include "probe/process.h"
 #include "read_events.h"
 
 void visitor_init(struct visitor *visitor, struct probe *probe)
@@ -28,7 +29,7 @@ void visitor_ask_holder(const struct visitor *visitor, uint64_t file_id, uint32_
 			uint64_t cookie)
 {
 	struct holder_event event = { .file_id = file_id };
-	uint64_t limit_mib = cgroup_memory_limit(pid) / MIB;
+	uint64_t limit_mib = cgroup_memory_limit(process_living_thread(pid)) / MIB;
 	struct open_file held;
 	int err = open_files_find(visitor->iterator_fd, pid, cookie, &held);
 
