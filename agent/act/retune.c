@@ -65,6 +65,10 @@ void retune_note_stranded(struct journal_knob *knob)
 {
 	uint64_t current;
 
+	/* Few files are opened in such a moment, and all that were advised sequential look alike.
+	 */
+	if (knob->transient == 2 * knob->original)
+		return;
 	if (knob->transient != knob->value && !knob_read(knob->bdi, knob->name, &current) &&
 	    current == knob->transient)
 		knob_note_given(knob, current);

@@ -62,13 +62,33 @@ static void report(struct lane *lane, int err)
 	}
 }
 
+static void see_if_done(const struct open_file *open, void *context)
+{
+	struct retune_batch *batch = context;
+
+	for (uint32_t i = 0; i < batch->count; i++)
+		if (batch->files[i].cookie == open->cookie && open->max_pages == batch->pages)
+			batch->files[i].result = 0;
+}
+
+/* It may have died after its advice. Taking that for a failure would leave a window behind. */
+static void report_for_dead_worker(struct lane *lane)
+{
+	for (uint32_t i = 0; i < lane->batch.count; i++)
+		lane->batch.files[i].result = -ECHILD;
+	if (lane->batch.count)
+		open_files_for_each(lane->tuner->workers->iterator_fd, 0, see_if_done,
+				    &lane->batch);
+	report(lane, 0);
+}
+
 static void dismiss(struct lane *lane)
 {
 	worker_stop(lane->worker);
 	lane->worker = NULL;
 	if (lane->state == LANE_RETUNING) {
 		retune_conclude(lane->tuner->journal, &lane->batch, false);
-		report(lane, -ECHILD);
+		report_for_dead_worker(lane);
 	}
 	lane->state = LANE_IDLE;
 }

@@ -18,6 +18,8 @@
 /* Open files put back in one pass; passes repeat while they find more. */
 #define PASS_FILES 1024
 #define PASSES_MAX 256
+/* The holder that was listed may let go of a file that another process still has. */
+#define HOLDERS_TRIED 3
 /* A worker answers in milliseconds. What follows its answer can hang, and matters less. */
 #define ANSWER_TIMEOUT_MS 5000
 #define FINISH_TIMEOUT_MS 300
@@ -32,10 +34,17 @@ struct stray {
 	bool taken;
 };
 
+struct attempt {
+	struct table_node node; /* by cookie, however many descriptors share it */
+	uint32_t holders;
+	bool again;
+};
+
 struct sweep {
 	struct journal *journal;
 	struct workers workers;
-	struct table tried; /* by cookie: one attempt for each, however many descriptors share it */
+	struct table attempts;
+	bool again; /* for some of them */
 	struct stray strays[PASS_FILES];
 	size_t count;
 	size_t restored;
@@ -53,7 +62,7 @@ static uint64_t without_given(const struct journal_knob *knob, uint64_t pages)
 {
 	uint64_t original = knob ? kb_to_pages(knob->original) : 0;
 
-	if (!knob || pages == original || pages == 2 * original)
+	if (!knob || pages == original)
 		return pages;
 	for (uint64_t factor = 1; factor <= 2; factor++)
 		for (size_t i = 0; i < knob->given_count; i++)
@@ -66,11 +75,16 @@ static uint64_t without_given(const struct journal_knob *knob, uint64_t pages)
 static uint64_t rightful_pages(const struct journal *journal, const struct open_file *open)
 {
 	const struct journal_window *window = table_find(&journal->windows, open->cookie);
+	const struct journal_knob *knob = journal_find_knob(journal, open->bdi, KNOB_READ_AHEAD);
 	bool retuned = window && (open->max_pages == window->pages ||
 				  open->max_pages == window->previous_pages);
 
-	return without_given(journal_find_knob(journal, open->bdi, KNOB_READ_AHEAD),
-			     retuned ? window->original_pages : open->max_pages);
+	if (!retuned)
+		return without_given(knob, open->max_pages);
+	/* It was advised sequential, even if the policy has since given the device that value. */
+	if (knob && window->original_pages == 2 * kb_to_pages(knob->original))
+		return window->original_pages;
+	return without_given(knob, window->original_pages);
 }
 
 static void collect(const struct open_file *open, void *context)
@@ -78,11 +92,14 @@ static void collect(const struct open_file *open, void *context)
 	struct sweep *sweep = context;
 	uint64_t pages = rightful_pages(sweep->journal, open);
 	struct stray *stray = &sweep->strays[sweep->count];
+	struct attempt *attempt = table_find(&sweep->attempts, open->cookie);
 
 	if (pages == open->max_pages || !open->pid || sweep->count == PASS_FILES ||
-	    (open->flags & FILE_HINT_RANDOM) || table_find(&sweep->tried, open->cookie))
+	    (open->flags & FILE_HINT_RANDOM) || (attempt && !attempt->again))
 		return;
-	table_add(&sweep->tried, open->cookie, sizeof(struct table_node));
+	attempt = attempt ?: table_add(&sweep->attempts, open->cookie, sizeof(*attempt));
+	if (attempt)
+		attempt->again = false;
 	*stray = (struct stray){ .file = { .cookie = open->cookie,
 					   .pid = open->pid,
 					   .from_pages = open->max_pages,
@@ -125,6 +142,14 @@ static int send_and_wait(struct sweep *sweep, struct retune_batch *batch)
 	return err;
 }
 
+static void try_another_holder(struct sweep *sweep, uint64_t cookie)
+{
+	struct attempt *attempt = table_find(&sweep->attempts, cookie);
+
+	if (attempt && ++attempt->holders < HOLDERS_TRIED)
+		sweep->again = attempt->again = true;
+}
+
 static void retune_with_its_like(struct sweep *sweep, const struct stray *first)
 {
 	struct retune_batch batch = { .pages = first->pages, .keep_noreuse = first->noreuse };
@@ -143,6 +168,8 @@ static void retune_with_its_like(struct sweep *sweep, const struct stray *first)
 	for (uint32_t i = 0; i < batch.count; i++) {
 		int result = err ?: batch.files[i].result;
 
+		if (result == RETUNE_NO_DESCRIPTOR)
+			try_another_holder(sweep, batch.files[i].cookie);
 		sweep->restored += !result;
 		sweep->failed += result && result != RETUNE_NO_DESCRIPTOR && result != -ENODEV;
 	}
@@ -159,13 +186,14 @@ static int undo_windows(struct journal *journal, int iterator_fd)
 	sweep->journal = journal;
 	sweep->workers =
 		(struct workers){ .iterator_fd = iterator_fd, .lock_fd = journal->dir->lock_fd };
-	for (int pass = 0; !err && (!pass || sweep->count == PASS_FILES); pass++) {
+	for (int pass = 0; !err && (!pass || sweep->count == PASS_FILES || sweep->again); pass++) {
 		if (pass == PASSES_MAX || monotonic_ns() > sweep->deadline_ns) {
 			log_warn(
 				"more open files are left, and keep their windows until they are closed");
 			break;
 		}
 		sweep->count = 0;
+		sweep->again = false;
 		err = open_files_for_each(iterator_fd, 0, collect, sweep);
 		for (size_t i = 0; i < sweep->count; i++)
 			if (!sweep->strays[i].taken)
@@ -179,7 +207,7 @@ static int undo_windows(struct journal *journal, int iterator_fd)
 			"%zu open files could not be retuned, and keep their windows until they are closed",
 			sweep->failed);
 	workers_release(&sweep->workers);
-	table_clear(&sweep->tried);
+	table_clear(&sweep->attempts);
 	free(sweep);
 	return err;
 }

@@ -64,6 +64,7 @@ struct tuned_file {
 
 	uint32_t base_pages; /* what it would have without the agent */
 	uint32_t have_pages;
+	uint32_t sent_pages; /* in the job that is in flight */
 	struct window_setting want;
 	struct window_setting before; /* the trial */
 	uint32_t scatter_pages; /* what cured its waste under random access */
@@ -71,6 +72,7 @@ struct tuned_file {
 	uint64_t full_waits; /* at a window that had reached its limit */
 	uint64_t windows_since_wait;
 	uint64_t changed_ns;
+	uint64_t seen_ns; /* when a window last showed its limit */
 	uint64_t forward_ns; /* when it last read forward */
 	uint64_t hold_until_ns; /* no change until then */
 	uint64_t capped_until_ns; /* no growth until then */

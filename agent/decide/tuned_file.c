@@ -172,10 +172,12 @@ static bool displace_idlest(struct tuning *tuning, const struct tuned_file *newc
 static bool take_over(struct tuning *tuning, struct tuned_file *rival,
 		      const struct tuned_file *tuned, uint32_t pages)
 {
-	if (rival->in_flight || rival->subject ||
-	    (pages > tuned->have_pages &&
-	     tuning_within(tuning, rival->file->last_ns, BUSY_FILE_NS) &&
-	     rival->have_pages == tuned->have_pages))
+	bool agree = rival->have_pages == tuned->have_pages;
+
+	/* One that has not seen the rival's change would fail, and take the original with it. */
+	if (rival->in_flight || rival->subject || (!agree && tuned->seen_ns <= rival->changed_ns) ||
+	    (agree && pages > tuned->have_pages &&
+	     tuning_within(tuning, rival->file->last_ns, BUSY_FILE_NS)))
 		return false;
 	ledger_supersede(&tuning->steering->ledger, rival->want.action);
 	disown(tuning, rival);
@@ -249,6 +251,7 @@ void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
 	if (!tuning->actor || tuned->in_flight || job.pages == job.from_pages ||
 	    !is_reachable(tuning, tuned) || !own(tuning, tuned, job.pages))
 		return;
+	tuned->sent_pages = job.pages;
 	tuned->in_flight =
 		!tuning->actor->retune(tuning->actor->context, &file->device->facts, &job);
 }
@@ -298,7 +301,8 @@ static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t page
 	tuned->base_pages = tuned->have_pages = pages;
 	start_over(tuning, tuned);
 	owner = table_find(&tuning->owners, tuned->file->cookie);
-	if (owner && owner->tuned->have_pages == pages) {
+	if (owner && (owner->tuned->have_pages == pages ||
+		      (owner->tuned->in_flight && owner->tuned->sent_pages == pages))) {
 		/* Another process shares the open file, and has had it tuned. */
 		tuned->base_pages = owner->tuned->base_pages;
 	} else if (pages == resting || pages == 2 * resting) {
@@ -370,8 +374,10 @@ void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
 
 	/* A marker that opened no window is reported late, with the limit that the file had then.
 	 */
+	if (window->pages)
+		tuned->seen_ns = window->head.time_ns;
 	if (window->pages && window->max_pages != tuned->have_pages && !tuned->in_flight &&
-	    window->head.time_ns > tuned->changed_ns) {
+	    tuned->seen_ns > tuned->changed_ns) {
 		/* In mid-stream this is the program's own advice; else the file was opened again.
 		 */
 		if (tuned->owned && !step->jump && window->index) {

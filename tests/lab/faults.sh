@@ -88,6 +88,9 @@ crowd_disk() {
 # status_is FILTER [JQ_OPTION...]: asks the agent, and leaves the answer in $LAB/status.
 status_is() { agent status --json >"$LAB/status" && json_true "$LAB/status" "$@"; }
 
+# For a mistake that would take the agent a few ticks to make.
+let_ticks_pass() { sleep "$((LAB_SLOWDOWN * 3))e-1"; }
+
 # Of an agent that was started with --metrics 127.0.0.1:0.
 metrics_page() {
 	curl --silent --show-error --fail --noproxy '*' "$(sed -n 's/.*metrics at //p' "$AGENT_LOG")"

@@ -49,6 +49,24 @@ test_the_agent_ends_a_dead_workers_flip_and_tries_again() {
 	assert_window "$READER" "$READER_FD" 128
 }
 
+# Without a flip, no value of the device's gives the file away.
+test_a_window_is_restored_though_its_worker_died_before_answering() {
+	lab_disk fast 128
+	lab_file "$MNT/a" 32
+	cgroup_policy 256K
+	slow_stream "$MNT/a"
+	stall_at advised
+	stallable_start
+	await_stall advised
+	kill -KILL "$WORKER"
+	wait_until lab_gone "$WORKER"
+	release advised
+	await_window "$MNT/a" 256
+	let_ticks_pass
+	agent_stop
+	assert_window "$READER" "$READER_FD" 128
+}
+
 test_a_value_that_somebody_writes_in_a_flip_stands() {
 	stop_in_a_flip
 	echo 768 >"$BDI/read_ahead_kb"

@@ -3,9 +3,10 @@
  * For LD_PRELOAD: holds a worker at a moment that otherwise lasts microseconds. While the file
  * $STALL_DIR/POINT exists, a worker that reaches POINT writes its pid to POINT.reached and waits.
  *
- *   flip    the device has the value that is meant for one file; also lasts $STALL_FLIP_US
- *   borrow  a retune worker has chosen a pid and a descriptor number, and not yet used them
- *   reopen  a prefetch worker has done the same
+ *   flip     the device has the value that is meant for one file; also lasts $STALL_FLIP_US
+ *   advised  the file has its new limit, and the worker has yet to say so
+ *   borrow   a retune worker has chosen a pid and a descriptor number, and not yet used them
+ *   reopen   a prefetch worker has done the same
  */
 #include <dlfcn.h>
 #include <fcntl.h>
@@ -39,11 +40,15 @@ static void stall(const char *point)
 
 int posix_fadvise(int fd, off_t offset, off_t len, int advise)
 {
-	if (advise == POSIX_FADV_NORMAL || advise == POSIX_FADV_SEQUENTIAL) {
-		stall("flip");
-		usleep((useconds_t)strtoul(getenv("STALL_FLIP_US") ?: "0", NULL, 10));
-	}
-	return NEXT(posix_fadvise)(fd, offset, len, advise);
+	int err;
+
+	if (advise != POSIX_FADV_NORMAL && advise != POSIX_FADV_SEQUENTIAL)
+		return NEXT(posix_fadvise)(fd, offset, len, advise);
+	stall("flip");
+	usleep((useconds_t)strtoul(getenv("STALL_FLIP_US") ?: "0", NULL, 10));
+	err = NEXT(posix_fadvise)(fd, offset, len, advise);
+	stall("advised");
+	return err;
 }
 
 int pidfd_open(pid_t pid, unsigned int flags)
