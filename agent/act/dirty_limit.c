@@ -32,7 +32,7 @@ static uint64_t ratio_for(uint64_t *bytes, uint64_t present_bytes, uint64_t pres
 	return ratio;
 }
 
-int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes)
+static int set_limit(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes)
 {
 	struct journal_knob *strict, *ratio;
 	uint64_t present_bytes, reserved_ratio;
@@ -55,6 +55,14 @@ int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity,
 	if (err)
 		dirty_limit_reset(journal, bdi);
 	return err;
+}
+
+int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes)
+{
+	int err = set_limit(journal, bdi, identity, bytes);
+
+	/* The files are missing from an old kernel, and from a device that has just gone. */
+	return err == -ENOENT ? knob_check_device(bdi, identity) ?: err : err;
 }
 
 int dirty_limit_check(struct journal *journal, const char *bdi)

@@ -73,6 +73,12 @@ int flush_start(struct flushers *flushers, const char *bdi, const struct flush_r
 	return err == -EAGAIN ? -EBUSY : err;
 }
 
+static size_t count_hung(const struct flushers *flushers)
+{
+	return minus(workers_of_role(flushers->workers, &flush_role),
+		     table_count(&flushers->table));
+}
+
 void flushers_review(struct flushers *flushers)
 {
 	struct flusher *flusher;
@@ -81,9 +87,8 @@ void flushers_review(struct flushers *flushers)
 		uint64_t waited_ns = monotonic_ns() - flusher->since_ns;
 
 		/* A worker that hangs outlives its retirement, so those are kept few. */
-		if (flusher->busy ?
-			    waited_ns > PATIENCE_NS && flushers->workers->count < FLUSHERS_MAX :
-			    waited_ns > IDLE_NS)
+		if (flusher->busy ? waited_ns > PATIENCE_NS && count_hung(flushers) < FLUSHERS_MAX :
+				    waited_ns > IDLE_NS)
 			conclude(flusher, -ETIMEDOUT, false);
 	}
 }

@@ -2,11 +2,13 @@
 #include "act/knob.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <string.h>
 
 #include "decide/steering.h"
 #include "probe/device.h"
 #include "util/file.h"
+#include "util/log.h"
 
 static bool is_sysctl(const char *bdi)
 {
@@ -25,9 +27,12 @@ int knob_write(const char *bdi, const char *name, uint64_t value)
 				file_write_u64(value, "/sys/class/bdi/%s/%s", bdi, name);
 }
 
-static bool is_same_device(const char *bdi, uint64_t identity)
+int knob_check_device(const char *bdi, uint64_t identity)
 {
-	return is_sysctl(bdi) || device_identity(bdi) == identity;
+	uint64_t present = identity;
+	int err = is_sysctl(bdi) ? 0 : device_identify(bdi, &present);
+
+	return err ?: present == identity ? 0 : -ENODEV;
 }
 
 static void settle_on(struct journal_knob *knob, uint64_t value)
@@ -35,20 +40,54 @@ static void settle_on(struct journal_knob *knob, uint64_t value)
 	knob->value = knob->previous = knob->transient = value;
 }
 
+static bool is_own_value(const struct journal_knob *knob, uint64_t value)
+{
+	return value == knob->value || value == knob->previous || value == knob->transient;
+}
+
+/*
+ * A loop device or a card reader outlives its medium, and would hand the agent's values to the
+ * next one. Once that has come, a read_ahead_kb may as well be its user's choice.
+ */
+static void restore_for_next_medium(const struct journal_knob *knob)
+{
+	uint64_t current;
+
+	if (!device_once_had(knob->bdi, knob->identity) ||
+	    knob_read(knob->bdi, knob->name, &current) || !is_own_value(knob, current) ||
+	    current == knob->original ||
+	    (!strcmp(knob->name, KNOB_READ_AHEAD) && !device_is_empty(knob->bdi)))
+		return;
+	if (!knob_write(knob->bdi, knob->name, knob->original))
+		log_info("%s of %s: %" PRIu64 " -> %" PRIu64 ": restored, since its medium is gone",
+			 knob->name, knob->bdi, current, knob->original);
+}
+
+static void yield_to(struct journal_knob *knob, uint64_t theirs)
+{
+	size_t kept = 0;
+
+	knob->yielded = true;
+	knob->original = theirs;
+	settle_on(knob, theirs);
+	/* From now on, that is what a file has if it is advised sequential. */
+	for (size_t i = 0; i < knob->given_count; i++)
+		if (knob->given[i] != 2 * theirs)
+			knob->given[kept++] = knob->given[i];
+	knob->given_count = kept;
+}
+
 /* Drops the entry on -ENODEV. */
 static int verify(struct journal *journal, struct journal_knob *knob, uint64_t *current)
 {
-	int err = is_same_device(knob->bdi, knob->identity) ?
-			  knob_read(knob->bdi, knob->name, current) :
-			  -ENODEV;
+	int err = knob_check_device(knob->bdi, knob->identity) ?:
+			  knob_read(knob->bdi, knob->name, current);
 
 	if (err == -ENODEV) {
+		restore_for_next_medium(knob);
 		table_delete(&journal->knobs, knob);
-	} else if (!err && *current != knob->value && *current != knob->previous &&
-		   *current != knob->transient) {
-		knob->yielded = true;
-		knob->original = *current;
-		settle_on(knob, *current);
+	} else if (!err && !is_own_value(knob, *current)) {
+		yield_to(knob, *current);
 		err = -EBUSY;
 	} else {
 		return err;
@@ -73,7 +112,8 @@ static void make_room(struct journal *journal, const char *bdi)
 		return;
 	/* The caller may be holding other entries of its own device. */
 	table_for_each(&journal->knobs, knob)
-		if (strcmp(knob->bdi, bdi ?: "") != 0 && !is_same_device(knob->bdi, knob->identity))
+		if (strcmp(knob->bdi, bdi ?: "") != 0 &&
+		    knob_check_device(knob->bdi, knob->identity) == -ENODEV)
 			table_delete(&journal->knobs, knob);
 }
 
@@ -83,9 +123,10 @@ int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, cons
 	struct journal_knob *knob = journal_find_knob(journal, bdi, name);
 	uint64_t current;
 	int err = knob ? verify(journal, knob, &current) : -ENODEV;
+	int absent = knob_check_device(bdi, identity);
 
-	if (!is_same_device(bdi, identity))
-		return -ENODEV;
+	if (absent)
+		return absent;
 	if (err == -ENODEV) {
 		err = knob_read(bdi, name, &current);
 		if (err)

@@ -36,3 +36,6 @@ void knob_note_given(struct journal_knob *knob, uint64_t value);
 /* The entry, checked; made from the present value if there is none. The caller saves it. */
 int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, const char *name,
 	       struct journal_knob **knob);
+
+/* Returns 0 if the device is still that one, and -ENODEV only if it certainly is not. */
+int knob_check_device(const char *bdi, uint64_t identity);

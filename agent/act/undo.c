@@ -220,14 +220,16 @@ static int undo_knobs(struct journal *journal)
 	table_for_each(&journal->knobs, entry) {
 		const struct journal_knob knob = *entry;
 		const char *owner = knob.bdi[0] ? knob.bdi : "vm";
-		uint64_t current = knob.original;
+		uint64_t current = knob.original, after;
 		int err;
 
 		knob_read(knob.bdi, knob.name, &current);
 		err = knob_reset(journal, knob.bdi, knob.name);
 		if (err == -ENODEV) {
-			log_info("%s of %s is left alone: the device is gone or was replaced",
-				 knob.name, owner);
+			if (knob_read(knob.bdi, knob.name, &after) || after == current)
+				log_info(
+					"%s of %s is left alone: the device is gone or was replaced",
+					knob.name, owner);
 		} else if (err == -EBUSY) {
 			if (current != knob.original)
 				log_info("%s of %s stays at %" PRIu64 ": somebody else set that",

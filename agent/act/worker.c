@@ -101,7 +101,7 @@ static int on_message(sd_event_source *source UNUSED, int fd, uint32_t events UN
 	return 0;
 }
 
-static size_t count_of(const struct workers *workers, const struct worker_role *role)
+size_t workers_of_role(const struct workers *workers, const struct worker_role *role)
 {
 	const struct worker *worker;
 	size_t count = 0;
@@ -118,7 +118,7 @@ int worker_start(struct workers *workers, const struct worker_role *role, worker
 	int ends[2], err;
 	pid_t pid = 0;
 
-	if (count_of(workers, role) >= ROLE_WORKERS_MAX)
+	if (workers_of_role(workers, role) >= ROLE_WORKERS_MAX)
 		return -EAGAIN;
 	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends))
 		return -errno;

@@ -45,6 +45,9 @@ typedef void worker_reply_fn(const void *message, size_t size, void *context);
 int worker_start(struct workers *workers, const struct worker_role *role, worker_reply_fn *reply,
 		 void *context, struct worker **worker);
 
+/* With those that were stopped but hang. */
+size_t workers_of_role(const struct workers *workers, const struct worker_role *role);
+
 /* Never waits: -EAGAIN if the worker is far behind. */
 int worker_send(struct worker *worker, const void *message, size_t size);
 

@@ -94,6 +94,9 @@ static void reload(void *state)
 	struct writes_feature *feature = state;
 
 	write_lanes_reload(&feature->lanes);
+	/* A smaller window makes streams due without their writing anything. */
+	if (feature->visits.timer)
+		write_visits_wake(&feature->visits);
 	attach_as_needed(feature->env);
 }
 

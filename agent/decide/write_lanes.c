@@ -230,7 +230,8 @@ void write_lanes_tick(struct write_lanes *lanes)
 			waiting |= member->plan.throttle &&
 				   !(member->plan.stream->flags & WRITE_CLOSED);
 		write_throttle_tick(&lanes->setup, &lane->throttle, waiting);
-		if (!lane->members && !lane->busy && !lane->throttle.limit_bytes)
+		if (!lane->members && !lane->busy && !lane->throttle.limit_bytes &&
+		    !lane->throttle.lift_failed)
 			table_delete(&lanes->lanes, lane);
 	}
 }
@@ -241,8 +242,10 @@ void write_lanes_reload(struct write_lanes *lanes)
 	struct write_lane *lane;
 
 	/* A stream that still asks for the throttle gets it back with its next few MiB. */
-	table_for_each(&lanes->lanes, lane)
+	table_for_each(&lanes->lanes, lane) {
 		write_throttle_lift(&lanes->setup, &lane->throttle, "the policy has changed");
+		lane->throttle.refused_until_ns = 0;
+	}
 	table_for_each(&lanes->members, member) {
 		write_plan_consult(&member->plan, lanes->setup.steering);
 		review(lanes, member, member->flying);

@@ -35,6 +35,8 @@ void write_plan_consult(struct write_plan *plan, const struct steering *steering
 	plan->policy_generation = steering->policy_generation;
 	plan->cgroup_id = stream->cgroup->node.key;
 	policy_lookup(steering->policy, stream->cgroup->path, stream->bdi, &values);
+	if (!values.write_behind_window_bytes)
+		values.write_behind = WRITE_BEHIND_OFF;
 	if (plan->limits.scope != scopes[values.write_behind]) {
 		/* The run is judged anew from its start; what is clean by now will be skipped. */
 		drop_work(plan);

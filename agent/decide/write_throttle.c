@@ -31,6 +31,14 @@ static void give_up(struct throttle_setup *setup, struct write_throttle *throttl
 		ledger_judge(ledger, throttle->action, OUTCOME_FAILED, "%s", steering_cause(err));
 }
 
+static int lift(struct throttle_setup *setup, struct write_throttle *throttle)
+{
+	int err = setup->hands->lift(setup->steering->journal, throttle->bdi);
+
+	throttle->lift_failed = err && err != -EBUSY && err != -ENODEV;
+	return err;
+}
+
 static void engage(struct throttle_setup *setup, struct write_throttle *throttle, const char *path,
 		   uint64_t limit_bytes)
 {
@@ -89,7 +97,7 @@ void write_throttle_lift(struct throttle_setup *setup, struct write_throttle *th
 		return;
 	throttle->limit_bytes = 0;
 	if (steering->journal)
-		err = setup->hands->lift(steering->journal, throttle->bdi);
+		err = lift(setup, throttle);
 	if (err)
 		give_up(setup, throttle, err);
 	else
@@ -105,6 +113,8 @@ void write_throttle_tick(struct throttle_setup *setup, struct write_throttle *th
 
 	if (now_ns - throttle->period_start_ns < PERIOD_NS)
 		return;
+	if (throttle->lift_failed && !throttle->limit_bytes)
+		lift(setup, throttle);
 	if (throttle->period_bytes < QUIET_BYTES && !(throttle->limit_bytes && waiting))
 		write_throttle_lift(setup, throttle, "no watched stream is writing");
 	throttle->period_start_ns = now_ns;
@@ -112,7 +122,7 @@ void write_throttle_tick(struct throttle_setup *setup, struct write_throttle *th
 	if (throttle->limit_bytes && steering->journal)
 		err = setup->hands->check(steering->journal, throttle->bdi);
 	if (err) {
-		setup->hands->lift(steering->journal, throttle->bdi);
+		lift(setup, throttle);
 		give_up(setup, throttle, err);
 	}
 }

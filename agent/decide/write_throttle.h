@@ -26,6 +26,7 @@ struct write_throttle {
 	uint64_t period_bytes;
 	uint64_t period_start_ns;
 	uint64_t refused_until_ns;
+	bool lift_failed; /* the device may still have the limit */
 };
 
 /* A stream has written bytes more, under a policy with the throttle on and this window. */

@@ -16,6 +16,8 @@
 #define SECTOR_BYTES 512
 /* Deeper than LVM on LUKS on md on multipath. */
 #define STACK_DEPTH_MAX 16
+/* diskseq counts the media of all disks. Trying this many takes a fraction of a millisecond. */
+#define MEDIA_SEARCHED 65536
 
 /* The name can come from a damaged journal, and must not lead out of the class's folder. */
 static bool is_bdi_name(const char *bdi)
@@ -23,19 +25,68 @@ static bool is_bdi_name(const char *bdi)
 	return *bdi && *bdi != '.' && strlen(bdi) < EVENT_BDI_BYTES && !strpbrk(bdi, "/*?[\\");
 }
 
-uint64_t device_identity(const char *bdi)
+static int unless_gone(int err)
+{
+	return err == -ENOENT ? -ENODEV : err;
+}
+
+/* sysfs numbers each new bdi afresh. A loop device keeps its bdi, but not its diskseq. */
+static int read_numbers(const char *bdi, uint64_t *inode, uint64_t *sequence)
 {
 	char path[sizeof(BDI_CLASS) + EVENT_BDI_BYTES];
-	uint64_t sequence = 0, identity;
 	struct stat st;
+	int err;
 
 	snprintf(path, sizeof(path), BDI_CLASS "/%s", bdi);
-	if (!is_bdi_name(bdi) || stat(path, &st))
-		return 0;
-	/* sysfs numbers each new bdi afresh. A loop device keeps its bdi, but not its diskseq. */
-	file_read_u64(&sequence, "/sys/dev/block/%s/diskseq", bdi);
-	identity = table_key_pair(st.st_ino, sequence);
-	return identity ? identity : 1;
+	if (!is_bdi_name(bdi))
+		return -ENODEV;
+	if (stat(path, &st))
+		return unless_gone(-errno);
+	*inode = st.st_ino;
+	*sequence = 0;
+	err = file_read_u64(sequence, "/sys/dev/block/%s/diskseq", bdi);
+	return err == -ENOENT ? 0 : err;
+}
+
+static uint64_t identity_of(uint64_t inode, uint64_t sequence)
+{
+	return table_key_pair(inode, sequence) ?: 1;
+}
+
+int device_identify(const char *bdi, uint64_t *identity)
+{
+	uint64_t inode = 0, sequence = 0;
+	int err = read_numbers(bdi, &inode, &sequence);
+
+	if (!err)
+		*identity = identity_of(inode, sequence);
+	return err;
+}
+
+bool device_exists(const char *bdi)
+{
+	uint64_t identity;
+
+	return device_identify(bdi, &identity) != -ENODEV;
+}
+
+bool device_once_had(const char *bdi, uint64_t identity)
+{
+	uint64_t inode = 0, sequence = 0;
+
+	if (read_numbers(bdi, &inode, &sequence))
+		return false;
+	for (uint64_t back = 1; back < MIN(sequence, MEDIA_SEARCHED); back++)
+		if (identity_of(inode, sequence - back) == identity)
+			return true;
+	return false;
+}
+
+bool device_is_empty(const char *bdi)
+{
+	uint64_t sectors;
+
+	return !file_read_u64(&sectors, "/sys/dev/block/%s/size", bdi) && !sectors;
 }
 
 static uint64_t bytes_read_from(const char *folder)
@@ -130,11 +181,14 @@ static void read_disk(const char *bdi, struct device_event *facts)
 
 int device_read(const char *bdi, struct device_event *facts)
 {
-	struct device_event found = { .head = facts->head, .identity = device_identity(bdi) };
-	uint64_t read_ahead_kb;
+	struct device_event found = { .head = facts->head };
+	uint64_t identity = 0, read_ahead_kb = 0;
+	int err = device_identify(bdi, &identity) ?:
+			  file_read_u64(&read_ahead_kb, BDI_CLASS "/%s/read_ahead_kb", bdi);
 
-	if (!found.identity || file_read_u64(&read_ahead_kb, BDI_CLASS "/%s/read_ahead_kb", bdi))
-		return -ENODEV;
+	if (err)
+		return unless_gone(err);
+	found.identity = identity;
 	text_copy(found.bdi, sizeof(found.bdi), bdi);
 	found.read_ahead_kb = (uint32_t)MIN(read_ahead_kb, UINT32_MAX);
 	if (!disk_link_name(found.disk, "/sys/dev/block", bdi))

@@ -22,11 +22,18 @@
  */
 int device_resolve(const char *path, char bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES]);
 
-/* Fills everything but the head, from sysfs alone. Returns -ENODEV once the bdi is gone. */
+/* Fills everything but the head, from sysfs alone. Only -ENODEV means that the bdi is gone. */
 int device_read(const char *bdi, struct device_event *facts);
 
-/* As device_event.identity, or 0 if it is gone. */
-uint64_t device_identity(const char *bdi);
+/* As device_event.identity, with the errors of device_read(). */
+int device_identify(const char *bdi, uint64_t *identity);
+bool device_exists(const char *bdi);
+
+/* Whether that was this very bdi, with an earlier medium. */
+bool device_once_had(const char *bdi, uint64_t identity);
+
+/* Whether it is a disk without a medium, such as a detached loop device. */
+bool device_is_empty(const char *bdi);
 
 /* Calls visit for every bdi. Returns 0 or -errno. */
 int device_for_each(void (*visit)(const char *bdi, void *context), void *context);

@@ -34,7 +34,7 @@ static int add_path(struct found *found, const char *path, int depth);
 /* Adds the bdi, once, if it exists. */
 static void add(struct found *found, const char *bdi)
 {
-	if (!device_identity(bdi))
+	if (!device_exists(bdi))
 		return;
 	for (int i = 0; i < found->count; i++)
 		if (!strcmp(found->bdis[i], bdi))
@@ -223,7 +223,7 @@ static int add_path(struct found *found, const char *path, int depth)
 		return 0;
 	}
 	/* FUSE and NFS name theirs after the device number, which spares their servers a statfs. */
-	if (device_identity(number)) {
+	if (device_exists(number)) {
 		add(found, number);
 		return 0;
 	}

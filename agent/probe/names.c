@@ -2,6 +2,7 @@
 #include "probe/names.h"
 
 #include <bpf/bpf.h>
+#include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -48,12 +49,16 @@ static void refresh(struct names *names, struct named_device *device)
 {
 	struct device_event facts = { 0 }, *known = &device->facts;
 	bool scoped = names->scope_map_fd >= 0;
+	int err;
 
 	if (known->flags & DEVICE_GONE)
 		return;
 	device->read_ns = monotonic_ns();
-	if (device_read(known->bdi, &facts) ||
-	    (scoped && known->identity && facts.identity != known->identity)) {
+	err = device_read(known->bdi, &facts);
+	/* Such as a lack of descriptors or memory, which says nothing about the device. */
+	if (err && err != -ENODEV)
+		return;
+	if (err || (scoped && known->identity && facts.identity != known->identity)) {
 		facts = *known;
 		facts.flags |= DEVICE_GONE;
 	}

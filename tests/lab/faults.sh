@@ -88,6 +88,8 @@ crowd_disk() {
 # status_is FILTER [JQ_OPTION...]: asks the agent, and leaves the answer in $LAB/status.
 status_is() { agent status --json >"$LAB/status" && json_true "$LAB/status" "$@"; }
 
+journalled_windows() { jq '.windows | length' "$STATE_DIR/journal.json"; }
+
 # For a mistake that would take the agent a few ticks to make.
 let_ticks_pass() { sleep "$((LAB_SLOWDOWN * 3))e-1"; }
 
@@ -96,6 +98,12 @@ metrics_page() {
 	curl --silent --show-error --fail --noproxy '*' "$(sed -n 's/.*metrics at //p' "$AGENT_LOG")"
 }
 metric() { metrics_page | sed -n "s/^pagepilot_$1 //p"; }
+
+# agent_map NAME: prints the id of that BPF map of this agent's, for bpftool.
+agent_map() {
+	bpftool -j map show | jq --arg name "$1" '.[] | select(.name == $name and (.id | IN($own[]))).id' \
+		--argjson own "[$(sed -n 's/^map_id:\t//p' "/proc/$AGENT_PID"/fdinfo/* 2>/dev/null | paste -sd,)]"
+}
 
 agent_workers() { cat "/proc/$AGENT_PID/task/$AGENT_PID/children"; }
 

@@ -40,7 +40,6 @@ test_report_says_what_its_full_tables_dropped() {
 	assert_grep 'the fate of .* of readahead is unknown because a table was full' "$AGENT_LOG"
 }
 
-journalled_windows() { jq '.windows | length' "$STATE_DIR/journal.json"; }
 has_a_full_journal() { (($(journalled_windows) >= 1024)); }
 
 test_the_busiest_file_is_tuned_among_more_streams_than_can_be_changed() {

@@ -146,6 +146,19 @@ test_direct_synchronous_random_and_mapped_writes_are_ignored() {
 	for kind in hinted mapped random records; do assert_left_alone "$MNT/$kind" $((12 * MIB)); done
 }
 
+test_a_reload_to_a_smaller_window_reaches_a_stream_that_is_resting() {
+	dirty_disk fast 256
+	printf '[default]\nwrite_behind = append\nwrite_behind_window = 32M\n' >"$CONFIG_DIR/a.conf"
+	agent_start run
+	open_writer "$MNT/a" open=create write=24M
+	wait_until writer_is "$MNT/a" '.written_bytes >= 25165824'
+	assert_left_alone "$MNT/a" $((24 * MIB))
+	sed -i s/32M/4M/ "$CONFIG_DIR/a.conf"
+	kill -HUP "$AGENT_PID"
+	agent_wait_log "write_behind of $MNT/a: off -> append"
+	wait_until is_within_window "$MNT/a"
+}
+
 test_cp_dd_tar_and_several_writers_leave_identical_contents() {
 	local name jobs=()
 	lab_disk fast 256

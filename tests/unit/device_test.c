@@ -66,6 +66,16 @@ static int attach(const struct loop *loop)
 	return fd;
 }
 
+/* 0 if it is gone. */
+static uint64_t identity_of(const char *bdi)
+{
+	uint64_t identity = 0;
+	int err = device_identify(bdi, &identity);
+
+	assert_true(!err || err == -ENODEV);
+	return identity;
+}
+
 static void identity_changes_with_the_device_and_with_nothing_else(void **state)
 {
 	char bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES], byte;
@@ -80,7 +90,7 @@ static void identity_changes_with_the_device_and_with_nothing_else(void **state)
 	}
 	fd = attach(loop);
 	assert_int_equal(device_resolve(loop->path, bdis), 1);
-	first = device_identity(bdis[0]);
+	first = identity_of(bdis[0]);
 	assert_int_equal(ioctl(fd, BLKRASET, 1024UL), 0);
 	assert_int_equal(ioctl(fd, LOOP_SET_CAPACITY), 0);
 	assert_int_equal(pread(fd, &byte, 1, MIB), 1);
@@ -92,24 +102,26 @@ static void identity_changes_with_the_device_and_with_nothing_else(void **state)
 
 	close(fd);
 	fd = attach(loop);
-	second = device_identity(bdis[0]);
+	second = identity_of(bdis[0]);
 	close(fd);
 	assert_true(second && second != first);
+	assert_true(device_once_had(bdis[0], first));
 
 	remove_loop(loop);
-	assert_int_equal(device_identity(bdis[0]), 0);
+	assert_int_equal(identity_of(bdis[0]), 0);
 	assert_int_equal(device_read(bdis[0], &facts), -ENODEV);
 	assert_int_equal(ioctl(loop->control_fd, LOOP_CTL_ADD, loop->number), loop->number);
-	assert_int_not_equal(device_identity(bdis[0]), 0);
-	assert_int_not_equal(device_identity(bdis[0]), first);
-	assert_int_not_equal(device_identity(bdis[0]), second);
+	assert_int_not_equal(identity_of(bdis[0]), 0);
+	assert_int_not_equal(identity_of(bdis[0]), first);
+	assert_int_not_equal(identity_of(bdis[0]), second);
+	assert_false(device_once_had(bdis[0], first));
 }
 
 static void a_name_cannot_lead_out_of_the_class(void **state UNUSED)
 {
-	assert_int_equal(device_identity(""), 0);
-	assert_int_equal(device_identity(".."), 0);
-	assert_int_equal(device_identity("/../block"), 0);
+	assert_int_equal(identity_of(""), 0);
+	assert_int_equal(identity_of(".."), 0);
+	assert_int_equal(identity_of("/../block"), 0);
 }
 
 int main(void)

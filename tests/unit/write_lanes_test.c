@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "policy/rules.h"
 #include "seeded.h"
 #include "write_scene.h"
 
@@ -14,6 +15,7 @@ static struct {
 	uint64_t least_bytes;
 	size_t attempts;
 	int error;
+	int lift_error;
 } device;
 
 static int bound(struct journal *journal UNUSED, const char *bdi UNUSED, uint64_t identity UNUSED,
@@ -32,8 +34,8 @@ static int check(struct journal *journal UNUSED, const char *bdi UNUSED)
 
 static int lift(struct journal *journal UNUSED, const char *bdi UNUSED)
 {
-	device.limit_bytes = 0;
-	return 0;
+	device.limit_bytes = device.lift_error ? device.limit_bytes : 0;
+	return device.lift_error;
 }
 
 static void begin(const char *setting)
@@ -223,6 +225,44 @@ static void a_refused_throttle_is_not_tried_again_at_once(void **state)
 	}
 }
 
+static void a_lift_that_fails_is_tried_until_it_works(void **state UNUSED)
+{
+	begin(THROTTLE);
+	write_for(1, 20 * MIB);
+	device.lift_error = -EMFILE;
+	scene.files[0].flags = WRITE_CLOSED;
+	write_scene_run(&scene, 200 * NS_PER_S);
+	assert_int_equal(device.limit_bytes, WINDOW_BYTES);
+	device.lift_error = 0;
+	write_scene_run(&scene, NS_PER_S);
+	assert_int_equal(device.limit_bytes, 0);
+}
+
+static void a_reload_gives_a_refused_throttle_another_try(void **state UNUSED)
+{
+	begin(THROTTLE);
+	device.error = -EBUSY;
+	write_for(1, 20 * MIB);
+	device.error = 0;
+	write_lanes_reload(&scene.lanes);
+	write_for(1, 20 * MIB);
+	assert_int_equal(device.limit_bytes, WINDOW_BYTES);
+}
+
+static void a_reload_to_no_window_leaves_nothing_in_the_others_way(void **state UNUSED)
+{
+	static const char setting[] = "write_behind_window=0";
+	char error[POLICY_ERROR_BYTES];
+
+	begin(NULL);
+	write_for(1, 40 * MIB);
+	assert_int_equal(policy_parse_setting(scene.policy, setting, error), 0);
+	scene.steering.policy_generation++;
+	write_lanes_reload(&scene.lanes);
+	write_scene_run(&scene, NS_PER_S);
+	assert_false(write_lanes_are_active(&scene.lanes));
+}
+
 static void tables_are_bounded_and_empty_themselves(void **state UNUSED)
 {
 	begin(NULL);
@@ -306,6 +346,9 @@ int main(void)
 		scene_test(a_higher_limit_than_was_asked_for_leaves_a_stream_its_window),
 		scene_test(the_throttle_stays_while_its_writer_waits_for_the_disk),
 		cmocka_unit_test(a_refused_throttle_is_not_tried_again_at_once),
+		scene_test(a_lift_that_fails_is_tried_until_it_works),
+		scene_test(a_reload_gives_a_refused_throttle_another_try),
+		scene_test(a_reload_to_no_window_leaves_nothing_in_the_others_way),
 		scene_test(tables_are_bounded_and_empty_themselves),
 		scene_test(a_full_table_keeps_the_large_streams_among_many_small_ones),
 		scene_test(no_event_can_break_the_counts),
