@@ -26,6 +26,7 @@ struct retune_file {
 	uint32_t from_pages;
 	uint32_t original_pages;
 	int32_t result;
+	uint32_t seen_pages; /* with RETUNE_CHANGED, its limit as the worker last saw it */
 };
 
 /* Both the request and, with the results filled in, the reply. */

@@ -29,13 +29,20 @@ struct loans {
 	uint32_t count;
 };
 
+static void see(struct loan *loan, const struct open_file *open)
+{
+	loan->seen = *open;
+	if (open->cookie == loan->file->cookie)
+		loan->file->seen_pages = open->max_pages;
+}
+
 static void see_theirs(const struct open_file *open, void *context)
 {
 	struct loans *loans = context;
 
 	for (struct loan *loan = loans->all; loan < loans->all + loans->count; loan++)
 		if (loan->file->cookie == open->cookie && loan->file->pid == open->pid)
-			loan->seen = *open;
+			see(loan, open);
 }
 
 static void see_own(const struct open_file *open, void *context)
@@ -44,7 +51,7 @@ static void see_own(const struct open_file *open, void *context)
 
 	for (struct loan *loan = loans->all; loan < loans->all + loans->count; loan++)
 		if (loan->fd == (int)open->fd)
-			loan->seen = *open;
+			see(loan, open);
 }
 
 static void look_at_own(struct loans *loans)

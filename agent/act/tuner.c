@@ -49,14 +49,18 @@ static const struct failure {
 static void report(struct lane *lane, int err)
 {
 	for (uint32_t i = 0; i < lane->batch.count; i++) {
-		const struct window_job job = { .file_id = lane->batch.files[i].id,
+		const struct retune_file *file = &lane->batch.files[i];
+		const struct window_job job = { .file_id = file->id,
+						.from_pages = file->seen_pages,
 						.pages = lane->batch.pages };
-		int result = err ?: lane->batch.files[i].result;
+		int result = err ?: file->result;
 		struct failure failure = { result, JOB_REFUSED, steering_cause(result) };
 
 		for (size_t known = 0; known < ARRAY_SIZE(failures); known++)
 			if (failures[known].result == result)
 				failure = failures[known];
+		if (result == RETUNE_CHANGED && file->seen_pages != file->from_pages)
+			failure.outcome = JOB_OVERTAKEN;
 		tuning_job_ended(lane->tuner->tuning, &job, failure.outcome, failure.cause,
 				 monotonic_ns());
 	}
@@ -107,9 +111,10 @@ static void fill_batch(struct lane *lane)
 
 		if (job.pages == batch->pages && job.noreuse == batch->keep_noreuse &&
 		    batch->count < RETUNE_FILES_MAX)
-			batch->files[batch->count++] =
-				(struct retune_file){ job.file_id,    job.cookie,	  job.pid,
-						      job.from_pages, job.original_pages, 0 };
+			batch->files[batch->count++] = (struct retune_file){
+				job.file_id,	    job.cookie, job.pid, job.from_pages,
+				job.original_pages, 0,		0
+			};
 		else
 			lane->jobs[left++] = job;
 	}

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "cmd/read_visits.h"
 
+#include "cmd/unrecorded.h"
+
 /* A sampled page costs about 0.1 us, and a question as much as this many. */
 #define VISIT_COST 16
 #define BUSY_BUDGET 8192
@@ -13,6 +15,8 @@
 #define HOLDERS_PER_TICK 4
 /* Answers are small; this many cannot fill the ring. */
 #define ASKS_PER_DRAIN 1024
+/* A search for files that have lost their record walks every descriptor of the machine. */
+#define SEARCH_NS (60 * NS_PER_S)
 
 static void want_round(struct read_visits *visits, bool last)
 {
@@ -65,12 +69,21 @@ static bool next_question(struct reads *reads, uint64_t now_ns, struct visit_req
 	       pages_next_census(&reads->pages, now_ns, reads->host->start.page_shift, request);
 }
 
+static bool is_of_changed_file(const struct reads *reads, const struct visit_request *request)
+{
+	const struct read_file *file =
+		request->kind == VISIT_FILE ? table_find(&reads->files, request->id) : NULL;
+
+	return file && file->pins;
+}
+
 bool read_visits_poll(struct read_visits *visits, bool last)
 {
 	struct reads *reads = visits->reads;
 	bool busy = !TAILQ_EMPTY(&reads->busy) || !TAILQ_EMPTY(&reads->files_due);
 	uint64_t budget = busy ? BUSY_BUDGET : IDLE_BUDGET, now_ns = monotonic_ns();
 	struct visit_request request;
+	bool unrecorded = false;
 
 	if (last) {
 		/* Enough for everything once, yet finite while evictions keep coming. */
@@ -85,10 +98,15 @@ bool read_visits_poll(struct read_visits *visits, bool last)
 	}
 	ask_holders(visits);
 	for (size_t asked = 1; budget && next_question(reads, now_ns, &request); asked++) {
-		visitor_ask(&visits->visitor, &request);
+		unrecorded |= !visitor_ask(&visits->visitor, &request) &&
+			      is_of_changed_file(reads, &request);
 		budget = minus(budget, VISIT_COST + request.samples);
 		if (asked % ASKS_PER_DRAIN == 0)
 			probe_drain(visits->visitor.probe);
+	}
+	if (unrecorded && !last && now_ns >= visits->next_search_ns) {
+		unrecorded_close(&visits->visitor, reads);
+		visits->next_search_ns = now_ns + SEARCH_NS;
 	}
 	return busy || !TAILQ_EMPTY(&reads->files_due) || !TAILQ_EMPTY(&reads->inodes_due);
 }

@@ -9,6 +9,7 @@ struct read_visits {
 	struct visitor visitor;
 	struct reads *reads;
 	uint64_t next_round_ns;
+	uint64_t next_search_ns; /* for changed files that have lost their record */
 	uint64_t round_file_id; /* where the slow round of open files has got to */
 };
 

@@ -169,8 +169,8 @@ static bool displace_idlest(struct tuning *tuning, const struct tuned_file *newc
 }
 
 /* Processes that share an open file share its limit. The smaller wish wins, unless it is idle. */
-static bool take_over(struct tuning *tuning, struct tuned_file *rival,
-		      const struct tuned_file *tuned, uint32_t pages)
+static bool take_over(struct tuning *tuning, struct tuned_file *rival, struct tuned_file *tuned,
+		      uint32_t pages)
 {
 	bool agree = rival->have_pages == tuned->have_pages;
 
@@ -181,6 +181,7 @@ static bool take_over(struct tuning *tuning, struct tuned_file *rival,
 		return false;
 	ledger_supersede(&tuning->steering->ledger, rival->want.action);
 	disown(tuning, rival);
+	tuned->changed_ns = MAX(tuned->changed_ns, rival->changed_ns);
 	rival->want = (struct window_setting){ .pages = rival->have_pages };
 	return true;
 }
@@ -256,41 +257,6 @@ void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
 		!tuning->actor->retune(tuning->actor->context, &file->device->facts, &job);
 }
 
-void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
-		      const char *cause, uint64_t time_ns)
-{
-	struct read_file *file = table_find(&tuning->reads->files, job->file_id);
-	struct tuned_file *tuned = file ? file->tuning : NULL;
-
-	if (!tuned)
-		return;
-	tuned->in_flight = false;
-	if (outcome == JOB_DONE) {
-		tuned->have_pages = job->pages;
-		tuned->changed_ns = time_ns;
-		tuned->reviewed = tuned_file_read(tuned);
-		tuned_device_remember(tuned->device, job->pages);
-	}
-	if (outcome == JOB_DONE || outcome == JOB_AGAIN)
-		return;
-	if (outcome == JOB_NO_DESCRIPTOR && !(file->flags & WINDOW_MAPPED)) {
-		/* Closed just now, or handed to another process. */
-		ledger_supersede(&tuning->steering->ledger, tuned->want.action);
-		tuned->out_of_reach = true;
-	} else if (!tuned->want.action) {
-		log_warn("window of %s stays at %s after all: %s", file->path,
-			 tuning_size(tuning, tuned->have_pages), cause);
-	}
-	ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_FAILED, "%s", cause);
-	tuned->want = tuned->subject ? tuned->before :
-				       (struct window_setting){ .pages = tuned->have_pages };
-	tuned->subject = false;
-	tuned->hold_until_ns =
-		tuning_now_ns(tuning) + (outcome == JOB_REFUSED ? HOLD_NS : BUSY_FILE_NS);
-	if (outcome == JOB_NO_DESCRIPTOR && (file->flags & WINDOW_MAPPED))
-		file->flags |= FILE_NO_DESCRIPTOR;
-}
-
 /* Works out what a file that has pages would have had without the agent. */
 static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 {
@@ -314,6 +280,55 @@ static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t page
 			tuning, tuned, original, MOTIVE_NONE, false,
 			"it was opened while the device had a value meant for other files");
 	}
+}
+
+static void yield_to_program(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
+			     uint64_t hold_ns)
+{
+	ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_YIELDED,
+		     "the program set it to %s", tuning_size(tuning, pages));
+	tuned->hold_until_ns = tuning_now_ns(tuning) + hold_ns;
+}
+
+void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
+		      const char *cause, uint64_t time_ns)
+{
+	struct read_file *file = table_find(&tuning->reads->files, job->file_id);
+	struct tuned_file *tuned = file ? file->tuning : NULL;
+
+	if (!tuned)
+		return;
+	tuned->in_flight = false;
+	if (outcome == JOB_DONE) {
+		tuned->have_pages = job->pages;
+		tuned->changed_ns = time_ns;
+		tuned->reviewed = tuned_file_read(tuned);
+		tuned_device_remember(tuned->device, job->pages);
+	}
+	if (outcome == JOB_OVERTAKEN) {
+		/* No window may ever tell: it can be idle, or read from the cache. */
+		yield_to_program(tuning, tuned, job->from_pages, BUSY_FILE_NS);
+		tuned->changed_ns = time_ns;
+		adopt(tuning, tuned, job->from_pages);
+	}
+	if (outcome == JOB_DONE || outcome == JOB_AGAIN || outcome == JOB_OVERTAKEN)
+		return;
+	if (outcome == JOB_NO_DESCRIPTOR && !(file->flags & WINDOW_MAPPED)) {
+		/* Closed just now, or handed to another process. */
+		ledger_supersede(&tuning->steering->ledger, tuned->want.action);
+		tuned->out_of_reach = true;
+	} else if (!tuned->want.action) {
+		log_warn("window of %s stays at %s after all: %s", file->path,
+			 tuning_size(tuning, tuned->have_pages), cause);
+	}
+	ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_FAILED, "%s", cause);
+	tuned->want = tuned->subject ? tuned->before :
+				       (struct window_setting){ .pages = tuned->have_pages };
+	tuned->subject = false;
+	tuned->hold_until_ns =
+		tuning_now_ns(tuning) + (outcome == JOB_REFUSED ? HOLD_NS : BUSY_FILE_NS);
+	if (outcome == JOB_NO_DESCRIPTOR && (file->flags & WINDOW_MAPPED))
+		file->flags |= FILE_NO_DESCRIPTOR;
 }
 
 static void follow_policy(struct tuning *tuning, struct tuned_file *tuned)
@@ -380,12 +395,8 @@ void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
 	    tuned->seen_ns > tuned->changed_ns) {
 		/* In mid-stream this is the program's own advice; else the file was opened again.
 		 */
-		if (tuned->owned && !step->jump && window->index) {
-			ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_YIELDED,
-				     "the program set it to %s",
-				     tuning_size(tuning, window->max_pages));
-			tuned->hold_until_ns = tuning_now_ns(tuning) + HOLD_NS;
-		}
+		if (tuned->owned && !step->jump && window->index)
+			yield_to_program(tuning, tuned, window->max_pages, HOLD_NS);
 		adopt(tuning, tuned, window->max_pages);
 	}
 	tuned->out_of_reach = false;

@@ -22,6 +22,7 @@ enum job_outcome {
 	JOB_DONE,
 	JOB_AGAIN, /* nothing happened, and the cause has passed */
 	JOB_MISSED, /* the file is not as it was last seen */
+	JOB_OVERTAKEN, /* it has another limit by now, which is in from_pages */
 	JOB_NO_DESCRIPTOR,
 	JOB_REFUSED, /* it will be refused for some time */
 };

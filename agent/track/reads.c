@@ -108,8 +108,8 @@ static void note_thrashing(struct reads *reads, struct read_file *file, uint64_t
 		file->thrashing_ns = reads->host->now_ns;
 }
 
-static void update_file(struct reads *reads, struct read_file *file,
-			const struct window_event *window)
+static void update_circumstances(struct reads *reads, struct read_file *file,
+				 const struct window_event *window)
 {
 	uint64_t device_pages = host_pages(reads->host, file->device->facts.read_ahead_kb * KIB);
 
@@ -130,6 +130,14 @@ static void update_file(struct reads *reads, struct read_file *file,
 	file->hint_sequential |= !!(window->flags & FILE_HINT_SEQUENTIAL);
 	file->flags = (file->flags & ~CHANGING_FLAGS) | (window->flags & CHANGING_FLAGS);
 	file->max_pages = window->max_pages;
+}
+
+static void update_file(struct reads *reads, struct read_file *file,
+			const struct window_event *window)
+{
+	/* A marker that opened no window is sent with its task's next operation, however late. */
+	if (window->pages || !file->streams.last_id)
+		update_circumstances(reads, file, window);
 	file->request_pages = window->request_pages;
 	file->misses += window->trigger != TRIGGER_MARKER;
 	file->waits += !!(window->flags & WINDOW_WAITS);

@@ -208,6 +208,27 @@ static void a_marker_from_before_a_retune_is_not_taken_for_the_programs_advice(v
 	assert_int_equal(rig->steering.ledger.changes, 1);
 }
 
+static void a_late_marker_does_not_open_a_closed_file_again(void **state)
+{
+	struct rig *rig = *state;
+	struct read_file *file = scene_tracked(&rig->stream);
+	struct window_event late = { .file_id = rig->stream.id,
+				     .file_pages = SCENE_FILE_PAGES,
+				     .trigger = TRIGGER_MARKER,
+				     .request_pages = 1 };
+	uint64_t changes;
+
+	rig_read_for(rig, 4 * NS_PER_S);
+	late.index = rig->position;
+	late.max_pages = rig->stream.max_pages;
+	file->flags |= FILE_CLOSED;
+	rig_tick(rig);
+	changes = rig->steering.ledger.changes;
+	scene_send(&rig->scene, &late, EVENT_WINDOW, sizeof(late));
+	assert_true(file->flags & FILE_CLOSED);
+	assert_int_equal(rig->steering.ledger.changes, changes);
+}
+
 static void a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again(void **state)
 {
 	struct rig *rig = *state;
@@ -374,6 +395,7 @@ int main(void)
 		TEST(growth_that_silences_a_neighbour_is_undone),
 		TEST(a_programs_own_advice_in_mid_stream_stands),
 		TEST(a_marker_from_before_a_retune_is_not_taken_for_the_programs_advice),
+		TEST(a_late_marker_does_not_open_a_closed_file_again),
 		TEST(a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again),
 		TEST(a_child_that_reads_at_random_ends_its_parents_large_window),
 		TEST(readers_of_files_first_pages_do_not_keep_the_device_raised),
