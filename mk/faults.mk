@@ -3,7 +3,7 @@
 
 SOAK_MINUTES ?= 30
 
-PRELOADS := $(BUILD)/lab/stall.so $(BUILD)/lab/slow_drain.so
+PRELOADS := $(patsubst tests/lab/preload/%.c,$(BUILD)/lab/%.so,$(wildcard tests/lab/preload/*.c))
 
 lab: $(PRELOADS)
 $(PRELOADS): $(BUILD)/lab/%.so: tests/lab/preload/%.c

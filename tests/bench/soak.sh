@@ -10,9 +10,11 @@ shopt -s inherit_errexit
 # shellcheck source=tests/lab/faults.sh
 . "$ROOT/tests/lab/faults.sh"
 
-readonly SOAK_SECONDS=$((${SOAK_MINUTES:-30} * 60)) ROUND_SECONDS=6 FILES=20000 PLOTS=256
+readonly SOAK_SECONDS=$((${SOAK_MINUTES:-30} * 60)) ROUND_SECONDS=6 FILES=20000
 # The heap's layout alone moves RSS by less than this.
 readonly RSS_SLACK_KIB=1024
+# The ledger, which fills for most of an hour, takes about 40 KiB in a third. This is 1.5 KiB a round.
+readonly HEAP_SLACK_KIB=128
 # A failed step up and a failed step down are each tried again, ever more rarely: two changes a time.
 readonly LATE_CHANGES_MAX=8
 readonly RESULTS=$BUILD/soak
@@ -27,10 +29,10 @@ set_up() {
 	lab_file "$MNT/a" 128
 	lab_memory 16 mapper
 	lab_cgroup storm
-	agent_start run --device "$STEADY_DEV" --device "$DEV" --metrics 127.0.0.1:0 --set write_behind=append
-	# A table that is still filling would look like a leak: that of files, and that of their plots.
+	HEAP_FILE=$LAB/heap LD_PRELOAD=$BUILD/lab/heap.so agent_start run --device "$STEADY_DEV" --device "$DEV" \
+		--metrics 127.0.0.1:0 --set write_behind=append
+	# A table that is still filling would look like a leak.
 	crowd files "$CROWD" "$FILES" 10000
-	workload --evict --size 64K --streams "$PLOTS" --own-descriptors "$MNT/a" >/dev/null
 	workload --size 64K --loop evict "$STEADY_MNT/stream" >/dev/null &
 	STREAM=$!
 	workload --pattern random --method direct --loop cached "$STEADY_MNT/table" >/dev/null &
@@ -45,16 +47,19 @@ one_round() {
 	3) workload --evict --pattern strided --stride 64K --rate 1M --seconds 2 "$MNT/a" ;;
 	4) dd if=/dev/zero of="$MNT/log" bs=64K count=384 status=none && kill -HUP "$AGENT_PID" ;;
 	esac >/dev/null
+	# So that the table of plots for `top` is full within the first third.
+	workload --evict --size 64K --length 6M --streams 6 --own-descriptors "$MNT/a" >/dev/null
 	crowd files "$CROWD" 500 2000
 	crowd processes "$CROWD" 40 200 "$CGROUP_DIR" 20
 }
 
 sample() {
-	local descriptors=("/proc/$AGENT_PID"/fd/*)
+	local descriptors=("/proc/$AGENT_PID"/fd/*) heap_kib
 	agent status --json >"$LAB/status"
+	heap_kib=$(<"$LAB/heap")
 	metrics_page >/dev/null
-	printf '%s\t%s\t%s\t%s\t%s\t%s\n' "$SECONDS" "$(agent_kib VmRSS)" "${#descriptors[@]}" \
-		"$(agent_workers | wc -w)" "$(json "$LAB/status" .changes)" "$(wc -l <"$AGENT_LOG")" >>"$SAMPLES"
+	printf '%s\t%s\t%s\t%s\t%s\t%s\t%s\n' "$SECONDS" "$(agent_kib VmRSS)" "${#descriptors[@]}" \
+		"$(agent_workers | wc -w)" "$(json "$LAB/status" .changes)" "$(wc -l <"$AGENT_LOG")" "$heap_kib" >>"$SAMPLES"
 }
 
 # third NUMBER COLUMN: its values in that third of the samples, rising.
@@ -77,11 +82,13 @@ judge() {
 	local late
 	late=$(late_changes)
 	echo "RSS by thirds, at most: $(highest 1 2), $(highest 2 2), $(highest 3 2) KiB"
+	echo "heap in use by thirds, at most: $(highest 1 7), $(highest 2 7), $(highest 3 7) KiB"
 	echo "descriptors by thirds: $(lowest 1 3)-$(highest 1 3), $(lowest 2 3)-$(highest 2 3), $(lowest 3 3)-$(highest 3 3)"
 	echo "changes: $(highest 3 5) in all; at most $late of one steady setting in the second half"
 	refute lab_gone "$NEIGHBOUR"
 	assert_grep "window of $STEADY_MNT/stream: .* -> " "$AGENT_LOG"
 	assert_le "$(highest 3 2)" $(($(highest 2 2) + RSS_SLACK_KIB)) "RSS in the last third, in KiB"
+	assert_le "$(highest 3 7)" $(($(highest 2 7) + HEAP_SLACK_KIB)) "the heap in the last third, in KiB"
 	assert_memory_is_bounded
 	assert_le "$(lowest 3 3)" "$(highest 1 3)" "the fewest descriptors in the last third"
 	assert_le "$(lowest 3 4)" "$(highest 1 4)" "the fewest workers in the last third"
@@ -95,7 +102,7 @@ judge() {
 }
 
 mkdir -p "$RESULTS"
-printf 'seconds\trss_kib\tdescriptors\tworkers\tchanges\tlog_lines\n' >"$SAMPLES"
+printf 'seconds\trss_kib\tdescriptors\tworkers\tchanges\tlog_lines\theap_kib\n' >"$SAMPLES"
 set_up
 lab_defer "cp $AGENT_LOG $RESULTS/agent.log"
 echo "Soaking for $SOAK_SECONDS s; the samples, and at the end the agent's log, are in $RESULTS"
