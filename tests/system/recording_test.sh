@@ -39,11 +39,13 @@ test_replay_without_root_gives_the_report_and_trace_that_live_gave() {
 	assert_eq "$(<"$LAB/warnings")" "" "the warnings"
 	assert_json "$LAB/report" '[.files[].pattern] | sort == ["interleaved", "random", "reverse", "sequential"]'
 	assert_gt "$(wc -l <"$LAB/trace")" 200 "the number of windows"
-	# Each of the three had its own probes, and so its own clock readings and ids.
+	# Each of the three had its own probes, and so its own clock readings and ids. A marker's page
+	# can also arrive between their looks, so that it is a wait for one and not for the next.
 	local untimed='with_entries(select(.key | test("_ns$|_per_s$|^id$|file_id") | not))'
-	same_json "(.files | sort_by(.path)[] | $untimed), ([.findings[].kind] | sort), .lost_events" \
+	same_json "(.files | sort_by(.path)[] | $untimed | del(.waits)), ([.findings[].kind] | sort), .lost_events" \
 		"${live[0]}" "$LAB/report"
-	same_json "$untimed" "${live[1]}" "$LAB/trace"
+	assert_within "$(json "$LAB/report" '[.files[].waits] | add')" "$(json "${live[0]}" '[.files[].waits] | add')" 10 "the waits"
+	same_json "$untimed | if .async then del(.waited) else . end" "${live[1]}" "$LAB/trace"
 	assert cmp "$LAB/report" <(as_nobody report --json --input "$LAB/r")
 }
 
