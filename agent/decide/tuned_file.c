@@ -307,7 +307,8 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 	}
 	if (outcome == JOB_OVERTAKEN) {
 		/* No window may ever tell: it can be idle, or read from the cache. */
-		yield_to_program(tuning, tuned, job->from_pages, BUSY_FILE_NS);
+		yield_to_program(tuning, tuned, job->from_pages,
+				 tuned->have_pages == tuned->base_pages ? BUSY_FILE_NS : HOLD_NS);
 		tuned->changed_ns = time_ns;
 		adopt(tuning, tuned, job->from_pages);
 	}

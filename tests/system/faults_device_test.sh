@@ -43,7 +43,9 @@ replaced_device_is_left_alone() {
 	own_loop_device
 	agent_start run --set readahead=1M
 	wait_until file_is "$BDI/read_ahead_kb" 1024
+	kill -STOP "$AGENT_PID"
 	"$1"
+	kill -CONT "$AGENT_PID"
 	agent_wait_log "the device is gone"
 	agent_stop
 	assert file_is "$BDI/read_ahead_kb" 1024
@@ -73,7 +75,7 @@ test_a_removed_disk_gives_up_its_count_of_neighbours() {
 	agent_stop
 }
 
-# At a detach Linux 6.12 sets a value of its own, and 6.18 does if that is the larger.
+# At a detach the kernel may raise a small value by itself.
 test_a_detached_loop_device_does_not_keep_the_agents_value() {
 	own_loop_device
 	agent_start run --set readahead=63M
@@ -112,7 +114,7 @@ test_a_passing_lack_of_descriptors_is_not_taken_for_the_devices_end() {
 	limit=$(prlimit --pid "$AGENT_PID" --nofile --output SOFT --noheadings --raw)
 	prlimit --pid "$AGENT_PID" --nofile=3:
 	# An idle agent looks at its devices once a second.
-	sleep 2
+	sleep $((2 * LAB_SLOWDOWN))
 	prlimit --pid "$AGENT_PID" --nofile="$limit:"
 	agent_stop
 	refute_grep gone "$AGENT_LOG"

@@ -74,6 +74,8 @@ test_sequential_advice_under_another_writers_value_is_kept() {
 	device_policy 512K
 	agent_start run
 	wait_until file_is "$BDI/read_ahead_kb" 512
+	# The answer comes once the agent has read its value back.
+	agent status >/dev/null
 	echo 256 >"$BDI/read_ahead_kb"
 	agent_wait_log 'somebody else set it to 256'
 	exec {held}<"$MNT/a"
