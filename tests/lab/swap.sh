@@ -38,6 +38,11 @@ swapper_start() {
 	local options=()
 	while [[ $1 == --* ]]; do options+=("$1") && shift; done
 	lab_memory 12
+	# At memory.max, Linux 6.12 now and then kills a swapper of shared memory.
+	if [[ -e $MEMCG/memory.high ]]; then
+		cp "$MEMCG/memory.max" "$MEMCG/memory.high"
+		echo max >"$MEMCG/memory.max"
+	fi
 	SWAPPER_OUT=$(mktemp "$LAB/swapper.XXXXXX")
 	lab_limited swapper "${options[@]}" 24M wait "$@" wait >"$SWAPPER_OUT" &
 	SWAPPER_PID=$!
