@@ -13,7 +13,7 @@ shopt -s inherit_errexit
 readonly SOAK_SECONDS=$((${SOAK_MINUTES:-30} * 60)) ROUND_SECONDS=6 FILES=20000
 # The heap's layout alone moves RSS by less than this.
 readonly RSS_SLACK_KIB=1024
-# The ledger, which fills for most of an hour, takes about 40 KiB in a third. This is 1.5 KiB a round.
+# The ledger fills and is halved again, which moves the heap by about half of this.
 readonly HEAP_SLACK_KIB=128
 # A failed step up and a failed step down are each tried again, ever more rarely: two changes a time.
 readonly LATE_CHANGES_MAX=8
