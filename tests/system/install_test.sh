@@ -80,6 +80,7 @@ scratch_system() {
 	SYSTEM=$LAB/system
 	mkdir "$SYSTEM" "$LAB/changes"
 	mount -t tmpfs tmpfs "$LAB/changes"
+	lab_defer "umount --recursive $SYSTEM; umount $LAB/changes"
 	mkdir "$LAB/changes/"{upper,work}
 	mount -t overlay -o "lowerdir=/,upperdir=$LAB/changes/upper,workdir=$LAB/changes/work" overlay "$SYSTEM" ||
 		skip "the root file system cannot be overlaid"
