@@ -77,7 +77,7 @@ static void *open_handle(void *context, const struct read_file *file, const char
 		      worker_send(handle->worker, &target, sizeof(target));
 	if (!err)
 		return handle;
-	*cause = steering_cause(err);
+	*cause = err == -EAGAIN ? WORKERS_TOO_MANY : strerror(-err);
 	close_handle(handle);
 	return NULL;
 }

@@ -43,6 +43,7 @@ static const struct failure {
 	{ RETUNE_UNSAFE, JOB_REFUSED, "borrowing its descriptor would flush its writes" },
 	{ OPEN_FILES_NO_MAIN_THREAD, JOB_REFUSED,
 	  "its program's main thread has exited, and reaching another takes Linux 6.9" },
+	{ -EAGAIN, JOB_REFUSED, WORKERS_TOO_MANY },
 	{ -ECHILD, JOB_MISSED, "the worker died" },
 };
 
@@ -111,10 +112,12 @@ static void fill_batch(struct lane *lane)
 
 		if (job.pages == batch->pages && job.noreuse == batch->keep_noreuse &&
 		    batch->count < RETUNE_FILES_MAX)
-			batch->files[batch->count++] = (struct retune_file){
-				job.file_id,	    job.cookie, job.pid, job.from_pages,
-				job.original_pages, 0,		0
-			};
+			batch->files[batch->count++] =
+				(struct retune_file){ .id = job.file_id,
+						      .cookie = job.cookie,
+						      .pid = job.pid,
+						      .from_pages = job.from_pages,
+						      .original_pages = job.original_pages };
 		else
 			lane->jobs[left++] = job;
 	}

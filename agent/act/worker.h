@@ -41,6 +41,8 @@ struct workers {
 /* A size of 0 means that the worker has ended, and must now be given to worker_stop(). */
 typedef void worker_reply_fn(const void *message, size_t size, void *context);
 
+#define WORKERS_TOO_MANY "there are too many workers or processes"
+
 /* -EAGAIN if there are too many. */
 int worker_start(struct workers *workers, const struct worker_role *role, worker_reply_fn *reply,
 		 void *context, struct worker **worker);

@@ -19,5 +19,5 @@ const char *steering_cause(int err)
 {
 	if (err == STEERING_JOURNAL_FULL)
 		return "the undo journal holds as many changes as it can";
-	return err == -EAGAIN ? "there are too many workers or processes" : strerror(-err);
+	return strerror(-err);
 }
