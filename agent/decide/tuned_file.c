@@ -311,8 +311,9 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 				 tuned->have_pages == tuned->base_pages ? BUSY_FILE_NS : HOLD_NS);
 		tuned->changed_ns = time_ns;
 		adopt(tuning, tuned, job->from_pages);
+		return;
 	}
-	if (outcome == JOB_DONE || outcome == JOB_AGAIN || outcome == JOB_OVERTAKEN)
+	if (outcome == JOB_DONE || outcome == JOB_AGAIN)
 		return;
 	if (outcome == JOB_NO_DESCRIPTOR && !(file->flags & WINDOW_MAPPED)) {
 		/* Closed just now, or handed to another process. */
@@ -383,23 +384,26 @@ struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *de
 	return tuned;
 }
 
+static void see_limit(struct tuning *tuning, struct tuned_file *tuned,
+		      const struct window_event *window, const struct step *step)
+{
+	tuned->seen_ns = window->head.time_ns;
+	if (window->max_pages == tuned->have_pages || tuned->in_flight ||
+	    tuned->seen_ns <= tuned->changed_ns)
+		return;
+	/* In mid-stream this is the program's own advice; else the file was opened again. */
+	if (tuned->owned && !step->jump && window->index)
+		yield_to_program(tuning, tuned, window->max_pages, HOLD_NS);
+	adopt(tuning, tuned, window->max_pages);
+}
+
 void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
 			const struct window_event *window, const struct step *step)
 {
 	uint32_t pages = tuned->want.pages;
 
-	/* A marker that opened no window is reported late, with the limit that the file had then.
-	 */
-	if (window->pages)
-		tuned->seen_ns = window->head.time_ns;
-	if (window->pages && window->max_pages != tuned->have_pages && !tuned->in_flight &&
-	    tuned->seen_ns > tuned->changed_ns) {
-		/* In mid-stream this is the program's own advice; else the file was opened again.
-		 */
-		if (tuned->owned && !step->jump && window->index)
-			yield_to_program(tuning, tuned, window->max_pages, HOLD_NS);
-		adopt(tuning, tuned, window->max_pages);
-	}
+	if (!window_is_late(window))
+		see_limit(tuning, tuned, window, step);
 	tuned->out_of_reach = false;
 	/* Every stream waits while it ramps up, which no limit would change. */
 	if ((window->flags & WINDOW_WAITS) && step->depth &&

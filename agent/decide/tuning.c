@@ -98,8 +98,7 @@ void tuning_window(struct tuning *tuning, struct read_file *file, const struct w
 	struct tuned_device *device;
 	struct tuned_file *tuned;
 
-	/* A marker without a window is reported late, and its file may have been closed since. */
-	if (!step->stream || (!window->pages && !file->tuning))
+	if (!step->stream || (window_is_late(window) && !file->tuning))
 		return;
 	device = file->tuning ? file->tuning->device : tuned_device_get(tuning, file->device);
 	tuned = device ? tuned_file_get(tuning, device, file, window) : NULL;

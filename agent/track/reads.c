@@ -135,8 +135,7 @@ static void update_circumstances(struct reads *reads, struct read_file *file,
 static void update_file(struct reads *reads, struct read_file *file,
 			const struct window_event *window)
 {
-	/* A marker that opened no window is sent with its task's next operation, however late. */
-	if (window->pages || !file->streams.last_id)
+	if (!window_is_late(window) || !file->streams.last_id)
 		update_circumstances(reads, file, window);
 	file->request_pages = window->request_pages;
 	file->misses += window->trigger != TRIGGER_MARKER;

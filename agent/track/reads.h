@@ -117,6 +117,15 @@ struct reads {
 	uint64_t forgotten_files;
 };
 
+/*
+ * A marker that opened no window is sent with its task's next operation, however late. Its limit,
+ * flags and cgroup are of its own time, and its file may have been closed since.
+ */
+static inline bool window_is_late(const struct window_event *window)
+{
+	return !window->pages;
+}
+
 void reads_init(struct reads *reads, struct host *host, const struct read_listener *listener);
 void reads_release(struct reads *reads);
 void reads_event(struct reads *reads, const struct event *event);
