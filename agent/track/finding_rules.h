@@ -41,8 +41,6 @@ void finding_say_path(char text[FINDING_TEXT_BYTES], const char *path);
 void finding_say_command(char text[FINDING_TEXT_BYTES], const char *bdi, uint64_t window_bytes);
 int finding_commit(struct snapshot *snapshot, const struct finding_draft *draft);
 
-/* A device as its operator knows it: "sda", or the bdi where there is no disk. */
-const char *finding_device_name(const struct snapshot *snapshot, const char *bdi);
 unsigned int finding_percent(uint64_t part, uint64_t whole);
 
 /* Estimates of lost time, from nominal device speeds. They rank findings and promise nothing. */

@@ -67,7 +67,7 @@ const char *finding_device_name(const struct snapshot *snapshot, const char *bdi
 {
 	const struct snapshot_device *device = findings_device(snapshot, bdi);
 
-	return device && device->disk[0] ? device->disk : bdi;
+	return device ? snapshot_device_name(device) : bdi;
 }
 
 void finding_say(char text[FINDING_TEXT_BYTES], const char *format, ...)

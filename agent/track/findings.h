@@ -48,6 +48,9 @@ bool finding_is(const struct snapshot_finding *finding, enum finding_kind kind);
 const struct snapshot_file *findings_file(const struct snapshot *snapshot, uint64_t id);
 const struct snapshot_device *findings_device(const struct snapshot *snapshot, const char *bdi);
 
+/* A device as its operator knows it: "sda", or the bdi where there is no disk. */
+const char *finding_device_name(const struct snapshot *snapshot, const char *bdi);
+
 /* The writer that had the most dirty data on a device. */
 const struct snapshot_writer *findings_writer(const struct snapshot *snapshot, const char *bdi);
 

@@ -251,3 +251,8 @@ void snapshot_free(struct snapshot *snapshot);
 const char *pattern_name(enum pattern pattern);
 const char *window_case_name(enum window_case window_case);
 const char *outcome_name(enum outcome outcome);
+
+static inline const char *snapshot_device_name(const struct snapshot_device *device)
+{
+	return device->disk[0] ? device->disk : device->bdi;
+}

@@ -8,9 +8,7 @@
 
 static struct cell *cell_device(struct cell *cell, const struct snapshot *snapshot, const char *bdi)
 {
-	const struct snapshot_device *device = findings_device(snapshot, bdi);
-
-	return cell_name(cell, device && device->disk[0] ? device->disk : bdi);
+	return cell_name(cell, finding_device_name(snapshot, bdi));
 }
 
 static struct cell *cell_window(struct cell *cell, const struct snapshot_file *file)

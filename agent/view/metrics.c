@@ -83,7 +83,7 @@ static char *device_labels(char labels[SERIES_LABELS_BYTES], const struct snapsh
 {
 	*labels = '\0';
 	add_label(labels, "bdi", device->bdi);
-	return add_label(labels, "device", *device->disk ? device->disk : device->bdi);
+	return add_label(labels, "device", snapshot_device_name(device));
 }
 
 static void feed(struct metrics *metrics, const struct snapshot *snapshot)

@@ -36,7 +36,7 @@ static void draw_device(int row, int column, const struct snapshot_device *devic
 	cell_bytes(&ahead, device->read_ahead_kb * KIB);
 	cell_rate(&rate, device->bytes_per_s);
 	cell_percent(&waste, device->reads.wasted_bytes, device->reads.fetched_bytes);
-	fit_text(name, device->disk[0] ? device->disk : device->bdi, 8, KEEP_END);
+	fit_text(name, snapshot_device_name(device), 8, KEEP_END);
 	terminal_put(row, column, STYLE_STRONG, name);
 	terminal_printf(row, column + 9, device->thrashing_files ? STYLE_ALERT : STYLE_PLAIN,
 			"ra %-4s %4s MB/s  waste %s", ahead.text, rate.text, waste.text);
