@@ -10,7 +10,7 @@ BROKEN=125
 usage() {
 	cat <<-EOF
 		usage: tests/vm/run.sh [OPTION]... COMMAND [ARGUMENT]...
-		  --kernel SERIES    6.1 or 6.12 (default)
+		  --kernel SERIES    6.1, 6.12 (default), or a Debian suite's newest: trixie-backports, sid
 		  --mglru on|off     default: on
 		  --systemd          boot systemd as PID 1, and run the command as a service
 		  --cpus N           default: 1, whose clock counts instructions and so ignores the host's load
@@ -45,7 +45,8 @@ parse_options() {
 	done
 	command=("$@")
 	(($#)) || die "no command; see --help"
-	[[ $series =~ ^[0-9]+\.[0-9]+$ ]] || die "--kernel takes a series such as 6.1, not '$series'"
+	[[ $series =~ ^([0-9]+\.[0-9]+|[a-z]+(-[a-z]+)*)$ ]] ||
+		die "--kernel takes a series such as 6.1 or a suite such as sid, not '$series'"
 	[[ $mglru =~ ^(on|off)$ ]] || die "--mglru takes on or off, not '$mglru'"
 	[[ "$cpus $memory_mib $timeout_s" =~ ^([1-9][0-9]*( |$)){3}$ ]] ||
 		die "--cpus, --memory and --timeout take positive numbers"
@@ -131,7 +132,7 @@ tail -n +1 -s 0.1 -f --pid "$guest" "$scratch/.output" &
 wait $!
 wait "$guest" || (($? != 124)) || die "the guest was still running after $timeout_s s"
 
-if [[ ! -s $scratch/.status ]] || grep -qE 'Oops|kernel BUG|BUG: (unable|kernel|sleeping|scheduling)|WARNING: CPU' "$work/console"; then
+if [[ ! -s $scratch/.status ]] || grep -qE 'Oops|kernel BUG|BUG: (unable|kernel|sleeping|scheduling)|WARNING: (CPU|.* CPU#)' "$work/console"; then
 	tail -n 60 "$work/console" >&2
 	die "the guest's kernel failed; its console is above"
 fi

@@ -25,7 +25,7 @@ in_guest() {
 	fi
 }
 
-(($#)) || set -- 6.1 6.12
+(($#)) || set -- 6.1 6.12 trixie-backports sid
 for series; do
 	# Everything runs as Debian ships the kernel.
 	usual=on other=off
