@@ -22,8 +22,12 @@ static int parse_unit(const char *text, unsigned int *shift)
 		return -EINVAL;
 	*shift = 10 * (unsigned int)(unit - units);
 	text++;
-	return !*text || (*shift && (!strcasecmp(text, "B") || !strcasecmp(text, "iB"))) ? 0 :
-											   -EINVAL;
+	/* "M", "Mi", "MB" or "MiB". */
+	if (*shift) {
+		text += toupper((unsigned char)*text) == 'I';
+		text += toupper((unsigned char)*text) == 'B';
+	}
+	return *text ? -EINVAL : 0;
 }
 
 int size_parse(const char *text, uint64_t *bytes)
