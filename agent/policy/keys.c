@@ -10,7 +10,7 @@
 #include "policy/policy.h"
 #include "util/text.h"
 
-/* The kernel rounds anything below a page down to nothing, which is seldom what was meant. */
+/* The smallest page of any machine. Less is a slip of the unit. */
 #define SMALLEST_SIZE_BYTES (4 * KIB)
 /* Far beyond any gain, so a larger value is a slip of the unit. */
 #define LARGEST_READAHEAD_BYTES GIB
@@ -57,7 +57,8 @@ static const struct key_spec {
 	uint64_t largest_count; /* 0 unless it takes a count */
 } specs[KEY_COUNT] = {
 	[KEY_READAHEAD] = { "readahead", VALUE_AUTO, tuning_words,
-			    "auto, keep or a size such as 2M", LARGEST_READAHEAD_BYTES, 0 },
+			    "auto, keep or a size such as 2M (0 turns readahead off)",
+			    LARGEST_READAHEAD_BYTES, 0 },
 	[KEY_READAHEAD_MIN] = { "readahead_min", 16 * KIB, no_words, "a size such as 16K",
 				LARGEST_READAHEAD_BYTES, 0 },
 	[KEY_READAHEAD_MAX] = { "readahead_max", 16 * MIB, no_words, "a size such as 16M",
@@ -91,26 +92,6 @@ bool key_forbids(enum policy_key key, uint64_t value)
 	return key != KEY_READAHEAD_MIN && key != KEY_READAHEAD_MAX && !value;
 }
 
-/* Levenshtein's, for names shorter than NAME_BYTES. */
-static size_t edit_distance(const char *from, const char *to)
-{
-	size_t length = strlen(to), row[NAME_BYTES] = { 0 };
-
-	for (size_t j = 0; j <= length; j++)
-		row[j] = j;
-	for (; *from; from++) {
-		size_t diagonal = row[0]++;
-
-		for (size_t j = 1; j <= length; j++) {
-			size_t replaced = diagonal + (*from != to[j - 1]);
-
-			diagonal = row[j];
-			row[j] = MIN(replaced, MIN(row[j], row[j - 1]) + 1);
-		}
-	}
-	return row[length];
-}
-
 /* Returns how far the name is from the nearest key. */
 static size_t find_nearest(const char *name, enum policy_key *nearest)
 {
@@ -119,9 +100,9 @@ static size_t find_nearest(const char *name, enum policy_key *nearest)
 
 	text_copy(folded, sizeof(folded), name);
 	for (char *c = folded; *c; c++)
-		*c = *c == '-' ? '_' : (char)tolower((unsigned char)*c);
+		*c = *c == '-' ? '_' : *c;
 	for (enum policy_key key = 0; key < KEY_COUNT; key++) {
-		size_t distance = edit_distance(folded, specs[key].name);
+		size_t distance = text_edit_distance(folded, specs[key].name, NAME_BYTES);
 
 		if (distance < least) {
 			least = distance;

@@ -32,7 +32,9 @@ static size_t decode_utf8(const unsigned char *bytes, uint32_t *code)
 static bool allowed(uint32_t code, enum text_mode mode)
 {
 	bool control = code < 0x20 || (code >= 0x7f && code < 0xa0);
-	bool reorders = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+	/* Unicode's line separators, and its bidirectional marks, overrides and isolates. */
+	bool reorders = code == 0x061c || code == 0x200e || code == 0x200f ||
+			(code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
 
 	if (mode == TEXT_UTF8)
 		return true;
@@ -61,6 +63,61 @@ char *text_escape(char *out, size_t out_size, const char *name, enum text_mode m
 	}
 	out[used] = '\0';
 	return out;
+}
+
+char *text_escape_json(const char *json)
+{
+	const char *copied_to = json, *next = json;
+	char *copy = NULL;
+	size_t size;
+	FILE *out = open_memstream(&copy, &size);
+	bool failed;
+
+	if (!out)
+		return NULL;
+	while (*next) {
+		uint32_t code;
+		size_t length = decode_utf8((const unsigned char *)next, &code);
+
+		/* The encoder has escaped the C0 controls in strings; any others are layout. */
+		if (length && code >= ' ' && !allowed(code, TEXT_TERMINAL)) {
+			fwrite(copied_to, 1, (size_t)(next - copied_to), out);
+			fprintf(out, "\\u%04x", code);
+			copied_to = next + length;
+		}
+		next += MAX(length, 1);
+	}
+	fputs(copied_to, out);
+	failed = ferror(out);
+	if (!fclose(out) && !failed)
+		return copy;
+	free(copy);
+	return NULL;
+}
+
+/* Levenshtein's algorithm, keeping one row of its table. */
+size_t text_edit_distance(const char *from, const char *to, size_t limit)
+{
+	size_t length = strlen(to), row[PATH_MAX], row_least = 0;
+
+	if (length >= ARRAY_SIZE(row))
+		return limit + 1;
+	for (size_t j = 0; j <= length; j++)
+		row[j] = j;
+	for (; *from && row_least <= limit; from++) {
+		size_t diagonal = row[0]++;
+
+		row_least = row[0];
+		for (size_t j = 1; j <= length; j++) {
+			size_t replaced = diagonal + (tolower((unsigned char)*from) !=
+						      tolower((unsigned char)to[j - 1]));
+
+			diagonal = row[j];
+			row[j] = MIN(replaced, MIN(row[j], row[j - 1]) + 1);
+			row_least = MIN(row_least, row[j]);
+		}
+	}
+	return MIN(row[length], limit + 1);
 }
 
 void text_copy(char *out, size_t size, const char *source)

@@ -13,6 +13,18 @@ enum text_mode {
 /* Copies name, writing each byte that the mode forbids as \xNN. Cuts between characters. */
 char *text_escape(char *out, size_t out_size, const char *name, enum text_mode mode);
 
+/*
+ * Copies a JSON text, writing as \uNNNN the characters that JSON allows raw but TEXT_TERMINAL does
+ * not. A parser reads the same values from the copy. The caller frees it; NULL without memory.
+ */
+char *text_escape_json(const char *json);
+
+/*
+ * Returns how many bytes must be inserted, deleted or replaced to turn @from into @to, ignoring
+ * letter case. Returns @limit + 1 if that is more than @limit, or @to is PATH_MAX bytes or longer.
+ */
+size_t text_edit_distance(const char *from, const char *to, size_t limit);
+
 /* Copies at most size - 1 bytes, from a source that need not be terminated within them. */
 void text_copy(char *out, size_t size, const char *source);
 

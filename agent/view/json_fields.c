@@ -40,8 +40,14 @@ int json_push(struct json_object *array, struct json_object *value)
 const char *json_text(struct json_object *object, bool pretty)
 {
 	int layout = pretty ? JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED : 0;
+	const char *raw =
+		json_object_to_json_string_ext(object, layout | JSON_C_TO_STRING_NOSLASHESCAPE);
+	char *safe = object && raw ? text_escape_json(raw) : NULL;
 
-	return json_object_to_json_string_ext(object, layout | JSON_C_TO_STRING_NOSLASHESCAPE);
+	/* So that it is freed with the object, as json-c's own text is. */
+	if (safe)
+		json_object_set_userdata(object, safe, json_object_free_userdata);
+	return safe;
 }
 
 struct json_object *json_of_fields(const struct json_field *fields, const void *record)

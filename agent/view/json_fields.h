@@ -71,5 +71,8 @@ int json_put_fields(struct json_object *object, const struct json_field *fields,
  */
 int json_get_fields(struct json_object *object, const struct json_field *fields, void *record);
 
-/* The text belongs to the object. NULL without memory. */
+/*
+ * Returns the object as text that is safe on a terminal: controls and bidirectional overrides are
+ * written as \uNNNN. The text is freed with the object, or by the next call. NULL without memory.
+ */
 const char *json_text(struct json_object *object, bool pretty);
