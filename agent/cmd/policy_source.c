@@ -8,6 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "cmd/policy_warnings.h"
 #include "policy/rules.h"
 #include "probe/resolver.h"
 #include "util/log.h"
@@ -41,8 +42,15 @@ static int load(const struct options *options, struct policy **policy, char *err
 		.settings = options->settings.values,
 		.settings_count = options->settings.count,
 	};
+	int err = policy_load(&input, policy, error);
 
-	return policy_load(&input, policy, error);
+	if (err)
+		return err;
+	policy_warn_of_content(*policy);
+	/* A recording has its own cgroups, which need not exist here. */
+	if (!options->input)
+		policy_warn_of_unmatched_cgroups(*policy);
+	return 0;
 }
 
 static void report(const char *path, int err)

@@ -9,7 +9,7 @@
 
 /*
  * Loads --config-dir and --set, and binds the [device] paths, which can block on a hung file
- * system. Logs any failure and returns the exit status.
+ * system. Logs any failure or warning, and returns the exit status.
  */
 int policy_source_load(const struct options *options, struct policy **policy);
 

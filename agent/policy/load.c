@@ -49,6 +49,17 @@ static int parse_file(struct policy *policy, const char *path, char *error)
 	return err;
 }
 
+static int note_skipped(struct policy *policy, const char *path, char *error)
+{
+	if (policy->skipped_count < POLICY_SKIPPED_MAX) {
+		policy->skipped[policy->skipped_count] = strdup(path);
+		if (!policy->skipped[policy->skipped_count])
+			return fail(error, -ENOMEM, path, NULL);
+	}
+	policy->skipped_count++;
+	return 0;
+}
+
 static int load_file(struct policy *policy, const char *folder, const char *name, char *error)
 {
 	const char *slash = folder[strlen(folder) - 1] == '/' ? "" : "/";
@@ -58,6 +69,8 @@ static int load_file(struct policy *policy, const char *folder, const char *name
 
 	if (snprintf(path, sizeof(path), "%s%s%s", folder, slash, name) >= (int)sizeof(path))
 		return fail(error, -ENAMETOOLONG, name, NULL);
+	if (fnmatch("*.conf", name, FNM_PERIOD))
+		return note_skipped(policy, path, error);
 	if (stat(path, &st))
 		return fail(error, -errno, path, NULL);
 	if (!S_ISREG(st.st_mode))
@@ -66,10 +79,10 @@ static int load_file(struct policy *policy, const char *folder, const char *name
 	return err ? err : parse_file(policy, path, error);
 }
 
-/* Hidden files are editors' locks and drafts. */
-static int is_policy_file(const struct dirent *entry)
+/* Leaves out the hidden files of editors and version control, which nobody meant as policy. */
+static int may_be_policy(const struct dirent *entry)
 {
-	return !fnmatch("*.conf", entry->d_name, FNM_PERIOD);
+	return entry->d_name[0] != '.' || !fnmatch(".[!#]*.conf", entry->d_name, 0);
 }
 
 /* Not alphasort(): the order must not depend on the locale. */
@@ -86,7 +99,7 @@ static int load_folder(struct policy *policy, const struct policy_input *input, 
 
 	if (err)
 		return err == -ENOENT && !input->config_dir_required ? 0 : err;
-	count = scandir(folder, &entries, is_policy_file, by_name);
+	count = scandir(folder, &entries, may_be_policy, by_name);
 	if (count < 0)
 		return fail(error, -errno, folder, NULL);
 	for (int i = 0; i < count; i++) {

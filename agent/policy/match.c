@@ -60,10 +60,10 @@ int policy_normalize_cgroup(char *path)
 	return depth;
 }
 
-static bool covers(const struct section *section, const char *name)
+bool policy_section_covers(const struct section *section, const char *cgroup)
 {
 	return !section->depth ||
-	       !fnmatch(section->path, name, FNM_PATHNAME | FNM_LEADING_DIR | FNM_NOESCAPE);
+	       !fnmatch(section->path, cgroup, FNM_PATHNAME | FNM_LEADING_DIR | FNM_NOESCAPE);
 }
 
 static bool is_bound(const struct section *device, const char *bdi)
@@ -96,7 +96,7 @@ static void enter(struct contest *contest, const struct section *section)
 static void apply_cgroups(const struct policy *policy, const char *name, struct contest *contest)
 {
 	for (size_t i = 0; i < policy->cgroups.count; i++)
-		if (covers(&policy->cgroups.items[i], name))
+		if (policy_section_covers(&policy->cgroups.items[i], name))
 			enter(contest, &policy->cgroups.items[i]);
 }
 
@@ -134,6 +134,14 @@ static void apply_limits(const struct section_list *devices, const char *bdi, st
 	}
 }
 
+/* The kernel counts readahead in whole pages, so less than one would turn it off. */
+static void raise_to_one_page(struct rule *rules, uint64_t page_bytes)
+{
+	for (enum policy_key key = KEY_READAHEAD; key <= KEY_READAHEAD_MAX; key++)
+		if (rules[key].value)
+			rules[key].value = MAX(rules[key].value, page_bytes);
+}
+
 void policy_explain(const struct policy *policy, const char *cgroup, const char *bdi,
 		    struct rule rules[KEY_COUNT])
 {
@@ -151,6 +159,7 @@ void policy_explain(const struct policy *policy, const char *cgroup, const char 
 		apply_cgroups(policy, name, &cgroups);
 	}
 	apply_limits(&policy->devices, bdi, rules);
+	raise_to_one_page(rules, policy->page_bytes);
 	/* Globs that merely overlap can still cross, which no check of the files can foresee. */
 	if (rules[KEY_READAHEAD_MIN].value > rules[KEY_READAHEAD_MAX].value)
 		rules[KEY_READAHEAD_MIN] = rules[KEY_READAHEAD_MAX];

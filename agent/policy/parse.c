@@ -91,7 +91,11 @@ static void enter_section(struct parser *parser, struct section_list *list, size
 		return;
 	}
 	parser->section = &items[list->count++];
-	*parser->section = (struct section){ .path = copy, .depth = depth };
+	*parser->section = (struct section){
+		.path = copy,
+		.header = { .source = parser->source, .line = parser->line },
+		.depth = depth,
+	};
 }
 
 static void enter_cgroup(struct parser *parser, char *path)

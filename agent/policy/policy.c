@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "policy/rules.h"
 
@@ -10,7 +11,10 @@ struct policy *policy_new(void)
 {
 	struct policy *policy = calloc(1, sizeof(*policy));
 
-	for (enum policy_key key = 0; policy && key < KEY_COUNT; key++)
+	if (!policy)
+		return NULL;
+	policy->page_bytes = (uint64_t)getpagesize();
+	for (enum policy_key key = 0; key < KEY_COUNT; key++)
 		policy->defaults.rules[key] =
 			(struct rule){ .value = key_built_in(key), .source = "built-in" };
 	return policy;
@@ -33,6 +37,8 @@ void policy_free(struct policy *policy)
 	free_sections(&policy->devices);
 	for (size_t i = 0; i < policy->files_count; i++)
 		free(policy->files[i]);
+	for (size_t i = 0; i < MIN(policy->skipped_count, POLICY_SKIPPED_MAX); i++)
+		free(policy->skipped[i]);
 	free(policy);
 }
 

@@ -46,7 +46,10 @@ int policy_load(const struct policy_input *input, struct policy **policy,
 		char error[POLICY_ERROR_BYTES]);
 void policy_free(struct policy *policy);
 
-/* The values in force. Either name may be NULL, which leaves that kind of section out. */
+/*
+ * The values in force. Either name may be NULL, which leaves that kind of section out. The three
+ * readahead sizes are 0 or at least one page.
+ */
 void policy_lookup(const struct policy *policy, const char *cgroup, const char *bdi,
 		   struct policy_values *values);
 

@@ -9,6 +9,8 @@
 #define POLICY_FILES_MAX 256
 #define POLICY_CGROUPS_MAX 2048
 #define POLICY_DEVICES_MAX 256
+/* Skipped files beyond these are only counted. */
+#define POLICY_SKIPPED_MAX 16
 /* Room for POLICY_CGROUPS_MAX commented sections. */
 #define POLICY_FILE_BYTES_MAX (512 * KIB)
 
@@ -22,6 +24,7 @@ struct rule {
 /* Sections with the same path are one section. */
 struct section {
 	char *path;
+	struct rule header; /* only its source and line: where the section first appears */
 	unsigned int depth; /* of a cgroup */
 	char (*bdis)[EVENT_BDI_BYTES]; /* of a device */
 	size_t bdis_count;
@@ -39,7 +42,10 @@ struct policy {
 	struct section_list devices;
 	char *files[POLICY_FILES_MAX];
 	size_t files_count;
+	char *skipped[POLICY_SKIPPED_MAX]; /* paths in the directory that were not read */
+	size_t skipped_count; /* of all, also those that the array has no room for */
 	unsigned int rules_read;
+	uint64_t page_bytes; /* the least readahead, other than 0, that a lookup returns */
 };
 
 /* The built-in values alone, or NULL without memory. */
@@ -59,6 +65,9 @@ int policy_validate(const struct policy *policy, char error[POLICY_ERROR_BYTES])
 /* As policy_lookup(), with the origins. */
 void policy_explain(const struct policy *policy, const char *cgroup, const char *bdi,
 		    struct rule rules[KEY_COUNT]);
+
+/* Whether a [cgroup] section applies to @cgroup, as policy_normalize_cgroup() gives it. */
+bool policy_section_covers(const struct section *section, const char *cgroup);
 
 /* "file:line", or the source alone. */
 #define RULE_ORIGIN_BYTES (PATH_MAX + 16)

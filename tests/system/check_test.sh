@@ -32,6 +32,43 @@ test_files_apply_in_name_order_and_each_value_names_its_line() {
 	assert_explains /a prefetch off "$CONFIG_DIR/10-a.conf:4" --set prefetch=on
 }
 
+test_files_that_are_skipped_are_named() {
+	local name
+	touch "$CONFIG_DIR"/{a.conf,.a.conf.swp,.#a.conf}
+	assert_status 0 agent check
+	refute_grep warning <(echo "$OUTPUT")
+	touch "$CONFIG_DIR"/{50-db.ini,50-db,50-db.CONF,.50-db.conf}
+	mkdir "$CONFIG_DIR/more"
+	assert_status 0 agent check
+	for name in 50-db.ini 50-db 50-db.CONF more; do
+		assert_contains "$OUTPUT" "$CONFIG_DIR/$name is skipped: only files whose names end in .conf"
+	done
+	assert_contains "$OUTPUT" "$CONFIG_DIR/.50-db.conf is skipped: hidden"
+	touch "$CONFIG_DIR"/z{01..20}
+	assert_status 0 agent check
+	assert_contains "$OUTPUT" '9 more files are skipped'
+}
+
+test_a_cgroup_section_that_matches_nothing_is_named_with_the_near_match() {
+	local unit=db$SRANDOM$SRANDOM
+	lab_cgroup "a\\x2db.slice/$unit.service"
+	printf '[cgroup %s]\nprefetch = off\n' "/$unit.service" "/$unit-unlike" >"$CONFIG_DIR/a.conf"
+	assert_status 0 agent check
+	assert_contains "$OUTPUT" "a.conf:1: [cgroup /$unit.service] matches no cgroup at present; did you mean ${CGROUP/\\x2d/-}?"
+	assert_contains "$OUTPUT" "a.conf:3: [cgroup /$unit-unlike] matches no cgroup at present; it applies once"
+	printf '[cgroup %s]\nprefetch = off\n' / "$CGROUP" "/*/a-b.slice/db*" >"$CONFIG_DIR/a.conf"
+	assert_status 0 agent check
+	refute_grep warning <(echo "$OUTPUT")
+}
+
+test_values_that_turn_readahead_off_or_do_nothing_are_pointed_out() {
+	assert_status 0 agent check --set readahead=0 --set write_behind_throttle=on
+	assert_contains "$OUTPUT" "--set: readahead = 0 turns the kernel's readahead off for every device"
+	assert_contains "$OUTPUT" "--set: write_behind_throttle does nothing"
+	assert_status 0 agent check --set readahead=4Mi --set write_behind_throttle=on --set write_behind=append
+	refute_grep warning <(echo "$OUTPUT")
+}
+
 test_a_device_section_is_explained_whether_or_not_the_device_exists() {
 	printf '[device %s]\nreadahead = keep\n[cgroup /]\nreadahead = 1M\n' "$LAB/disk" >"$CONFIG_DIR/a.conf"
 	assert_explains / readahead 1M "$CONFIG_DIR/a.conf:4"

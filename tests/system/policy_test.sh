@@ -104,6 +104,23 @@ test_a_reload_is_whole_or_refused_and_undoes_what_it_forbids() {
 	assert_json "$LAB/status" '.policy_stale == false and all(.actions[]; .in_force | not)'
 }
 
+test_the_log_warns_of_idle_policy_and_of_readahead_0_at_the_start_and_on_reload() {
+	lab_device fast 16
+	touch "$CONFIG_DIR/first.ini"
+	write_policy "[cgroup /${LAB##*/}/first]" 'prefetch = off'
+	agent_start run
+	assert_grep 'warning: .*/first.ini is skipped' "$AGENT_LOG"
+	assert_grep 'warning: .*/first\] matches no cgroup' "$AGENT_LOG"
+	touch "$CONFIG_DIR/second"
+	reload_with "[cgroup /${LAB##*/}/second]" 'prefetch = off' "[device $DEV]" 'readahead = 0'
+	assert_grep 'warning: .*/second is skipped' "$AGENT_LOG"
+	assert_grep 'warning: .*/second\] matches no cgroup' "$AGENT_LOG"
+	assert_grep "warning: .*a.conf:4: readahead = 0 turns the kernel's readahead off for .*$DEV" "$AGENT_LOG"
+	wait_until file_is "$BDI/read_ahead_kb" 0
+	agent_stop
+	assert file_is "$BDI/read_ahead_kb" 128
+}
+
 is_prefetching() { agent status --json >"$LAB/status" && json_true "$LAB/status" 'any(.actions[]; .in_force and .setting == "prefetch")'; }
 is_not_prefetching() { ! is_prefetching; }
 

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "policy/near_match.h"
 #include "policy/rules.h"
 
 #include <cmocka.h>
@@ -313,6 +314,66 @@ static void the_policy_knows_what_its_sections_ask_for(void **state UNUSED)
 	}
 }
 
+static void a_size_below_one_page_becomes_one_page_and_only_0_is_off(void **state UNUSED)
+{
+	static const char text[] = "[default]\nreadahead=8K\nreadahead_min=4K\nreadahead_max=8K\n"
+				   "[cgroup /off]\nreadahead=0\n"
+				   "[cgroup /large]\nreadahead=1M\n"
+				   "[device /dev/a]\nreadahead_max=4K";
+	struct policy *policy = parse(text, strlen(text));
+	struct policy_values values;
+
+	for (policy->page_bytes = 4 * KIB; policy->page_bytes <= 64 * KIB;
+	     policy->page_bytes *= 4) {
+		policy_lookup(policy, "/", NULL, &values);
+		assert_int_equal(values.readahead_bytes, MAX(8 * KIB, policy->page_bytes));
+		assert_int_equal(values.readahead_min_bytes, policy->page_bytes);
+		assert_int_equal(values.readahead_max_bytes, MAX(8 * KIB, policy->page_bytes));
+		policy_lookup(policy, "/large", NULL, &values);
+		assert_int_equal(values.readahead_bytes, MIB);
+		policy_lookup(policy, "/large", "a", &values);
+		assert_int_equal(values.readahead_bytes, policy->page_bytes);
+		policy_lookup(policy, "/off", NULL, &values);
+		assert_int_equal(values.readahead, TUNING_FIXED);
+		assert_int_equal(values.readahead_bytes, 0);
+	}
+	policy_free(policy);
+}
+
+static void the_near_match_of_a_cgroup_has_a_like_name_or_there_is_none(void **state UNUSED)
+{
+	static const char *const cgroups[] = {
+		"/system.slice",
+		"/user.slice/user-0.slice/nginx.service",
+		"/system.slice/nginx.service",
+		"/system.slice/docker.service",
+		"/system.slice/backup-home.service",
+		"/system.slice/ssh.service",
+		"/system.slice/system-postgresql.slice/postgresql@15-main.service",
+	};
+	const char *const cases[][2] = {
+		{ "/nginx.service", cgroups[2] },
+		{ "/system.slice/nginx", cgroups[2] },
+		{ "/system.slice/ngnix.service", cgroups[2] },
+		{ "/system.slice/SSH.service", cgroups[5] },
+		{ "/backup-*.service", cgroups[4] },
+		{ "/postgresql.service", cgroups[6] },
+		{ "/sytem.slice/*.service", cgroups[0] },
+		{ "/system.slice/docker-*.scope", "" },
+		{ "/system.slice/mongod.service", "" },
+		{ "/system.slice/zsh.service", "" },
+		{ "/*/*", "" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct near_match match = { 0 };
+
+		for (size_t j = 0; j < ARRAY_SIZE(cgroups); j++)
+			near_match_offer(&match, cases[i][0], cgroups[j]);
+		assert_string_equal(match.path, cases[i][1]);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -328,6 +389,8 @@ int main(void)
 		cmocka_unit_test(a_mistake_is_refused_with_its_line_and_cause),
 		cmocka_unit_test(sizes_and_counts_are_bounded),
 		cmocka_unit_test(the_policy_knows_what_its_sections_ask_for),
+		cmocka_unit_test(a_size_below_one_page_becomes_one_page_and_only_0_is_off),
+		cmocka_unit_test(the_near_match_of_a_cgroup_has_a_like_name_or_there_is_none),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
