@@ -8,6 +8,7 @@
 
 #include "act/worker.h"
 #include "cmd/command.h"
+#include "cmd/input.h"
 #include "util/log.h"
 
 REGISTRY(commands);
@@ -36,7 +37,7 @@ static int run_command(const struct command *command, int argc, char **argv)
 		return EXIT_SUCCESS;
 	}
 	log_set_verbose(options.given & OPT_VERBOSE);
-	return command->run(&options);
+	return input_prepare(command, &options) ?: command->run(&options);
 }
 
 static int dispatch(int argc, char **argv)

@@ -6,18 +6,20 @@
 #include <string.h>
 
 #include "cmd/command.h"
+#include "util/duration.h"
 #include "util/log.h"
 
 /* getopt values start above every short option. */
 #define FIRST_LONG 256
 /* Ten years: beyond any use, and far from overflowing nanoseconds. */
 #define MAX_SECONDS 315360000.0
+#define MIN_SECONDS 0.001
 
 enum option_kind {
 	FLAG,
 	TEXT,
 	LIST,
-	SECONDS,
+	TIME,
 };
 
 #define AT(member) offsetof(struct options, member)
@@ -30,14 +32,17 @@ static const struct option_spec {
 	const char *argument;
 	const char *help;
 } specs[] = {
-	{ "output", OPT_OUTPUT, TEXT, AT(output), "FILE", "the recording to write (also -o)" },
-	{ "input", OPT_INPUT, TEXT, AT(input), "FILE", "read a recording; needs no privilege" },
+	{ "output", OPT_OUTPUT, TEXT, AT(output), "FILE",
+	  "the recording to write (also -o; - for standard output)" },
+	{ "input", OPT_INPUT, TEXT, AT(input), "FILE",
+	  "read a recording (- for standard input); needs no privilege" },
 	{ "device", OPT_DEVICE, LIST, AT(devices), "PATH",
 	  "only this block device, or the one under this path; repeatable" },
 	{ "pid", OPT_PID, LIST, AT(pids), "PID", "only this process; repeatable" },
 	{ "cgroup", OPT_CGROUP, LIST, AT(cgroups), "PATH",
 	  "only this v2 cgroup and those below it; repeatable" },
-	{ "duration", OPT_DURATION, SECONDS, AT(duration_ns), "SECONDS", "stop after this long" },
+	{ "duration", OPT_DURATION, TIME, AT(duration_ns), "TIME",
+	  "stop after this long: seconds, or such as 90s, 5m, 1h" },
 	{ "json", OPT_JSON, FLAG, 0, NULL, "print JSON" },
 	{ "dry-run", OPT_DRY_RUN, FLAG, 0, NULL, "log what would change, and change nothing" },
 	{ "config-dir", OPT_CONFIG_DIR, TEXT, AT(config_dir), "DIR",
@@ -45,7 +50,8 @@ static const struct option_spec {
 	{ "set", OPT_SET, LIST, AT(settings), "KEY=VALUE", "a [default] policy value; repeatable" },
 	{ "state-dir", OPT_STATE_DIR, TEXT, AT(state_dir), "DIR",
 	  "journal, lock and socket (default /run/pagepilot)" },
-	{ "metrics", OPT_METRICS, TEXT, AT(metrics), "HOST:PORT", "serve Prometheus metrics" },
+	{ "metrics", OPT_METRICS, TEXT, AT(metrics), "[HOST]:PORT",
+	  "serve Prometheus metrics; without HOST, on every address" },
 	{ "accesses", OPT_ACCESSES, FLAG, 0, NULL,
 	  "also save cached reads, for simulate; this slows them" },
 	{ "explain", OPT_EXPLAIN, TEXT, AT(explain), "CGROUP",
@@ -53,7 +59,8 @@ static const struct option_spec {
 	{ "export", OPT_EXPORT, TEXT, AT(export), "udev|policy",
 	  "print the advice as static rules" },
 	{ "batch", OPT_BATCH, FLAG, 0, NULL, "print plain frames" },
-	{ "interval", OPT_INTERVAL, SECONDS, AT(interval_ns), "SECONDS", "time between frames" },
+	{ "interval", OPT_INTERVAL, TIME, AT(interval_ns), "TIME",
+	  "time between frames: seconds, or such as 500ms" },
 	{ "algorithm", OPT_ALGORITHM, TEXT, AT(algorithm), "NAME",
 	  "on-demand, interleaved or unconsumed" },
 	{ "memory", OPT_MEMORY, TEXT, AT(memory), "SIZE", "the size of the simulated page cache" },
@@ -78,12 +85,30 @@ static const struct option_spec *spec_of(int code)
 	return spec;
 }
 
+/* A number without a unit is in seconds. */
+static int store_time(const struct option_spec *spec, const char *value, uint64_t *time_ns)
+{
+	uint64_t parsed_ns = 0;
+	char *end;
+	double seconds = strtod(value, &end);
+
+	if (*end)
+		seconds = duration_parse(value, &parsed_ns) ? 0 :
+							      (double)parsed_ns / (double)NS_PER_S;
+	if (!(seconds >= MIN_SECONDS && seconds <= MAX_SECONDS)) {
+		log_error(
+			"--%s takes a positive number of seconds, or a time from 1ms up such as 90s, 5m or 1h30m, not '%s'",
+			spec->name, value);
+		return -EINVAL;
+	}
+	*time_ns = parsed_ns ?: (uint64_t)(seconds * (double)NS_PER_S);
+	return 0;
+}
+
 static int store(const struct option_spec *spec, const char *value, struct options *options)
 {
 	void *field = (char *)options + spec->offset;
 	struct option_list *list = field;
-	double seconds;
-	char *end;
 
 	options->given |= spec->bit;
 	if (spec->kind == FLAG)
@@ -102,14 +127,7 @@ static int store(const struct option_spec *spec, const char *value, struct optio
 		}
 		list->values[list->count++] = value;
 	} else {
-		seconds = strtod(value, &end);
-		if (*end || !(seconds >= 0.001 && seconds <= MAX_SECONDS)) {
-			log_error(
-				"--%s takes a positive number of seconds, such as 10 or 0.5, not '%s'",
-				spec->name, value);
-			return -EINVAL;
-		}
-		*(uint64_t *)field = (uint64_t)(seconds * (double)NS_PER_S);
+		return store_time(spec, value, field);
 	}
 	return 0;
 }

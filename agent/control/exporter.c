@@ -116,9 +116,16 @@ static int on_timer(sd_event_source *timer UNUSED, uint64_t now_us UNUSED, void 
 	return serve(exporter);
 }
 
+/* ":PORT" and "*:PORT" mean every address of the machine, as they do to Prometheus's exporters. */
+static bool is_wildcard(const char *address)
+{
+	return address + (*address == '*') == strrchr(address, ':');
+}
+
 static int resolve(const char *address, struct addrinfo **found)
 {
-	const struct addrinfo hints = { .ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM };
+	const struct addrinfo hints = { .ai_flags = AI_NUMERICSERV | AI_PASSIVE,
+					.ai_socktype = SOCK_STREAM };
 	const char *colon = strrchr(address, ':');
 	size_t length = colon ? (size_t)(colon - address) : 0;
 	size_t bracket = length > 2 && *address == '[' && colon[-1] == ']';
@@ -126,34 +133,52 @@ static int resolve(const char *address, struct addrinfo **found)
 	uint64_t port;
 	int err;
 
-	if (!length || length >= sizeof(host) || (!bracket && memchr(address, ':', length)) ||
+	if (!colon || length >= sizeof(host) || (!bracket && memchr(address, ':', length)) ||
 	    text_to_u64(colon + 1, &port) || port > UINT16_MAX) {
 		log_error(
-			"--metrics takes HOST:PORT, such as 127.0.0.1:9477 or [::1]:9477, not '%s'",
+			"--metrics takes HOST:PORT, such as 127.0.0.1:9477 or [::1]:9477, or :9477 for every address, not '%s'",
 			address);
 		return -EINVAL;
 	}
 	text_copy(host, length + 1 - 2 * bracket, address + bracket);
-	err = getaddrinfo(host, colon + 1, &hints, found);
+	err = getaddrinfo(is_wildcard(address) ? NULL : host, colon + 1, &hints, found);
 	if (err)
 		log_error("--metrics %s: %s", address, gai_strerror(err));
 	return err ? -EINVAL : 0;
 }
 
 /* Returns the socket, or -errno. */
-static int listen_on(const struct addrinfo *address)
+static int listen_on(const struct addrinfo *address, bool dual_stack)
 {
 	int fd = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), err;
-	const int yes = 1;
+	const int yes = 1, no = 0;
 
 	if (fd < 0)
 		return -errno;
 	if (!setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof(yes)) &&
+	    (!dual_stack || !setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &no, sizeof(no))) &&
 	    !bind(fd, address->ai_addr, address->ai_addrlen) && !listen(fd, SOMAXCONN))
 		return fd;
 	err = -errno;
 	close(fd);
 	return err;
+}
+
+/* Returns a socket on the first of the addresses that works, or -errno. */
+static int listen_on_first(const struct addrinfo *addresses, bool wildcard)
+{
+	const struct addrinfo *next;
+	int fd = -EADDRNOTAVAIL;
+
+	/* One IPv6 socket serves both families. A machine without IPv6 gets the IPv4 one below. */
+	for (next = addresses; wildcard && next && fd < 0; next = next->ai_next)
+		if (next->ai_family == AF_INET6)
+			fd = listen_on(next, true);
+	if (fd == -EADDRINUSE)
+		return fd;
+	for (next = addresses; next && fd < 0; next = next->ai_next)
+		fd = listen_on(next, false);
+	return fd;
 }
 
 static void announce(int fd)
@@ -197,13 +222,12 @@ int exporter_open(sd_event *loop, const char *address, snapshot_source_fn *sourc
 {
 	struct addrinfo *found;
 	struct exporter *made;
-	int fd = -ENOMEM, err;
+	int fd, err;
 
 	if (resolve(address, &found))
 		return EXIT_USAGE;
 	made = calloc(1, sizeof(*made));
-	for (const struct addrinfo *next = found; made && next && fd < 0; next = next->ai_next)
-		fd = listen_on(next);
+	fd = made ? listen_on_first(found, is_wildcard(address)) : -ENOMEM;
 	freeaddrinfo(found);
 	err = fd < 0 ? fd : start(made, loop, fd);
 	if (err < 0) {
