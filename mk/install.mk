@@ -40,6 +40,7 @@ TEST_PROGRAMS += deb
 
 # dpkg-buildpackage cleans the tree that it builds and writes beside it, so it gets a copy.
 deb:
+	@tests/deps.sh tests/packages/build.txt tests/packages/deb.txt
 	@mkdir -p $(BUILD)
 	[ -e $(DEB) ] && [ -z "$$(find $(DEB_SOURCES) -newer $(DEB))" ] && exit; \
 	stage=$$(mktemp -d) && trap 'rm -rf "$$stage"' EXIT && mkdir "$$stage/pagepilot" && \

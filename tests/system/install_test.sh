@@ -139,6 +139,14 @@ test_the_package_is_not_built_under_another_version_than_the_programs() {
 	assert_contains "$OUTPUT" 'debian/changelog has version'
 }
 
+test_make_deb_installs_what_the_package_needs_to_be_built() {
+	local needed
+	in_tree --dry-run deb | sed -n 's|^tests/deps.sh ||p' | xargs -r cat >"$LAB/installed"
+	for needed in build-essential $(sed -n '/^Build-Depends:/,/^[A-Z]/s/^ \([^ ,]*\).*/\1/p' debian/control); do
+		assert_grep "^${needed%-compat}\$" "$LAB/installed"
+	done
+}
+
 test_the_man_pages_and_help_cover_every_command_option_and_key() {
 	local command word
 	require man
