@@ -60,6 +60,9 @@ static void warn_of_values(const struct policy *policy, const struct section *se
 void policy_warn_of_content(const struct policy *policy)
 {
 	warn_of_skipped_files(policy);
+	for (size_t i = 0; i < policy->files_count; i++)
+		if (policy->file_sets_nothing[i])
+			log_warn("%s sets no value", policy->files[i]);
 	warn_of_values(policy, &policy->defaults, "every device");
 	for (size_t i = 0; i < policy->devices.count; i++)
 		warn_of_values(policy, &policy->devices.items[i], "the whole disk of ");

@@ -231,8 +231,12 @@ int policy_parse(struct policy *policy, const char *file, const char *bytes, siz
 	else if (err || !(name = strdup(file)))
 		refuse(&parser, -ENOMEM, "out of memory");
 	if (name) {
+		unsigned int rules_before = policy->rules_read;
+
 		parser.source = policy->files[policy->files_count++] = name;
 		parse_text(&parser, text);
+		policy->file_sets_nothing[policy->files_count - 1] =
+			policy->rules_read == rules_before;
 	}
 	free(text);
 	return parser.err;

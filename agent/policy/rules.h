@@ -41,6 +41,7 @@ struct policy {
 	struct section_list cgroups;
 	struct section_list devices;
 	char *files[POLICY_FILES_MAX];
+	bool file_sets_nothing[POLICY_FILES_MAX];
 	size_t files_count;
 	char *skipped[POLICY_SKIPPED_MAX]; /* paths in the directory that were not read */
 	size_t skipped_count; /* of all, also those that the array has no room for */

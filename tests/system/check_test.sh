@@ -32,18 +32,20 @@ test_files_apply_in_name_order_and_each_value_names_its_line() {
 	assert_explains /a prefetch off "$CONFIG_DIR/10-a.conf:4" --set prefetch=on
 }
 
-test_files_that_are_skipped_are_named() {
+test_files_that_are_skipped_or_empty_are_named() {
 	local name
-	touch "$CONFIG_DIR"/{a.conf,.a.conf.swp,.#a.conf}
+	printf '[default]\nprefetch = off\n' >"$CONFIG_DIR/a.conf"
+	touch "$CONFIG_DIR"/{.a.conf.swp,.#a.conf}
 	assert_status 0 agent check
 	refute_grep warning <(echo "$OUTPUT")
-	touch "$CONFIG_DIR"/{50-db.ini,50-db,50-db.CONF,.50-db.conf}
+	touch "$CONFIG_DIR"/{50-db.ini,50-db,50-db.CONF,.50-db.conf,b.conf}
 	mkdir "$CONFIG_DIR/more"
 	assert_status 0 agent check
 	for name in 50-db.ini 50-db 50-db.CONF more; do
 		assert_contains "$OUTPUT" "$CONFIG_DIR/$name is skipped: only files whose names end in .conf"
 	done
 	assert_contains "$OUTPUT" "$CONFIG_DIR/.50-db.conf is skipped: hidden"
+	assert_contains "$OUTPUT" "$CONFIG_DIR/b.conf sets no value"
 	touch "$CONFIG_DIR"/z{01..20}
 	assert_status 0 agent check
 	assert_contains "$OUTPUT" '9 more files are skipped'
