@@ -59,4 +59,4 @@ clean:
 	rm -rf $(BUILD)
 
 include $(sort $(wildcard mk/*.mk))
--include $(shell find $(BUILD) -type f -name '*.d' 2>/dev/null)
+-include $(shell find $(BUILD) -path '$(DEBIAN13_ROOT)*' -prune -o -type f -name '*.d' -print 2>/dev/null)
