@@ -17,7 +17,7 @@ usage() {
 	END
 }
 
-readonly DEFAULT_TIMEOUT_S=120 SKIPPED=77 SPOILT=75 ATTEMPTS=4
+readonly DEFAULT_TIMEOUT_S=120 SKIPPED=77
 jobs=1 exclude='^$' folder=tests/system list=false verbose=false beside=
 cd "${BASH_SOURCE[0]%/*}/.." || exit
 units=(tests/unit/*_test.c)
@@ -78,7 +78,6 @@ run_unit() {
 # run_system FILE FUNCTION...
 run_system() {
 	local file=$1 log=$work/$BASHPID.log isolate=() function name start_us timeout_s result detail
-	local attempt status
 	timeout_s=$(marker "$file" timeout) || timeout_s=$DEFAULT_TIMEOUT_S
 	# Mounts of its own cannot outlive a test, or be pinned by another test's namespace.
 	if ! marker "$file" shared-mounts >/dev/null && unshare --mount true 2>/dev/null; then
@@ -87,14 +86,10 @@ run_system() {
 	trap 'kill "$!" 2>/dev/null; wait; exit' TERM HUP
 	for function in "${@:2}"; do
 		name=$(topic "$file"):$function start_us=${EPOCHREALTIME/[.,]/} detail=
-		for ((attempt = 0, status = SPOILT; status == SPOILT && attempt < ATTEMPTS; attempt++)); do
-			setsid env --default-signal "${isolate[@]}" bash "$PWD/tests/lab/case.sh" \
-				"$(realpath "$file")" "$function" "$timeout_s" >"$log" 2>&1 </dev/null &
-			wait $!
-			status=$?
-		done
-		((attempt == 1)) || detail="run $attempt times, since its scratch disk was flushed"
-		case $status in
+		setsid env --default-signal "${isolate[@]}" bash "$PWD/tests/lab/case.sh" \
+			"$(realpath "$file")" "$function" "$timeout_s" >"$log" 2>&1 </dev/null &
+		wait $!
+		case $? in
 		0) result=ok ;;
 		"$SKIPPED") result=skip detail=$(tail -n 1 "$log") ;;
 		*) result=FAIL detail=$(tail -n 200 "$log") ;;

@@ -56,16 +56,22 @@ lab_disk() {
 	[[ $type != btrfs ]] || BDI=/sys/fs/btrfs/$(blkid -p -s UUID -o value "$DEV")/bdi
 }
 
-# lab_keep_dirty [PERCENT]: for a test that needs data on MNT to stay dirty. Every 5 s the kernel
-# writes out what exceeds a disk's share of the background threshold, and a new disk has little or
-# none, so this reserves one, unless other tests have taken it all.
-# Nothing keeps sync(2), or reclaim that meets a dirty page in any cgroup, from flushing every disk.
-# But the kernel starts with the file that has been dirty longest, which makes that one a witness.
+# lab_keep_dirty [PERCENT]: for a test that needs data on MNT to stay dirty. It waits until no other
+# test can flush the disk. Every 5 s the kernel also writes out what exceeds a disk's share of the
+# background threshold, and a new disk has little or none, so this reserves one (30%).
 lab_keep_dirty() {
-	echo "${1:-30}" 2>/dev/null >"$BDI/min_ratio" || :
+	local percent=${1:-30} dirty_pages threshold_pages
+	lab_take_flush_lock exclusive
+	echo "$percent" >"$BDI/min_ratio" || fail "other devices have reserved too much in their min_ratio"
+	# The share is no help once the whole machine is over the threshold, as it can be after a build.
+	dirty_pages=$(sed -n 's/^nr_dirty //p' /proc/vmstat)
+	threshold_pages=$(sed -n 's/^nr_dirty_background_threshold //p' /proc/vmstat)
+	((dirty_pages < threshold_pages * (100 - percent) / 200)) || sync -f "$ROOT" "$LAB"
 	echo >>"$MNT/.witness"
 }
 
+# Whether the kernel flushed such a disk all the same. It starts with the file that has been dirty
+# longest, which is the witness.
 lab_was_flushed() {
 	local witness
 	for witness in "$LAB"/mnt.*/.witness; do

@@ -15,6 +15,7 @@ LAB_SHELL=$BASHPID
 chmod 755 "$LAB" # tests run some programs as other users
 
 . "$ROOT/tests/lab/assert.sh"
+. "$ROOT/tests/lab/flush_lock.sh"
 . "$ROOT/tests/lab/disk.sh"
 . "$ROOT/tests/lab/cgroup.sh"
 . "$ROOT/tests/lab/agent.sh"

@@ -28,15 +28,36 @@ test_every_way_to_fail_is_counted() {
 	assert_contains "$OUTPUT" 'no such disk'
 }
 
-test_a_failure_is_run_again_only_if_the_disk_was_flushed_and_not_for_ever() {
+test_a_test_that_fails_after_a_flush_is_run_once_and_says_so() {
 	run_suite 1 <<-END
-		attempt() { echo >>"$LAB/\$1" && lab_disk fast 16 && lab_keep_dirty 1; }
-		test_flushed_once() { attempt once; ((\$(wc -l <"$LAB/once") > 1)) || { sync -f "\$MNT" && false; }; }
-		test_always_flushed() { attempt always; sync -f "\$MNT"; false; }
-		test_without_a_witness() { echo >>"$LAB/plain"; false; }
+		test_flushed() { echo >>"$LAB/runs"; lab_disk fast 16; lab_keep_dirty 1; sync -f "\$MNT"; false; }
 	END
-	assert_eq "${OUTPUT##*$'\n'}" '1 passed, 2 failed, 0 skipped'
-	assert_eq "$(for name in once always plain; do wc -l <"$LAB/$name"; done | xargs)" '2 4 1' "the attempts"
+	assert_eq "$(wc -l <"$LAB/runs")" 1 "the number of runs"
+	assert_contains "$OUTPUT" 'the whole scratch disk was flushed'
+}
+
+# The two inner tests have a lock of their own, so that they wait for each other alone.
+test_a_test_that_may_flush_waits_for_one_that_keeps_data_dirty_without_timing_out() {
+	export LAB_FLUSH_LOCK=$LAB/lock
+	mkdir "$LAB/other"
+	cat >"$LAB/other/dirty_test.sh" <<-END
+		test_dirty() {
+			lab_disk fast 16
+			lab_keep_dirty 1
+			touch "$LAB/dirty"
+			wait_until test -e "$LAB/asking"
+			sleep $((3 * LAB_SLOWDOWN))
+			rm "$LAB/dirty"
+		}
+	END
+	tests/run.sh -d "$LAB/other" &
+	wait_until test -e "$LAB/dirty"
+	run_suite 0 <<-END
+		# lab: timeout 2
+		test_flushing() { touch "$LAB/asking"; lab_may_flush_all_disks; refute test -e "$LAB/dirty"; }
+	END
+	wait $!
+	wait_until flock --nonblock "$LAB_FLUSH_LOCK" true
 }
 
 test_a_command_beside_the_tests_counts_as_one() {
