@@ -4,7 +4,7 @@
 
 #include "policy/policy.h"
 
-/* Logs the files that are skipped or empty, and the values that do nothing or turn readahead off. */
+/* Logs skipped and empty files, and the values that do nothing or turn readahead off. */
 void policy_warn_of_content(const struct policy *policy);
 
 /* Logs each [cgroup] section that matches no cgroup of this machine, with the nearest one. */

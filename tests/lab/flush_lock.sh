@@ -23,6 +23,7 @@ lab_take_flush_lock() {
 			flock "--$1" 9
 			mv "$LAB/.waiting" "$LAB/.waited"
 		fi
+		cd / # so that the holder keeps no scratch disk busy
 		# Only this process gets the descriptor, so a daemon that a test leaks cannot keep the lock.
 		setsid tail --pid="$LAB_SHELL" --sleep-interval=0.1 --follow /dev/null &>/dev/null &
 		echo "$1 $!" >"$held"

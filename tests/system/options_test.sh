@@ -17,7 +17,7 @@ test_times_and_sizes_take_their_usual_units() {
 }
 
 test_every_command_reads_a_recording_from_standard_input() {
-	local command words
+	local command words form
 	for command in report trace "top --batch" "run --dry-run" simulate; do
 		read -ra words <<<"$command"
 		agent "${words[@]}" --input "$RECORDING" &>"$LAB/file"
@@ -65,7 +65,7 @@ test_metrics_without_a_host_are_served_on_every_address() {
 }
 
 test_json_and_metrics_hold_no_raw_controls_and_json_gives_the_name_back() {
-	local name=$'a\x7f\xc2\x9b\xe2\x80\xae\xe2\x80\x8f\xe2\x81\xa6\xc3\xa9' output
+	local name=$'a\x7f\xc2\x9b\xe2\x80\xae\xe2\x80\x8f\xe2\x81\xa6\xc3\xa9' view
 	require curl
 	lab_disk fast 32
 	lab_file "$MNT/$name" 4
@@ -73,14 +73,14 @@ test_json_and_metrics_hold_no_raw_controls_and_json_gives_the_name_back() {
 	agent_start record -o "$LAB/recording"
 	lab_in_cgroup "$CGROUP" workload "$MNT/$name" >/dev/null
 	agent_stop
-	for output in report trace; do agent "$output" --json --input "$LAB/recording" >"$LAB/$output"; done
+	for view in report trace; do agent "$view" --json --input "$LAB/recording" >"$LAB/$view"; done
 	agent_start run --dry-run --metrics 127.0.0.1:0
 	lab_in_cgroup "$CGROUP" workload --evict "$MNT/$name" >/dev/null
 	wait_until status_names "$CGROUP"
 	curl --silent --fail --noproxy '*' "$(sed -n 's/.*metrics at //p' "$AGENT_LOG")" >"$LAB/metrics"
-	for output in report trace status metrics; do
-		LC_ALL=C refute_grep $'[\x7f\xc2\xe2]' "$LAB/$output"
-		assert_grep $'\xc3\xa9' "$LAB/$output"
+	for view in report trace status metrics; do
+		LC_ALL=C refute_grep $'[\x7f\xc2\xe2]' "$LAB/$view"
+		assert_grep $'\xc3\xa9' "$LAB/$view"
 	done
 	assert_json "$LAB/report" '.files[0].path == $p' --arg p "$MNT/$name"
 	assert_json "$LAB/trace" '.path == $p' --arg p "$MNT/$name"
