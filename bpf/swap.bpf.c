@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Swap-ins. They have no tracepoint, so each is recognised by its page as the read is submitted,
- * which is also where the kernel counts pswpin. The reads of one page fault make one event.
+ * one folio at a time, as the kernel counts pswpin. The reads of one page fault make one event.
  */
 #include "swap.h"
 #include "common.h"
@@ -23,7 +23,7 @@ struct swap_thread {
 	struct swap_in_event window; /* open while it has pages */
 	__u64 faults; /* the thread's count when the window began */
 	__u64 last_ns;
-	/* The latest read. The kernel marks a page as readahead only after submitting it. */
+	/* The latest read. The kernel may mark a page as readahead only after submitting it. */
 	const struct page___swap *last_page;
 	__u64 last_slot;
 	__u32 last_pages;
@@ -169,18 +169,42 @@ static __always_inline bool is_passed_down(const struct bio___swap *bio)
 		(!BPF_CORE_READ(bio, bi_max_vecs) || BPF_CORE_READ(bio, bi_private)));
 }
 
+struct bio_walk {
+	const struct block_device *device;
+	const struct bio_vec___swap *vectors;
+	__s64 left_bytes;
+};
+
+/* Since 7.3 one bio holds several folios, each in a vector of its own, and bi_vcnt stays 0. */
+static long note_vector(__u32 index, struct bio_walk *walk)
+{
+	const struct bio_vec___swap *vector =
+		(const void *)((const char *)walk->vectors +
+			       (__u64)index * bpf_core_type_size(struct bio_vec___swap));
+	__u32 bytes = BPF_CORE_READ(vector, bv_len);
+
+	if (walk->left_bytes <= 0 || !bytes)
+		return 1;
+	walk->left_bytes -= bytes;
+	note_swap_in(walk->device, BPF_CORE_READ(vector, bv_page),
+		     bytes >> probe_config.page_shift);
+	return 0;
+}
+
 SEC("tp_btf/block_bio_queue")
 int BPF_PROG(swap_request, struct bio *bio)
 {
 	const struct bio___swap *request = (const void *)bio;
-	const struct page___swap *page;
+	struct bio_walk walk;
 
 	if ((bio->bi_opf & REQ_OP_MASK) != REQ_OP_READ)
 		return 0;
-	page = BPF_CORE_READ(request, bi_io_vec, bv_page);
-	if (awaits_swap_in(page) && !is_passed_down(request))
-		note_swap_in(bio->bi_bdev, page,
-			     request->bi_iter.bi_size >> probe_config.page_shift);
+	walk.vectors = BPF_CORE_READ(request, bi_io_vec);
+	if (!awaits_swap_in(BPF_CORE_READ(request, bi_io_vec, bv_page)) || is_passed_down(request))
+		return 0;
+	walk.device = BPF_CORE_READ(bio, bi_bdev);
+	walk.left_bytes = request->bi_iter.bi_size;
+	bpf_loop(SWAP_IN_PAGES_MAX, note_vector, &walk, 0);
 	return 0;
 }
 

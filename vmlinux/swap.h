@@ -18,6 +18,7 @@ struct page___swap {
 
 struct bio_vec___swap {
 	struct page___swap *bv_page;
+	unsigned int bv_len;
 };
 
 struct bvec_iter___swap {
