@@ -66,16 +66,29 @@ int BPF_PROG(enter_fault, struct vm_fault *fault)
 	return 0;
 }
 
-SEC("fexit/filemap_get_pages")
-int BPF_PROG(leave_access_read, struct kiocb *request, struct iov_iter *buffer, void *batch,
-	     int err)
+static __always_inline int note_read(struct kiocb *request, __u64 bytes, int err)
 {
-	__u64 first_byte = request->ki_pos, last_byte = first_byte + buffer->count - 1;
+	__u64 first_byte = request->ki_pos, last_byte = first_byte + bytes - 1;
 
 	if (!err)
 		on_access(request->ki_filp->f_mapping, first_byte >> probe_config.page_shift,
 			  last_byte >> probe_config.page_shift, ACCESS_READ);
 	return 0;
+}
+
+SEC("fexit/filemap_get_pages")
+int BPF_PROG(leave_access_read, struct kiocb *request, struct iov_iter *buffer, void *batch,
+	     int err)
+{
+	return note_read(request, buffer->count, err);
+}
+
+/* Later kernels pass the length instead of the buffer. */
+SEC("fexit/filemap_get_pages")
+int BPF_PROG(leave_access_count, struct kiocb *request, unsigned long bytes, void *batch,
+	     bool need_uptodate, int err)
+{
+	return note_read(request, bytes, err);
 }
 
 SEC("fexit/filemap_map_pages")

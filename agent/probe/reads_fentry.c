@@ -43,3 +43,15 @@ static const struct hook_set accesses_6_1 = { "accesses",
 					      "fentry and fexit on the filemap functions", 1,
 					      access_hooks };
 REGISTER(hook_sets, accesses_6_1);
+
+static const struct hook access_count_hooks[] = {
+	{ "leave_access_count", "kiocb*,int,folio_batch*,int" },
+	{ "leave_access_around", "vm_fault*,int,int" },
+	{ "enter_access_fault", "vm_fault*" },
+	{ 0 },
+};
+
+static const struct hook_set accesses_6_6 = { "accesses",
+					      "fentry and fexit on the filemap functions", 2,
+					      access_count_hooks };
+REGISTER(hook_sets, accesses_6_6);
