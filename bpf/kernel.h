@@ -1,5 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Reading the kernel's structures. Every difference between releases is behind a function here. */
+/*
+ * Reading the kernel's structures. Every difference between releases is behind a function here.
+ *
+ * Test only for a member that the older layout has, and read the newer one without a test. A kernel
+ * with neither then refuses the program, and the loader names the member. A test for the newer
+ * member would take a future rename for an old kernel, and give wrong values without a word.
+ */
 #pragma once
 
 #include "vmlinux.h"
@@ -62,9 +68,13 @@ static __always_inline __u32 folio_order(const struct folio *folio, unsigned lon
 /* 6.10 gave large folios one count for all their pages; before, the first page has to do. */
 static __always_inline bool folio_is_mapped(const struct folio *folio, unsigned long flags)
 {
-	if ((flags & page_flag(PG_head)) && bpf_core_field_exists(folio->_large_mapcount))
-		return BPF_CORE_READ(folio, _large_mapcount.counter) >= 0;
-	return BPF_CORE_READ(folio, _mapcount.counter) >= 0;
+	const struct folio___6_1 *old = (const void *)folio;
+
+	/* _folio_nr_pages stayed until 6.14, so some kernels have both. */
+	if (!(flags & page_flag(PG_head)) || (bpf_core_field_exists(old->_folio_nr_pages) &&
+					      !bpf_core_field_exists(folio->_large_mapcount)))
+		return BPF_CORE_READ(folio, _mapcount.counter) >= 0;
+	return BPF_CORE_READ(folio, _large_mapcount.counter) >= 0;
 }
 
 /* The cached folio at index, or NULL. Without locks, so only a hint: it may be going away. */
@@ -118,12 +128,20 @@ static __always_inline bool inode_has_lease(const struct inode *inode)
 				__builtin_preserve_access_index(&locks->flc_lease);
 }
 
+/* True before 6.13. It also dates the layouts that BTF does not describe, such as a module's. */
+static __always_inline bool file_has_plain_count(void)
+{
+	const struct file___6_12 *old = NULL;
+
+	return bpf_core_field_exists(old->f_count);
+}
+
 /* 6.13 replaced the plain count by one that goes negative at the last put. */
 static __always_inline bool file_is_alive(const struct file *file)
 {
 	const struct file___6_12 *old = (const void *)file;
 
-	if (bpf_core_field_exists(old->f_count))
+	if (file_has_plain_count())
 		return BPF_CORE_READ(old, f_count.counter) > 0;
 	return BPF_CORE_READ(file, f_ref.refcnt.counter) >= 0;
 }
@@ -140,21 +158,40 @@ static __always_inline struct file *real_file(struct file *file)
 	    !inode_is(BPF_CORE_READ(file, f_inode), S_IFREG))
 		return file;
 	inner = BPF_CORE_READ(file, private_data);
-	if (!bpf_core_field_exists(file->f_ref))
+	if (file_has_plain_count())
 		return (struct file *)inner;
 	return (struct file *)(read_word(inner + 1) ?: read_word(inner));
 }
 
-/* The path that the program opened. Since 6.7 a file beneath overlayfs keeps that one apart. */
+/*
+ * The path that the program opened. Since 6.7 a file beneath overlayfs keeps that one apart, in a
+ * backing_file. A copy-up opens plain files on the same internal mounts, and other memory follows
+ * those. The kernel tells them apart by FMODE_BACKING, but that is a macro whose value has changed,
+ * so check that what follows is a path: a mount and a dentry of one file system.
+ */
 static __always_inline const struct path *file_user_path(const struct file *file)
 {
+	const struct path *own = __builtin_preserve_access_index(&file->f_path), *user;
+	struct mount *mount = outer(BPF_CORE_READ(own, mnt), struct mount, mnt);
 	const struct backing_file *backing = (const void *)file;
-	struct mount *mount = outer(BPF_CORE_READ(file, f_path.mnt), struct mount, mnt);
+	struct super_block *super;
 
-	if (bpf_core_field_exists(backing->user_path) &&
-	    BPF_CORE_READ(mount, mnt_ns) == MNT_NS_INTERNAL)
-		return __builtin_preserve_access_index(&backing->user_path);
-	return __builtin_preserve_access_index(&file->f_path);
+	if (BPF_CORE_READ(mount, mnt_ns) != MNT_NS_INTERNAL ||
+	    (file_has_plain_count() && !bpf_core_field_exists(backing->user_path)))
+		return own;
+	user = __builtin_preserve_access_index(&backing->user_path);
+	super = BPF_CORE_READ(user, mnt, mnt_sb);
+	return super && super == BPF_CORE_READ(user, dentry, d_sb) ? user : own;
+}
+
+/* The dentry that a link of inode->i_dentry lies in. Since 7.1 the link's union has no name. */
+static __always_inline struct dentry *dentry_of_alias(const struct hlist_node *alias)
+{
+	const struct dentry___7_0 *old = NULL;
+
+	if (bpf_core_field_exists(old->d_u.d_alias))
+		return (struct dentry *)outer(alias, struct dentry___7_0, d_u.d_alias);
+	return outer(alias, struct dentry, d_alias);
 }
 
 /* One of the first three arguments of the current system call; meaningless outside one. */
@@ -168,11 +205,9 @@ static __always_inline unsigned long syscall_argument(int position)
 		return position == 0 ? BPF_CORE_READ(x86, di) :
 		       position == 1 ? BPF_CORE_READ(x86, si) :
 				       BPF_CORE_READ(x86, dx);
-	if (bpf_core_field_exists(arm->orig_x0))
-		return position == 0 ? BPF_CORE_READ(arm, orig_x0) :
-		       position == 1 ? BPF_CORE_READ(arm, regs[1]) :
-				       BPF_CORE_READ(arm, regs[2]);
-	return -1UL;
+	return position == 0 ? BPF_CORE_READ(arm, orig_x0) :
+	       position == 1 ? BPF_CORE_READ(arm, regs[1]) :
+			       BPF_CORE_READ(arm, regs[2]);
 }
 
 /* The current process's file behind fd, if it reads or writes through mapping. */
@@ -214,4 +249,36 @@ static __always_inline struct vm_area_struct *mapping_area(const struct address_
 		}
 	}
 	return outer(root, struct vm_area_struct, shared.rb);
+}
+
+/* Whether the file is a program or a library, to judge by the first few areas that map it. */
+static __always_inline bool is_mapped_executable(const struct address_space *mapping)
+{
+	struct rb_node *root = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node);
+	struct rb_node *nodes[MAPPINGS_SEARCHED];
+	unsigned long flags = 0;
+
+	/* Breadth first, as in mapping_area(). */
+	nodes[1] = root;
+#pragma unroll
+	for (int n = 1; n < MAPPINGS_SEARCHED; n++) {
+		struct rb_node *node = nodes[n];
+		struct vm_area_struct *area = outer(node, struct vm_area_struct, shared.rb);
+
+		flags |= BPF_CORE_READ(area, vm_flags);
+		if (2 * n < MAPPINGS_SEARCHED) {
+			nodes[2 * n] = BPF_CORE_READ(node, rb_left);
+			nodes[2 * n + 1] = BPF_CORE_READ(node, rb_right);
+		}
+		/* Most data files have one mapping. */
+		if (n == 1 && !nodes[2] && !nodes[3])
+			break;
+	}
+	return flags & VM_EXEC;
+}
+
+/* Changes with each execve of the current process, just after its name does. */
+static __always_inline __u32 current_exec_id(void)
+{
+	return bpf_get_current_task_btf()->self_exec_id;
 }

@@ -42,11 +42,10 @@ struct {
 	__type(value, struct origin);
 } write_origins SEC(".maps");
 
+/* Not f_iocb_flags, which is derived from these and which RHEL 9 lacks. */
 static __always_inline __u32 open_flags_of(const struct file *file)
 {
-	const struct file___writes *opened = (const void *)file;
-
-	return BPF_CORE_READ(opened, f_iocb_flags);
+	return BPF_CORE_READ(file, f_flags);
 }
 
 /* chattr +S and mount -o sync leave no trace in the open file. */
@@ -114,11 +113,11 @@ static __outlined void trace_origin(struct origin *origin)
 	origin->slot = BPF_CORE_READ(task, files, fdt, fd) + origin->fd;
 	origin->slot_content = read_word(origin->slot);
 	origin->open_flags = open_flags_of(file);
-	if ((origin->open_flags & (IOCB_DSYNC | IOCB_DIRECT)) || is_synchronous(inode) ||
+	if ((origin->open_flags & (O_DSYNC | probe_config.o_direct)) || is_synchronous(inode) ||
 	    (BPF_CORE_READ(file, f_mode) & FMODE_RANDOM))
 		origin->flags = WRITE_IGNORED;
 	else
-		origin->flags = origin->open_flags & IOCB_APPEND ? WRITE_APPENDS : 0;
+		origin->flags = origin->open_flags & O_APPEND ? WRITE_APPENDS : 0;
 	origin->inode_id = inode_id_of(inode);
 	origin->stream_id = origin->flags & WRITE_APPENDS ? origin->inode_id :
 							    cookie_of(file, origin->inode_id);

@@ -19,18 +19,18 @@ static __always_inline int locate(struct inode *inode)
 	struct write_location *location = bpf_map_lookup_elem(&write_location, &zero);
 	struct writer_draft *draft = bpf_map_lookup_elem(&writer_drafts, &draft_index);
 	struct inode___writes *named = (void *)inode;
-	struct dentry___writes *alias = NULL;
+	struct hlist_node *alias;
 	struct path_names *names;
 
-	if (!location || !draft || !bpf_core_field_exists(alias->d_u.d_alias))
+	if (!location || !draft)
 		return 1;
-	alias = (void *)BPF_CORE_READ(named, i_dentry.first);
+	alias = BPF_CORE_READ(named, i_dentry.first);
 	if (!alias)
 		return 1;
 	names = &draft->names;
 	names->used = 0;
 	names->whole = false;
-	names->dentry = (void *)outer(alias, struct dentry___writes, d_u.d_alias);
+	names->dentry = dentry_of_alias(alias);
 	/* Without a mount, the walk ends at the file system's own root. */
 	names->mount = NULL;
 	bpf_loop(PATH_MAX_STEPS, name_one_component, &names, 0);

@@ -13,6 +13,7 @@
 struct probe_config {
 	__u64 salt; /* keeps kernel addresses out of the identifiers made from them */
 	__u32 page_shift;
+	__u32 o_direct; /* the value of O_DIRECT, which depends on the architecture */
 	__u8 scope_devices;
 	__u8 scope_pids;
 	__u8 scope_cgroups;

@@ -51,6 +51,8 @@ enum {
 #define FMODE_WRITE 0x2
 #define FMODE_RANDOM 0x1000
 #define FMODE_NOREUSE 0x800000
+#define __FMODE_EXEC 0x20 /* in f_flags */
+#define VM_EXEC 0x4
 #define VM_SEQ_READ 0x8000
 #define VM_RAND_READ 0x10000
 #define VM_FAULT_NOPAGE 0x100
@@ -89,6 +91,10 @@ typedef struct {
 
 struct list_head {
 	struct list_head *next;
+};
+
+struct hlist_node {
+	struct hlist_node *next;
 };
 
 struct rb_node {
@@ -186,6 +192,7 @@ struct folio {
 
 struct folio___6_1 {
 	unsigned char _folio_order;
+	unsigned int _folio_nr_pages;
 };
 
 struct qstr {
@@ -195,10 +202,19 @@ struct qstr {
 struct dentry {
 	struct dentry *d_parent;
 	struct qstr d_name;
+	struct super_block *d_sb;
+	struct hlist_node d_alias;
+};
+
+struct dentry___7_0 {
+	union {
+		struct hlist_node d_alias;
+	} d_u;
 };
 
 struct vfsmount {
 	struct dentry *mnt_root;
+	struct super_block *mnt_sb;
 };
 
 struct mount {
@@ -314,6 +330,7 @@ struct task_struct {
 	__u64 start_time;
 	const struct cred *cred;
 	char comm[16];
+	__u64 self_exec_id;
 	struct files_struct *files;
 };
 

@@ -4,10 +4,9 @@
 
 #include "vmlinux.h"
 
-/* Macros in the kernel. Unlike O_DIRECT, these are the same on every architecture. */
-#define IOCB_DSYNC 0x2
-#define IOCB_APPEND 0x10
-#define IOCB_DIRECT 0x20000
+/* Macros in the kernel. Unlike O_DIRECT, these are the same on x86-64 and arm64. */
+#define O_APPEND 02000
+#define O_DSYNC 010000
 #define S_SYNC 0x1
 #define SB_SYNCHRONOUS 0x10
 #define PF_KTHREAD 0x200000
@@ -16,12 +15,8 @@
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
-struct hlist_node___writes {
-	struct hlist_node___writes *next;
-};
-
 struct hlist_head___writes {
-	struct hlist_node___writes *first;
+	struct hlist_node *first;
 };
 
 struct super_block___writes {
@@ -41,13 +36,6 @@ struct qstr___writes {
 
 struct dentry___writes {
 	struct qstr___writes d_name;
-	union {
-		struct hlist_node___writes d_alias;
-	} d_u;
-};
-
-struct file___writes {
-	unsigned int f_iocb_flags;
 };
 
 #pragma clang attribute pop

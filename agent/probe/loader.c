@@ -23,15 +23,39 @@ void analyser_release(void *memory);
 
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
 
+/*
+ * Why the latest load failed, if it was for a member or constant that the kernel lacks. libbpf
+ * tells that only in its log, and the function that takes the log has no context pointer.
+ */
+static char missing_field[LOADER_REASON_BYTES];
+
+/* The line ends like "<byte_off> [12] struct dentry___flavor.d_alias (0:3 @ offset 32)". */
+static void note_missing_field(const char *line)
+{
+	const char *relocation = strstr(line, "failed to resolve CO-RE relocation");
+	char name[128], *flavor;
+
+	if (!relocation || sscanf(relocation, "%*[^]]] %*s %127s", name) != 1)
+		return;
+	while ((flavor = strstr(name, "___"))) {
+		const char *rest = flavor + strcspn(flavor, ".:");
+
+		memmove(flavor, rest, strlen(rest) + 1);
+	}
+	snprintf(missing_field, sizeof(missing_field), "there is no kernel field %s", name);
+}
+
 PRINTF(2, 0) static int log_libbpf(enum libbpf_print_level level, const char *format, va_list args)
 {
 	char *text, *line, *rest;
 
 	if (level == LIBBPF_DEBUG || vasprintf(&text, format, args) < 0)
 		return 0;
-	for (rest = text; (line = strsep(&rest, "\n"));)
+	for (rest = text; (line = strsep(&rest, "\n"));) {
+		note_missing_field(line);
 		if (*line)
 			log_debug("%s", line);
+	}
 	free(text);
 	return 0;
 }
@@ -75,6 +99,7 @@ int loader_open(struct loader *loader)
 	LIBBPF_OPTS(bpf_object_open_opts, options, .btf_custom_path = KERNEL_BTF);
 
 	close_object(loader);
+	missing_field[0] = '\0';
 	loader->skeleton = pagepilot_bpf__open_opts(&options);
 	if (!loader->skeleton)
 		return -errno;
@@ -128,10 +153,15 @@ static int choose_hooks(struct loader *loader)
 	return 0;
 }
 
+const char *loader_failure(int err)
+{
+	return missing_field[0] ? missing_field : strerror(-err);
+}
+
 static void give_up(struct loaded_source *loaded, const char *step, int err)
 {
 	snprintf(loaded->reason, sizeof(loaded->reason), "the kernel refused to %s %s: %s", step,
-		 loaded->hooks->description, strerror(-err));
+		 loaded->hooks->description, loader_failure(err));
 	loaded->hooks = NULL;
 }
 

@@ -39,6 +39,9 @@ int loader_open(struct loader *loader);
 int loader_load(struct loader *loader, const struct probe_config *config);
 void loader_unload(struct loader *loader);
 
+/* Describes an error from loader_load(), naming any missing kernel field. Valid until the next. */
+const char *loader_failure(int err);
+
 /* On failure the source loses its hooks and gains a reason. */
 int loader_attach(struct loader *loader, struct loaded_source *loaded);
 void loader_detach(struct loaded_source *loaded);

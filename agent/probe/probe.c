@@ -4,6 +4,7 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
@@ -64,6 +65,7 @@ static int load(struct probe *probe)
 	const struct scope *scope = probe->setup.scope;
 	const struct probe_config config = { .salt = probe->setup.salt,
 					     .page_shift = (uint32_t)__builtin_ctz(getpagesize()),
+					     .o_direct = O_DIRECT,
 					     .scope_devices = scope->bdis_count > 0,
 					     .scope_pids = scope->pids_count > 0,
 					     .scope_cgroups = scope->cgroups_count > 0 };
@@ -119,7 +121,7 @@ int probe_open(const struct probe_setup *setup, struct probe **result)
 		probe->setup = *setup;
 	err = probe ? load(probe) : -ENOMEM;
 	if (err) {
-		log_error("cannot load the BPF programs: %s; %s", strerror(-err),
+		log_error("cannot load the BPF programs: %s; %s", loader_failure(err),
 			  err == -EPERM ? "run as root on the host, without kernel lockdown" :
 					  PROBE_KERNEL_REMEDY);
 		goto fail;

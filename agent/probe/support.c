@@ -47,7 +47,7 @@ size_t probe_check_support(struct probe_support *rows, size_t max_rows)
 		loader.sources[loader.count++].source = source;
 	err = blocked ? 0 : loader_load(&loader, &(struct probe_config){ 0 });
 	if (err)
-		blocked = strerror(-err);
+		blocked = loader_failure(err);
 	for (size_t i = 0; i < loader.count && count < max_rows; i++) {
 		struct loaded_source *loaded = &loader.sources[i];
 

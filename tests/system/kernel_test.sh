@@ -58,3 +58,15 @@ test_runs_that_preemption_makes_the_kernel_skip_are_counted_as_lost() {
 	assert_json "$AGENT_OUT" '[.files[] | [.pid, .path]] | sort == [[$busy, "\($mnt)/busy"], [$urgent, "\($mnt)/urgent"]]' \
 		--arg mnt "$MNT" --argjson busy "${readers[0]}" --argjson urgent "${readers[1]}"
 }
+
+test_a_file_that_overlayfs_copies_up_is_named_within_its_layer() {
+	lab_disk fast 64
+	mkdir -p "$MNT"/{lower/srv,upper,work} "$LAB/overlay"
+	lab_file "$MNT/lower/srv/data" 4
+	lab_defer "umount $LAB/overlay"
+	mount -t overlay -o "lowerdir=$MNT/lower,upperdir=$MNT/upper,workdir=$MNT/work,metacopy=off" overlay "$LAB/overlay"
+	agent_start report --json --duration 600
+	: >>"$LAB/overlay/srv/data"
+	agent_stop
+	assert_json "$AGENT_OUT" '[.files[] | [.path, .fetched_bytes]] == [["/srv/data", 4194304]]'
+}

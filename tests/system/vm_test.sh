@@ -17,7 +17,7 @@ test_linux_6_1_counts_waste_and_runs_the_service_under_systemd() {
 }
 
 test_linux_6_12_with_mglru_loads_every_probe_counts_and_keeps_limits() {
-	guest_passes 3 --kernel 6.12 --mglru on bash -ec 'echo guest >left-by-a-guest
-		tests/run.sh kernel:test_every_probe limits: storage:test_nfs_is_counted'
+	guest_passes 4 --kernel 6.12 --mglru on bash -ec 'echo guest >left-by-a-guest
+		tests/run.sh kernel:test_every_probe limits: storage:test_nfs_is_counted kernel_fields:test_accesses'
 	refute test -e "$ROOT/left-by-a-guest"
 }
