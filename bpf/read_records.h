@@ -18,6 +18,7 @@ struct file_record {
 	__s64 last_step;
 	__u32 slot_misses;
 	__u32 announced;
+	__u32 exec_id; /* of the process, when the agent was told its name */
 	struct file_counters counters;
 };
 
@@ -92,7 +93,8 @@ static __always_inline bool is_new_cgroup(__u64 cgroup_id)
 	return differs;
 }
 
-static __always_inline bool announce_file(struct file *file, __u64 file_id, __u64 inode_id)
+static __always_inline bool announce_file(struct file *file, __u64 file_id, __u64 inode_id,
+					  bool mapped)
 {
 	struct inode *inode = BPF_CORE_READ(file, f_mapping, host);
 	struct task_struct *task = current_task();
@@ -121,6 +123,9 @@ static __always_inline bool announce_file(struct file *file, __u64 file_id, __u6
 	bpf_probe_read_kernel_str(event->fstype, sizeof(event->fstype),
 				  BPF_CORE_READ(inode, i_sb, s_type, name));
 	used = name_path(&draft->names, file);
+	/* execve reads a program's header before it names the process after that file. */
+	if (!mapped && (BPF_CORE_READ(file, f_flags) & __FMODE_EXEC))
+		bpf_probe_read_kernel_str(event->comm, sizeof(event->comm), draft->names.text);
 	event->flags =
 		file_flags(file) | file_traits(file) | (draft->names.whole ? 0 : FILE_PATH_CUT);
 	sent = send_event(event, EVENT_FILE, sizeof(*event) + used,
@@ -129,8 +134,17 @@ static __always_inline bool announce_file(struct file *file, __u64 file_id, __u6
 	return sent;
 }
 
+static __always_inline bool announce_exec(__u64 file_id)
+{
+	struct exec_event event = { .file_id = file_id };
+	struct task_struct *task = current_task();
+
+	BPF_CORE_READ_STR_INTO(&event.comm, task, group_leader, comm);
+	return send_event(&event, EVENT_EXEC, sizeof(event), false);
+}
+
 /* The file's identifier once the agent has been told of it; 0 if it is out of scope or lost. */
-static __outlined __u64 introduce_file(struct file *file)
+static __outlined __u64 introduce_file(struct file *file, bool mapped)
 {
 	struct address_space *mapping = BPF_CORE_READ(file, f_mapping);
 	struct inode *inode = BPF_CORE_READ(mapping, host);
@@ -145,7 +159,8 @@ static __outlined __u64 introduce_file(struct file *file)
 	if (!record) {
 		struct file_record fresh = { .file = file,
 					     .mapping = mapping,
-					     .inode_id = inode_id };
+					     .inode_id = inode_id,
+					     .exec_id = current_exec_id() };
 		struct bdi_key bdi;
 
 		name_bdi(&bdi, inode_bdi(inode));
@@ -165,9 +180,11 @@ static __outlined __u64 introduce_file(struct file *file)
 		count_loss();
 		return 0;
 	}
-	if (!record->announced && !announce_file(file, file_id, inode_id))
+	if (!record->announced && !announce_file(file, file_id, inode_id, mapped))
 		return 0;
 	record->announced = true;
+	if (record->exec_id != current_exec_id() && announce_exec(file_id))
+		record->exec_id = current_exec_id();
 	shared->last_file_id = file_id;
 	/* The agent must hear of an eviction before it hears that those pages are back. */
 	send_evicted_run(inode_id, take_evicted_run(shared));

@@ -154,7 +154,14 @@ static __outlined void draft_window(struct read_operation *operation, struct fil
 	window->max_pages = BPF_CORE_READ(file, f_ra.ra_pages);
 	window->previous_end = BPF_CORE_READ(file, f_ra.prev_pos);
 	window->flags |= file_flags(file);
-	window->file_id = introduce_file(file);
+	window->file_id =
+		introduce_file(file, trigger == TRIGGER_HINT || (window->flags & WINDOW_MAPPED));
+}
+
+static __outlined void mark_program(struct read_operation *operation)
+{
+	if (operation->window.file_id && is_mapped_executable(operation->mapping))
+		operation->window.flags |= WINDOW_PROGRAM;
 }
 
 static __always_inline void open_window(struct read_operation *operation, __u64 start, __u32 pages,
@@ -204,6 +211,7 @@ static __always_inline void on_trigger(struct address_space *mapping, __u64 inde
 		flags |= WINDOW_MAPPED | (trigger == TRIGGER_MISS ? FILE_HINT_SEQUENTIAL : 0);
 	}
 	begin_operation(operation, mapping, index);
+	operation->window.flags = flags;
 	draft_window(operation, outer(untyped(ra), struct file, f_ra), trigger, request_pages);
 	if (trigger == TRIGGER_MARKER && operation->window.file_id) {
 		__u64 marker = BPF_CORE_READ(ra, start) + BPF_CORE_READ(ra, size) -
@@ -212,11 +220,10 @@ static __always_inline void on_trigger(struct address_space *mapping, __u64 inde
 		unsigned long state = folio_flags(folio);
 
 		if (state & page_flag(PG_uptodate))
-			flags &= ~WINDOW_WAITS;
+			operation->window.flags &= ~WINDOW_WAITS;
 		if (!((marker ^ index) >> folio_order(folio, state)))
-			flags |= WINDOW_EXPECTED;
+			operation->window.flags |= WINDOW_EXPECTED;
 	}
-	operation->window.flags |= flags;
 }
 
 /* The kernel reads the window in ra. With no trigger before it, that is a fault's read-around. */
@@ -230,6 +237,7 @@ static __always_inline void on_window(struct address_space *mapping, __u64 start
 	if (at_step(operation, mapping, STEP_FAULTED)) {
 		operation->window.flags = WINDOW_MAPPED | WINDOW_WAITS;
 		draft_window(operation, outer(untyped(ra), struct file, f_ra), TRIGGER_FAULT, 1);
+		mark_program(operation);
 	}
 	if (!at_step(operation, mapping, STEP_TRIGGERED))
 		return;
@@ -320,6 +328,7 @@ static __always_inline void open_lone_fault(struct read_operation *operation)
 	if (BPF_CORE_READ(area, vm_flags) & VM_RAND_READ)
 		operation->window.flags |= FILE_HINT_RANDOM;
 	draft_window(operation, BPF_CORE_READ(area, vm_file), TRIGGER_FAULT, 1);
+	mark_program(operation);
 	open_window(operation, operation->window.index, 1, 0);
 }
 

@@ -22,6 +22,7 @@ struct write_record {
 	__u64 stray_start; /* the latest consecutive pages that were not part of the run */
 	__u64 stray_end;
 	__u32 tgid;
+	__u32 exec_id;
 };
 
 struct writer_draft {

@@ -68,6 +68,7 @@ static __always_inline void name_writer(struct write_record *record, const struc
 
 	state->cgroup_id = bpf_get_current_cgroup_id();
 	state->pid = visible_pid(task);
+	record->exec_id = current_exec_id();
 	bpf_core_read_str(state->comm, sizeof(state->comm), &leader->comm);
 	state->flags = (state->flags & ~SLOW_FLAGS) | inode_flags(BPF_CORE_READ(file, f_inode)) |
 		       (BPF_CORE_READ(file, f_op, flush) ? WRITE_FLUSHES : 0);
@@ -114,7 +115,7 @@ int BPF_PROG(folio_dirtied, struct folio *folio, struct address_space *mapping)
 	record->state.flags = origin->flags | (record->state.flags & SLOW_FLAGS);
 	record->state.dirtied_pages += end - start;
 	due = record->state.dirtied_pages >= record->next_event_pages;
-	if (due || record->tgid != origin->thread >> 32)
+	if (due || record->tgid != origin->thread >> 32 || record->exec_id != current_exec_id())
 		name_writer(record, origin->file);
 	record->tgid = origin->thread >> 32;
 	if (due)

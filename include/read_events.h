@@ -14,6 +14,7 @@ enum read_event_type {
 	EVENT_ACCESS,
 	EVENT_DIRECT,
 	EVENT_HOLDER,
+	EVENT_EXEC,
 };
 
 /* What is known about an open file. */
@@ -44,6 +45,13 @@ struct file_event {
 	char names[]; /* the path's components, each terminated, from the leaf to the root */
 };
 
+/* The process has called execve since the file_event, and reads the file under another name. */
+struct exec_event {
+	struct event head;
+	__u64 file_id;
+	char comm[EVENT_COMM_BYTES];
+};
+
 /* Counted in the kernel since the last file_event, so that a lost event loses no count. */
 struct file_counters {
 	__u64 fetched_pages;
@@ -64,6 +72,7 @@ enum window_trigger {
 #define WINDOW_WAITS (1U << 17) /* the page asked for had not arrived */
 #define WINDOW_EXPECTED (1U << 18) /* the marker was where the file's last window put it */
 #define WINDOW_STATEFUL (1U << 19) /* it became the file's window; else it was read as it is */
+#define WINDOW_PROGRAM (1U << 20) /* a fault in a file that is mapped executable */
 
 struct window_event {
 	struct event head;

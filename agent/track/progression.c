@@ -104,6 +104,9 @@ void progression_link(struct run *runs, uint32_t count, const struct window_even
 	*chain = (struct chain){ .origin = index,
 				 .reach_pages = (uint32_t)MIN(minus(index, window->start),
 							      window->pages) };
+	/* A program's faults follow its calls. A few that descend by chance predict nothing. */
+	if (window->flags & WINDOW_PROGRAM)
+		return;
 	for (uint32_t i = 0; i < MIN(count, RUNS_SEARCHED) && !last; i++) {
 		struct run *run = &runs[i];
 

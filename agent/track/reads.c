@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "track/reads.h"
 
+#include "util/text.h"
+
 /* No file has more pages, and sums and products of positions below it cannot overflow. */
 #define POSITION_LIMIT (UINT64_C(1) << 40)
 /* A longer pause between two events is the program's own, and no part of its speed. */
@@ -308,6 +310,7 @@ static void take_file_event(struct reads *reads, const struct event *event)
 	const struct totals_event *totals = EVENT_AS(struct totals_event, event);
 	const struct fetch_event *fetch = EVENT_AS(struct fetch_event, event);
 	const struct file_event *named = EVENT_AS(struct file_event, event);
+	const struct exec_event *exec = EVENT_AS(struct exec_event, event);
 	struct read_file *file = holder ? table_find(&reads->files, holder->file_id) : NULL;
 
 	if (!file) {
@@ -315,6 +318,8 @@ static void take_file_event(struct reads *reads, const struct event *event)
 			reads_add_file(reads, named);
 	} else if (event->type == EVENT_FILE) {
 		file->reintroduced = true;
+	} else if (event->type == EVENT_EXEC && exec) {
+		text_copy(file->comm, sizeof(file->comm), exec->comm);
 	} else if (event->type == EVENT_HOLDER) {
 		if (file->flags & WINDOW_MAPPED)
 			file->flags |= holder->flags & FILE_NO_DESCRIPTOR;
@@ -351,6 +356,7 @@ void reads_event(struct reads *reads, const struct event *event)
 	case EVENT_FETCH:
 	case EVENT_TOTALS:
 	case EVENT_HOLDER:
+	case EVENT_EXEC:
 		take_file_event(reads, event);
 		break;
 	default:
