@@ -5,6 +5,7 @@
 SEC("tp_btf/mm_filemap_get_pages")
 int BPF_PROG(access_read, struct address_space *mapping, unsigned long first, unsigned long last)
 {
+	count_run(access_read);
 	on_access(mapping, first, last, ACCESS_READ);
 	return 0;
 }
@@ -12,6 +13,7 @@ int BPF_PROG(access_read, struct address_space *mapping, unsigned long first, un
 SEC("tp_btf/mm_filemap_map_pages")
 int BPF_PROG(access_around, struct address_space *mapping, unsigned long first, unsigned long last)
 {
+	count_run(access_around);
 	on_access(mapping, first, last, ACCESS_FAULT_AROUND);
 	return 0;
 }
@@ -19,6 +21,7 @@ int BPF_PROG(access_around, struct address_space *mapping, unsigned long first, 
 SEC("tp_btf/mm_filemap_fault")
 int BPF_PROG(access_fault, struct address_space *mapping, unsigned long index)
 {
+	count_run(access_fault);
 	on_access(mapping, index, index, ACCESS_FAULT);
 	return 0;
 }

@@ -3,6 +3,8 @@
 #pragma once
 
 #include "kernel.h"
+
+#include "hook_runs.h"
 #include "probe_abi.h"
 #include "read_events.h"
 
@@ -16,6 +18,7 @@
 /* Defined in common.bpf.c. */
 extern const volatile struct probe_config probe_config;
 extern __u64 lost_events;
+extern struct hook_runs hook_runs[HOOK_RUNS_CPUS];
 extern __u64 last_wake_ns;
 extern __u64 last_announced_cgroup;
 extern __u64 agent_pid_namespace;
@@ -44,6 +47,9 @@ static __always_inline void count_loss(void)
 {
 	__sync_fetch_and_add(&lost_events, 1);
 }
+
+#define count_run(program) \
+	(hook_runs[bpf_get_smp_processor_id() % HOOK_RUNS_CPUS].runs[HOOK_##program]++)
 
 /* Stamps and sends a record that begins with a struct event. Returns whether it fitted. */
 static __always_inline bool send_event(void *record, __u16 type, __u64 size, bool urgent)

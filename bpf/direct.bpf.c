@@ -24,6 +24,7 @@ int BPF_PROG(direct_request, struct bio *bio)
 	__u32 flags = bio->bi_opf;
 	__u32 indirect = request_flag(__REQ_RAHEAD) | request_flag(__REQ_META);
 
+	count_run(direct_request);
 	/* A disk without a write cache is sent no flushes, so synchronous writes count too. */
 	if ((flags & (REQ_OP_MASK | indirect)) != REQ_OP_READ &&
 	    (flags & (REQ_OP_MASK | request_flag(__REQ_SYNC))) !=

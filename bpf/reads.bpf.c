@@ -7,6 +7,7 @@
 SEC("tp_btf/mm_filemap_add_to_page_cache")
 int BPF_PROG(folio_added, struct folio *folio)
 {
+	count_run(folio_added);
 	on_folio_added(folio);
 	return 0;
 }
@@ -21,6 +22,7 @@ int BPF_PROG(folio_evicted, struct folio *folio)
 	unsigned long state;
 	__u32 order, flags;
 
+	count_run(folio_evicted);
 	if (!record || !record->read_ahead)
 		return 0;
 	state = folio_flags(folio);
@@ -51,6 +53,7 @@ int BPF_PROG(folio_evicted, struct folio *folio)
 SEC("tp_btf/mm_filemap_fault")
 int BPF_PROG(file_fault, struct address_space *mapping, unsigned long index)
 {
+	count_run(file_fault);
 	on_fault(mapping, index);
 	return 0;
 }
@@ -61,6 +64,7 @@ SEC("tp_btf/page_cache_sync_ra")
 int BPF_PROG(sync_ra, struct inode *inode, unsigned long index, struct file_ra_state *ra,
 	     unsigned long request_pages)
 {
+	count_run(sync_ra);
 	on_trigger(inode->i_mapping, index, ra, request_pages, TRIGGER_MISS);
 	return 0;
 }
@@ -69,6 +73,7 @@ SEC("tp_btf/page_cache_async_ra")
 int BPF_PROG(async_ra, struct inode *inode, unsigned long index, struct file_ra_state *ra,
 	     unsigned long request_pages)
 {
+	count_run(async_ra);
 	on_trigger(inode->i_mapping, index, ra, request_pages, TRIGGER_MARKER);
 	return 0;
 }
@@ -76,6 +81,7 @@ int BPF_PROG(async_ra, struct inode *inode, unsigned long index, struct file_ra_
 SEC("tp_btf/page_cache_ra_order")
 int BPF_PROG(ra_order, struct inode *inode, unsigned long index, struct file_ra_state *ra)
 {
+	count_run(ra_order);
 	on_window(inode->i_mapping, index, ra);
 	return 0;
 }
@@ -83,6 +89,7 @@ int BPF_PROG(ra_order, struct inode *inode, unsigned long index, struct file_ra_
 SEC("tp_btf/page_cache_ra_unbounded")
 int BPF_PROG(ra_unbounded, struct inode *inode, unsigned long index, unsigned long pages)
 {
+	count_run(ra_unbounded);
 	on_range(inode->i_mapping, index, pages);
 	return 0;
 }

@@ -14,6 +14,7 @@ static __always_inline __s64 last_page(const struct address_space *mapping)
 SEC("fentry/page_cache_sync_ra")
 int BPF_PROG(enter_sync_ra, struct readahead_control *control, unsigned long request_pages)
 {
+	count_run(enter_sync_ra);
 	on_trigger(control->mapping, control->_index, control->ra, request_pages, TRIGGER_MISS);
 	return 0;
 }
@@ -22,6 +23,7 @@ SEC("fentry/page_cache_async_ra")
 int BPF_PROG(enter_async_ra, struct readahead_control *control, struct folio *folio,
 	     unsigned long request_pages)
 {
+	count_run(enter_async_ra);
 	/* Under writeback the marker's bit means something else: reclaim this folio soon. */
 	if (control->ra->ra_pages && !(folio_flags(folio) & page_flag(PG_writeback)))
 		on_trigger(control->mapping, control->_index, control->ra, request_pages,
@@ -32,6 +34,7 @@ int BPF_PROG(enter_async_ra, struct readahead_control *control, struct folio *fo
 SEC("fentry/page_cache_ra_order")
 int BPF_PROG(enter_ra_order, struct readahead_control *control, struct file_ra_state *ra)
 {
+	count_run(enter_ra_order);
 	on_window(control->mapping, control->_index, ra);
 	return 0;
 }
@@ -42,6 +45,7 @@ int BPF_PROG(enter_ra_unbounded, struct readahead_control *control, unsigned lon
 	struct read_operation *operation = current_operation(0);
 	__u64 start = control->_index;
 
+	count_run(enter_ra_unbounded);
 	/*
 	 * When large folios stop short, at a cached page or for want of memory, these kernels go on
 	 * with the window's whole size instead of what is left of it, and so read past its end.
@@ -61,6 +65,7 @@ int BPF_PROG(enter_fault, struct vm_fault *fault)
 {
 	struct address_space *mapping = fault->vma->vm_file->f_mapping;
 
+	count_run(enter_fault);
 	if ((__s64)fault->pgoff <= last_page(mapping))
 		on_fault(mapping, fault->pgoff);
 	return 0;
@@ -80,6 +85,7 @@ SEC("fexit/filemap_get_pages")
 int BPF_PROG(leave_access_read, struct kiocb *request, struct iov_iter *buffer, void *batch,
 	     int err)
 {
+	count_run(leave_access_read);
 	return note_read(request, buffer->count, err);
 }
 
@@ -88,6 +94,7 @@ SEC("fexit/filemap_get_pages")
 int BPF_PROG(leave_access_count, struct kiocb *request, unsigned long bytes, void *batch,
 	     bool need_uptodate, int err)
 {
+	count_run(leave_access_count);
 	return note_read(request, bytes, err);
 }
 
@@ -98,6 +105,7 @@ int BPF_PROG(leave_access_around, struct vm_fault *fault, unsigned long first, u
 	struct address_space *mapping = fault->vma->vm_file->f_mapping;
 	__u64 limit = last_page(mapping);
 
+	count_run(leave_access_around);
 	if (result & VM_FAULT_NOPAGE)
 		on_access(mapping, first, last < limit ? last : limit, ACCESS_FAULT_AROUND);
 	return 0;
@@ -108,6 +116,7 @@ int BPF_PROG(enter_access_fault, struct vm_fault *fault)
 {
 	struct address_space *mapping = fault->vma->vm_file->f_mapping;
 
+	count_run(enter_access_fault);
 	if ((__s64)fault->pgoff <= last_page(mapping))
 		on_access(mapping, fault->pgoff, fault->pgoff, ACCESS_FAULT);
 	return 0;

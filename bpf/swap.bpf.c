@@ -197,6 +197,7 @@ int BPF_PROG(swap_request, struct bio *bio)
 	const struct bio___swap *request = (const void *)bio;
 	struct bio_walk walk;
 
+	count_run(swap_request);
 	if ((bio->bi_opf & REQ_OP_MASK) != REQ_OP_READ)
 		return 0;
 	walk.vectors = BPF_CORE_READ(request, bi_io_vec);
@@ -212,6 +213,7 @@ int BPF_PROG(swap_request, struct bio *bio)
 SEC("fentry/bdev_read_page")
 int BPF_PROG(swap_page_read, struct block_device *device, __u64 sector, struct page___swap *page)
 {
+	count_run(swap_page_read);
 	if (awaits_swap_in(page))
 		note_swap_in(device, untyped(page), 1);
 	return 0;
@@ -230,12 +232,14 @@ static __always_inline int note_fault(unsigned long address)
 SEC("tp_btf/page_fault_user")
 int BPF_PROG(user_fault, unsigned long address)
 {
+	count_run(user_fault);
 	return note_fault(address);
 }
 
 SEC("tp_btf/page_fault_kernel")
 int BPF_PROG(kernel_fault, unsigned long address)
 {
+	count_run(kernel_fault);
 	return note_fault(address);
 }
 

@@ -94,6 +94,7 @@ int BPF_PROG(folio_dirtied, struct folio *folio, struct address_space *mapping)
 	__u64 start, end;
 	bool due;
 
+	count_run(folio_dirtied);
 	/* This leaves out metadata, and whatever is dirtied through a mapping. */
 	if (!inode || (inode->i_mode & S_IFMT) != S_IFREG ||
 	    inode->i_rwsem.owner.counter != (__s64)bpf_get_current_task())

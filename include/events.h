@@ -24,6 +24,7 @@ enum event_type {
 	EVENT_MACHINE = 3,
 	EVENT_DEVICE = 4,
 	EVENT_CGROUP = 5,
+	EVENT_SKIPS = 6,
 	EVENT_FIRST_READ = 16, /* read_events.h */
 	EVENT_FIRST_WRITE = 32, /* write_events.h */
 	EVENT_FIRST_SWAP = 48, /* swap_events.h */
@@ -56,6 +57,16 @@ struct start_event {
 struct tick_event {
 	struct event head;
 	__u64 lost_events; /* since the start */
+};
+
+/* The kernel has skipped a hook, because a preempted task was still inside it. Precedes a tick. */
+struct skips_event {
+	struct event head;
+	__u64 skipped_runs; /* of all hooks, since the start; the tick's lost_events includes them
+			     */
+	/* Of this one hook, in the last second or so. */
+	__u64 recent_runs;
+	__u64 recent_skipped_runs;
 };
 
 /* Machine-wide levels, at least once a second. */

@@ -27,6 +27,7 @@ struct output {
 	uint64_t flushed_ns;
 	uint64_t events;
 	uint64_t lost_events;
+	uint64_t skipped_runs;
 };
 
 static bool id_from_environment(const char *name, uint64_t *id)
@@ -101,6 +102,8 @@ static int save_event(const struct event *event, void *context)
 	output->events++;
 	if (tick)
 		output->lost_events = tick->lost_events;
+	if (event->type == EVENT_SKIPS && event->size >= sizeof(struct skips_event))
+		output->skipped_runs = ((const struct skips_event *)event)->skipped_runs;
 	if (event->type == EVENT_START ||
 	    (tick && event->time_ns >= output->flushed_ns + FLUSH_EVERY_NS)) {
 		output->flushed_ns = event->time_ns;
@@ -140,10 +143,13 @@ static void log_outcome(const struct output *output, int status)
 		return;
 	log_info("saved %" PRIu64 " events to %s (%s)", output->events, output->path,
 		 text_bytes(bytes));
-	if (output->lost_events)
+	if (output->lost_events > output->skipped_runs)
 		log_warn("%" PRIu64 " events were lost; record less with --device, --pid or "
 			 "--cgroup, or write to a faster disk",
-			 output->lost_events);
+			 output->lost_events - output->skipped_runs);
+	if (output->skipped_runs)
+		log_warn("%" PRIu64 " events were lost because the kernel skipped a preempted hook",
+			 output->skipped_runs);
 }
 
 static int run_record(const struct options *options)

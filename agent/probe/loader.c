@@ -236,26 +236,12 @@ int loader_map_fd(const struct loader *loader, const char *name)
 	return bpf_object__find_map_fd_by_name(loader->object, name);
 }
 
-/* While an fentry or fexit program is preempted, the kernel skips it for the rest of that CPU. */
-static uint64_t skipped_runs(const struct bpf_program *program)
+uint64_t loader_dropped_events(const struct loader *loader)
 {
-	enum bpf_attach_type type = bpf_program__expected_attach_type(program);
-	struct bpf_prog_info info = { 0 };
-	uint32_t size = sizeof(info);
-
-	if ((type != BPF_TRACE_FENTRY && type != BPF_TRACE_FEXIT) ||
-	    !bpf_program__autoload(program) ||
-	    bpf_obj_get_info_by_fd(bpf_program__fd(program), &info, &size))
-		return 0;
-	return info.recursion_misses;
+	return __atomic_load_n(&loader->skeleton->bss->lost_events, __ATOMIC_RELAXED);
 }
 
-uint64_t loader_lost_events(const struct loader *loader)
+const struct hook_runs *loader_hook_runs(const struct loader *loader)
 {
-	uint64_t lost = __atomic_load_n(&loader->skeleton->bss->lost_events, __ATOMIC_RELAXED);
-	struct bpf_program *program;
-
-	bpf_object__for_each_program(program, loader->object)
-		lost += skipped_runs(program);
-	return lost;
+	return loader->skeleton->bss->hook_runs;
 }

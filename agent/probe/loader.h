@@ -2,6 +2,7 @@
 /* Loading and attaching the BPF object. */
 #pragma once
 
+#include "hook_runs.h"
 #include "probe/source.h"
 #include "probe_abi.h"
 
@@ -48,4 +49,9 @@ void loader_detach(struct loaded_source *loaded);
 
 int loader_program_fd(const struct loader *loader, const char *name);
 int loader_map_fd(const struct loader *loader, const char *name);
-uint64_t loader_lost_events(const struct loader *loader);
+
+/* Events that a program had to drop, for want of room in the ring or a map, since the load. */
+uint64_t loader_dropped_events(const struct loader *loader);
+
+/* The programs' live counters, HOOK_RUNS_CPUS of them. Valid until loader_unload(). */
+const struct hook_runs *loader_hook_runs(const struct loader *loader);

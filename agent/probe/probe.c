@@ -13,6 +13,7 @@
 #include "probe/loader.h"
 #include "probe/machine.h"
 #include "probe/names.h"
+#include "probe/skips.h"
 #include "util/log.h"
 
 /* How old sysfs and procfs figures may get. Reading them is most of an idle agent's cost. */
@@ -28,6 +29,7 @@ struct probe {
 	struct loader loader;
 	struct names names;
 	struct ring_buffer *ring;
+	struct skips skips;
 	uint64_t measured_ns;
 	size_t drained;
 	bool draining;
@@ -200,7 +202,8 @@ void probe_tick(struct probe *probe, bool busy, bool last)
 	for_each_source(probe, loaded)
 		if (loaded->source->tick)
 			loaded->source->tick(probe, loaded->state, last);
-	tick.lost_events = loader_lost_events(&probe->loader);
+	skips_check(&probe->skips, &probe->loader, probe);
+	tick.lost_events = loader_dropped_events(&probe->loader) + probe->skips.skipped_runs;
 	probe_emit(probe, &tick, EVENT_TICK, sizeof(tick));
 }
 

@@ -12,6 +12,14 @@
 #define CGROUP_PATH_BUDGET_BYTES MIB
 #define SHORT_CGROUP_PATH_BYTES 512
 
+/*
+ * Skipped runs make rates read low by about their share. A busy CPU skips a few percent all the
+ * time, before and during a trial alike, so only more than one run in this many spoils a trial.
+ */
+#define SKIPPED_SHARE 10
+/* Of a hook that seldom runs, one preemption can take any share. */
+#define SKIPPED_MIN_RUNS 16
+
 static uint64_t device_key(const char *bdi)
 {
 	char name[EVENT_BDI_BYTES];
@@ -94,17 +102,35 @@ static void take_cgroup(struct host *host, const struct cgroup_event *event)
 	host->cgroup_path_bytes += strlen(cgroup->path ?: "");
 }
 
+static void take_skips(struct host *host, const struct skips_event *event)
+{
+	uint64_t skipped = event->recent_skipped_runs;
+
+	host->skipped_runs = event->skipped_runs;
+	if (skipped >= SKIPPED_MIN_RUNS && skipped > (event->recent_runs + skipped) / SKIPPED_SHARE)
+		host->last_loss_ns = host->now_ns;
+}
+
+/* A full ring drops everything until the agent has caught up, so any such loss spoils a trial. */
+static void take_tick(struct host *host, const struct tick_event *tick)
+{
+	uint64_t dropped_events = minus(tick->lost_events, host->skipped_runs);
+
+	if (dropped_events != host->dropped_events)
+		host->last_loss_ns = host->now_ns;
+	host->dropped_events = dropped_events;
+	host->lost_events = tick->lost_events;
+}
+
 void host_event(struct host *host, const struct event *event)
 {
 	host->now_ns = MAX(host->now_ns, event->time_ns);
 	if (event->type == EVENT_START && event->size >= sizeof(host->start)) {
 		memcpy(&host->start, event, sizeof(host->start));
 	} else if (event->type == EVENT_TICK && event->size >= sizeof(struct tick_event)) {
-		uint64_t lost_events = ((const struct tick_event *)event)->lost_events;
-
-		if (lost_events != host->lost_events)
-			host->last_loss_ns = host->now_ns;
-		host->lost_events = lost_events;
+		take_tick(host, (const void *)event);
+	} else if (event->type == EVENT_SKIPS && event->size >= sizeof(struct skips_event)) {
+		take_skips(host, (const void *)event);
 	} else if (event->type == EVENT_MACHINE && event->size >= sizeof(host->machine)) {
 		memcpy(&host->machine, event, sizeof(host->machine));
 		host->peak_dirty_bytes =
@@ -244,6 +270,7 @@ int host_snapshot(const struct host *host, struct snapshot *snapshot)
 	snapshot->elapsed_ns = host_elapsed_ns(host);
 	snapshot->memory_bytes = host->start.memory_bytes;
 	snapshot->lost_events = host->lost_events;
+	snapshot->skipped_runs = host->skipped_runs;
 	snapshot->forgotten_devices = host->forgotten_devices;
 	snapshot->dirty_bytes = host->machine.dirty_bytes;
 	snapshot->writeback_bytes = host->machine.writeback_bytes;

@@ -43,7 +43,10 @@ struct host {
 	struct machine_event machine;
 	uint64_t now_ns; /* of the latest event; it never goes back */
 	uint64_t lost_events;
-	uint64_t last_loss_ns; /* 0 if there was none; nothing measured across it can be trusted */
+	uint64_t skipped_runs; /* of lost_events */
+	uint64_t dropped_events; /* the rest of them */
+	/* The last loss so large that nothing measured across it can be trusted; 0 for none. */
+	uint64_t last_loss_ns;
 	uint64_t peak_dirty_bytes;
 	uint64_t namings;
 	uint64_t departures;

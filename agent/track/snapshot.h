@@ -210,6 +210,7 @@ struct snapshot {
 	uint64_t elapsed_ns;
 	uint64_t memory_bytes;
 	uint64_t lost_events;
+	uint64_t skipped_runs; /* of lost_events: the kernel did not run a hook */
 	uint64_t forgotten_files; /* dropped from a full table; still counted in their device */
 	uint64_t forgotten_devices; /* gone, and dropped with their files and counts */
 	uint64_t forgotten_streams; /* dropped from a full table while they were moving */

@@ -236,6 +236,9 @@ static void print_losses(FILE *out, const struct snapshot *snapshot)
 {
 	print_count(out, "lost_events_total", "Kernel events that the agent missed.",
 		    snapshot->lost_events);
+	print_count(out, "skipped_runs_total",
+		    "Of the lost events, hooks that the kernel skipped after a preemption.",
+		    snapshot->skipped_runs);
 	print_count(out, "forgotten_files_total", "Files dropped from a full table.",
 		    snapshot->forgotten_files);
 	print_count(out, "forgotten_streams_total", "Moving streams dropped from a full table.",

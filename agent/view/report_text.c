@@ -18,10 +18,15 @@
 
 void report_warn_of_losses(const struct snapshot *snapshot)
 {
-	if (snapshot->lost_events)
+	if (snapshot->lost_events > snapshot->skipped_runs)
 		log_warn("%" PRIu64 " events were lost, so patterns and waste may be off; give "
 			 "pagepilot more CPU (nice -n -10), or " NARROW_THE_SCOPE,
-			 snapshot->lost_events);
+			 snapshot->lost_events - snapshot->skipped_runs);
+	if (snapshot->skipped_runs)
+		log_warn("%" PRIu64
+			 " events were lost because the kernel skipped a preempted hook, "
+			 "so counts may be low; this happens while readers compete for a CPU",
+			 snapshot->skipped_runs);
 	if (snapshot->forgotten_files)
 		log_warn("%" PRIu64 " files were dropped from a full table, and count only in "
 			 "their device; " NARROW_THE_SCOPE,

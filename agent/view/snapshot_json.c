@@ -204,6 +204,7 @@ static const struct json_field snapshot_fields[] = {
 	FIELD(elapsed_ns),
 	FIELD(memory_bytes),
 	FIELD(lost_events),
+	FIELD(skipped_runs),
 	FIELD(forgotten_files),
 	FIELD(forgotten_devices),
 	FIELD(forgotten_streams),

@@ -29,6 +29,7 @@ static void print_overflows(FILE *out, const struct snapshot *snapshot)
 		const char *what;
 		uint64_t count;
 	} overflows[] = {
+		{ "Of the lost events, hooks that the kernel skipped", snapshot->skipped_runs },
 		{ "Files dropped from a full table", snapshot->forgotten_files },
 		{ "Streams dropped from a full table", snapshot->forgotten_streams },
 		{ "Devices dropped after they had gone", snapshot->forgotten_devices },

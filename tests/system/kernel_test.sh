@@ -36,10 +36,10 @@ has_skipped_runs() { (($(skipped_runs) > 0)); }
 
 test_runs_that_preemption_makes_the_kernel_skip_are_counted_as_lost() {
 	local readers=() skipped
-	[[ ${VM_GUEST:-} ]] || skip "it needs fentry and changes the machine's preemption, so it runs in the guests"
+	[[ ${VM_GUEST:-} ]] || skip "it changes the machine's preemption, so it runs in the guests"
 	mount --mkdir -t debugfs debugfs "$LAB/debug"
 	lab_defer "umount $LAB/debug"
-	lab_defer "echo voluntary >$LAB/debug/sched/preempt"
+	lab_defer "echo $(sed 's/.*(\(.*\)).*/\1/' "$LAB/debug/sched/preempt") >$LAB/debug/sched/preempt"
 	echo full >"$LAB/debug/sched/preempt"
 	# Holes need no disk, so these readers spend much of their time in the hooks.
 	lab_disk fast 64
@@ -54,7 +54,9 @@ test_runs_that_preemption_makes_the_kernel_skip_are_counted_as_lost() {
 	wait "${readers[@]}"
 	skipped=$(skipped_runs)
 	agent_stop
-	assert_ge "$(json "$AGENT_OUT" .lost_events)" "$skipped" lost_events
+	assert_ge "$(json "$AGENT_OUT" .skipped_runs)" "$skipped" skipped_runs
+	assert_json "$AGENT_OUT" '.lost_events >= .skipped_runs'
+	assert_grep 'the kernel skipped a preempted hook' "$AGENT_LOG"
 	assert_json "$AGENT_OUT" '[.files[] | [.pid, .path]] | sort == [[$busy, "\($mnt)/busy"], [$urgent, "\($mnt)/urgent"]]' \
 		--arg mnt "$MNT" --argjson busy "${readers[0]}" --argjson urgent "${readers[1]}"
 }

@@ -96,10 +96,10 @@ static void counters_outlast_revisions_restarts_and_absences(void **state)
 static void each_kind_of_loss_has_its_own_counter(void **state)
 {
 	static const char *const names[] = {
-		"pagepilot_lost_events_total",	      "pagepilot_forgotten_files_total",
-		"pagepilot_forgotten_streams_total",  "pagepilot_forgotten_devices_total",
-		"pagepilot_untracked_bytes_total",    "pagepilot_deferred_windows_total",
-		"pagepilot_deferred_prefetches_total"
+		"pagepilot_lost_events_total",	       "pagepilot_forgotten_files_total",
+		"pagepilot_forgotten_streams_total",   "pagepilot_forgotten_devices_total",
+		"pagepilot_untracked_bytes_total",     "pagepilot_deferred_windows_total",
+		"pagepilot_deferred_prefetches_total", "pagepilot_skipped_runs_total"
 	};
 	struct scraper *scraper = *state;
 
@@ -109,7 +109,8 @@ static void each_kind_of_loss_has_its_own_counter(void **state)
 						.forgotten_devices = 4,
 						.untracked_bytes = 5,
 						.deferred_windows = 6,
-						.deferred_prefetches = 7 };
+						.deferred_prefetches = 7,
+						.skipped_runs = 8 };
 	scrape(scraper, 1);
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
 		assert_int_equal(sample(scraper, names[i]), i + 1);
