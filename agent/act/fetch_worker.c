@@ -2,7 +2,9 @@
 /* The prefetch worker: it opens one file that a process is reading, and calls FADV_WILLNEED. */
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/ioprio.h>
 #include <linux/magic.h>
+#include <linux/oom.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
@@ -10,28 +12,27 @@
 #include <string.h>
 #include <sys/pidfd.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#include "act/enlist.h"
+#include "act/cgroup_join.h"
 #include "act/fetcher.h"
 #include "probe/open_files.h"
-#include "probe/process.h"
-#include "util/file.h"
 
 /* The agent ends it sooner. This is for an agent that has been stopped, or is starved. */
 #define IDLE_MS 3000
 #define CGROUP_CHECK_NS (250 * NS_PER_MS)
-#define CGROUPS_BYTES 8192
 
 struct fetch {
 	struct fetch_target target;
 	int fd;
 	int reader; /* a pidfd */
-	uint32_t thread; /* of the reader, whose folder in /proc stands for it */
 	uint64_t piece_bytes;
-	char cgroups[CGROUPS_BYTES];
 };
+
+/* A copy of fetch.fd, for the signal handler. */
+static volatile sig_atomic_t held_fd = -1;
 
 /* overlayfs may put a layer's number in the upper bits. */
 static bool is_same_ino(uint64_t a, uint64_t b)
@@ -125,13 +126,13 @@ static const char *open_target(struct fetch *fetch)
 	if (borrow && (!held || (flags & FILE_WRITABLE)))
 		return "it cannot safely be opened again, and the reader has no read-only descriptor to lend";
 	if (held) {
-		snprintf(link, sizeof(link), "/proc/%u/fd/%u", fetch->thread, theirs.fd);
+		snprintf(link, sizeof(link), "/proc/%u/fd/%u", target->thread, theirs.fd);
 		fetch->fd = borrow ? open_files_borrow(target->pid, (int)theirs.fd) :
 				     reopen(link, target);
 		if (fetch->fd >= 0 && !is_target(target, fetch->fd, &own))
 			return "";
 	} else {
-		fetch->fd = reopen_mapping(target, fetch->thread, &own);
+		fetch->fd = reopen_mapping(target, target->thread, &own);
 	}
 	if (fetch->fd < 0)
 		return fetch->fd == -ENOENT || fetch->fd == -EBADF || fetch->fd == -ESRCH ?
@@ -157,19 +158,13 @@ static void carry_out(const struct fetch *fetch, const struct prefetch_order *or
 	}
 }
 
-/* By way of the process, since the thread's number alone may have become somebody else's. */
-static int read_cgroups(const struct fetch *fetch, char cgroups[CGROUPS_BYTES])
-{
-	return file_read_text(cgroups, CGROUPS_BYTES, "/proc/%u/task/%u/cgroup", fetch->target.pid,
-			      fetch->thread);
-}
-
 /* Where /proc hides other users' processes, the agent notices a move at the reader's next miss. */
 static bool reader_has_moved(const struct fetch *fetch)
 {
-	char cgroups[CGROUPS_BYTES];
+	char cgroups[FETCH_CGROUPS_BYTES];
 
-	return !read_cgroups(fetch, cgroups) && strcmp(cgroups, fetch->cgroups) != 0;
+	return !fetch_read_cgroups(&fetch->target, cgroups) &&
+	       strcmp(cgroups, fetch->target.cgroups) != 0;
 }
 
 /* It leaves as soon as the reader does, so as not to keep its cgroup or its mount alive. */
@@ -190,6 +185,14 @@ static void follow_orders(const struct fetch *fetch)
 	}
 }
 
+/* A close can hang on FUSE. If exit did it, the agent could not move the worker out meanwhile. */
+static void close_file(void)
+{
+	if (held_fd >= 0)
+		close(held_fd);
+	held_fd = -1;
+}
+
 static int leave(const char *what, const char *cause)
 {
 	char text[FETCH_CAUSE_BYTES] = "";
@@ -197,12 +200,14 @@ static int leave(const char *what, const char *cause)
 	if (*cause)
 		snprintf(text, sizeof(text), "cannot %s: %s", what, cause);
 	worker_reply(text, sizeof(text));
+	close_file();
 	return *cause ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 static void on_dismissal(int signal UNUSED)
 {
 	worker_reply(FETCH_DISMISSED, sizeof(FETCH_DISMISSED));
+	close_file();
 	_exit(EXIT_SUCCESS);
 }
 
@@ -215,6 +220,43 @@ static void expect_dismissal(void)
 		sigaction(signals[i], &(struct sigaction){ .sa_handler = on_dismissal }, NULL);
 }
 
+/*
+ * Killing a worker frees next to nothing in the reader's cgroup, and systemd stops a unit in which
+ * any process was OOM-killed. This takes CAP_SYS_RESOURCE, unless the agent has that score already.
+ */
+static void exempt_from_oom_killer(void)
+{
+	int fd = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
+
+	if (fd < 0)
+		return;
+	dprintf(fd, "%d", OOM_SCORE_ADJ_MIN);
+	close(fd);
+}
+
+static void take_io_priority(uint32_t thread)
+{
+	long priority = syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, thread);
+
+	if (priority > 0)
+		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, priority);
+}
+
+/* Returns 0 or -errno: -ESRCH if the reader has exited, or left the cgroups that were checked. */
+static int join_reader(const struct fetch *fetch)
+{
+	const struct fetch_target *target = &fetch->target;
+	int err;
+
+	exempt_from_oom_killer();
+	take_io_priority(target->thread);
+	err = reader_has_moved(fetch) ? -ESRCH : cgroup_join(target->thread);
+	if (!err && (reader_has_moved(fetch) ||
+		     (tgkill((pid_t)target->pid, (pid_t)target->thread, 0) && errno == ESRCH)))
+		return -ESRCH;
+	return err;
+}
+
 static int serve(void)
 {
 	struct fetch fetch = { 0 };
@@ -225,25 +267,23 @@ static int serve(void)
 	    (ssize_t)sizeof(fetch.target))
 		return EXIT_FAILURE;
 	fetch.reader = pidfd_open((pid_t)fetch.target.pid, 0);
-	fetch.thread = process_living_thread(fetch.target.pid);
-	if (fetch.reader < 0 || read_cgroups(&fetch, fetch.cgroups))
+	if (fetch.reader < 0 || !fetch.target.cgroups[0])
 		return leave("", "");
 	cause = open_target(&fetch);
 	if (cause)
 		return leave("open the file", cause);
+	held_fd = fetch.fd;
 	expect_dismissal();
-	err = enlist_with(fetch.thread);
-	if (!err && tgkill((pid_t)fetch.target.pid, (pid_t)fetch.thread, 0) && errno == ESRCH)
-		err = -ESRCH;
+	err = join_reader(&fetch);
 	if (err)
 		return leave("join the reader's cgroup",
 			     err == -ENOENT || err == -ESRCH ? "" : strerror(-err));
-	err = enlist_drop_privileges();
+	err = worker_drop_privileges();
 	if (err)
 		return leave("drop privileges", strerror(-err));
 	follow_orders(&fetch);
 	return leave("", "");
 }
 
-const struct worker_role fetch_role = { "fetch", PREFETCH_WORKER_COMM, serve };
+const struct worker_role fetch_role = { "fetch", PREFETCH_WORKER_COMM, serve, .joins_cgroups = true };
 REGISTER(worker_roles, fetch_role);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "probe/process.h"
 #include "util/file.h"
 #include "util/text.h"
 
@@ -14,6 +15,7 @@
 struct fetch_handle {
 	struct fetcher *fetcher;
 	struct worker *worker;
+	struct pids_client pids;
 	uint64_t file_id;
 	uint32_t pid;
 };
@@ -53,18 +55,58 @@ static void on_farewell(const void *message, size_t size, void *context)
 				      "the reader has ended or moved");
 }
 
+static void on_near_pids_limit(void *context)
+{
+	const struct fetch_handle *handle = context;
+
+	prefetch_worker_ended(handle->fetcher->prefetch, handle->file_id, PREFETCH_DISMISSED,
+			      PIDS_NEAR_LIMIT);
+}
+
+/* By way of the process, since the thread's number alone may have become somebody else's. */
+int fetch_read_cgroups(const struct fetch_target *target, char cgroups[FETCH_CGROUPS_BYTES])
+{
+	return file_read_text(cgroups, FETCH_CGROUPS_BYTES, "/proc/%u/task/%u/cgroup", target->pid,
+			      target->thread);
+}
+
+/* Fills in target->cgroups. Returns 0, -EDQUOT if a pids.max is too near, or another -errno. */
+static int watch_pids_limits(struct fetch_handle *handle, struct fetch_target *target)
+{
+	struct fetcher *fetcher = handle->fetcher;
+	struct cgroup_folder folder;
+	int err = fetch_read_cgroups(target, target->cgroups);
+
+	err = err ?: cgroup_shared_for_pids(target->thread, &folder);
+	if (err == -ENOENT || err == -ESRCH) {
+		/* The reader has exited. The worker will join nothing, and report just that. */
+		target->cgroups[0] = '\0';
+		return 0;
+	}
+	if (err)
+		return err == -ENOMEDIUM ? 0 : err;
+	handle->pids = (struct pids_client){ .near_limit = on_near_pids_limit, .context = handle };
+	return pids_watch_add(&fetcher->pids_watches, fetcher->workers->loop, &folder,
+			      &handle->pids);
+}
+
 static void close_handle(void *context)
 {
 	struct fetch_handle *handle = context;
 
+	pids_watch_remove(&handle->pids);
 	worker_stop(handle->worker);
 	free(handle);
 }
 
 static void *open_handle(void *context, const struct read_file *file, const char **cause)
 {
-	const struct fetch_target target = { file->cookie, file->inode->node.key, file->ino,
-					     file->pid, file->flags };
+	struct fetch_target target = { .cookie = file->cookie,
+				       .inode_id = file->inode->node.key,
+				       .ino = file->ino,
+				       .pid = file->pid,
+				       .flags = file->flags,
+				       .thread = process_living_thread(file->pid) };
 	struct fetch_handle *handle = calloc(1, sizeof(*handle));
 	int err;
 
@@ -73,11 +115,17 @@ static void *open_handle(void *context, const struct read_file *file, const char
 	handle->fetcher = context;
 	handle->file_id = file->node.key;
 	handle->pid = file->pid;
-	err = worker_start(handle->fetcher->workers, &fetch_role, on_farewell, handle, &handle->worker) ?:
-		      worker_send(handle->worker, &target, sizeof(target));
+	err = watch_pids_limits(handle, &target);
+	if (!err)
+		err = worker_start(handle->fetcher->workers, &fetch_role, on_farewell, handle,
+				   &handle->worker);
+	err = err ?: worker_send(handle->worker, &target, sizeof(target));
 	if (!err)
 		return handle;
-	*cause = err == -EAGAIN ? WORKERS_TOO_MANY : strerror(-err);
+	if (err == -EDQUOT)
+		*cause = PIDS_NEAR_LIMIT;
+	else
+		*cause = err == -EAGAIN ? WORKERS_TOO_MANY : strerror(-err);
 	close_handle(handle);
 	return NULL;
 }
@@ -99,7 +147,8 @@ static void ask(void *context, const struct visit_request *request)
 void fetcher_init(struct fetcher *fetcher, struct prefetch *prefetch, struct workers *workers,
 		  const struct visitor *visitor)
 {
-	*fetcher = (struct fetcher){
-		{ open_handle, fetch, close_handle, ask, fetcher }, prefetch, workers, visitor
-	};
+	*fetcher = (struct fetcher){ .actor = { open_handle, fetch, close_handle, ask, fetcher },
+				     .prefetch = prefetch,
+				     .workers = workers,
+				     .visitor = visitor };
 }

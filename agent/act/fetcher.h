@@ -3,6 +3,7 @@
  */
 #pragma once
 
+#include "act/pids_watch.h"
 #include "act/worker.h"
 #include "decide/prefetch.h"
 #include "probe/visitor.h"
@@ -12,10 +13,13 @@ struct fetcher {
 	struct prefetch *prefetch;
 	struct workers *workers;
 	const struct visitor *visitor;
+	struct pids_watches pids_watches;
 };
 
 void fetcher_init(struct fetcher *fetcher, struct prefetch *prefetch, struct workers *workers,
 		  const struct visitor *visitor);
+
+#define FETCH_CGROUPS_BYTES 8192
 
 /* The worker's first message; each later one is a prefetch_order. It answers only as it ends. */
 struct fetch_target {
@@ -24,7 +28,12 @@ struct fetch_target {
 	uint64_t ino;
 	uint32_t pid;
 	uint32_t flags; /* FILE_* */
+	uint32_t thread; /* a living one of the reader, whose folder in /proc stands for it */
+	char cgroups[FETCH_CGROUPS_BYTES]; /* that thread's, when the agent checked their limits */
 };
+
+/* Reads the present /proc/PID/task/TID/cgroup of the target's thread. Returns 0 or -errno. */
+int fetch_read_cgroups(const struct fetch_target *target, char cgroups[FETCH_CGROUPS_BYTES]);
 
 /* Its last message is a terminated string: the cause, or empty if there was no failure. */
 #define FETCH_CAUSE_BYTES 160

@@ -109,5 +109,5 @@ static int serve(void)
 	return EXIT_SUCCESS;
 }
 
-const struct worker_role flush_role = { "flush", "pagepilot-flush", serve };
+const struct worker_role flush_role = { "flush", "pagepilot-flush", .main = serve };
 REGISTER(worker_roles, flush_role);

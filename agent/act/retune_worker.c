@@ -233,5 +233,5 @@ static int serve(void)
 	return EXIT_SUCCESS;
 }
 
-const struct worker_role retune_role = { "retune", RETUNE_COMM, serve };
+const struct worker_role retune_role = { "retune", RETUNE_COMM, .main = serve };
 REGISTER(worker_roles, retune_role);

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <grp.h>
 #include <poll.h>
 #include <signal.h>
 #include <spawn.h>
@@ -14,6 +15,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "act/cgroup_join.h"
+
 /*
  * For each role, so that prefetch workers stuck in one file system cannot keep windows from being
  * put back. At two descriptors each, three roles stay within the usual limit of 1,024.
@@ -21,6 +24,10 @@
 #define ROLE_WORKERS_MAX 128
 #define FAREWELL_NS (500 * NS_PER_MS)
 #define INHERITED_FDS 3
+/* To end on SIGTERM. Moving a worker out takes the agent about as long, so it is not done first. */
+#define GRACE_US 20000
+#define GRACE_ACCURACY_US 1000
+#define NOBODY 65534
 
 REGISTRY(worker_roles);
 
@@ -31,6 +38,7 @@ struct worker {
 	int pidfd;
 	int socket;
 	sd_event_source *source; /* on the socket; once stopped, on the pidfd */
+	sd_event_source *grace; /* runs from SIGTERM to SIGKILL */
 	worker_reply_fn *reply;
 	void *context;
 	LIST_ENTRY(worker) list;
@@ -71,8 +79,31 @@ static int spawn(const struct workers *workers, const struct worker_role *role, 
 	return -err;
 }
 
+/*
+ * SIGKILL does not end a task that waits for a disk, which would go on taking a slot of pids.max
+ * and keep its cgroup from emptying. The move comes first: the kernel moves no exiting task, and an
+ * exit can hang in closing a file.
+ */
+static void force_end(struct worker *worker)
+{
+	struct pollfd ended = { .fd = worker->pidfd, .events = POLLIN };
+
+	worker->grace = sd_event_source_disable_unref(worker->grace);
+	/* Until it is reaped, the number is still its own. */
+	if (worker->role->joins_cgroups && poll(&ended, 1, 0) <= 0)
+		cgroup_move_back(worker->pid);
+	kill(worker->pid, SIGKILL);
+}
+
+static int on_grace_over(sd_event_source *source UNUSED, uint64_t now_us UNUSED, void *context)
+{
+	force_end(context);
+	return 0;
+}
+
 static void release(struct worker *worker)
 {
+	sd_event_source_disable_unref(worker->grace);
 	waitpid(worker->pid, NULL, WNOHANG);
 	sd_event_source_disable_unref(worker->source);
 	if (worker->pidfd >= 0)
@@ -176,23 +207,32 @@ ssize_t worker_await(struct worker *worker, void *message, size_t size, int time
 
 void worker_stop(struct worker *worker)
 {
+	sd_event *loop;
+
 	if (!worker)
 		return;
 	worker->source = sd_event_source_disable_unref(worker->source);
 	close(worker->socket);
-	/* Until it is reaped, the number is still its own. */
-	kill(worker->pid, SIGKILL);
-	if (worker->workers->loop)
-		sd_event_add_io(worker->workers->loop, &worker->source, worker->pidfd, EPOLLIN,
-				on_ended, worker);
+	loop = worker->workers->loop;
+	if (loop && worker->role->joins_cgroups &&
+	    sd_event_add_time_relative(loop, &worker->grace, CLOCK_MONOTONIC, GRACE_US,
+				       GRACE_ACCURACY_US, on_grace_over, worker) >= 0)
+		kill(worker->pid, SIGTERM);
+	else
+		force_end(worker);
+	if (loop)
+		sd_event_add_io(loop, &worker->source, worker->pidfd, EPOLLIN, on_ended, worker);
 }
 
 void workers_release(struct workers *workers)
 {
 	uint64_t deadline_ns = monotonic_ns() + FAREWELL_NS;
-	struct worker *next;
+	struct worker *worker, *next;
 
-	for (struct worker *worker = LIST_FIRST(&workers->list); worker; worker = next) {
+	LIST_FOREACH(worker, &workers->list, list)
+		if (worker->grace)
+			force_end(worker);
+	for (worker = LIST_FIRST(&workers->list); worker; worker = next) {
 		struct pollfd ended = { .fd = worker->pidfd, .events = POLLIN };
 
 		next = LIST_NEXT(worker, list);
@@ -230,4 +270,19 @@ ssize_t worker_receive(void *message, size_t size, int timeout_ms)
 int worker_reply(const void *message, size_t size)
 {
 	return send_message(WORKER_SOCKET, message, size, 0);
+}
+
+int worker_drop_privileges(void)
+{
+	close(WORKER_ITERATOR);
+	close(WORKER_LOCK);
+	if (setgroups(0, NULL) || setresgid(NOBODY, NOBODY, NOBODY) ||
+	    setresuid(NOBODY, NOBODY, NOBODY) || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0))
+		return -errno;
+	/* With fs.suid_dumpable at 1, nobody's other processes could take its open file. */
+	if (prctl(PR_SET_DUMPABLE, 0, 0, 0, 0))
+		return -errno;
+	/* A change of user clears this. */
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	return 0;
 }

@@ -26,6 +26,7 @@ struct worker_role {
 	const char *name;
 	const char *comm;
 	int (*main)(void); /* returns the exit status */
+	bool joins_cgroups; /* with cgroup_join(); it must then end on SIGTERM */
 };
 
 struct worker;
@@ -56,7 +57,10 @@ int worker_send(struct worker *worker, const void *message, size_t size);
 /* Waits for one message. Returns its size, or -errno. */
 ssize_t worker_await(struct worker *worker, void *message, size_t size, int timeout_ms);
 
-/* Kills it, and reaps it later. Takes NULL, and may be called from its own reply function. */
+/*
+ * Ends it, and reaps it later. One that hangs in another program's cgroups is moved out of them.
+ * Takes NULL, and may be called from the worker's own reply function.
+ */
 void worker_stop(struct worker *worker);
 
 /* After every worker_stop(): waits a moment for them to go, and abandons any that hang. */
@@ -66,3 +70,6 @@ void workers_release(struct workers *workers);
 int worker_main(const char *role_name);
 ssize_t worker_receive(void *message, size_t size, int timeout_ms);
 int worker_reply(const void *message, size_t size);
+
+/* Makes the calling worker nobody, for good, and closes what needs root. Returns 0 or -errno. */
+int worker_drop_privileges(void);

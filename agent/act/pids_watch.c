@@ -1,0 +1,193 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "act/pids_watch.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/file.h"
+#include "util/text.h"
+
+/* Workers leave when fewer slots are free: the program can fork this often while they do. */
+#define LEAVE_BELOW_TASKS 128
+/* Higher by the most workers that can be on their way in, and not yet counted, at one time. */
+#define JOIN_FROM_TASKS (LEAVE_BELOW_TASKS + 64)
+/* No event tells of a fork. The count is read before one task in this time could use up the rest. */
+#define FASTEST_FORK_US UINT64_C(10)
+#define CHECK_MIN_US UINT64_C(1000)
+#define CHECK_MAX_US UINT64_C(100000)
+#define CHECK_ACCURACY_US 100
+
+struct pids_watch {
+	struct cgroup_folder folder;
+	LIST_ENTRY(pids_watch) list;
+	LIST_HEAD(, pids_client) clients;
+	sd_event_source *timer;
+	size_t levels;
+	sd_event_source *writes[]; /* inotify, on the folder and on each ancestor */
+};
+
+/* The length of the parent's path, for the ancestor whose path has @length bytes; 0 at the root. */
+static size_t parent_length(const struct cgroup_folder *folder, size_t length)
+{
+	if (length <= folder->root_length)
+		return 0;
+	return (size_t)((const char *)memrchr(folder->path, '/', length) - folder->path);
+}
+
+#define for_each_level(folder, length) \
+	for (size_t length = strlen((folder)->path); length; length = parent_length(folder, length))
+
+static int free_tasks_at(const char *path, int length, uint64_t *tasks)
+{
+	uint64_t limit, current;
+	char text[32];
+	int err = file_read_text(text, sizeof(text), "%.*s/pids.max", length, path);
+
+	/* The file is missing in the root, and where the controller is not enabled. */
+	if (err == -ENOENT || err == -ENODEV || (!err && !strcmp(text, "max"))) {
+		*tasks = UINT32_MAX;
+		return 0;
+	}
+	err = err ?: text_to_u64(text, &limit);
+	err = err ?: file_read_u64(&current, "%.*s/pids.current", length, path);
+	if (!err)
+		*tasks = minus(limit, current);
+	return err;
+}
+
+/* How many more tasks the tightest limit allows. */
+static int free_tasks(const struct cgroup_folder *folder, uint64_t *result)
+{
+	uint64_t fewest = UINT32_MAX, tasks;
+
+	for_each_level(folder, length) {
+		int err = free_tasks_at(folder->path, (int)length, &tasks);
+
+		if (err)
+			return err;
+		fewest = MIN(fewest, tasks);
+	}
+	*result = fewest;
+	return 0;
+}
+
+static uint64_t check_interval_us(uint64_t tasks)
+{
+	return clamp_u64((tasks - LEAVE_BELOW_TASKS) * FASTEST_FORK_US, CHECK_MIN_US, CHECK_MAX_US);
+}
+
+static void free_watch(struct pids_watch *watch)
+{
+	sd_event_source_disable_unref(watch->timer);
+	for (size_t i = 0; i < watch->levels; i++)
+		sd_event_source_disable_unref(watch->writes[i]);
+	LIST_REMOVE(watch, list);
+	free(watch);
+}
+
+void pids_watch_remove(struct pids_client *client)
+{
+	struct pids_watch *watch = client->watch;
+
+	if (!watch)
+		return;
+	client->watch = NULL;
+	LIST_REMOVE(client, list);
+	if (LIST_EMPTY(&watch->clients))
+		free_watch(watch);
+}
+
+/* Frees @watch if a limit is near or cannot be read; otherwise schedules the next check. */
+static void check(struct pids_watch *watch)
+{
+	struct pids_client *next;
+	uint64_t tasks;
+
+	if (!free_tasks(&watch->folder, &tasks) && tasks >= LEAVE_BELOW_TASKS &&
+	    sd_event_source_set_time_relative(watch->timer, check_interval_us(tasks)) >= 0 &&
+	    sd_event_source_set_enabled(watch->timer, SD_EVENT_ONESHOT) >= 0)
+		return;
+	for (struct pids_client *client = LIST_FIRST(&watch->clients); client; client = next) {
+		next = LIST_NEXT(client, list);
+		pids_watch_remove(client);
+		client->near_limit(client->context);
+	}
+}
+
+static int on_timer(sd_event_source *source UNUSED, uint64_t now_us UNUSED, void *context)
+{
+	check(context);
+	return 0;
+}
+
+static int on_write(sd_event_source *source UNUSED, const struct inotify_event *event,
+		    void *context)
+{
+	if ((event->mask & IN_Q_OVERFLOW) || (event->len && !strcmp(event->name, "pids.max")))
+		check(context);
+	return 0;
+}
+
+/* Watches folders, not files: pids.max appears only when the controller is enabled. */
+static int start_sources(struct pids_watch *watch, sd_event *loop)
+{
+	int err = sd_event_add_time_relative(loop, &watch->timer, CLOCK_MONOTONIC, CHECK_MIN_US,
+					     CHECK_ACCURACY_US, on_timer, watch);
+	sd_event_source **source = watch->writes;
+	char path[PATH_MAX];
+
+	if (err < 0)
+		return err;
+	for_each_level(&watch->folder, length) {
+		text_copy(path, length + 1, watch->folder.path);
+		/* If root has no inotify watch left, the timer still finds a lowered limit. */
+		sd_event_add_inotify(loop, source++, path, IN_MODIFY, on_write, watch);
+	}
+	return 0;
+}
+
+static int find_watch(struct pids_watches *watches, sd_event *loop,
+		      const struct cgroup_folder *folder, struct pids_watch **result)
+{
+	struct pids_watch *watch;
+	size_t levels = 0;
+	int err;
+
+	LIST_FOREACH(watch, watches, list) {
+		if (!strcmp(watch->folder.path, folder->path)) {
+			*result = watch;
+			return 0;
+		}
+	}
+	for_each_level(folder, length)
+		levels++;
+	watch = calloc(1, sizeof(*watch) + levels * sizeof(sd_event_source *));
+	if (!watch)
+		return -ENOMEM;
+	watch->folder = *folder;
+	watch->levels = levels;
+	LIST_INSERT_HEAD(watches, watch, list);
+	err = start_sources(watch, loop);
+	if (err)
+		free_watch(watch);
+	else
+		*result = watch;
+	return err;
+}
+
+int pids_watch_add(struct pids_watches *watches, sd_event *loop, const struct cgroup_folder *folder,
+		   struct pids_client *client)
+{
+	uint64_t tasks;
+	int err = free_tasks(folder, &tasks);
+
+	if (!err && tasks < JOIN_FROM_TASKS)
+		return -EDQUOT;
+	/* A new watch checks again at once, for a limit that is written before inotify is set up. */
+	err = err ?: find_watch(watches, loop, folder, &client->watch);
+	if (!err)
+		LIST_INSERT_HEAD(&client->watch->clients, client, list);
+	return err;
+}

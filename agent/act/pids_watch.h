@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * A worker in a cgroup counts against pids.max there and in every ancestor. This watches those
+ * limits, so that the worker can be gone long before the program needs its slot. It runs in the
+ * agent, since a worker can be frozen, throttled or waiting for a disk just when it should leave.
+ */
+#pragma once
+
+#include <sys/queue.h>
+#include <systemd/sd-event.h>
+
+#include "act/cgroup_join.h"
+
+#define PIDS_NEAR_LIMIT "the reader's cgroup, or one above it, is close to its pids.max"
+
+struct pids_watch;
+LIST_HEAD(pids_watches, pids_watch);
+
+/* One for each worker. Those of the same cgroup share a watch. */
+struct pids_client {
+	/* Too few slots are free. The client has been removed already, and may be freed. */
+	void (*near_limit)(void *context);
+	void *context;
+	struct pids_watch *watch;
+	LIST_ENTRY(pids_client) list;
+};
+
+/*
+ * Starts watching @folder and its ancestors for @client, whose first two fields must be set.
+ * Returns 0, -EDQUOT if they have too few free slots for another worker, or another -errno.
+ */
+int pids_watch_add(struct pids_watches *watches, sd_event *loop, const struct cgroup_folder *folder,
+		   struct pids_client *client);
+
+/* Frees the watch with its last client. Does nothing for a client that is not being watched for. */
+void pids_watch_remove(struct pids_client *client);
