@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/ioprio.h>
-#include <linux/magic.h>
 #include <linux/oom.h>
 #include <poll.h>
 #include <signal.h>
@@ -11,14 +10,11 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/pidfd.h>
-#include <sys/stat.h>
 #include <sys/syscall.h>
-#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "act/cgroup_join.h"
-#include "act/fetcher.h"
-#include "probe/open_files.h"
+#include "act/fetch_open.h"
 
 /* The agent ends it sooner. This is for an agent that has been stopped, or is starved. */
 #define IDLE_MS 3000
@@ -26,134 +22,23 @@
 
 struct fetch {
 	struct fetch_target target;
-	int fd;
+	struct fetch_file file;
 	int reader; /* a pidfd */
-	uint64_t piece_bytes;
 };
 
-/* A copy of fetch.fd, for the signal handler. */
+/* A copy of fetch.file.fd, for the signal handler. */
 static volatile sig_atomic_t held_fd = -1;
-
-/* overlayfs may put a layer's number in the upper bits. */
-static bool is_same_ino(uint64_t a, uint64_t b)
-{
-	return (uint32_t)a == (uint32_t)b;
-}
-
-/* An overlayfs file shows the inode beneath only once it is open, so there the number must do. */
-static bool may_open(const struct fetch_target *target, int handle)
-{
-	struct open_file seen;
-	struct statfs fs;
-	struct stat st;
-
-	if (!open_files_describe(WORKER_ITERATOR, handle, &seen))
-		return seen.inode_id == target->inode_id && !(seen.flags & FILE_BLOCK_DEVICE);
-	return !fstatfs(handle, &fs) && fs.f_type == OVERLAYFS_SUPER_MAGIC && !fstat(handle, &st) &&
-	       S_ISREG(st.st_mode) && is_same_ino(st.st_ino, target->ino);
-}
-
-/*
- * A descriptor of its own keeps no flock alive. The link may lead anywhere by now, so it is first
- * followed with O_PATH, which opens nothing: no other file, FIFO or device is ever opened.
- */
-static int reopen(const char *link, const struct fetch_target *target)
-{
-	int handle = open(link, O_PATH | O_CLOEXEC), fd = -ENOENT;
-	char own[32];
-
-	if (handle < 0)
-		return -errno;
-	if (may_open(target, handle)) {
-		snprintf(own, sizeof(own), "/proc/self/fd/%d", handle);
-		fd = open(own, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-		fd = fd < 0 ? -errno : fd;
-	}
-	close(handle);
-	return fd;
-}
-
-static bool is_target(const struct fetch_target *target, int fd, struct open_file *own)
-{
-	return !open_files_describe(WORKER_ITERATOR, fd, own) &&
-	       own->inode_id == target->inode_id && !(own->flags & FILE_WRITABLE);
-}
-
-static int reopen_mapping(const struct fetch_target *target, uint32_t thread, struct open_file *own)
-{
-	char link[96], *line = NULL;
-	int fd = -ENOENT;
-	size_t size = 0;
-	FILE *maps;
-
-	snprintf(link, sizeof(link), "/proc/%u/maps", thread);
-	maps = fopen(link, "re");
-	while (maps && fd < 0 && getline(&line, &size, maps) > 0) {
-		char *field, *end;
-		unsigned long low = strtoul(line, &end, 16), high = strtoul(end + 1, &field, 16);
-		bool readable = field[0] && field[1] == 'r';
-
-		for (int skipped = 0; skipped < 3 && *field; skipped++)
-			field = strchrnul(field + 1, ' ');
-		if (!readable || !is_same_ino(strtoull(field, NULL, 10), target->ino))
-			continue;
-		snprintf(link, sizeof(link), "/proc/%u/map_files/%lx-%lx", thread, low, high);
-		fd = reopen(link, target);
-		if (fd >= 0 && !is_target(target, fd, own)) {
-			close(fd);
-			fd = -ENOENT;
-		}
-	}
-	free(line);
-	if (maps)
-		fclose(maps);
-	return fd;
-}
-
-/* Returns the cause of a failure: empty if the reader has merely finished with the file. */
-static const char *open_target(struct fetch *fetch)
-{
-	const struct fetch_target *target = &fetch->target;
-	struct open_file theirs, own = { 0 };
-	bool held = !open_files_find(WORKER_ITERATOR, target->pid, target->cookie, &theirs);
-	uint32_t flags = held ? theirs.flags : target->flags;
-	/* Opening a FUSE file can drop its cache, and opening a device may do anything. */
-	bool borrow = flags & (FILE_FLUSHES | FILE_BLOCK_DEVICE);
-	char link[64];
-
-	if (flags & FILE_LEASED)
-		return "opening it would break a lease";
-	if (borrow && (!held || (flags & FILE_WRITABLE)))
-		return "it cannot safely be opened again, and the reader has no read-only descriptor to lend";
-	if (held) {
-		snprintf(link, sizeof(link), "/proc/%u/fd/%u", target->thread, theirs.fd);
-		fetch->fd = borrow ? open_files_borrow(target->pid, (int)theirs.fd) :
-				     reopen(link, target);
-		if (fetch->fd >= 0 && !is_target(target, fetch->fd, &own))
-			return "";
-	} else {
-		fetch->fd = reopen_mapping(target, target->thread, &own);
-	}
-	if (fetch->fd < 0)
-		return fetch->fd == -ENOENT || fetch->fd == -EBADF || fetch->fd == -ESRCH ?
-			       "" :
-			       strerror(-fetch->fd);
-	/* One call reads no more than this, and says nothing of the rest. */
-	fetch->piece_bytes =
-		MAX(MAX(own.request_pages, own.max_pages), 1) * (uint64_t)getpagesize();
-	return NULL;
-}
 
 static void carry_out(const struct fetch *fetch, const struct prefetch_order *order)
 {
 	for (uint32_t i = 0; i < order->count; i++) {
 		int64_t start = order->start_byte + i * order->stride_bytes;
 		int64_t end = start + (int64_t)order->length_bytes,
-			piece = (int64_t)fetch->piece_bytes;
+			piece = (int64_t)fetch->file.piece_bytes;
 
 		for (start = MAX(start, 0) / getpagesize() * getpagesize(); start < end;
 		     start += piece)
-			posix_fadvise(fetch->fd, start, MIN(piece, end - start),
+			posix_fadvise(fetch->file.fd, start, MIN(piece, end - start),
 				      POSIX_FADV_WILLNEED);
 	}
 }
@@ -269,10 +154,10 @@ static int serve(void)
 	fetch.reader = pidfd_open((pid_t)fetch.target.pid, 0);
 	if (fetch.reader < 0 || !fetch.target.cgroups[0])
 		return leave("", "");
-	cause = open_target(&fetch);
+	cause = fetch_open(&fetch.target, &fetch.file);
+	held_fd = fetch.file.fd;
 	if (cause)
 		return leave("open the file", cause);
-	held_fd = fetch.fd;
 	expect_dismissal();
 	err = join_reader(&fetch);
 	if (err)

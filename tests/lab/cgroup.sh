@@ -51,6 +51,23 @@ lab_memory() {
 	export MEMCG
 }
 
+# lab_pids [NAME]: lab_cgroup with the pids controller. Sets PIDS_DIR to the folder with pids.max,
+# which on cgroup v1 is a second cgroup of the same name, below the caller's own.
+lab_pids() {
+	local own
+	lab_cgroup "${1:-}"
+	own=$(sed -n 's/^[0-9]*:pids://p' /proc/self/cgroup)
+	if [[ $own ]]; then
+		PIDS_DIR=$(findmnt --noheadings --first-only --types cgroup --options pids --output TARGET)${own%/}
+		lab_defer "lab_remove_cgroup $PIDS_DIR/${LAB##*/}"
+		PIDS_DIR+=$CGROUP
+		mkdir -p "$PIDS_DIR"
+	else
+		lab_controller pids
+		PIDS_DIR=$CGROUP_DIR
+	fi
+}
+
 # What MEMCG is charged for now.
 lab_memory_bytes() {
 	cat "$MEMCG/memory.current" 2>/dev/null || cat "$MEMCG/memory.usage_in_bytes"

@@ -2,6 +2,8 @@
 # shellcheck shell=bash
 # Prefetching, judged by how often the reader itself still had to wait for the disk.
 
+. "$ROOT/tests/lab/prefetch.sh"
+
 # prefetched WORKLOAD_OPTION...: reads $MNT/a cold under the running agent. Sets DISK_BYTES, and
 # READER_BYTES to the part of it that the reader's own process asked of the disk.
 prefetched() {
@@ -22,16 +24,6 @@ prefetched() {
 assert_served() {
 	assert_lt "$READER_BYTES" $((DISK_BYTES / 4)) "what the reader fetched itself"
 	assert_le "$DISK_BYTES" $(($(json "$LAB/truth" .distinct_bytes) * (100 + ${1:-5}) / 100)) "bytes read from the disk"
-}
-
-workers() { cat "/proc/$AGENT_PID/task/$AGENT_PID/children"; }
-
-# Sets WORKER, once it has dropped its privileges.
-has_worker() {
-	for WORKER in $(workers); do
-		! grep -qs '^Uid:.65534' "/proc/$WORKER/status" || return 0
-	done
-	return 1
 }
 
 refute_worker_of() { ! AGENT_PID=$1 has_worker; }
@@ -172,8 +164,8 @@ test_policy_and_a_random_hint_each_turn_it_off() {
 	assert_eq "$DISK_BYTES" 1048576
 }
 
-test_the_worker_is_unprivileged_read_only_and_charged_to_the_reader() {
-	local reader fd
+test_the_worker_is_unprivileged_cannot_read_and_is_charged_to_the_reader() {
+	local reader
 	begin 256
 	lab_memory 128
 	lab_limited workload --pattern reverse --rate 16M "$MNT/a" >/dev/null &
@@ -181,9 +173,7 @@ test_the_worker_is_unprivileged_read_only_and_charged_to_the_reader() {
 	wait_until has_worker
 	assert_eq "$(<"/proc/$WORKER/cgroup")" "$(<"/proc/$reader/cgroup")" "the worker's cgroups"
 	assert_grep '^CapEff:.0+$' "/proc/$WORKER/status"
-	for fd in "/proc/$WORKER"/fd/*; do
-		[[ $(readlink "$fd") != "$MNT/a" ]] || assert_eq "$(stat -c %A "$fd")" lr-x------ "the descriptor's mode"
-	done
+	assert_eq "$(find "/proc/$WORKER/fd" -lname "$MNT/a" -printf %M)" l--------- "the descriptor's mode"
 	has_cached() { (($(lab_cached_bytes "$MNT/a") > $1)); }
 	wait_until has_cached $((24 << 20))
 	assert_ge "$(lab_memory_bytes)" $((24 << 20)) "the memory charged to the reader's cgroup"

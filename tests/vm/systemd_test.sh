@@ -4,6 +4,7 @@
 # lab: shared-mounts
 # lab: timeout 200
 
+. "$ROOT/tests/lab/prefetch.sh"
 . "$ROOT/tests/lab/swap.sh"
 . "$ROOT/tests/lab/writes.sh"
 
