@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "probe/cgroup.h"
 #include "probe/process.h"
 #include "util/file.h"
 #include "util/text.h"
@@ -137,6 +138,13 @@ static int fetch(void *context, const struct prefetch_order *order)
 	return worker_send(handle->worker, order, sizeof(*order));
 }
 
+static uint64_t memory_limit_bytes(void *context)
+{
+	const struct fetch_handle *handle = context;
+
+	return cgroup_memory_limit(process_living_thread(handle->pid));
+}
+
 static void ask(void *context, const struct visit_request *request)
 {
 	const struct fetcher *fetcher = context;
@@ -147,7 +155,7 @@ static void ask(void *context, const struct visit_request *request)
 void fetcher_init(struct fetcher *fetcher, struct prefetch *prefetch, struct workers *workers,
 		  const struct visitor *visitor)
 {
-	*fetcher = (struct fetcher){ .actor = { open_handle, fetch, close_handle, ask, fetcher },
+	*fetcher = (struct fetcher){ .actor = { open_handle, fetch, close_handle, ask, fetcher, memory_limit_bytes },
 				     .prefetch = prefetch,
 				     .workers = workers,
 				     .visitor = visitor };

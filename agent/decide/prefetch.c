@@ -112,6 +112,9 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 	own->begun_ns = steering->host->now_ns;
 	own->policy_generation = steering->policy_generation;
 	own->max_bytes = tuning_policy(prefetch->tuning, file)->readahead_max_bytes;
+	own->memory_limit_bytes = prefetch->actor->memory_limit_bytes ?
+					  prefetch->actor->memory_limit_bytes(own->handle) :
+					  UINT64_MAX;
 	own->wasted_pages = file->account.prefetch_wasted_pages;
 	return own;
 }

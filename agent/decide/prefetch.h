@@ -19,6 +19,8 @@ struct prefetch_actor {
 	void (*close)(void *handle);
 	void (*ask)(void *context, const struct visit_request *request);
 	void *context;
+	/* Of the reader's cgroups; UINT64_MAX for none. The function may be NULL. */
+	uint64_t (*memory_limit_bytes)(void *handle);
 };
 
 struct prefetch {

@@ -7,6 +7,12 @@
 #define CGROUP_BUDGET_BYTES (64 * MIB)
 #define TOTAL_BUDGET_BYTES (256 * MIB)
 #define MEMORY_SHARE 32
+/*
+ * Reclaim cannot free pages that wait for the disk, so they can cause an OOM kill. A cgroup may have
+ * this part of its memory limit outstanding, and one stream a part of that.
+ */
+#define LIMIT_SHARE 8
+#define STREAM_SHARE 4
 /* As for the kernel's windows: under reclaim, a third of what the file has been able to keep. */
 #define CACHE_SHARE 3
 /* With less, the next request would be ordered only once the reader wants it. */
@@ -22,7 +28,8 @@ int64_t room_allowance(const struct prefetch *prefetch, const struct prefetched_
 {
 	const struct host *host = host_of(prefetch);
 	uint64_t total = MIN(TOTAL_BUDGET_BYTES, host->start.memory_bytes / MEMORY_SHARE);
-	uint64_t cgroup = CGROUP_BUDGET_BYTES, bytes;
+	uint64_t budget = MIN(CGROUP_BUDGET_BYTES, own->memory_limit_bytes / LIMIT_SHARE);
+	uint64_t cgroup = budget, bytes;
 	uint64_t fair = tuning_fair_queue_bytes(prefetch->tuning, own->file) ?: UINT64_MAX;
 	uint64_t element_bytes = lead_bytes(lead, 1) ?: 1;
 	const struct prefetched_file *other;
@@ -39,7 +46,9 @@ int64_t room_allowance(const struct prefetch *prefetch, const struct prefetched_
 		}
 	}
 	bytes = MIN(MIN(total, cgroup),
-		    MIN(own->max_bytes, CGROUP_BUDGET_BYTES / MAX(own->count, 1)));
+		    MIN(own->max_bytes, budget / MAX(own->count, 1)));
+	bytes = MIN(bytes, MAX(own->memory_limit_bytes / LIMIT_SHARE / STREAM_SHARE,
+			       lead_bytes(lead, lead->first_distance)));
 	if (own->file->inode->reclaimed)
 		bytes = MIN(bytes, MAX(host_bytes(host, own->file->cached_pages) / CACHE_SHARE /
 					       MAX(own->count, 1),

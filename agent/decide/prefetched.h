@@ -22,6 +22,7 @@ struct prefetched_file {
 	uint64_t interval_ns;
 	uint64_t policy_generation;
 	uint64_t max_bytes;
+	uint64_t memory_limit_bytes; /* of its reader when prefetching began, or UINT64_MAX */
 	uint64_t wasted_pages;
 	uint64_t unused_bytes;
 	size_t count;

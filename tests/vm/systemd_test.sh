@@ -147,3 +147,30 @@ test_the_service_tunes_reloads_survives_sigkill_and_leaves_every_setting_as_it_w
 	assert_eq "$(ls -A /run/pagepilot 2>/dev/null)" "" "what is left in the state folder"
 	refute_grep 'cannot|denied|not permitted|Read-only' "$AGENT_LOG"
 }
+
+test_a_units_stop_is_not_delayed_or_failed_by_a_worker_that_hangs() {
+	install_unit
+	lab_disk cloud 128
+	private_file "$MNT/a" 64
+	printf '[default]\nreadahead = keep\nswap_readahead = keep\n' >"$POLICY"
+	systemctl start pagepilot
+	AGENT_PID=$(property pagepilot MainPID)
+	# The reader will wait for the disk too, which only a signal that it does not handle interrupts.
+	mkdir -p /run/systemd/system/strided.service.d
+	printf '[Service]\nKillSignal=SIGHUP\n' >/run/systemd/system/strided.service.d/signal.conf
+	start_service strided workload "${HANGING_READER[@]}" "$MNT/a"
+	wait_until has_worker
+	assert_grep strided.service "/proc/$WORKER/cgroup"
+	assert_eq "$(<"/proc/$WORKER/oom_score")" 0 "the worker's OOM score"
+
+	systemctl set-property --runtime strided TasksMax=2
+	wait_until 2 file_is /sys/fs/cgroup/system.slice/strided.service/pids.current 1
+	systemctl set-property --runtime strided TasksMax=1000
+	wait_until 30 has_worker
+
+	hang_worker
+	assert timeout 5 systemctl stop strided
+	assert_eq "$(property strided Result)" success "the unit's result"
+	assert lab_running "$WORKER"
+	lab_control resume
+}
