@@ -24,6 +24,6 @@ struct cgroup_folder {
 
 /*
  * Finds the lowest cgroup whose pids.current would count both @thread and a child of the caller
- * that has called cgroup_join(@thread). -ENOMEDIUM if no hierarchy is mounted that could count them.
+ * that has called cgroup_join(@thread). -ENOMEDIUM if no such hierarchy is mounted.
  */
 int cgroup_shared_for_pids(uint32_t thread, struct cgroup_folder *folder);

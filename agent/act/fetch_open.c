@@ -166,7 +166,7 @@ const char *fetch_open(const struct fetch_target *target, struct fetch_file *fil
 	if (held) {
 		snprintf(link, sizeof(link), "/proc/%u/fd/%u", target->thread, theirs.fd);
 		file->fd = borrow ? open_files_borrow(target->pid, (int)theirs.fd) :
-				     reopen(link, target);
+				    reopen(link, target);
 		if (file->fd >= 0 && !is_target(target, file->fd, &own))
 			return "";
 	} else {
@@ -178,7 +178,6 @@ const char *fetch_open(const struct fetch_target *target, struct fetch_file *fil
 		return file->fd == -ENOENT || file->fd == -EBADF || file->fd == -ESRCH ?
 			       "" :
 			       strerror(-file->fd);
-	file->piece_bytes =
-		MAX(MAX(own.request_pages, own.max_pages), 1) * (uint64_t)getpagesize();
+	file->piece_bytes = MAX(MAX(own.request_pages, own.max_pages), 1) * (uint64_t)getpagesize();
 	return NULL;
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* For a prefetch worker: getting a descriptor of the reader's file without disturbing the reader. */
+/* For a prefetch worker: opening the reader's file without disturbing the reader. */
 #pragma once
 
 #include "act/fetcher.h"

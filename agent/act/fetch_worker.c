@@ -170,5 +170,6 @@ static int serve(void)
 	return leave("", "");
 }
 
-const struct worker_role fetch_role = { "fetch", PREFETCH_WORKER_COMM, serve, .joins_cgroups = true };
+const struct worker_role fetch_role = { "fetch", PREFETCH_WORKER_COMM, serve,
+					.joins_cgroups = true };
 REGISTER(worker_roles, fetch_role);

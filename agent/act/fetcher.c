@@ -155,7 +155,8 @@ static void ask(void *context, const struct visit_request *request)
 void fetcher_init(struct fetcher *fetcher, struct prefetch *prefetch, struct workers *workers,
 		  const struct visitor *visitor)
 {
-	*fetcher = (struct fetcher){ .actor = { open_handle, fetch, close_handle, ask, fetcher, memory_limit_bytes },
+	*fetcher = (struct fetcher){ .actor = { open_handle, fetch, close_handle, ask, fetcher,
+						memory_limit_bytes },
 				     .prefetch = prefetch,
 				     .workers = workers,
 				     .visitor = visitor };

@@ -13,7 +13,7 @@
 #define LEAVE_BELOW_TASKS 128
 /* Higher by the most workers that can be on their way in, and not yet counted, at one time. */
 #define JOIN_FROM_TASKS (LEAVE_BELOW_TASKS + 64)
-/* No event tells of a fork. The count is read before one task in this time could use up the rest. */
+/* Forks send no event, so counts are polled: often enough for one new task in this time. */
 #define FASTEST_FORK_US UINT64_C(10)
 #define CHECK_MIN_US UINT64_C(1000)
 #define CHECK_MAX_US UINT64_C(100000)
@@ -35,9 +35,6 @@ static size_t parent_length(const struct cgroup_folder *folder, size_t length)
 		return 0;
 	return (size_t)((const char *)memrchr(folder->path, '/', length) - folder->path);
 }
-
-#define for_each_level(folder, length) \
-	for (size_t length = strlen((folder)->path); length; length = parent_length(folder, length))
 
 static int free_tasks_at(const char *path, int length, uint64_t *tasks)
 {
@@ -62,8 +59,8 @@ static int free_tasks(const struct cgroup_folder *folder, uint64_t *result)
 {
 	uint64_t fewest = UINT32_MAX, tasks;
 
-	for_each_level(folder, length) {
-		int err = free_tasks_at(folder->path, (int)length, &tasks);
+	for (size_t end = strlen(folder->path); end; end = parent_length(folder, end)) {
+		int err = free_tasks_at(folder->path, (int)end, &tasks);
 
 		if (err)
 			return err;
@@ -135,17 +132,35 @@ static int start_sources(struct pids_watch *watch, sd_event *loop)
 {
 	int err = sd_event_add_time_relative(loop, &watch->timer, CLOCK_MONOTONIC, CHECK_MIN_US,
 					     CHECK_ACCURACY_US, on_timer, watch);
+	const struct cgroup_folder *folder = &watch->folder;
 	sd_event_source **source = watch->writes;
 	char path[PATH_MAX];
 
 	if (err < 0)
 		return err;
-	for_each_level(&watch->folder, length) {
-		text_copy(path, length + 1, watch->folder.path);
+	for (size_t end = strlen(folder->path); end; end = parent_length(folder, end)) {
+		text_copy(path, end + 1, folder->path);
 		/* If root has no inotify watch left, the timer still finds a lowered limit. */
 		sd_event_add_inotify(loop, source++, path, IN_MODIFY, on_write, watch);
 	}
 	return 0;
+}
+
+static int on_nothing(sd_event_source *source UNUSED, const struct inotify_event *event UNUSED,
+		      void *context UNUSED)
+{
+	return 0;
+}
+
+/*
+ * sd-event closes its inotify descriptor with the last source, and that close sleeps for
+ * milliseconds, just when a worker is to be ended. This source never fires, and goes with the loop.
+ */
+static void hold_inotify(struct pids_watches *watches, sd_event *loop)
+{
+	if (!watches->inotify_held)
+		watches->inotify_held = sd_event_add_inotify(loop, NULL, "/", IN_DELETE_SELF,
+							     on_nothing, NULL) >= 0;
 }
 
 static int find_watch(struct pids_watches *watches, sd_event *loop,
@@ -155,20 +170,21 @@ static int find_watch(struct pids_watches *watches, sd_event *loop,
 	size_t levels = 0;
 	int err;
 
-	LIST_FOREACH(watch, watches, list) {
+	LIST_FOREACH(watch, &watches->list, list) {
 		if (!strcmp(watch->folder.path, folder->path)) {
 			*result = watch;
 			return 0;
 		}
 	}
-	for_each_level(folder, length)
+	for (size_t end = strlen(folder->path); end; end = parent_length(folder, end))
 		levels++;
 	watch = calloc(1, sizeof(*watch) + levels * sizeof(sd_event_source *));
 	if (!watch)
 		return -ENOMEM;
 	watch->folder = *folder;
 	watch->levels = levels;
-	LIST_INSERT_HEAD(watches, watch, list);
+	LIST_INSERT_HEAD(&watches->list, watch, list);
+	hold_inotify(watches, loop);
 	err = start_sources(watch, loop);
 	if (err)
 		free_watch(watch);
@@ -185,7 +201,7 @@ int pids_watch_add(struct pids_watches *watches, sd_event *loop, const struct cg
 
 	if (!err && tasks < JOIN_FROM_TASKS)
 		return -EDQUOT;
-	/* A new watch checks again at once, for a limit that is written before inotify is set up. */
+	/* A new watch checks again soon, in case a limit is written before inotify is set up. */
 	err = err ?: find_watch(watches, loop, folder, &client->watch);
 	if (!err)
 		LIST_INSERT_HEAD(&client->watch->clients, client, list);

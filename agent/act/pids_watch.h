@@ -14,7 +14,12 @@
 #define PIDS_NEAR_LIMIT "the reader's cgroup, or one above it, is close to its pids.max"
 
 struct pids_watch;
-LIST_HEAD(pids_watches, pids_watch);
+
+/* Starts as zeros. */
+struct pids_watches {
+	LIST_HEAD(, pids_watch) list;
+	bool inotify_held;
+};
 
 /* One for each worker. Those of the same cgroup share a watch. */
 struct pids_client {

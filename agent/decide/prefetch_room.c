@@ -8,8 +8,8 @@
 #define TOTAL_BUDGET_BYTES (256 * MIB)
 #define MEMORY_SHARE 32
 /*
- * Reclaim cannot free pages that wait for the disk, so they can cause an OOM kill. A cgroup may have
- * this part of its memory limit outstanding, and one stream a part of that.
+ * Reclaim cannot free pages that wait for the disk, so they can cause an OOM kill. A cgroup may
+ * have this part of its memory limit outstanding, and one stream a part of that.
  */
 #define LIMIT_SHARE 8
 #define STREAM_SHARE 4
@@ -45,8 +45,7 @@ int64_t room_allowance(const struct prefetch *prefetch, const struct prefetched_
 			cgroup = minus(cgroup, other->cgroup == own->cgroup ? bytes : 0);
 		}
 	}
-	bytes = MIN(MIN(total, cgroup),
-		    MIN(own->max_bytes, budget / MAX(own->count, 1)));
+	bytes = MIN(MIN(total, cgroup), MIN(own->max_bytes, budget / MAX(own->count, 1)));
 	bytes = MIN(bytes, MAX(own->memory_limit_bytes / LIMIT_SHARE / STREAM_SHARE,
 			       lead_bytes(lead, lead->first_distance)));
 	if (own->file->inode->reclaimed)
