@@ -35,6 +35,7 @@ lab_remove_cgroup() {
 # which on cgroup v1 is a second cgroup, below the caller's own so that its limits still hold.
 lab_memory() {
 	local own
+	lab_may_flush_all_disks
 	lab_cgroup "${2:-}"
 	own=$(sed -n 's/^[0-9]*:memory://p' /proc/self/cgroup)
 	if [[ $own ]]; then
