@@ -18,6 +18,11 @@
 
 #define MAX_FEATURES 32
 
+/* Without one of these, `run` cannot tune readahead. Any other feature costs only its own part. */
+static const char *const required_features[] = {
+	"privileges", "BTF", "namespaces", "reads", "read_ahead_kb", "pidfd_getfd",
+};
+
 struct checkup {
 	struct probe_support features[MAX_FEATURES];
 	size_t features_count;
@@ -93,6 +98,22 @@ static void examine(struct checkup *checkup)
 	}
 }
 
+static bool is_required(const struct probe_support *row)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(required_features); i++)
+		if (!strcmp(row->name, required_features[i]))
+			return true;
+	return false;
+}
+
+static bool is_ready(const struct checkup *checkup)
+{
+	for (size_t i = 0; i < checkup->features_count; i++)
+		if (!checkup->features[i].works && is_required(&checkup->features[i]))
+			return false;
+	return true;
+}
+
 static void print_text(const struct checkup *checkup)
 {
 	const struct snapshot *snapshot = checkup->snapshot;
@@ -110,6 +131,8 @@ static void print_text(const struct checkup *checkup)
 		if (row->remedy[0])
 			fit_print(stdout, label, row->remedy, columns);
 	}
+	puts(is_ready(checkup) ? "\nReady: readahead can be observed and tuned here." :
+				 "\nNot ready: 'pagepilot run' lacks something that it needs.");
 	printf("\nSettings of %zu device%s: %s\n", snapshot->devices_count,
 	       snapshot->devices_count == 1 ? "" : "s",
 	       snapshot->findings_count ? "some are suspicious" : "nothing suspicious");
@@ -129,9 +152,15 @@ static int print_json(const struct checkup *checkup)
 	const char *text;
 	int err = 0;
 
-	for (size_t i = 0; i < checkup->features_count && !err; i++)
-		err = json_push(features, json_of_fields(feature_fields, &checkup->features[i]));
+	for (size_t i = 0; i < checkup->features_count && !err; i++) {
+		const struct probe_support *row = &checkup->features[i];
+		struct json_object *feature = json_of_fields(feature_fields, row);
+
+		err = json_put(feature, "required", json_object_new_boolean(is_required(row)));
+		err |= json_push(features, feature);
+	}
 	err |= json_put(document, "version", json_object_new_int(SNAPSHOT_JSON_VERSION));
+	err |= json_put(document, "ready", json_object_new_boolean(is_ready(checkup)));
 	err |= json_put(document, "features", features);
 	err |= snapshot_put_settings(document, checkup->snapshot);
 	text = err ? NULL : json_text(document, true);

@@ -61,6 +61,33 @@ test_doctor_agrees_with_the_kernel_about_features() {
 	assert_json "$LAB/json" '.findings == [] and .devices[0].read_ahead_kb == 128'
 }
 
+# documented_check [COMMAND...]: the line from the manual, with COMMAND in the place of sudo.
+documented_check() {
+	local line
+	line=$(grep -E '^    .*doctor --json \| jq' docs/diagnosis.md)
+	mkdir -p "$LAB/bin"
+	printf '#!/bin/sh\nexec %s "$@"\n' "$*" >"$LAB/bin/sudo"
+	printf '#!/bin/sh\nexec %s "$@" --device %s\n' "$(realpath "$PAGEPILOT")" "$DEV" >"$LAB/bin/pagepilot"
+	chmod +x "$LAB"/bin/{sudo,pagepilot}
+	PATH=$LAB/bin:$PATH sh -c "$line"
+}
+
+test_the_documented_doctor_check_fails_only_for_what_tuning_needs() {
+	local bdi
+	lab_device fast 16
+	# As on Linux 6.1, a bdi has no strict_limit.
+	bdi=$(realpath "$BDI")
+	lab_defer "umount /sys/class/bdi"
+	mount -t tmpfs none /sys/class/bdi
+	mkdir "/sys/class/bdi/${bdi##*/}"
+	ln -s "$bdi/read_ahead_kb" "/sys/class/bdi/${bdi##*/}"
+	agent doctor --json >"$LAB/json"
+	assert_json "$LAB/json" '.features[] | select(.name == "strict_limit") | .works == false'
+	assert_status 0 documented_check
+	assert_status 1 documented_check setpriv --bounding-set -sys_admin,-bpf
+	refute documented_check false
+}
+
 test_doctor_flags_settings_without_root_or_a_workload() {
 	local nobody=(setpriv --reuid 65534 --regid 65534 --clear-groups "$LAB/pagepilot")
 	lab_device fast 16
