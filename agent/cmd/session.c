@@ -11,13 +11,17 @@
 #include "probe/recording.h"
 #include "util/log.h"
 
-#define FEATURES_MAX 4
 #define BUSY_TICK_NS (50 * NS_PER_MS)
 #define IDLE_TICK_NS NS_PER_S
 /* The kernel wakes the agent for the first event after 200 ms of quiet, so idling is safe then. */
 #define BUSY_AFTER_EVENT_NS (250 * NS_PER_MS)
 
 REGISTRY(features);
+
+struct started_feature {
+	const struct feature *feature;
+	void *state;
+};
 
 struct session {
 	struct session_setup setup;
@@ -28,8 +32,7 @@ struct session {
 	sd_event_source *timer;
 	sigset_t endings;
 	sigset_t old_mask;
-	const struct feature *features[FEATURES_MAX];
-	void *states[FEATURES_MAX];
+	struct started_feature *features; /* with room for every registered one */
 	size_t features_count;
 	uint64_t last_wake_ns;
 	uint64_t next_tick_ns;
@@ -39,7 +42,7 @@ struct session {
 
 #define for_each_feature(session, i, function)                     \
 	for (size_t i = 0; (i) < (session)->features_count; (i)++) \
-		if ((session)->features[i]->function)
+		if ((session)->features[i].feature->function)
 
 void session_end(struct session *session, int status)
 {
@@ -58,7 +61,7 @@ static void take_event(const struct event *event, void *context)
 		session_end(session, EXIT_FAILURE);
 	host_event(&session->host, event);
 	for_each_feature(session, i, event)
-		session->features[i]->event(session->states[i], event);
+		session->features[i].feature->event(session->features[i].state, event);
 }
 
 static void schedule_tick(struct session *session, uint64_t time_ns)
@@ -73,7 +76,7 @@ static void tick(struct session *session, bool last)
 
 	probe_drain(session->env.probe);
 	for_each_feature(session, i, poll)
-		busy |= session->features[i]->poll(session->states[i], last);
+		busy |= session->features[i].feature->poll(session->features[i].state, last);
 	probe_drain(session->env.probe);
 	probe_tick(session->env.probe, busy, last);
 	/* A viewer wants fresh figures, and only the daemon is there for long enough to be frugal.
@@ -204,15 +207,21 @@ static int open_source(struct session *session)
 static int start_features(struct session *session)
 {
 	const struct feature *feature;
+	size_t registered = 0;
 	int err = 0;
 
+	registry_for_each(features, feature)
+		registered++;
+	session->features = calloc(MAX(registered, 1), sizeof(*session->features));
 	registry_for_each(features, feature) {
-		void *state = calloc(1, feature->state_size);
+		void *state = session->features ? calloc(1, feature->state_size) : NULL;
 
-		if (!state)
+		if (!state) {
+			log_error("out of memory");
 			return -ENOMEM;
-		session->features[session->features_count] = feature;
-		session->states[session->features_count++] = state;
+		}
+		session->features[session->features_count++] =
+			(struct started_feature){ feature, state };
 		err = feature->start(state, &session->env);
 		if (err)
 			break;
@@ -278,10 +287,12 @@ void session_free(struct session *session)
 	if (!session)
 		return;
 	for (size_t i = session->features_count; i--;) {
-		if (session->features[i]->stop)
-			session->features[i]->stop(session->states[i]);
-		free(session->states[i]);
+		if (session->features[i].feature->stop)
+			session->features[i].feature->stop(session->features[i].state);
+		free(session->features[i].state);
 	}
+	free(session->features);
+	session->features_count = 0;
 	if (session->setup.finish)
 		session->setup.finish(session, session->setup.context);
 	sd_event_source_unref(session->timer);
@@ -357,7 +368,7 @@ int session_run(struct session *session)
 void session_reload(struct session *session)
 {
 	for_each_feature(session, i, reload)
-		session->features[i]->reload(session->states[i]);
+		session->features[i].feature->reload(session->features[i].state);
 }
 
 struct snapshot *session_snapshot(struct session *session, const struct snapshot_request *request)
@@ -366,7 +377,9 @@ struct snapshot *session_snapshot(struct session *session, const struct snapshot
 	int err = snapshot ? 0 : -ENOMEM;
 
 	for_each_feature(session, i, snapshot)
-		err = err ?: session->features[i]->snapshot(session->states[i], request, snapshot);
+		err = err   ?:
+			      session->features[i].feature->snapshot(session->features[i].state,
+								     request, snapshot);
 	err = err ?: host_snapshot(&session->host, snapshot);
 	if (!err && session->setup.steering)
 		err = steering_snapshot(session->setup.steering, snapshot);
