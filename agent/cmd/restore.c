@@ -6,13 +6,19 @@
 #include "act/undo.h"
 #include "cmd/command.h"
 #include "control/wire.h"
+#include "probe/namespaces.h"
 #include "util/log.h"
 
 static int restore(const struct options *options)
 {
 	struct state_dir dir;
-	int found = state_dir_open(options->state_dir, false, &dir);
+	int found;
 
+	/* With the host's processes hidden, it would drop the journal and leave their files tuned.
+	 */
+	if (namespaces_join_host())
+		return EXIT_FAILURE;
+	found = state_dir_open(options->state_dir, false, &dir);
 	if (found == -ENOENT) {
 		found = 0;
 	} else if (!found) {

@@ -12,6 +12,7 @@
 #include "control/exporter.h"
 #include "decide/steering.h"
 #include "probe/loader.h"
+#include "probe/namespaces.h"
 #include "probe/probe.h"
 #include "util/log.h"
 
@@ -184,6 +185,9 @@ static int run(const struct options *options)
 			"--input replays decisions: it needs --dry-run, and does not go with --metrics");
 		return EXIT_USAGE;
 	}
+	/* Before the policy's cgroups are looked up, and before an old journal is undone. */
+	if (!options->input && namespaces_join_host())
+		return EXIT_FAILURE;
 	/* A reload that comes during start-up waits for the loop. */
 	sigemptyset(&reload);
 	sigaddset(&reload, SIGHUP);

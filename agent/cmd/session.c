@@ -8,6 +8,7 @@
 
 #include "cmd/feature.h"
 #include "decide/steering.h"
+#include "probe/namespaces.h"
 #include "probe/recording.h"
 #include "util/log.h"
 
@@ -232,8 +233,11 @@ static int start_features(struct session *session)
 static int start(struct session *session)
 {
 	const struct session_setup *setup = &session->setup;
-	int err = make_loop(session);
+	int err;
 
+	if (!setup->options->input && namespaces_join_host())
+		return EXIT_FAILURE;
+	err = make_loop(session);
 	if (err >= 0 && session_read_scope(setup->options, &session->scope))
 		return EXIT_USAGE;
 	if (err >= 0 && open_source(session))

@@ -9,6 +9,7 @@
 
 #include "control/control.h"
 #include "probe/cgroup.h"
+#include "probe/namespaces.h"
 #include "probe/scope.h"
 #include "util/log.h"
 #include "util/text.h"
@@ -108,6 +109,9 @@ static int open_daemon(struct top_source *source)
 	int err;
 
 	source->origin = ORIGIN_DAEMON;
+	/* The daemon's rows have the host's pids and cgroup paths. */
+	if ((source->options->given & (OPT_PID | OPT_CGROUP)) && namespaces_join_host())
+		return EXIT_FAILURE;
 	if (session_read_scope(source->options, &source->scope) || spell_cgroups(source))
 		return EXIT_USAGE;
 	/* A source without a handler ends the loop. */

@@ -16,47 +16,116 @@
 
 /* The kernel's FILEID_KERNFS: a handle that is the cgroup's identifier. */
 #define KERNFS_HANDLE 0xfe
+/* A cgroup's identifier is its inode number, and each hierarchy numbers its root first. */
+#define ROOT_CGROUP_ID 1
 #define USUAL_PLACE "/sys/fs/cgroup"
+
+/*
+ * Whose mounts are searched: this process's, then the host's. kthreadd never leaves the host's
+ * mount namespace, and init serves where kernel threads have no view of the root file system.
+ */
+static const struct mount_view {
+	const char *table;
+	const char *prefix; /* leads to the table's root directory */
+} views[] = {
+	{ "/proc/self/mounts", "" },
+	{ "/proc/2/mounts", "/proc/2/root" },
+	{ "/proc/1/mounts", "/proc/1/root" },
+};
+
+/*
+ * A mount that is made in a cgroup namespace shows only that namespace's subtree, and it may cover
+ * an earlier mount that the table still lists. So this looks at what the path leads to now.
+ */
+static bool is_hierarchy_root(const char *path, const char *controller)
+{
+	struct statfs fs;
+	struct stat st;
+
+	return !statfs(path, &fs) &&
+	       fs.f_type == (controller ? CGROUP_SUPER_MAGIC : CGROUP2_SUPER_MAGIC) &&
+	       !stat(path, &st) && st.st_ino == ROOT_CGROUP_ID;
+}
 
 /*
  * Container networks mount the hierarchy again under /run, and the table's order is no guide. In
  * the service's sandbox, only the usual place is writable.
  */
-int cgroup_mount_point(const char *controller, char out[PATH_MAX])
+static int search_view(const struct mount_view *view, const char *controller, char out[PATH_MAX])
 {
-	FILE *mounts = setmntent("/proc/self/mounts", "re");
-	bool found = false, usual = false;
+	FILE *mounts = setmntent(view->table, "re");
 	const struct mntent *mount;
+	int err = -ENOMEDIUM;
+	char path[PATH_MAX];
+	bool usual = false;
 
 	if (!mounts)
-		return -ENOMEDIUM;
+		return err;
 	while (!usual && (mount = getmntent(mounts))) {
 		if (strcmp(mount->mnt_type, controller ? "cgroup" : "cgroup2") != 0 ||
 		    (controller && !hasmntopt(mount, controller)))
 			continue;
+		snprintf(path, sizeof(path), "%s%s", view->prefix, mount->mnt_dir);
+		if (!is_hierarchy_root(path, controller)) {
+			err = err ? -EXDEV : 0;
+			continue;
+		}
 		usual = !strncmp(mount->mnt_dir, USUAL_PLACE, strlen(USUAL_PLACE));
-		if (usual || !found)
-			text_copy(out, PATH_MAX, mount->mnt_dir);
-		found = true;
+		if (usual || err)
+			text_copy(out, PATH_MAX, path);
+		err = 0;
 	}
 	endmntent(mounts);
-	return found ? 0 : -ENOMEDIUM;
+	return err;
+}
+
+/* A controller that is on the v2 hierarchy has no v1 mount in any table. */
+static bool is_on_v1(const char *controller)
+{
+	char path[PATH_MAX];
+
+	return cgroup_of_process((uint32_t)getpid(), controller, path) != -ENOMEDIUM;
+}
+
+int cgroup_mount_point(const char *controller, char out[PATH_MAX])
+{
+	int err = search_view(&views[0], controller, out);
+
+	if (err && controller && !is_on_v1(controller))
+		return -ENOMEDIUM;
+	for (size_t i = 1; err && i < ARRAY_SIZE(views); i++) {
+		int host_err = search_view(&views[i], controller, out);
+
+		if (host_err != -ENOMEDIUM)
+			err = host_err;
+	}
+	return err;
+}
+
+/* Takes the mount point off the front of path, whether it is spelled as here or as on the host. */
+static const char *below_mount_point(const char *path, const char *root)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(views); i++) {
+		size_t skipped = strlen(views[i].prefix), length = minus(strlen(root), skipped);
+
+		if (!strncmp(root, views[i].prefix, skipped) &&
+		    !strncmp(path, root + skipped, length) &&
+		    (!path[length] || path[length] == '/'))
+			return path + length;
+	}
+	return path;
 }
 
 int cgroup_id_of(const char *path, uint64_t *id)
 {
 	char root[PATH_MAX], whole[2 * PATH_MAX];
 	int err = cgroup_mount_point(NULL, root);
-	size_t length;
 	struct statfs fs;
 	struct stat st;
 
 	if (err)
 		return err;
-	length = strlen(root);
-	if (!strncmp(path, root, length) && (!path[length] || path[length] == '/'))
-		path += length;
-	snprintf(whole, sizeof(whole), "%s/%s", root, path);
+	snprintf(whole, sizeof(whole), "%s/%s", root, below_mount_point(path, root));
 	if (stat(whole, &st) || statfs(whole, &fs))
 		return -errno;
 	if (!S_ISDIR(st.st_mode) || fs.f_type != CGROUP2_SUPER_MAGIC)

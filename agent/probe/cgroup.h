@@ -4,7 +4,11 @@
 
 #include "util/base.h"
 
-/* The mount point of a v1 controller, or with NULL of the v2 hierarchy. -ENOMEDIUM if none. */
+/*
+ * A path to the root of a v1 controller's hierarchy, or with NULL of the v2 hierarchy. In a
+ * container it may lead through /proc to the host's mount, which takes CAP_SYS_PTRACE to follow.
+ * Returns 0, -ENOMEDIUM if it is not mounted, or -EXDEV if only a subtree is within reach.
+ */
 int cgroup_mount_point(const char *controller, char out[PATH_MAX]);
 
 /* path may begin with the mount point. */
@@ -17,5 +21,8 @@ int cgroup_path_of(int root_fd, uint64_t id, char out[PATH_MAX]);
 /* The tightest memory limit on the process, in either hierarchy; UINT64_MAX if none is known. */
 uint64_t cgroup_memory_limit(uint32_t pid);
 
-/* A process's path under a v1 controller, or with NULL in the v2 hierarchy. */
+/*
+ * A process's path under a v1 controller, or with NULL in the v2 hierarchy. It is the host's path
+ * only after namespaces_join_host(). Returns 0, -ENOMEDIUM without that hierarchy, or -errno.
+ */
 int cgroup_of_process(uint32_t pid, const char *controller, char out[PATH_MAX]);

@@ -15,6 +15,7 @@
 
 #include "probe/cgroup.h"
 #include "probe/disk.h"
+#include "probe/namespaces.h"
 #include "util/file.h"
 #include "util/text.h"
 
@@ -56,6 +57,16 @@ static int access_bdi_setting(const char *name, int mode)
 		error = faccessat(AT_FDCWD, paths.gl_pathv[0], mode, AT_EACCESS) ? errno : 0;
 	globfree(&paths);
 	return error;
+}
+
+static void check_namespaces(struct probe_support *row)
+{
+	const char *problem, *remedy;
+
+	if (namespaces_try_join_host(&problem, &remedy))
+		conclude(row, NULL, "it has the host's processes, cgroups and clock");
+	else
+		conclude(row, remedy, "%s", problem);
 }
 
 static void check_read_ahead(struct probe_support *row)
@@ -122,8 +133,12 @@ static void check_dirty_limit(struct probe_support *row)
 static void check_cgroups(struct probe_support *row)
 {
 	char root[PATH_MAX];
+	int err = cgroup_mount_point(NULL, root);
 
-	if (cgroup_mount_point(NULL, root))
+	if (err == -EXDEV)
+		conclude(row, "mount the host's /sys/fs/cgroup",
+			 "only a part of it is mounted here");
+	else if (err)
 		conclude(row, "mount it, or boot with systemd.unified_cgroup_hierarchy=1",
 			 "not mounted, so --cgroup and [cgroup] sections have nothing to match");
 	else
@@ -161,9 +176,10 @@ size_t host_check_support(struct probe_support *rows, size_t max_rows)
 		const char *name;
 		void (*check)(struct probe_support *row);
 	} checks[] = {
-		{ "read_ahead_kb", check_read_ahead }, { "pidfd_getfd", check_borrowing },
-		{ "cachestat", check_cachestat },      { "strict_limit", check_dirty_limit },
-		{ "cgroup v2", check_cgroups },	       { "page-cluster", check_page_cluster },
+		{ "namespaces", check_namespaces },	{ "read_ahead_kb", check_read_ahead },
+		{ "pidfd_getfd", check_borrowing },	{ "cachestat", check_cachestat },
+		{ "strict_limit", check_dirty_limit },	{ "cgroup v2", check_cgroups },
+		{ "page-cluster", check_page_cluster },
 	};
 	size_t count = MIN(ARRAY_SIZE(checks), max_rows);
 

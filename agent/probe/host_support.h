@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What this kernel and these privileges allow, apart from BPF. For `doctor`; changes nothing. */
+/* What this kernel and these privileges allow, apart from BPF. For `doctor`; changes no setting. */
 #pragma once
 
 #include "probe/support.h"

@@ -52,6 +52,9 @@ int scope_add_cgroup(struct scope *scope, const char *path)
 
 	if (err == -ENOMEDIUM)
 		log_error("--cgroup %s: the cgroup v2 hierarchy is not mounted", path);
+	else if (err == -EXDEV)
+		log_error("--cgroup %s: only a part of the cgroup v2 hierarchy is mounted here",
+			  path);
 	else if (err)
 		log_error(
 			"--cgroup %s: %s; give a v2 path as /proc/PID/cgroup shows it after '0::'",
