@@ -12,6 +12,7 @@
 struct feature_env {
 	const struct session_setup *setup;
 	struct host *host; /* has seen each event before the feature does */
+	const struct scope *scope;
 	struct probe *probe; /* NULL in a replay */
 	struct steering *steering; /* NULL unless the command is `run` */
 	struct session *session;

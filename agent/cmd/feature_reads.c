@@ -6,6 +6,7 @@
 #include "act/fetcher.h"
 #include "act/tuner.h"
 #include "cmd/feature.h"
+#include "cmd/read_check.h"
 #include "cmd/read_visits.h"
 #include "probe/device.h"
 #include "util/log.h"
@@ -18,6 +19,7 @@ struct reads_feature {
 	const struct feature_env *env;
 	struct reads reads;
 	struct read_visits visits;
+	struct read_check check;
 	struct tuning tuning;
 	struct tuner tuner;
 	struct prefetch prefetch;
@@ -107,8 +109,10 @@ static int start(void *state, const struct feature_env *env)
 	feature->visits.reads = &feature->reads;
 	feature->tuning = (struct tuning){ .steering = steering, .reads = &feature->reads };
 	feature->prefetch.tuning = &feature->tuning;
-	if (env->probe)
+	if (env->probe) {
 		visitor_init(&feature->visits.visitor, env->probe);
+		read_check_start(&feature->check, env->probe, &feature->reads);
+	}
 	if (!steering || !steering->journal)
 		return 0;
 	tuner_init(&feature->tuner, &feature->tuning, steering->journal, steering->workers);
@@ -128,6 +132,8 @@ static void take_event(void *state, const struct event *event)
 	struct reads_feature *feature = state;
 
 	reads_event(&feature->reads, event);
+	if (event->type == EVENT_TICK)
+		read_check_tick(&feature->check);
 	if (!feature->env->steering)
 		return;
 	tuning_event(&feature->tuning, event);
@@ -157,6 +163,8 @@ static bool poll_kernel(void *state, bool last)
 		feature->named_generation = steering->policy_generation;
 		device_for_each(name_if_fixed, (void *)feature->env);
 	}
+	if (last)
+		read_check_hasten(&feature->check);
 	return read_visits_poll(&feature->visits, last) || tuning_is_busy(&feature->tuning);
 }
 
@@ -178,6 +186,7 @@ static void stop(void *state)
 	prefetch_release(&feature->prefetch);
 	tuner_release(&feature->tuner);
 	tuning_release(&feature->tuning);
+	read_check_release(&feature->check);
 	reads_release(&feature->reads);
 }
 

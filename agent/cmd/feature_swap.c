@@ -4,6 +4,7 @@
 
 #include "act/knob.h"
 #include "cmd/feature.h"
+#include "cmd/swap_check.h"
 #include "decide/swap_tuning.h"
 #include "probe/swap_areas.h"
 #include "util/log.h"
@@ -14,6 +15,7 @@
 struct swap_feature {
 	struct swap swap;
 	struct swap_tuning tuning;
+	struct swap_check check;
 	struct swap_locator *locator; /* NULL in a replay */
 };
 
@@ -29,6 +31,7 @@ static int start(void *state, const struct feature_env *env)
 						.hands = &hands };
 	if (!env->probe)
 		return 0;
+	feature->check = (struct swap_check){ .host = env->host, .scope = env->scope };
 	feature->locator = swap_locator_new(env->probe, env->loop);
 	if (feature->locator)
 		return 0;
@@ -41,6 +44,8 @@ static void take_event(void *state, const struct event *event)
 	struct swap_feature *feature = state;
 
 	swap_event(&feature->swap, event);
+	if (feature->locator)
+		swap_check_event(&feature->check, event);
 	if (event->type == EVENT_TICK && feature->tuning.steering)
 		swap_tuning_tick(&feature->tuning);
 }
@@ -49,7 +54,9 @@ static bool poll_kernel(void *state, bool last)
 {
 	struct swap_feature *feature = state;
 
-	if (!last)
+	if (last)
+		swap_check_hasten(&feature->check);
+	else
 		swap_locator_update(feature->locator, feature->swap.state.generation);
 	return false;
 }

@@ -273,6 +273,7 @@ int session_open(const struct session_setup *setup, struct session **result)
 	session->setup = *setup;
 	session->env = (struct feature_env){ .setup = &session->setup,
 					     .host = &session->host,
+					     .scope = &session->scope,
 					     .steering = setup->steering,
 					     .session = session };
 	if (setup->steering)

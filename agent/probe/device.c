@@ -102,6 +102,14 @@ static uint64_t bytes_read_from(const char *folder)
 	return field && !text_to_u64(field, &sectors) ? sectors * SECTOR_BYTES : 0;
 }
 
+uint64_t device_read_bytes(const char *bdi)
+{
+	char folder[64];
+
+	snprintf(folder, sizeof(folder), "/sys/dev/block/%s", bdi);
+	return bytes_read_from(folder);
+}
+
 static uint32_t setting_of(const char *disk, const char *name)
 {
 	uint64_t value = 0;
@@ -167,11 +175,10 @@ static void read_members(const char *bdi, struct device_event *facts)
 
 static void read_disk(const char *bdi, struct device_event *facts)
 {
-	char folder[64], bottom[EVENT_BDI_BYTES];
+	char bottom[EVENT_BDI_BYTES];
 
-	snprintf(folder, sizeof(folder), "/sys/dev/block/%s", bdi);
 	facts->flags |= DEVICE_BLOCK;
-	facts->read_bytes = bytes_read_from(folder);
+	facts->read_bytes = device_read_bytes(bdi);
 	read_queue(bdi, facts);
 	text_copy(bottom, sizeof(bottom), bdi);
 	descend(bottom);

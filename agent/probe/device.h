@@ -25,6 +25,9 @@ int device_resolve(const char *path, char bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES]
 /* Fills everything but the head, from sysfs alone. Only -ENODEV means that the bdi is gone. */
 int device_read(const char *bdi, struct device_event *facts);
 
+/* What a disk has read since boot, by its statistics; 0 if it has none or the bdi is no disk's. */
+uint64_t device_read_bytes(const char *bdi);
+
 /* As device_event.identity, with the errors of device_read(). */
 int device_identify(const char *bdi, uint64_t *identity);
 bool device_exists(const char *bdi);

@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Warns when the read tracker has counted less than a disk has read ahead for the same readers. */
+#pragma once
+
+#include "probe/probe.h"
+#include "track/reads.h"
+
+/* Starts zeroed, which is how it stays in a replay. */
+struct read_check {
+	struct probe *probe; /* NULL while it is off */
+	struct reads *reads;
+	struct table disks;
+	uint64_t next_ns;
+	bool published; /* the devices' totals are up to date in this round */
+};
+
+/* Call it once the read hooks are attached. If the kernel cannot serve it, it logs that. */
+void read_check_start(struct read_check *check, struct probe *probe, struct reads *reads);
+void read_check_release(struct read_check *check);
+
+/* Compares, if that is due. */
+void read_check_tick(struct read_check *check);
+
+/* Makes the next tick compare, for the end of an observation. */
+static inline void read_check_hasten(struct read_check *check)
+{
+	check->next_ns = 0;
+}

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "track/shortfall.h"
+
+/* The cause is usually the kernel, which stays; a daemon's log needs only a reminder. */
+#define REPEAT_NS (3600 * NS_PER_S)
+
+static uint64_t missing(const struct shortfall *shortfall, const struct shortfall_limits *limits)
+{
+	return minus(shortfall->expected,
+		     shortfall->counted + shortfall->expected / 100 * limits->tolerance_percent);
+}
+
+bool shortfall_is_pending(const struct shortfall *shortfall, const struct shortfall_limits *limits)
+{
+	return missing(shortfall, limits) >= limits->least;
+}
+
+void shortfall_restart(struct shortfall *shortfall)
+{
+	shortfall->expected = shortfall->counted = 0;
+}
+
+bool shortfall_add(struct shortfall *shortfall, const struct shortfall_limits *limits,
+		   uint64_t now_ns, uint64_t expected, uint64_t counted, struct shortfall *found)
+{
+	bool confirmed, due = now_ns >= shortfall->quiet_until_ns;
+
+	/* What is counted now may be the late news of what was expected before. */
+	shortfall->counted += counted;
+	confirmed = shortfall_is_pending(shortfall, limits);
+	shortfall->expected += expected;
+	if (confirmed && due) {
+		*found = *shortfall;
+		shortfall->quiet_until_ns = now_ns + REPEAT_NS;
+	}
+	/* A surplus, as from holes or compression, must not hide a later shortfall. */
+	if (confirmed || !missing(shortfall, limits))
+		shortfall_restart(shortfall);
+	return confirmed && due;
+}
