@@ -33,12 +33,12 @@ struct session {
 	sd_event_source *timer;
 	sigset_t endings;
 	sigset_t old_mask;
-	struct started_feature *features; /* with room for every registered one */
-	size_t features_count;
 	uint64_t last_wake_ns;
 	uint64_t next_tick_ns;
 	bool ended;
 	int status;
+	size_t features_count;
+	struct started_feature features[]; /* with room for every registered one */
 };
 
 #define for_each_feature(session, i, function)                     \
@@ -205,17 +205,23 @@ static int open_source(struct session *session)
 	return probe_open(&probe, &session->env.probe);
 }
 
+static size_t count_registered_features(void)
+{
+	const struct feature *feature;
+	size_t count = 0;
+
+	registry_for_each(features, feature)
+		count++;
+	return count;
+}
+
 static int start_features(struct session *session)
 {
 	const struct feature *feature;
-	size_t registered = 0;
 	int err = 0;
 
-	registry_for_each(features, feature)
-		registered++;
-	session->features = calloc(MAX(registered, 1), sizeof(*session->features));
 	registry_for_each(features, feature) {
-		void *state = session->features ? calloc(1, feature->state_size) : NULL;
+		void *state = calloc(1, feature->state_size);
 
 		if (!state) {
 			log_error("out of memory");
@@ -263,7 +269,8 @@ static int start(struct session *session)
 
 int session_open(const struct session_setup *setup, struct session **result)
 {
-	struct session *session = calloc(1, sizeof(*session));
+	size_t features_bytes = count_registered_features() * sizeof(struct started_feature);
+	struct session *session = calloc(1, sizeof(*session) + features_bytes);
 	int status;
 
 	if (!session) {
@@ -296,8 +303,6 @@ void session_free(struct session *session)
 			session->features[i].feature->stop(session->features[i].state);
 		free(session->features[i].state);
 	}
-	free(session->features);
-	session->features_count = 0;
 	if (session->setup.finish)
 		session->setup.finish(session, session->setup.context);
 	sd_event_source_unref(session->timer);
