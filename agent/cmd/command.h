@@ -64,6 +64,7 @@ struct command {
 	const char *summary; /* one line, lower case, without a full stop */
 	const char *examples; /* whole lines, each indented by two spaces */
 	unsigned int options; /* the ones that it takes */
+	bool rereads_input; /* so --input from a pipe has to be copied to a file first */
 	int (*run)(const struct options *options); /* returns the exit status */
 };
 

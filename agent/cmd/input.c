@@ -110,8 +110,8 @@ static int spool_named_pipe(struct options *options)
 
 int input_prepare(const struct command *command, struct options *options)
 {
-	bool reads_twice = !strcmp(command->name, "simulate");
-	bool reads_keys = !strcmp(command->name, "top") && !(options->given & OPT_BATCH);
+	bool reads_twice = command->rereads_input;
+	bool reads_keys = (command->options & OPT_BATCH) && !(options->given & OPT_BATCH);
 	int status;
 
 	if (!options->input)

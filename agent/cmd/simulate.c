@@ -76,6 +76,7 @@ static const struct command simulate_command = {
 		    "  pagepilot simulate --input db.rec --memory 512M --json\n"
 		    "  pagepilot simulate --input db.rec --algorithm unconsumed\n",
 	.options = OPT_INPUT | OPT_ALGORITHM | OPT_MEMORY | OPT_JSON,
+	.rereads_input = true,
 	.run = run_simulate,
 };
 REGISTER(commands, simulate_command);

@@ -93,6 +93,14 @@ static void close_object(struct loader *loader)
 	loader->object = NULL;
 }
 
+struct loaded_source *loader_add_source(struct loader *loader, const struct probe_source *source)
+{
+	if (loader->count == LOADER_SOURCES_MAX)
+		return NULL;
+	loader->sources[loader->count].source = source;
+	return &loader->sources[loader->count++];
+}
+
 int loader_open(struct loader *loader)
 {
 	/* Else libbpf seeks a missing type in the modules too, which takes CAP_SYS_ADMIN. */

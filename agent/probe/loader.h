@@ -6,7 +6,7 @@
 #include "probe/source.h"
 #include "probe_abi.h"
 
-#define LOADER_SOURCES_MAX 8
+#define LOADER_SOURCES_MAX 16
 #define LOADER_HOOKS_MAX 16
 #define LOADER_REASON_BYTES 256
 
@@ -29,6 +29,9 @@ struct loader {
 /* Whether this process may use the probes at all. If not, says why and what to do. */
 bool loader_has_privileges(const char **problem, const char **remedy);
 bool loader_has_btf(const char **problem, const char **remedy);
+
+/* Returns its entry in loader->sources, or NULL if LOADER_SOURCES_MAX are there already. */
+struct loaded_source *loader_add_source(struct loader *loader, const struct probe_source *source);
 
 /* Opens the object afresh, without loading it. This needs no privilege. */
 int loader_open(struct loader *loader);

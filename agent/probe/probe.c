@@ -75,15 +75,19 @@ static int load(struct probe *probe)
 	int err;
 
 	registry_for_each(sources, source) {
-		struct loaded_source *loaded = &probe->loader.sources[probe->loader.count];
+		struct loaded_source *loaded;
+		void *state;
 
 		if (source->wanted && !source->wanted(&probe->setup))
 			continue;
-		loaded->source = source;
-		loaded->state = calloc(1, source->state_size + 1);
-		if (!loaded->state)
-			return -ENOMEM;
-		probe->loader.count++;
+		state = calloc(1, source->state_size + 1);
+		loaded = state ? loader_add_source(&probe->loader, source) : NULL;
+		if (!loaded) {
+			err = state ? -E2BIG : -ENOMEM;
+			free(state);
+			return err;
+		}
+		loaded->state = state;
 	}
 	err = loader_load(&probe->loader, &config) ?:
 		      fill_set(probe, "scope_devices", scope->bdis, sizeof(*scope->bdis), scope->bdis_count) ?:

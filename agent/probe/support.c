@@ -44,7 +44,8 @@ size_t probe_check_support(struct probe_support *rows, size_t max_rows)
 		cure = remedy;
 	}
 	registry_for_each(sources, source)
-		loader.sources[loader.count++].source = source;
+		if (!loader_add_source(&loader, source))
+			blocked = "this build has too many sources of events";
 	err = blocked ? 0 : loader_load(&loader, &(struct probe_config){ 0 });
 	if (err)
 		blocked = loader_failure(err);
