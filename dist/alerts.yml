@@ -24,7 +24,8 @@ groups:
           summary: A bad policy was refused, and will keep pagepilot from restarting. See pagepilot check.
 
       - alert: PagepilotLosingEvents
-        expr: rate(pagepilot_lost_events_total[5m]) > 0
+        # A busy Linux 7.0 or later skips a few hooks all the time, and tuning goes on.
+        expr: rate(pagepilot_lost_events_total[5m]) > rate(pagepilot_skipped_runs_total[5m])
         for: 15m
         labels: {severity: warning}
         annotations:

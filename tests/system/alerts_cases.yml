@@ -42,6 +42,10 @@ tests:
   - input_series:
       - {series: 'pagepilot_lost_events_total{instance="bad"}', values: 0+5x30}
       - {series: 'pagepilot_lost_events_total{instance="burst"}', values: 0x26 9000x3}
+      - {series: 'pagepilot_lost_events_total{instance="preempted"}', values: 0+5x30}
+      - {series: 'pagepilot_skipped_runs_total{instance="bad"}', values: 0x30}
+      - {series: 'pagepilot_skipped_runs_total{instance="burst"}', values: 0x30}
+      - {series: 'pagepilot_skipped_runs_total{instance="preempted"}', values: 0+5x30}
     interval: 1m
     alert_rule_test:
       - alertname: PagepilotLosingEvents

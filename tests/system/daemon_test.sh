@@ -136,7 +136,7 @@ test_the_alert_rules_pass_their_cases() {
 test_a_bad_or_taken_metrics_address_is_refused() {
 	local address
 	lab_device fast 16
-	for address in 9477 :9477 127.0.0.1: 127.0.0.1:65536 ::1:9477; do
+	for address in 9477 : 127.0.0.1: 127.0.0.1:65536 ::1:9477; do
 		assert_status 2 agent run --duration 1 --metrics "$address"
 		assert_contains "$OUTPUT" '--metrics takes HOST:PORT'
 	done

@@ -66,8 +66,6 @@ test_thrashing_streams_are_advised_a_window_that_fits_the_limit() {
 
 # Short strides fall inside one another's windows, which only the accesses can tell from a stream.
 test_recorded_accesses_show_the_waste_inside_windows() {
-	grep -qa btf_trace_mm_filemap_get_pages /sys/kernel/btf/vmlinux ||
-		skip "this kernel has no tracepoint for cached reads"
 	prepare 16 256
 	simulate_from 128 --accesses --pages "$(seq -s , 0 15),$(seq -s , 16 2 1999)"
 	assert_json "$LAB/simulation" '.accesses'
