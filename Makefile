@@ -23,7 +23,7 @@ BPF_CFLAGS = -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -Werror -Wno-unused-param
 	     -Wno-gnu-variable-sized-type-not-at-end \
 	     -Ivmlinux -Iinclude -Ibpf -fdebug-prefix-map=$(CURDIR)=.
 
-AGENT_SOURCES := $(sort $(wildcard agent/*/*.c))
+AGENT_SOURCES := $(sort $(wildcard agent/*/*.c agent/*/*/*.c))
 AGENT_OBJECTS := $(AGENT_SOURCES:%.c=$(BUILD)/%.o)
 BPF_SOURCES := $(sort $(wildcard bpf/*.bpf.c))
 BPF_OBJECTS := $(BPF_SOURCES:%.c=$(BUILD)/%.o)

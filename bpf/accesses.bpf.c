@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* The per-access tracepoints, since 6.12. They cost a cached reader over half of its speed. */
-#include "accesses.h"
+#include "accesses.bpf.h"
 
 SEC("tp_btf/mm_filemap_get_pages")
 int BPF_PROG(access_read, struct address_space *mapping, unsigned long first, unsigned long last)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* The shared variables, and the two programs that belong to no one source. */
-#include "common.h"
+#include "common.bpf.h"
 
 const char LICENSE[] SEC("license") = "GPL";
 

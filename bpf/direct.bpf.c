@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* Counts the requests of neighbours that the page cache does not show: O_DIRECT and fsync. */
-#include "common.h"
+#include "common.bpf.h"
 
 #define REQ_OP_MASK 0xff
 #define REQ_OP_READ 0

@@ -4,7 +4,7 @@
  * agent can check the one count against the other.
  */
 #include "readahead_io.h"
-#include "common.h"
+#include "common.bpf.h"
 
 #define REQ_OP_MASK 0xff
 #define REQ_OP_READ 0

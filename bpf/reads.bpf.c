@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* The read path's tracepoints. None of them fires for a cached read. */
-#include "reads.h"
+#include "reads.bpf.h"
 
 /* Every supported kernel has these two. */
 

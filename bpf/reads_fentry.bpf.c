@@ -3,8 +3,8 @@
  * The read path before 6.18, through the functions that later got tracepoints. Each program first
  * rules out the calls that would have returned before reaching the tracepoint.
  */
-#include "accesses.h"
-#include "reads.h"
+#include "accesses.bpf.h"
+#include "reads.bpf.h"
 
 static __always_inline __s64 last_page(const struct address_space *mapping)
 {

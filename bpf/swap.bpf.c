@@ -4,7 +4,7 @@
  * one folio at a time, as the kernel counts pswpin. The reads of one page fault make one event.
  */
 #include "swap.h"
-#include "common.h"
+#include "common.bpf.h"
 #include "swap_events.h"
 
 #define REQ_OP_MASK 0xff

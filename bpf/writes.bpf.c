@@ -3,7 +3,7 @@
  * Follows buffered writers. The hook runs when a clean folio becomes dirty, so writing to a dirty
  * one costs nothing. The writer holds the inode's lock, so a record has one writer at a time.
  */
-#include "write_origin.h"
+#include "write_origin.bpf.h"
 
 #define EVENT_EVERY_BYTES (1U << 20)
 /* A header or an index written out of order is shorter than this, and leaves the run alone. */

@@ -1,12 +1,16 @@
 # SPDX-License-Identifier: GPL-2.0-only
-# Each tests/unit/NAME_test.c is a cmocka program, linked with the agent under ASan and UBSan.
+# Each NAME_test.c below tests/unit is a cmocka program, linked with the agent under ASan and UBSan.
 
 SANITIZED_OBJECTS := $(patsubst %.c,$(BUILD)/sanitized/%.o,$(filter-out %/main.c,$(AGENT_SOURCES)))
-UNIT_SUPPORT := $(patsubst %.c,$(BUILD)/sanitized/%.o,$(filter-out %_test.c,$(wildcard tests/unit/*.c)))
-UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(wildcard tests/unit/*_test.c))
+UNIT_SOURCES := $(sort $(shell find tests/unit -name '*.c' 2>/dev/null))
+UNIT_SUPPORT := $(patsubst %.c,$(BUILD)/sanitized/%.o,$(filter-out %_test.c,$(UNIT_SOURCES)))
+UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(filter %_test.c,$(UNIT_SOURCES)))
 
 .PHONY: unit-tests
 unit-tests: $(UNIT_TESTS)
+
+$(BUILD)/sanitized/tests/unit/%.o: AGENT_CPPFLAGS += -Itests/unit
+$(BUILD)/lint/tests/unit/%.tidy: AGENT_CPPFLAGS += -Itests/unit
 
 $(BUILD)/sanitized/%.o: %.c
 	@mkdir -p $(@D)

@@ -7,7 +7,7 @@ usage() {
 	cat <<-END
 		usage: tests/run.sh [OPTION]... [PATTERN]...
 		Runs the tests whose names match an extended regular expression. A system test is named
-		FILE:FUNCTION (lab:test_...), a unit test program unit:NAME.
+		FILE:FUNCTION (lab:test_...), a unit test program unit:FOLDER/NAME.
 		  -j N        run N files at a time (default 1)
 		  -x PATTERN  leave these tests out
 		  -d FOLDER   take system tests from here instead of tests/system, and no unit tests
@@ -20,7 +20,7 @@ usage() {
 readonly DEFAULT_TIMEOUT_S=120 SKIPPED=77
 jobs=1 exclude='^$' folder=tests/system list=false verbose=false beside=
 cd "${BASH_SOURCE[0]%/*}/.." || exit
-units=(tests/unit/*_test.c)
+mapfile -t units < <(find tests/unit -name '*_test.c' | sort)
 while getopts j:x:d:b:lvh option; do
 	case $option in
 	j) jobs=$OPTARG ;;
@@ -117,7 +117,7 @@ topic() {
 # Each entry of these queues is a command line of plain words.
 shared=() late=() alone=()
 for file in "${units[@]}"; do
-	name=$(topic "$file")
+	name=${file#tests/unit/} name=${name%_test.c}
 	if [[ ! -e $file ]] || ! selected "unit:$name"; then continue; fi
 	! $list || echo "unit:$name"
 	shared+=("run_unit $name")

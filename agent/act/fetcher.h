@@ -4,9 +4,9 @@
 #pragma once
 
 #include "act/pids_watch.h"
-#include "act/worker.h"
-#include "decide/prefetch.h"
-#include "probe/visitor.h"
+#include "act/worker/worker.h"
+#include "decide/prefetch/prefetch.h"
+#include "probe/read_query.h"
 
 struct fetcher {
 	struct prefetch_actor actor;

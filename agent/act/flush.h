@@ -2,7 +2,7 @@
 /* Starts writeback of ranges of other programs' files, through one worker for each device. */
 #pragma once
 
-#include "act/worker.h"
+#include "act/worker/worker.h"
 #include "util/table.h"
 #include "write_abi.h"
 

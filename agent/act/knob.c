@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "decide/steering.h"
+#include "decide/context.h"
 #include "probe/device.h"
 #include "util/file.h"
 #include "util/log.h"

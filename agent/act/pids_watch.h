@@ -9,7 +9,7 @@
 #include <sys/queue.h>
 #include <systemd/sd-event.h>
 
-#include "act/cgroup_join.h"
+#include "act/worker/cgroup_join.h"
 
 #define PIDS_NEAR_LIMIT "the reader's cgroup, or one above it, is close to its pids.max"
 

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "act/knob.h"
-#include "decide/steering.h"
+#include "decide/context.h"
 
 uint64_t retune_transient_kb(const struct retune_batch *batch)
 {

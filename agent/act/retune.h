@@ -6,7 +6,7 @@
 #pragma once
 
 #include "act/journal.h"
-#include "act/worker.h"
+#include "act/worker/worker.h"
 #include "probe_abi.h"
 
 #define RETUNE_FILES_MAX 128

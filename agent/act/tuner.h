@@ -4,8 +4,8 @@
 #pragma once
 
 #include "act/journal.h"
-#include "act/worker.h"
-#include "decide/tuning.h"
+#include "act/worker/worker.h"
+#include "decide/readahead/tuning.h"
 
 struct tuner {
 	struct tuning_actor actor;

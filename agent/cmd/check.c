@@ -4,9 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cmd/policy_source.h"
+#include "cmd/command.h"
 #include "policy/rules.h"
 #include "probe/device.h"
+#include "session/policy_source.h"
 #include "util/log.h"
 #include "util/text.h"
 

@@ -2,62 +2,8 @@
 /* A subcommand and its options. Each command's file ends with REGISTER(commands, ...). */
 #pragma once
 
-#include "util/base.h"
+#include "session/options.h"
 #include "util/registry.h"
-
-#define EXIT_USAGE 2 /* also for a bad policy */
-#define OPTION_LIST_MAX 64
-
-enum option_bit {
-	OPT_DEVICE = 1 << 0,
-	OPT_PID = 1 << 1,
-	OPT_CGROUP = 1 << 2,
-	OPT_DURATION = 1 << 3,
-	OPT_JSON = 1 << 4,
-	OPT_CONFIG_DIR = 1 << 5,
-	OPT_STATE_DIR = 1 << 6,
-	OPT_SET = 1 << 7,
-	OPT_METRICS = 1 << 8,
-	OPT_DRY_RUN = 1 << 9,
-	OPT_INPUT = 1 << 10,
-	OPT_OUTPUT = 1 << 11,
-	OPT_ACCESSES = 1 << 12,
-	OPT_EXPLAIN = 1 << 13,
-	OPT_EXPORT = 1 << 14,
-	OPT_BATCH = 1 << 15,
-	OPT_INTERVAL = 1 << 16,
-	OPT_ALGORITHM = 1 << 17,
-	OPT_MEMORY = 1 << 18,
-	OPT_VERBOSE = 1 << 19,
-	OPT_HELP = 1 << 20,
-};
-
-#define OPT_SCOPE (OPT_DEVICE | OPT_PID | OPT_CGROUP)
-#define OPT_POLICY (OPT_CONFIG_DIR | OPT_SET)
-
-struct option_list {
-	const char *values[OPTION_LIST_MAX];
-	size_t count;
-};
-
-struct options {
-	unsigned int given; /* option_bit; flags such as --json are only here */
-	struct option_list devices;
-	struct option_list pids;
-	struct option_list cgroups;
-	struct option_list settings;
-	uint64_t duration_ns; /* 0 if not given */
-	uint64_t interval_ns; /* 0 if not given */
-	const char *config_dir; /* never NULL */
-	const char *state_dir; /* never NULL */
-	const char *metrics;
-	const char *input;
-	const char *output;
-	const char *explain;
-	const char *export;
-	const char *algorithm;
-	const char *memory;
-};
 
 struct command {
 	const char *name;

@@ -5,9 +5,9 @@
 #include <sys/utsname.h>
 
 #include "cmd/command.h"
+#include "diagnose/findings.h"
 #include "probe/device.h"
 #include "probe/host_support.h"
-#include "track/findings.h"
 #include "util/file.h"
 #include "util/log.h"
 #include "util/text.h"

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "cmd/input.h"
+#include "cmd/command.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,7 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "probe/recording_format.h"
+#include "record/recording_format.h"
 #include "util/log.h"
 
 #define STDIN_PATH "/dev/stdin"

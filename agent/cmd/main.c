@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "act/worker.h"
+#include "act/worker/worker.h"
 #include "cmd/command.h"
 #include "cmd/input.h"
 #include "util/log.h"

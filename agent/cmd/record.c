@@ -8,8 +8,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cmd/session.h"
-#include "probe/recorder.h"
+#include "cmd/command.h"
+#include "record/recorder.h"
+#include "session/session.h"
 #include "util/log.h"
 #include "util/text.h"
 

@@ -4,8 +4,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cmd/session.h"
-#include "track/findings.h"
+#include "cmd/command.h"
+#include "diagnose/findings.h"
+#include "session/session.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "view/export.h"

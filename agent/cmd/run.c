@@ -6,14 +6,15 @@
 #include <systemd/sd-daemon.h>
 
 #include "act/undo.h"
-#include "act/worker.h"
-#include "cmd/policy_source.h"
-#include "cmd/session.h"
+#include "act/worker/worker.h"
+#include "cmd/command.h"
 #include "control/exporter.h"
-#include "decide/steering.h"
+#include "decide/context.h"
 #include "probe/loader.h"
 #include "probe/namespaces.h"
 #include "probe/probe.h"
+#include "session/policy_source.h"
+#include "session/session.h"
 #include "util/log.h"
 
 struct daemon {

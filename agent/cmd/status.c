@@ -5,7 +5,7 @@
 
 #include "cmd/command.h"
 #include "control/control.h"
-#include "track/findings.h"
+#include "diagnose/findings.h"
 #include "util/log.h"
 #include "view/snapshot_json.h"
 

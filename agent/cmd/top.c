@@ -6,10 +6,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cmd/top_source.h"
+#include "cmd/command.h"
+#include "session/top_source.h"
 #include "util/log.h"
 #include "view/fit.h"
-#include "view/terminal.h"
+#include "view/top/terminal.h"
 
 #define DEFAULT_INTERVAL_NS NS_PER_S
 #define SKIP_NS (10 * NS_PER_S)

@@ -6,7 +6,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cmd/session.h"
+#include "cmd/command.h"
+#include "session/session.h"
 #include "util/log.h"
 #include "view/fit.h"
 #include "view/listing.h"

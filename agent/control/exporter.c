@@ -8,7 +8,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cmd/command.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "view/metrics.h"

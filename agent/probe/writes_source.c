@@ -2,7 +2,7 @@
 /* The source of write_events.h. */
 #include "probe/probe.h"
 #include "probe/source.h"
-#include "probe/write_visitor.h"
+#include "probe/write_query.h"
 
 static void introduce(struct probe *probe, const struct event *event)
 {

@@ -2,7 +2,7 @@
 /* What other settings would have done with the accesses in a recording. */
 #pragma once
 
-#include "probe/recording.h"
+#include "record/recording.h"
 #include "simulate/readahead.h"
 
 #define SIMULATION_MAX_ROWS 16

@@ -2,10 +2,10 @@
 /* Turns read events into files, with their streams, patterns and the fate of their readahead. */
 #pragma once
 
-#include "track/history.h"
 #include "track/host.h"
 #include "track/pages.h"
 #include "track/pattern.h"
+#include "track/window_history.h"
 
 #define HISTORIES_MAX 256
 

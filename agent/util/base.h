@@ -15,6 +15,9 @@
 #define NS_PER_MS UINT64_C(1000000)
 #define NS_PER_S UINT64_C(1000000000)
 
+/* The exit status for a bad command line or policy. */
+#define EXIT_USAGE 2
+
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define UNUSED __attribute__((unused))
 #define PRINTF(format_at, args_at) __attribute__((format(printf, format_at, args_at)))

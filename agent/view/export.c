@@ -6,7 +6,7 @@
 #include <stdarg.h>
 #include <string.h>
 
-#include "track/findings.h"
+#include "diagnose/findings.h"
 #include "util/file.h"
 #include "util/text.h"
 #include "view/fit.h"

@@ -2,7 +2,7 @@
 /* The tables of `top` and `report`. Each fill function follows the order of its columns. */
 #include <inttypes.h>
 
-#include "track/findings.h"
+#include "diagnose/findings.h"
 #include "util/table.h"
 #include "view/listing.h"
 

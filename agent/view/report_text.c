@@ -4,7 +4,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "track/findings.h"
+#include "diagnose/findings.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "view/fit.h"

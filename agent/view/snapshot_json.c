@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "track/findings.h"
+#include "diagnose/findings.h"
 #include "view/json_fields.h"
 
 static const char *pattern_word(unsigned int value)

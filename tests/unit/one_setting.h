@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #pragma once
 
-#include "decide/steering.h"
+#include "decide/context.h"
 #include "seeded.h"
 
 /* Replaces *policy, as a reload does, with the built-in one and this KEY=VALUE. */

@@ -9,9 +9,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "probe/recorder.h"
-#include "probe/recording.h"
-#include "probe/recording_format.h"
+#include "record/recorder.h"
+#include "record/recording.h"
+#include "record/recording_format.h"
 #include "recording_fuzz.h"
 
 /* Longer seeds are cut: short inputs find more in a second. */

@@ -1,0 +1,113 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The worker's side of a flush. It holds a file for one request only. Whatever a pid or a path
+ * leads to is first taken with O_PATH, which opens nothing, and goes further only if it is the
+ * very inode that the stream dirtied.
+ */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "act/flush.h"
+#include "act/worker/locate.h"
+#include "probe/open_files.h"
+#include "read_events.h"
+
+#define PROC_PATH_BYTES 64
+
+/* Takes fd, which may be -errno, and returns it if it is the stream's file. */
+static int verified(int fd, uint64_t inode_id, struct open_file *seen)
+{
+	if (fd < 0)
+		return fd;
+	if (!open_files_describe(WORKER_ITERATOR, fd, seen) && seen->inode_id == inode_id &&
+	    !(seen->flags & FILE_BLOCK_DEVICE))
+		return fd;
+	close(fd);
+	return -ENOENT;
+}
+
+static int open_descriptor(uint32_t pid, uint32_t fd, int flags)
+{
+	char path[PROC_PATH_BYTES];
+	int opened;
+
+	if (pid)
+		snprintf(path, sizeof(path), "/proc/%u/fd/%u", pid, fd);
+	else
+		snprintf(path, sizeof(path), "/proc/self/fd/%u", fd);
+	opened = open(path, flags | O_CLOEXEC);
+	return opened < 0 ? -errno : opened;
+}
+
+/*
+ * Borrowing the writer's descriptor goes unnoticed, while an open of our own breaks a lease, and
+ * its close sets off the flush that ext4, XFS and btrfs keep for a truncated file's next close.
+ * But a borrowed one would outlive the writer's close with its flock, and with ETXTBSY.
+ */
+static int open_for_flush(const struct flush_request *request, int anchor, bool held_by_writer,
+			  bool leased)
+{
+	struct open_file seen;
+	struct stat status;
+	int fd = -ENOENT;
+
+	if (fstat(anchor, &status))
+		return -errno;
+	if (!S_ISREG(status.st_mode) || !status.st_nlink)
+		return -ENOENT;
+	if (held_by_writer &&
+	    (leased || (!request->locked && !(status.st_mode & (S_IXUSR | S_IXGRP | S_IXOTH)))))
+		fd = verified(open_files_borrow(request->pid, (int)request->fd), request->inode_id,
+			      &seen);
+	if (fd >= 0)
+		return fd;
+	return leased ? -EWOULDBLOCK : open_descriptor(0, (uint32_t)anchor, O_RDONLY | O_NONBLOCK);
+}
+
+static int flush(const struct flush_request *request, struct reach *reach)
+{
+	struct open_file seen = { 0 };
+	int anchor = -ENOENT, fd, err;
+	bool held_by_writer;
+
+	if (request->pid)
+		anchor = verified(open_descriptor(request->pid, request->fd, O_PATH),
+				  request->inode_id, &seen);
+	held_by_writer = anchor >= 0;
+	if (anchor < 0)
+		anchor = verified(reach_file(reach, &request->location), request->inode_id, &seen);
+	if (anchor < 0) {
+		reach_forget(reach);
+		return anchor;
+	}
+	fd = open_for_flush(request, anchor, held_by_writer, seen.flags & FILE_LEASED);
+	close(anchor);
+	if (fd < 0)
+		return fd;
+	/* Never a WAIT flag: waiting would take the file's writeback errors from its owner. */
+	err = sync_file_range(fd, (off_t)request->offset_bytes, (off_t)request->bytes,
+			      SYNC_FILE_RANGE_WRITE);
+	err = err ? -errno : 0;
+	close(fd);
+	return err;
+}
+
+static int serve(void)
+{
+	struct flush_request request;
+	struct reach reach = { 0 };
+
+	while (worker_receive(&request, sizeof(request), -1) == (ssize_t)sizeof(request)) {
+		int err = flush(&request, &reach);
+
+		worker_reply(&err, sizeof(err));
+	}
+	return EXIT_SUCCESS;
+}
+
+const struct worker_role flush_role = { "flush", "pagepilot-flush", .main = serve };
+REGISTER(worker_roles, flush_role);

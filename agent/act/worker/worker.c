@@ -1,0 +1,288 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "act/worker/worker.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <grp.h>
+#include <poll.h>
+#include <signal.h>
+#include <spawn.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/pidfd.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "act/worker/cgroup_join.h"
+
+/*
+ * For each role, so that prefetch workers stuck in one file system cannot keep windows from being
+ * put back. At two descriptors each, three roles stay within the usual limit of 1,024.
+ */
+#define ROLE_WORKERS_MAX 128
+#define FAREWELL_NS (500 * NS_PER_MS)
+#define INHERITED_FDS 3
+/* To end on SIGTERM. Moving a worker out takes the agent about as long, so it is not done first. */
+#define GRACE_US 20000
+#define GRACE_ACCURACY_US 1000
+#define NOBODY 65534
+
+REGISTRY(worker_roles);
+
+struct worker {
+	struct workers *workers;
+	const struct worker_role *role;
+	pid_t pid;
+	int pidfd;
+	int socket;
+	sd_event_source *source; /* on the socket; once stopped, on the pidfd */
+	sd_event_source *grace; /* runs from SIGTERM to SIGKILL */
+	worker_reply_fn *reply;
+	void *context;
+	LIST_ENTRY(worker) list;
+};
+
+static int spawn(const struct workers *workers, const struct worker_role *role, int socket,
+		 pid_t *pid)
+{
+	const char *const argv[] = { "pagepilot", WORKER_OPTION, role->name, NULL };
+	const int fds[INHERITED_FDS] = { socket, workers->iterator_fd, workers->lock_fd };
+	/* Out of the way first, since one of them may have another's final number. */
+	int spare = MAX(MAX(fds[0], fds[1]), MAX(fds[2], WORKER_LOCK)) + 1, err = 0;
+	posix_spawn_file_actions_t actions;
+	posix_spawnattr_t attributes;
+	sigset_t none;
+
+	sigemptyset(&none);
+	posix_spawnattr_init(&attributes);
+	posix_spawnattr_setsigmask(&attributes, &none);
+	/* Its own group: a terminal's Ctrl-C is for the agent, which then ends it in good order. */
+	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETPGROUP);
+	posix_spawn_file_actions_init(&actions);
+	for (int i = 0; i < INHERITED_FDS; i++)
+		err = err ?: posix_spawn_file_actions_adddup2(&actions, fds[i], spare + i);
+	for (int i = 0; i < INHERITED_FDS; i++) {
+		err = err   ?:
+			      posix_spawn_file_actions_adddup2(&actions, spare + i,
+							       WORKER_SOCKET + i);
+		err = err ?: posix_spawn_file_actions_addopen(&actions, i, "/dev/null", O_RDWR, 0);
+	}
+	err = err ?: posix_spawn_file_actions_addclosefrom_np(&actions, WORKER_LOCK + 1);
+	err = err ?: posix_spawn_file_actions_addchdir_np(&actions, "/");
+	err = err   ?:
+		      posix_spawn(pid, "/proc/self/exe", &actions, &attributes, (char **)argv,
+				  environ);
+	posix_spawn_file_actions_destroy(&actions);
+	posix_spawnattr_destroy(&attributes);
+	return -err;
+}
+
+/*
+ * SIGKILL does not end a task that waits for a disk, which would go on taking a slot of pids.max
+ * and keep its cgroup from emptying. The move comes first: the kernel moves no exiting task, and an
+ * exit can hang in closing a file.
+ */
+static void force_end(struct worker *worker)
+{
+	struct pollfd ended = { .fd = worker->pidfd, .events = POLLIN };
+
+	worker->grace = sd_event_source_disable_unref(worker->grace);
+	/* Until it is reaped, the number is still its own. */
+	if (worker->role->joins_cgroups && poll(&ended, 1, 0) <= 0)
+		cgroup_move_back(worker->pid);
+	kill(worker->pid, SIGKILL);
+}
+
+static int on_grace_over(sd_event_source *source UNUSED, uint64_t now_us UNUSED, void *context)
+{
+	force_end(context);
+	return 0;
+}
+
+static void release(struct worker *worker)
+{
+	sd_event_source_disable_unref(worker->grace);
+	waitpid(worker->pid, NULL, WNOHANG);
+	sd_event_source_disable_unref(worker->source);
+	if (worker->pidfd >= 0)
+		close(worker->pidfd);
+	LIST_REMOVE(worker, list);
+	worker->workers->count--;
+	free(worker);
+}
+
+static int on_ended(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
+		    void *context)
+{
+	release(context);
+	return 0;
+}
+
+static int on_message(sd_event_source *source UNUSED, int fd, uint32_t events UNUSED, void *context)
+{
+	uint64_t message[WORKER_MESSAGE_BYTES / sizeof(uint64_t)];
+	ssize_t size = recv(fd, message, sizeof(message), MSG_DONTWAIT);
+	struct worker *worker = context;
+
+	/* A worker that left messages unread resets the socket, and its last words follow that. */
+	if (size >= 0 || (errno != EAGAIN && errno != ECONNRESET))
+		worker->reply(message, (size_t)MAX(size, 0), worker->context);
+	return 0;
+}
+
+size_t workers_of_role(const struct workers *workers, const struct worker_role *role)
+{
+	const struct worker *worker;
+	size_t count = 0;
+
+	LIST_FOREACH(worker, &workers->list, list)
+		count += worker->role == role;
+	return count;
+}
+
+int worker_start(struct workers *workers, const struct worker_role *role, worker_reply_fn *reply,
+		 void *context, struct worker **result)
+{
+	struct worker *worker;
+	int ends[2], err;
+	pid_t pid = 0;
+
+	if (workers_of_role(workers, role) >= ROLE_WORKERS_MAX)
+		return -EAGAIN;
+	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends))
+		return -errno;
+	worker = calloc(1, sizeof(*worker));
+	err = worker ? spawn(workers, role, ends[1], &pid) : -ENOMEM;
+	close(ends[1]);
+	if (err) {
+		close(ends[0]);
+		free(worker);
+		return err;
+	}
+	*worker = (struct worker){
+		workers, role, pid, pidfd_open(pid, 0), ends[0], .reply = reply, .context = context
+	};
+	err = worker->pidfd < 0 ? -errno : 0;
+	LIST_INSERT_HEAD(&workers->list, worker, list);
+	workers->count++;
+	if (!err && workers->loop)
+		err = sd_event_add_io(workers->loop, &worker->source, worker->socket, EPOLLIN,
+				      on_message, worker);
+	if (err < 0) {
+		worker_stop(worker);
+		return err;
+	}
+	*result = worker;
+	return 0;
+}
+
+static int send_message(int socket, const void *message, size_t size, int flags)
+{
+	return send(socket, message, size, MSG_NOSIGNAL | flags) < 0 ? -errno : 0;
+}
+
+static ssize_t receive_message(int socket, void *message, size_t size, int timeout_ms)
+{
+	struct pollfd readable = { .fd = socket, .events = POLLIN };
+	ssize_t got = poll(&readable, 1, timeout_ms);
+
+	if (!got)
+		return -ETIMEDOUT;
+	if (got > 0)
+		got = recv(socket, message, size, MSG_DONTWAIT);
+	return got < 0 ? -errno : got;
+}
+
+int worker_send(struct worker *worker, const void *message, size_t size)
+{
+	return send_message(worker->socket, message, size, MSG_DONTWAIT);
+}
+
+ssize_t worker_await(struct worker *worker, void *message, size_t size, int timeout_ms)
+{
+	return receive_message(worker->socket, message, size, timeout_ms) ?: -EPIPE;
+}
+
+void worker_stop(struct worker *worker)
+{
+	sd_event *loop;
+
+	if (!worker)
+		return;
+	worker->source = sd_event_source_disable_unref(worker->source);
+	close(worker->socket);
+	loop = worker->workers->loop;
+	if (loop && worker->role->joins_cgroups &&
+	    sd_event_add_time_relative(loop, &worker->grace, CLOCK_MONOTONIC, GRACE_US,
+				       GRACE_ACCURACY_US, on_grace_over, worker) >= 0)
+		kill(worker->pid, SIGTERM);
+	else
+		force_end(worker);
+	if (loop)
+		sd_event_add_io(loop, &worker->source, worker->pidfd, EPOLLIN, on_ended, worker);
+}
+
+void workers_release(struct workers *workers)
+{
+	uint64_t deadline_ns = monotonic_ns() + FAREWELL_NS;
+	struct worker *worker, *next;
+
+	LIST_FOREACH(worker, &workers->list, list)
+		if (worker->grace)
+			force_end(worker);
+	for (worker = LIST_FIRST(&workers->list); worker; worker = next) {
+		struct pollfd ended = { .fd = worker->pidfd, .events = POLLIN };
+
+		next = LIST_NEXT(worker, list);
+		poll(&ended, 1, (int)(minus(deadline_ns, monotonic_ns()) / NS_PER_MS));
+		release(worker);
+	}
+}
+
+int worker_main(const char *role_name)
+{
+	const struct worker_role *role;
+	socklen_t size = sizeof(struct ucred);
+	struct ucred agent;
+
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	/* The agent may have died before that took effect; or this is somebody typing the option.
+	 */
+	if (getsockopt(WORKER_SOCKET, SOL_SOCKET, SO_PEERCRED, &agent, &size) ||
+	    agent.pid != getppid())
+		return EXIT_FAILURE;
+	registry_for_each(worker_roles, role) {
+		if (!strcmp(role->name, role_name)) {
+			prctl(PR_SET_NAME, role->comm);
+			return role->main();
+		}
+	}
+	return EXIT_FAILURE;
+}
+
+ssize_t worker_receive(void *message, size_t size, int timeout_ms)
+{
+	return receive_message(WORKER_SOCKET, message, size, timeout_ms);
+}
+
+int worker_reply(const void *message, size_t size)
+{
+	return send_message(WORKER_SOCKET, message, size, 0);
+}
+
+int worker_drop_privileges(void)
+{
+	close(WORKER_ITERATOR);
+	close(WORKER_LOCK);
+	if (setgroups(0, NULL) || setresgid(NOBODY, NOBODY, NOBODY) ||
+	    setresuid(NOBODY, NOBODY, NOBODY) || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0))
+		return -errno;
+	/* With fs.suid_dumpable at 1, nobody's other processes could take its open file. */
+	if (prctl(PR_SET_DUMPABLE, 0, 0, 0, 0))
+		return -errno;
+	/* A change of user clears this. */
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	return 0;
+}

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What every decider is given by `run`. */
+#pragma once
+
+#include <errno.h>
+
+#include "decide/action_log.h"
+#include "policy/policy.h"
+#include "track/host.h"
+
+/* An actor's error if the journal has no place left. -ENOSPC is about the state directory. */
+#define STEERING_JOURNAL_FULL (-EXFULL)
+
+struct journal;
+struct workers;
+
+struct steering {
+	const struct policy *policy; /* replaced on reload: keep no pointer into it */
+	uint64_t policy_generation; /* from 1; rises whenever a lookup may give another answer */
+	struct ledger ledger;
+	struct host *host;
+	struct journal *journal; /* for act/knob.h; NULL in a dry run, which changes nothing */
+	struct workers *workers; /* for act/worker/worker.h; NULL in a dry run */
+	uint64_t salt; /* of the identifiers in events */
+	bool scoped_to_devices; /* --device was given */
+	bool scoped_to_processes; /* --pid or --cgroup was: leave alone what reaches others */
+};
+
+int steering_snapshot(const struct steering *steering, struct snapshot *snapshot);
+
+/* Whether events were lost at or after this time, so that nothing since may be acted on. */
+bool steering_has_gap(const struct steering *steering, uint64_t since_ns);
+
+/* Why an actor has failed, for the log. */
+const char *steering_cause(int err);

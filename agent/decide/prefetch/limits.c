@@ -1,0 +1,90 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The budgets of memory and of queue, and the places, that prefetched files compete for. */
+#include "decide/prefetch/state.h"
+
+/* New leads wait while this many have yet to be followed by their readers. */
+#define UNPROVEN_LEADS_MAX 8
+#define CGROUP_BUDGET_BYTES (64 * MIB)
+#define TOTAL_BUDGET_BYTES (256 * MIB)
+#define MEMORY_SHARE 32
+/*
+ * Reclaim cannot free pages that wait for the disk, so they can cause an OOM kill. A cgroup may
+ * have this part of its memory limit outstanding, and one stream a part of that.
+ */
+#define LIMIT_SHARE 8
+#define STREAM_SHARE 4
+/* As for the kernel's windows: under reclaim, a third of what the file has been able to keep. */
+#define CACHE_SHARE 3
+/* With less, the next request would be ordered only once the reader wants it. */
+#define FEWEST_ELEMENTS 2
+/* A file takes a place from one this much slower, whose speed has had time to show. */
+#define DISPLACE_FACTOR 4
+#define TENURE_NS NS_PER_S
+/* A slower file is not worth a new worker. This is half of what 8 ms seeks allow. */
+#define DISPLACE_BYTES_PER_S (256 * KIB)
+
+int64_t room_allowance(const struct prefetch *prefetch, const struct prefetched_file *own,
+		       const struct lead *lead)
+{
+	const struct host *host = host_of(prefetch);
+	uint64_t total = MIN(TOTAL_BUDGET_BYTES, host->start.memory_bytes / MEMORY_SHARE);
+	uint64_t budget = MIN(CGROUP_BUDGET_BYTES, own->memory_limit_bytes / LIMIT_SHARE);
+	uint64_t cgroup = budget, bytes;
+	uint64_t fair = tuning_fair_queue_bytes(prefetch->tuning, own->file) ?: UINT64_MAX;
+	uint64_t element_bytes = lead_bytes(lead, 1) ?: 1;
+	const struct prefetched_file *other;
+
+	table_for_each(&prefetch->files, other) {
+		for (const struct lead *rival = other->leads; rival < other->leads + other->count;
+		     rival++) {
+			bytes = rival == lead ?
+					0 :
+					lead_bytes(rival, MAX(rival->distance,
+							      rival->issued - rival->passed));
+			total = minus(total, bytes);
+			cgroup = minus(cgroup, other->cgroup == own->cgroup ? bytes : 0);
+		}
+	}
+	bytes = MIN(MIN(total, cgroup), MIN(own->max_bytes, budget / MAX(own->count, 1)));
+	bytes = MIN(bytes, MAX(own->memory_limit_bytes / LIMIT_SHARE / STREAM_SHARE,
+			       lead_bytes(lead, lead->first_distance)));
+	if (own->file->inode->reclaimed)
+		bytes = MIN(bytes, MAX(host_bytes(host, own->file->cached_pages) / CACHE_SHARE /
+					       MAX(own->count, 1),
+				       lead_bytes(lead, lead->first_distance)));
+	return MIN((int64_t)MIN(bytes / element_bytes,
+				MAX(fair / (lead->dense ? element_bytes :
+							  MAX(element_bytes, REQUEST_COST_BYTES)),
+				    FEWEST_ELEMENTS)),
+		   lead->max_distance);
+}
+
+struct prefetched_file *room_to_take(struct prefetch *prefetch, const struct read_file *file,
+				     uint64_t bytes)
+{
+	uint64_t now_ns = host_of(prefetch)->now_ns, lowest;
+	struct prefetched_file *own, *slowest = NULL;
+
+	lowest =
+		waitlist_note(&prefetch->waitlist, file->node.key, bytes, now_ns) / DISPLACE_FACTOR;
+	if (lowest < DISPLACE_BYTES_PER_S / DISPLACE_FACTOR)
+		return NULL;
+	table_for_each(&prefetch->files, own) {
+		uint64_t rate = rate_per_s(&own->rate, now_ns);
+
+		if (rate < lowest && now_ns - own->begun_ns >= TENURE_NS) {
+			lowest = rate;
+			slowest = own;
+		}
+	}
+	return slowest;
+}
+
+bool room_for_a_lead(const struct prefetched_file *own)
+{
+	size_t unproven = 0;
+
+	for (size_t i = 0; i < own->count; i++)
+		unproven += !is_proven(&own->leads[i]);
+	return own->count < LEADS_MAX && unproven < UNPROVEN_LEADS_MAX;
+}

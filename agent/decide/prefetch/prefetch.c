@@ -1,0 +1,233 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* When prefetching for a file, or for one reader of it, begins and ends. */
+#include "decide/prefetch/pauses.h"
+#include "decide/prefetch/state.h"
+#include "util/text.h"
+
+/* A reader that has not moved for this long has gone elsewhere, and its file is let go. */
+#define STALLED_NS NS_PER_S
+
+static void end_lead(struct prefetch *prefetch, struct prefetched_file *own, struct lead *lead)
+{
+	own->unused_bytes += lead_bytes(lead, lead->issued - lead->passed);
+	if (!is_proven(lead) && lead->issued - lead->passed > lead->consumed_ever &&
+	    !(own->file->flags & FILE_CLOSED))
+		pauses_begin(&prefetch->pauses, own->file, host_of(prefetch)->now_ns, PAUSE_UNUSED);
+	*lead = own->leads[--own->count];
+}
+
+static void end_file(struct prefetch *prefetch, struct prefetched_file *own, enum outcome outcome,
+		     const char *why)
+{
+	while (own->count)
+		end_lead(prefetch, own, &own->leads[0]);
+	ledger_judge(&prefetch->tuning->steering->ledger, own->action, outcome, "%s", why);
+	prefetch->actor->close(own->handle);
+	own->file->pins--;
+	own->file->prefetched = false;
+	table_delete(&prefetch->files, own);
+}
+
+void prefetch_release(struct prefetch *prefetch)
+{
+	struct prefetched_file *own;
+
+	table_for_each(&prefetch->files, own)
+		end_file(prefetch, own, OUTCOME_ENDED, "the agent is stopping");
+	table_clear(&prefetch->pauses);
+	waitlist_release(&prefetch->waitlist);
+}
+
+void prefetch_worker_ended(struct prefetch *prefetch, uint64_t file_id, enum prefetch_end end,
+			   const char *why)
+{
+	struct prefetched_file *own = table_find(&prefetch->files, file_id);
+
+	if (!own)
+		return;
+	if (end != PREFETCH_READER_LEFT || !own->proven)
+		pauses_begin(&prefetch->pauses, own->file, host_of(prefetch)->now_ns,
+			     end == PREFETCH_READER_LEFT ? PAUSE_UNUSED : PAUSE_FAILED);
+	own->count = 0;
+	end_file(prefetch, own, end == PREFETCH_FAILED ? OUTCOME_FAILED : OUTCOME_ENDED, why);
+}
+
+static bool is_allowed(struct prefetch *prefetch, const struct read_file *file)
+{
+	const struct host *host = host_of(prefetch);
+
+	return tuning_policy(prefetch->tuning, file)->prefetch && file->pid && file->max_pages &&
+	       !(file->flags & (FILE_HINT_RANDOM | FILE_LEASED)) &&
+	       !(file->device->facts.flags & DEVICE_GONE) &&
+	       !pauses_hold(&prefetch->pauses, file, host->now_ns) &&
+	       !steering_has_gap(prefetch->tuning->steering, minus(host->now_ns, STALLED_NS));
+}
+
+static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read_file *file,
+					  const struct progression *progression)
+{
+	struct steering *steering = prefetch->tuning->steering;
+	uint64_t stride = (uint64_t)MAX(progression->stride_bytes, -progression->stride_bytes);
+	struct change change = { host_elapsed_ns(steering->host),
+				 "prefetch",
+				 file->device->facts.bdi,
+				 file->path,
+				 "off",
+				 "on",
+				 true };
+	struct prefetched_file *own = NULL;
+	const char *cause = "out of memory";
+	uint64_t action;
+
+	waitlist_leave(&prefetch->waitlist, file->node.key);
+	if (progression->kind == PROGRESSION_STRIDED)
+		action = ledger_open(
+			&steering->ledger, &change,
+			"%s reads %s of every %s%s, which the kernel does not read ahead",
+			file->comm, text_bytes(progression->length_bytes), text_bytes(stride),
+			progression->stride_bytes < 0 ? " backwards" : "");
+	else
+		action = ledger_open(
+			&steering->ledger, &change, "%s reads %s", file->comm,
+			progression->kind == PROGRESSION_REVERSE ?
+				"backwards, which the kernel does not read ahead" :
+				"sequentially and waits, but has no descriptor to retune");
+	if (prefetch->actor)
+		own = table_add(&prefetch->files, file->node.key, sizeof(*own));
+	if (own)
+		own->handle = prefetch->actor->open(prefetch->actor->context, file, &cause);
+	if (!own || !own->handle) {
+		ledger_judge(&steering->ledger, action, OUTCOME_FAILED, "%s", cause);
+		pauses_begin(&prefetch->pauses, file, host_of(prefetch)->now_ns,
+			     prefetch->actor ? PAUSE_FAILED : PAUSE_LONGEST);
+		if (own)
+			table_delete(&prefetch->files, own);
+		return NULL;
+	}
+	file->pins++;
+	file->prefetched = true;
+	own->file = file;
+	own->cgroup = file->cgroup;
+	own->action = action;
+	own->begun_ns = steering->host->now_ns;
+	own->policy_generation = steering->policy_generation;
+	own->max_bytes = tuning_policy(prefetch->tuning, file)->readahead_max_bytes;
+	own->memory_limit_bytes = prefetch->actor->memory_limit_bytes ?
+					  prefetch->actor->memory_limit_bytes(own->handle) :
+					  UINT64_MAX;
+	own->wasted_pages = file->account.prefetch_wasted_pages;
+	return own;
+}
+
+static bool find_place(struct prefetch *prefetch, const struct read_file *file, uint64_t bytes)
+{
+	struct prefetched_file *slowest;
+
+	if (table_count(&prefetch->files) < PREFETCH_FILES_MAX)
+		return true;
+	slowest = room_to_take(prefetch, file, bytes);
+	if (slowest)
+		end_file(prefetch, slowest, OUTCOME_ENDED, "a busier file needs its place");
+	return slowest;
+}
+
+static struct progression progression_of(struct prefetch *prefetch, const struct read_file *file,
+					 const struct window_event *window, const struct step *step)
+{
+	const struct host *host = host_of(prefetch);
+
+	if (step->progression.certain || !(file->flags & FILE_NO_DESCRIPTOR))
+		return step->progression;
+	return (struct progression){
+		.certain = step->depth && (window->flags & WINDOW_WAITS) &&
+			   pattern_is_forward(file->votes.pattern) &&
+			   tuning_policy(prefetch->tuning, file)->readahead == TUNING_AUTO,
+		.start_byte = (int64_t)host_bytes(host, window->index),
+		.stride_bytes = (int64_t)host_bytes(host, window->pages),
+		.length_bytes = host_bytes(host, window->pages),
+	};
+}
+
+void prefetch_window(struct prefetch *prefetch, struct read_file *file,
+		     const struct window_event *window, const struct step *step)
+{
+	struct prefetched_file *own = table_find(&prefetch->files, file->node.key);
+	const struct host *host = host_of(prefetch);
+	struct progression progression;
+	struct lead lead;
+
+	if (!step->stream || (own && follow_miss(prefetch, own, window->index)))
+		return;
+	progression = progression_of(prefetch, file, window, step);
+	if (!progression.certain || !is_allowed(prefetch, file) || (own && !room_for_a_lead(own)) ||
+	    !lead_start(&lead, &progression, window->file_pages, host->start.page_shift))
+		return;
+	if (!own && find_place(prefetch, file,
+			       MAX(progression.length_bytes, host_bytes(host, window->pages))))
+		own = begin_file(prefetch, file, &progression);
+	if (!own)
+		return;
+	lead.tag = ++prefetch->last_tag;
+	lead.progress_ns = host->now_ns;
+	lead.distance = MIN(lead.distance, room_allowance(prefetch, own, &lead));
+	if (lead.distance <= 0) {
+		pauses_begin(&prefetch->pauses, file, host->now_ns, PAUSE_UNUSED);
+		return;
+	}
+	own->leads[own->count] = lead;
+	follow_begin(prefetch, own, &own->leads[own->count++]);
+}
+
+static void review(struct prefetch *prefetch, struct prefetched_file *own)
+{
+	const struct steering *steering = prefetch->tuning->steering;
+	const struct read_file *file = own->file;
+
+	for (size_t i = own->count; i--;)
+		if (own->leads[i].passed >= own->leads[i].last ||
+		    steering->host->now_ns - own->leads[i].progress_ns > STALLED_NS)
+			end_lead(prefetch, own, &own->leads[i]);
+	if (own->policy_generation != steering->policy_generation) {
+		own->policy_generation = steering->policy_generation;
+		own->max_bytes =
+			tuning_policy(prefetch->tuning, file)->prefetch ?
+				tuning_policy(prefetch->tuning, file)->readahead_max_bytes :
+				0;
+	}
+	if (file->flags & FILE_CLOSED)
+		end_file(prefetch, own, OUTCOME_ENDED, "the file was closed");
+	else if (!own->max_bytes || own->cgroup != file->cgroup)
+		end_file(prefetch, own, OUTCOME_ENDED, "its cgroup or its policy has changed");
+	else if (file->flags & (FILE_LEASED | FILE_HINT_RANDOM))
+		end_file(prefetch, own, OUTCOME_ENDED,
+			 "the program has taken a lease, or advised random access");
+	else if (!own->count && (own->proven || !own->unused_bytes))
+		end_file(prefetch, own, OUTCOME_ENDED, "the reader has finished or gone elsewhere");
+	else if (!own->count)
+		end_file(prefetch, own, OUTCOME_ROLLED_BACK, "what was prefetched went unused");
+}
+
+static void take_position(struct prefetch *prefetch, const struct totals_event *totals)
+{
+	struct prefetched_file *own = table_find(&prefetch->files, totals->file_id);
+
+	if (!own)
+		return;
+	follow_position(prefetch, own, totals);
+	review(prefetch, own);
+}
+
+void prefetch_event(struct prefetch *prefetch, const struct event *event)
+{
+	struct prefetched_file *own;
+
+	if (!table_count(&prefetch->files))
+		return;
+	if (event->type == EVENT_TOTALS)
+		take_position(prefetch, (const void *)event);
+	else if (event->type == EVENT_CENSUS && ((const struct census_event *)event)->tag)
+		follow_census(prefetch, (const void *)event);
+	else if (event->type == EVENT_TICK)
+		table_for_each(&prefetch->files, own)
+			review(prefetch, own);
+}

@@ -1,0 +1,264 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* A device's read_ahead_kb, which only files opened later will get. */
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "decide/readahead/tuned.h"
+#include "util/log.h"
+#include "util/text.h"
+
+/*
+ * A mapping that is made while the value is high, and whose descriptor is then closed, keeps that
+ * value for good. So it goes past the first of these only for files that nothing else can reach.
+ */
+#define QUIET_LIMIT_BYTES (512 * KIB)
+#define BRIEF_LIMIT_BYTES (4 * MIB)
+#define RANDOM_MAPPING_NS (60 * NS_PER_S)
+#define RAISED_IDLE_NS (10 * NS_PER_S)
+#define LOWERED_IDLE_NS (60 * NS_PER_S)
+#define LESSONS_IDLE_NS (600 * NS_PER_S)
+/* After somebody else's write, or a failure. */
+#define HANDS_OFF_NS (60 * NS_PER_S)
+
+static uint64_t to_kb(const struct tuning *tuning, uint32_t pages)
+{
+	return host_bytes(tuning->steering->host, pages) / KIB;
+}
+
+static uint32_t pages_of(const struct tuned_device *device, const struct device_setting *setting)
+{
+	return setting->pages || setting->fixed ? setting->pages : device->original_pages;
+}
+
+uint32_t tuned_device_pages(const struct tuned_device *device)
+{
+	return pages_of(device, &device->have);
+}
+
+bool tuned_device_has_had(const struct tuned_device *device, uint32_t pages)
+{
+	for (size_t i = 0; pages && i < PAST_VALUES; i++)
+		if (device->past_pages[i] == pages)
+			return true;
+	return false;
+}
+
+void tuned_device_remember(struct tuned_device *device, uint32_t pages)
+{
+	if (tuned_device_has_had(device, pages))
+		return;
+	memmove(device->past_pages + 1, device->past_pages,
+		sizeof(device->past_pages) - sizeof(pages));
+	device->past_pages[0] = pages;
+}
+
+bool tuned_device_is_shared(const struct tuning *tuning, const struct tuned_device *device)
+{
+	return tuning_now_ns(tuning) < device->shared_until_ns;
+}
+
+struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device *host)
+{
+	struct tuned_device *device = table_find(&tuning->devices, host->node.key);
+
+	if (device)
+		return device;
+	device = table_add(&tuning->devices, host->node.key, sizeof(*device));
+	if (!device)
+		return NULL;
+	device->host = host;
+	device->identity = host->facts.identity;
+	device->original_pages = tuning_pages(tuning, host->facts.read_ahead_kb * KIB);
+	TAILQ_INIT(&device->files);
+	return device;
+}
+
+static void let_go(struct tuning *tuning, struct tuned_device *device, enum outcome outcome,
+		   const char *why)
+{
+	struct ledger *ledger = &tuning->steering->ledger;
+
+	if (device->on_trial)
+		ledger_supersede(ledger, device->before.action);
+	ledger_judge(ledger, device->want.action, outcome, "%s", why);
+	device->want = device->before = (struct device_setting){ 0 };
+	device->on_trial = false;
+}
+
+static void change(struct tuning *tuning, struct tuned_device *device, struct device_setting next,
+		   bool on_trial, const char *reason)
+{
+	char from[24], to[24];
+
+	snprintf(from, sizeof(from), "%" PRIu64, to_kb(tuning, pages_of(device, &device->want)));
+	snprintf(to, sizeof(to), "%" PRIu64, to_kb(tuning, pages_of(device, &next)));
+	if (strcmp(from, to) != 0)
+		next.action = ledger_open(
+			&tuning->steering->ledger,
+			&(struct change){ host_elapsed_ns(tuning->steering->host), "read_ahead_kb",
+					  device->host->facts.bdi, host_device_name(device->host),
+					  from, to, on_trial },
+			"%s", reason);
+	if (on_trial)
+		device->before = device->want;
+	else
+		ledger_supersede(&tuning->steering->ledger, device->want.action);
+	device->on_trial = on_trial && tuning->actor;
+	device->want = next;
+}
+
+static bool may_follow(const struct tuning *tuning, const struct tuned_device *device)
+{
+	return device->policy.readahead == TUNING_AUTO && !device->yielded &&
+	       device->original_pages && !tuning->steering->scoped_to_processes &&
+	       !policy_restricts_a_cgroup(tuning->steering->policy);
+}
+
+bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, bool up,
+			 uint32_t pages, bool on_trial, const char *reason)
+{
+	bool brief = device->baseline.brief_pages * 2 > device->baseline.stream_pages;
+	uint32_t original = device->original_pages;
+	uint32_t high = tuning_pages(tuning, MIN(brief ? BRIEF_LIMIT_BYTES : QUIET_LIMIT_BYTES,
+						 device->policy.readahead_max_bytes));
+	uint32_t low =
+		tuning_pages(tuning, MAX(MODEST_WINDOW_BYTES, device->policy.readahead_min_bytes));
+	uint32_t current = pages_of(device, &device->want);
+
+	if (tuning_within(tuning, device->random_mapping_ns, RANDOM_MAPPING_NS))
+		high = 0;
+	pages = (uint32_t)clamp_u64(pages, MIN(low, original), MAX(high, original));
+	/* A file with twice the original cannot be told from one that was advised sequential. */
+	if (!may_follow(tuning, device) || pages == current || up != (pages > current) ||
+	    pages == 2 * original)
+		return false;
+	change(tuning, device, (struct device_setting){ .pages = pages == original ? 0 : pages },
+	       on_trial, reason);
+	return true;
+}
+
+static void follow_policy(struct tuning *tuning, struct tuned_device *device)
+{
+	const struct steering *steering = tuning->steering;
+	const struct policy_values *policy = &device->policy;
+	struct policy_values old;
+	uint64_t bytes;
+
+	if (device->policy_generation == steering->policy_generation)
+		return;
+	old = *policy;
+	device->policy_generation = steering->policy_generation;
+	policy_lookup(steering->policy, NULL, device->host->facts.bdi, &device->policy);
+	if (old.readahead != policy->readahead || old.readahead_bytes != policy->readahead_bytes ||
+	    old.readahead_min_bytes != policy->readahead_min_bytes ||
+	    old.readahead_max_bytes != policy->readahead_max_bytes ||
+	    (device->on_trial && !may_follow(tuning, device)))
+		trial_abandon(tuning, device, "the policy has changed");
+	bytes = host_bytes(steering->host, device->want.pages);
+	if (policy->readahead == TUNING_FIXED && !steering->scoped_to_processes &&
+	    !device->yielded) {
+		if (!device->want.fixed ||
+		    tuning_pages(tuning, policy->readahead_bytes) != device->want.pages)
+			change(tuning, device,
+			       (struct device_setting){
+				       tuning_pages(tuning, policy->readahead_bytes), true, 0 },
+			       false, "set by policy");
+	} else if (device->want.fixed ||
+		   (bytes && (!may_follow(tuning, device) ||
+			      bytes != clamp_u64(bytes, policy->readahead_min_bytes,
+						 policy->readahead_max_bytes)))) {
+		let_go(tuning, device, OUTCOME_ENDED,
+		       "the policy no longer allows it; the original returns");
+	}
+}
+
+static void end_if_unneeded(struct tuning *tuning, struct tuned_device *device)
+{
+	bool raised = device->want.pages > device->original_pages;
+
+	if (!tuning_within(tuning, device->stream_ns, LESSONS_IDLE_NS))
+		memset(device->lessons, 0, sizeof(device->lessons));
+	if (!device->want.pages || device->want.fixed)
+		return;
+	if (raised && tuning_within(tuning, device->random_mapping_ns, RANDOM_MAPPING_NS))
+		let_go(tuning, device, OUTCOME_ENDED,
+		       "a mapping is being read at random; the original returns");
+	else if (!device->on_trial &&
+		 !(raised ? tuning_within(tuning, device->served_ns, RAISED_IDLE_NS) :
+			    tuning_within(tuning, device->wasteful_ns, LOWERED_IDLE_NS)))
+		let_go(tuning, device, OUTCOME_ENDED,
+		       "the readers that needed it are gone; the original returns");
+}
+
+/* Its files are dropped at this tick; then it starts afresh, if there is a device of that name. */
+static void lose(struct tuning *tuning, struct tuned_device *device)
+{
+	trial_abandon(tuning, device, "the device is gone");
+	let_go(tuning, device, OUTCOME_ENDED, "the device is gone, or is another one");
+	device->gone = true;
+}
+
+static void step_back(struct tuning *tuning, struct tuned_device *device, uint64_t theirs_kb)
+{
+	char why[96];
+
+	snprintf(why, sizeof(why), "somebody else set it to %" PRIu64 ", and theirs stands",
+		 theirs_kb);
+	if (!device->want.action)
+		log_info("read_ahead_kb of %s: %s", host_device_name(device->host), why);
+	let_go(tuning, device, OUTCOME_YIELDED, why);
+	trial_abandon(tuning, device, "somebody else set the device's value");
+	device->have = device->want;
+	device->yielded = true;
+	device->hold_until_ns = tuning_now_ns(tuning) + HANDS_OFF_NS;
+}
+
+void tuned_device_check(struct tuning *tuning, struct tuned_device *device)
+{
+	const struct device_event *facts = &device->host->facts;
+	bool present = !(facts->flags & DEVICE_GONE);
+	uint64_t original_kb = facts->read_ahead_kb;
+	int err = 0;
+
+	if (device->gone && present && facts->identity != device->identity &&
+	    TAILQ_EMPTY(&device->files)) {
+		*device = (struct tuned_device){ .node = device->node,
+						 .host = device->host,
+						 .identity = facts->identity };
+		TAILQ_INIT(&device->files);
+	}
+	if (device->gone)
+		return;
+	if (tuning->actor)
+		err = tuning->actor->check_device(tuning->actor->context, facts, &original_kb);
+	if (!present || facts->identity != device->identity || err == -ENODEV) {
+		lose(tuning, device);
+		return;
+	}
+	if (err == -EBUSY)
+		step_back(tuning, device, original_kb);
+	device->original_pages = tuning_pages(tuning, original_kb * KIB);
+	follow_policy(tuning, device);
+	end_if_unneeded(tuning, device);
+}
+
+void tuned_device_apply(struct tuning *tuning, struct tuned_device *device)
+{
+	const struct device_setting *want = &device->want;
+	int err;
+
+	if (!tuning->actor ||
+	    (want->pages == device->have.pages && want->fixed == device->have.fixed))
+		return;
+	err = tuning->actor->set_device(tuning->actor->context, &device->host->facts,
+					!want->pages && !want->fixed, to_kb(tuning, want->pages));
+	if (!err) {
+		device->have = *want;
+		tuned_device_remember(device, want->pages);
+	} else if (err != -EAGAIN && (want->pages || want->fixed)) {
+		let_go(tuning, device, OUTCOME_FAILED, steering_cause(err));
+		device->hold_until_ns = tuning_now_ns(tuning) + HANDS_OFF_NS;
+	}
+}

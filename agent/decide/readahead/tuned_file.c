@@ -1,0 +1,448 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* One open file's limit: what it has, what it should have, and getting from one to the other. */
+#include <stdlib.h>
+
+#include "decide/readahead/tuned.h"
+#include "util/log.h"
+#include "util/text.h"
+
+/* Bounds the journal and the ledger. Past it, a much busier file takes the idlest one's place. */
+#define CHANGED_FILES_MAX 1024
+#define DISPLACE_FACTOR 4
+/* Slower files are not told apart by their rates, which come in bursts. */
+#define DISPLACE_BYTES_PER_S MIB
+/* The newcomer does not wait until the displaced file has gone, or a third would take the place. */
+#define LEAVING_FILES_MAX 64
+#define IDLE_RELEASE_NS (60 * NS_PER_S)
+/* After a refusal, or a change by the program itself. */
+#define HOLD_NS (60 * NS_PER_S)
+#define DRY_RUN_HOLD_NS (600 * NS_PER_S)
+/* A stream holds up to two windows; the third is for the reclaim's lack of precision. */
+#define WINDOWS_IN_MEMORY 3
+/* A run leaves about a window and a half unread when it ends. */
+#define WINDOWS_PER_RUN 3
+/* A larger window is worth a retune if the file has this many of them left. */
+#define WINDOWS_LEFT 2
+#define RAMP_WAITS 1
+
+struct owner {
+	struct table_node node;
+	struct tuned_file *tuned;
+};
+
+struct file_reading tuned_file_read(const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+
+	return (struct file_reading){ .progress = file->progress,
+				      .jumps = file->jumps,
+				      .windows = file->windows,
+				      .fetched_pages = file->counters.fetched_pages,
+				      .offered_pages = file->offered_pages,
+				      .pending_pages = file->account.pending_pages,
+				      .wasted_pages = file->account.wasted_pages,
+				      .thrash_misses = file->thrash_misses,
+				      .thrashed_pages = file->thrashed_pages };
+}
+
+bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+
+	return pattern_is_forward(file->votes.pattern) && !(file->flags & FILE_CLOSED) &&
+	       tuning_within(tuning, file->last_ns, BUSY_FILE_NS);
+}
+
+static bool is_reachable(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	uint32_t flags = tuned->file->flags;
+
+	return !(flags & (FILE_CLOSED | FILE_NO_DESCRIPTOR | FILE_HINT_RANDOM)) &&
+	       !((flags & FILE_WRITABLE) && (flags & FILE_FLUSHES)) && !tuned->device->gone &&
+	       !tuned->out_of_reach && tuning_now_ns(tuning) >= tuned->hold_until_ns;
+}
+
+/* A limit of 0 is somebody's decision to have no readahead. */
+bool tuned_file_may_change(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	return tuned->mode == TUNING_AUTO && tuned->base_pages && is_reachable(tuning, tuned) &&
+	       tuning_now_ns(tuning) >= tuned->device->hold_until_ns;
+}
+
+uint32_t tuned_file_room(const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+	uint64_t own = MAX(pattern_streams(&file->votes), 1);
+	uint64_t pages = file->cached_pages / MAX(file->inode->streams, own);
+
+	/* Until reclaim shows a limit, what it has read so far is the only proof of room. */
+	if (!file->inode->reclaimed)
+		pages = MAX(pages, file->counters.fetched_pages / own);
+	return (uint32_t)MIN(pages / WINDOWS_IN_MEMORY, UINT32_MAX);
+}
+
+uint32_t tuned_file_reach(const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+	uint64_t pages = pattern_run_pages(&file->votes) / WINDOWS_PER_RUN;
+
+	if (file->votes.pattern == PATTERN_SEQUENTIAL)
+		pages = MIN(pages,
+			    minus(file->size_pages, file->streams.runs[0].ahead) / WINDOWS_LEFT);
+	return (uint32_t)MIN(pages, UINT32_MAX);
+}
+
+static void disown(struct tuning *tuning, struct tuned_file *tuned)
+{
+	struct owner *owner =
+		tuned->owned ? table_find(&tuning->owners, tuned->file->cookie) : NULL;
+
+	if (!owner)
+		return;
+	table_delete(&tuning->owners, owner);
+	tuned->owned = tuned->displaced = false;
+	tuned->file->pins--;
+}
+
+/* Whatever the file has now is not the agent's doing, or not any more. */
+static void start_over(struct tuning *tuning, struct tuned_file *tuned)
+{
+	ledger_supersede(&tuning->steering->ledger, tuned->want.action);
+	if (tuned->subject)
+		ledger_supersede(&tuning->steering->ledger, tuned->before.action);
+	if (tuned->owned && tuning->actor)
+		tuning->actor->release(tuning->actor->context, tuned->file->cookie);
+	disown(tuning, tuned);
+	tuned->want = (struct window_setting){ .pages = tuned->have_pages };
+	tuned->subject = false;
+}
+
+void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned)
+{
+	start_over(tuning, tuned);
+	if (tuned->listed)
+		TAILQ_REMOVE(&tuned->device->files, tuned, list);
+	tuned->file->tuning = NULL;
+	free(tuned);
+}
+
+void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char *why)
+{
+	struct ledger *ledger = &tuning->steering->ledger;
+
+	/* It has inherited the device's value, and there is no action to end. */
+	if (!tuned->want.action) {
+		tuned_file_change(tuning, tuned, tuned->base_pages, MOTIVE_NONE, false, why);
+		return;
+	}
+	if (tuned->subject)
+		ledger_supersede(ledger, tuned->before.action);
+	ledger_judge(ledger, tuned->want.action, OUTCOME_ENDED, "%s; back to %s", why,
+		     tuning_size(tuning, tuned->base_pages));
+	tuned->want = (struct window_setting){ .pages = tuned->base_pages };
+	tuned->subject = false;
+}
+
+static bool displace_idlest(struct tuning *tuning, const struct tuned_file *newcomer)
+{
+	uint64_t now_ns = tuning_now_ns(tuning);
+	uint64_t lowest = rate_per_s(&newcomer->file->rate, now_ns) / DISPLACE_FACTOR;
+	struct tuned_file *idlest = NULL;
+	struct owner *owner;
+
+	if (lowest < DISPLACE_BYTES_PER_S / DISPLACE_FACTOR ||
+	    table_count(&tuning->owners) >= CHANGED_FILES_MAX + LEAVING_FILES_MAX)
+		return false;
+	table_for_each(&tuning->owners, owner) {
+		uint64_t rate = rate_per_s(&owner->tuned->file->rate, now_ns);
+
+		if (rate < lowest && owner->tuned->want.motive != MOTIVE_NONE) {
+			lowest = rate;
+			idlest = owner->tuned;
+		}
+	}
+	if (!idlest)
+		return false;
+	tuned_file_end(tuning, idlest, "a busier file needs its place in the journal");
+	idlest->displaced = true;
+	return true;
+}
+
+/* Processes that share an open file share its limit. The smaller wish wins, unless it is idle. */
+static bool take_over(struct tuning *tuning, struct tuned_file *rival, struct tuned_file *tuned,
+		      uint32_t pages)
+{
+	bool agree = rival->have_pages == tuned->have_pages;
+
+	/* One that has not seen the rival's change would fail, and take the original with it. */
+	if (rival->in_flight || rival->subject || (!agree && tuned->seen_ns <= rival->changed_ns) ||
+	    (agree && pages > tuned->have_pages &&
+	     tuning_within(tuning, rival->file->last_ns, BUSY_FILE_NS)))
+		return false;
+	ledger_supersede(&tuning->steering->ledger, rival->want.action);
+	disown(tuning, rival);
+	tuned->changed_ns = MAX(tuned->changed_ns, rival->changed_ns);
+	rival->want = (struct window_setting){ .pages = rival->have_pages };
+	return true;
+}
+
+static bool own(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
+{
+	struct owner *owner = table_find(&tuning->owners, tuned->file->cookie);
+
+	if (tuned->owned || (owner && !take_over(tuning, owner->tuned, tuned, pages)))
+		return tuned->owned;
+	if (table_count(&tuning->owners) >= CHANGED_FILES_MAX && !displace_idlest(tuning, tuned)) {
+		tuning->deferred_files += !tuned->deferred;
+		tuned->deferred = true;
+		tuned->hold_until_ns = tuning_now_ns(tuning) + BUSY_FILE_NS;
+		return false;
+	}
+	owner = table_add(&tuning->owners, tuned->file->cookie, sizeof(*owner));
+	if (owner) {
+		owner->tuned = tuned;
+		tuned->owned = true;
+		tuned->file->pins++;
+	}
+	return owner;
+}
+
+bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
+		       enum motive motive, bool on_trial, const char *reason)
+{
+	/* A further step of one trial is named by where a rollback would lead. */
+	uint32_t from = on_trial && tuned->subject ? tuned->before.pages : tuned->want.pages;
+	struct steering *steering = tuning->steering;
+	uint64_t action;
+
+	if (pages == tuned->want.pages || (tuning->actor && !own(tuning, tuned, pages)))
+		return false;
+	action = ledger_open(&steering->ledger,
+			     &(struct change){ host_elapsed_ns(steering->host), "window",
+					       tuned->file->device->facts.bdi, tuned->file->path,
+					       tuning_size(tuning, from),
+					       tuning_size(tuning, pages), on_trial },
+			     "%s", reason);
+	if (!tuning->actor) {
+		tuned->hold_until_ns = tuning_now_ns(tuning) + DRY_RUN_HOLD_NS;
+		return false;
+	}
+	if (on_trial && !tuned->subject)
+		tuned->before = tuned->want;
+	else
+		ledger_supersede(&steering->ledger, tuned->want.action);
+	if (tuned->subject && !on_trial)
+		ledger_supersede(&steering->ledger, tuned->before.action);
+	tuned->subject = on_trial;
+	tuned->want = (struct window_setting){ pages, motive, action };
+	return true;
+}
+
+void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+	const struct window_job job = { .file_id = file->node.key,
+					.cookie = file->cookie,
+					.pid = file->pid,
+					.from_pages = tuned->have_pages,
+					.original_pages = tuned->base_pages,
+					.pages = tuned->want.pages,
+					.noreuse = file->flags & FILE_HINT_NOREUSE };
+
+	if (!tuning->actor || tuned->in_flight || job.pages == job.from_pages ||
+	    !is_reachable(tuning, tuned) || !own(tuning, tuned, job.pages))
+		return;
+	tuned->sent_pages = job.pages;
+	tuned->in_flight =
+		!tuning->actor->retune(tuning->actor->context, &file->device->facts, &job);
+}
+
+/* Works out what a file that has pages would have had without the agent. */
+static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
+{
+	const struct tuned_device *device = tuned->device;
+	uint32_t resting = tuned_device_pages(device), original = device->original_pages;
+	const struct owner *owner;
+
+	tuned->base_pages = tuned->have_pages = pages;
+	start_over(tuning, tuned);
+	owner = table_find(&tuning->owners, tuned->file->cookie);
+	if (owner && (owner->tuned->have_pages == pages ||
+		      (owner->tuned->in_flight && owner->tuned->sent_pages == pages))) {
+		/* Another process shares the open file, and has had it tuned. */
+		tuned->base_pages = owner->tuned->base_pages;
+	} else if (pages == resting || pages == 2 * resting) {
+		tuned->base_pages = original * (pages == resting ? 1 : 2);
+	} else if (pages != original && pages != 2 * original &&
+		   tuned_device_has_had(device, pages)) {
+		tuned->base_pages = original;
+		tuned_file_change(
+			tuning, tuned, original, MOTIVE_NONE, false,
+			"it was opened while the device had a value meant for other files");
+	}
+}
+
+static void yield_to_program(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
+			     uint64_t hold_ns)
+{
+	ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_YIELDED,
+		     "the program set it to %s", tuning_size(tuning, pages));
+	tuned->hold_until_ns = tuning_now_ns(tuning) + hold_ns;
+}
+
+void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
+		      const char *cause, uint64_t time_ns)
+{
+	struct read_file *file = table_find(&tuning->reads->files, job->file_id);
+	struct tuned_file *tuned = file ? file->tuning : NULL;
+
+	if (!tuned)
+		return;
+	tuned->in_flight = false;
+	if (outcome == JOB_DONE) {
+		tuned->have_pages = job->pages;
+		tuned->changed_ns = time_ns;
+		tuned->reviewed = tuned_file_read(tuned);
+		tuned_device_remember(tuned->device, job->pages);
+	}
+	if (outcome == JOB_OVERTAKEN) {
+		/* No window may ever tell: it can be idle, or read from the cache. */
+		yield_to_program(tuning, tuned, job->from_pages,
+				 tuned->have_pages == tuned->base_pages ? BUSY_FILE_NS : HOLD_NS);
+		tuned->changed_ns = time_ns;
+		adopt(tuning, tuned, job->from_pages);
+		return;
+	}
+	if (outcome == JOB_DONE || outcome == JOB_AGAIN)
+		return;
+	if (outcome == JOB_NO_DESCRIPTOR && !(file->flags & WINDOW_MAPPED)) {
+		/* Closed just now, or handed to another process. */
+		ledger_supersede(&tuning->steering->ledger, tuned->want.action);
+		tuned->out_of_reach = true;
+	} else if (!tuned->want.action) {
+		log_warn("window of %s stays at %s after all: %s", file->path,
+			 tuning_size(tuning, tuned->have_pages), cause);
+	}
+	ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_FAILED, "%s", cause);
+	tuned->want = tuned->subject ? tuned->before :
+				       (struct window_setting){ .pages = tuned->have_pages };
+	tuned->subject = false;
+	tuned->hold_until_ns =
+		tuning_now_ns(tuning) + (outcome == JOB_REFUSED ? HOLD_NS : BUSY_FILE_NS);
+	if (outcome == JOB_NO_DESCRIPTOR && (file->flags & WINDOW_MAPPED))
+		file->flags |= FILE_NO_DESCRIPTOR;
+}
+
+static void follow_policy(struct tuning *tuning, struct tuned_file *tuned)
+{
+	const struct policy_values *policy;
+	uint32_t pages, min_pages, max_pages;
+
+	if (tuned->policy_generation == tuning->steering->policy_generation &&
+	    tuned->policy_cgroup_id == tuned->file->cgroup->node.key)
+		return;
+	policy = tuning_policy(tuning, tuned->file);
+	tuned->policy_generation = tuning->steering->policy_generation;
+	tuned->policy_cgroup_id = tuned->file->cgroup->node.key;
+	min_pages = MAX(tuning_pages(tuning, policy->readahead_min_bytes), 1);
+	max_pages = MAX(tuning_pages(tuning, policy->readahead_max_bytes), min_pages);
+	if (tuned->subject && (tuned->mode != policy->readahead || tuned->min_pages != min_pages ||
+			       tuned->max_pages != max_pages))
+		trial_abandon(tuning, tuned->device, "the policy has changed");
+	tuned->mode = policy->readahead;
+	tuned->fixed_pages = tuning_pages(tuning, policy->readahead_bytes);
+	tuned->min_pages = min_pages;
+	tuned->max_pages = max_pages;
+	pages = tuned->want.pages;
+	if (tuned->mode == TUNING_KEEP ?
+		    pages != tuned->base_pages :
+		    tuned->mode == TUNING_AUTO && tuned->want.motive != MOTIVE_NONE &&
+			    (tuned->want.motive == MOTIVE_POLICY ||
+			     pages != clamp_u64(pages, tuned->min_pages, tuned->max_pages)))
+		tuned_file_end(tuning, tuned, "the policy no longer allows it");
+}
+
+struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *device,
+				  struct read_file *file, const struct window_event *window)
+{
+	struct tuned_file *tuned = file->tuning;
+
+	if (!tuned) {
+		tuned = file->tuning = calloc(1, sizeof(*tuned));
+		if (!tuned)
+			return NULL;
+		tuned->file = file;
+		tuned->device = device;
+		tuned->windows_since_wait = UINT32_MAX;
+		tuned->phase_start = tuned->reviewed = tuned_file_read(tuned);
+		adopt(tuning, tuned, window->max_pages);
+	}
+	if (!tuned->listed)
+		TAILQ_INSERT_TAIL(&device->files, tuned, list);
+	tuned->listed = true;
+	follow_policy(tuning, tuned);
+	return tuned;
+}
+
+static void see_limit(struct tuning *tuning, struct tuned_file *tuned,
+		      const struct window_event *window, const struct step *step)
+{
+	tuned->seen_ns = window->head.time_ns;
+	if (window->max_pages == tuned->have_pages || tuned->in_flight ||
+	    tuned->seen_ns <= tuned->changed_ns)
+		return;
+	/* In mid-stream this is the program's own advice; else the file was opened again. */
+	if (tuned->owned && !step->jump && window->index)
+		yield_to_program(tuning, tuned, window->max_pages, HOLD_NS);
+	adopt(tuning, tuned, window->max_pages);
+}
+
+void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
+			const struct window_event *window, const struct step *step)
+{
+	uint32_t pages = tuned->want.pages;
+
+	if (!window_is_late(window))
+		see_limit(tuning, tuned, window, step);
+	tuned->out_of_reach = false;
+	/* Every stream waits while it ramps up, which no limit would change. */
+	if ((window->flags & WINDOW_WAITS) && step->depth &&
+	    tuned->file->window_pages > window->max_pages / 2 && tuned->full_waits++ >= RAMP_WAITS)
+		tuned->windows_since_wait = 0;
+	else
+		tuned->windows_since_wait++;
+	standing_rules_apply(tuning, tuned, window, step);
+	if (tuning->actor && tuned->want.pages != pages) {
+		tuned_file_apply(tuning, tuned);
+		tuning->actor->flush(tuning->actor->context);
+	}
+}
+
+void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+	bool busy = tuning_within(tuning, file->last_ns, BUSY_FILE_NS);
+
+	if (tuned->in_flight)
+		return;
+	if ((file->flags & FILE_CLOSED) || tuned->device->gone) {
+		tuned_file_free(tuning, tuned);
+		return;
+	}
+	follow_policy(tuning, tuned);
+	if (tuned->mode == TUNING_FIXED && is_reachable(tuning, tuned) && !tuned->device->yielded &&
+	    !tuned->displaced && file->size_pages > MIN(tuned->have_pages, tuned->fixed_pages))
+		tuned_file_change(tuning, tuned, tuned->fixed_pages, MOTIVE_POLICY, false,
+				  "set by policy");
+	if (tuned->owned && tuned->want.motive != MOTIVE_POLICY && is_reachable(tuning, tuned) &&
+	    tuned->want.pages != tuned->base_pages &&
+	    !tuning_within(tuning, file->last_ns, IDLE_RELEASE_NS))
+		tuned_file_end(tuning, tuned, "it has been idle for a minute");
+	if (tuned->want.pages == tuned->base_pages && tuned->have_pages == tuned->base_pages &&
+	    !tuned->subject)
+		start_over(tuning, tuned);
+	if (!busy && !tuned->owned && tuned->want.pages == tuned->have_pages) {
+		TAILQ_REMOVE(&tuned->device->files, tuned, list);
+		tuned->listed = false;
+	}
+}

@@ -1,0 +1,81 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Chooses each open file's window limit, and each device's read_ahead_kb. It decides only: an actor
+ * makes the changes. docs/readahead.md describes the rules.
+ */
+#pragma once
+
+#include "decide/context.h"
+#include "track/reads.h"
+
+struct window_job {
+	uint64_t file_id;
+	uint64_t cookie;
+	uint32_t pid;
+	uint32_t from_pages;
+	uint32_t original_pages;
+	uint32_t pages;
+	bool noreuse;
+};
+
+enum job_outcome {
+	JOB_DONE,
+	JOB_AGAIN, /* nothing happened, and the cause has passed */
+	JOB_MISSED, /* the file is not as it was last seen */
+	JOB_OVERTAKEN, /* it has another limit by now, which is in from_pages */
+	JOB_NO_DESCRIPTOR,
+	JOB_REFUSED, /* it will be refused for some time */
+};
+
+struct tuning_actor {
+	/*
+	 * Fills in the value that the device would have without the agent. Returns -EBUSY once when
+	 * somebody else has written it, and -ENODEV when it is gone.
+	 */
+	int (*check_device)(void *context, const struct device_event *device,
+			    uint64_t *original_kb);
+	/* With original set, kb is not used. -EAGAIN asks for another try at the next tick. */
+	int (*set_device)(void *context, const struct device_event *device, bool original,
+			  uint64_t kb);
+	/* Queues the job. Unless this fails, tuning_job_ended() follows, in or after flush. */
+	int (*retune)(void *context, const struct device_event *device,
+		      const struct window_job *job);
+	void (*flush)(void *context);
+	/* The file was closed, or is its program's own again: there is nothing to undo. */
+	void (*release)(void *context, uint64_t cookie);
+	void *context;
+};
+
+struct tuning {
+	struct steering *steering;
+	struct reads *reads;
+	const struct tuning_actor *actor; /* NULL in a dry run */
+	struct table devices;
+	struct table owners; /* the changed files, by cookie */
+	uint64_t deferred_files; /* that have had to wait for a place among those */
+	/* The last policy lookup: files come in crowds from one cgroup and device. */
+	const struct host_device *cached_device;
+	uint64_t cached_cgroup_id;
+	uint64_t cached_generation;
+	struct policy_values cached_policy;
+};
+
+void tuning_release(struct tuning *tuning);
+
+/* After the tracker has seen it. */
+void tuning_event(struct tuning *tuning, const struct event *event);
+void tuning_window(struct tuning *tuning, struct read_file *file, const struct window_event *window,
+		   const struct step *step);
+void tuning_forget(struct tuning *tuning, struct read_file *file);
+/* After all of its files. */
+void tuning_forget_device(struct tuning *tuning, const struct host_device *host);
+void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
+		      const char *cause, uint64_t time_ns);
+
+/* Whether a trial or a change is under way. */
+bool tuning_is_busy(const struct tuning *tuning);
+
+const struct policy_values *tuning_policy(struct tuning *tuning, const struct read_file *file);
+
+/* How much may be queued for this file without hurting others on its device; 0 for no limit. */
+uint64_t tuning_fair_queue_bytes(const struct tuning *tuning, const struct read_file *file);

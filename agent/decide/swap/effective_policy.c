@@ -1,0 +1,77 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "decide/swap/effective_policy.h"
+
+/* A cgroup keeps its say between bursts of swapping, so that the value does not go to and fro. */
+#define CGROUP_SAY_NS (60 * NS_PER_S)
+
+static struct swap_mandate hands_off(const char *why)
+{
+	return (struct swap_mandate){ .mode = TUNING_KEEP, .why = why };
+}
+
+static void hear(struct swap_mandate *mandate, const struct policy *policy, const char *cgroup,
+		 const char *bdi)
+{
+	struct policy_values values;
+
+	if (mandate->mode == TUNING_KEEP)
+		return;
+	policy_lookup(policy, cgroup, bdi, &values);
+	if (values.swap_readahead == TUNING_KEEP)
+		*mandate = hands_off(cgroup ? "a cgroup that swaps in has swap_readahead = keep" :
+					      "the policy has swap_readahead = keep");
+	else if (values.swap_readahead == TUNING_FIXED &&
+		 (mandate->mode == TUNING_AUTO || values.page_cluster < mandate->page_cluster))
+		*mandate = (struct swap_mandate){
+			TUNING_FIXED, values.page_cluster,
+			cgroup ? "set by the policy of a cgroup that swaps in" : "set by the policy"
+		};
+}
+
+static void hear_on_each_device(struct swap_mandate *mandate, const struct policy *policy,
+				const struct swap *swap, const char *cgroup)
+{
+	for (size_t i = 0; i < swap->bdis_count; i++)
+		hear(mandate, policy, cgroup, swap->bdis[i]);
+	if (swap->unknown_areas || !swap->bdis_count)
+		hear(mandate, policy, cgroup, NULL);
+}
+
+/* Under --device, the stream names no device but those. */
+static bool has_area_in_scope(const struct swap *swap)
+{
+	for (size_t i = 0; i < swap->bdis_count; i++) {
+		const struct host_device *device = host_device(swap->host, swap->bdis[i]);
+
+		if (device && !(device->facts.flags & DEVICE_GONE))
+			return true;
+	}
+	return false;
+}
+
+struct swap_mandate swap_mandate_of(const struct steering *steering, const struct swap *swap)
+{
+	struct swap_mandate mandate = { .mode = TUNING_AUTO };
+	const struct host_cgroup *heard = NULL;
+	const struct swapper *swapper;
+
+	if (steering->scoped_to_processes)
+		return hands_off("it would reach beyond --pid and --cgroup");
+	if (steering->scoped_to_devices && !has_area_in_scope(swap))
+		return hands_off("no --device holds active swap");
+	hear_on_each_device(&mandate, steering->policy, swap, NULL);
+	table_for_each(&swap->swappers, swapper) {
+		if (swapper->cgroup == heard ||
+		    swap->host->now_ns - swapper->last_ns > CGROUP_SAY_NS)
+			continue;
+		heard = swapper->cgroup;
+		hear_on_each_device(&mandate, steering->policy, swap, host_cgroup_path(heard));
+	}
+	if (mandate.mode != TUNING_AUTO)
+		return mandate;
+	if (!swap->state.areas)
+		return hands_off("there is no active swap");
+	if (swap->memory_areas >= swap->state.areas)
+		return hands_off("all swap is on zram, where nothing waits for a disk");
+	return mandate;
+}

@@ -1,0 +1,188 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "decide/swap/rules.h"
+
+#include <stdio.h>
+
+#include "model/swap_window.h"
+
+/* Long enough to span several bursts of reclaim, and short enough for two trials in 2 s. */
+#define PERIOD_NS (500 * NS_PER_MS)
+/* With fewer, a rate is off by more than a tenth by chance. */
+#define PERIOD_WINDOWS 100
+/* At 0 there is no readahead, and so no hit to show when it would help again. */
+#define SMALLEST_AUTO 1
+
+/* A raise is tried when this share of the pages came in windows that were too small... */
+#define CAPPED_SHARE 0.5
+/* ...and is tried, and kept, only if the machine uses this share of its readahead. */
+#define GOOD_HIT_RATE 0.6
+/* It is given up well below both, so that a steady workload does not go to and fro. */
+#define SPENT_SHARE 0.1
+#define POOR_HIT_RATE 0.3
+/* A lower value is tried when this share of all that was read went unused. */
+#define WASTED_SHARE 0.33
+
+/* Doubling the limit should nearly halve the waits. */
+#define FEWER_WAITS 0.85
+/* A program that sets its own pace gains from fewer waits without getting faster. */
+#define NO_SLOWER 0.97
+/* A lower value means more waits, so it has to show a gain beyond the noise. */
+#define FASTER 1.1
+/* Random swappers queue behind the larger windows. Slower than this, they pay too much... */
+#define NEIGHBOURS_PAY 0.75
+/* ...but no queue of 32-page windows explains this: they have stopped. */
+#define NEIGHBOURS_GONE 0.2
+
+static double ratio(double top, double bottom)
+{
+	return bottom > 0 ? top / bottom : 0;
+}
+
+static double per_s(const struct swap_totals *period, uint64_t count)
+{
+	return ratio((double)count * NS_PER_S, (double)period->time_ns);
+}
+
+static double hit_rate(const struct swap_totals *period)
+{
+	return MIN(1, ratio((double)period->machine_hits, (double)period->machine_readahead_pages));
+}
+
+static double wasted_share(const struct swap_totals *period)
+{
+	return MIN(1, ratio((double)minus(period->machine_readahead_pages, period->machine_hits),
+			    (double)MAX(period->machine_pages, period->machine_readahead_pages)));
+}
+
+/*
+ * The pages that programs asked for, and not merely read: the whole machine's progress. The kernel
+ * counts readahead from zswap, and of zeros, without counting a swap-in, so the difference of its
+ * counts can fall short of the demand that was seen.
+ */
+static double used_per_s(const struct swap_totals *period)
+{
+	uint64_t demand_pages = MAX(minus(period->machine_pages, period->machine_readahead_pages),
+				    period->pages - period->readahead_pages);
+
+	return per_s(period, demand_pages + period->machine_hits);
+}
+
+static double waits_per_page(const struct swap_totals *period)
+{
+	return ratio((double)period->windows,
+		     (double)(period->pages - period->readahead_pages) +
+			     (double)period->readahead_pages * hit_rate(period));
+}
+
+struct swap_totals swap_period(const struct swap_totals *from, const struct swap_totals *to)
+{
+	struct swap_totals period = {
+		.time_ns = to->time_ns - from->time_ns,
+		.windows = to->windows - from->windows,
+		.pages = to->pages - from->pages,
+		.readahead_pages = to->readahead_pages - from->readahead_pages,
+		.capped_pages = to->capped_pages - from->capped_pages,
+		.lone_windows = to->lone_windows - from->lone_windows,
+		.machine_pages = to->machine_pages - from->machine_pages,
+		.machine_readahead_pages =
+			to->machine_readahead_pages - from->machine_readahead_pages,
+		.machine_hits = to->machine_hits - from->machine_hits,
+	};
+
+	for (size_t order = 0; order < SWAP_ORDERS; order++)
+		period.pages_by_order[order] =
+			to->pages_by_order[order] - from->pages_by_order[order];
+	return period;
+}
+
+bool swap_period_is_telling(const struct swap_totals *period)
+{
+	return period->time_ns >= PERIOD_NS && period->windows >= PERIOD_WINDOWS;
+}
+
+/* The limit that the kernel's detector would reach with an average window's hits. */
+static uint32_t value_for_hits(const struct swap_totals *period)
+{
+	double hits = ratio((double)period->readahead_pages * hit_rate(period),
+			    (double)(period->windows - period->pages_by_order[0]));
+
+	return swap_order(swap_window_pages((uint32_t)(hits + 0.5), false, 0, SWAP_IN_PAGES_MAX));
+}
+
+uint32_t swap_propose(const struct swap_totals *period, uint32_t page_cluster,
+		      char reason[SWAP_SENTENCE_BYTES])
+{
+	double capped = ratio((double)period->capped_pages, (double)period->pages);
+
+	if (page_cluster < SWAP_LARGEST_AUTO && capped >= CAPPED_SHARE) {
+		if (!page_cluster) {
+			snprintf(reason, SWAP_SENTENCE_BYTES,
+				 "%.0f%% of swap-ins are next to the one before", 100 * capped);
+			return 1;
+		}
+		if (hit_rate(period) >= GOOD_HIT_RATE) {
+			snprintf(
+				reason, SWAP_SENTENCE_BYTES,
+				"%.0f%% of swap readahead is used, and the limit of %u pages holds back %.0f%% of swap-ins",
+				100 * hit_rate(period), swap_window_max_pages(page_cluster),
+				100 * capped);
+			return page_cluster + 1;
+		}
+	}
+	if (page_cluster <= SMALLEST_AUTO || wasted_share(period) < WASTED_SHARE)
+		return page_cluster;
+	snprintf(reason, SWAP_SENTENCE_BYTES, "%.0f%% of what is swapped in goes unused",
+		 100 * wasted_share(period));
+	return (uint32_t)clamp_u64(value_for_hits(period), SMALLEST_AUTO, page_cluster - 1);
+}
+
+static bool neighbours_pay(const struct swap_totals *before, const struct swap_totals *after)
+{
+	double pace = ratio(per_s(after, after->lone_windows), per_s(before, before->lone_windows));
+
+	return before->lone_windows >= PERIOD_WINDOWS && pace < NEIGHBOURS_PAY &&
+	       pace > NEIGHBOURS_GONE;
+}
+
+/* What speaks against the value on trial, or NULL. */
+static const char *objection(const struct swap_totals *before, const struct swap_totals *after,
+			     bool raised)
+{
+	double speed = ratio(used_per_s(after), used_per_s(before));
+
+	if (!raised)
+		return speed < FASTER				   ? "it was no faster" :
+		       wasted_share(after) >= wasted_share(before) ? "as much went unused" :
+								     NULL;
+	if (speed < NO_SLOWER)
+		return "it was slower";
+	if (hit_rate(after) < GOOD_HIT_RATE)
+		return "too much readahead went unused";
+	if (waits_per_page(after) > FEWER_WAITS * waits_per_page(before))
+		return "programs waited as often";
+	return neighbours_pay(before, after) ? "random swap-ins were held up" : NULL;
+}
+
+bool swap_trial_helped(const struct swap_totals *before, const struct swap_totals *after,
+		       bool raised, char result[SWAP_SENTENCE_BYTES])
+{
+	const char *against = objection(before, after, raised);
+
+	snprintf(result, SWAP_SENTENCE_BYTES,
+		 "%s%s%.0f -> %.0f pages/s used, %.0f -> %.0f waits per 1000, %.0f%% hits",
+		 against ?: "", against ? ": " : "", used_per_s(before), used_per_s(after),
+		 1000 * waits_per_page(before), 1000 * waits_per_page(after),
+		 100 * hit_rate(after));
+	return !against;
+}
+
+const char *swap_raise_is_spent(const struct swap_totals *period, uint32_t original)
+{
+	uint64_t larger_pages = 0;
+
+	for (uint64_t order = (uint64_t)original + 1; order < SWAP_ORDERS; order++)
+		larger_pages += period->pages_by_order[order];
+	if ((double)larger_pages < SPENT_SHARE * (double)period->pages)
+		return "swap-ins no longer come in long runs";
+	return hit_rate(period) < POOR_HIT_RATE ? "most swap readahead now goes unused" : NULL;
+}

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "decide/writeback/pace.h"
+
+/* Work for this long stays queued: a poll may come late, and a faster device shows by draining. */
+#define QUEUED_NS (3 * WRITE_PACE_POLL_NS)
+/* Where it starts, and enough to keep a share of a device that others are filling. */
+#define LOW_MIN_BYTES MIB
+/* Completions come a request at a time, so a rate needs several of them. */
+#define SHORTEST_NS (20 * NS_PER_MS)
+#define MEMORY_NS (200 * NS_PER_MS)
+/* A device that has finished nothing for this long is not worth watching closely. */
+#define STUCK_NS NS_PER_S
+#define STUCK_POLL_NS (100 * NS_PER_MS)
+
+void write_pace_see(struct write_pace *pace, uint64_t now_ns, uint64_t in_flight_bytes)
+{
+	if (pace->saturated) {
+		pace->completed_bytes += minus(pace->expected_bytes, in_flight_bytes);
+		pace->saturated_ns += minus(now_ns, pace->seen_ns);
+	}
+	while (pace->saturated_ns > MEMORY_NS) {
+		pace->completed_bytes /= 2;
+		pace->saturated_ns /= 2;
+	}
+	if (!pace->saturated || in_flight_bytes != pace->expected_bytes)
+		pace->moved_ns = now_ns;
+	pace->seen_ns = now_ns;
+	pace->expected_bytes = in_flight_bytes;
+}
+
+uint64_t write_pace_low_bytes(const struct write_pace *pace)
+{
+	double share = (double)QUEUED_NS / (double)MAX(pace->saturated_ns, SHORTEST_NS);
+
+	return MAX((uint64_t)((double)pace->completed_bytes * share), LOW_MIN_BYTES);
+}
+
+uint64_t write_pace_poll_ns(const struct write_pace *pace)
+{
+	return pace->seen_ns - pace->moved_ns > STUCK_NS ? STUCK_POLL_NS : WRITE_PACE_POLL_NS;
+}

@@ -1,0 +1,128 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "decide/writeback/throttle.h"
+
+#include <errno.h>
+
+#include "util/log.h"
+#include "util/text.h"
+
+/* Early enough to catch a writer at memory speed, and more than a log writes in one go. */
+#define BURST_BYTES (4 * MIB)
+/* Under 1 MiB/s is no reason to hold up a device. The period bridges the gaps between files. */
+#define PERIOD_NS (500 * NS_PER_MS)
+#define QUIET_BYTES (512 * KIB)
+/* Below this the kernel's pauses are too coarse to keep even a slow disk busy. */
+#define LIMIT_MIN_BYTES (8 * MIB)
+#define RETRY_NS (60 * NS_PER_S)
+
+static void give_up(struct throttle_setup *setup, struct write_throttle *throttle, int err)
+{
+	struct ledger *ledger = &setup->steering->ledger;
+
+	throttle->limit_bytes = 0;
+	throttle->refused_until_ns =
+		err == -EBUSY ? UINT64_MAX : setup->steering->host->now_ns + RETRY_NS;
+	if (err == -EBUSY)
+		ledger_judge(ledger, throttle->action, OUTCOME_YIELDED,
+			     "somebody else has set the device's limits");
+	else if (err == -ENODEV)
+		ledger_judge(ledger, throttle->action, OUTCOME_ENDED, "the device is gone");
+	else
+		ledger_judge(ledger, throttle->action, OUTCOME_FAILED, "%s", steering_cause(err));
+}
+
+static int lift(struct throttle_setup *setup, struct write_throttle *throttle)
+{
+	int err = setup->hands->lift(setup->steering->journal, throttle->bdi);
+
+	throttle->lift_failed = err && err != -EBUSY && err != -ENODEV;
+	return err;
+}
+
+static void engage(struct throttle_setup *setup, struct write_throttle *throttle, const char *path,
+		   uint64_t limit_bytes)
+{
+	struct steering *steering = setup->steering;
+	const struct host_device *device = host_device(steering->host, throttle->bdi);
+	struct change change = { .time_ns = host_elapsed_ns(steering->host),
+				 .setting = "dirty_limit",
+				 .bdi = throttle->bdi,
+				 .from = "off" };
+	int err = 0;
+
+	if (!device)
+		return;
+	if (steering->journal)
+		err = setup->hands->bound(steering->journal, throttle->bdi, device->facts.identity,
+					  &limit_bytes);
+	if (err == -ENOENT) {
+		log_warn(
+			"write_behind_throttle needs strict_limit and max_bytes in /sys/class/bdi, "
+			"which came with Linux 6.2; writing behind without it");
+		setup->unsupported = true;
+		return;
+	}
+	change.target = host_device_name(device);
+	change.to = text_bytes(limit_bytes);
+	throttle->limit_bytes = limit_bytes;
+	throttle->action =
+		ledger_open(&steering->ledger, &change,
+			    "write_behind_throttle is on, and %s is being written", path);
+	if (err)
+		give_up(setup, throttle, err);
+}
+
+void write_throttle_note(struct throttle_setup *setup, struct write_throttle *throttle,
+			 const char *path, uint64_t bytes, uint64_t window_bytes)
+{
+	uint64_t now_ns = setup->steering->host->now_ns;
+
+	if (!throttle->burst_bytes)
+		throttle->period_start_ns = now_ns;
+	throttle->burst_bytes += bytes;
+	throttle->period_bytes += bytes;
+	if (!throttle->limit_bytes && throttle->burst_bytes >= BURST_BYTES && !setup->unsupported &&
+	    now_ns >= throttle->refused_until_ns)
+		engage(setup, throttle, path, MAX(window_bytes, LIMIT_MIN_BYTES));
+}
+
+void write_throttle_lift(struct throttle_setup *setup, struct write_throttle *throttle,
+			 const char *reason)
+{
+	struct steering *steering = setup->steering;
+	int err = 0;
+
+	throttle->burst_bytes = 0;
+	if (!throttle->limit_bytes)
+		return;
+	throttle->limit_bytes = 0;
+	if (steering->journal)
+		err = lift(setup, throttle);
+	if (err)
+		give_up(setup, throttle, err);
+	else
+		ledger_judge(&steering->ledger, throttle->action, OUTCOME_ENDED, "%s", reason);
+}
+
+void write_throttle_tick(struct throttle_setup *setup, struct write_throttle *throttle,
+			 bool waiting)
+{
+	struct steering *steering = setup->steering;
+	uint64_t now_ns = steering->host->now_ns;
+	int err = 0;
+
+	if (now_ns - throttle->period_start_ns < PERIOD_NS)
+		return;
+	if (throttle->lift_failed && !throttle->limit_bytes)
+		lift(setup, throttle);
+	if (throttle->period_bytes < QUIET_BYTES && !(throttle->limit_bytes && waiting))
+		write_throttle_lift(setup, throttle, "no watched stream is writing");
+	throttle->period_start_ns = now_ns;
+	throttle->period_bytes = 0;
+	if (throttle->limit_bytes && steering->journal)
+		err = setup->hands->check(steering->journal, throttle->bdi);
+	if (err) {
+		lift(setup, throttle);
+		give_up(setup, throttle, err);
+	}
+}

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* When to bound a device's dirty memory: for as long as a stream that asks for it is writing. */
+#pragma once
+
+#include "decide/context.h"
+
+/* How a decision reaches the kernel, with the errors of act/knob.h. Unused in a dry run. */
+struct throttle_hands {
+	int (*bound)(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes);
+	int (*check)(struct journal *journal, const char *bdi);
+	int (*lift)(struct journal *journal, const char *bdi);
+};
+
+/* What the throttles of all devices share. */
+struct throttle_setup {
+	struct steering *steering;
+	const struct throttle_hands *hands;
+	bool unsupported; /* by this kernel; that has been said */
+};
+
+struct write_throttle {
+	const char *bdi;
+	uint64_t limit_bytes; /* 0 while there is none */
+	uint64_t action;
+	uint64_t burst_bytes; /* written since the device was last quiet */
+	uint64_t period_bytes;
+	uint64_t period_start_ns;
+	uint64_t refused_until_ns;
+	bool lift_failed; /* the device may still have the limit */
+};
+
+/* A stream has written bytes more, under a policy with the throttle on and this window. */
+void write_throttle_note(struct throttle_setup *setup, struct write_throttle *throttle,
+			 const char *path, uint64_t bytes, uint64_t window_bytes);
+
+/* waiting: an open stream has writes in flight, so its silence may be the throttle's own doing. */
+void write_throttle_tick(struct throttle_setup *setup, struct write_throttle *throttle,
+			 bool waiting);
+
+void write_throttle_lift(struct throttle_setup *setup, struct write_throttle *throttle,
+			 const char *reason);

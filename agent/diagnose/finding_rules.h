@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What the files that make findings share. Views include findings.h instead. */
+#pragma once
+
+#include "diagnose/findings.h"
+
+/* The kernel's own read_ahead_kb, unless the device asks for more. */
+#define DEFAULT_WINDOW_BYTES (128 * KIB)
+/* Requests this large keep most devices busy, so waiting for them is the device's own pace. */
+#define AMPLE_WINDOW_BYTES MIB
+/* Less than this, or fewer waits, is over before an operator could act, or is a start-up. */
+#define NOTABLE_BYTES (8 * MIB)
+#define NOTABLE_WAITS 128
+
+#define FINDING_TEXT_BYTES 1024
+
+struct finding_draft {
+	enum finding_kind kind;
+	uint64_t cost_ns;
+	uint64_t file_id;
+	const char *bdi;
+	char summary[FINDING_TEXT_BYTES];
+	char evidence[FINDING_TEXT_BYTES];
+	char advice[FINDING_TEXT_BYTES];
+};
+
+/* Files of one program on one device that have the same problem: they make one finding. */
+struct file_group {
+	enum finding_kind kind;
+	const struct snapshot_file *worst;
+	uint64_t worst_cost_ns;
+	uint64_t cost_ns;
+	size_t files;
+	struct read_totals reads;
+};
+
+/* Appends to one of a draft's texts. */
+void finding_say(char text[FINDING_TEXT_BYTES], const char *format, ...) PRINTF(2, 3);
+void finding_say_program(char text[FINDING_TEXT_BYTES], const char *comm, uint32_t pid);
+void finding_say_path(char text[FINDING_TEXT_BYTES], const char *path);
+void finding_say_command(char text[FINDING_TEXT_BYTES], const char *bdi, uint64_t window_bytes);
+int finding_commit(struct snapshot *snapshot, const struct finding_draft *draft);
+
+unsigned int finding_percent(uint64_t part, uint64_t whole);
+
+/* Estimates of lost time, from nominal device speeds. They rank findings and promise nothing. */
+uint64_t finding_transfer_ns(uint64_t bytes);
+uint64_t finding_wait_ns(const struct snapshot_file *file);
+
+/* The daemon's latest such change that is in force, or NULL. A NULL target matches any. */
+const struct snapshot_action *finding_action(const struct snapshot *snapshot, const char *setting,
+					     const char *bdi, const char *target);
+
+bool finding_reads_forward(const struct snapshot_file *file);
+bool finding_skips_about(const struct snapshot_file *file);
+bool finding_is_current(const struct snapshot *snapshot, const struct snapshot_file *file);
+
+int findings_add_files(struct snapshot *snapshot);
+int findings_add_devices(struct snapshot *snapshot);
+int findings_add_writers(struct snapshot *snapshot);
+
+void findings_describe_group(const struct snapshot *snapshot, const struct file_group *group,
+			     struct finding_draft *draft);
+uint64_t findings_window_for(enum finding_kind kind, const struct snapshot_file *file);

@@ -1,0 +1,198 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Findings about a device: its setting, and the work that shares it. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "diagnose/finding_rules.h"
+#include "util/text.h"
+
+/* Twice the largest value that a single stream is known to gain from. */
+#define HUGE_WINDOW_BYTES (16 * MIB)
+/* With no workload to judge by: above what btrfs and tuned's profiles choose. */
+#define DOUBTFUL_WINDOW_BYTES (4 * MIB)
+/* Below this a scan waits for nearly every read. */
+#define TINY_WINDOW_BYTES (16 * KIB)
+/* Work that overlapped for less than this merely took turns. */
+#define SHARED_NS (500 * NS_PER_MS)
+
+static int add_huge(struct snapshot *snapshot, const struct snapshot_device *device)
+{
+	const char *size = text_bytes(device->read_ahead_kb * KIB);
+	const struct read_totals *reads = &device->reads;
+	/* The files that suffer have findings of their own, which should rank above their cause. */
+	uint64_t lost_ns = MIN(finding_transfer_ns(reads->wasted_bytes), snapshot->elapsed_ns) / 2;
+	struct finding_draft draft = { FINDING_HUGE_READAHEAD, lost_ns, .bdi = device->bdi };
+
+	finding_say(draft.summary, "%s has a huge readahead of %s",
+		    finding_device_name(snapshot, device->bdi), size);
+	finding_say(
+		draft.evidence,
+		"read_ahead_kb is %" PRIu32 ", so one page fault can read %s. Often nobody "
+		"chose such a value: the kernel takes twice the optimal or largest request that a device "
+		"or RAID reports.",
+		device->read_ahead_kb, size);
+	if (reads->wasted_bytes)
+		finding_say(draft.evidence, " Of %s fetched, %s was evicted unused.",
+			    text_bytes(reads->fetched_bytes), text_bytes(reads->wasted_bytes));
+	finding_say(draft.advice, "Unless it was measured to help, lower it with ");
+	finding_say_command(draft.advice, device->bdi, AMPLE_WINDOW_BYTES);
+	finding_say(draft.advice,
+		    "; programs must then reopen their files. Look for a udev rule or "
+		    "tuned profile that would set it again.");
+	return finding_commit(snapshot, &draft);
+}
+
+/* The kernel gives a disk 128 KiB, or twice its largest request. Anything else was chosen. */
+static bool lower_value_was_chosen(const struct snapshot_device *device)
+{
+	return device->lower_read_ahead_kb * KIB != DEFAULT_WINDOW_BYTES &&
+	       device->lower_read_ahead_kb != 2 * (uint64_t)device->max_sectors_kb;
+}
+
+static int check_layer(struct snapshot *snapshot, const struct snapshot_device *device)
+{
+	struct finding_draft draft = { .kind = FINDING_WRONG_LAYER, .bdi = device->bdi };
+	const char *lower = finding_device_name(snapshot, device->lower_bdi);
+	const char *upper = finding_device_name(snapshot, device->bdi);
+
+	if (!device->lower_bdi[0] || device->lower_read_ahead_kb == device->read_ahead_kb ||
+	    !lower_value_was_chosen(device))
+		return 0;
+	finding_say(
+		draft.summary,
+		"readahead is set on the wrong layer: files follow %s, not the disk %s beneath it",
+		upper, lower);
+	finding_say(draft.evidence,
+		    "The disk has read_ahead_kb %" PRIu32 ", but files get the %" PRIu32
+		    " of %s: %s.",
+		    device->lower_read_ahead_kb, device->read_ahead_kb, upper,
+		    device->block ? "under LVM or md only the top device counts" :
+				    "btrfs keeps a value of its own");
+	finding_say(draft.advice, "If the disk's value is the one you meant, set it with ");
+	finding_say_command(draft.advice, device->bdi, device->lower_read_ahead_kb * KIB);
+	finding_say(draft.advice, "; programs must then reopen their files.");
+	return finding_commit(snapshot, &draft);
+}
+
+struct side {
+	const struct snapshot_file *busiest;
+	uint64_t fetched_bytes;
+	uint64_t waits;
+	uint64_t began_ago_ns;
+	uint64_t ended_ago_ns;
+};
+
+static void join_side(struct side *side, const struct snapshot_file *file)
+{
+	side->ended_ago_ns = side->busiest ? MIN(side->ended_ago_ns, file->idle_ns) : file->idle_ns;
+	side->began_ago_ns = MAX(side->began_ago_ns, file->idle_ns + file->active_ns);
+	if (!side->busiest || file->reads.fetched_bytes > side->busiest->reads.fetched_bytes)
+		side->busiest = file;
+	side->fetched_bytes += file->reads.fetched_bytes;
+	side->waits += file->reads.waits;
+}
+
+static void describe_mix(const struct snapshot *snapshot, const struct side *scans,
+			 const struct side *random, struct finding_draft *draft)
+{
+	finding_say(draft->summary, "random and sequential work share %s: ",
+		    finding_device_name(snapshot, draft->bdi));
+	finding_say_program(draft->summary, random->busiest->comm, random->busiest->pid);
+	finding_say(draft->summary, " queues behind the scans of ");
+	finding_say_program(draft->summary, scans->busiest->comm, scans->busiest->pid);
+	finding_say(draft->evidence, "Scans fetched %s in windows of %s, most of all from ",
+		    text_bytes(scans->fetched_bytes), text_bytes(scans->busiest->window_bytes));
+	finding_say_path(draft->evidence, scans->busiest->path);
+	finding_say(draft->evidence,
+		    " while random readers waited %" PRIu64 " times, most of all for ",
+		    random->waits);
+	finding_say_path(draft->evidence, random->busiest->path);
+	finding_say(draft->evidence, ".");
+	finding_say(draft->advice,
+		    "No single read_ahead_kb suits both: a larger one speeds the scans and delays "
+		    "the random reads. 'pagepilot run' gives each file its own window. Otherwise "
+		    "move one of them to another device or another hour.");
+}
+
+static int check_mix(struct snapshot *snapshot, const struct snapshot_device *device)
+{
+	struct finding_draft draft = { .kind = FINDING_MIXED_DEVICE, .bdi = device->bdi };
+	struct side scans = { 0 }, random = { 0 };
+	uint64_t shared_ns;
+
+	for (size_t i = 0; i < snapshot->files_count; i++) {
+		const struct snapshot_file *file = &snapshot->files[i];
+
+		if (strcmp(file->bdi, device->bdi) != 0 || !finding_is_current(snapshot, file))
+			continue;
+		if (finding_reads_forward(file))
+			join_side(&scans, file);
+		else if (file->pattern == PATTERN_RANDOM)
+			join_side(&random, file);
+	}
+	shared_ns = minus(MIN(scans.began_ago_ns, random.began_ago_ns),
+			  MAX(scans.ended_ago_ns, random.ended_ago_ns));
+	if (!scans.busiest || !random.busiest || scans.fetched_bytes < NOTABLE_BYTES ||
+	    random.waits < NOTABLE_WAITS || shared_ns < SHARED_NS)
+		return 0;
+	draft.file_id = random.busiest->id;
+	/* A random read waits for half of a scan's window, on average. */
+	draft.cost_ns = MIN(random.waits * finding_transfer_ns(scans.busiest->window_bytes / 2),
+			    MIN(shared_ns, finding_transfer_ns(scans.fetched_bytes)));
+	describe_mix(snapshot, &scans, &random, &draft);
+	return finding_commit(snapshot, &draft);
+}
+
+int findings_add_devices(struct snapshot *snapshot)
+{
+	int err = 0;
+
+	for (size_t i = 0; i < snapshot->devices_count && !err; i++) {
+		const struct snapshot_device *device = &snapshot->devices[i];
+
+		err = check_mix(snapshot, device);
+		if (err || finding_action(snapshot, "read_ahead_kb", device->bdi, NULL))
+			continue;
+		if (device->read_ahead_kb * KIB >= HUGE_WINDOW_BYTES)
+			err = add_huge(snapshot, device);
+		if (!err)
+			err = check_layer(snapshot, device);
+	}
+	return err;
+}
+
+static int add_small(struct snapshot *snapshot, const struct snapshot_device *device, bool nfs)
+{
+	struct finding_draft draft = { .kind = FINDING_SMALL_WINDOW, .bdi = device->bdi };
+
+	finding_say(draft.summary, "%s%s has a readahead of only %s", nfs ? "the NFS mount " : "",
+		    finding_device_name(snapshot, device->bdi),
+		    text_bytes(device->read_ahead_kb * KIB));
+	finding_say(draft.evidence,
+		    "read_ahead_kb is %" PRIu32
+		    ", so a sequential reader waits for %s again and again.",
+		    device->read_ahead_kb, nfs ? "the server" : "the device");
+	finding_say(draft.advice, "If anything scans files there, raise it with ");
+	finding_say_command(draft.advice, device->bdi,
+			    nfs ? AMPLE_WINDOW_BYTES : DEFAULT_WINDOW_BYTES);
+	finding_say(draft.advice, "; programs must then reopen their files.%s",
+		    nfs ? " nfsrahead(5) sets the value at every mount." : "");
+	return finding_commit(snapshot, &draft);
+}
+
+int findings_add_setting(struct snapshot *snapshot, const struct snapshot_device *device, bool nfs)
+{
+	uint64_t bytes = device->read_ahead_kb * KIB;
+	int err = check_layer(snapshot, device);
+
+	/* The value of a disk beneath another layer governs no file. */
+	for (size_t i = 0; i < snapshot->devices_count; i++)
+		if (!strcmp(snapshot->devices[i].lower_bdi, device->bdi))
+			return err;
+	if (!err && bytes > DOUBTFUL_WINDOW_BYTES)
+		return add_huge(snapshot, device);
+	if (!err &&
+	    (nfs ? bytes <= DEFAULT_WINDOW_BYTES : device->block && bytes < TINY_WINDOW_BYTES))
+		return add_small(snapshot, device, nfs);
+	return err;
+}

@@ -1,0 +1,224 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Which files have a problem, and what it costs. findings_advice.c puts it into words. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "diagnose/finding_rules.h"
+
+/* Files come largest first, so the groups beyond this are the ones that read least. */
+#define MAX_GROUPS 256
+/* Up to here a request costs about what one page does, so its waste is not worth a change. */
+#define HARMLESS_WINDOW_BYTES (32 * KIB)
+#define RANDOM_WINDOW_BYTES (16 * KIB)
+/* Covers 4 ms at 500 MB/s. More gains little, and lengthens every neighbour's queue. */
+#define STREAM_WINDOW_BYTES (2 * MIB)
+/* Many streams fit in little memory at these sizes, and the device still gets fair requests. */
+#define CROWDED_MIN_BYTES (64 * KIB)
+#define CROWDED_MAX_BYTES (256 * KIB)
+/* Every stream waits while its window ramps up, which takes about four windows. */
+#define RAMP_WINDOWS 8
+/* A reader that outruns the device waits at most windows; one that paces itself, at few. */
+#define WAITING_PERCENT 50
+
+static uint64_t unused_bytes(const struct read_totals *reads)
+{
+	return reads->wasted_bytes + reads->unconsumed_bytes;
+}
+
+/* By bytes, because streams that share a descriptor open many windows that read next to nothing. */
+static bool keeps_waiting(const struct snapshot_file *file)
+{
+	return file->reads.waits > RAMP_WINDOWS &&
+	       finding_percent(file->reads.waits * file->window_bytes, file->reads.fetched_bytes) >=
+		       WAITING_PERCENT;
+}
+
+static bool mostly_prefetched(const struct snapshot_file *file)
+{
+	return file->reads.prefetched_bytes > file->reads.fetched_bytes / 2;
+}
+
+/* At the default window, what is unused but still cached is the ordinary warming of a mapping. */
+static bool wastes_readahead(const struct snapshot_file *file)
+{
+	const struct read_totals *reads = &file->reads;
+	bool large = file->max_window_bytes > DEFAULT_WINDOW_BYTES;
+
+	return !mostly_prefetched(file) &&
+	       MIN(file->window_bytes, file->max_window_bytes) > HARMLESS_WINDOW_BYTES &&
+	       (large ? unused_bytes(reads) : reads->wasted_bytes) > reads->fetched_bytes / 2;
+}
+
+static enum finding_kind problem_of(const struct snapshot_file *file)
+{
+	bool small_requests = MAX(file->window_bytes, file->request_bytes) < AMPLE_WINDOW_BYTES;
+
+	if (file->thrashing)
+		return FINDING_THRASHING;
+	if (finding_skips_about(file) && wastes_readahead(file))
+		return file->hint_sequential ? FINDING_HARMFUL_HINT : FINDING_RANDOM_WASTE;
+	if (!keeps_waiting(file) || mostly_prefetched(file))
+		return FINDING_UNKNOWN;
+	if (finding_reads_forward(file) && file->hint_random)
+		return FINDING_HARMFUL_HINT;
+	if (!small_requests)
+		return FINDING_UNKNOWN;
+	if (file->pattern == PATTERN_REVERSE)
+		return FINDING_REVERSE;
+	if (file->pattern == PATTERN_STRIDED)
+		return FINDING_STRIDED;
+	if (finding_reads_forward(file) && file->max_window_bytes < AMPLE_WINDOW_BYTES)
+		return FINDING_SMALL_WINDOW;
+	return FINDING_UNKNOWN;
+}
+
+/* The others are about waiting. */
+static bool is_about_waste(enum finding_kind kind, const struct snapshot_file *file)
+{
+	return kind == FINDING_THRASHING || kind == FINDING_RANDOM_WASTE ||
+	       (kind == FINDING_HARMFUL_HINT && finding_skips_about(file));
+}
+
+static uint64_t lost_bytes(enum finding_kind kind, const struct read_totals *reads)
+{
+	if (kind == FINDING_THRASHING)
+		return MAX(reads->wasted_bytes, reads->thrashed_bytes);
+	return unused_bytes(reads);
+}
+
+static uint64_t cost_of(enum finding_kind kind, const struct snapshot_file *file)
+{
+	if (is_about_waste(kind, file))
+		return MIN(finding_transfer_ns(lost_bytes(kind, &file->reads)), file->active_ns);
+	return finding_wait_ns(file);
+}
+
+/* The tracker has its own bar for thrashing, and a marked row must never lack its finding. */
+static bool is_notable(const struct file_group *group)
+{
+	if (group->kind == FINDING_THRASHING)
+		return true;
+	if (is_about_waste(group->kind, group->worst))
+		return lost_bytes(group->kind, &group->reads) >= NOTABLE_BYTES;
+	return group->reads.waits >= NOTABLE_WAITS;
+}
+
+static bool belong_together(const struct snapshot_file *a, const struct snapshot_file *b)
+{
+	return a->hint_random == b->hint_random && !strcmp(a->bdi, b->bdi) &&
+	       !strcmp(a->comm, b->comm) && !strcmp(a->cgroup, b->cgroup);
+}
+
+static void join(struct file_group *group, enum finding_kind kind, const struct snapshot_file *file)
+{
+	uint64_t cost_ns = cost_of(kind, file);
+
+	if (!group->files++ || cost_ns > group->worst_cost_ns) {
+		group->worst = file;
+		group->worst_cost_ns = cost_ns;
+	}
+	group->kind = kind;
+	group->cost_ns += cost_ns;
+	group->reads.fetched_bytes += file->reads.fetched_bytes;
+	group->reads.unconsumed_bytes += file->reads.unconsumed_bytes;
+	group->reads.wasted_bytes += file->reads.wasted_bytes;
+	group->reads.thrashed_bytes += file->reads.thrashed_bytes;
+	group->reads.windows += file->reads.windows;
+	group->reads.waits += file->reads.waits;
+}
+
+static void gather(const struct snapshot *snapshot, struct file_group groups[MAX_GROUPS])
+{
+	for (size_t i = 0; i < snapshot->files_count; i++) {
+		const struct snapshot_file *file = &snapshot->files[i];
+		enum finding_kind kind = problem_of(file);
+
+		if (kind == FINDING_UNKNOWN || !finding_is_current(snapshot, file))
+			continue;
+		for (struct file_group *group = groups; group < groups + MAX_GROUPS; group++) {
+			if (!group->files ||
+			    (group->kind == kind && belong_together(group->worst, file))) {
+				join(group, kind, file);
+				break;
+			}
+		}
+	}
+}
+
+int findings_add_files(struct snapshot *snapshot)
+{
+	struct file_group *groups = calloc(MAX_GROUPS, sizeof(*groups));
+	int err = 0;
+
+	if (!groups)
+		return -ENOMEM;
+	gather(snapshot, groups);
+	for (size_t i = 0; i < MAX_GROUPS && groups[i].files && !err; i++) {
+		struct finding_draft draft = { .kind = groups[i].kind,
+					       .cost_ns = groups[i].cost_ns,
+					       .file_id = groups[i].worst->id,
+					       .bdi = groups[i].worst->bdi };
+
+		if (!is_notable(&groups[i]))
+			continue;
+		findings_describe_group(snapshot, &groups[i], &draft);
+		err = finding_commit(snapshot, &draft);
+	}
+	free(groups);
+	return err;
+}
+
+const struct snapshot_finding *findings_about(const struct snapshot *snapshot,
+					      const struct snapshot_file *file)
+{
+	enum finding_kind kind = problem_of(file);
+
+	for (size_t i = 0; kind != FINDING_UNKNOWN && i < snapshot->findings_count; i++) {
+		const struct snapshot_finding *finding = &snapshot->findings[i];
+		const struct snapshot_file *named;
+
+		if (!finding_is(finding, kind))
+			continue;
+		named = findings_file(snapshot, finding->file_id);
+		if (named && belong_together(named, file))
+			return finding;
+	}
+	return NULL;
+}
+
+const char *findings_all_clear(const struct snapshot_file *file)
+{
+	if (file->size_bytes && file->size_bytes <= file->max_window_bytes && !keeps_waiting(file))
+		return "It is no larger than one window, so tuning readahead cannot help.";
+	if (file->pattern == PATTERN_UNKNOWN || problem_of(file) != FINDING_UNKNOWN)
+		return "Too little of it has been read from the device lately to judge it.";
+	if (mostly_prefetched(file))
+		return "pagepilot prefetches most of it, ahead of its reader.";
+	if (file->pattern == PATTERN_RANDOM)
+		return "It is read at random and little readahead is lost. Tuning readahead cannot "
+		       "help; more memory or a faster device can.";
+	if (keeps_waiting(file))
+		return "It is read in large requests, near the device's own pace. Tuning readahead "
+		       "is unlikely to gain much.";
+	return "Its reader seldom waits for the device. There is nothing to tune.";
+}
+
+uint64_t findings_window_for(enum finding_kind kind, const struct snapshot_file *file)
+{
+	switch (kind) {
+	case FINDING_RANDOM_WASTE:
+		return RANDOM_WINDOW_BYTES;
+	case FINDING_SMALL_WINDOW:
+		return STREAM_WINDOW_BYTES;
+	case FINDING_REVERSE:
+		/* A fault reads around itself, so backwards too. read(2) never does. */
+		return file->mapped && !file->hint_random ? STREAM_WINDOW_BYTES : 0;
+	case FINDING_THRASHING:
+		if (file->max_window_bytes <= CROWDED_MIN_BYTES)
+			return 0;
+		return clamp_u64(file->max_window_bytes / 16, CROWDED_MIN_BYTES, CROWDED_MAX_BYTES);
+	default:
+		return 0;
+	}
+}

@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "session/closed_files.h"
+
+#include "probe/open_files.h"
+
+static void collect(const struct visitor *visitor, struct reads *reads, struct table *cookies)
+{
+	struct read_file *file;
+
+	table_for_each(&reads->files, file) {
+		const struct visit_request request = { .kind = VISIT_FILE, .id = file->node.key };
+
+		if (file->pins && !visitor_ask(visitor, &request) &&
+		    !table_find(cookies, file->cookie))
+			table_add(cookies, file->cookie, sizeof(struct table_node));
+	}
+}
+
+static void strike_out(const struct open_file *open, void *cookies)
+{
+	struct table_node *held = table_find(cookies, open->cookie);
+
+	if (held)
+		table_delete(cookies, held);
+}
+
+static void send_closings(struct probe *probe, struct reads *reads, const struct table *cookies)
+{
+	struct read_file *file;
+
+	table_for_each(&reads->files, file) {
+		struct totals_event event = { .file_id = file->node.key,
+					      .previous_end = -1,
+					      .flags = FILE_CLOSED,
+					      .counters = file->reported };
+
+		if (file->pins && table_find(cookies, file->cookie))
+			probe_emit(probe, &event, EVENT_TOTALS, sizeof(event));
+	}
+}
+
+void unrecorded_close(const struct visitor *visitor, struct reads *reads)
+{
+	struct table cookies = { 0 };
+
+	collect(visitor, reads, &cookies);
+	if (!open_files_for_each(visitor->iterator_fd, 0, strike_out, &cookies))
+		send_closings(visitor->probe, reads, &cookies);
+	table_clear(&cookies);
+}

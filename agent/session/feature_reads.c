@@ -1,0 +1,201 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Reads: tracking always; window tuning and prefetch under `run`. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "act/fetcher.h"
+#include "act/tuner.h"
+#include "probe/device.h"
+#include "session/feature.h"
+#include "session/read_check.h"
+#include "session/read_polling.h"
+#include "util/log.h"
+
+/* A daemon's observation never ends, so there a file is thrashing only if it did of late. */
+#define DAEMON_RECENT_NS (60 * NS_PER_S)
+#define POLL_ACCURACY_US 100
+
+struct reads_feature {
+	const struct feature_env *env;
+	struct reads reads;
+	struct read_visits visits;
+	struct read_check check;
+	struct tuning tuning;
+	struct tuner tuner;
+	struct prefetch prefetch;
+	struct fetcher fetcher;
+	sd_event_source *poll_timer;
+	uint64_t named_generation; /* of the policy whose devices have been looked for */
+	uint64_t poll_ns; /* 0 while the timer is off */
+};
+
+static uint64_t recent_ns(const struct reads_feature *feature)
+{
+	return feature->env->steering ? DAEMON_RECENT_NS : UINT64_MAX;
+}
+
+static void schedule_poll(struct reads_feature *feature)
+{
+	uint64_t next_ns = prefetch_next_poll_ns(&feature->prefetch);
+
+	if (!next_ns || (feature->poll_ns && feature->poll_ns <= next_ns))
+		return;
+	feature->poll_ns = next_ns;
+	sd_event_source_set_time(feature->poll_timer, next_ns / NS_PER_US + 1);
+	sd_event_source_set_enabled(feature->poll_timer, SD_EVENT_ONESHOT);
+}
+
+static int on_poll_timer(sd_event_source *source UNUSED, uint64_t time_us UNUSED, void *context)
+{
+	struct reads_feature *feature = context;
+
+	prefetch_poll(&feature->prefetch, monotonic_ns());
+	probe_drain(feature->env->probe);
+	feature->poll_ns = 0;
+	schedule_poll(feature);
+	return 0;
+}
+
+static void on_window(void *context, struct read_file *file, const struct window_event *window,
+		      const struct step *step, const struct window_row *row)
+{
+	struct reads_feature *feature = context;
+	const struct session_setup *setup = feature->env->setup;
+	struct snapshot_file described;
+
+	if (feature->env->steering) {
+		tuning_window(&feature->tuning, file, window, step);
+		prefetch_window(&feature->prefetch, file, window, step);
+		if (step->stream)
+			schedule_poll(feature);
+	}
+	if (!setup->window || !row->size_bytes)
+		return;
+	reads_describe(&feature->reads, file, recent_ns(feature), &described);
+	if (setup->window(&described, row, setup->context) < 0)
+		session_end(feature->env->session, EXIT_FAILURE);
+}
+
+static void on_forgotten(void *context, uint64_t file_id, struct read_file *file)
+{
+	struct reads_feature *feature = context;
+
+	if (file)
+		tuning_forget(&feature->tuning, file);
+	if (!feature->env->probe)
+		return;
+	visitor_forget_file(&feature->visits.visitor, file_id);
+	if (file && file->inode->files == 1)
+		visitor_forget_inode(&feature->visits.visitor, file->inode->node.key);
+}
+
+static void on_device_forgotten(void *context, const struct host_device *device)
+{
+	struct reads_feature *feature = context;
+
+	tuning_forget_device(&feature->tuning, device);
+}
+
+static int start(void *state, const struct feature_env *env)
+{
+	struct reads_feature *feature = state;
+	struct steering *steering = env->steering;
+	int err;
+
+	feature->env = env;
+	reads_init(
+		&feature->reads, env->host,
+		&(struct read_listener){ on_window, on_forgotten, on_device_forgotten, feature });
+	feature->visits.reads = &feature->reads;
+	feature->tuning = (struct tuning){ .steering = steering, .reads = &feature->reads };
+	feature->prefetch.tuning = &feature->tuning;
+	if (env->probe) {
+		visitor_init(&feature->visits.visitor, env->probe);
+		read_check_start(&feature->check, env->probe, &feature->reads);
+	}
+	if (!steering || !steering->journal)
+		return 0;
+	tuner_init(&feature->tuner, &feature->tuning, steering->journal, steering->workers);
+	fetcher_init(&feature->fetcher, &feature->prefetch, steering->workers,
+		     &feature->visits.visitor);
+	feature->tuning.actor = &feature->tuner.actor;
+	feature->prefetch.actor = &feature->fetcher.actor;
+	err = sd_event_add_time(env->loop, &feature->poll_timer, CLOCK_MONOTONIC, UINT64_MAX,
+				POLL_ACCURACY_US, on_poll_timer, feature);
+	if (err < 0)
+		log_error("cannot make a timer: %s", strerror(-err));
+	return MIN(err, 0);
+}
+
+static void take_event(void *state, const struct event *event)
+{
+	struct reads_feature *feature = state;
+
+	reads_event(&feature->reads, event);
+	if (event->type == EVENT_TICK)
+		read_check_tick(&feature->check);
+	if (!feature->env->steering)
+		return;
+	tuning_event(&feature->tuning, event);
+	prefetch_event(&feature->prefetch, event);
+}
+
+/* A [device] section's size is for the first file opened there, so it cannot wait for a read. */
+static void name_if_fixed(const char *bdi, void *context)
+{
+	const struct feature_env *env = context;
+	struct policy_values general, own;
+
+	policy_lookup(env->steering->policy, NULL, NULL, &general);
+	policy_lookup(env->steering->policy, NULL, bdi, &own);
+	if (own.readahead == TUNING_FIXED &&
+	    (general.readahead != TUNING_FIXED || general.readahead_bytes != own.readahead_bytes))
+		probe_name_device(env->probe, bdi);
+}
+
+static bool poll_kernel(void *state, bool last)
+{
+	struct reads_feature *feature = state;
+	const struct steering *steering = feature->env->steering;
+
+	if (steering && !steering->scoped_to_devices &&
+	    feature->named_generation != steering->policy_generation) {
+		feature->named_generation = steering->policy_generation;
+		device_for_each(name_if_fixed, (void *)feature->env);
+	}
+	if (last)
+		read_check_hasten(&feature->check);
+	return read_visits_poll(&feature->visits, last) || tuning_is_busy(&feature->tuning);
+}
+
+static int add_to_snapshot(void *state, const struct snapshot_request *request,
+			   struct snapshot *snapshot)
+{
+	struct reads_feature *feature = state;
+
+	snapshot->deferred_windows = feature->tuning.deferred_files;
+	snapshot->deferred_prefetches = feature->prefetch.waitlist.arrivals;
+	return reads_snapshot(&feature->reads, request, recent_ns(feature), snapshot);
+}
+
+static void stop(void *state)
+{
+	struct reads_feature *feature = state;
+
+	sd_event_source_disable_unref(feature->poll_timer);
+	prefetch_release(&feature->prefetch);
+	tuner_release(&feature->tuner);
+	tuning_release(&feature->tuning);
+	read_check_release(&feature->check);
+	reads_release(&feature->reads);
+}
+
+static const struct feature reads = {
+	.state_size = sizeof(struct reads_feature),
+	.start = start,
+	.event = take_event,
+	.poll = poll_kernel,
+	.snapshot = add_to_snapshot,
+	.stop = stop,
+};
+REGISTER(features, reads);

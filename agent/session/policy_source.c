@@ -1,0 +1,257 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "session/policy_source.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "policy/rules.h"
+#include "probe/resolver.h"
+#include "session/policy_warnings.h"
+#include "util/log.h"
+
+/* Mounts are announced. This catches the rest: a link renamed, a disk plugged in. */
+#define REFRESH_US (2 * NS_PER_S / NS_PER_US)
+/* After a mount: soon, yet only a few lookups a second on a host that starts many containers. */
+#define AFTER_MOUNT_US (100 * NS_PER_MS / NS_PER_US)
+
+struct policy_source {
+	const struct options *options;
+	struct policy *policy;
+	struct policy *pending; /* reloaded; it takes over once its paths are looked up */
+	struct resolver *resolver;
+	sd_event_source *hangup;
+	sd_event_source *mounts;
+	sd_event_source *timer;
+	policy_changed_fn *changed;
+	void *context;
+	int reported[POLICY_DEVICES_MAX]; /* each path's last error, to log it once */
+	bool rebound;
+	bool soon;
+	bool stale;
+};
+
+static int load(const struct options *options, struct policy **policy, char *error)
+{
+	const struct policy_input input = {
+		.config_dir = options->config_dir,
+		.config_dir_required = options->given & OPT_CONFIG_DIR,
+		.settings = options->settings.values,
+		.settings_count = options->settings.count,
+	};
+	int err = policy_load(&input, policy, error);
+
+	if (err)
+		return err;
+	policy_warn_of_content(*policy);
+	/* A recording has its own cgroups, which need not exist here. */
+	if (!options->input)
+		policy_warn_of_unmatched_cgroups(*policy);
+	return 0;
+}
+
+static void report(const char *path, int err)
+{
+	if (err == -ENOENT)
+		log_warn("[device %s] does not exist; it applies once it does", path);
+	else if (err == -ENODEV)
+		log_warn(
+			"[device %s] has no readahead setting, so the section does nothing; " DEVICE_NAMING_HINT,
+			path);
+	else
+		log_warn("[device %s] cannot be looked up: %s", path, strerror(-err));
+}
+
+/* A lookup that failed is no sign that the device has gone: its limits stay. */
+static bool bind_answer(struct policy *policy, size_t index, const char (*bdis)[EVENT_BDI_BYTES],
+			int count)
+{
+	if (count < 0 && count != -ENOENT && count != -ENODEV)
+		return false;
+	return policy_bind_device(policy, index, bdis, (size_t)MAX(count, 0));
+}
+
+int policy_source_load(const struct options *options, struct policy **policy)
+{
+	char error[POLICY_ERROR_BYTES], bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES];
+	int err = load(options, policy, error);
+	const char *path;
+
+	if (err) {
+		log_error("%s", error);
+		return err == -ENOMEM ? EXIT_FAILURE : EXIT_USAGE;
+	}
+	for (size_t i = 0; (path = policy_device_path(*policy, i)); i++) {
+		int count = device_resolve(path, bdis);
+
+		if (count < 0)
+			report(path, count);
+		bind_answer(*policy, i, bdis, count);
+	}
+	return EXIT_SUCCESS;
+}
+
+static struct policy *newest(const struct policy_source *source)
+{
+	return source->pending ? source->pending : source->policy;
+}
+
+static const char *path_at(size_t index, void *context)
+{
+	return policy_device_path(newest(context), index);
+}
+
+static void on_answer(size_t index, const char (*bdis)[EVENT_BDI_BYTES], int count, void *context)
+{
+	struct policy_source *source = context;
+	const char *path = path_at(index, source);
+
+	if (count < 0 && count != source->reported[index])
+		report(path, count);
+	source->reported[index] = count;
+	if (!bind_answer(newest(source), index, bdis, count))
+		return;
+	source->rebound = true;
+	if (count > 0)
+		log_info("[device %s] is now %s", path, bdis[0]);
+}
+
+static void schedule(struct policy_source *source)
+{
+	sd_event_source_set_time_relative(source->timer,
+					  source->soon ? AFTER_MOUNT_US : REFRESH_US);
+	sd_event_source_set_enabled(source->timer,
+				    path_at(0, source) ? SD_EVENT_ONESHOT : SD_EVENT_OFF);
+}
+
+static void on_done(void *context)
+{
+	struct policy_source *source = context;
+	struct policy *old = source->pending ? source->policy : NULL;
+
+	source->policy = newest(source);
+	source->pending = NULL;
+	if (old)
+		log_info("policy reloaded");
+	if (old || source->rebound)
+		source->changed(source->policy, source->context);
+	source->rebound = false;
+	policy_free(old);
+	schedule(source);
+}
+
+static int on_timer(sd_event_source *timer UNUSED, uint64_t now_us UNUSED, void *context)
+{
+	struct policy_source *source = context;
+
+	if (!resolver_is_busy(source->resolver)) {
+		source->soon = false;
+		resolver_start(source->resolver);
+	}
+	return 0;
+}
+
+static int on_mount(sd_event_source *io UNUSED, int fd UNUSED, uint32_t events UNUSED,
+		    void *context)
+{
+	struct policy_source *source = context;
+
+	if (!source->soon) {
+		source->soon = true;
+		schedule(source);
+	}
+	return 0;
+}
+
+static int on_hangup(sd_event_source *signal UNUSED, const struct signalfd_siginfo *info UNUSED,
+		     void *context)
+{
+	struct policy_source *source = context;
+	char error[POLICY_ERROR_BYTES];
+	struct policy *policy;
+
+	source->stale = load(source->options, &policy, error) != 0;
+	if (source->stale) {
+		log_error("reload refused, the old policy stays in force: %s", error);
+		return 0;
+	}
+	policy_inherit_devices(policy, source->policy);
+	policy_free(source->pending);
+	source->pending = policy;
+	memset(source->reported, 0, sizeof(source->reported));
+	resolver_start(source->resolver);
+	return 0;
+}
+
+static int add_sources(struct policy_source *source, sd_event *loop)
+{
+	sigset_t hangup;
+	int err, fd;
+
+	sigemptyset(&hangup);
+	sigaddset(&hangup, SIGHUP);
+	sigprocmask(SIG_BLOCK, &hangup, NULL);
+	err = sd_event_add_signal(loop, &source->hangup, SIGHUP, on_hangup, source);
+	if (err >= 0)
+		err = sd_event_add_time_relative(loop, &source->timer, CLOCK_MONOTONIC, REFRESH_US,
+						 AFTER_MOUNT_US / 2, on_timer, source);
+	if (err < 0)
+		return err;
+	fd = open("/proc/self/mountinfo", O_RDONLY | O_CLOEXEC);
+	if (fd < 0)
+		return -errno;
+	err = sd_event_add_io(loop, &source->mounts, fd, EPOLLPRI, on_mount, source);
+	if (err < 0) {
+		close(fd);
+		return err;
+	}
+	return sd_event_source_set_io_fd_own(source->mounts, true);
+}
+
+int policy_source_watch(sd_event *loop, const struct options *options, struct policy *policy,
+			policy_changed_fn *changed, void *context, struct policy_source **source)
+{
+	struct policy_source *made = calloc(1, sizeof(*made));
+	const struct resolver_client client = { path_at, on_answer, on_done, made };
+	int err;
+
+	if (!made) {
+		policy_free(policy);
+		return -ENOMEM;
+	}
+	*made = (struct policy_source){
+		.options = options, .policy = policy, .changed = changed, .context = context
+	};
+	/* policy_source_load() has spoken of the absent ones. */
+	for (size_t i = 0; i < policy->devices.count; i++)
+		made->reported[i] = policy->devices.items[i].bdis_count ? 0 : -ENOENT;
+	made->resolver = resolver_new(loop, &client);
+	err = made->resolver ? add_sources(made, loop) : -ENOMEM;
+	if (err < 0) {
+		policy_source_free(made);
+		return err;
+	}
+	*source = made;
+	return 0;
+}
+
+void policy_source_free(struct policy_source *source)
+{
+	if (!source)
+		return;
+	resolver_free(source->resolver);
+	sd_event_source_disable_unref(source->hangup);
+	sd_event_source_disable_unref(source->mounts);
+	sd_event_source_disable_unref(source->timer);
+	policy_free(source->pending);
+	policy_free(source->policy);
+	free(source);
+}
+
+bool policy_source_is_stale(const struct policy_source *source)
+{
+	return source && source->stale;
+}

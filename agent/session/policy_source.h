@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The policy that a command's options name: once, or kept up to date for the daemon. */
+#pragma once
+
+#include <systemd/sd-event.h>
+
+#include "policy/policy.h"
+#include "session/options.h"
+
+/*
+ * Loads --config-dir and --set, and binds the [device] paths, which can block on a hung file
+ * system. Logs any failure or warning, and returns the exit status.
+ */
+int policy_source_load(const struct options *options, struct policy **policy);
+
+struct policy_source;
+
+/* Called after a reload, and when a [device] path names other devices. The old policy is gone. */
+typedef void policy_changed_fn(const struct policy *policy, void *context);
+
+/*
+ * Takes the policy over, on failure too. From then on SIGHUP reloads it, and its [device] paths
+ * are looked up again, off the loop, after each mount and every few seconds. Returns 0 or -errno.
+ */
+int policy_source_watch(sd_event *loop, const struct options *options, struct policy *policy,
+			policy_changed_fn *changed, void *context, struct policy_source **source);
+void policy_source_free(struct policy_source *source);
+
+/* Whether the last reload was refused, so that the files differ from the policy in force. */
+bool policy_source_is_stale(const struct policy_source *source);

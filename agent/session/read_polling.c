@@ -1,0 +1,112 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "session/read_polling.h"
+
+#include "session/closed_files.h"
+
+/* A sampled page costs about 0.1 us, and a question as much as this many. */
+#define VISIT_COST 16
+#define BUSY_BUDGET 8192
+#define IDLE_BUDGET 1024
+/* Files that have gone quiet are asked again in turn, to learn that they were closed. */
+#define ROUND_FILES 64
+#define ROUND_NS NS_PER_S
+/* Looking for a descriptor walks the process's whole table, so it is for few files only. */
+#define HOLDER_WINDOWS 8
+#define HOLDERS_PER_TICK 4
+/* Answers are small; this many cannot fill the ring. */
+#define ASKS_PER_DRAIN 1024
+/* A search for files that have lost their record walks every descriptor of the machine. */
+#define SEARCH_NS (60 * NS_PER_S)
+
+static void want_round(struct read_visits *visits, bool last)
+{
+	struct reads *reads = visits->reads;
+	struct read_file *file = last ? NULL : table_find(&reads->files, visits->round_file_id);
+
+	file = file ?: table_first(&reads->files);
+	for (size_t wanted = 0; file && (last || wanted < ROUND_FILES); file = table_next(file)) {
+		if (file->flags & FILE_CLOSED)
+			continue;
+		reads_want_file_visit(reads, file);
+		wanted++;
+	}
+	visits->round_file_id = file ? file->node.key : 0;
+}
+
+static void ask_holders(struct read_visits *visits)
+{
+	struct read_file *file;
+	int asked = 0;
+
+	TAILQ_FOREACH(file, &visits->reads->busy, list) {
+		bool may_waste = file->account.scattered && file->account.pending_pages;
+
+		if (file->holder_asked || file->windows < HOLDER_WINDOWS ||
+		    !((file->flags & WINDOW_MAPPED) || may_waste))
+			continue;
+		file->holder_asked = true;
+		visitor_ask_holder(&visits->visitor, file->node.key, file->pid, file->cookie);
+		if (++asked == HOLDERS_PER_TICK)
+			break;
+	}
+}
+
+static bool next_question(struct reads *reads, uint64_t now_ns, struct visit_request *request)
+{
+	struct read_inode *inode = TAILQ_FIRST(&reads->inodes_due);
+	struct read_file *file = TAILQ_FIRST(&reads->files_due);
+
+	if (file) {
+		TAILQ_REMOVE(&reads->files_due, file, due);
+		file->visit_due = false;
+		*request = (struct visit_request){ .kind = VISIT_FILE, .id = file->node.key };
+	} else if (inode) {
+		TAILQ_REMOVE(&reads->inodes_due, inode, due);
+		inode->visit_due = false;
+		*request = (struct visit_request){ .kind = VISIT_INODE, .id = inode->node.key };
+	}
+	return file || inode ||
+	       pages_next_census(&reads->pages, now_ns, reads->host->start.page_shift, request);
+}
+
+static bool is_of_changed_file(const struct reads *reads, const struct visit_request *request)
+{
+	const struct read_file *file =
+		request->kind == VISIT_FILE ? table_find(&reads->files, request->id) : NULL;
+
+	return file && file->pins;
+}
+
+bool read_visits_poll(struct read_visits *visits, bool last)
+{
+	struct reads *reads = visits->reads;
+	bool busy = !TAILQ_EMPTY(&reads->busy) || !TAILQ_EMPTY(&reads->files_due);
+	uint64_t budget = busy ? BUSY_BUDGET : IDLE_BUDGET, now_ns = monotonic_ns();
+	struct visit_request request;
+	bool unrecorded = false;
+
+	if (last) {
+		/* Enough for everything once, yet finite while evictions keep coming. */
+		budget = (VISIT_COST + CENSUS_SAMPLES) *
+			 (reads->pages.chunks + table_count(&reads->files));
+		pages_hasten_census(&reads->pages);
+	}
+	if (last || now_ns >= visits->next_round_ns) {
+		want_round(visits, last);
+		visits->next_round_ns = now_ns + ROUND_NS;
+		budget += ROUND_FILES * VISIT_COST;
+	}
+	ask_holders(visits);
+	for (size_t asked = 1; budget && next_question(reads, now_ns, &request); asked++) {
+		unrecorded |= !visitor_ask(&visits->visitor, &request) &&
+			      is_of_changed_file(reads, &request);
+		budget = minus(budget, VISIT_COST + request.samples);
+		if (asked % ASKS_PER_DRAIN == 0)
+			probe_drain(visits->visitor.probe);
+	}
+	if (unrecorded && !last && now_ns >= visits->next_search_ns) {
+		unrecorded_close(&visits->visitor, reads);
+		visits->next_search_ns = now_ns + SEARCH_NS;
+	}
+	return busy || !TAILQ_EMPTY(&reads->files_due) || !TAILQ_EMPTY(&reads->inodes_due);
+}

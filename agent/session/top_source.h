@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Where `top` gets its snapshots: a recording, the daemon if one runs, or its own probes. */
+#pragma once
+
+#include "session/session.h"
+#include "view/top/top.h"
+
+struct top_source;
+
+/* Logs any failure and returns the exit status. */
+int top_source_open(const struct options *options, struct top_source **source);
+void top_source_free(struct top_source *source);
+
+enum top_origin top_source_origin(const struct top_source *source);
+
+/* It ends on SIGINT, SIGTERM and SIGHUP and, unless it plays a recording, after --duration. */
+sd_event *top_source_loop(struct top_source *source);
+
+/* Runs the loop, and returns the exit status. */
+int top_source_run(struct top_source *source);
+
+/*
+ * Moves a recording on by step_ns, and hands top a new snapshot. Returns 1, 0 at the end of a
+ * recording, or -errno; after either of those, top's notice says so.
+ */
+int top_source_fetch(struct top_source *source, uint64_t step_ns, struct top *top);

@@ -1,0 +1,386 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Rebuilding readahead from the steps that the kernel takes, whichever hooks report them:
+ *
+ *   [fault]  ->  [miss or marker]  ->  window, or range read as it is  ->  folio added, ...
+ *
+ * The steps of one operation run in one task, so a record for each task ties them together.
+ */
+#pragma once
+
+#include "read_records.bpf.h"
+
+/* A random reader on a fast disk is described well enough by this many misses in each slot. */
+#define LONE_MISSES_PER_SLOT 256
+#define LONE_MISS_SLOT_NS 100000000
+/* A backward reader steps this little, even through a mapping with the usual read-around. */
+#define NEAR_PAGES 32
+
+enum read_step {
+	STEP_IDLE,
+	STEP_FAULTED,
+	STEP_TRIGGERED, /* window is drafted, and the kernel has not yet said what it reads */
+	STEP_READING,
+};
+
+struct read_operation {
+	struct address_space *mapping;
+	__u32 step;
+	__u32 may_fall_back; /* page_cache_ra_order() hands what is left to the unbounded form */
+	__u64 end;
+	__u64 run_start; /* pages added in a row, not yet sent */
+	__u64 run_end;
+	struct window_event window; /* file_id is 0 for an operation that is out of scope */
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_TASK_STORAGE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, int);
+	__type(value, struct read_operation);
+} read_operations __weak SEC(".maps");
+
+static __always_inline struct read_operation *current_operation(__u64 create)
+{
+	struct read_operation *operation =
+		bpf_task_storage_get(&read_operations, bpf_get_current_task_btf(), NULL, create);
+
+	if (!operation && create)
+		count_loss();
+	return operation;
+}
+
+static __always_inline __u64 demand_end(const struct window_event *window)
+{
+	return window->index + window->request_pages;
+}
+
+static __outlined void send_run(struct read_operation *operation)
+{
+	struct window_event *window = &operation->window;
+	struct fetch_event event = { .file_id = window->file_id,
+				     .start = operation->run_start,
+				     .pages = operation->run_end - operation->run_start,
+				     .index = window->index,
+				     .request_pages = window->request_pages,
+				     .trigger = window->trigger };
+	bool demanded = event.start >= window->index && operation->run_end <= demand_end(window);
+
+	operation->run_start = operation->run_end;
+	if (event.pages && !demanded)
+		send_event(&event, EVENT_FETCH, sizeof(event), false);
+}
+
+static __always_inline bool over_miss_limit(struct file_record *record)
+{
+	__u64 now_ns = bpf_ktime_get_ns();
+
+	if (now_ns - record->slot_start_ns > LONE_MISS_SLOT_NS) {
+		record->slot_start_ns = now_ns;
+		record->slot_misses = 0;
+	}
+	return ++record->slot_misses > LONE_MISSES_PER_SLOT;
+}
+
+/*
+ * Waking the agent delays the reader, so that is only for what it may prefetch for: a step just
+ * backwards, or the same as the last. Several such readers on one file wait for its next tick.
+ */
+static __always_inline bool may_be_progression(struct file_record *record,
+					       const struct window_event *window)
+{
+	__s64 step = window->index - record->last_miss, change = step - record->last_step;
+
+	record->last_miss = window->index;
+	record->last_step = step;
+	return (step < 0 && step >= -NEAR_PAGES) ||
+	       ((step < 0 || step > window->request_pages) && change >= -1 && change <= 1);
+}
+
+static __outlined void send_window(struct window_event *window)
+{
+	struct file_record *record = bpf_map_lookup_elem(&read_files, &window->file_id);
+	bool miss = window->trigger == TRIGGER_MISS || window->trigger == TRIGGER_FAULT;
+	struct inode_record *shared;
+
+	if (!record)
+		return;
+	if (miss && !(window->flags & WINDOW_STATEFUL)) {
+		if (over_miss_limit(record)) {
+			__sync_fetch_and_add(&record->counters.unsent_misses, 1);
+			return;
+		}
+	} else {
+		shared = bpf_map_lookup_elem(&read_inodes, &record->inode_id);
+		if (shared)
+			shared->read_ahead = true;
+	}
+	window->counters = record->counters;
+	send_event(window, EVENT_WINDOW, sizeof(*window),
+		   miss && may_be_progression(record, window));
+}
+
+/* Sends what the task's last operation left unsaid, and starts another on mapping. */
+static __always_inline void begin_operation(struct read_operation *operation,
+					    struct address_space *mapping, __u64 index)
+{
+	if (operation->step == STEP_TRIGGERED && operation->window.file_id)
+		send_window(&operation->window);
+	else if (operation->step == STEP_READING && operation->window.file_id)
+		send_run(operation);
+	operation->mapping = mapping;
+	operation->step = STEP_IDLE;
+	operation->may_fall_back = false;
+	operation->window = (struct window_event){ .index = index, .previous_end = -1 };
+}
+
+static __outlined void draft_window(struct read_operation *operation, struct file *file,
+				    __u32 trigger, __u32 request_pages)
+{
+	struct address_space *mapping = operation->mapping;
+	struct window_event *window = &operation->window;
+	__u64 last_byte = BPF_CORE_READ(mapping, host, i_size) - 1;
+
+	operation->step = STEP_TRIGGERED;
+	window->trigger = trigger;
+	window->request_pages = request_pages;
+	window->file_pages = ((__s64)last_byte >> probe_config.page_shift) + 1;
+	window->cached_pages = BPF_CORE_READ(mapping, nrpages);
+	window->cgroup_id = bpf_get_current_cgroup_id();
+	/* Directories, and file systems for their own ends, read ahead without a file of that
+	 * inode. */
+	if (!file || BPF_CORE_READ(file, f_mapping) != mapping)
+		return;
+	window->max_pages = BPF_CORE_READ(file, f_ra.ra_pages);
+	window->previous_end = BPF_CORE_READ(file, f_ra.prev_pos);
+	window->flags |= file_flags(file);
+	window->file_id =
+		introduce_file(file, trigger == TRIGGER_HINT || (window->flags & WINDOW_MAPPED));
+}
+
+static __outlined void mark_program(struct read_operation *operation)
+{
+	if (operation->window.file_id && is_mapped_executable(operation->mapping))
+		operation->window.flags |= WINDOW_PROGRAM;
+}
+
+static __always_inline void open_window(struct read_operation *operation, __u64 start, __u32 pages,
+					__u32 async_pages)
+{
+	struct window_event *window = &operation->window;
+
+	window->start = start;
+	window->pages = pages;
+	window->async_pages = async_pages;
+	operation->step = STEP_READING;
+	operation->end = start + pages < window->file_pages ? start + pages : window->file_pages;
+	operation->run_start = operation->run_end = start;
+	if (window->file_id)
+		send_window(window);
+}
+
+static __always_inline bool at_step(const struct read_operation *operation,
+				    const struct address_space *mapping, __u32 step)
+{
+	return operation->mapping == mapping && operation->step == step;
+}
+
+static __always_inline void on_fault(struct address_space *mapping, __u64 index)
+{
+	struct read_operation *operation = current_operation(BPF_LOCAL_STORAGE_GET_F_CREATE);
+
+	if (!operation)
+		return;
+	begin_operation(operation, mapping, index);
+	operation->step = STEP_FAULTED;
+}
+
+/* A miss or a marker hit, before the kernel updates ra. */
+static __always_inline void on_trigger(struct address_space *mapping, __u64 index,
+				       struct file_ra_state *ra, __u32 request_pages, __u32 trigger)
+{
+	struct read_operation *operation = current_operation(BPF_LOCAL_STORAGE_GET_F_CREATE);
+	__u32 flags = WINDOW_WAITS;
+
+	if (!operation)
+		return;
+	if (at_step(operation, mapping, STEP_FAULTED) && operation->window.index == index) {
+		/* A fault passes the limit for its request, and misses here only when advised to.
+		 */
+		request_pages = 1;
+		flags |= WINDOW_MAPPED | (trigger == TRIGGER_MISS ? FILE_HINT_SEQUENTIAL : 0);
+	}
+	begin_operation(operation, mapping, index);
+	operation->window.flags = flags;
+	draft_window(operation, outer(untyped(ra), struct file, f_ra), trigger, request_pages);
+	if (trigger == TRIGGER_MARKER && operation->window.file_id) {
+		__u64 marker = BPF_CORE_READ(ra, start) + BPF_CORE_READ(ra, size) -
+			       BPF_CORE_READ(ra, async_size);
+		struct folio *folio = cached_folio(mapping, index);
+		unsigned long state = folio_flags(folio);
+
+		if (state & page_flag(PG_uptodate))
+			operation->window.flags &= ~WINDOW_WAITS;
+		if (!((marker ^ index) >> folio_order(folio, state)))
+			operation->window.flags |= WINDOW_EXPECTED;
+	}
+}
+
+/* The kernel reads the window in ra. With no trigger before it, that is a fault's read-around. */
+static __always_inline void on_window(struct address_space *mapping, __u64 start,
+				      struct file_ra_state *ra)
+{
+	struct read_operation *operation = current_operation(0);
+
+	if (!operation)
+		return;
+	if (at_step(operation, mapping, STEP_FAULTED)) {
+		operation->window.flags = WINDOW_MAPPED | WINDOW_WAITS;
+		draft_window(operation, outer(untyped(ra), struct file, f_ra), TRIGGER_FAULT, 1);
+		mark_program(operation);
+	}
+	if (!at_step(operation, mapping, STEP_TRIGGERED))
+		return;
+	operation->window.flags |= WINDOW_STATEFUL;
+	operation->may_fall_back = true;
+	open_window(operation, start, BPF_CORE_READ(ra, size), BPF_CORE_READ(ra, async_size));
+}
+
+/* Anybody can take the name, but not a parent that is root's. */
+static __always_inline bool current_is_prefetcher(void)
+{
+	union {
+		char text[EVENT_COMM_BYTES];
+		__u64 words[2];
+	} name, worker = { PREFETCH_WORKER_COMM };
+	struct task_struct *task = current_task();
+
+	bpf_get_current_comm(name.text, sizeof(name.text));
+	return name.words[0] == worker.words[0] && name.words[1] == worker.words[1] &&
+	       BPF_CORE_READ(task, real_parent, cred, euid.val) == 0;
+}
+
+/* The hooks name no file for a hint: find it by the call's descriptor, or by a mapping. */
+static __always_inline void draft_hint(struct read_operation *operation)
+{
+	struct address_space *mapping = operation->mapping;
+	bool prefetch = current_is_prefetcher();
+	struct inode_record *shared;
+	struct file *file = NULL;
+	__u64 inode_id;
+
+	if (!prefetch) {
+		file = file_by_descriptor(syscall_argument(0), mapping);
+		if (!file) {
+			struct vm_area_struct *area = mapping_area(mapping);
+
+			file = BPF_CORE_READ(area, vm_file);
+		}
+	}
+	draft_window(operation, file, prefetch ? TRIGGER_PREFETCH : TRIGGER_HINT, 0);
+	if (file || (!prefetch && !current_in_scope()))
+		return;
+	/* A worker's pages, and any that io_uring was told to fetch, go to the last reader. */
+	inode_id = inode_id_of(BPF_CORE_READ(mapping, host));
+	shared = bpf_map_lookup_elem(&read_inodes, &inode_id);
+	if (shared) {
+		send_evicted_run(inode_id, take_evicted_run(shared));
+		operation->window.file_id = shared->last_file_id;
+	}
+}
+
+/* The kernel reads a plain range: a lone miss, a hint, or the rest of a window. */
+static __always_inline void on_range(struct address_space *mapping, __u64 start, __u32 pages)
+{
+	struct read_operation *operation = current_operation(BPF_LOCAL_STORAGE_GET_F_CREATE);
+	struct window_event *window;
+
+	if (!operation)
+		return;
+	window = &operation->window;
+	if (operation->mapping == mapping && operation->step != STEP_TRIGGERED) {
+		bool falls_back = operation->may_fall_back && start >= window->start &&
+				  start + pages == operation->end;
+		/* A forced read comes in pieces of 2 MiB. */
+		bool next_piece = !(window->flags & WINDOW_STATEFUL) && start == operation->end &&
+				  start > window->index && start < demand_end(window);
+
+		if (falls_back || next_piece) {
+			operation->may_fall_back = false;
+			operation->step = STEP_READING;
+			operation->end = start + pages;
+			return;
+		}
+	}
+	if (!at_step(operation, mapping, STEP_TRIGGERED) || window->trigger != TRIGGER_MISS) {
+		begin_operation(operation, mapping, start);
+		draft_hint(operation);
+	}
+	open_window(operation, start, pages, 0);
+}
+
+/* A fault that reads one page and no more: MADV_RANDOM, or read-around has given up. */
+static __always_inline void open_lone_fault(struct read_operation *operation)
+{
+	struct vm_area_struct *area = mapping_area(operation->mapping);
+
+	operation->window.flags = WINDOW_MAPPED | WINDOW_WAITS;
+	if (BPF_CORE_READ(area, vm_flags) & VM_RAND_READ)
+		operation->window.flags |= FILE_HINT_RANDOM;
+	draft_window(operation, BPF_CORE_READ(area, vm_file), TRIGGER_FAULT, 1);
+	mark_program(operation);
+	open_window(operation, operation->window.index, 1, 0);
+}
+
+static __always_inline void count_fetch(const struct window_event *window, __u64 start, __u64 end)
+{
+	struct file_record *record = bpf_map_lookup_elem(&read_files, &window->file_id);
+	__u64 low = start > window->index ? start : window->index;
+	__u64 high = end < demand_end(window) ? end : demand_end(window);
+
+	if (!record) {
+		count_loss();
+		return;
+	}
+	__sync_fetch_and_add(&record->counters.fetched_pages, end - start);
+	if (high > low)
+		__sync_fetch_and_add(&record->counters.demanded_pages, high - low);
+	if (window->trigger == TRIGGER_PREFETCH)
+		__sync_fetch_and_add(&record->counters.prefetched_pages, end - start);
+}
+
+static __always_inline void on_folio_added(struct folio *folio)
+{
+	struct read_operation *operation = current_operation(0);
+	struct address_space *mapping = folio->mapping;
+	__u64 start = folio->index, end;
+	bool in_window;
+
+	if (!operation || operation->mapping != mapping)
+		return;
+	end = start + (1U << folio_order(folio, folio_flags(folio)));
+	if (operation->step == STEP_FAULTED && operation->window.index >= start &&
+	    operation->window.index < end)
+		open_lone_fault(operation);
+	if (!operation->window.file_id)
+		return;
+	in_window = operation->step == STEP_READING && start < operation->end &&
+		    end > operation->run_end;
+	/* Outside it this is a write, or a file system rounding the window to whole extents. */
+	if (inode_locked_by_current(mapping->host) ||
+	    (!in_window && !inode_is(mapping->host, S_IFREG)))
+		return;
+	count_fetch(&operation->window, start, end);
+	if (!in_window)
+		return;
+	if (start != operation->run_end) {
+		send_run(operation);
+		operation->run_start = start;
+	}
+	operation->run_end = end;
+	if (end >= operation->end) {
+		send_run(operation);
+		operation->step = STEP_IDLE;
+		operation->may_fall_back = false;
+	}
+}

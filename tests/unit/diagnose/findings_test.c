@@ -1,0 +1,274 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include <stdio.h>
+
+#include "diagnose/findings.h"
+#include "sample_snapshot.h"
+#include "util/text.h"
+#include "view/export.h"
+
+/* The kinds in rank order, separated by spaces. */
+#define assert_kinds(snapshot, expected) assert_string_equal(diagnose(snapshot), expected)
+
+static const char *diagnose(struct snapshot *snapshot)
+{
+	static char kinds[256];
+	size_t used = 0;
+
+	assert_int_equal(findings_add(snapshot), 0);
+	kinds[0] = '\0';
+	for (size_t i = 0; i < snapshot->findings_count; i++) {
+		const struct snapshot_finding *finding = &snapshot->findings[i];
+
+		assert_true(*finding->summary && *finding->evidence && *finding->advice);
+		used += (size_t)snprintf(kinds + used, sizeof(kinds) - used, "%s%s", i ? " " : "",
+					 finding->kind);
+	}
+	return kinds;
+}
+
+static void a_large_window_is_wasted_on_random_access_and_a_small_one_is_not(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(8192);
+	struct snapshot_file *file = sample_wasting(sample_file(snapshot, "/a", PATTERN_RANDOM));
+
+	assert_kinds(snapshot, "random-waste");
+	assert_holds(snapshot->findings[0].advice, "echo 16 >/sys/class/bdi/8:0/read_ahead_kb");
+	file->no_descriptor = true;
+	snapshot->devices[0].read_ahead_kb = 16;
+	assert_kinds(snapshot, "random-waste");
+	assert_holds(snapshot->findings[0].advice, "already has 16 KiB");
+	assert_holds(snapshot->findings[0].advice, "descriptor closed");
+	file->max_window_bytes = 16 * KIB;
+	assert_kinds(snapshot, "");
+	snapshot_free(snapshot);
+}
+
+static void a_small_window_matters_only_to_a_reader_that_waits(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+	struct snapshot_file *file = sample_file(snapshot, "/a", PATTERN_SEQUENTIAL);
+
+	assert_kinds(snapshot, "");
+	sample_waiting(file);
+	text_copy(file->fstype, sizeof(file->fstype), "nfs4");
+	assert_kinds(snapshot, "small-window");
+	assert_holds(snapshot->findings[0].advice, "nfsrahead");
+	file->hint_random = true;
+	assert_kinds(snapshot, "harmful-hint");
+	assert_int_equal(findings_advised_bytes(snapshot, &snapshot->findings[0]), 0);
+	file->hint_random = false;
+	file->window_bytes = file->max_window_bytes = 4 * MIB;
+	assert_kinds(snapshot, "");
+	assert_holds(findings_all_clear(file), "unlikely to gain");
+	snapshot_free(snapshot);
+}
+
+static void a_programs_thrashing_files_make_one_finding(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(4096);
+
+	for (int i = 0; i < 100; i++)
+		sample_wasting(sample_file(snapshot, "/a", PATTERN_SEQUENTIAL))->thrashing = true;
+	sample_file(snapshot, "/healthy", PATTERN_SEQUENTIAL);
+	assert_kinds(snapshot, "thrashing");
+	assert_holds(snapshot->findings[0].summary, "and 99 more files");
+	assert_ptr_equal(findings_about(snapshot, &snapshot->files[99]), snapshot->findings);
+	assert_null(findings_about(snapshot, &snapshot->files[100]));
+	snapshot->files[0].max_window_bytes = 32 * KIB;
+	assert_kinds(snapshot, "thrashing");
+	assert_holds(snapshot->findings[0].advice, "Tuning cannot help");
+	snapshot_free(snapshot);
+}
+
+static void advice_names_the_neighbour_that_it_would_slow(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(8192);
+
+	sample_wasting(sample_file(snapshot, "/a", PATTERN_STRIDED));
+	assert_kinds(snapshot, "random-waste");
+	assert_null(strstr(snapshot->findings[0].advice, "would slow"));
+	sample_file(snapshot, "/b", PATTERN_SEQUENTIAL)->pid = 7;
+	assert_kinds(snapshot, "random-waste");
+	assert_holds(snapshot->findings[0].advice, "would slow reader (pid 7)");
+	snapshot_free(snapshot);
+}
+
+static void advice_defers_to_a_window_that_the_daemon_chose(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+
+	sample_waiting(sample_file(snapshot, "/a", PATTERN_SEQUENTIAL));
+	*snapshot_append(snapshot, actions) =
+		(struct snapshot_action){ .setting = "window",
+					  .bdi = "8:0",
+					  .target = strdup("/a"),
+					  .to = "128 KiB",
+					  .reason = strdup("others queue"),
+					  .in_force = true };
+	assert_kinds(snapshot, "small-window");
+	assert_holds(snapshot->findings[0].advice, "to 128 KiB, as others queue");
+	assert_null(strstr(snapshot->findings[0].advice, "echo"));
+	snapshot_free(snapshot);
+}
+
+static void findings_are_ranked_by_cost(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+
+	sample_waiting(sample_file(snapshot, "/a", PATTERN_REVERSE))->active_ns = NS_PER_S;
+	sample_waiting(sample_file(snapshot, "/b", PATTERN_STRIDED));
+	assert_kinds(snapshot, "strided-reads reverse-reads");
+	snapshot->files[1].active_ns = NS_PER_S / 2;
+	assert_kinds(snapshot, "reverse-reads strided-reads");
+	snapshot->files[0].reads.prefetched_bytes = GIB;
+	assert_kinds(snapshot, "strided-reads");
+	snapshot->daemon = true;
+	snapshot->files[1].idle_ns = 3600 * NS_PER_S;
+	assert_kinds(snapshot, "");
+	snapshot_free(snapshot);
+}
+
+static void work_shares_a_device_only_if_it_overlaps_in_time(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(2048);
+
+	sample_file(snapshot, "/scan", PATTERN_SEQUENTIAL)->active_ns = 4 * NS_PER_S;
+	sample_waiting(sample_file(snapshot, "/index", PATTERN_RANDOM))->active_ns = 4 * NS_PER_S;
+	assert_kinds(snapshot, "mixed-device");
+	snapshot->files[0].idle_ns = 5 * NS_PER_S;
+	assert_kinds(snapshot, "");
+	snapshot_free(snapshot);
+}
+
+static void only_a_chosen_value_is_on_the_wrong_layer(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(4096);
+	struct snapshot_device *device = snapshot->devices;
+
+	text_copy(device->lower_bdi, sizeof(device->lower_bdi), "8:16");
+	device->lower_read_ahead_kb = 128;
+	assert_kinds(snapshot, "");
+	device->lower_read_ahead_kb = 2 * device->max_sectors_kb;
+	assert_kinds(snapshot, "");
+	device->lower_read_ahead_kb = 16;
+	assert_kinds(snapshot, "wrong-layer");
+	device->read_ahead_kb = 16;
+	assert_kinds(snapshot, "");
+	snapshot_free(snapshot);
+}
+
+static void a_huge_value_is_flagged_unless_the_agent_chose_it(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(65536);
+
+	assert_kinds(snapshot, "huge-readahead");
+	*snapshot_append(snapshot, actions) = (struct snapshot_action){ .setting = "read_ahead_kb",
+									.bdi = "8:0",
+									.in_force = true };
+	assert_kinds(snapshot, "");
+	snapshot_free(snapshot);
+}
+
+static void the_default_readahead_is_suspicious_on_nfs_alone(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+
+	assert_int_equal(findings_add_setting(snapshot, snapshot->devices, false), 0);
+	assert_int_equal(snapshot->findings_count, 0);
+	assert_int_equal(findings_add_setting(snapshot, snapshot->devices, true), 0);
+	assert_string_equal(snapshot->findings[0].kind, "small-window");
+	snapshot_free(snapshot);
+}
+
+static void peaks_at_different_times_are_not_one_burst(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+
+	for (int i = 0; i < 50; i++)
+		*snapshot_append(snapshot, writers) =
+			(struct snapshot_writer){ .path = strdup("/wal"),
+						  .cgroup = strdup("/db"),
+						  .bdi = "8:0",
+						  .sequential = true,
+						  .peak_dirty_bytes = 16 * MIB };
+	assert_kinds(snapshot, "");
+	for (int i = 0; i < 50; i++)
+		snapshot->writers[i].dirty_bytes = snapshot->writers[i].in_flight_bytes = 8 * MIB;
+	assert_kinds(snapshot, "dirty-burst");
+	assert_holds(snapshot->findings[0].summary, "800 MiB");
+	snapshot_free(snapshot);
+}
+
+/* The lines that are not comments. */
+static const char *exported(struct snapshot *snapshot, bool udev)
+{
+	static char rules[1024];
+	char *text, *rest, *line;
+	size_t size, used = 0;
+	FILE *out = open_memstream(&text, &size);
+
+	diagnose(snapshot);
+	if (udev)
+		export_udev(out, snapshot, NULL);
+	else
+		export_policy(out, snapshot);
+	fclose(out);
+	assert_null(strstr(text, "\\\n"));
+	rules[0] = '\0';
+	for (rest = text; (line = strtok_r(rest, "\n", &rest));)
+		if (line[0] != '#')
+			used += (size_t)snprintf(rules + used, sizeof(rules) - used, "%s\n", line);
+	free(text);
+	return rules;
+}
+
+static void no_name_can_add_a_rule_to_an_export(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(8192);
+	struct snapshot_device *device = snapshot->devices;
+
+	sample_wasting(sample_file(snapshot, "/a\n]/\nRUN+=\"x\"\\", PATTERN_RANDOM));
+	assert_string_equal(exported(snapshot, true),
+			    "ACTION==\"add|change\", SUBSYSTEM==\"block\", ENV{DEVTYPE}==\"disk\", "
+			    "KERNEL==\"sda\", ATTR{queue/read_ahead_kb}=\"16\"\n");
+	assert_string_equal(exported(snapshot, false), "[device /dev/sda]\nreadahead = 16K\n");
+	text_copy(device->disk, sizeof(device->disk), "sda\", RUN+=\"x");
+	assert_string_equal(exported(snapshot, true), "");
+	assert_string_equal(exported(snapshot, false), "");
+	snapshot_free(snapshot);
+}
+
+static void a_shared_device_is_exported_by_cgroup_and_gets_no_udev_rule(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(8192);
+	struct snapshot_file *file =
+		sample_wasting(sample_file(snapshot, "/index", PATTERN_RANDOM));
+
+	free(file->cgroup);
+	file->cgroup = strdup("/a*]\n[default");
+	sample_file(snapshot, "/scan", PATTERN_SEQUENTIAL);
+	assert_string_equal(exported(snapshot, true), "");
+	assert_string_equal(exported(snapshot, false), "[cgroup /a????default]\nreadahead = 16K\n");
+	snapshot_free(snapshot);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_large_window_is_wasted_on_random_access_and_a_small_one_is_not),
+		cmocka_unit_test(a_small_window_matters_only_to_a_reader_that_waits),
+		cmocka_unit_test(a_programs_thrashing_files_make_one_finding),
+		cmocka_unit_test(advice_names_the_neighbour_that_it_would_slow),
+		cmocka_unit_test(advice_defers_to_a_window_that_the_daemon_chose),
+		cmocka_unit_test(findings_are_ranked_by_cost),
+		cmocka_unit_test(work_shares_a_device_only_if_it_overlaps_in_time),
+		cmocka_unit_test(only_a_chosen_value_is_on_the_wrong_layer),
+		cmocka_unit_test(a_huge_value_is_flagged_unless_the_agent_chose_it),
+		cmocka_unit_test(the_default_readahead_is_suspicious_on_nfs_alone),
+		cmocka_unit_test(peaks_at_different_times_are_not_one_burst),
+		cmocka_unit_test(no_name_can_add_a_rule_to_an_export),
+		cmocka_unit_test(a_shared_device_is_exported_by_cgroup_and_gets_no_udev_rule),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
