@@ -14,7 +14,7 @@ __u32 agent_pid_level = 0;
 
 /* The agent runs this once, so that every pid is told in its namespace. */
 SEC("syscall")
-int meet_agent(void *context)
+int note_agent(void *context)
 {
 	struct task_struct *task = current_task();
 	struct pid *pid = BPF_CORE_READ(task, thread_pid);

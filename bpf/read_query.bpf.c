@@ -6,8 +6,8 @@
  */
 #include "read_records.bpf.h"
 
-struct census_walk {
-	struct census_event event;
+struct page_sample_walk {
+	struct page_sample_event event;
 	struct address_space *mapping;
 };
 
@@ -16,7 +16,7 @@ static __always_inline bool mapping_is(const struct address_space *mapping, __u6
 	return inode_id_of(BPF_CORE_READ(mapping, host)) == inode_id;
 }
 
-static __always_inline int visit_file(__u64 file_id)
+static __always_inline int query_file(__u64 file_id)
 {
 	struct file_record *record = bpf_map_lookup_elem(&read_files, &file_id);
 	struct totals_event event = { .file_id = file_id,
@@ -38,10 +38,10 @@ static __always_inline int visit_file(__u64 file_id)
 	return 0;
 }
 
-static long sample_page(__u32 sample, struct census_walk **context)
+static long sample_page(__u32 sample, struct page_sample_walk **context)
 {
-	struct census_walk *walk = *context;
-	struct census_event *event = &walk->event;
+	struct page_sample_walk *walk = *context;
+	struct page_sample_event *event = &walk->event;
 	__s64 byte = event->start_byte + sample * event->step_bytes;
 	__u64 index = byte >> probe_config.page_shift, bit = 1ULL << sample % 64;
 	__u64 word = sample / 64;
@@ -56,7 +56,7 @@ static long sample_page(__u32 sample, struct census_walk **context)
 	flags = folio_flags(folio);
 	/* The verifier needs the bound, which the compiler would otherwise move. */
 	asm volatile("" : "+r"(word));
-	word &= CENSUS_WORDS - 1;
+	word &= SAMPLE_WORDS - 1;
 	event->present[word] |= bit;
 	if (flags & page_flag(PG_uptodate))
 		event->ready[word] |= bit;
@@ -70,25 +70,25 @@ static long sample_page(__u32 sample, struct census_walk **context)
 }
 
 /* Only the agent's one thread runs this program, so one walk is enough. */
-static struct census_walk census;
+static struct page_sample_walk page_sample;
 
 SEC("syscall")
-int visit(struct visit_request *request)
+int query_reads(struct read_query *request)
 {
-	struct census_walk *walk = &census;
+	struct page_sample_walk *walk = &page_sample;
 	struct inode_record *record;
 	__u64 id = request->id;
 
-	if (request->kind == VISIT_FILE)
-		return visit_file(id);
+	if (request->kind == QUERY_FILE)
+		return query_file(id);
 	record = bpf_map_lookup_elem(&read_inodes, &id);
 	if (!record)
 		return 1;
-	__sync_lock_test_and_set(&record->visit_due, 0);
+	__sync_lock_test_and_set(&record->query_due, 0);
 	send_evicted_run(id, take_evicted_run(record));
-	if (request->kind != VISIT_CENSUS || request->samples > CENSUS_SAMPLES ||
+	if (request->kind != QUERY_PAGES || request->samples > SAMPLE_PAGES_MAX ||
 	    !mapping_is(record->mapping, id))
-		return request->kind == VISIT_CENSUS;
+		return request->kind == QUERY_PAGES;
 	__builtin_memset(walk, 0, sizeof(*walk));
 	walk->mapping = record->mapping;
 	walk->event.inode_id = id;
@@ -97,6 +97,6 @@ int visit(struct visit_request *request)
 	walk->event.step_bytes = request->step_bytes;
 	walk->event.samples = request->samples;
 	bpf_loop(request->samples, sample_page, &walk, 0);
-	send_event(&walk->event, EVENT_CENSUS, sizeof(walk->event), false);
+	send_event(&walk->event, EVENT_PAGE_SAMPLE, sizeof(walk->event), false);
 	return 0;
 }

@@ -27,7 +27,7 @@ struct inode_record {
 	__u64 last_file_id;
 	__u64 evicted_run; /* packed, so that it can be taken atomically */
 	__u32 read_ahead; /* it has had pages that nobody asked for */
-	__u32 visit_due; /* the agent knows of recent evictions and will come for evicted_run */
+	__u32 query_due; /* the agent knows of recent evictions and will come for evicted_run */
 };
 
 struct file_draft {
@@ -144,7 +144,7 @@ static __always_inline bool announce_exec(__u64 file_id)
 }
 
 /* The file's identifier once the agent has been told of it; 0 if it is out of scope or lost. */
-static __outlined __u64 introduce_file(struct file *file, bool mapped)
+static __outlined __u64 register_file(struct file *file, bool mapped)
 {
 	struct address_space *mapping = BPF_CORE_READ(file, f_mapping);
 	struct inode *inode = BPF_CORE_READ(mapping, host);

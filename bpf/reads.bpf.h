@@ -155,7 +155,7 @@ static __outlined void draft_window(struct read_operation *operation, struct fil
 	window->previous_end = BPF_CORE_READ(file, f_ra.prev_pos);
 	window->flags |= file_flags(file);
 	window->file_id =
-		introduce_file(file, trigger == TRIGGER_HINT || (window->flags & WINDOW_MAPPED));
+		register_file(file, trigger == TRIGGER_HINT || (window->flags & WINDOW_MAPPED));
 }
 
 static __outlined void mark_program(struct read_operation *operation)

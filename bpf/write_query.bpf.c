@@ -15,7 +15,7 @@ static struct mark_walk marks_walk;
 
 static __always_inline int locate(struct inode *inode)
 {
-	__u32 zero = 0, draft_index = DRAFT_OF_VISIT;
+	__u32 zero = 0, draft_index = DRAFT_OF_QUERY;
 	struct write_location *location = bpf_map_lookup_elem(&write_location, &zero);
 	struct writer_draft *draft = bpf_map_lookup_elem(&writer_drafts, &draft_index);
 	struct inode___writes *named = (void *)inode;
@@ -76,7 +76,7 @@ static __always_inline void count_unwritten(struct unwritten_event *event,
 }
 
 SEC("syscall")
-int visit_writer(struct write_visit *request)
+int query_writer(struct write_query *request)
 {
 	__u64 stream_id = request->stream_id;
 	struct write_record *record = bpf_map_lookup_elem(&write_streams, &stream_id);
@@ -88,11 +88,11 @@ int visit_writer(struct write_visit *request)
 	struct inode *inode = BPF_CORE_READ(mapping, host);
 	bool in_memory = record && inode_id_of(inode) == record->inode_id;
 
-	if (request->kind == WRITE_VISIT_MEET) {
+	if (request->kind == WRITE_QUERY_SET_AGENT) {
 		writes_agent_tgid = bpf_get_current_pid_tgid() >> 32;
 		return 0;
 	}
-	if (request->kind == WRITE_VISIT_LOCATE)
+	if (request->kind == WRITE_QUERY_LOCATE)
 		return in_memory ? locate(inode) : 1;
 	marks_walk.steps = 0;
 	if (record && record->name_id) {
@@ -100,13 +100,13 @@ int visit_writer(struct write_visit *request)
 		if (!in_memory)
 			event.state.flags |= WRITE_GONE | WRITE_CLOSED;
 		else if (is_still_open(record))
-			announce_writer(record, DRAFT_OF_VISIT);
+			announce_writer(record, DRAFT_OF_QUERY);
 		else
 			event.state.flags |= WRITE_CLOSED;
 		if (in_memory) {
 			event.state.flags = (event.state.flags & ~INODE_FLAGS) | inode_flags(inode);
 			event.size_bytes = BPF_CORE_READ(inode, i_size);
-			count_unwritten(&event, record, request->kind == WRITE_VISIT_COUNT);
+			count_unwritten(&event, record, request->kind == WRITE_QUERY_COUNT);
 		}
 	}
 	request->steps = marks_walk.steps;

@@ -30,10 +30,10 @@ struct writer_draft {
 	struct path_names names;
 };
 
-/* A visit can be preempted by a writer, so each has a draft of its own. */
+/* A query can be preempted by a writer, so each has a draft of its own. */
 enum {
 	DRAFT_OF_WRITER,
-	DRAFT_OF_VISIT,
+	DRAFT_OF_QUERY,
 	DRAFTS
 };
 

@@ -23,13 +23,13 @@ struct bdi_key {
 	char name[EVENT_BDI_BYTES];
 };
 
-enum visit_kind {
-	VISIT_FILE, /* sends a totals_event */
-	VISIT_INODE, /* sends the evictions that are still being merged */
-	VISIT_CENSUS, /* sends those, then a census_event */
+enum read_query_kind {
+	QUERY_FILE, /* sends a totals_event */
+	QUERY_INODE, /* sends the evictions that are still being merged */
+	QUERY_PAGES, /* sends those, then a page_sample_event */
 };
 
-struct visit_request {
+struct read_query {
 	__u64 id;
 	__u64 tag;
 	__s64 start_byte;

@@ -10,7 +10,7 @@ enum read_event_type {
 	EVENT_FETCH,
 	EVENT_EVICT,
 	EVENT_TOTALS,
-	EVENT_CENSUS,
+	EVENT_PAGE_SAMPLE,
 	EVENT_ACCESS,
 	EVENT_DIRECT,
 	EVENT_HOLDER,
@@ -137,11 +137,11 @@ struct holder_event {
 	__u32 memory_limit_mib; /* the tightest of its cgroup's and those above it; 0 for none */
 };
 
-#define CENSUS_SAMPLES 256
-#define CENSUS_WORDS (CENSUS_SAMPLES / 64)
+#define SAMPLE_PAGES_MAX 256
+#define SAMPLE_WORDS (SAMPLE_PAGES_MAX / 64)
 
 /* The state of the pages at start_byte + i * step_bytes, one bit for each i, read on request. */
-struct census_event {
+struct page_sample_event {
 	struct event head;
 	__u64 inode_id;
 	__u64 tag; /* the requester's own; 0 for the tracker */
@@ -149,11 +149,11 @@ struct census_event {
 	__s64 step_bytes;
 	__u32 samples;
 	__u32 reserved;
-	__u64 present[CENSUS_WORDS];
-	__u64 ready[CENSUS_WORDS]; /* its read has completed */
-	__u64 touched[CENSUS_WORDS]; /* referenced or mapped */
-	__u64 active[CENSUS_WORDS];
-	__u64 folio_start[CENSUS_WORDS];
+	__u64 present[SAMPLE_WORDS];
+	__u64 ready[SAMPLE_WORDS]; /* its read has completed */
+	__u64 touched[SAMPLE_WORDS]; /* referenced or mapped */
+	__u64 active[SAMPLE_WORDS];
+	__u64 folio_start[SAMPLE_WORDS];
 };
 
 enum access_kind {

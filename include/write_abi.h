@@ -7,14 +7,14 @@
 /* A stream is announced once it has dirtied this much, so that small files cost no event. */
 #define WRITE_ANNOUNCE_BYTES (64U << 10)
 
-enum write_visit_kind {
-	WRITE_VISIT_MEET, /* the caller's own writes are left out from now on */
-	WRITE_VISIT_PROGRESS, /* sends an unwritten_event */
-	WRITE_VISIT_COUNT, /* the same with dirty_pages, which takes longer */
-	WRITE_VISIT_LOCATE, /* fills the map write_location */
+enum write_query_kind {
+	WRITE_QUERY_SET_AGENT, /* the caller's own writes are left out from now on */
+	WRITE_QUERY_PROGRESS, /* sends an unwritten_event */
+	WRITE_QUERY_COUNT, /* the same with dirty_pages, which takes longer */
+	WRITE_QUERY_LOCATE, /* fills the map write_location */
 };
 
-struct write_visit {
+struct write_query {
 	__u64 stream_id;
 	__u64 search_from;
 	__u32 kind;

@@ -60,7 +60,7 @@ struct written_event {
 	struct write_state state;
 };
 
-/* The answer to a visit: what the page cache holds of the part of the file that it wrote. */
+/* The answer to a query: what the page cache holds of the part of the file that it wrote. */
 struct unwritten_event {
 	struct event head;
 	struct write_state state;

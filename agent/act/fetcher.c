@@ -145,19 +145,19 @@ static uint64_t memory_limit_bytes(void *context)
 	return cgroup_memory_limit(process_living_thread(handle->pid));
 }
 
-static void ask(void *context, const struct visit_request *request)
+static void ask(void *context, const struct read_query *request)
 {
 	const struct fetcher *fetcher = context;
 
-	visitor_ask(fetcher->visitor, request);
+	querier_ask(fetcher->querier, request);
 }
 
 void fetcher_init(struct fetcher *fetcher, struct prefetch *prefetch, struct workers *workers,
-		  const struct visitor *visitor)
+		  const struct querier *querier)
 {
 	*fetcher = (struct fetcher){ .actor = { open_handle, fetch, close_handle, ask, fetcher,
 						memory_limit_bytes },
 				     .prefetch = prefetch,
 				     .workers = workers,
-				     .visitor = visitor };
+				     .querier = querier };
 }

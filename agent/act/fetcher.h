@@ -12,12 +12,12 @@ struct fetcher {
 	struct prefetch_actor actor;
 	struct prefetch *prefetch;
 	struct workers *workers;
-	const struct visitor *visitor;
+	const struct querier *querier;
 	struct pids_watches pids_watches;
 };
 
 void fetcher_init(struct fetcher *fetcher, struct prefetch *prefetch, struct workers *workers,
-		  const struct visitor *visitor);
+		  const struct querier *querier);
 
 #define FETCH_CGROUPS_BYTES 8192
 

@@ -134,7 +134,7 @@ int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, cons
 		make_room(journal, bdi);
 		knob = journal_add_knob(journal, bdi, name);
 		if (!knob)
-			return STEERING_JOURNAL_FULL;
+			return DECIDE_JOURNAL_FULL;
 		knob->identity = identity;
 		knob->original = current;
 		settle_on(knob, current);

@@ -46,7 +46,7 @@ int retune_prepare(struct journal *journal, uint64_t identity, struct retune_bat
 			window->previous_pages = file->from_pages;
 			window->pages = batch->pages;
 		} else {
-			err = STEERING_JOURNAL_FULL;
+			err = DECIDE_JOURNAL_FULL;
 		}
 	}
 	err = err ?: journal_save(journal);

@@ -12,7 +12,7 @@
 
 #define WORKER_IDLE_NS (5 * NS_PER_S)
 
-struct lane {
+struct queue {
 	struct table_node node;
 	struct tuner *tuner;
 	char bdi[EVENT_BDI_BYTES];
@@ -22,9 +22,9 @@ struct lane {
 	size_t jobs_count;
 	struct retune_batch batch;
 	enum {
-		LANE_IDLE,
-		LANE_RETUNING,
-		LANE_RETURNING
+		QUEUE_IDLE,
+		QUEUE_RETUNING,
+		QUEUE_RETURNING
 	} state;
 	uint64_t used_ns;
 };
@@ -47,22 +47,22 @@ static const struct failure {
 	{ -ECHILD, JOB_MISSED, "the worker died" },
 };
 
-static void report(struct lane *lane, int err)
+static void report(struct queue *queue, int err)
 {
-	for (uint32_t i = 0; i < lane->batch.count; i++) {
-		const struct retune_file *file = &lane->batch.files[i];
+	for (uint32_t i = 0; i < queue->batch.count; i++) {
+		const struct retune_file *file = &queue->batch.files[i];
 		const struct window_job job = { .file_id = file->id,
 						.from_pages = file->seen_pages,
-						.pages = lane->batch.pages };
+						.pages = queue->batch.pages };
 		int result = err ?: file->result;
-		struct failure failure = { result, JOB_REFUSED, steering_cause(result) };
+		struct failure failure = { result, JOB_REFUSED, decide_strerror(result) };
 
 		for (size_t known = 0; known < ARRAY_SIZE(failures); known++)
 			if (failures[known].result == result)
 				failure = failures[known];
 		if (result == RETUNE_CHANGED && file->seen_pages != file->from_pages)
 			failure.outcome = JOB_OVERTAKEN;
-		tuning_job_ended(lane->tuner->tuning, &job, failure.outcome, failure.cause,
+		tuning_job_ended(queue->tuner->tuning, &job, failure.outcome, failure.cause,
 				 monotonic_ns());
 	}
 }
@@ -77,38 +77,38 @@ static void see_if_done(const struct open_file *open, void *context)
 }
 
 /* It may have died after its advice. Taking that for a failure would leave a window behind. */
-static void report_for_dead_worker(struct lane *lane)
+static void report_for_dead_worker(struct queue *queue)
 {
-	for (uint32_t i = 0; i < lane->batch.count; i++)
-		lane->batch.files[i].result = -ECHILD;
-	if (lane->batch.count)
-		open_files_for_each(lane->tuner->workers->iterator_fd, 0, see_if_done,
-				    &lane->batch);
-	report(lane, 0);
+	for (uint32_t i = 0; i < queue->batch.count; i++)
+		queue->batch.files[i].result = -ECHILD;
+	if (queue->batch.count)
+		open_files_for_each(queue->tuner->workers->iterator_fd, 0, see_if_done,
+				    &queue->batch);
+	report(queue, 0);
 }
 
-static void dismiss(struct lane *lane)
+static void dismiss(struct queue *queue)
 {
-	worker_stop(lane->worker);
-	lane->worker = NULL;
-	if (lane->state == LANE_RETUNING) {
-		retune_conclude(lane->tuner->journal, &lane->batch, false);
-		report_for_dead_worker(lane);
+	worker_stop(queue->worker);
+	queue->worker = NULL;
+	if (queue->state == QUEUE_RETUNING) {
+		retune_conclude(queue->tuner->journal, &queue->batch, false);
+		report_for_dead_worker(queue);
 	}
-	lane->state = LANE_IDLE;
+	queue->state = QUEUE_IDLE;
 }
 
 /* Takes the first job, and every other that wants the same. */
-static void fill_batch(struct lane *lane)
+static void fill_batch(struct queue *queue)
 {
-	struct retune_batch *batch = &lane->batch;
+	struct retune_batch *batch = &queue->batch;
 	size_t left = 0;
 
-	*batch = (struct retune_batch){ .pages = lane->jobs[0].pages,
-					.keep_noreuse = lane->jobs[0].noreuse };
-	text_copy(batch->bdi, sizeof(batch->bdi), lane->bdi);
-	for (size_t i = 0; i < lane->jobs_count; i++) {
-		const struct window_job job = lane->jobs[i];
+	*batch = (struct retune_batch){ .pages = queue->jobs[0].pages,
+					.keep_noreuse = queue->jobs[0].noreuse };
+	text_copy(batch->bdi, sizeof(batch->bdi), queue->bdi);
+	for (size_t i = 0; i < queue->jobs_count; i++) {
+		const struct window_job job = queue->jobs[i];
 
 		if (job.pages == batch->pages && job.noreuse == batch->keep_noreuse &&
 		    batch->count < RETUNE_FILES_MAX)
@@ -119,9 +119,9 @@ static void fill_batch(struct lane *lane)
 						      .from_pages = job.from_pages,
 						      .original_pages = job.original_pages };
 		else
-			lane->jobs[left++] = job;
+			queue->jobs[left++] = job;
 	}
-	lane->jobs_count = left;
+	queue->jobs_count = left;
 }
 
 /* Only looks: it is for check_device() to take note of somebody else's write, and to tell of it. */
@@ -136,83 +136,83 @@ static bool was_overwritten(const struct tuner *tuner, const char *bdi)
 
 static void on_reply(const void *message, size_t size, void *context);
 
-static void send_next(struct lane *lane)
+static void send_next(struct queue *queue)
 {
-	struct tuner *tuner = lane->tuner;
+	struct tuner *tuner = queue->tuner;
 
-	while (lane->state == LANE_IDLE && lane->jobs_count) {
-		int err = lane->worker ? 0 :
-					 worker_start(tuner->workers, &retune_role, on_reply, lane,
-						      &lane->worker);
+	while (queue->state == QUEUE_IDLE && queue->jobs_count) {
+		int err = queue->worker ? 0 :
+					  worker_start(tuner->workers, &retune_role, on_reply,
+						       queue, &queue->worker);
 
-		fill_batch(lane);
-		if (was_overwritten(tuner, lane->bdi))
+		fill_batch(queue);
+		if (was_overwritten(tuner, queue->bdi))
 			err = RETUNE_DEVICE_CHANGED;
-		err = err ?: retune_prepare(tuner->journal, lane->identity, &lane->batch);
+		err = err ?: retune_prepare(tuner->journal, queue->identity, &queue->batch);
 		if (err) {
-			report(lane, err);
+			report(queue, err);
 			continue;
 		}
-		lane->state = LANE_RETUNING;
-		lane->used_ns = monotonic_ns();
-		if (worker_send(lane->worker, &lane->batch, sizeof(lane->batch)))
-			dismiss(lane);
+		queue->state = QUEUE_RETUNING;
+		queue->used_ns = monotonic_ns();
+		if (worker_send(queue->worker, &queue->batch, sizeof(queue->batch)))
+			dismiss(queue);
 	}
 }
 
 static void on_reply(const void *message, size_t size, void *context)
 {
-	struct lane *lane = context;
+	struct queue *queue = context;
 
-	if (size == sizeof(lane->batch) && lane->state == LANE_RETUNING) {
-		memcpy(&lane->batch, message, size);
-		lane->state = LANE_RETURNING;
-		retune_conclude(lane->tuner->journal, &lane->batch, true);
-		report(lane, 0);
+	if (size == sizeof(queue->batch) && queue->state == QUEUE_RETUNING) {
+		memcpy(&queue->batch, message, size);
+		queue->state = QUEUE_RETURNING;
+		retune_conclude(queue->tuner->journal, &queue->batch, true);
+		report(queue, 0);
 		return;
 	}
 	if (size == 1)
-		lane->state = LANE_IDLE;
+		queue->state = QUEUE_IDLE;
 	else
-		dismiss(lane);
-	send_next(lane);
+		dismiss(queue);
+	send_next(queue);
 }
 
 static int retune(void *context, const struct device_event *device, const struct window_job *job)
 {
 	struct tuner *tuner = context;
 	uint64_t key = table_key_of(device->bdi);
-	struct lane *lane =
-		table_find(&tuner->lanes, key) ?: table_add(&tuner->lanes, key, sizeof(*lane));
+	struct queue *queue =
+		table_find(&tuner->queues, key) ?: table_add(&tuner->queues, key, sizeof(*queue));
 	struct window_job *jobs =
-		lane ? reallocarray(lane->jobs, lane->jobs_count + 1, sizeof(*jobs)) : NULL;
+		queue ? reallocarray(queue->jobs, queue->jobs_count + 1, sizeof(*jobs)) : NULL;
 
 	if (!jobs)
 		return -ENOMEM;
-	lane->tuner = tuner;
-	lane->identity = device->identity;
-	text_copy(lane->bdi, sizeof(lane->bdi), device->bdi);
-	lane->jobs = jobs;
-	lane->jobs[lane->jobs_count++] = *job;
+	queue->tuner = tuner;
+	queue->identity = device->identity;
+	text_copy(queue->bdi, sizeof(queue->bdi), device->bdi);
+	queue->jobs = jobs;
+	queue->jobs[queue->jobs_count++] = *job;
 	return 0;
 }
 
-static void close_lane(struct tuner *tuner, struct lane *lane)
+static void close_queue(struct tuner *tuner, struct queue *queue)
 {
-	dismiss(lane);
-	free(lane->jobs);
-	table_delete(&tuner->lanes, lane);
+	dismiss(queue);
+	free(queue->jobs);
+	table_delete(&tuner->queues, queue);
 }
 
 static void flush(void *context)
 {
 	struct tuner *tuner = context;
-	struct lane *lane;
+	struct queue *queue;
 
-	table_for_each(&tuner->lanes, lane) {
-		send_next(lane);
-		if (lane->state == LANE_IDLE && monotonic_ns() - lane->used_ns > WORKER_IDLE_NS)
-			close_lane(tuner, lane);
+	table_for_each(&tuner->queues, queue) {
+		send_next(queue);
+		if (queue->state == QUEUE_IDLE && monotonic_ns() - queue->used_ns > WORKER_IDLE_NS)
+			close_queue(tuner, queue);
 	}
 	if (tuner->journal_is_stale)
 		journal_save(tuner->journal);
@@ -246,9 +246,9 @@ static int check_device(void *context, const struct device_event *device, uint64
 static int set_device(void *context, const struct device_event *device, bool original, uint64_t kb)
 {
 	struct tuner *tuner = context;
-	const struct lane *lane = table_find(&tuner->lanes, table_key_of(device->bdi));
+	const struct queue *queue = table_find(&tuner->queues, table_key_of(device->bdi));
 
-	if ((lane && lane->state == LANE_RETUNING) || was_overwritten(tuner, device->bdi))
+	if ((queue && queue->state == QUEUE_RETUNING) || was_overwritten(tuner, device->bdi))
 		return -EAGAIN;
 	if (original)
 		return knob_reset(tuner->journal, device->bdi, KNOB_READ_AHEAD);
@@ -267,11 +267,11 @@ void tuner_init(struct tuner *tuner, struct tuning *tuning, struct journal *jour
 
 void tuner_release(struct tuner *tuner)
 {
-	struct lane *lane;
+	struct queue *queue;
 
-	table_for_each(&tuner->lanes, lane) {
+	table_for_each(&tuner->queues, queue) {
 		/* The agent is ending, and no failure needs reporting. */
-		lane->batch.count = 0;
-		close_lane(tuner, lane);
+		queue->batch.count = 0;
+		close_queue(tuner, queue);
 	}
 }

@@ -12,7 +12,7 @@ struct tuner {
 	struct tuning *tuning;
 	struct journal *journal;
 	struct workers *workers;
-	struct table lanes;
+	struct table queues;
 	bool journal_is_stale;
 };
 

@@ -19,7 +19,7 @@
 
 struct daemon {
 	const struct options *options;
-	struct steering steering;
+	struct decide_context decide;
 	struct policy *policy; /* until policy_source takes it over */
 	struct policy_source *policy_source;
 	struct state_dir dir;
@@ -74,8 +74,8 @@ static void on_policy(const struct policy *policy, void *context)
 {
 	struct daemon *daemon = context;
 
-	daemon->steering.policy = policy;
-	daemon->steering.policy_generation++;
+	daemon->decide.policy = policy;
+	daemon->decide.policy_generation++;
 	if (daemon->session)
 		session_reload(daemon->session);
 }
@@ -94,9 +94,9 @@ static int prepare(struct session *session, void *context)
 		log_error("cannot watch the policy: %s", strerror(-err));
 		return err;
 	}
-	if (daemon->steering.ledger.dry_run)
+	if (daemon->decide.action_log.dry_run)
 		return 0;
-	journal_init(&daemon->journal, &daemon->dir, daemon->steering.salt);
+	journal_init(&daemon->journal, &daemon->dir, daemon->decide.salt);
 	err = journal_save(&daemon->journal);
 	if (err)
 		return err;
@@ -105,8 +105,8 @@ static int prepare(struct session *session, void *context)
 		.iterator_fd = probe_program_fd(session_probe(session), "list_open_files"),
 		.lock_fd = daemon->dir.lock_fd,
 	};
-	daemon->steering.journal = &daemon->journal;
-	daemon->steering.workers = &daemon->workers;
+	daemon->decide.journal = &daemon->journal;
+	daemon->decide.workers = &daemon->workers;
 	return 0;
 }
 
@@ -115,7 +115,7 @@ static void finish(struct session *session UNUSED, void *context)
 	struct daemon *daemon = context;
 
 	workers_release(&daemon->workers);
-	if (daemon->steering.journal)
+	if (daemon->decide.journal)
 		daemon->undo_error = undo_journal(&daemon->journal, daemon->workers.iterator_fd);
 	policy_source_free(daemon->policy_source);
 }
@@ -166,7 +166,7 @@ static int take_state_dir(struct daemon *daemon)
 	sigprocmask(SIG_BLOCK, &stop, NULL);
 	if (state_dir_open(daemon->options->state_dir, true, &daemon->dir))
 		return EXIT_FAILURE;
-	found = daemon->steering.ledger.dry_run ? 0 : undo_leftovers(&daemon->dir);
+	found = daemon->decide.action_log.dry_run ? 0 : undo_leftovers(&daemon->dir);
 	if (found > 0)
 		log_info("undid the journal of an agent that did not end cleanly");
 	return found < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
@@ -176,7 +176,7 @@ static int run(const struct options *options)
 {
 	struct daemon daemon = { .options = options };
 	struct session_setup setup = { .options = options,
-				       .steering = &daemon.steering,
+				       .decide = &daemon.decide,
 				       .context = &daemon };
 	sigset_t reload;
 	int status;
@@ -194,14 +194,14 @@ static int run(const struct options *options)
 	sigaddset(&reload, SIGHUP);
 	sigprocmask(SIG_BLOCK, &reload, NULL);
 	status = policy_source_load(options, &daemon.policy);
-	daemon.steering = (struct steering){
+	daemon.decide = (struct decide_context){
 		.policy = daemon.policy,
 		.policy_generation = 1,
-		.ledger.dry_run = options->given & OPT_DRY_RUN,
+		.action_log.dry_run = options->given & OPT_DRY_RUN,
 		.scoped_to_devices = options->given & OPT_DEVICE,
 		.scoped_to_processes = options->given & (OPT_PID | OPT_CGROUP),
 	};
-	arc4random_buf(&daemon.steering.salt, sizeof(daemon.steering.salt));
+	arc4random_buf(&daemon.decide.salt, sizeof(daemon.decide.salt));
 	if (!options->input) {
 		setup.prepare = prepare;
 		setup.finish = finish;
@@ -212,7 +212,7 @@ static int run(const struct options *options)
 		status = options->input ? session_run(daemon.session) : serve(&daemon);
 	session_free(daemon.session);
 	policy_free(daemon.policy);
-	ledger_release(&daemon.steering.ledger);
+	action_log_release(&daemon.decide.action_log);
 	journal_release(&daemon.journal);
 	state_dir_close(&daemon.dir);
 	return status ?: daemon.undo_error ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -14,7 +14,7 @@
 #define CLOSED_KEPT 256
 #define SENTENCE_BYTES 512
 
-struct ledger_entry {
+struct action_log_entry {
 	uint64_t id;
 	struct snapshot_action action;
 };
@@ -26,22 +26,23 @@ static void free_action(struct snapshot_action *action)
 	free(action->result);
 }
 
-static void drop_oldest_closed(struct ledger *ledger, size_t kept)
+static void drop_oldest_closed(struct action_log *action_log, size_t kept)
 {
 	size_t count = 0;
 
-	for (size_t i = 0; i < ledger->count; i++) {
-		if (ledger->closed > kept && !ledger->entries[i].action.in_force) {
-			free_action(&ledger->entries[i].action);
-			ledger->closed--;
+	for (size_t i = 0; i < action_log->count; i++) {
+		if (action_log->closed > kept && !action_log->entries[i].action.in_force) {
+			free_action(&action_log->entries[i].action);
+			action_log->closed--;
 		} else {
-			ledger->entries[count++] = ledger->entries[i];
+			action_log->entries[count++] = action_log->entries[i];
 		}
 	}
-	ledger->count = count;
+	action_log->count = count;
 }
 
-uint64_t ledger_open(struct ledger *ledger, const struct change *change, const char *reason, ...)
+uint64_t action_log_begin(struct action_log *action_log, const struct change *change,
+			  const char *reason, ...)
 {
 	struct snapshot_action *action;
 	char sentence[SENTENCE_BYTES];
@@ -50,53 +51,56 @@ uint64_t ledger_open(struct ledger *ledger, const struct change *change, const c
 	va_start(args, reason);
 	vsnprintf(sentence, sizeof(sentence), reason, args);
 	va_end(args);
-	log_info("%s%s of %s: %s -> %s: %s", ledger->dry_run ? "dry run: " : "", change->setting,
-		 change->target, change->from, change->to, sentence);
-	ledger->changes += !ledger->dry_run;
-	if (ledger->closed >= 2 * CLOSED_KEPT || ledger->count == LEDGER_MAX)
-		drop_oldest_closed(ledger, CLOSED_KEPT);
-	if (!ledger->entries)
-		ledger->entries = calloc(LEDGER_MAX, sizeof(*ledger->entries));
-	if (!ledger->entries || ledger->count == LEDGER_MAX)
+	log_info("%s%s of %s: %s -> %s: %s", action_log->dry_run ? "dry run: " : "",
+		 change->setting, change->target, change->from, change->to, sentence);
+	action_log->changes += !action_log->dry_run;
+	if (action_log->closed >= 2 * CLOSED_KEPT || action_log->count == ACTION_LOG_MAX)
+		drop_oldest_closed(action_log, CLOSED_KEPT);
+	if (!action_log->entries)
+		action_log->entries = calloc(ACTION_LOG_MAX, sizeof(*action_log->entries));
+	if (!action_log->entries || action_log->count == ACTION_LOG_MAX)
 		return 0;
-	ledger->entries[ledger->count].id = ++ledger->last_id;
-	action = &ledger->entries[ledger->count++].action;
+	action_log->entries[action_log->count].id = ++action_log->last_id;
+	action = &action_log->entries[action_log->count++].action;
 	*action = (struct snapshot_action){
 		.time_ns = change->time_ns,
 		.target = strdup(change->target),
 		.reason = strdup(sentence),
-		.outcome = ledger->dry_run  ? OUTCOME_DRY_RUN :
-			   change->on_trial ? OUTCOME_ON_TRIAL :
-					      OUTCOME_KEPT,
-		.in_force = !ledger->dry_run,
+		.outcome = action_log->dry_run ? OUTCOME_DRY_RUN :
+			   change->on_trial    ? OUTCOME_ON_TRIAL :
+						 OUTCOME_KEPT,
+		.in_force = !action_log->dry_run,
 	};
-	ledger->closed += ledger->dry_run;
+	action_log->closed += action_log->dry_run;
 	text_copy(action->setting, sizeof(action->setting), change->setting);
 	text_copy(action->bdi, sizeof(action->bdi), change->bdi ?: "");
 	text_copy(action->from, sizeof(action->from), change->from);
 	text_copy(action->to, sizeof(action->to), change->to);
-	return ledger->last_id;
+	return action_log->last_id;
 }
 
 static int by_id(const void *id, const void *entry)
 {
-	uint64_t wanted = *(const uint64_t *)id, found = ((const struct ledger_entry *)entry)->id;
+	uint64_t wanted = *(const uint64_t *)id,
+		 found = ((const struct action_log_entry *)entry)->id;
 
 	return (wanted > found) - (wanted < found);
 }
 
-static struct snapshot_action *in_force(const struct ledger *ledger, uint64_t id)
+static struct snapshot_action *in_force(const struct action_log *action_log, uint64_t id)
 {
-	struct ledger_entry *entry = ledger->count ? bsearch(&id, ledger->entries, ledger->count,
-							     sizeof(*entry), by_id) :
-						     NULL;
+	struct action_log_entry *entry = action_log->count ?
+						 bsearch(&id, action_log->entries,
+							 action_log->count, sizeof(*entry), by_id) :
+						 NULL;
 
 	return entry && entry->action.in_force ? &entry->action : NULL;
 }
 
-void ledger_judge(struct ledger *ledger, uint64_t id, enum outcome outcome, const char *result, ...)
+void action_log_outcome(struct action_log *action_log, uint64_t id, enum outcome outcome,
+			const char *result, ...)
 {
-	struct snapshot_action *action = in_force(ledger, id);
+	struct snapshot_action *action = in_force(action_log, id);
 	char sentence[SENTENCE_BYTES];
 	va_list args;
 
@@ -116,28 +120,28 @@ void ledger_judge(struct ledger *ledger, uint64_t id, enum outcome outcome, cons
 	action->result = strdup(sentence);
 	action->outcome = outcome;
 	action->in_force = outcome == OUTCOME_KEPT;
-	ledger->closed += !action->in_force;
-	ledger->rollbacks += outcome == OUTCOME_ROLLED_BACK;
+	action_log->closed += !action->in_force;
+	action_log->rollbacks += outcome == OUTCOME_ROLLED_BACK;
 }
 
-void ledger_supersede(struct ledger *ledger, uint64_t id)
+void action_log_supersede(struct action_log *action_log, uint64_t id)
 {
-	struct snapshot_action *action = in_force(ledger, id);
+	struct snapshot_action *action = in_force(action_log, id);
 
 	if (!action)
 		return;
 	if (action->outcome == OUTCOME_ON_TRIAL)
 		action->outcome = OUTCOME_ENDED;
 	action->in_force = false;
-	ledger->closed++;
+	action_log->closed++;
 }
 
-int ledger_snapshot(const struct ledger *ledger, struct snapshot *snapshot)
+int action_log_snapshot(const struct action_log *action_log, struct snapshot *snapshot)
 {
-	snapshot->changes = ledger->changes;
-	snapshot->rollbacks = ledger->rollbacks;
-	for (size_t i = 0; i < ledger->count; i++) {
-		const struct snapshot_action *action = &ledger->entries[i].action;
+	snapshot->changes = action_log->changes;
+	snapshot->rollbacks = action_log->rollbacks;
+	for (size_t i = 0; i < action_log->count; i++) {
+		const struct snapshot_action *action = &action_log->entries[i].action;
 		struct snapshot_action *row = snapshot_append(snapshot, actions);
 
 		if (!row)
@@ -152,10 +156,10 @@ int ledger_snapshot(const struct ledger *ledger, struct snapshot *snapshot)
 	return 0;
 }
 
-void ledger_release(struct ledger *ledger)
+void action_log_release(struct action_log *action_log)
 {
-	for (size_t i = 0; i < ledger->count; i++)
-		free_action(&ledger->entries[i].action);
-	free(ledger->entries);
-	*ledger = (struct ledger){ 0 };
+	for (size_t i = 0; i < action_log->count; i++)
+		free_action(&action_log->entries[i].action);
+	free(action_log->entries);
+	*action_log = (struct action_log){ 0 };
 }

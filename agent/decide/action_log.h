@@ -5,10 +5,10 @@
 #include "track/snapshot.h"
 
 /* Actions in force are never dropped; the deciders together keep fewer than this. */
-#define LEDGER_MAX 4096
+#define ACTION_LOG_MAX 4096
 
-struct ledger {
-	struct ledger_entry *entries; /* oldest first */
+struct action_log {
+	struct action_log_entry *entries; /* oldest first */
 	size_t count;
 	size_t closed; /* of those, no longer in force */
 	uint64_t last_id;
@@ -28,15 +28,15 @@ struct change {
 };
 
 /* Logs "setting of target: from -> to: reason". Returns an identifier, or 0 without memory. */
-uint64_t ledger_open(struct ledger *ledger, const struct change *change, const char *reason, ...)
-	PRINTF(3, 4);
+uint64_t action_log_begin(struct action_log *action_log, const struct change *change,
+			  const char *reason, ...) PRINTF(3, 4);
 
 /* Logs the outcome. Any but OUTCOME_KEPT ends the action. An id of 0 is ignored. */
-void ledger_judge(struct ledger *ledger, uint64_t id, enum outcome outcome, const char *result, ...)
-	PRINTF(4, 5);
+void action_log_outcome(struct action_log *action_log, uint64_t id, enum outcome outcome,
+			const char *result, ...) PRINTF(4, 5);
 
 /* A later change to the same thing has replaced it, or its file is gone; nothing is logged. */
-void ledger_supersede(struct ledger *ledger, uint64_t id);
+void action_log_supersede(struct action_log *action_log, uint64_t id);
 
-int ledger_snapshot(const struct ledger *ledger, struct snapshot *snapshot);
-void ledger_release(struct ledger *ledger);
+int action_log_snapshot(const struct action_log *action_log, struct snapshot *snapshot);
+void action_log_release(struct action_log *action_log);

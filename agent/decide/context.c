@@ -3,21 +3,21 @@
 
 #include <string.h>
 
-int steering_snapshot(const struct steering *steering, struct snapshot *snapshot)
+int decide_snapshot(const struct decide_context *decide, struct snapshot *snapshot)
 {
 	snapshot->daemon = true;
-	snapshot->dry_run = steering->ledger.dry_run;
-	return ledger_snapshot(&steering->ledger, snapshot);
+	snapshot->dry_run = decide->action_log.dry_run;
+	return action_log_snapshot(&decide->action_log, snapshot);
 }
 
-bool steering_has_gap(const struct steering *steering, uint64_t since_ns)
+bool decide_lost_events_since(const struct decide_context *decide, uint64_t since_ns)
 {
-	return steering->host->last_loss_ns && steering->host->last_loss_ns >= since_ns;
+	return decide->host->last_loss_ns && decide->host->last_loss_ns >= since_ns;
 }
 
-const char *steering_cause(int err)
+const char *decide_strerror(int err)
 {
-	if (err == STEERING_JOURNAL_FULL)
+	if (err == DECIDE_JOURNAL_FULL)
 		return "the undo journal holds as many changes as it can";
 	return strerror(-err);
 }

@@ -9,15 +9,15 @@
 #include "track/host.h"
 
 /* An actor's error if the journal has no place left. -ENOSPC is about the state directory. */
-#define STEERING_JOURNAL_FULL (-EXFULL)
+#define DECIDE_JOURNAL_FULL (-EXFULL)
 
 struct journal;
 struct workers;
 
-struct steering {
+struct decide_context {
 	const struct policy *policy; /* replaced on reload: keep no pointer into it */
 	uint64_t policy_generation; /* from 1; rises whenever a lookup may give another answer */
-	struct ledger ledger;
+	struct action_log action_log;
 	struct host *host;
 	struct journal *journal; /* for act/knob.h; NULL in a dry run, which changes nothing */
 	struct workers *workers; /* for act/worker/worker.h; NULL in a dry run */
@@ -26,10 +26,10 @@ struct steering {
 	bool scoped_to_processes; /* --pid or --cgroup was: leave alone what reaches others */
 };
 
-int steering_snapshot(const struct steering *steering, struct snapshot *snapshot);
+int decide_snapshot(const struct decide_context *decide, struct snapshot *snapshot);
 
 /* Whether events were lost at or after this time, so that nothing since may be acted on. */
-bool steering_has_gap(const struct steering *steering, uint64_t since_ns);
+bool decide_lost_events_since(const struct decide_context *decide, uint64_t since_ns);
 
 /* Why an actor has failed, for the log. */
-const char *steering_cause(int err);
+const char *decide_strerror(int err);

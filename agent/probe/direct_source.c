@@ -112,7 +112,7 @@ static void stop(void *context)
 
 static bool wanted(const struct probe_setup *setup)
 {
-	return setup->steering;
+	return setup->daemon;
 }
 
 static const struct probe_source direct = {

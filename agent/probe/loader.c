@@ -126,7 +126,7 @@ static int load_object(struct loader *loader, const struct probe_config *config,
 	skeleton->rodata->probe_config = *config;
 	bpf_object__for_each_program(program, loader->object)
 		bpf_program__set_autoload(program,
-					  program == skeleton->progs.meet_agent ||
+					  program == skeleton->progs.note_agent ||
 						  program == skeleton->progs.list_open_files);
 	bpf_object__for_each_map(map, loader->object)
 		bpf_map__set_autocreate(map, loader->count || bpf_map__is_internal(map));
@@ -139,7 +139,7 @@ static int load_object(struct loader *loader, const struct probe_config *config,
 			bpf_program__set_autoload(program_of(loader, hook->program), true);
 	}
 	return pagepilot_bpf__load(skeleton) ?:
-		       bpf_prog_test_run_opts(loader_program_fd(loader, "meet_agent"),
+		       bpf_prog_test_run_opts(loader_program_fd(loader, "note_agent"),
 					      &(struct bpf_test_run_opts){
 						      .sz = sizeof(struct bpf_test_run_opts) });
 }

@@ -191,7 +191,7 @@ void probe_drain(struct probe *probe)
 
 void probe_tick(struct probe *probe, bool busy, bool last)
 {
-	bool hurry = busy || !probe->setup.steering;
+	bool hurry = busy || !probe->setup.daemon;
 	uint64_t max_age_ns = last ? 0 : hurry ? BUSY_REFRESH_NS : IDLE_REFRESH_NS;
 	struct tick_event tick = { 0 };
 

@@ -13,7 +13,7 @@ struct probe;
 struct probe_setup {
 	const struct scope *scope;
 	uint64_t salt;
-	bool steering;
+	bool daemon;
 	bool accesses;
 	void (*sink)(const struct event *event, void *context);
 	void *context;

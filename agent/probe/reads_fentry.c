@@ -3,13 +3,13 @@
 #include "probe/hooks.h"
 
 /* In the order of reads_source.c. page_cache_ra_order() lost its last parameter in 6.17. */
-#define READAHEAD_FUNCTIONS                                                            \
-	{ "visit", NULL }, { "folio_evicted", "folio*" }, { "folio_added", "folio*" }, \
-		{ "enter_ra_order", "readahead_control*,file_ra_state*,..." },         \
-		{ "enter_ra_unbounded", "readahead_control*,int,int" },                \
-		{ "enter_async_ra", "readahead_control*,folio*,int" },                 \
-	{                                                                              \
-		"enter_sync_ra", "readahead_control*,int"                              \
+#define READAHEAD_FUNCTIONS                                                                  \
+	{ "query_reads", NULL }, { "folio_evicted", "folio*" }, { "folio_added", "folio*" }, \
+		{ "enter_ra_order", "readahead_control*,file_ra_state*,..." },               \
+		{ "enter_ra_unbounded", "readahead_control*,int,int" },                      \
+		{ "enter_async_ra", "readahead_control*,folio*,int" },                       \
+	{                                                                                    \
+		"enter_sync_ra", "readahead_control*,int"                                    \
 	}
 
 static const struct hook hooks_6_12[] = {

@@ -26,7 +26,7 @@ REGISTER(sources, reads);
 
 /* Attached in this order, later steps first, so that no operation is seen only in part. */
 static const struct hook read_hooks[] = {
-	{ "visit", NULL },
+	{ "query_reads", NULL },
 	{ "folio_evicted", "folio*" },
 	{ "folio_added", "folio*" },
 	{ "ra_order", "inode*,int,file_ra_state*" },

@@ -7,22 +7,22 @@
 
 #define WRITES_SOURCE "writes"
 
-struct write_visitor {
+struct write_querier {
 	struct probe *probe;
 	int program_fd;
 	int streams_fd;
 	int location_fd;
 };
 
-void write_visitor_init(struct write_visitor *visitor, struct probe *probe);
+void write_querier_init(struct write_querier *querier, struct probe *probe);
 
 /* The answer is an unwritten_event in the ring. Returns the steps that it took. */
-uint32_t write_visitor_ask(const struct write_visitor *visitor, uint64_t stream_id,
+uint32_t write_querier_ask(const struct write_querier *querier, uint64_t stream_id,
 			   uint64_t search_from, bool count_dirty);
 
 /* Leaves names_bytes 0 if the file has no name in memory. */
-void write_visitor_locate(const struct write_visitor *visitor, uint64_t stream_id,
+void write_querier_locate(const struct write_querier *querier, uint64_t stream_id,
 			  struct write_location *location);
 
 /* If it writes again, it is announced anew. */
-void write_visitor_forget(const struct write_visitor *visitor, uint64_t stream_id);
+void write_querier_forget(const struct write_querier *querier, uint64_t stream_id);

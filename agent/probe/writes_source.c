@@ -25,7 +25,7 @@ static const struct probe_source writes = {
 REGISTER(sources, writes);
 
 static const struct hook write_hooks[] = {
-	{ "visit_writer", NULL },
+	{ "query_writer", NULL },
 	{ "folio_dirtied", "folio*,address_space*" },
 	{ 0 },
 };

@@ -3,14 +3,14 @@
 
 #include "probe/open_files.h"
 
-static void collect(const struct visitor *visitor, struct reads *reads, struct table *cookies)
+static void collect(const struct querier *querier, struct reads *reads, struct table *cookies)
 {
 	struct read_file *file;
 
 	table_for_each(&reads->files, file) {
-		const struct visit_request request = { .kind = VISIT_FILE, .id = file->node.key };
+		const struct read_query request = { .kind = QUERY_FILE, .id = file->node.key };
 
-		if (file->pins && !visitor_ask(visitor, &request) &&
+		if (file->pins && !querier_ask(querier, &request) &&
 		    !table_find(cookies, file->cookie))
 			table_add(cookies, file->cookie, sizeof(struct table_node));
 	}
@@ -39,12 +39,12 @@ static void send_closings(struct probe *probe, struct reads *reads, const struct
 	}
 }
 
-void unrecorded_close(const struct visitor *visitor, struct reads *reads)
+void closed_files_report(const struct querier *querier, struct reads *reads)
 {
 	struct table cookies = { 0 };
 
-	collect(visitor, reads, &cookies);
-	if (!open_files_for_each(visitor->iterator_fd, 0, strike_out, &cookies))
-		send_closings(visitor->probe, reads, &cookies);
+	collect(querier, reads, &cookies);
+	if (!open_files_for_each(querier->iterator_fd, 0, strike_out, &cookies))
+		send_closings(querier->probe, reads, &cookies);
 	table_clear(&cookies);
 }

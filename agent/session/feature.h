@@ -15,7 +15,7 @@ struct feature_env {
 	struct host *host; /* has seen each event before the feature does */
 	const struct scope *scope;
 	struct probe *probe; /* NULL in a replay */
-	struct steering *steering; /* NULL unless the command is `run` */
+	struct decide_context *decide; /* NULL unless the command is `run` */
 	struct session *session;
 	sd_event *loop;
 };

@@ -18,7 +18,7 @@
 struct reads_feature {
 	const struct feature_env *env;
 	struct reads reads;
-	struct read_visits visits;
+	struct read_polling polling;
 	struct read_check check;
 	struct tuning tuning;
 	struct tuner tuner;
@@ -31,7 +31,7 @@ struct reads_feature {
 
 static uint64_t recent_ns(const struct reads_feature *feature)
 {
-	return feature->env->steering ? DAEMON_RECENT_NS : UINT64_MAX;
+	return feature->env->decide ? DAEMON_RECENT_NS : UINT64_MAX;
 }
 
 static void schedule_poll(struct reads_feature *feature)
@@ -63,7 +63,7 @@ static void on_window(void *context, struct read_file *file, const struct window
 	const struct session_setup *setup = feature->env->setup;
 	struct snapshot_file described;
 
-	if (feature->env->steering) {
+	if (feature->env->decide) {
 		tuning_window(&feature->tuning, file, window, step);
 		prefetch_window(&feature->prefetch, file, window, step);
 		if (step->stream)
@@ -84,9 +84,9 @@ static void on_forgotten(void *context, uint64_t file_id, struct read_file *file
 		tuning_forget(&feature->tuning, file);
 	if (!feature->env->probe)
 		return;
-	visitor_forget_file(&feature->visits.visitor, file_id);
+	querier_forget_file(&feature->polling.querier, file_id);
 	if (file && file->inode->files == 1)
-		visitor_forget_inode(&feature->visits.visitor, file->inode->node.key);
+		querier_forget_inode(&feature->polling.querier, file->inode->node.key);
 }
 
 static void on_device_forgotten(void *context, const struct host_device *device)
@@ -99,25 +99,25 @@ static void on_device_forgotten(void *context, const struct host_device *device)
 static int start(void *state, const struct feature_env *env)
 {
 	struct reads_feature *feature = state;
-	struct steering *steering = env->steering;
+	struct decide_context *decide = env->decide;
 	int err;
 
 	feature->env = env;
 	reads_init(
 		&feature->reads, env->host,
 		&(struct read_listener){ on_window, on_forgotten, on_device_forgotten, feature });
-	feature->visits.reads = &feature->reads;
-	feature->tuning = (struct tuning){ .steering = steering, .reads = &feature->reads };
+	feature->polling.reads = &feature->reads;
+	feature->tuning = (struct tuning){ .decide = decide, .reads = &feature->reads };
 	feature->prefetch.tuning = &feature->tuning;
 	if (env->probe) {
-		visitor_init(&feature->visits.visitor, env->probe);
+		querier_init(&feature->polling.querier, env->probe);
 		read_check_start(&feature->check, env->probe, &feature->reads);
 	}
-	if (!steering || !steering->journal)
+	if (!decide || !decide->journal)
 		return 0;
-	tuner_init(&feature->tuner, &feature->tuning, steering->journal, steering->workers);
-	fetcher_init(&feature->fetcher, &feature->prefetch, steering->workers,
-		     &feature->visits.visitor);
+	tuner_init(&feature->tuner, &feature->tuning, decide->journal, decide->workers);
+	fetcher_init(&feature->fetcher, &feature->prefetch, decide->workers,
+		     &feature->polling.querier);
 	feature->tuning.actor = &feature->tuner.actor;
 	feature->prefetch.actor = &feature->fetcher.actor;
 	err = sd_event_add_time(env->loop, &feature->poll_timer, CLOCK_MONOTONIC, UINT64_MAX,
@@ -134,7 +134,7 @@ static void take_event(void *state, const struct event *event)
 	reads_event(&feature->reads, event);
 	if (event->type == EVENT_TICK)
 		read_check_tick(&feature->check);
-	if (!feature->env->steering)
+	if (!feature->env->decide)
 		return;
 	tuning_event(&feature->tuning, event);
 	prefetch_event(&feature->prefetch, event);
@@ -146,8 +146,8 @@ static void name_if_fixed(const char *bdi, void *context)
 	const struct feature_env *env = context;
 	struct policy_values general, own;
 
-	policy_lookup(env->steering->policy, NULL, NULL, &general);
-	policy_lookup(env->steering->policy, NULL, bdi, &own);
+	policy_lookup(env->decide->policy, NULL, NULL, &general);
+	policy_lookup(env->decide->policy, NULL, bdi, &own);
 	if (own.readahead == TUNING_FIXED &&
 	    (general.readahead != TUNING_FIXED || general.readahead_bytes != own.readahead_bytes))
 		probe_name_device(env->probe, bdi);
@@ -156,16 +156,16 @@ static void name_if_fixed(const char *bdi, void *context)
 static bool poll_kernel(void *state, bool last)
 {
 	struct reads_feature *feature = state;
-	const struct steering *steering = feature->env->steering;
+	const struct decide_context *decide = feature->env->decide;
 
-	if (steering && !steering->scoped_to_devices &&
-	    feature->named_generation != steering->policy_generation) {
-		feature->named_generation = steering->policy_generation;
+	if (decide && !decide->scoped_to_devices &&
+	    feature->named_generation != decide->policy_generation) {
+		feature->named_generation = decide->policy_generation;
 		device_for_each(name_if_fixed, (void *)feature->env);
 	}
 	if (last)
 		read_check_hasten(&feature->check);
-	return read_visits_poll(&feature->visits, last) || tuning_is_busy(&feature->tuning);
+	return read_polling_run(&feature->polling, last) || tuning_is_busy(&feature->tuning);
 }
 
 static int add_to_snapshot(void *state, const struct snapshot_request *request,

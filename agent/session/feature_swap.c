@@ -19,16 +19,15 @@ struct swap_feature {
 	struct swap_locator *locator; /* NULL in a replay */
 };
 
-static const struct swap_hands hands = { knob_set, knob_reset, knob_check };
+static const struct swap_ops ops = { knob_set, knob_reset, knob_check };
 
 static int start(void *state, const struct feature_env *env)
 {
 	struct swap_feature *feature = state;
 
-	swap_init(&feature->swap, env->host, env->steering ? DAEMON_MEMORY_NS : UINT64_MAX);
-	feature->tuning = (struct swap_tuning){ .steering = env->steering,
-						.swap = &feature->swap,
-						.hands = &hands };
+	swap_init(&feature->swap, env->host, env->decide ? DAEMON_MEMORY_NS : UINT64_MAX);
+	feature->tuning =
+		(struct swap_tuning){ .decide = env->decide, .swap = &feature->swap, .ops = &ops };
 	if (!env->probe)
 		return 0;
 	feature->check = (struct swap_check){ .host = env->host, .scope = env->scope };
@@ -46,7 +45,7 @@ static void take_event(void *state, const struct event *event)
 	swap_event(&feature->swap, event);
 	if (feature->locator)
 		swap_check_event(&feature->check, event);
-	if (event->type == EVENT_TICK && feature->tuning.steering)
+	if (event->type == EVENT_TICK && feature->tuning.decide)
 		swap_tuning_tick(&feature->tuning);
 }
 

@@ -13,29 +13,28 @@
 struct writes_feature {
 	const struct feature_env *env;
 	struct writes writes;
-	struct write_lanes lanes;
-	struct write_visits visits;
+	struct write_queues queues;
+	struct write_polling polling;
 };
 
-static const struct throttle_hands hands = { dirty_limit_set, dirty_limit_check,
-					     dirty_limit_reset };
+static const struct throttle_ops ops = { dirty_limit_set, dirty_limit_check, dirty_limit_reset };
 
 static void on_changed(void *context, struct write_stream *stream,
-		       const struct write_sighting *sighting)
+		       const struct write_observation *observation)
 {
 	struct writes_feature *feature = context;
 
-	if (feature->env->steering && write_lanes_changed(&feature->lanes, stream, sighting))
-		write_visits_wake(&feature->visits);
+	if (feature->env->decide && write_queues_changed(&feature->queues, stream, observation))
+		write_polling_wake(&feature->polling);
 }
 
 static void on_forgotten(void *context, struct write_stream *stream)
 {
 	struct writes_feature *feature = context;
 
-	write_lanes_forget(&feature->lanes, stream);
+	write_queues_forget(&feature->queues, stream);
 	if (feature->env->probe)
-		write_visitor_forget(&feature->visits.visitor, stream->node.key);
+		write_querier_forget(&feature->polling.querier, stream->node.key);
 }
 
 /* The hook costs every writer on the machine a little, so a daemon has it only when it acts. */
@@ -43,25 +42,25 @@ static void attach_as_needed(const struct feature_env *env)
 {
 	if (env->probe)
 		probe_enable(env->probe, WRITES_SOURCE,
-			     !env->steering || policy_has_write_behind(env->steering->policy));
+			     !env->decide || policy_has_write_behind(env->decide->policy));
 }
 
 static int start(void *state, const struct feature_env *env)
 {
 	struct writes_feature *feature = state;
-	struct steering *steering = env->steering;
+	struct decide_context *decide = env->decide;
 	int err = 0;
 
 	feature->env = env;
-	writes_init(&feature->writes, env->host, steering ? DAEMON_MEMORY_NS : UINT64_MAX,
+	writes_init(&feature->writes, env->host, decide ? DAEMON_MEMORY_NS : UINT64_MAX,
 		    &(struct write_listener){ on_changed, on_forgotten, feature });
-	write_lanes_init(&feature->lanes, steering, &hands);
-	feature->visits.writes = &feature->writes;
-	feature->visits.lanes = steering ? &feature->lanes : NULL;
+	write_queues_init(&feature->queues, decide, &ops);
+	feature->polling.writes = &feature->writes;
+	feature->polling.queues = decide ? &feature->queues : NULL;
 	if (env->probe)
-		write_visitor_init(&feature->visits.visitor, env->probe);
-	if (steering && steering->workers)
-		err = write_visits_start_pacing(&feature->visits, env->loop, steering->workers);
+		write_querier_init(&feature->polling.querier, env->probe);
+	if (decide && decide->workers)
+		err = write_polling_start_pacing(&feature->polling, env->loop, decide->workers);
 	if (err)
 		log_error("cannot set up write-behind: %s", strerror(-err));
 	else
@@ -75,12 +74,12 @@ static void take_event(void *state, const struct event *event)
 
 	writes_event(&feature->writes, event);
 	if (event->type == EVENT_TICK)
-		write_lanes_tick(&feature->lanes);
+		write_queues_tick(&feature->queues);
 }
 
 static bool poll_kernel(void *state, bool last)
 {
-	return write_visits_poll(&((struct writes_feature *)state)->visits, last);
+	return write_polling_run(&((struct writes_feature *)state)->polling, last);
 }
 
 static int add_to_snapshot(void *state, const struct snapshot_request *request,
@@ -93,10 +92,10 @@ static void reload(void *state)
 {
 	struct writes_feature *feature = state;
 
-	write_lanes_reload(&feature->lanes);
+	write_queues_reload(&feature->queues);
 	/* A smaller window makes streams due without their writing anything. */
-	if (feature->visits.timer)
-		write_visits_wake(&feature->visits);
+	if (feature->polling.timer)
+		write_polling_wake(&feature->polling);
 	attach_as_needed(feature->env);
 }
 
@@ -104,8 +103,8 @@ static void stop(void *state)
 {
 	struct writes_feature *feature = state;
 
-	write_visits_release(&feature->visits);
-	write_lanes_release(&feature->lanes);
+	write_polling_release(&feature->polling);
+	write_queues_release(&feature->queues);
 	writes_release(&feature->writes);
 }
 

@@ -4,7 +4,7 @@
 #include "session/closed_files.h"
 
 /* A sampled page costs about 0.1 us, and a question as much as this many. */
-#define VISIT_COST 16
+#define QUERY_COST 16
 #define BUSY_BUDGET 8192
 #define IDLE_BUDGET 1024
 /* Files that have gone quiet are asked again in turn, to learn that they were closed. */
@@ -18,95 +18,96 @@
 /* A search for files that have lost their record walks every descriptor of the machine. */
 #define SEARCH_NS (60 * NS_PER_S)
 
-static void want_round(struct read_visits *visits, bool last)
+static void want_round(struct read_polling *polling, bool last)
 {
-	struct reads *reads = visits->reads;
-	struct read_file *file = last ? NULL : table_find(&reads->files, visits->round_file_id);
+	struct reads *reads = polling->reads;
+	struct read_file *file = last ? NULL : table_find(&reads->files, polling->round_file_id);
 
 	file = file ?: table_first(&reads->files);
 	for (size_t wanted = 0; file && (last || wanted < ROUND_FILES); file = table_next(file)) {
 		if (file->flags & FILE_CLOSED)
 			continue;
-		reads_want_file_visit(reads, file);
+		reads_want_file_query(reads, file);
 		wanted++;
 	}
-	visits->round_file_id = file ? file->node.key : 0;
+	polling->round_file_id = file ? file->node.key : 0;
 }
 
-static void ask_holders(struct read_visits *visits)
+static void ask_holders(struct read_polling *polling)
 {
 	struct read_file *file;
 	int asked = 0;
 
-	TAILQ_FOREACH(file, &visits->reads->busy, list) {
+	TAILQ_FOREACH(file, &polling->reads->busy, list) {
 		bool may_waste = file->account.scattered && file->account.pending_pages;
 
 		if (file->holder_asked || file->windows < HOLDER_WINDOWS ||
 		    !((file->flags & WINDOW_MAPPED) || may_waste))
 			continue;
 		file->holder_asked = true;
-		visitor_ask_holder(&visits->visitor, file->node.key, file->pid, file->cookie);
+		querier_ask_holder(&polling->querier, file->node.key, file->pid, file->cookie);
 		if (++asked == HOLDERS_PER_TICK)
 			break;
 	}
 }
 
-static bool next_question(struct reads *reads, uint64_t now_ns, struct visit_request *request)
+static bool next_question(struct reads *reads, uint64_t now_ns, struct read_query *request)
 {
 	struct read_inode *inode = TAILQ_FIRST(&reads->inodes_due);
 	struct read_file *file = TAILQ_FIRST(&reads->files_due);
 
 	if (file) {
 		TAILQ_REMOVE(&reads->files_due, file, due);
-		file->visit_due = false;
-		*request = (struct visit_request){ .kind = VISIT_FILE, .id = file->node.key };
+		file->query_due = false;
+		*request = (struct read_query){ .kind = QUERY_FILE, .id = file->node.key };
 	} else if (inode) {
 		TAILQ_REMOVE(&reads->inodes_due, inode, due);
-		inode->visit_due = false;
-		*request = (struct visit_request){ .kind = VISIT_INODE, .id = inode->node.key };
+		inode->query_due = false;
+		*request = (struct read_query){ .kind = QUERY_INODE, .id = inode->node.key };
 	}
 	return file || inode ||
-	       pages_next_census(&reads->pages, now_ns, reads->host->start.page_shift, request);
+	       pages_next_page_sample(&reads->pages, now_ns, reads->host->start.page_shift,
+				      request);
 }
 
-static bool is_of_changed_file(const struct reads *reads, const struct visit_request *request)
+static bool is_of_changed_file(const struct reads *reads, const struct read_query *request)
 {
 	const struct read_file *file =
-		request->kind == VISIT_FILE ? table_find(&reads->files, request->id) : NULL;
+		request->kind == QUERY_FILE ? table_find(&reads->files, request->id) : NULL;
 
 	return file && file->pins;
 }
 
-bool read_visits_poll(struct read_visits *visits, bool last)
+bool read_polling_run(struct read_polling *polling, bool last)
 {
-	struct reads *reads = visits->reads;
+	struct reads *reads = polling->reads;
 	bool busy = !TAILQ_EMPTY(&reads->busy) || !TAILQ_EMPTY(&reads->files_due);
 	uint64_t budget = busy ? BUSY_BUDGET : IDLE_BUDGET, now_ns = monotonic_ns();
-	struct visit_request request;
+	struct read_query request;
 	bool unrecorded = false;
 
 	if (last) {
 		/* Enough for everything once, yet finite while evictions keep coming. */
-		budget = (VISIT_COST + CENSUS_SAMPLES) *
+		budget = (QUERY_COST + SAMPLE_PAGES_MAX) *
 			 (reads->pages.chunks + table_count(&reads->files));
-		pages_hasten_census(&reads->pages);
+		pages_hasten_page_sample(&reads->pages);
 	}
-	if (last || now_ns >= visits->next_round_ns) {
-		want_round(visits, last);
-		visits->next_round_ns = now_ns + ROUND_NS;
-		budget += ROUND_FILES * VISIT_COST;
+	if (last || now_ns >= polling->next_round_ns) {
+		want_round(polling, last);
+		polling->next_round_ns = now_ns + ROUND_NS;
+		budget += ROUND_FILES * QUERY_COST;
 	}
-	ask_holders(visits);
+	ask_holders(polling);
 	for (size_t asked = 1; budget && next_question(reads, now_ns, &request); asked++) {
-		unrecorded |= !visitor_ask(&visits->visitor, &request) &&
+		unrecorded |= !querier_ask(&polling->querier, &request) &&
 			      is_of_changed_file(reads, &request);
-		budget = minus(budget, VISIT_COST + request.samples);
+		budget = minus(budget, QUERY_COST + request.samples);
 		if (asked % ASKS_PER_DRAIN == 0)
-			probe_drain(visits->visitor.probe);
+			probe_drain(polling->querier.probe);
 	}
-	if (unrecorded && !last && now_ns >= visits->next_search_ns) {
-		unrecorded_close(&visits->visitor, reads);
-		visits->next_search_ns = now_ns + SEARCH_NS;
+	if (unrecorded && !last && now_ns >= polling->next_search_ns) {
+		closed_files_report(&polling->querier, reads);
+		polling->next_search_ns = now_ns + SEARCH_NS;
 	}
 	return busy || !TAILQ_EMPTY(&reads->files_due) || !TAILQ_EMPTY(&reads->inodes_due);
 }

@@ -5,8 +5,8 @@
 #include "probe/read_query.h"
 #include "track/reads.h"
 
-struct read_visits {
-	struct visitor visitor;
+struct read_polling {
+	struct querier querier;
 	struct reads *reads;
 	uint64_t next_round_ns;
 	uint64_t next_search_ns; /* for changed files that have lost their record */
@@ -14,4 +14,4 @@ struct read_visits {
 };
 
 /* With last set there is no budget. Returns whether there will be more to ask soon. */
-bool read_visits_poll(struct read_visits *visits, bool last);
+bool read_polling_run(struct read_polling *polling, bool last);

@@ -82,8 +82,8 @@ static void tick(struct session *session, bool last)
 	probe_tick(session->env.probe, busy, last);
 	/* A viewer wants fresh figures, and only the daemon is there for long enough to be frugal.
 	 */
-	schedule_tick(session, monotonic_ns() + (busy || !session->setup.steering ? BUSY_TICK_NS :
-										    IDLE_TICK_NS));
+	schedule_tick(session, monotonic_ns() + (busy || !session->setup.decide ? BUSY_TICK_NS :
+										  IDLE_TICK_NS));
 }
 
 static int on_timer(sd_event_source *source UNUSED, uint64_t time_us UNUSED, void *context)
@@ -137,7 +137,7 @@ static void hold_signals(struct session *session)
 	sigemptyset(&session->endings);
 	sigaddset(&session->endings, SIGINT);
 	sigaddset(&session->endings, SIGTERM);
-	if (!session->setup.steering && !hangup_is_ignored())
+	if (!session->setup.decide && !hangup_is_ignored())
 		sigaddset(&session->endings, SIGHUP);
 	sigprocmask(SIG_BLOCK, &session->endings, &session->old_mask);
 	signal(SIGPIPE, SIG_IGN);
@@ -185,7 +185,7 @@ static int open_source(struct session *session)
 {
 	const struct options *options = session->setup.options;
 	struct probe_setup probe = { .scope = &session->scope,
-				     .steering = session->setup.steering,
+				     .daemon = session->setup.decide,
 				     .accesses = options->given & OPT_ACCESSES,
 				     .sink = take_event,
 				     .context = session };
@@ -198,8 +198,8 @@ static int open_source(struct session *session)
 			log_error("%s: %s", options->input, error);
 		return err;
 	}
-	if (session->setup.steering)
-		probe.salt = session->setup.steering->salt;
+	if (session->setup.decide)
+		probe.salt = session->setup.decide->salt;
 	else
 		arc4random_buf(&probe.salt, sizeof(probe.salt));
 	return probe_open(&probe, &session->env.probe);
@@ -261,7 +261,7 @@ static int start(struct session *session)
 	if (session->env.probe) {
 		probe_start(session->env.probe);
 		/* The daemon says so itself, once its sockets are open too. */
-		if (!session->ended && !setup->steering)
+		if (!session->ended && !setup->decide)
 			log_info("ready");
 	}
 	return session->status;
@@ -281,10 +281,10 @@ int session_open(const struct session_setup *setup, struct session **result)
 	session->env = (struct feature_env){ .setup = &session->setup,
 					     .host = &session->host,
 					     .scope = &session->scope,
-					     .steering = setup->steering,
+					     .decide = setup->decide,
 					     .session = session };
-	if (setup->steering)
-		setup->steering->host = &session->host;
+	if (setup->decide)
+		setup->decide->host = &session->host;
 	hold_signals(session);
 	status = start(session);
 	if (status)
@@ -370,7 +370,7 @@ int session_run(struct session *session)
 	status = sd_event_loop(session->env.loop);
 	if (status < 0)
 		log_error("the event loop failed: %s", strerror(-status));
-	if (!session->setup.steering)
+	if (!session->setup.decide)
 		tick(session, true);
 	return session->status ?: status < 0 ? EXIT_FAILURE : status;
 }
@@ -391,8 +391,8 @@ struct snapshot *session_snapshot(struct session *session, const struct snapshot
 			      session->features[i].feature->snapshot(session->features[i].state,
 								     request, snapshot);
 	err = err ?: host_snapshot(&session->host, snapshot);
-	if (!err && session->setup.steering)
-		err = steering_snapshot(session->setup.steering, snapshot);
+	if (!err && session->setup.decide)
+		err = decide_snapshot(session->setup.decide, snapshot);
 	if (!err)
 		return snapshot;
 	snapshot_free(snapshot);

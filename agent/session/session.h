@@ -13,11 +13,11 @@
 struct probe;
 struct scope;
 struct session;
-struct steering;
+struct decide_context;
 
 struct session_setup {
 	const struct options *options; /* scope, --input, --duration and --accesses */
-	struct steering *steering; /* for `run`; NULL to observe only */
+	struct decide_context *decide; /* for `run`; NULL to observe only */
 	/* Sees each event before the features do. A negative errno ends the session as a failure.
 	 */
 	int (*tap)(const struct event *event, void *context);
@@ -51,7 +51,7 @@ sd_event *session_loop(struct session *session);
 /* NULL in a replay. */
 struct probe *session_probe(struct session *session);
 
-/* Tells the features that the steering's policy has changed. */
+/* Tells the features that the context's policy has changed. */
 void session_reload(struct session *session);
 
 /* Runs to the end, of the loop or of the recording, and settles the counts. Returns the status. */

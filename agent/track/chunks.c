@@ -50,7 +50,7 @@ static void drop(struct pages *pages, struct page_chunk *chunk)
 		    CHUNK_USE);
 	LIST_REMOVE(chunk, of_account);
 	LIST_REMOVE(chunk, of_stretch);
-	TAILQ_REMOVE(&pages->census[chunk->level], chunk, queue);
+	TAILQ_REMOVE(&pages->page_sample[chunk->level], chunk, queue);
 	free(chunk);
 	pages->chunks--;
 	if (LIST_EMPTY(&stretch->chunks))
@@ -96,7 +96,7 @@ struct page_chunk *chunks_get(struct pages *pages, uint64_t inode_id, uint64_t f
 	chunk->account = account;
 	LIST_INSERT_HEAD(&account->chunks, chunk, of_account);
 	LIST_INSERT_HEAD(&stretch->chunks, chunk, of_stretch);
-	TAILQ_INSERT_TAIL(&pages->census[0], chunk, queue);
+	TAILQ_INSERT_TAIL(&pages->page_sample[0], chunk, queue);
 	pages->chunks++;
 	return chunk;
 }
@@ -154,8 +154,8 @@ bool chunk_is_all_pending(const struct page_chunk *chunk, struct page_range rang
 void pages_init(struct pages *pages)
 {
 	*pages = (struct pages){ 0 };
-	for (size_t level = 0; level < CENSUS_LEVELS; level++)
-		TAILQ_INIT(&pages->census[level]);
+	for (size_t level = 0; level < SAMPLE_LEVELS; level++)
+		TAILQ_INIT(&pages->page_sample[level]);
 }
 
 void pages_close_account(struct pages *pages, struct page_account *account)

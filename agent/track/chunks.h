@@ -5,8 +5,8 @@
 
 #include "track/pages.h"
 
-#define CHUNK_PAGES CENSUS_SAMPLES
-#define CHUNK_WORDS CENSUS_WORDS
+#define CHUNK_PAGES SAMPLE_PAGES_MAX
+#define CHUNK_WORDS SAMPLE_WORDS
 /* No window or run is longer; this bounds the work that a damaged recording can ask for. */
 #define RANGE_MAX_PAGES (1U << 18)
 
@@ -21,7 +21,7 @@ struct page_chunk {
 	LIST_ENTRY(page_chunk) of_account;
 	LIST_ENTRY(page_chunk) of_stretch;
 	TAILQ_ENTRY(page_chunk) queue;
-	uint64_t census_ns;
+	uint64_t page_sample_ns;
 	uint8_t level;
 	uint8_t notes;
 };

@@ -3,15 +3,16 @@
 
 /* A fault maps 16 neighbours, which then look touched; chance seldom joins over 3 such groups. */
 #define FAULT_AROUND_PAGES 48
-/* The first census comes before reclaim can, in a small cgroup; each next 4 times as late. */
-#define FIRST_CENSUS_NS (40 * NS_PER_MS)
+/* The first page-state sample comes before reclaim can, in a small cgroup; each next 4 times as
+ * late. */
+#define FIRST_SAMPLE_NS (40 * NS_PER_MS)
 
 static void schedule(struct pages *pages, struct page_chunk *chunk, int level, uint64_t now_ns)
 {
-	TAILQ_REMOVE(&pages->census[chunk->level], chunk, queue);
-	chunk->level = (uint8_t)MIN(level, CENSUS_LEVELS - 1);
-	chunk->census_ns = now_ns + (FIRST_CENSUS_NS << 2 * chunk->level);
-	TAILQ_INSERT_TAIL(&pages->census[chunk->level], chunk, queue);
+	TAILQ_REMOVE(&pages->page_sample[chunk->level], chunk, queue);
+	chunk->level = (uint8_t)MIN(level, SAMPLE_LEVELS - 1);
+	chunk->page_sample_ns = now_ns + (FIRST_SAMPLE_NS << 2 * chunk->level);
+	TAILQ_INSERT_TAIL(&pages->page_sample[chunk->level], chunk, queue);
 }
 
 static uint64_t apply_all(struct pages *pages, struct page_range range,
@@ -111,10 +112,10 @@ void pages_evict(struct pages *pages, const struct evict_event *event, bool trus
 	}
 }
 
-static void credit_census(struct page_chunk *chunk, const struct census_event *event,
-			  bool trust_active)
+static void credit_page_sample(struct page_chunk *chunk, const struct page_sample_event *event,
+			       bool trust_active)
 {
-	uint32_t samples = MIN(event->samples, CENSUS_SAMPLES);
+	uint32_t samples = MIN(event->samples, SAMPLE_PAGES_MAX);
 	struct page_range run = { 0, chunk->first, chunk->first };
 	uint64_t last_folio = 0;
 
@@ -131,20 +132,20 @@ static void credit_census(struct page_chunk *chunk, const struct census_event *e
 	}
 }
 
-void pages_take_census(struct pages *pages, const struct census_event *event, uint32_t page_shift,
-		       bool trust_active)
+void pages_take_page_sample(struct pages *pages, const struct page_sample_event *event,
+			    uint32_t page_shift, bool trust_active)
 {
 	struct page_chunk *chunk;
 
 	for_each_chunk_at(pages, event->inode_id, (uint64_t)event->start_byte >> page_shift,
 			  chunk) {
-		credit_census(chunk, event, trust_active);
+		credit_page_sample(chunk, event, trust_active);
 		chunk->notes &= ~NOTE_FINISHING;
 		chunks_drop_if_settled(pages, chunk);
 	}
 }
 
-/* From the chunk's start, so that the census sees where each folio begins. */
+/* From the chunk's start, so that the page-state sample sees where each folio begins. */
 static uint32_t samples_needed(const struct page_chunk *chunk, bool *prefetched)
 {
 	uint32_t samples = 0;
@@ -158,14 +159,15 @@ static uint32_t samples_needed(const struct page_chunk *chunk, bool *prefetched)
 	return samples;
 }
 
-bool pages_next_census(struct pages *pages, uint64_t now_ns, uint32_t page_shift,
-		       struct visit_request *request)
+bool pages_next_page_sample(struct pages *pages, uint64_t now_ns, uint32_t page_shift,
+			    struct read_query *request)
 {
-	for (int level = 0; level < CENSUS_LEVELS; level++) {
+	for (int level = 0; level < SAMPLE_LEVELS; level++) {
 		struct page_chunk *chunk;
 
-		while ((chunk = TAILQ_FIRST(&pages->census[level])) && chunk->census_ns <= now_ns) {
-			bool prefetched, hastened = !chunk->census_ns;
+		while ((chunk = TAILQ_FIRST(&pages->page_sample[level])) &&
+		       chunk->page_sample_ns <= now_ns) {
+			bool prefetched, hastened = !chunk->page_sample_ns;
 			uint32_t samples = samples_needed(chunk, &prefetched);
 			bool streaming = now_ns < chunk->account->streaming_until_ns;
 
@@ -176,23 +178,23 @@ bool pages_next_census(struct pages *pages, uint64_t now_ns, uint32_t page_shift
 			schedule(pages, chunk, level + 1, now_ns);
 			if (!samples)
 				continue;
-			*request = (struct visit_request){ .kind = VISIT_CENSUS,
-							   .id = chunk->inode_id,
-							   .start_byte = (int64_t)(chunk->first
-										   << page_shift),
-							   .step_bytes = INT64_C(1) << page_shift,
-							   .samples = samples };
+			*request = (struct read_query){ .kind = QUERY_PAGES,
+							.id = chunk->inode_id,
+							.start_byte = (int64_t)(chunk->first
+										<< page_shift),
+							.step_bytes = INT64_C(1) << page_shift,
+							.samples = samples };
 			return true;
 		}
 	}
 	return false;
 }
 
-void pages_hasten_census(struct pages *pages)
+void pages_hasten_page_sample(struct pages *pages)
 {
 	struct page_chunk *chunk;
 
-	for (int level = 0; level < CENSUS_LEVELS; level++)
-		TAILQ_FOREACH(chunk, &pages->census[level], queue)
-			chunk->census_ns = 0;
+	for (int level = 0; level < SAMPLE_LEVELS; level++)
+		TAILQ_FOREACH(chunk, &pages->page_sample[level], queue)
+			chunk->page_sample_ns = 0;
 }

@@ -3,8 +3,8 @@
  * The fate of each page that was read ahead: pending, then used or wasted.
  *
  * No hook sees a cached read, and reclaim clears a page's marks of use before it evicts it. So a
- * page counts as used when its reader is known to have passed it, when a census finds it touched,
- * or when it leaves the cache still marked. Pending pages that leave otherwise are wasted.
+ * page counts as used when its reader is known to have passed it, when a page-state sample finds it
+ * touched, or when it leaves the cache still marked. Pending pages that leave otherwise are wasted.
  */
 #pragma once
 
@@ -14,7 +14,7 @@
 #include "read_events.h"
 #include "util/table.h"
 
-#define CENSUS_LEVELS 6
+#define SAMPLE_LEVELS 6
 
 struct page_chunk;
 
@@ -24,8 +24,8 @@ struct page_account {
 	uint64_t wasted_pages;
 	uint64_t prefetch_pending_pages;
 	uint64_t prefetch_wasted_pages;
-	uint64_t
-		streaming_until_ns; /* till then its own steps will tell, and a census would blur */
+	uint64_t streaming_until_ns; /* till then its own steps will tell, and a page-state sample
+					would blur */
 	bool scattered; /* read at random, so that nothing evicted will turn out to have been used
 			 */
 	bool mapped;
@@ -35,7 +35,7 @@ struct page_account {
 struct pages {
 	struct table stretches;
 	size_t chunks;
-	TAILQ_HEAD(, page_chunk) census[CENSUS_LEVELS];
+	TAILQ_HEAD(, page_chunk) page_sample[SAMPLE_LEVELS];
 	uint64_t untracked_pages;
 };
 
@@ -70,12 +70,13 @@ void pages_note(struct pages *pages, struct page_range range, enum page_note not
 
 /* A refault can activate a page that nobody touches, so trust_active is for calm files only. */
 void pages_evict(struct pages *pages, const struct evict_event *event, bool trust_active);
-void pages_take_census(struct pages *pages, const struct census_event *event, uint32_t page_shift,
-		       bool trust_active);
+void pages_take_page_sample(struct pages *pages, const struct page_sample_event *event,
+			    uint32_t page_shift, bool trust_active);
 
-/* The next census that is due, if any. It changes no count, so a replay can do without. */
-bool pages_next_census(struct pages *pages, uint64_t now_ns, uint32_t page_shift,
-		       struct visit_request *request);
+/* The next page-state sample that is due, if any. It changes no count, so a replay can do without.
+ */
+bool pages_next_page_sample(struct pages *pages, uint64_t now_ns, uint32_t page_shift,
+			    struct read_query *request);
 
-/* Makes every census due, once. */
-void pages_hasten_census(struct pages *pages);
+/* Makes every page-state sample due, once. */
+void pages_hasten_page_sample(struct pages *pages);

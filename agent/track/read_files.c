@@ -18,7 +18,7 @@
 #define SHORT_PATH_BYTES 256
 /* A full table drops the least read of this many files that have waited longest. */
 #define EVICTION_SAMPLE 8
-/* Under a tick, so that a file that has stopped is visited at the next but one. */
+/* Under a tick, so that a file that has stopped is queried at the next but one. */
 #define BUSY_NS (40 * NS_PER_MS)
 /* A file earns a history with its first few windows, and another file's with many. */
 #define HISTORY_WINDOWS 4
@@ -71,7 +71,7 @@ static void forget(struct reads *reads, struct read_file *file)
 	pages_close_account(&reads->pages, &file->account);
 	reads_publish(reads, file);
 	TAILQ_REMOVE(file->busy ? &reads->busy : &reads->resting, file, list);
-	if (file->visit_due)
+	if (file->query_due)
 		TAILQ_REMOVE(&reads->files_due, file, due);
 	for (size_t i = 0; file->history && i < HISTORIES_MAX; i++)
 		if (reads->histories[i] == file)
@@ -81,7 +81,7 @@ static void forget(struct reads *reads, struct read_file *file)
 	if (inode->last_file == file)
 		inode->last_file = NULL;
 	if (!--inode->files) {
-		if (inode->visit_due)
+		if (inode->query_due)
 			TAILQ_REMOVE(&reads->inodes_due, inode, due);
 		table_delete(&reads->inodes, inode);
 	}
@@ -171,18 +171,18 @@ void reads_mark_busy(struct reads *reads, struct read_file *file)
 	move_to(reads, file, true);
 }
 
-void reads_want_file_visit(struct reads *reads, struct read_file *file)
+void reads_want_file_query(struct reads *reads, struct read_file *file)
 {
-	if (!file->visit_due)
+	if (!file->query_due)
 		TAILQ_INSERT_TAIL(&reads->files_due, file, due);
-	file->visit_due = true;
+	file->query_due = true;
 }
 
-void reads_want_inode_visit(struct reads *reads, struct read_inode *inode)
+void reads_want_inode_query(struct reads *reads, struct read_inode *inode)
 {
-	if (!inode->visit_due)
+	if (!inode->query_due)
 		TAILQ_INSERT_TAIL(&reads->inodes_due, inode, due);
-	inode->visit_due = true;
+	inode->query_due = true;
 }
 
 static void rest_idle_files(struct reads *reads)
@@ -192,7 +192,7 @@ static void rest_idle_files(struct reads *reads)
 	while ((file = TAILQ_FIRST(&reads->busy)) &&
 	       reads->host->now_ns - file->last_ns >= BUSY_NS) {
 		move_to(reads, file, false);
-		reads_want_file_visit(reads, file);
+		reads_want_file_query(reads, file);
 	}
 }
 
@@ -267,5 +267,5 @@ void reads_remember(struct reads *reads, struct read_file *file, const struct sn
 	    (file->windows == HISTORY_WINDOWS || file->windows % HISTORY_TAKEOVER_WINDOWS == 0))
 		grant_history(reads, file);
 	if (file->history)
-		history_add(file->history, mark);
+		window_history_add(file->history, mark);
 }

@@ -15,7 +15,7 @@ static struct read_totals reads_totals(const struct reads *reads, const struct r
 {
 	const struct page_account *account = &file->account;
 	const struct host *host = reads->host;
-	/* The kernel's counters trail the account by one window until the file is next visited. */
+	/* The kernel's counters trail the account by one window until the file is next queried. */
 	uint64_t fetched = file->counters.fetched_pages,
 		 prefetched = file->counters.prefetched_pages;
 	uint64_t unasked = minus(fetched, file->counters.demanded_pages);

@@ -61,9 +61,9 @@ static uint64_t take_counters(struct reads *reads, struct read_file *file,
 	struct file_counters *total = &file->counters, *reported = &file->reported;
 	uint64_t now_ns = reads->host->now_ns, bytes;
 
-	if (file->reintroduced && counters->fetched_pages < reported->fetched_pages)
+	if (file->reannounced && counters->fetched_pages < reported->fetched_pages)
 		*reported = (struct file_counters){ 0 };
-	file->reintroduced = false;
+	file->reannounced = false;
 	bytes = host_bytes(reads->host, increase(&total->fetched_pages, &reported->fetched_pages,
 						 counters->fetched_pages));
 	rate_add(&file->rate, now_ns, bytes);
@@ -278,7 +278,7 @@ static void take_eviction(struct reads *reads, const struct evict_event *event)
 	wasted_pages = file ? file->account.wasted_pages : 0;
 	inode->reclaimed |= !!(event->flags & EVICT_RECLAIMED);
 	pages_evict(&reads->pages, event, !inode->reclaimed);
-	reads_want_inode_visit(reads, inode);
+	reads_want_inode_query(reads, inode);
 	if (file && file->account.wasted_pages > wasted_pages)
 		reads_remember(
 			reads, file,
@@ -288,13 +288,13 @@ static void take_eviction(struct reads *reads, const struct evict_event *event)
 						 .wasted = true });
 }
 
-static void take_census(struct reads *reads, const struct census_event *event)
+static void take_page_sample(struct reads *reads, const struct page_sample_event *event)
 {
 	const struct read_inode *inode = table_find(&reads->inodes, event->inode_id);
 
 	if (inode && !event->tag)
-		pages_take_census(&reads->pages, event, reads->host->start.page_shift,
-				  !inode->reclaimed);
+		pages_take_page_sample(&reads->pages, event, reads->host->start.page_shift,
+				       !inode->reclaimed);
 }
 
 static bool plausible_byte(const struct reads *reads, int64_t byte)
@@ -317,7 +317,7 @@ static void take_file_event(struct reads *reads, const struct event *event)
 		if (event->type == EVENT_FILE && named)
 			reads_add_file(reads, named);
 	} else if (event->type == EVENT_FILE) {
-		file->reintroduced = true;
+		file->reannounced = true;
 	} else if (event->type == EVENT_EXEC && exec) {
 		text_copy(file->comm, sizeof(file->comm), exec->comm);
 	} else if (event->type == EVENT_HOLDER) {
@@ -347,9 +347,9 @@ void reads_event(struct reads *reads, const struct event *event)
 		if (event->size >= sizeof(struct evict_event))
 			take_eviction(reads, (const void *)event);
 		break;
-	case EVENT_CENSUS:
-		if (event->size >= sizeof(struct census_event))
-			take_census(reads, (const void *)event);
+	case EVENT_PAGE_SAMPLE:
+		if (event->size >= sizeof(struct page_sample_event))
+			take_page_sample(reads, (const void *)event);
 		break;
 	case EVENT_FILE:
 	case EVENT_WINDOW:

@@ -23,7 +23,7 @@ struct read_inode {
 	uint32_t files;
 	uint32_t streams; /* over all of its files; the decider counts them */
 	bool reclaimed; /* some of its pages were evicted for want of memory */
-	bool visit_due;
+	bool query_due;
 	struct read_file *last_file;
 	TAILQ_ENTRY(read_inode) due;
 };
@@ -54,7 +54,7 @@ struct read_file {
 
 	struct file_counters counters;
 	struct file_counters reported; /* the kernel's, which restart if it drops its record */
-	bool reintroduced;
+	bool reannounced;
 	uint64_t offered_pages; /* the sizes of the windows that those counters cover */
 	uint32_t last_offer_pages;
 	uint32_t memory_limit_mib; /* of its process; 0 if there is none, or it is not known */
@@ -74,10 +74,10 @@ struct read_file {
 	struct pattern_votes votes;
 	struct page_account account;
 	struct read_totals published; /* what its device and cgroup have been told */
-	struct history *history;
+	struct window_history *history;
 
 	bool busy; /* which of the two lists it is on */
-	bool visit_due;
+	bool query_due;
 	bool holder_asked;
 	TAILQ_ENTRY(read_file) list;
 	TAILQ_ENTRY(read_file) due;
@@ -138,8 +138,8 @@ struct read_file *reads_add_file(struct reads *reads, const struct file_event *e
 void reads_mark_busy(struct reads *reads, struct read_file *file);
 void reads_tidy(struct reads *reads);
 void reads_remember(struct reads *reads, struct read_file *file, const struct snapshot_mark *mark);
-void reads_want_file_visit(struct reads *reads, struct read_file *file);
-void reads_want_inode_visit(struct reads *reads, struct read_inode *inode);
+void reads_want_file_query(struct reads *reads, struct read_file *file);
+void reads_want_inode_query(struct reads *reads, struct read_inode *inode);
 
 /* Totals and rows: read_rows.c */
 void reads_publish(const struct reads *reads, struct read_file *file);

@@ -9,7 +9,7 @@ static bool lucky(uint64_t serial, uint32_t thinnings)
 	return table_key_pair(serial, thinnings) % (UINT64_C(1) << thinnings) == 0;
 }
 
-void history_add(struct history *history, const struct snapshot_mark *mark)
+void window_history_add(struct window_history *history, const struct snapshot_mark *mark)
 {
 	if (!lucky(history->offered++, history->thinnings))
 		return;

@@ -6,11 +6,11 @@
 
 #define HISTORY_MARKS 256
 
-struct history {
+struct window_history {
 	struct snapshot_mark marks[HISTORY_MARKS];
 	uint32_t count;
 	uint32_t thinnings; /* one mark in 2^thinnings is kept */
 	uint64_t offered;
 };
 
-void history_add(struct history *history, const struct snapshot_mark *mark);
+void window_history_add(struct window_history *history, const struct snapshot_mark *mark);

@@ -120,7 +120,7 @@ static void take_state(struct writes *writes, struct write_stream *stream,
 	uint64_t now_ns = writes->host->now_ns, counted = bytes_of(writes, state->dirtied_pages);
 	uint64_t more_bytes = minus(counted, stream->counted_bytes);
 
-	/* A visit and a writer race for the ring, so an older state can follow a newer one. */
+	/* A query and a writer race for the ring, so an older state can follow a newer one. */
 	if (counted < stream->counted_bytes)
 		return;
 	if (!stream->cgroup || stream->cgroup->node.key != state->cgroup_id) {
@@ -189,7 +189,7 @@ static void take_levels(struct writes *writes, struct write_stream *stream,
 static void take_unwritten(struct writes *writes, const struct unwritten_event *event)
 {
 	struct write_stream *stream = table_find(&writes->streams, event->state.stream_id);
-	const struct write_sighting sighting = {
+	const struct write_observation observation = {
 		.size_bytes = event->size_bytes,
 		.clean_from_bytes = bytes_of(writes, event->searched_from),
 		.clean_to_bytes = event->first_dirty == WRITE_NO_PAGE ?
@@ -207,14 +207,14 @@ static void take_unwritten(struct writes *writes, const struct unwritten_event *
 	else
 		take_state(writes, stream, &event->state);
 	take_levels(writes, stream, event);
-	stream->visited_ns = writes->host->now_ns;
-	idle_ns = stream->visited_ns - stream->changed_ns;
+	stream->queried_ns = writes->host->now_ns;
+	idle_ns = stream->queried_ns - stream->changed_ns;
 	if (counted && (stream->flags & WRITE_CLOSED) && is_clean(stream))
 		requeue(writes, stream, WRITE_SETTLED);
 	else if (counted || stream->activity == WRITE_SETTLED)
 		requeue(writes, stream, idle_ns < LIVELY_NS ? WRITE_LIVELY : WRITE_RESTING);
 	if (stream->cgroup)
-		writes->listener.changed(writes->listener.context, stream, &sighting);
+		writes->listener.changed(writes->listener.context, stream, &observation);
 	if (counted && is_clean(stream) && idle_ns >= writes->memory_ns)
 		forget(writes, stream);
 }
@@ -224,7 +224,7 @@ static void forget_settled(struct writes *writes)
 	struct write_stream *stream, *next;
 
 	for (stream = TAILQ_FIRST(&writes->lists[WRITE_SETTLED]);
-	     stream && writes->host->now_ns - stream->visited_ns >= writes->memory_ns;
+	     stream && writes->host->now_ns - stream->queried_ns >= writes->memory_ns;
 	     stream = next) {
 		next = TAILQ_NEXT(stream, list);
 		forget(writes, stream);

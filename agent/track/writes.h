@@ -42,21 +42,21 @@ struct write_stream {
 	uint64_t flushed_bytes; /* kept by the decider */
 	struct rate rate;
 	uint64_t changed_ns;
-	uint64_t visited_ns;
-	uint64_t next_count_ns; /* kept by whoever visits */
+	uint64_t queried_ns;
+	uint64_t next_count_ns; /* kept by whoever queries */
 };
 
-/* What a visit saw, besides what the stream keeps. */
-struct write_sighting {
+/* What a query saw, besides what the stream keeps. */
+struct write_observation {
 	uint64_t size_bytes;
 	uint64_t clean_from_bytes; /* nothing is dirty from here */
 	uint64_t clean_to_bytes; /* to here; UINT64_MAX for all that was written */
 };
 
 struct write_listener {
-	/* sighting is NULL for news that no visit brought. */
+	/* sighting is NULL for news that no query brought. */
 	void (*changed)(void *context, struct write_stream *stream,
-			const struct write_sighting *sighting);
+			const struct write_observation *observation);
 	void (*forgotten)(void *context, struct write_stream *stream);
 	void *context;
 };

@@ -159,7 +159,7 @@ uint64_t scene_read(struct scene_file *file, uint64_t index, uint32_t pages)
 	return file->counters.fetched_pages - before;
 }
 
-void scene_visit(struct scene_file *file)
+void scene_query(struct scene_file *file)
 {
 	struct totals_event totals = { .file_id = file->id,
 				       .previous_end = file->previous_end,
@@ -187,6 +187,6 @@ uint64_t scene_reclaim(struct scene_file *file, uint64_t start, uint64_t end)
 			run.pages = 0;
 		}
 	}
-	scene_visit(file);
+	scene_query(file);
 	return unread;
 }

@@ -44,4 +44,4 @@ uint64_t scene_read(struct scene_file *file, uint64_t index, uint32_t pages);
 
 /* Reclaims the range, and tells of the file's position. Returns the pages never read. */
 uint64_t scene_reclaim(struct scene_file *file, uint64_t start, uint64_t end);
-void scene_visit(struct scene_file *file);
+void scene_query(struct scene_file *file);

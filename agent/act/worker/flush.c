@@ -79,9 +79,9 @@ static int flush(const struct flush_request *request, struct reach *reach)
 				  request->inode_id, &seen);
 	held_by_writer = anchor >= 0;
 	if (anchor < 0)
-		anchor = verified(reach_file(reach, &request->location), request->inode_id, &seen);
+		anchor = verified(locate_file(reach, &request->location), request->inode_id, &seen);
 	if (anchor < 0) {
-		reach_forget(reach);
+		locate_forget(reach);
 		return anchor;
 	}
 	fd = open_for_flush(request, anchor, held_by_writer, seen.flags & FILE_LEASED);

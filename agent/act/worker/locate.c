@@ -86,7 +86,7 @@ static int search_mounts(struct reach *reach, const char *path)
 	return fd;
 }
 
-int reach_file(struct reach *reach, const struct write_location *location)
+int locate_file(struct reach *reach, const struct write_location *location)
 {
 	char *path;
 	int fd = -1;

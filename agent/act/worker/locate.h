@@ -16,9 +16,9 @@ struct reach {
 };
 
 /* Returns an O_PATH descriptor, or -errno. The caller must check what it has got. */
-int reach_file(struct reach *reach, const struct write_location *location);
+int locate_file(struct reach *reach, const struct write_location *location);
 
-static inline void reach_forget(struct reach *reach)
+static inline void locate_forget(struct reach *reach)
 {
 	reach->root[0] = '\0';
 }

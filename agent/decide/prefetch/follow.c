@@ -14,83 +14,85 @@
 #define POLL_MAX_NS (32 * NS_PER_MS)
 
 static void resize(const struct prefetch *prefetch, const struct prefetched_file *own,
-		   struct lead *lead, enum unconsumed_verdict verdict)
+		   struct prefetch_stream *stream, enum unconsumed_verdict verdict)
 {
-	if (verdict == UNCONSUMED_CONSUMED && lead->consumed_ever < lead->grow_after)
+	if (verdict == UNCONSUMED_CONSUMED && stream->consumed_ever < stream->grow_after)
 		verdict = UNCONSUMED_NEITHER;
-	lead->distance = (int64_t)unconsumed_step(
-		(uint64_t)lead->distance, 1, (uint64_t)MAX(room_allowance(prefetch, own, lead), 1),
-		verdict);
-	lead->consumed = 0;
+	stream->distance = (int64_t)unconsumed_step(
+		(uint64_t)stream->distance, 1,
+		(uint64_t)MAX(limits_max_distance(prefetch, own, stream), 1), verdict);
+	stream->consumed = 0;
 }
 
-static void issue(struct prefetch *prefetch, struct prefetched_file *own, struct lead *lead)
+static void issue(struct prefetch *prefetch, struct prefetched_file *own,
+		  struct prefetch_stream *stream)
 {
 	struct prefetch_order order;
 	int64_t through;
 
-	while (lead_order(lead, &order, &through) && !prefetch->actor->fetch(own->handle, &order))
-		lead->issued = through;
+	while (prefetch_stream_order(stream, &order, &through) &&
+	       !prefetch->actor->fetch(own->handle, &order))
+		stream->issued = through;
 }
 
 static void prove(struct prefetch *prefetch, struct prefetched_file *own)
 {
 	own->proven = true;
-	ledger_judge(&prefetch->tuning->steering->ledger, own->action, OUTCOME_KEPT,
-		     "the reader uses what is prefetched");
+	action_log_outcome(&prefetch->tuning->decide->action_log, own->action, OUTCOME_KEPT,
+			   "the reader uses what is prefetched");
 	pauses_forgive(&prefetch->pauses, own->file);
 }
 
-static void review_gaps(const struct prefetched_file *own, struct lead *lead)
+static void review_gaps(const struct prefetched_file *own, struct prefetch_stream *stream)
 {
-	bool on_trial = lead->gaps.state == GAPS_ON_TRIAL;
+	bool on_trial = stream->gaps.state == GAPS_ON_TRIAL;
 
-	gaps_review(&lead->gaps,
-		    &(struct gaps_reader){ .passed = lead->passed,
-					   .issued = lead->issued,
-					   .stride_bytes = (uint64_t)llabs(lead->stride_bytes),
+	gaps_review(&stream->gaps,
+		    &(struct gaps_reader){ .passed = stream->passed,
+					   .issued = stream->issued,
+					   .stride_bytes = (uint64_t)llabs(stream->stride_bytes),
 					   .streams = (uint32_t)own->count,
-					   .waits = lead->waits,
-					   .now_ns = lead->progress_ns });
-	if (on_trial && lead->gaps.state == GAPS_READ)
+					   .waits = stream->waits,
+					   .now_ns = stream->progress_ns });
+	if (on_trial && stream->gaps.state == GAPS_READ)
 		log_info(
 			"prefetch of %s: requests -> requests and gaps: that is faster than a seek for each",
 			own->file->path);
 }
 
 /* served: the reader got there on prefetched pages, not by missing. */
-static void advance(struct prefetch *prefetch, struct prefetched_file *own, struct lead *lead,
-		    int64_t element, bool served)
+static void advance(struct prefetch *prefetch, struct prefetched_file *own,
+		    struct prefetch_stream *stream, int64_t element, bool served)
 {
-	int64_t gain = element - lead->passed, step = lead->dense ? gain : 1;
-	uint64_t bytes = (uint64_t)(gain * lead->length_bytes);
+	int64_t gain = element - stream->passed, step = stream->dense ? gain : 1;
+	uint64_t bytes = (uint64_t)(gain * stream->length_bytes);
 
 	if (gain <= 0)
 		return;
-	for (int64_t first = lead->passed + 1; first <= element; first += step) {
-		struct page_range range = lead_pages(lead, first, first + step - 1);
+	for (int64_t first = stream->passed + 1; first <= element; first += step) {
+		struct page_range range = prefetch_stream_pages(stream, first, first + step - 1);
 
 		reads_pass(prefetch->tuning->reads, own->file, range.start, range.end);
 	}
-	lead->passed = element;
-	lead->issued = MAX(lead->issued, element);
+	stream->passed = element;
+	stream->issued = MAX(stream->issued, element);
 	meter_add(&own->file->progress, MAX(host_pages(host_of(prefetch), bytes), (uint64_t)gain),
-		  minus(host_of(prefetch)->now_ns, lead->progress_ns));
-	lead->progress_ns = host_of(prefetch)->now_ns;
-	rate_add(&own->rate, lead->progress_ns, bytes);
-	if (!lead->dense)
-		review_gaps(own, lead);
-	own->hurried |= gain * 8 >= lead->distance;
-	lead->consumed += served ? gain : 0;
-	lead->consumed_ever += served ? gain : 0;
+		  minus(host_of(prefetch)->now_ns, stream->progress_ns));
+	stream->progress_ns = host_of(prefetch)->now_ns;
+	rate_add(&own->rate, stream->progress_ns, bytes);
+	if (!stream->dense)
+		review_gaps(own, stream);
+	own->hurried |= gain * 8 >= stream->distance;
+	stream->consumed += served ? gain : 0;
+	stream->consumed_ever += served ? gain : 0;
 	/* A longer queue of seeks would only put off the trial of the gaps. */
-	if (lead->consumed * 2 >= lead->distance)
-		resize(prefetch, own, lead,
-		       lead->waits && lead->gaps.state != GAPS_SUSPECT ? UNCONSUMED_CONSUMED :
-									 UNCONSUMED_NEITHER);
-	if (!own->proven && is_proven(lead))
+	if (stream->consumed * 2 >= stream->distance)
+		resize(prefetch, own, stream,
+		       stream->waits && stream->gaps.state != GAPS_SUSPECT ? UNCONSUMED_CONSUMED :
+									     UNCONSUMED_NEITHER);
+	if (!own->proven && is_proven(stream))
 		prove(prefetch, own);
-	issue(prefetch, own, lead);
+	issue(prefetch, own, stream);
 }
 
 bool follow_miss(struct prefetch *prefetch, struct prefetched_file *own, uint64_t index)
@@ -98,29 +100,32 @@ bool follow_miss(struct prefetch *prefetch, struct prefetched_file *own, uint64_
 	uint64_t wasted_pages = own->file->account.prefetch_wasted_pages;
 	int64_t element;
 
-	for (struct lead *lead = own->leads; lead < own->leads + own->count; lead++) {
-		if (!lead_claims(lead, index, &element))
+	for (struct prefetch_stream *stream = own->streams; stream < own->streams + own->count;
+	     stream++) {
+		if (!prefetch_stream_claims(stream, index, &element))
 			continue;
 		/* It was prefetched and then evicted: for now, memory cannot hold this distance. */
-		if (element <= lead->issued && wasted_pages > own->wasted_pages) {
-			lead->grow_after = lead->consumed_ever + CALM_DISTANCES * lead->distance;
-			resize(prefetch, own, lead, UNCONSUMED_LEFT);
-			lead->issued = MAX(element, lead->passed);
+		if (element <= stream->issued && wasted_pages > own->wasted_pages) {
+			stream->grow_after =
+				stream->consumed_ever + CALM_DISTANCES * stream->distance;
+			resize(prefetch, own, stream, UNCONSUMED_LEFT);
+			stream->issued = MAX(element, stream->passed);
 			own->wasted_pages = wasted_pages;
 		}
-		advance(prefetch, own, lead, element, false);
-		issue(prefetch, own, lead);
+		advance(prefetch, own, stream, element, false);
+		issue(prefetch, own, stream);
 		return true;
 	}
 	own->strayed = true;
 	return false;
 }
 
-void follow_begin(struct prefetch *prefetch, struct prefetched_file *own, struct lead *lead)
+void follow_begin(struct prefetch *prefetch, struct prefetched_file *own,
+		  struct prefetch_stream *stream)
 {
 	own->interval_ns = POLL_MIN_NS;
 	own->poll_ns = host_of(prefetch)->now_ns + POLL_MIN_NS;
-	issue(prefetch, own, lead);
+	issue(prefetch, own, stream);
 }
 
 void follow_position(struct prefetch *prefetch, struct prefetched_file *own,
@@ -128,28 +133,30 @@ void follow_position(struct prefetch *prefetch, struct prefetched_file *own,
 {
 	/* Among random reads, one that lands in a lead would drag it along. */
 	for (size_t i = 0; i < own->count && !own->strayed; i++)
-		advance(prefetch, own, &own->leads[i],
-			lead_element_ending_at(&own->leads[i], totals->previous_end), true);
+		advance(prefetch, own, &own->streams[i],
+			prefetch_stream_element_ending_at(&own->streams[i], totals->previous_end),
+			true);
 	own->strayed = false;
 }
 
-void follow_census(struct prefetch *prefetch, const struct census_event *census)
+void follow_page_sample(struct prefetch *prefetch, const struct page_sample_event *page_sample)
 {
 	struct prefetched_file *own;
 
 	table_for_each(&prefetch->files, own)
-		for (struct lead *lead = own->leads; lead < own->leads + own->count; lead++)
-			if (lead->tag == census->tag)
-				advance(prefetch, own, lead,
-					lead_read_census(lead, census,
-							 &prefetch->tuning->reads->pages),
+		for (struct prefetch_stream *stream = own->streams;
+		     stream < own->streams + own->count; stream++)
+			if (stream->tag == page_sample->tag)
+				advance(prefetch, own, stream,
+					prefetch_stream_position(stream, page_sample,
+								 &prefetch->tuning->reads->pages),
 					true);
 }
 
 void prefetch_poll(struct prefetch *prefetch, uint64_t now_ns)
 {
 	struct prefetched_file *own;
-	struct visit_request request;
+	struct read_query request;
 
 	table_for_each(&prefetch->files, own) {
 		if (now_ns < own->poll_ns)
@@ -160,16 +167,17 @@ void prefetch_poll(struct prefetch *prefetch, uint64_t now_ns)
 				  POLL_MIN_NS, POLL_MAX_NS);
 		own->hurried = false;
 		own->poll_ns = now_ns + own->interval_ns;
-		for (struct lead *lead = own->leads; lead < own->leads + own->count; lead++) {
-			issue(prefetch, own, lead);
-			if (!lead_census(lead, &request))
+		for (struct prefetch_stream *stream = own->streams;
+		     stream < own->streams + own->count; stream++) {
+			issue(prefetch, own, stream);
+			if (!prefetch_stream_query(stream, &request))
 				continue;
 			request.id = own->file->inode->node.key;
 			prefetch->actor->ask(prefetch->actor->context, &request);
 		}
 		prefetch->actor->ask(
 			prefetch->actor->context,
-			&(struct visit_request){ .kind = VISIT_FILE, .id = own->node.key });
+			&(struct read_query){ .kind = QUERY_FILE, .id = own->node.key });
 	}
 }
 

@@ -3,7 +3,7 @@
 #include "decide/prefetch/state.h"
 
 /* New leads wait while this many have yet to be followed by their readers. */
-#define UNPROVEN_LEADS_MAX 8
+#define UNPROVEN_STREAMS_MAX 8
 #define CGROUP_BUDGET_BYTES (64 * MIB)
 #define TOTAL_BUDGET_BYTES (256 * MIB)
 #define MEMORY_SHARE 32
@@ -23,44 +23,45 @@
 /* A slower file is not worth a new worker. This is half of what 8 ms seeks allow. */
 #define DISPLACE_BYTES_PER_S (256 * KIB)
 
-int64_t room_allowance(const struct prefetch *prefetch, const struct prefetched_file *own,
-		       const struct lead *lead)
+int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefetched_file *own,
+			    const struct prefetch_stream *stream)
 {
 	const struct host *host = host_of(prefetch);
 	uint64_t total = MIN(TOTAL_BUDGET_BYTES, host->start.memory_bytes / MEMORY_SHARE);
 	uint64_t budget = MIN(CGROUP_BUDGET_BYTES, own->memory_limit_bytes / LIMIT_SHARE);
 	uint64_t cgroup = budget, bytes;
 	uint64_t fair = tuning_fair_queue_bytes(prefetch->tuning, own->file) ?: UINT64_MAX;
-	uint64_t element_bytes = lead_bytes(lead, 1) ?: 1;
+	uint64_t element_bytes = prefetch_stream_bytes(stream, 1) ?: 1;
 	const struct prefetched_file *other;
 
 	table_for_each(&prefetch->files, other) {
-		for (const struct lead *rival = other->leads; rival < other->leads + other->count;
-		     rival++) {
-			bytes = rival == lead ?
+		for (const struct prefetch_stream *rival = other->streams;
+		     rival < other->streams + other->count; rival++) {
+			bytes = rival == stream ?
 					0 :
-					lead_bytes(rival, MAX(rival->distance,
-							      rival->issued - rival->passed));
+					prefetch_stream_bytes(rival,
+							      MAX(rival->distance,
+								  rival->issued - rival->passed));
 			total = minus(total, bytes);
 			cgroup = minus(cgroup, other->cgroup == own->cgroup ? bytes : 0);
 		}
 	}
 	bytes = MIN(MIN(total, cgroup), MIN(own->max_bytes, budget / MAX(own->count, 1)));
 	bytes = MIN(bytes, MAX(own->memory_limit_bytes / LIMIT_SHARE / STREAM_SHARE,
-			       lead_bytes(lead, lead->first_distance)));
+			       prefetch_stream_bytes(stream, stream->first_distance)));
 	if (own->file->inode->reclaimed)
 		bytes = MIN(bytes, MAX(host_bytes(host, own->file->cached_pages) / CACHE_SHARE /
 					       MAX(own->count, 1),
-				       lead_bytes(lead, lead->first_distance)));
+				       prefetch_stream_bytes(stream, stream->first_distance)));
 	return MIN((int64_t)MIN(bytes / element_bytes,
-				MAX(fair / (lead->dense ? element_bytes :
-							  MAX(element_bytes, REQUEST_COST_BYTES)),
+				MAX(fair / (stream->dense ? element_bytes :
+							    MAX(element_bytes, REQUEST_COST_BYTES)),
 				    FEWEST_ELEMENTS)),
-		   lead->max_distance);
+		   stream->max_distance);
 }
 
-struct prefetched_file *room_to_take(struct prefetch *prefetch, const struct read_file *file,
-				     uint64_t bytes)
+struct prefetched_file *limits_file_to_displace(struct prefetch *prefetch,
+						const struct read_file *file, uint64_t bytes)
 {
 	uint64_t now_ns = host_of(prefetch)->now_ns, lowest;
 	struct prefetched_file *own, *slowest = NULL;
@@ -80,11 +81,11 @@ struct prefetched_file *room_to_take(struct prefetch *prefetch, const struct rea
 	return slowest;
 }
 
-bool room_for_a_lead(const struct prefetched_file *own)
+bool limits_allow_stream(const struct prefetched_file *own)
 {
 	size_t unproven = 0;
 
 	for (size_t i = 0; i < own->count; i++)
-		unproven += !is_proven(&own->leads[i]);
-	return own->count < LEADS_MAX && unproven < UNPROVEN_LEADS_MAX;
+		unproven += !is_proven(&own->streams[i]);
+	return own->count < PREFETCH_STREAMS_MAX && unproven < UNPROVEN_STREAMS_MAX;
 }

@@ -7,21 +7,22 @@
 /* A reader that has not moved for this long has gone elsewhere, and its file is let go. */
 #define STALLED_NS NS_PER_S
 
-static void end_lead(struct prefetch *prefetch, struct prefetched_file *own, struct lead *lead)
+static void end_stream(struct prefetch *prefetch, struct prefetched_file *own,
+		       struct prefetch_stream *stream)
 {
-	own->unused_bytes += lead_bytes(lead, lead->issued - lead->passed);
-	if (!is_proven(lead) && lead->issued - lead->passed > lead->consumed_ever &&
+	own->unused_bytes += prefetch_stream_bytes(stream, stream->issued - stream->passed);
+	if (!is_proven(stream) && stream->issued - stream->passed > stream->consumed_ever &&
 	    !(own->file->flags & FILE_CLOSED))
 		pauses_begin(&prefetch->pauses, own->file, host_of(prefetch)->now_ns, PAUSE_UNUSED);
-	*lead = own->leads[--own->count];
+	*stream = own->streams[--own->count];
 }
 
 static void end_file(struct prefetch *prefetch, struct prefetched_file *own, enum outcome outcome,
 		     const char *why)
 {
 	while (own->count)
-		end_lead(prefetch, own, &own->leads[0]);
-	ledger_judge(&prefetch->tuning->steering->ledger, own->action, outcome, "%s", why);
+		end_stream(prefetch, own, &own->streams[0]);
+	action_log_outcome(&prefetch->tuning->decide->action_log, own->action, outcome, "%s", why);
 	prefetch->actor->close(own->handle);
 	own->file->pins--;
 	own->file->prefetched = false;
@@ -60,15 +61,15 @@ static bool is_allowed(struct prefetch *prefetch, const struct read_file *file)
 	       !(file->flags & (FILE_HINT_RANDOM | FILE_LEASED)) &&
 	       !(file->device->facts.flags & DEVICE_GONE) &&
 	       !pauses_hold(&prefetch->pauses, file, host->now_ns) &&
-	       !steering_has_gap(prefetch->tuning->steering, minus(host->now_ns, STALLED_NS));
+	       !decide_lost_events_since(prefetch->tuning->decide, minus(host->now_ns, STALLED_NS));
 }
 
 static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read_file *file,
 					  const struct progression *progression)
 {
-	struct steering *steering = prefetch->tuning->steering;
+	struct decide_context *decide = prefetch->tuning->decide;
 	uint64_t stride = (uint64_t)MAX(progression->stride_bytes, -progression->stride_bytes);
-	struct change change = { host_elapsed_ns(steering->host),
+	struct change change = { host_elapsed_ns(decide->host),
 				 "prefetch",
 				 file->device->facts.bdi,
 				 file->path,
@@ -81,14 +82,14 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 
 	waitlist_leave(&prefetch->waitlist, file->node.key);
 	if (progression->kind == PROGRESSION_STRIDED)
-		action = ledger_open(
-			&steering->ledger, &change,
+		action = action_log_begin(
+			&decide->action_log, &change,
 			"%s reads %s of every %s%s, which the kernel does not read ahead",
 			file->comm, text_bytes(progression->length_bytes), text_bytes(stride),
 			progression->stride_bytes < 0 ? " backwards" : "");
 	else
-		action = ledger_open(
-			&steering->ledger, &change, "%s reads %s", file->comm,
+		action = action_log_begin(
+			&decide->action_log, &change, "%s reads %s", file->comm,
 			progression->kind == PROGRESSION_REVERSE ?
 				"backwards, which the kernel does not read ahead" :
 				"sequentially and waits, but has no descriptor to retune");
@@ -97,7 +98,7 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 	if (own)
 		own->handle = prefetch->actor->open(prefetch->actor->context, file, &cause);
 	if (!own || !own->handle) {
-		ledger_judge(&steering->ledger, action, OUTCOME_FAILED, "%s", cause);
+		action_log_outcome(&decide->action_log, action, OUTCOME_FAILED, "%s", cause);
 		pauses_begin(&prefetch->pauses, file, host_of(prefetch)->now_ns,
 			     prefetch->actor ? PAUSE_FAILED : PAUSE_LONGEST);
 		if (own)
@@ -109,8 +110,8 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 	own->file = file;
 	own->cgroup = file->cgroup;
 	own->action = action;
-	own->begun_ns = steering->host->now_ns;
-	own->policy_generation = steering->policy_generation;
+	own->begun_ns = decide->host->now_ns;
+	own->policy_generation = decide->policy_generation;
 	own->max_bytes = tuning_policy(prefetch->tuning, file)->readahead_max_bytes;
 	own->memory_limit_bytes = prefetch->actor->memory_limit_bytes ?
 					  prefetch->actor->memory_limit_bytes(own->handle) :
@@ -125,7 +126,7 @@ static bool find_place(struct prefetch *prefetch, const struct read_file *file, 
 
 	if (table_count(&prefetch->files) < PREFETCH_FILES_MAX)
 		return true;
-	slowest = room_to_take(prefetch, file, bytes);
+	slowest = limits_file_to_displace(prefetch, file, bytes);
 	if (slowest)
 		end_file(prefetch, slowest, OUTCOME_ENDED, "a busier file needs its place");
 	return slowest;
@@ -154,41 +155,43 @@ void prefetch_window(struct prefetch *prefetch, struct read_file *file,
 	struct prefetched_file *own = table_find(&prefetch->files, file->node.key);
 	const struct host *host = host_of(prefetch);
 	struct progression progression;
-	struct lead lead;
+	struct prefetch_stream stream;
 
 	if (!step->stream || (own && follow_miss(prefetch, own, window->index)))
 		return;
 	progression = progression_of(prefetch, file, window, step);
-	if (!progression.certain || !is_allowed(prefetch, file) || (own && !room_for_a_lead(own)) ||
-	    !lead_start(&lead, &progression, window->file_pages, host->start.page_shift))
+	if (!progression.certain || !is_allowed(prefetch, file) ||
+	    (own && !limits_allow_stream(own)) ||
+	    !prefetch_stream_start(&stream, &progression, window->file_pages,
+				   host->start.page_shift))
 		return;
 	if (!own && find_place(prefetch, file,
 			       MAX(progression.length_bytes, host_bytes(host, window->pages))))
 		own = begin_file(prefetch, file, &progression);
 	if (!own)
 		return;
-	lead.tag = ++prefetch->last_tag;
-	lead.progress_ns = host->now_ns;
-	lead.distance = MIN(lead.distance, room_allowance(prefetch, own, &lead));
-	if (lead.distance <= 0) {
+	stream.tag = ++prefetch->last_tag;
+	stream.progress_ns = host->now_ns;
+	stream.distance = MIN(stream.distance, limits_max_distance(prefetch, own, &stream));
+	if (stream.distance <= 0) {
 		pauses_begin(&prefetch->pauses, file, host->now_ns, PAUSE_UNUSED);
 		return;
 	}
-	own->leads[own->count] = lead;
-	follow_begin(prefetch, own, &own->leads[own->count++]);
+	own->streams[own->count] = stream;
+	follow_begin(prefetch, own, &own->streams[own->count++]);
 }
 
 static void review(struct prefetch *prefetch, struct prefetched_file *own)
 {
-	const struct steering *steering = prefetch->tuning->steering;
+	const struct decide_context *decide = prefetch->tuning->decide;
 	const struct read_file *file = own->file;
 
 	for (size_t i = own->count; i--;)
-		if (own->leads[i].passed >= own->leads[i].last ||
-		    steering->host->now_ns - own->leads[i].progress_ns > STALLED_NS)
-			end_lead(prefetch, own, &own->leads[i]);
-	if (own->policy_generation != steering->policy_generation) {
-		own->policy_generation = steering->policy_generation;
+		if (own->streams[i].passed >= own->streams[i].last ||
+		    decide->host->now_ns - own->streams[i].progress_ns > STALLED_NS)
+			end_stream(prefetch, own, &own->streams[i]);
+	if (own->policy_generation != decide->policy_generation) {
+		own->policy_generation = decide->policy_generation;
 		own->max_bytes =
 			tuning_policy(prefetch->tuning, file)->prefetch ?
 				tuning_policy(prefetch->tuning, file)->readahead_max_bytes :
@@ -225,8 +228,8 @@ void prefetch_event(struct prefetch *prefetch, const struct event *event)
 		return;
 	if (event->type == EVENT_TOTALS)
 		take_position(prefetch, (const void *)event);
-	else if (event->type == EVENT_CENSUS && ((const struct census_event *)event)->tag)
-		follow_census(prefetch, (const void *)event);
+	else if (event->type == EVENT_PAGE_SAMPLE && ((const struct page_sample_event *)event)->tag)
+		follow_page_sample(prefetch, (const void *)event);
 	else if (event->type == EVENT_TICK)
 		table_for_each(&prefetch->files, own)
 			review(prefetch, own);

@@ -17,7 +17,7 @@ struct prefetch_actor {
 	/* -EAGAIN if the worker is behind. */
 	int (*fetch)(void *handle, const struct prefetch_order *order);
 	void (*close)(void *handle);
-	void (*ask)(void *context, const struct visit_request *request);
+	void (*ask)(void *context, const struct read_query *request);
 	void *context;
 	/* Of the reader's cgroups; UINT64_MAX for none. The function may be NULL. */
 	uint64_t (*memory_limit_bytes)(void *handle);

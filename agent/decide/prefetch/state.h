@@ -4,7 +4,7 @@
 
 #include "decide/prefetch/prefetch.h"
 
-#define LEADS_MAX 32
+#define PREFETCH_STREAMS_MAX 32
 
 struct prefetched_file {
 	struct table_node node; /* the key is the file's */
@@ -26,32 +26,33 @@ struct prefetched_file {
 	uint64_t wasted_pages;
 	uint64_t unused_bytes;
 	size_t count;
-	struct lead leads[LEADS_MAX];
+	struct prefetch_stream streams[PREFETCH_STREAMS_MAX];
 };
 
 static inline struct host *host_of(const struct prefetch *prefetch)
 {
-	return prefetch->tuning->steering->host;
+	return prefetch->tuning->decide->host;
 }
 
-static inline bool is_proven(const struct lead *lead)
+static inline bool is_proven(const struct prefetch_stream *stream)
 {
-	return lead->consumed_ever >= lead->first_distance;
+	return stream->consumed_ever >= stream->first_distance;
 }
 
 /* prefetch_room.c: how much may be prefetched, and for whom. */
 /* The most elements that this lead may keep outstanding, beside all the others. */
-int64_t room_allowance(const struct prefetch *prefetch, const struct prefetched_file *own,
-		       const struct lead *lead);
-bool room_for_a_lead(const struct prefetched_file *own);
+int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefetched_file *own,
+			    const struct prefetch_stream *stream);
+bool limits_allow_stream(const struct prefetched_file *own);
 /* For a file that has just missed bytes while every place is taken: a far slower one, or NULL. */
-struct prefetched_file *room_to_take(struct prefetch *prefetch, const struct read_file *file,
-				     uint64_t bytes);
+struct prefetched_file *limits_file_to_displace(struct prefetch *prefetch,
+						const struct read_file *file, uint64_t bytes);
 
 /* prefetch_follow.c: keeping ahead of the readers. */
-void follow_begin(struct prefetch *prefetch, struct prefetched_file *own, struct lead *lead);
+void follow_begin(struct prefetch *prefetch, struct prefetched_file *own,
+		  struct prefetch_stream *stream);
 /* Returns whether the miss was in one of the file's leads. */
 bool follow_miss(struct prefetch *prefetch, struct prefetched_file *own, uint64_t index);
 void follow_position(struct prefetch *prefetch, struct prefetched_file *own,
 		     const struct totals_event *totals);
-void follow_census(struct prefetch *prefetch, const struct census_event *census);
+void follow_page_sample(struct prefetch *prefetch, const struct page_sample_event *page_sample);

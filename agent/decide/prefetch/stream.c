@@ -12,17 +12,17 @@
 #define STRIDED_SLACK 8
 /* An inexact stride is corrected by misses this close to where it predicted. */
 #define DRIFT_PAGES 2
-#define CENSUS_POINTS 64
+#define SAMPLE_POINTS 64
 /* A reader may leave out this many samples in a row, as a tree's inner pages are. */
-#define CENSUS_GAP 4
+#define SAMPLE_GAP 4
 /* Each order is this part of the distance: large requests, yet the queue never runs dry. */
 #define ORDERS_PER_DISTANCE 4
 /* But each costs a seek, which others wait for too; so a short distance goes in halves. */
 #define SMALL_ORDER_BYTES ((int64_t)(256 * KIB))
 
-static int64_t byte_of(const struct lead *lead, int64_t element)
+static int64_t byte_of(const struct prefetch_stream *stream, int64_t element)
 {
-	return lead->start_byte + element * lead->stride_bytes;
+	return stream->start_byte + element * stream->stride_bytes;
 }
 
 static int64_t nearest(int64_t value, int64_t unit)
@@ -30,15 +30,16 @@ static int64_t nearest(int64_t value, int64_t unit)
 	return (value + ((value < 0) == (unit < 0) ? unit : -unit) / 2) / unit;
 }
 
-static void find_last(struct lead *lead)
+static void find_last(struct prefetch_stream *stream)
 {
-	lead->last = lead->stride_bytes < 0 ?
-			     (lead->start_byte + lead->length_bytes - 1) / -lead->stride_bytes :
-			     (lead->file_bytes - 1 - lead->start_byte) / lead->stride_bytes;
+	stream->last =
+		stream->stride_bytes < 0 ?
+			(stream->start_byte + stream->length_bytes - 1) / -stream->stride_bytes :
+			(stream->file_bytes - 1 - stream->start_byte) / stream->stride_bytes;
 }
 
-bool lead_start(struct lead *lead, const struct progression *progression, uint64_t file_pages,
-		uint32_t page_shift)
+bool prefetch_stream_start(struct prefetch_stream *stream, const struct progression *progression,
+			   uint64_t file_pages, uint32_t page_shift)
 {
 	const int64_t page_bytes = INT64_C(1) << page_shift,
 		      length = (int64_t)progression->length_bytes;
@@ -47,163 +48,172 @@ bool lead_start(struct lead *lead, const struct progression *progression, uint64
 		     llabs(progression->stride_bytes) - length <=
 			     MIN(length, (int64_t)REQUEST_COST_BYTES);
 
-	*lead = (struct lead){ .page_bytes = page_bytes,
-			       .file_bytes = (int64_t)file_pages * page_bytes,
-			       .start_byte = progression->start_byte,
-			       .stride_bytes = progression->stride_bytes,
-			       .length_bytes = length,
-			       .origin_byte = progression->origin_byte,
-			       .dense = dense,
-			       .exact = dense || progression->exact,
-			       .distance = FIRST_ELEMENTS,
-			       .max_distance = MAX_ELEMENTS,
-			       .slack = STRIDED_SLACK };
+	*stream = (struct prefetch_stream){ .page_bytes = page_bytes,
+					    .file_bytes = (int64_t)file_pages * page_bytes,
+					    .start_byte = progression->start_byte,
+					    .stride_bytes = progression->stride_bytes,
+					    .length_bytes = length,
+					    .origin_byte = progression->origin_byte,
+					    .dense = dense,
+					    .exact = dense || progression->exact,
+					    .distance = FIRST_ELEMENTS,
+					    .max_distance = MAX_ELEMENTS,
+					    .slack = STRIDED_SLACK };
 	if (dense) {
-		lead->stride_bytes = progression->stride_bytes < 0 ? -page_bytes : page_bytes;
-		lead->length_bytes = page_bytes;
-		lead->distance = MAX(FIRST_DENSE_BYTES, 4 * length) / page_bytes;
-		lead->max_distance = INT32_MAX;
-		lead->slack = DENSE_SLACK_PAGES + 2 * llabs(progression->stride_bytes) / page_bytes;
+		stream->stride_bytes = progression->stride_bytes < 0 ? -page_bytes : page_bytes;
+		stream->length_bytes = page_bytes;
+		stream->distance = MAX(FIRST_DENSE_BYTES, 4 * length) / page_bytes;
+		stream->max_distance = INT32_MAX;
+		stream->slack =
+			DENSE_SLACK_PAGES + 2 * llabs(progression->stride_bytes) / page_bytes;
 	}
-	lead->first_distance = lead->distance;
-	find_last(lead);
-	return length > 0 && lead->last >= FIRST_ELEMENTS;
+	stream->first_distance = stream->distance;
+	find_last(stream);
+	return length > 0 && stream->last >= FIRST_ELEMENTS;
 }
 
 /* A mapping shows neither how long a record is nor a stride's fraction of a page; misses do. */
-static void correct(struct lead *lead, int64_t element, int64_t byte)
+static void correct(struct prefetch_stream *stream, int64_t element, int64_t byte)
 {
-	int64_t steps = nearest(byte - lead->origin_byte, lead->stride_bytes);
+	int64_t steps = nearest(byte - stream->origin_byte, stream->stride_bytes);
 
-	if (element <= lead->last_miss + 1 && byte > byte_of(lead, element)) {
-		lead->length_bytes = MIN(2 * lead->length_bytes, llabs(lead->stride_bytes));
-	} else if (steps > 0 && llabs(byte - lead->origin_byte) / steps >= lead->page_bytes) {
-		lead->stride_bytes = (byte - lead->origin_byte) / steps;
-		lead->start_byte = byte - lead->page_bytes / 2 - element * lead->stride_bytes;
-		lead->length_bytes = MAX(lead->length_bytes, 2 * lead->page_bytes);
+	if (element <= stream->last_miss + 1 && byte > byte_of(stream, element)) {
+		stream->length_bytes = MIN(2 * stream->length_bytes, llabs(stream->stride_bytes));
+	} else if (steps > 0 && llabs(byte - stream->origin_byte) / steps >= stream->page_bytes) {
+		stream->stride_bytes = (byte - stream->origin_byte) / steps;
+		stream->start_byte = byte - stream->page_bytes / 2 - element * stream->stride_bytes;
+		stream->length_bytes = MAX(stream->length_bytes, 2 * stream->page_bytes);
 	}
-	lead->issued = element;
-	find_last(lead);
+	stream->issued = element;
+	find_last(stream);
 }
 
-bool lead_claims(struct lead *lead, uint64_t index, int64_t *element)
+bool prefetch_stream_claims(struct prefetch_stream *stream, uint64_t index, int64_t *element)
 {
-	int64_t byte = (int64_t)index * lead->page_bytes, offset, margin;
+	int64_t byte = (int64_t)index * stream->page_bytes, offset, margin;
 
-	*element = nearest(byte - lead->start_byte - (lead->dense ? 0 : lead->length_bytes / 2),
-			   lead->stride_bytes);
-	if (*element < lead->passed - lead->slack || *element > lead->issued + lead->slack)
+	*element =
+		nearest(byte - stream->start_byte - (stream->dense ? 0 : stream->length_bytes / 2),
+			stream->stride_bytes);
+	if (*element < stream->passed - stream->slack || *element > stream->issued + stream->slack)
 		return false;
-	offset = byte - byte_of(lead, *element);
-	margin = lead->exact ? 0 : DRIFT_PAGES * lead->page_bytes;
-	if (offset <= -lead->page_bytes - margin || offset >= lead->length_bytes + margin)
+	offset = byte - byte_of(stream, *element);
+	margin = stream->exact ? 0 : DRIFT_PAGES * stream->page_bytes;
+	if (offset <= -stream->page_bytes - margin || offset >= stream->length_bytes + margin)
 		return false;
-	if ((offset <= -lead->page_bytes || offset >= lead->length_bytes) && *element > 0)
-		correct(lead, *element, byte);
-	lead->last_miss = *element;
+	if ((offset <= -stream->page_bytes || offset >= stream->length_bytes) && *element > 0)
+		correct(stream, *element, byte);
+	stream->last_miss = *element;
 	return true;
 }
 
-int64_t lead_element_ending_at(const struct lead *lead, int64_t end_byte)
+int64_t prefetch_stream_element_ending_at(const struct prefetch_stream *stream, int64_t end_byte)
 {
 	int64_t element =
-		nearest(end_byte - lead->start_byte - lead->length_bytes, lead->stride_bytes);
-	int64_t error = end_byte - byte_of(lead, element) - lead->length_bytes;
+		nearest(end_byte - stream->start_byte - stream->length_bytes, stream->stride_bytes);
+	int64_t error = end_byte - byte_of(stream, element) - stream->length_bytes;
 
-	return end_byte > 0 && element <= lead->issued && llabs(error) < lead->length_bytes ?
+	return end_byte > 0 && element <= stream->issued && llabs(error) < stream->length_bytes ?
 		       element :
 		       0;
 }
 
 /* A byte that the reader is sure to touch. */
-static int64_t probe_offset(const struct lead *lead)
+static int64_t probe_offset(const struct prefetch_stream *stream)
 {
-	return lead->exact ? lead->length_bytes - 1 : lead->length_bytes / 2;
+	return stream->exact ? stream->length_bytes - 1 : stream->length_bytes / 2;
 }
 
-bool lead_census(const struct lead *lead, struct visit_request *request)
+bool prefetch_stream_query(const struct prefetch_stream *stream, struct read_query *request)
 {
-	int64_t outstanding = lead->issued - lead->passed,
-		step = howmany(outstanding, CENSUS_POINTS);
+	int64_t outstanding = stream->issued - stream->passed,
+		step = howmany(outstanding, SAMPLE_POINTS);
 
 	if (outstanding <= 0)
 		return false;
-	*request = (struct visit_request){ .kind = VISIT_CENSUS,
-					   .tag = lead->tag,
-					   .start_byte = byte_of(lead, lead->passed + step) +
-							 probe_offset(lead),
-					   .step_bytes = step * lead->stride_bytes,
-					   .samples = (uint32_t)(outstanding / step) };
+	*request = (struct read_query){ .kind = QUERY_PAGES,
+					.tag = stream->tag,
+					.start_byte = byte_of(stream, stream->passed + step) +
+						      probe_offset(stream),
+					.step_bytes = step * stream->stride_bytes,
+					.samples = (uint32_t)(outstanding / step) };
 	return true;
 }
 
 /* A page that was cached before may bear somebody else's mark, so only prefetched ones count. */
-int64_t lead_read_census(struct lead *lead, const struct census_event *census,
-			 const struct pages *pages)
+int64_t prefetch_stream_position(struct prefetch_stream *stream,
+				 const struct page_sample_event *page_sample,
+				 const struct pages *pages)
 {
-	int64_t reached = lead->passed;
+	int64_t reached = stream->passed;
 	int gap = 0;
 
-	lead->waits = true;
-	for (uint32_t i = 0; i < MIN(census->samples, CENSUS_POINTS) && gap < CENSUS_GAP; i++) {
-		int64_t byte = census->start_byte + i * census->step_bytes;
+	stream->waits = true;
+	for (uint32_t i = 0; i < MIN(page_sample->samples, SAMPLE_POINTS) && gap < SAMPLE_GAP;
+	     i++) {
+		int64_t byte = page_sample->start_byte + i * page_sample->step_bytes;
 
-		if (!pages_is_prefetched(pages, census->inode_id,
-					 (uint64_t)(byte / lead->page_bytes)))
+		if (!pages_is_prefetched(pages, page_sample->inode_id,
+					 (uint64_t)(byte / stream->page_bytes)))
 			continue;
-		if (census->touched[0] >> i & 1) {
-			reached = nearest(byte - probe_offset(lead) - lead->start_byte,
-					  lead->stride_bytes);
-			lead->waits = true;
+		if (page_sample->touched[0] >> i & 1) {
+			reached = nearest(byte - probe_offset(stream) - stream->start_byte,
+					  stream->stride_bytes);
+			stream->waits = true;
 			gap = 0;
-		} else if (++gap == CENSUS_GAP) {
+		} else if (++gap == SAMPLE_GAP) {
 			/* Most of what is outstanding should have arrived, or the reader will soon
 			 * wait. */
-			lead->waits = !(census->ready[0] >>
-						(i + MIN(census->samples, CENSUS_POINTS)) / 2 &
-					1);
+			stream->waits =
+				!(page_sample->ready[0] >>
+					  (i + MIN(page_sample->samples, SAMPLE_POINTS)) / 2 &
+				  1);
 		}
 	}
-	return MIN(reached, lead->issued);
+	return MIN(reached, stream->issued);
 }
 
-struct page_range lead_pages(const struct lead *lead, int64_t first, int64_t last)
+struct page_range prefetch_stream_pages(const struct prefetch_stream *stream, int64_t first,
+					int64_t last)
 {
-	int64_t low = MIN(byte_of(lead, first), byte_of(lead, last));
-	int64_t high = MAX(byte_of(lead, first), byte_of(lead, last)) + lead->length_bytes;
+	int64_t low = MIN(byte_of(stream, first), byte_of(stream, last));
+	int64_t high = MAX(byte_of(stream, first), byte_of(stream, last)) + stream->length_bytes;
 
-	return (struct page_range){ 0, (uint64_t)(MAX(low, 0) / lead->page_bytes),
-				    (uint64_t)howmany(MAX(high, 0), lead->page_bytes) };
+	return (struct page_range){ 0, (uint64_t)(MAX(low, 0) / stream->page_bytes),
+				    (uint64_t)howmany(MAX(high, 0), stream->page_bytes) };
 }
 
-bool lead_order(const struct lead *lead, struct prefetch_order *order, int64_t *through)
+bool prefetch_stream_order(const struct prefetch_stream *stream, struct prefetch_order *order,
+			   int64_t *through)
 {
-	int64_t size = MAX(lead->distance / ORDERS_PER_DISTANCE, 1), first = lead->issued + 1;
+	int64_t size = MAX(stream->distance / ORDERS_PER_DISTANCE, 1), first = stream->issued + 1;
 
-	if (lead->dense)
-		size = MAX(size, MIN(lead->distance / 2, SMALL_ORDER_BYTES / lead->page_bytes));
-	*through = MIN(lead->issued + size, lead->last);
-	if (*through < first || *through > lead->passed + lead->distance)
+	if (stream->dense)
+		size = MAX(size, MIN(stream->distance / 2, SMALL_ORDER_BYTES / stream->page_bytes));
+	*through = MIN(stream->issued + size, stream->last);
+	if (*through < first || *through > stream->passed + stream->distance)
 		return false;
-	if (lead->dense || gaps_are_read(&lead->gaps)) {
+	if (stream->dense || gaps_are_read(&stream->gaps)) {
 		/* The gap before the first one too, or each order would cost a seek. */
-		struct page_range range = lead_pages(lead, first - !lead->dense, *through);
+		struct page_range range =
+			prefetch_stream_pages(stream, first - !stream->dense, *through);
 
 		*order = (struct prefetch_order){
-			(int64_t)range.start * lead->page_bytes, lead->stride_bytes,
-			(range.end - range.start) * (uint64_t)lead->page_bytes, 1
+			(int64_t)range.start * stream->page_bytes, stream->stride_bytes,
+			(range.end - range.start) * (uint64_t)stream->page_bytes, 1
 		};
 	} else {
-		*order = (struct prefetch_order){ byte_of(lead, first), lead->stride_bytes,
-						  (uint64_t)lead->length_bytes,
-						  (uint32_t)(*through - lead->issued) };
+		*order = (struct prefetch_order){ byte_of(stream, first), stream->stride_bytes,
+						  (uint64_t)stream->length_bytes,
+						  (uint32_t)(*through - stream->issued) };
 	}
 	return true;
 }
 
-uint64_t lead_bytes(const struct lead *lead, int64_t elements)
+uint64_t prefetch_stream_bytes(const struct prefetch_stream *stream, int64_t elements)
 {
-	int64_t each = gaps_are_read(&lead->gaps) ? llabs(lead->stride_bytes) : lead->length_bytes;
+	int64_t each =
+		gaps_are_read(&stream->gaps) ? llabs(stream->stride_bytes) : stream->length_bytes;
 
-	return (uint64_t)(MAX(elements, 0) * roundup(each, lead->page_bytes));
+	return (uint64_t)(MAX(elements, 0) * roundup(each, stream->page_bytes));
 }

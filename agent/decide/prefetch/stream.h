@@ -17,8 +17,8 @@ struct prefetch_order {
 	uint32_t count;
 };
 
-struct lead {
-	uint64_t tag; /* of its censuses */
+struct prefetch_stream {
+	uint64_t tag; /* of its page-state samples */
 	int64_t page_bytes;
 	int64_t file_bytes;
 	int64_t start_byte;
@@ -45,27 +45,30 @@ struct lead {
 };
 
 /* Returns false if too little of the file is left for it to be worth starting. */
-bool lead_start(struct lead *lead, const struct progression *progression, uint64_t file_pages,
-		uint32_t page_shift);
+bool prefetch_stream_start(struct prefetch_stream *stream, const struct progression *progression,
+			   uint64_t file_pages, uint32_t page_shift);
 
 /* Whether the miss is this reader's. If so, *element is where it is, and the lead has adapted. */
-bool lead_claims(struct lead *lead, uint64_t index, int64_t *element);
+bool prefetch_stream_claims(struct prefetch_stream *stream, uint64_t index, int64_t *element);
 
 /* The element that a read ending at this byte has finished, or 0 if that is none of its own. */
-int64_t lead_element_ending_at(const struct lead *lead, int64_t end_byte);
+int64_t prefetch_stream_element_ending_at(const struct prefetch_stream *stream, int64_t end_byte);
 
 /* Returns false if nothing is outstanding. */
-bool lead_census(const struct lead *lead, struct visit_request *request);
+bool prefetch_stream_query(const struct prefetch_stream *stream, struct read_query *request);
 
-/* How far the census shows the reader to have come. */
-int64_t lead_read_census(struct lead *lead, const struct census_event *census,
-			 const struct pages *pages);
+/* How far the page-state sample shows the reader to have come. */
+int64_t prefetch_stream_position(struct prefetch_stream *stream,
+				 const struct page_sample_event *page_sample,
+				 const struct pages *pages);
 
 /* The pages from first to last, with any gaps between them. */
-struct page_range lead_pages(const struct lead *lead, int64_t first, int64_t last);
+struct page_range prefetch_stream_pages(const struct prefetch_stream *stream, int64_t first,
+					int64_t last);
 
 /* What to fetch now, if anything; *through becomes issued once the order is sent. */
-bool lead_order(const struct lead *lead, struct prefetch_order *order, int64_t *through);
+bool prefetch_stream_order(const struct prefetch_stream *stream, struct prefetch_order *order,
+			   int64_t *through);
 
 /* The memory that this many of its elements take. */
-uint64_t lead_bytes(const struct lead *lead, int64_t elements);
+uint64_t prefetch_stream_bytes(const struct prefetch_stream *stream, int64_t elements);

@@ -195,7 +195,7 @@ static bool outgrows_memory(const struct tuning *tuning, const struct tuned_file
 {
 	const struct read_file *file = tuned->file;
 	uint64_t memory_bytes = file->memory_limit_mib ? file->memory_limit_mib * MIB :
-							 tuning->steering->host->start.memory_bytes;
+							 tuning->decide->host->start.memory_bytes;
 	double memory = tuning_pages(tuning, memory_bytes), cached = (double)file->cached_pages;
 	double offered = (double)(file->offered_pages - tuned->reviewed.offered_pages);
 	double fetched = (double)(file->counters.fetched_pages - tuned->reviewed.fetched_pages);

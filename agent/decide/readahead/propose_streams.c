@@ -44,7 +44,7 @@ static uint32_t grown(const struct tuning *tuning, const struct tuned_device *de
 	uint64_t pages_per_s = device->baseline.stream_pages * KIB /
 			       MAX(device->baseline.time_ns / (NS_PER_S / KIB), 1);
 	uint64_t limit =
-		MIN(tuning_pages(tuning, tuning->steering->host->start.memory_bytes / MEMORY_SHARE),
+		MIN(tuning_pages(tuning, tuning->decide->host->start.memory_bytes / MEMORY_SHARE),
 		    pages_per_s * QUEUE_SECONDS) /
 		2 / MAX(device->trial_streams, 1);
 	uint64_t next = floor_pow2(MAX(pages, tuning_pages(tuning, MODEST_WINDOW_BYTES) / 2));

@@ -39,7 +39,7 @@ void standing_rules_apply(struct tuning *tuning, struct tuned_file *tuned,
 	if (pattern_is_forward(file->votes.pattern))
 		tuned->forward_ns = tuning_now_ns(tuning);
 	if (!tuned_file_may_change(tuning, tuned) ||
-	    steering_has_gap(tuning->steering, minus(tuning_now_ns(tuning), NOT_FORWARD_NS)))
+	    decide_lost_events_since(tuning->decide, minus(tuning_now_ns(tuning), NOT_FORWARD_NS)))
 		return;
 	if (pattern_is_forward(file->votes.pattern)) {
 		if (cured)

@@ -146,7 +146,7 @@ static void take_baseline_and_propose(struct tuning *tuning, struct tuned_device
 		tuned->baseline = measured(tuned);
 	}
 	lessons_hear_appeal(device);
-	trying = !steering_has_gap(tuning->steering, device->phase_start.time_ns) &&
+	trying = !decide_lost_events_since(tuning->decide, device->phase_start.time_ns) &&
 		 propose(tuning, device) && tuning->actor;
 	device->trial_ns = device->now.time_ns;
 	begin_phase(device, trying ? PHASE_SETTLE : PHASE_WATCH);
@@ -210,7 +210,7 @@ static struct result take_result(const struct tuned_device *device)
 static void conclude(struct tuning *tuning, struct tuned_device *device, bool kept, const char *why)
 {
 	enum outcome outcome = kept ? OUTCOME_KEPT : OUTCOME_ROLLED_BACK;
-	struct ledger *ledger = &tuning->steering->ledger;
+	struct action_log *action_log = &tuning->decide->action_log;
 	bool shrank = device->kind == TRIAL_WASTE || device->kind == TRIAL_THRASH;
 	struct tuned_file *tuned;
 
@@ -219,9 +219,9 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, bool ke
 			continue;
 		tuned->subject = false;
 		tuned->reviewed = tuned_file_read(tuned);
-		ledger_judge(ledger, tuned->want.action, outcome, "%s", why);
+		action_log_outcome(action_log, tuned->want.action, outcome, "%s", why);
 		if (kept)
-			ledger_supersede(ledger, tuned->before.action);
+			action_log_supersede(action_log, tuned->before.action);
 		else
 			tuned->want = tuned->before;
 		if (shrank && !kept)
@@ -234,9 +234,9 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, bool ke
 			tuned->shrink_after_ns = tuning_now_ns(tuning) + OLD_WINDOWS_NS;
 	}
 	if (device->on_trial) {
-		ledger_judge(ledger, device->want.action, outcome, "%s", why);
+		action_log_outcome(action_log, device->want.action, outcome, "%s", why);
 		if (kept)
-			ledger_supersede(ledger, device->before.action);
+			action_log_supersede(action_log, device->before.action);
 		else
 			device->want = device->before;
 		device->on_trial = false;
@@ -312,7 +312,7 @@ void trial_tick(struct tuning *tuning, struct tuned_device *device)
 		return;
 	}
 	result = take_result(device);
-	if (steering_has_gap(tuning->steering, device->trial_ns)) {
+	if (decide_lost_events_since(tuning->decide, device->trial_ns)) {
 		lessons_learn(tuning, device, false, 1);
 		conclude(tuning, device, false, "events were lost, so it cannot be judged");
 	} else if (result.thrashed && device->kind == TRIAL_GROW) {

@@ -39,7 +39,7 @@ struct file_reading {
 struct window_setting {
 	uint32_t pages;
 	enum motive motive;
-	uint64_t action; /* in the ledger */
+	uint64_t action; /* in the action log */
 };
 
 struct tuned_file {
@@ -184,12 +184,12 @@ struct tuned_device {
 
 static inline uint64_t tuning_now_ns(const struct tuning *tuning)
 {
-	return tuning->steering->host->now_ns;
+	return tuning->decide->host->now_ns;
 }
 
 static inline uint32_t tuning_pages(const struct tuning *tuning, uint64_t bytes)
 {
-	return (uint32_t)MIN(host_pages(tuning->steering->host, bytes), UINT32_MAX / 16);
+	return (uint32_t)MIN(host_pages(tuning->decide->host, bytes), UINT32_MAX / 16);
 }
 
 static inline bool tuning_within(const struct tuning *tuning, uint64_t time_ns, uint64_t span_ns)
@@ -219,7 +219,7 @@ static inline bool is_costly_thrashing(uint64_t thrashed_pages, uint64_t read_pa
 	return thrashed_pages * COSTLY_SHARE > read_pages;
 }
 
-#define tuning_size(tuning, pages) text_bytes(host_bytes((tuning)->steering->host, (pages)))
+#define tuning_size(tuning, pages) text_bytes(host_bytes((tuning)->decide->host, (pages)))
 
 /* tuned_file.c: one file's state. */
 struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *device,

@@ -20,11 +20,11 @@
 #define LOWERED_IDLE_NS (60 * NS_PER_S)
 #define LESSONS_IDLE_NS (600 * NS_PER_S)
 /* After somebody else's write, or a failure. */
-#define HANDS_OFF_NS (60 * NS_PER_S)
+#define DEFER_NS (60 * NS_PER_S)
 
 static uint64_t to_kb(const struct tuning *tuning, uint32_t pages)
 {
-	return host_bytes(tuning->steering->host, pages) / KIB;
+	return host_bytes(tuning->decide->host, pages) / KIB;
 }
 
 static uint32_t pages_of(const struct tuned_device *device, const struct device_setting *setting)
@@ -78,11 +78,11 @@ struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device 
 static void let_go(struct tuning *tuning, struct tuned_device *device, enum outcome outcome,
 		   const char *why)
 {
-	struct ledger *ledger = &tuning->steering->ledger;
+	struct action_log *action_log = &tuning->decide->action_log;
 
 	if (device->on_trial)
-		ledger_supersede(ledger, device->before.action);
-	ledger_judge(ledger, device->want.action, outcome, "%s", why);
+		action_log_supersede(action_log, device->before.action);
+	action_log_outcome(action_log, device->want.action, outcome, "%s", why);
 	device->want = device->before = (struct device_setting){ 0 };
 	device->on_trial = false;
 }
@@ -95,16 +95,16 @@ static void change(struct tuning *tuning, struct tuned_device *device, struct de
 	snprintf(from, sizeof(from), "%" PRIu64, to_kb(tuning, pages_of(device, &device->want)));
 	snprintf(to, sizeof(to), "%" PRIu64, to_kb(tuning, pages_of(device, &next)));
 	if (strcmp(from, to) != 0)
-		next.action = ledger_open(
-			&tuning->steering->ledger,
-			&(struct change){ host_elapsed_ns(tuning->steering->host), "read_ahead_kb",
+		next.action = action_log_begin(
+			&tuning->decide->action_log,
+			&(struct change){ host_elapsed_ns(tuning->decide->host), "read_ahead_kb",
 					  device->host->facts.bdi, host_device_name(device->host),
 					  from, to, on_trial },
 			"%s", reason);
 	if (on_trial)
 		device->before = device->want;
 	else
-		ledger_supersede(&tuning->steering->ledger, device->want.action);
+		action_log_supersede(&tuning->decide->action_log, device->want.action);
 	device->on_trial = on_trial && tuning->actor;
 	device->want = next;
 }
@@ -112,8 +112,8 @@ static void change(struct tuning *tuning, struct tuned_device *device, struct de
 static bool may_follow(const struct tuning *tuning, const struct tuned_device *device)
 {
 	return device->policy.readahead == TUNING_AUTO && !device->yielded &&
-	       device->original_pages && !tuning->steering->scoped_to_processes &&
-	       !policy_restricts_a_cgroup(tuning->steering->policy);
+	       device->original_pages && !tuning->decide->scoped_to_processes &&
+	       !policy_restricts_a_cgroup(tuning->decide->policy);
 }
 
 bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, bool up,
@@ -141,24 +141,23 @@ bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, boo
 
 static void follow_policy(struct tuning *tuning, struct tuned_device *device)
 {
-	const struct steering *steering = tuning->steering;
+	const struct decide_context *decide = tuning->decide;
 	const struct policy_values *policy = &device->policy;
 	struct policy_values old;
 	uint64_t bytes;
 
-	if (device->policy_generation == steering->policy_generation)
+	if (device->policy_generation == decide->policy_generation)
 		return;
 	old = *policy;
-	device->policy_generation = steering->policy_generation;
-	policy_lookup(steering->policy, NULL, device->host->facts.bdi, &device->policy);
+	device->policy_generation = decide->policy_generation;
+	policy_lookup(decide->policy, NULL, device->host->facts.bdi, &device->policy);
 	if (old.readahead != policy->readahead || old.readahead_bytes != policy->readahead_bytes ||
 	    old.readahead_min_bytes != policy->readahead_min_bytes ||
 	    old.readahead_max_bytes != policy->readahead_max_bytes ||
 	    (device->on_trial && !may_follow(tuning, device)))
 		trial_abandon(tuning, device, "the policy has changed");
-	bytes = host_bytes(steering->host, device->want.pages);
-	if (policy->readahead == TUNING_FIXED && !steering->scoped_to_processes &&
-	    !device->yielded) {
+	bytes = host_bytes(decide->host, device->want.pages);
+	if (policy->readahead == TUNING_FIXED && !decide->scoped_to_processes && !device->yielded) {
 		if (!device->want.fixed ||
 		    tuning_pages(tuning, policy->readahead_bytes) != device->want.pages)
 			change(tuning, device,
@@ -212,7 +211,7 @@ static void step_back(struct tuning *tuning, struct tuned_device *device, uint64
 	trial_abandon(tuning, device, "somebody else set the device's value");
 	device->have = device->want;
 	device->yielded = true;
-	device->hold_until_ns = tuning_now_ns(tuning) + HANDS_OFF_NS;
+	device->hold_until_ns = tuning_now_ns(tuning) + DEFER_NS;
 }
 
 void tuned_device_check(struct tuning *tuning, struct tuned_device *device)
@@ -258,7 +257,7 @@ void tuned_device_apply(struct tuning *tuning, struct tuned_device *device)
 		device->have = *want;
 		tuned_device_remember(device, want->pages);
 	} else if (err != -EAGAIN && (want->pages || want->fixed)) {
-		let_go(tuning, device, OUTCOME_FAILED, steering_cause(err));
-		device->hold_until_ns = tuning_now_ns(tuning) + HANDS_OFF_NS;
+		let_go(tuning, device, OUTCOME_FAILED, decide_strerror(err));
+		device->hold_until_ns = tuning_now_ns(tuning) + DEFER_NS;
 	}
 }

@@ -6,7 +6,8 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* Bounds the journal and the ledger. Past it, a much busier file takes the idlest one's place. */
+/* Bounds the journal and the action log. Past it, a much busier file takes the idlest one's place.
+ */
 #define CHANGED_FILES_MAX 1024
 #define DISPLACE_FACTOR 4
 /* Slower files are not told apart by their rates, which come in bursts. */
@@ -107,9 +108,9 @@ static void disown(struct tuning *tuning, struct tuned_file *tuned)
 /* Whatever the file has now is not the agent's doing, or not any more. */
 static void start_over(struct tuning *tuning, struct tuned_file *tuned)
 {
-	ledger_supersede(&tuning->steering->ledger, tuned->want.action);
+	action_log_supersede(&tuning->decide->action_log, tuned->want.action);
 	if (tuned->subject)
-		ledger_supersede(&tuning->steering->ledger, tuned->before.action);
+		action_log_supersede(&tuning->decide->action_log, tuned->before.action);
 	if (tuned->owned && tuning->actor)
 		tuning->actor->release(tuning->actor->context, tuned->file->cookie);
 	disown(tuning, tuned);
@@ -128,7 +129,7 @@ void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned)
 
 void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char *why)
 {
-	struct ledger *ledger = &tuning->steering->ledger;
+	struct action_log *action_log = &tuning->decide->action_log;
 
 	/* It has inherited the device's value, and there is no action to end. */
 	if (!tuned->want.action) {
@@ -136,9 +137,9 @@ void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char 
 		return;
 	}
 	if (tuned->subject)
-		ledger_supersede(ledger, tuned->before.action);
-	ledger_judge(ledger, tuned->want.action, OUTCOME_ENDED, "%s; back to %s", why,
-		     tuning_size(tuning, tuned->base_pages));
+		action_log_supersede(action_log, tuned->before.action);
+	action_log_outcome(action_log, tuned->want.action, OUTCOME_ENDED, "%s; back to %s", why,
+			   tuning_size(tuning, tuned->base_pages));
 	tuned->want = (struct window_setting){ .pages = tuned->base_pages };
 	tuned->subject = false;
 }
@@ -179,7 +180,7 @@ static bool take_over(struct tuning *tuning, struct tuned_file *rival, struct tu
 	    (agree && pages > tuned->have_pages &&
 	     tuning_within(tuning, rival->file->last_ns, BUSY_FILE_NS)))
 		return false;
-	ledger_supersede(&tuning->steering->ledger, rival->want.action);
+	action_log_supersede(&tuning->decide->action_log, rival->want.action);
 	disown(tuning, rival);
 	tuned->changed_ns = MAX(tuned->changed_ns, rival->changed_ns);
 	rival->want = (struct window_setting){ .pages = rival->have_pages };
@@ -212,17 +213,17 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 {
 	/* A further step of one trial is named by where a rollback would lead. */
 	uint32_t from = on_trial && tuned->subject ? tuned->before.pages : tuned->want.pages;
-	struct steering *steering = tuning->steering;
+	struct decide_context *decide = tuning->decide;
 	uint64_t action;
 
 	if (pages == tuned->want.pages || (tuning->actor && !own(tuning, tuned, pages)))
 		return false;
-	action = ledger_open(&steering->ledger,
-			     &(struct change){ host_elapsed_ns(steering->host), "window",
-					       tuned->file->device->facts.bdi, tuned->file->path,
-					       tuning_size(tuning, from),
-					       tuning_size(tuning, pages), on_trial },
-			     "%s", reason);
+	action = action_log_begin(&decide->action_log,
+				  &(struct change){ host_elapsed_ns(decide->host), "window",
+						    tuned->file->device->facts.bdi,
+						    tuned->file->path, tuning_size(tuning, from),
+						    tuning_size(tuning, pages), on_trial },
+				  "%s", reason);
 	if (!tuning->actor) {
 		tuned->hold_until_ns = tuning_now_ns(tuning) + DRY_RUN_HOLD_NS;
 		return false;
@@ -230,9 +231,9 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 	if (on_trial && !tuned->subject)
 		tuned->before = tuned->want;
 	else
-		ledger_supersede(&steering->ledger, tuned->want.action);
+		action_log_supersede(&decide->action_log, tuned->want.action);
 	if (tuned->subject && !on_trial)
-		ledger_supersede(&steering->ledger, tuned->before.action);
+		action_log_supersede(&decide->action_log, tuned->before.action);
 	tuned->subject = on_trial;
 	tuned->want = (struct window_setting){ pages, motive, action };
 	return true;
@@ -282,11 +283,11 @@ static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t page
 	}
 }
 
-static void yield_to_program(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
+static void defer_to_program(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
 			     uint64_t hold_ns)
 {
-	ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_YIELDED,
-		     "the program set it to %s", tuning_size(tuning, pages));
+	action_log_outcome(&tuning->decide->action_log, tuned->want.action, OUTCOME_YIELDED,
+			   "the program set it to %s", tuning_size(tuning, pages));
 	tuned->hold_until_ns = tuning_now_ns(tuning) + hold_ns;
 }
 
@@ -307,7 +308,7 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 	}
 	if (outcome == JOB_OVERTAKEN) {
 		/* No window may ever tell: it can be idle, or read from the cache. */
-		yield_to_program(tuning, tuned, job->from_pages,
+		defer_to_program(tuning, tuned, job->from_pages,
 				 tuned->have_pages == tuned->base_pages ? BUSY_FILE_NS : HOLD_NS);
 		tuned->changed_ns = time_ns;
 		adopt(tuning, tuned, job->from_pages);
@@ -317,13 +318,14 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 		return;
 	if (outcome == JOB_NO_DESCRIPTOR && !(file->flags & WINDOW_MAPPED)) {
 		/* Closed just now, or handed to another process. */
-		ledger_supersede(&tuning->steering->ledger, tuned->want.action);
+		action_log_supersede(&tuning->decide->action_log, tuned->want.action);
 		tuned->out_of_reach = true;
 	} else if (!tuned->want.action) {
 		log_warn("window of %s stays at %s after all: %s", file->path,
 			 tuning_size(tuning, tuned->have_pages), cause);
 	}
-	ledger_judge(&tuning->steering->ledger, tuned->want.action, OUTCOME_FAILED, "%s", cause);
+	action_log_outcome(&tuning->decide->action_log, tuned->want.action, OUTCOME_FAILED, "%s",
+			   cause);
 	tuned->want = tuned->subject ? tuned->before :
 				       (struct window_setting){ .pages = tuned->have_pages };
 	tuned->subject = false;
@@ -338,11 +340,11 @@ static void follow_policy(struct tuning *tuning, struct tuned_file *tuned)
 	const struct policy_values *policy;
 	uint32_t pages, min_pages, max_pages;
 
-	if (tuned->policy_generation == tuning->steering->policy_generation &&
+	if (tuned->policy_generation == tuning->decide->policy_generation &&
 	    tuned->policy_cgroup_id == tuned->file->cgroup->node.key)
 		return;
 	policy = tuning_policy(tuning, tuned->file);
-	tuned->policy_generation = tuning->steering->policy_generation;
+	tuned->policy_generation = tuning->decide->policy_generation;
 	tuned->policy_cgroup_id = tuned->file->cgroup->node.key;
 	min_pages = MAX(tuning_pages(tuning, policy->readahead_min_bytes), 1);
 	max_pages = MAX(tuning_pages(tuning, policy->readahead_max_bytes), min_pages);
@@ -393,7 +395,7 @@ static void see_limit(struct tuning *tuning, struct tuned_file *tuned,
 		return;
 	/* In mid-stream this is the program's own advice; else the file was opened again. */
 	if (tuned->owned && !step->jump && window->index)
-		yield_to_program(tuning, tuned, window->max_pages, HOLD_NS);
+		defer_to_program(tuning, tuned, window->max_pages, HOLD_NS);
 	adopt(tuning, tuned, window->max_pages);
 }
 

@@ -31,15 +31,15 @@ void tuning_release(struct tuning *tuning)
 
 const struct policy_values *tuning_policy(struct tuning *tuning, const struct read_file *file)
 {
-	const struct steering *steering = tuning->steering;
+	const struct decide_context *decide = tuning->decide;
 
-	if (tuning->cached_generation != steering->policy_generation ||
+	if (tuning->cached_generation != decide->policy_generation ||
 	    tuning->cached_device != file->device ||
 	    tuning->cached_cgroup_id != file->cgroup->node.key) {
-		tuning->cached_generation = steering->policy_generation;
+		tuning->cached_generation = decide->policy_generation;
 		tuning->cached_device = file->device;
 		tuning->cached_cgroup_id = file->cgroup->node.key;
-		policy_lookup(steering->policy, host_cgroup_path(file->cgroup),
+		policy_lookup(decide->policy, host_cgroup_path(file->cgroup),
 			      file->device->facts.bdi, &tuning->cached_policy);
 	}
 	return &tuning->cached_policy;
@@ -198,7 +198,7 @@ static void tick_device(struct tuning *tuning, struct tuned_device *device)
 
 static void take_direct(struct tuning *tuning, const struct direct_event *event)
 {
-	struct host_device *host = host_device(tuning->steering->host, event->bdi);
+	struct host_device *host = host_device(tuning->decide->host, event->bdi);
 	struct tuned_device *device = host ? tuned_device_get(tuning, host) : NULL;
 
 	if (!device)
@@ -215,7 +215,7 @@ void tuning_event(struct tuning *tuning, const struct event *event)
 		take_direct(tuning, (const void *)event);
 	if (event->type != EVENT_TICK)
 		return;
-	table_for_each(&tuning->steering->host->devices, host) {
+	table_for_each(&tuning->decide->host->devices, host) {
 		struct tuned_device *device = tuned_device_get(tuning, host);
 
 		if (device)
@@ -244,6 +244,6 @@ uint64_t tuning_fair_queue_bytes(const struct tuning *tuning, const struct read_
 					 tuning_now_ns(tuning))))
 		return 0;
 	/* The kernel keeps up to two windows queued for a stream. */
-	return 2 * MAX(host_bytes(tuning->steering->host, device->lessons[true].stream_pages),
+	return 2 * MAX(host_bytes(tuning->decide->host, device->lessons[true].stream_pages),
 		       2 * MODEST_WINDOW_BYTES);
 }

@@ -47,7 +47,7 @@ struct tuning_actor {
 };
 
 struct tuning {
-	struct steering *steering;
+	struct decide_context *decide;
 	struct reads *reads;
 	const struct tuning_actor *actor; /* NULL in a dry run */
 	struct table devices;

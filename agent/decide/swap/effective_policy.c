@@ -4,37 +4,38 @@
 /* A cgroup keeps its say between bursts of swapping, so that the value does not go to and fro. */
 #define CGROUP_SAY_NS (60 * NS_PER_S)
 
-static struct swap_mandate hands_off(const char *why)
+static struct swap_policy keep_because(const char *why)
 {
-	return (struct swap_mandate){ .mode = TUNING_KEEP, .why = why };
+	return (struct swap_policy){ .mode = TUNING_KEEP, .why = why };
 }
 
-static void hear(struct swap_mandate *mandate, const struct policy *policy, const char *cgroup,
+static void hear(struct swap_policy *effective, const struct policy *policy, const char *cgroup,
 		 const char *bdi)
 {
 	struct policy_values values;
 
-	if (mandate->mode == TUNING_KEEP)
+	if (effective->mode == TUNING_KEEP)
 		return;
 	policy_lookup(policy, cgroup, bdi, &values);
 	if (values.swap_readahead == TUNING_KEEP)
-		*mandate = hands_off(cgroup ? "a cgroup that swaps in has swap_readahead = keep" :
+		*effective =
+			keep_because(cgroup ? "a cgroup that swaps in has swap_readahead = keep" :
 					      "the policy has swap_readahead = keep");
 	else if (values.swap_readahead == TUNING_FIXED &&
-		 (mandate->mode == TUNING_AUTO || values.page_cluster < mandate->page_cluster))
-		*mandate = (struct swap_mandate){
+		 (effective->mode == TUNING_AUTO || values.page_cluster < effective->page_cluster))
+		*effective = (struct swap_policy){
 			TUNING_FIXED, values.page_cluster,
 			cgroup ? "set by the policy of a cgroup that swaps in" : "set by the policy"
 		};
 }
 
-static void hear_on_each_device(struct swap_mandate *mandate, const struct policy *policy,
+static void hear_on_each_device(struct swap_policy *effective, const struct policy *policy,
 				const struct swap *swap, const char *cgroup)
 {
 	for (size_t i = 0; i < swap->bdis_count; i++)
-		hear(mandate, policy, cgroup, swap->bdis[i]);
+		hear(effective, policy, cgroup, swap->bdis[i]);
 	if (swap->unknown_areas || !swap->bdis_count)
-		hear(mandate, policy, cgroup, NULL);
+		hear(effective, policy, cgroup, NULL);
 }
 
 /* Under --device, the stream names no device but those. */
@@ -49,29 +50,30 @@ static bool has_area_in_scope(const struct swap *swap)
 	return false;
 }
 
-struct swap_mandate swap_mandate_of(const struct steering *steering, const struct swap *swap)
+struct swap_policy swap_policy_in_force(const struct decide_context *decide,
+					const struct swap *swap)
 {
-	struct swap_mandate mandate = { .mode = TUNING_AUTO };
+	struct swap_policy effective = { .mode = TUNING_AUTO };
 	const struct host_cgroup *heard = NULL;
 	const struct swapper *swapper;
 
-	if (steering->scoped_to_processes)
-		return hands_off("it would reach beyond --pid and --cgroup");
-	if (steering->scoped_to_devices && !has_area_in_scope(swap))
-		return hands_off("no --device holds active swap");
-	hear_on_each_device(&mandate, steering->policy, swap, NULL);
+	if (decide->scoped_to_processes)
+		return keep_because("it would reach beyond --pid and --cgroup");
+	if (decide->scoped_to_devices && !has_area_in_scope(swap))
+		return keep_because("no --device holds active swap");
+	hear_on_each_device(&effective, decide->policy, swap, NULL);
 	table_for_each(&swap->swappers, swapper) {
 		if (swapper->cgroup == heard ||
 		    swap->host->now_ns - swapper->last_ns > CGROUP_SAY_NS)
 			continue;
 		heard = swapper->cgroup;
-		hear_on_each_device(&mandate, steering->policy, swap, host_cgroup_path(heard));
+		hear_on_each_device(&effective, decide->policy, swap, host_cgroup_path(heard));
 	}
-	if (mandate.mode != TUNING_AUTO)
-		return mandate;
+	if (effective.mode != TUNING_AUTO)
+		return effective;
 	if (!swap->state.areas)
-		return hands_off("there is no active swap");
+		return keep_because("there is no active swap");
 	if (swap->memory_areas >= swap->state.areas)
-		return hands_off("all swap is on zram, where nothing waits for a disk");
-	return mandate;
+		return keep_because("all swap is on zram, where nothing waits for a disk");
+	return effective;
 }

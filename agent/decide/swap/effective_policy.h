@@ -9,11 +9,12 @@
 #include "decide/context.h"
 #include "track/swap.h"
 
-struct swap_mandate {
+struct swap_policy {
 	enum tuning_mode mode;
 	uint32_t page_cluster; /* with TUNING_FIXED */
 	const char *why; /* static; with TUNING_KEEP and TUNING_FIXED */
 };
 
 /* The areas must have been located. */
-struct swap_mandate swap_mandate_of(const struct steering *steering, const struct swap *swap);
+struct swap_policy swap_policy_in_force(const struct decide_context *decide,
+					const struct swap *swap);

@@ -20,8 +20,8 @@
 #define SPENT_PERIODS 2
 /* Nothing shows what a lowered value misses, so it has to prove itself again after this. */
 #define LOWERED_FOR_NS (600 * NS_PER_S)
-/* The mandate takes a policy lookup for each cgroup that swaps. */
-#define MANDATE_NS (400 * NS_PER_MS)
+/* The effective policy takes a policy lookup for each cgroup that swaps. */
+#define POLICY_REFRESH_NS (400 * NS_PER_MS)
 
 static uint64_t now_ns(const struct swap_tuning *tuning)
 {
@@ -48,12 +48,12 @@ static void pause_longer(const struct swap_tuning *tuning, struct swap_pause *pa
 
 static void close_all(struct swap_tuning *tuning, enum outcome outcome, const char *result)
 {
-	struct ledger *ledger = &tuning->steering->ledger;
+	struct action_log *action_log = &tuning->decide->action_log;
 
 	if (tuning->trial.made)
-		ledger_supersede(ledger, tuning->kept.id);
-	ledger_judge(ledger, tuning->trial.made ? tuning->trial.id : tuning->kept.id, outcome, "%s",
-		     result);
+		action_log_supersede(action_log, tuning->kept.id);
+	action_log_outcome(action_log, tuning->trial.made ? tuning->trial.id : tuning->kept.id,
+			   outcome, "%s", result);
 	tuning->trial = tuning->kept = (struct swap_change){ 0 };
 }
 
@@ -70,14 +70,14 @@ static void yield(struct swap_tuning *tuning)
 /* Goes back to the original value. After a failure all stays in force, to be tried again. */
 static void withdraw(struct swap_tuning *tuning, const char *why)
 {
-	struct journal *journal = tuning->steering->journal;
+	struct journal *journal = tuning->decide->journal;
 	char result[SWAP_SENTENCE_BYTES];
 	int err = 0;
 
 	if (!has_changed_it(tuning))
 		return;
 	if (journal)
-		err = tuning->hands->reset(journal, NULL, SWAP_KNOB);
+		err = tuning->ops->reset(journal, NULL, SWAP_KNOB);
 	snprintf(result, sizeof(result), "back to %" PRIu32 ": %s", tuning->original, why);
 	if (err == -EBUSY)
 		yield(tuning);
@@ -91,30 +91,31 @@ static void withdraw(struct swap_tuning *tuning, const char *why)
 static struct swap_change change(struct swap_tuning *tuning, uint32_t value, bool on_trial,
 				 const char *reason)
 {
-	struct steering *steering = tuning->steering;
+	struct decide_context *decide = tuning->decide;
 	struct swap_change result = { .value = value, .since_ns = now_ns(tuning) };
 	char from[16], to[16];
 	int err = 0;
 
 	snprintf(from, sizeof(from), "%" PRIu32, present_value(tuning));
 	snprintf(to, sizeof(to), "%" PRIu32, value);
-	if (steering->journal)
-		err = tuning->hands->set(steering->journal, NULL, 0, SWAP_KNOB, value);
+	if (decide->journal)
+		err = tuning->ops->set(decide->journal, NULL, 0, SWAP_KNOB, value);
 	if (err == -EBUSY)
 		yield(tuning);
 	else if (err)
-		log_warn("cannot set %s to %s: %s", SYSCTL, to, steering_cause(err));
+		log_warn("cannot set %s to %s: %s", SYSCTL, to, decide_strerror(err));
 	if (err)
 		return result;
 	result.made = true;
-	result.id = ledger_open(&steering->ledger,
-				&(struct change){ .time_ns = host_elapsed_ns(tuning->swap->host),
-						  .setting = SWAP_KNOB,
-						  .target = "vm",
-						  .from = from,
-						  .to = to,
-						  .on_trial = on_trial },
-				"%s", reason);
+	result.id =
+		action_log_begin(&decide->action_log,
+				 &(struct change){ .time_ns = host_elapsed_ns(tuning->swap->host),
+						   .setting = SWAP_KNOB,
+						   .target = "vm",
+						   .from = from,
+						   .to = to,
+						   .on_trial = on_trial },
+				 "%s", reason);
 	return result;
 }
 
@@ -130,10 +131,10 @@ static struct swap_pause *pause_for(struct swap_tuning *tuning, bool raise)
 
 static void roll_back(struct swap_tuning *tuning, const char *result)
 {
-	struct journal *journal = tuning->steering->journal;
+	struct journal *journal = tuning->decide->journal;
 	int err = tuning->kept.made ?
-			  tuning->hands->set(journal, NULL, 0, SWAP_KNOB, tuning->kept.value) :
-			  tuning->hands->reset(journal, NULL, SWAP_KNOB);
+			  tuning->ops->set(journal, NULL, 0, SWAP_KNOB, tuning->kept.value) :
+			  tuning->ops->reset(journal, NULL, SWAP_KNOB);
 
 	pause_longer(tuning, pause_for(tuning, trial_is_a_raise(tuning)));
 	if (err) {
@@ -144,15 +145,15 @@ static void roll_back(struct swap_tuning *tuning, const char *result)
 			withdraw(tuning, result);
 		return;
 	}
-	ledger_judge(&tuning->steering->ledger, tuning->trial.id, OUTCOME_ROLLED_BACK, "%s",
-		     result);
+	action_log_outcome(&tuning->decide->action_log, tuning->trial.id, OUTCOME_ROLLED_BACK, "%s",
+			   result);
 	tuning->trial = (struct swap_change){ 0 };
 }
 
 /* Returns whether the value was kept. */
 static bool judge(struct swap_tuning *tuning, const struct swap_totals *period)
 {
-	struct ledger *ledger = &tuning->steering->ledger;
+	struct action_log *action_log = &tuning->decide->action_log;
 	bool raise = trial_is_a_raise(tuning);
 	char result[SWAP_SENTENCE_BYTES];
 
@@ -160,8 +161,8 @@ static bool judge(struct swap_tuning *tuning, const struct swap_totals *period)
 		roll_back(tuning, result);
 		return false;
 	}
-	ledger_judge(ledger, tuning->trial.id, OUTCOME_KEPT, "%s", result);
-	ledger_supersede(ledger, tuning->kept.id);
+	action_log_outcome(action_log, tuning->trial.id, OUTCOME_KEPT, "%s", result);
+	action_log_supersede(action_log, tuning->kept.id);
 	tuning->kept = tuning->trial;
 	tuning->trial = (struct swap_change){ 0 };
 	tuning->spent_periods = 0;
@@ -171,7 +172,7 @@ static bool judge(struct swap_tuning *tuning, const struct swap_totals *period)
 		tuning->lower_pause.until_ns =
 			MAX(tuning->lower_pause.until_ns, now_ns(tuning) + FIRST_PAUSE_NS);
 	if (tuning->kept.value == tuning->original) {
-		ledger_supersede(ledger, tuning->kept.id);
+		action_log_supersede(action_log, tuning->kept.id);
 		tuning->kept = (struct swap_change){ 0 };
 	}
 	return true;
@@ -187,7 +188,7 @@ static void propose(struct swap_tuning *tuning, const struct swap_totals *period
 	if (value == present || now_ns(tuning) < pause->until_ns)
 		return;
 	made = change(tuning, value, true, reason);
-	if (made.made && tuning->steering->journal) {
+	if (made.made && tuning->decide->journal) {
 		tuning->trial = made;
 		tuning->before = *period;
 	} else {
@@ -226,7 +227,7 @@ static void tune(struct swap_tuning *tuning)
 	struct swap_totals period = swap_period(&tuning->mark, &tuning->swap->totals);
 	const char *unusable = NULL, *spent;
 
-	if (steering_has_gap(tuning->steering, tuning->mark.time_ns + 1))
+	if (decide_lost_events_since(tuning->decide, tuning->mark.time_ns + 1))
 		unusable = "events were lost, so it cannot be judged";
 	else if (period.time_ns > LONGEST_PERIOD_NS)
 		unusable = "too little was swapped in to judge it";
@@ -250,30 +251,30 @@ static void hold_fixed(struct swap_tuning *tuning)
 {
 	struct swap_change made;
 
-	if (present_value(tuning) == tuning->mandate.page_cluster ||
+	if (present_value(tuning) == tuning->effective.page_cluster ||
 	    now_ns(tuning) < tuning->raise_pause.until_ns)
 		return;
-	made = change(tuning, tuning->mandate.page_cluster, false, tuning->mandate.why);
+	made = change(tuning, tuning->effective.page_cluster, false, tuning->effective.why);
 	if (made.made) {
-		ledger_supersede(&tuning->steering->ledger, tuning->kept.id);
+		action_log_supersede(&tuning->decide->action_log, tuning->kept.id);
 		tuning->kept = made;
 	} else {
 		pause_longer(tuning, &tuning->raise_pause);
 	}
 }
 
-static void follow_mandate(struct swap_tuning *tuning)
+static void follow_policy(struct swap_tuning *tuning)
 {
 	const struct swap *swap = tuning->swap;
 	bool moved = tuning->areas_generation != swap->state.generation;
-	struct swap_mandate old = tuning->mandate, new;
+	struct swap_policy old = tuning->effective, new;
 
-	if (!moved && tuning->policy_generation == tuning->steering->policy_generation &&
-	    now_ns(tuning) - tuning->mandate_ns < MANDATE_NS)
+	if (!moved && tuning->policy_generation == tuning->decide->policy_generation &&
+	    now_ns(tuning) - tuning->effective_ns < POLICY_REFRESH_NS)
 		return;
-	tuning->mandate = new = swap_mandate_of(tuning->steering, swap);
-	tuning->mandate_ns = now_ns(tuning);
-	tuning->policy_generation = tuning->steering->policy_generation;
+	tuning->effective = new = swap_policy_in_force(tuning->decide, swap);
+	tuning->effective_ns = now_ns(tuning);
+	tuning->policy_generation = tuning->decide->policy_generation;
 	tuning->areas_generation = swap->state.generation;
 	if (new.mode == TUNING_KEEP &&new.why != old.why && swap->state.areas)
 		log_debug("%s is left alone: %s", SYSCTL, new.why);
@@ -289,14 +290,14 @@ static void follow_mandate(struct swap_tuning *tuning)
 /* A value that the agent has not had to change yet is somebody else's all the same. */
 static bool was_overwritten(const struct swap_tuning *tuning)
 {
-	struct journal *journal = tuning->steering->journal;
+	struct journal *journal = tuning->decide->journal;
 	uint64_t theirs;
 
 	if (!journal || !tuning->states ||
 	    tuning->swap->state.page_cluster == present_value(tuning))
 		return false;
-	return tuning->hands->check(journal, NULL, SWAP_KNOB, &theirs) == -EBUSY ||
-	       (!has_changed_it(tuning) && tuning->mandate.mode != TUNING_KEEP);
+	return tuning->ops->check(journal, NULL, SWAP_KNOB, &theirs) == -EBUSY ||
+	       (!has_changed_it(tuning) && tuning->effective.mode != TUNING_KEEP);
 }
 
 void swap_tuning_tick(struct swap_tuning *tuning)
@@ -317,13 +318,13 @@ void swap_tuning_tick(struct swap_tuning *tuning)
 			roll_back(tuning, "the swap areas have changed");
 		return;
 	}
-	follow_mandate(tuning);
+	follow_policy(tuning);
 	if (tuning->yielded)
 		return;
-	if (tuning->mandate.mode == TUNING_FIXED)
+	if (tuning->effective.mode == TUNING_FIXED)
 		hold_fixed(tuning);
-	else if (tuning->mandate.mode == TUNING_KEEP)
-		withdraw(tuning, tuning->mandate.why);
+	else if (tuning->effective.mode == TUNING_KEEP)
+		withdraw(tuning, tuning->effective.why);
 	else if (fresh && tuning->mark.time_ns)
 		tune(tuning);
 	else if (fresh && swap->totals.windows != tuning->windows)

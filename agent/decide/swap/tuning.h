@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Steers vm.page-cluster: one trial at a time, within what the mandate allows. */
+/* Steers vm.page-cluster: one trial at a time, within what the effective policy allows. */
 #pragma once
 
 #include "decide/swap/effective_policy.h"
@@ -8,7 +8,7 @@
 #define SWAP_KNOB "page-cluster"
 
 /* The functions of act/knob.h, or a test's. They are never called in a dry run. */
-struct swap_hands {
+struct swap_ops {
 	int (*set)(struct journal *journal, const char *bdi, uint64_t identity, const char *name,
 		   uint64_t value);
 	int (*reset)(struct journal *journal, const char *bdi, const char *name);
@@ -24,16 +24,16 @@ struct swap_pause {
 struct swap_change {
 	bool made;
 	uint32_t value;
-	uint64_t id; /* in the ledger */
+	uint64_t id; /* in the action log */
 	uint64_t since_ns;
 };
 
 struct swap_tuning {
-	struct steering *steering;
+	struct decide_context *decide;
 	const struct swap *swap;
-	const struct swap_hands *hands;
-	struct swap_mandate mandate;
-	uint64_t mandate_ns; /* when it was worked out */
+	const struct swap_ops *ops;
+	struct swap_policy effective;
+	uint64_t effective_ns; /* when it was worked out */
 	uint64_t policy_generation;
 	uint32_t areas_generation;
 	uint64_t states; /* of the tracker's, when last looked at */

@@ -18,7 +18,7 @@ static uint64_t batch_bytes_of(const struct host *host, const char *bdi)
 	return roundup(bytes ?: DEFAULT_BATCH_BYTES, host_bytes(host, 1));
 }
 
-void write_plan_consult(struct write_plan *plan, const struct steering *steering)
+void write_plan_consult(struct write_plan *plan, const struct decide_context *decide)
 {
 	static const enum write_behind_scope scopes[] = {
 		[WRITE_BEHIND_OFF] = WRITE_BEHIND_NOTHING,
@@ -28,13 +28,13 @@ void write_plan_consult(struct write_plan *plan, const struct steering *steering
 	const struct write_stream *stream = plan->stream;
 	struct policy_values values;
 
-	plan->limits.batch_bytes = batch_bytes_of(steering->host, stream->bdi);
-	if (plan->policy_generation == steering->policy_generation &&
+	plan->limits.batch_bytes = batch_bytes_of(decide->host, stream->bdi);
+	if (plan->policy_generation == decide->policy_generation &&
 	    plan->cgroup_id == stream->cgroup->node.key)
 		return;
-	plan->policy_generation = steering->policy_generation;
+	plan->policy_generation = decide->policy_generation;
 	plan->cgroup_id = stream->cgroup->node.key;
-	policy_lookup(steering->policy, stream->cgroup->path, stream->bdi, &values);
+	policy_lookup(decide->policy, stream->cgroup->path, stream->bdi, &values);
 	if (!values.write_behind_window_bytes)
 		values.write_behind = WRITE_BEHIND_OFF;
 	if (plan->limits.scope != scopes[values.write_behind]) {
@@ -44,7 +44,7 @@ void write_plan_consult(struct write_plan *plan, const struct steering *steering
 	}
 	plan->limits.scope = scopes[values.write_behind];
 	plan->limits.window_bytes =
-		roundup(values.write_behind_window_bytes, host_bytes(steering->host, 1));
+		roundup(values.write_behind_window_bytes, host_bytes(decide->host, 1));
 	plan->throttle = values.write_behind_throttle;
 }
 
@@ -99,13 +99,14 @@ static uint64_t note_up_to(struct write_plan *plan, uint64_t end_bytes, bool gro
 }
 
 static void skip_clean(uint64_t *position_bytes, uint64_t limit_bytes,
-		       const struct write_sighting *sighting)
+		       const struct write_observation *observation)
 {
-	if (*position_bytes >= sighting->clean_from_bytes)
-		*position_bytes = MAX(*position_bytes, MIN(sighting->clean_to_bytes, limit_bytes));
+	if (*position_bytes >= observation->clean_from_bytes)
+		*position_bytes =
+			MAX(*position_bytes, MIN(observation->clean_to_bytes, limit_bytes));
 }
 
-static void take_sighting(struct write_plan *plan, const struct write_sighting *sighting)
+static void take_observation(struct write_plan *plan, const struct write_observation *observation)
 {
 	struct write_behind_cursor *cursor = &plan->cursor;
 	uint32_t flags = plan->stream->flags;
@@ -117,17 +118,17 @@ static void take_sighting(struct write_plan *plan, const struct write_sighting *
 	}
 	/* The hook runs just before a folio is marked, so the very latest may have looked clean. */
 	skip_clean(&cursor->behind_bytes,
-		   minus(cursor->end_bytes, closed ? 0 : plan->limits.batch_bytes), sighting);
+		   minus(cursor->end_bytes, closed ? 0 : plan->limits.batch_bytes), observation);
 	/* A fast writer can be done before anything has been started for it. */
 	if (cursor->end_bytes - cursor->behind_bytes > plan->limits.window_bytes)
 		cursor->streaming = true;
 	if (closed &&
-	    sighting->size_bytes >= MIN(plan->limits.batch_bytes, plan->limits.window_bytes))
+	    observation->size_bytes >= MIN(plan->limits.batch_bytes, plan->limits.window_bytes))
 		add_tail(plan, write_behind_close(cursor, &plan->limits));
-	skip_clean(&plan->tail_start_bytes, plan->tail_end_bytes, sighting);
+	skip_clean(&plan->tail_start_bytes, plan->tail_end_bytes, observation);
 }
 
-uint64_t write_plan_update(struct write_plan *plan, const struct write_sighting *sighting)
+uint64_t write_plan_update(struct write_plan *plan, const struct write_observation *observation)
 {
 	const struct write_stream *stream = plan->stream;
 	uint64_t run_bytes = stream->run_end_bytes - stream->run_start_bytes, bytes;
@@ -140,8 +141,8 @@ uint64_t write_plan_update(struct write_plan *plan, const struct write_sighting 
 	/* Large random records are runs too, but short ones. */
 	bulk = plan->cursor.new_file || (stream->flags & WRITE_APPENDS) ||
 	       run_bytes > plan->limits.window_bytes / 2;
-	if (sighting)
-		take_sighting(plan, sighting);
+	if (observation)
+		take_observation(plan, observation);
 	return bulk && !(stream->flags & (WRITE_DELETED | WRITE_GONE)) ? bytes : 0;
 }
 

@@ -20,10 +20,10 @@ struct write_plan {
 };
 
 /* Looks the policy up again if it may have changed. */
-void write_plan_consult(struct write_plan *plan, const struct steering *steering);
+void write_plan_consult(struct write_plan *plan, const struct decide_context *decide);
 
 /* Catches up with the stream. Returns how many of its new bytes are part of a bulk write. */
-uint64_t write_plan_update(struct write_plan *plan, const struct write_sighting *sighting);
+uint64_t write_plan_update(struct write_plan *plan, const struct write_observation *observation);
 
 /* Where its next range would start. */
 uint64_t write_plan_position(const struct write_plan *plan);

@@ -6,7 +6,8 @@
 
 #include "util/text.h"
 
-/* Write-behind's share of the ledger. Streams beyond it are logged, but not listed as in force. */
+/* Write-behind's share of the action log. Streams beyond it are logged, but not listed as in force.
+ */
 #define ACTIONS_MAX 256
 /*
  * The kernel makes writers wait from three quarters of a device's limit on. Staying well below
@@ -17,14 +18,14 @@
 #define FAILURES_MAX 3
 #define RETRY_NS (60 * NS_PER_S)
 
-struct lane_member {
+struct queue_member {
 	struct table_node node;
 	struct write_plan plan;
-	struct write_lane *lane;
-	TAILQ_ENTRY(lane_member) due_list;
-	TAILQ_ENTRY(lane_member) flying_list;
+	struct write_queue *queue;
+	TAILQ_ENTRY(queue_member) due_list;
+	TAILQ_ENTRY(queue_member) in_flight_list;
 	bool due;
-	bool flying;
+	bool in_flight;
 	bool logged;
 	unsigned int failures; /* in a row */
 	uint64_t refused_until_ns;
@@ -32,50 +33,50 @@ struct lane_member {
 	uint64_t action_bytes;
 };
 
-void write_lanes_init(struct write_lanes *lanes, struct steering *steering,
-		      const struct throttle_hands *hands)
+void write_queues_init(struct write_queues *queues, struct decide_context *decide,
+		       const struct throttle_ops *ops)
 {
-	*lanes = (struct write_lanes){ .setup = { steering, hands } };
+	*queues = (struct write_queues){ .setup = { decide, ops } };
 }
 
-void write_lanes_release(struct write_lanes *lanes)
+void write_queues_release(struct write_queues *queues)
 {
-	struct write_lane *lane;
+	struct write_queue *queue;
 
-	table_for_each(&lanes->lanes, lane)
-		write_throttle_lift(&lanes->setup, &lane->throttle, "the agent is stopping");
-	table_clear(&lanes->members);
-	table_clear(&lanes->lanes);
+	table_for_each(&queues->queues, queue)
+		write_throttle_lift(&queues->setup, &queue->throttle, "the agent is stopping");
+	table_clear(&queues->members);
+	table_clear(&queues->queues);
 }
 
-static struct lane_member *join(struct write_lanes *lanes, struct write_stream *stream)
+static struct queue_member *join(struct write_queues *queues, struct write_stream *stream)
 {
 	uint64_t key = table_key_of(stream->bdi);
-	struct write_lane *lane = table_find(&lanes->lanes, key);
-	struct lane_member *member;
+	struct write_queue *queue = table_find(&queues->queues, key);
+	struct queue_member *member;
 
-	if (!lane) {
-		lane = table_add(&lanes->lanes, key, sizeof(*lane));
-		if (!lane)
+	if (!queue) {
+		queue = table_add(&queues->queues, key, sizeof(*queue));
+		if (!queue)
 			return NULL;
-		text_copy(lane->bdi, sizeof(lane->bdi), stream->bdi);
-		lane->throttle.bdi = lane->bdi;
-		TAILQ_INIT(&lane->due);
-		TAILQ_INIT(&lane->flying);
+		text_copy(queue->bdi, sizeof(queue->bdi), stream->bdi);
+		queue->throttle.bdi = queue->bdi;
+		TAILQ_INIT(&queue->due);
+		TAILQ_INIT(&queue->in_flight);
 	}
-	member = table_add(&lanes->members, stream->node.key, sizeof(*member));
+	member = table_add(&queues->members, stream->node.key, sizeof(*member));
 	if (member) {
 		member->plan.stream = stream;
-		member->lane = lane;
-		lane->members++;
+		member->queue = queue;
+		queue->members++;
 	}
 	return member;
 }
 
-static uint64_t lag_bytes(const struct lane_member *member)
+static uint64_t lag_bytes(const struct queue_member *member)
 {
 	const struct write_behind_limits *limits = &member->plan.limits;
-	uint64_t limit_bytes = member->lane->throttle.limit_bytes;
+	uint64_t limit_bytes = member->queue->throttle.limit_bytes;
 
 	if (!limit_bytes)
 		return limits->window_bytes;
@@ -83,33 +84,33 @@ static uint64_t lag_bytes(const struct lane_member *member)
 		   MAX(limit_bytes / THROTTLED_LAG_SHARE, limits->batch_bytes));
 }
 
-static void set_lists(struct lane_member *member, bool due, bool flying)
+static void set_lists(struct queue_member *member, bool due, bool in_flight)
 {
-	struct write_lane *lane = member->lane;
+	struct write_queue *queue = member->queue;
 
-	if (!due && member == TAILQ_FIRST(&lane->due))
-		lane->turn_bytes = 0;
+	if (!due && member == TAILQ_FIRST(&queue->due))
+		queue->turn_bytes = 0;
 	if (due && !member->due)
-		TAILQ_INSERT_TAIL(&lane->due, member, due_list);
+		TAILQ_INSERT_TAIL(&queue->due, member, due_list);
 	else if (!due && member->due)
-		TAILQ_REMOVE(&lane->due, member, due_list);
-	if (flying && !member->flying)
-		TAILQ_INSERT_TAIL(&lane->flying, member, flying_list);
-	else if (!flying && member->flying)
-		TAILQ_REMOVE(&lane->flying, member, flying_list);
+		TAILQ_REMOVE(&queue->due, member, due_list);
+	if (in_flight && !member->in_flight)
+		TAILQ_INSERT_TAIL(&queue->in_flight, member, in_flight_list);
+	else if (!in_flight && member->in_flight)
+		TAILQ_REMOVE(&queue->in_flight, member, in_flight_list);
 	member->due = due;
-	member->flying = flying;
-	if (TAILQ_EMPTY(&lane->due))
-		lane->pace.saturated = false;
+	member->in_flight = in_flight;
+	if (TAILQ_EMPTY(&queue->due))
+		queue->pace.saturated = false;
 }
 
-static void open_action(struct write_lanes *lanes, struct lane_member *member)
+static void open_action(struct write_queues *queues, struct queue_member *member)
 {
-	struct steering *steering = lanes->setup.steering;
+	struct decide_context *decide = queues->setup.decide;
 	const struct write_plan *plan = &member->plan;
 	const struct write_stream *stream = plan->stream;
 	const struct change change = {
-		.time_ns = host_elapsed_ns(steering->host),
+		.time_ns = host_elapsed_ns(decide->host),
 		.setting = "write_behind",
 		.bdi = stream->bdi,
 		.target = stream->path,
@@ -122,207 +123,207 @@ static void open_action(struct write_lanes *lanes, struct lane_member *member)
 	member->logged = true;
 	member->action_bytes = 0;
 	if (stream->flags & WRITE_CLOSED)
-		member->action = ledger_open(
-			&steering->ledger, &change, "%s (%u) wrote %s in order, and closed it",
+		member->action = action_log_begin(
+			&decide->action_log, &change, "%s (%u) wrote %s in order, and closed it",
 			stream->comm, stream->pid, text_bytes(stream->longest_run_bytes));
 	else
 		member->action =
-			ledger_open(&steering->ledger, &change,
-				    "%s (%u) writes in order, with over %s dirty behind it",
-				    stream->comm, stream->pid, text_bytes(lag_bytes(member)));
-	if (++lanes->actions > ACTIONS_MAX)
-		ledger_supersede(&steering->ledger, member->action);
+			action_log_begin(&decide->action_log, &change,
+					 "%s (%u) writes in order, with over %s dirty behind it",
+					 stream->comm, stream->pid, text_bytes(lag_bytes(member)));
+	if (++queues->actions > ACTIONS_MAX)
+		action_log_supersede(&decide->action_log, member->action);
 }
 
-static void close_action(struct write_lanes *lanes, struct lane_member *member, const char *why)
+static void close_action(struct write_queues *queues, struct queue_member *member, const char *why)
 {
-	struct ledger *ledger = &lanes->setup.steering->ledger;
+	struct action_log *action_log = &queues->setup.decide->action_log;
 
 	if (!member->logged)
 		return;
 	member->logged = false;
-	lanes->actions--;
+	queues->actions--;
 	/* For each small file of an archive, one line is enough. */
 	if (member->action_bytes > member->plan.limits.window_bytes)
-		ledger_judge(ledger, member->action, OUTCOME_ENDED, "%s; %s written behind", why,
-			     text_bytes(member->action_bytes));
+		action_log_outcome(action_log, member->action, OUTCOME_ENDED,
+				   "%s; %s written behind", why, text_bytes(member->action_bytes));
 	else
-		ledger_supersede(ledger, member->action);
+		action_log_supersede(action_log, member->action);
 }
 
-static void review(struct write_lanes *lanes, struct lane_member *member, bool flying)
+static void review(struct write_queues *queues, struct queue_member *member, bool in_flight)
 {
-	const struct write_lane *lane = member->lane;
+	const struct write_queue *queue = member->queue;
 	bool off = member->plan.limits.scope == WRITE_BEHIND_NOTHING;
-	bool refused = lanes->setup.steering->host->now_ns < member->refused_until_ns;
+	bool refused = queues->setup.decide->host->now_ns < member->refused_until_ns;
 
 	set_lists(member, !refused && write_plan_is_due(&member->plan, lag_bytes(member)),
-		  flying && !off);
-	if (member->due || (lane->busy && lane->busy_stream_id == member->node.key))
+		  in_flight && !off);
+	if (member->due || (queue->busy && queue->busy_stream_id == member->node.key))
 		return;
 	if (off)
-		close_action(lanes, member, "the policy has changed");
+		close_action(queues, member, "the policy has changed");
 	else if (member->plan.stream->flags & WRITE_CLOSED)
-		close_action(lanes, member, "it was closed");
+		close_action(queues, member, "it was closed");
 }
 
-static void pretend(struct write_lanes *lanes, struct lane_member *member)
+static void pretend(struct write_queues *queues, struct queue_member *member)
 {
 	struct write_plan *plan = &member->plan;
 	uint64_t lag = lag_bytes(member);
 
 	if (!write_plan_is_due(plan, lag))
 		return;
-	open_action(lanes, member);
+	open_action(queues, member);
 	plan->tail_start_bytes = plan->tail_end_bytes;
 	plan->cursor.behind_bytes =
 		MAX(plan->cursor.behind_bytes, minus(plan->cursor.end_bytes, lag));
 }
 
-struct write_lane *write_lanes_changed(struct write_lanes *lanes, struct write_stream *stream,
-				       const struct write_sighting *sighting)
+struct write_queue *write_queues_changed(struct write_queues *queues, struct write_stream *stream,
+					 const struct write_observation *observation)
 {
-	struct lane_member *member =
-		table_find(&lanes->members, stream->node.key) ?: join(lanes, stream);
-	struct steering *steering = lanes->setup.steering;
+	struct queue_member *member =
+		table_find(&queues->members, stream->node.key) ?: join(queues, stream);
+	struct decide_context *decide = queues->setup.decide;
 	uint64_t bulk_bytes;
 	bool had_work;
 
 	if (!member)
 		return NULL;
-	had_work = write_lane_has_work(member->lane);
-	write_plan_consult(&member->plan, steering);
-	bulk_bytes = write_plan_update(&member->plan, sighting);
+	had_work = write_queue_has_work(member->queue);
+	write_plan_consult(&member->plan, decide);
+	bulk_bytes = write_plan_update(&member->plan, observation);
 	if (bulk_bytes && member->plan.throttle)
-		write_throttle_note(&lanes->setup, &member->lane->throttle, stream->path,
+		write_throttle_note(&queues->setup, &member->queue->throttle, stream->path,
 				    bulk_bytes, member->plan.limits.window_bytes);
-	if (sighting && !steering->journal)
-		pretend(lanes, member);
-	review(lanes, member,
-	       sighting ? stream->in_flight_bytes &&
-				  (member->flying || member->plan.cursor.following) :
-			  member->flying);
-	return steering->journal && !had_work && write_lane_has_work(member->lane) ? member->lane :
+	if (observation && !decide->journal)
+		pretend(queues, member);
+	review(queues, member,
+	       observation ? stream->in_flight_bytes &&
+				     (member->in_flight || member->plan.cursor.following) :
+			     member->in_flight);
+	return decide->journal && !had_work && write_queue_has_work(member->queue) ? member->queue :
 										     NULL;
 }
 
-void write_lanes_forget(struct write_lanes *lanes, const struct write_stream *stream)
+void write_queues_forget(struct write_queues *queues, const struct write_stream *stream)
 {
-	struct lane_member *member = table_find(&lanes->members, stream->node.key);
+	struct queue_member *member = table_find(&queues->members, stream->node.key);
 
 	if (!member)
 		return;
-	close_action(lanes, member, "it is no longer followed");
+	close_action(queues, member, "it is no longer followed");
 	set_lists(member, false, false);
-	member->lane->members--;
-	table_delete(&lanes->members, member);
+	member->queue->members--;
+	table_delete(&queues->members, member);
 }
 
-void write_lanes_tick(struct write_lanes *lanes)
+void write_queues_tick(struct write_queues *queues)
 {
-	const struct lane_member *member;
-	struct write_lane *lane;
+	const struct queue_member *member;
+	struct write_queue *queue;
 
-	table_for_each(&lanes->lanes, lane) {
+	table_for_each(&queues->queues, queue) {
 		bool waiting = false;
 
-		TAILQ_FOREACH(member, &lane->flying, flying_list)
+		TAILQ_FOREACH(member, &queue->in_flight, in_flight_list)
 			waiting |= member->plan.throttle &&
 				   !(member->plan.stream->flags & WRITE_CLOSED);
-		write_throttle_tick(&lanes->setup, &lane->throttle, waiting);
-		if (!lane->members && !lane->busy && !lane->throttle.limit_bytes &&
-		    !lane->throttle.lift_failed)
-			table_delete(&lanes->lanes, lane);
+		write_throttle_tick(&queues->setup, &queue->throttle, waiting);
+		if (!queue->members && !queue->busy && !queue->throttle.limit_bytes &&
+		    !queue->throttle.lift_failed)
+			table_delete(&queues->queues, queue);
 	}
 }
 
-void write_lanes_reload(struct write_lanes *lanes)
+void write_queues_reload(struct write_queues *queues)
 {
-	struct lane_member *member;
-	struct write_lane *lane;
+	struct queue_member *member;
+	struct write_queue *queue;
 
 	/* A stream that still asks for the throttle gets it back with its next few MiB. */
-	table_for_each(&lanes->lanes, lane) {
-		write_throttle_lift(&lanes->setup, &lane->throttle, "the policy has changed");
-		lane->throttle.refused_until_ns = 0;
+	table_for_each(&queues->queues, queue) {
+		write_throttle_lift(&queues->setup, &queue->throttle, "the policy has changed");
+		queue->throttle.refused_until_ns = 0;
 	}
-	table_for_each(&lanes->members, member) {
-		write_plan_consult(&member->plan, lanes->setup.steering);
-		review(lanes, member, member->flying);
+	table_for_each(&queues->members, member) {
+		write_plan_consult(&member->plan, queues->setup.decide);
+		review(queues, member, member->in_flight);
 	}
 }
 
-bool write_lanes_are_active(const struct write_lanes *lanes)
+bool write_queues_are_active(const struct write_queues *queues)
 {
-	const struct write_lane *lane;
+	const struct write_queue *queue;
 
-	table_for_each(&lanes->lanes, lane)
-		if (lane->throttle.limit_bytes || write_lane_has_work(lane))
+	table_for_each(&queues->queues, queue)
+		if (queue->throttle.limit_bytes || write_queue_has_work(queue))
 			return true;
 	return false;
 }
 
-uint64_t write_lanes_search_from(const struct write_lanes *lanes, uint64_t stream_id)
+uint64_t write_queues_search_from(const struct write_queues *queues, uint64_t stream_id)
 {
-	const struct lane_member *member = table_find(&lanes->members, stream_id);
+	const struct queue_member *member = table_find(&queues->members, stream_id);
 
 	if (!member || !(member->due || member->plan.cursor.following))
 		return WRITE_NO_PAGE;
-	return host_pages(lanes->setup.steering->host, write_plan_position(&member->plan));
+	return host_pages(queues->setup.decide->host, write_plan_position(&member->plan));
 }
 
-size_t write_lane_watched(const struct write_lane *lane, uint64_t stream_ids[LANE_WATCHED_MAX])
+size_t write_queue_watched(const struct write_queue *queue, uint64_t stream_ids[QUEUE_WATCHED_MAX])
 {
-	const struct lane_member *first = TAILQ_FIRST(&lane->due), *member;
+	const struct queue_member *first = TAILQ_FIRST(&queue->due), *member;
 	size_t count = 0;
 
 	if (first)
 		stream_ids[count++] = first->node.key;
-	TAILQ_FOREACH(member, &lane->flying, flying_list)
-		if (member != first && count < LANE_WATCHED_MAX)
+	TAILQ_FOREACH(member, &queue->in_flight, in_flight_list)
+		if (member != first && count < QUEUE_WATCHED_MAX)
 			stream_ids[count++] = member->node.key;
 	return count;
 }
 
-const struct write_stream *write_lane_next(struct write_lanes *lanes, struct write_lane *lane,
-					   uint64_t since_ns)
+const struct write_stream *write_queue_next(struct write_queues *queues, struct write_queue *queue,
+					    uint64_t since_ns)
 {
-	struct lane_member *member = TAILQ_FIRST(&lane->due), *other;
-	const struct host *host = lanes->setup.steering->host;
+	struct queue_member *member = TAILQ_FIRST(&queue->due), *other;
+	const struct host *host = queues->setup.decide->host;
 	uint64_t in_flight_bytes = 0, allowed_bytes;
 	const struct write_behind_limits *limits;
 
-	if (lane->busy || !member || member->plan.stream->visited_ns < since_ns)
+	if (queue->busy || !member || member->plan.stream->queried_ns < since_ns)
 		return NULL;
-	TAILQ_FOREACH(other, &lane->flying, flying_list)
+	TAILQ_FOREACH(other, &queue->in_flight, in_flight_list)
 		in_flight_bytes += other->plan.stream->in_flight_bytes;
-	write_pace_see(&lane->pace, host->now_ns, in_flight_bytes);
-	lane->pace.saturated = true;
+	write_pace_see(&queue->pace, host->now_ns, in_flight_bytes);
+	queue->pace.saturated = true;
 	limits = &member->plan.limits;
-	allowed_bytes = host_bytes(host, host_pages(host, write_pace_low_bytes(&lane->pace)));
+	allowed_bytes = host_bytes(host, host_pages(host, write_pace_low_bytes(&queue->pace)));
 	allowed_bytes = MIN(allowed_bytes + limits->batch_bytes, limits->window_bytes);
-	lane->busy_range = write_plan_take(&member->plan, lag_bytes(member),
-					   minus(allowed_bytes, in_flight_bytes));
-	if (!lane->busy_range.bytes)
+	queue->busy_range = write_plan_take(&member->plan, lag_bytes(member),
+					    minus(allowed_bytes, in_flight_bytes));
+	if (!queue->busy_range.bytes)
 		return NULL;
-	lane->busy = true;
-	lane->busy_stream_id = member->node.key;
-	lane->pace.expected_bytes += lane->busy_range.bytes;
-	open_action(lanes, member);
+	queue->busy = true;
+	queue->busy_stream_id = member->node.key;
+	queue->pace.expected_bytes += queue->busy_range.bytes;
+	open_action(queues, member);
 	/* A turn lasts for a window, so that a disk with a head is not sent to and fro. */
-	lane->turn_bytes += lane->busy_range.bytes;
-	if (lane->turn_bytes >= limits->window_bytes)
+	queue->turn_bytes += queue->busy_range.bytes;
+	if (queue->turn_bytes >= limits->window_bytes)
 		set_lists(member, false, true);
-	review(lanes, member, true);
+	review(queues, member, true);
 	return member->plan.stream;
 }
 
-static void take_failure(struct write_lanes *lanes, struct lane_member *member, int err)
+static void take_failure(struct write_queues *queues, struct queue_member *member, int err)
 {
-	struct steering *steering = lanes->setup.steering;
+	struct decide_context *decide = queues->setup.decide;
 	const char *cause = strerror(-err);
 
-	write_plan_put_back(&member->plan, member->lane->busy_range);
+	write_plan_put_back(&member->plan, member->queue->busy_range);
 	if (++member->failures < FAILURES_MAX && err != -ETIMEDOUT)
 		return;
 	if (err == -ENOENT)
@@ -331,45 +332,45 @@ static void take_failure(struct write_lanes *lanes, struct lane_member *member, 
 		cause = "somebody holds a lease on the file";
 	else if (err == -ETIMEDOUT)
 		cause = "its file system does not answer";
-	ledger_judge(&steering->ledger, member->action, OUTCOME_FAILED,
-		     "%s; it is left to the kernel", cause);
-	close_action(lanes, member, cause);
+	action_log_outcome(&decide->action_log, member->action, OUTCOME_FAILED,
+			   "%s; it is left to the kernel", cause);
+	close_action(queues, member, cause);
 	member->failures = 0;
-	member->refused_until_ns = steering->host->now_ns + RETRY_NS;
+	member->refused_until_ns = decide->host->now_ns + RETRY_NS;
 }
 
-static void count_answer(struct flush_totals *totals, const struct write_lane *lane, int err)
+static void count_answer(struct flush_totals *totals, const struct write_queue *queue, int err)
 {
 	totals->requests++;
 	if (err)
 		totals->failures++;
 	else
-		totals->bytes += lane->busy_range.bytes;
+		totals->bytes += queue->busy_range.bytes;
 }
 
-void write_lane_answer(struct write_lanes *lanes, struct write_lane *lane, int err)
+void write_queue_answer(struct write_queues *queues, struct write_queue *queue, int err)
 {
-	struct lane_member *member = table_find(&lanes->members, lane->busy_stream_id);
-	struct host_device *device = host_device(lanes->setup.steering->host, lane->bdi);
+	struct queue_member *member = table_find(&queues->members, queue->busy_stream_id);
+	struct host_device *device = host_device(queues->setup.decide->host, queue->bdi);
 	struct write_stream *stream;
 
-	lane->busy = false;
+	queue->busy = false;
 	if (device)
-		count_answer(&device->flushes, lane, err);
+		count_answer(&device->flushes, queue, err);
 	if (err)
-		lane->pace.saturated = false;
+		queue->pace.saturated = false;
 	if (!member)
 		return;
 	stream = member->plan.stream;
-	count_answer(&stream->cgroup->flushes, lane, err);
+	count_answer(&stream->cgroup->flushes, queue, err);
 	if (err) {
-		take_failure(lanes, member, err);
+		take_failure(queues, member, err);
 	} else {
 		member->failures = 0;
-		member->action_bytes += lane->busy_range.bytes;
-		stream->flushed_bytes += lane->busy_range.bytes;
-		/* A visit meanwhile may have come before the writes; the next one will tell. */
-		stream->in_flight_bytes = MAX(stream->in_flight_bytes, lane->busy_range.bytes);
+		member->action_bytes += queue->busy_range.bytes;
+		stream->flushed_bytes += queue->busy_range.bytes;
+		/* A query meanwhile may have come before the writes; the next one will tell. */
+		stream->in_flight_bytes = MAX(stream->in_flight_bytes, queue->busy_range.bytes);
 	}
-	review(lanes, member, member->flying || !err);
+	review(queues, member, member->in_flight || !err);
 }

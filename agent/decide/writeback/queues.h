@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Write-behind's decisions. Each device has a lane, in which its streams take turns, one range at
- * a time. A range is handed out only on the word of a visit that has just been made.
+ * Write-behind's decisions. Each device has a queue, in which its streams take turns, one range at
+ * a time. A range is handed out only on the word of a query that has just been made.
  */
 #pragma once
 
@@ -9,14 +9,14 @@
 #include "decide/writeback/plan.h"
 #include "decide/writeback/throttle.h"
 
-#define LANE_WATCHED_MAX 32
+#define QUEUE_WATCHED_MAX 32
 
-struct write_lane {
+struct write_queue {
 	struct table_node node;
 	char bdi[EVENT_BDI_BYTES];
 	size_t members;
-	TAILQ_HEAD(, lane_member) due;
-	TAILQ_HEAD(, lane_member) flying; /* those with writes in flight */
+	TAILQ_HEAD(, queue_member) due;
+	TAILQ_HEAD(, queue_member) in_flight; /* those with writes in flight */
 	uint64_t turn_bytes; /* started for the first that is due */
 	bool busy; /* a range is out, and not answered yet */
 	uint64_t busy_stream_id;
@@ -25,43 +25,43 @@ struct write_lane {
 	struct write_throttle throttle;
 };
 
-struct write_lanes {
+struct write_queues {
 	struct throttle_setup setup;
-	struct table lanes;
+	struct table queues;
 	struct table members;
 	size_t actions; /* in force */
 };
 
-void write_lanes_init(struct write_lanes *lanes, struct steering *steering,
-		      const struct throttle_hands *hands);
+void write_queues_init(struct write_queues *queues, struct decide_context *decide,
+		       const struct throttle_ops *ops);
 /* Lifts every throttle. */
-void write_lanes_release(struct write_lanes *lanes);
+void write_queues_release(struct write_queues *queues);
 
-/* As struct write_listener. Returns the stream's lane if that has just got work, else NULL. */
-struct write_lane *write_lanes_changed(struct write_lanes *lanes, struct write_stream *stream,
-				       const struct write_sighting *sighting);
-void write_lanes_forget(struct write_lanes *lanes, const struct write_stream *stream);
-void write_lanes_tick(struct write_lanes *lanes);
-void write_lanes_reload(struct write_lanes *lanes);
+/* As struct write_listener. Returns the stream's queue if that has just got work, else NULL. */
+struct write_queue *write_queues_changed(struct write_queues *queues, struct write_stream *stream,
+					 const struct write_observation *observation);
+void write_queues_forget(struct write_queues *queues, const struct write_stream *stream);
+void write_queues_tick(struct write_queues *queues);
+void write_queues_reload(struct write_queues *queues);
 
 /* Whether a throttle or a backlog needs watching. */
-bool write_lanes_are_active(const struct write_lanes *lanes);
+bool write_queues_are_active(const struct write_queues *queues);
 
-/* The page from which a visit should look for dirty ones, or WRITE_NO_PAGE. */
-uint64_t write_lanes_search_from(const struct write_lanes *lanes, uint64_t stream_id);
+/* The page from which a query should look for dirty ones, or WRITE_NO_PAGE. */
+uint64_t write_queues_search_from(const struct write_queues *queues, uint64_t stream_id);
 
-static inline bool write_lane_has_work(const struct write_lane *lane)
+static inline bool write_queue_has_work(const struct write_queue *queue)
 {
-	return !lane->busy && !TAILQ_EMPTY(&lane->due);
+	return !queue->busy && !TAILQ_EMPTY(&queue->due);
 }
 
-/* The streams to visit before write_lane_next(). Returns their number. */
-size_t write_lane_watched(const struct write_lane *lane, uint64_t stream_ids[LANE_WATCHED_MAX]);
+/* The streams to query before write_queue_next(). Returns their number. */
+size_t write_queue_watched(const struct write_queue *queue, uint64_t stream_ids[QUEUE_WATCHED_MAX]);
 
 /*
- * Returns the stream whose lane->busy_range is to be started now, or NULL. Visits from before
- * since_ns do not count. The lane is then busy until write_lane_answer().
+ * Returns the stream whose queue->busy_range is to be started now, or NULL. Visits from before
+ * since_ns do not count. The queue is then busy until write_queue_answer().
  */
-const struct write_stream *write_lane_next(struct write_lanes *lanes, struct write_lane *lane,
-					   uint64_t since_ns);
-void write_lane_answer(struct write_lanes *lanes, struct write_lane *lane, int err);
+const struct write_stream *write_queue_next(struct write_queues *queues, struct write_queue *queue,
+					    uint64_t since_ns);
+void write_queue_answer(struct write_queues *queues, struct write_queue *queue, int err);

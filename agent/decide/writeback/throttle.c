@@ -17,23 +17,25 @@
 
 static void give_up(struct throttle_setup *setup, struct write_throttle *throttle, int err)
 {
-	struct ledger *ledger = &setup->steering->ledger;
+	struct action_log *action_log = &setup->decide->action_log;
 
 	throttle->limit_bytes = 0;
 	throttle->refused_until_ns =
-		err == -EBUSY ? UINT64_MAX : setup->steering->host->now_ns + RETRY_NS;
+		err == -EBUSY ? UINT64_MAX : setup->decide->host->now_ns + RETRY_NS;
 	if (err == -EBUSY)
-		ledger_judge(ledger, throttle->action, OUTCOME_YIELDED,
-			     "somebody else has set the device's limits");
+		action_log_outcome(action_log, throttle->action, OUTCOME_YIELDED,
+				   "somebody else has set the device's limits");
 	else if (err == -ENODEV)
-		ledger_judge(ledger, throttle->action, OUTCOME_ENDED, "the device is gone");
+		action_log_outcome(action_log, throttle->action, OUTCOME_ENDED,
+				   "the device is gone");
 	else
-		ledger_judge(ledger, throttle->action, OUTCOME_FAILED, "%s", steering_cause(err));
+		action_log_outcome(action_log, throttle->action, OUTCOME_FAILED, "%s",
+				   decide_strerror(err));
 }
 
 static int lift(struct throttle_setup *setup, struct write_throttle *throttle)
 {
-	int err = setup->hands->lift(setup->steering->journal, throttle->bdi);
+	int err = setup->ops->lift(setup->decide->journal, throttle->bdi);
 
 	throttle->lift_failed = err && err != -EBUSY && err != -ENODEV;
 	return err;
@@ -42,9 +44,9 @@ static int lift(struct throttle_setup *setup, struct write_throttle *throttle)
 static void engage(struct throttle_setup *setup, struct write_throttle *throttle, const char *path,
 		   uint64_t limit_bytes)
 {
-	struct steering *steering = setup->steering;
-	const struct host_device *device = host_device(steering->host, throttle->bdi);
-	struct change change = { .time_ns = host_elapsed_ns(steering->host),
+	struct decide_context *decide = setup->decide;
+	const struct host_device *device = host_device(decide->host, throttle->bdi);
+	struct change change = { .time_ns = host_elapsed_ns(decide->host),
 				 .setting = "dirty_limit",
 				 .bdi = throttle->bdi,
 				 .from = "off" };
@@ -52,9 +54,9 @@ static void engage(struct throttle_setup *setup, struct write_throttle *throttle
 
 	if (!device)
 		return;
-	if (steering->journal)
-		err = setup->hands->bound(steering->journal, throttle->bdi, device->facts.identity,
-					  &limit_bytes);
+	if (decide->journal)
+		err = setup->ops->bound(decide->journal, throttle->bdi, device->facts.identity,
+					&limit_bytes);
 	if (err == -ENOENT) {
 		log_warn(
 			"write_behind_throttle needs strict_limit and max_bytes in /sys/class/bdi, "
@@ -66,8 +68,8 @@ static void engage(struct throttle_setup *setup, struct write_throttle *throttle
 	change.to = text_bytes(limit_bytes);
 	throttle->limit_bytes = limit_bytes;
 	throttle->action =
-		ledger_open(&steering->ledger, &change,
-			    "write_behind_throttle is on, and %s is being written", path);
+		action_log_begin(&decide->action_log, &change,
+				 "write_behind_throttle is on, and %s is being written", path);
 	if (err)
 		give_up(setup, throttle, err);
 }
@@ -75,7 +77,7 @@ static void engage(struct throttle_setup *setup, struct write_throttle *throttle
 void write_throttle_note(struct throttle_setup *setup, struct write_throttle *throttle,
 			 const char *path, uint64_t bytes, uint64_t window_bytes)
 {
-	uint64_t now_ns = setup->steering->host->now_ns;
+	uint64_t now_ns = setup->decide->host->now_ns;
 
 	if (!throttle->burst_bytes)
 		throttle->period_start_ns = now_ns;
@@ -89,26 +91,27 @@ void write_throttle_note(struct throttle_setup *setup, struct write_throttle *th
 void write_throttle_lift(struct throttle_setup *setup, struct write_throttle *throttle,
 			 const char *reason)
 {
-	struct steering *steering = setup->steering;
+	struct decide_context *decide = setup->decide;
 	int err = 0;
 
 	throttle->burst_bytes = 0;
 	if (!throttle->limit_bytes)
 		return;
 	throttle->limit_bytes = 0;
-	if (steering->journal)
+	if (decide->journal)
 		err = lift(setup, throttle);
 	if (err)
 		give_up(setup, throttle, err);
 	else
-		ledger_judge(&steering->ledger, throttle->action, OUTCOME_ENDED, "%s", reason);
+		action_log_outcome(&decide->action_log, throttle->action, OUTCOME_ENDED, "%s",
+				   reason);
 }
 
 void write_throttle_tick(struct throttle_setup *setup, struct write_throttle *throttle,
 			 bool waiting)
 {
-	struct steering *steering = setup->steering;
-	uint64_t now_ns = steering->host->now_ns;
+	struct decide_context *decide = setup->decide;
+	uint64_t now_ns = decide->host->now_ns;
 	int err = 0;
 
 	if (now_ns - throttle->period_start_ns < PERIOD_NS)
@@ -119,8 +122,8 @@ void write_throttle_tick(struct throttle_setup *setup, struct write_throttle *th
 		write_throttle_lift(setup, throttle, "no watched stream is writing");
 	throttle->period_start_ns = now_ns;
 	throttle->period_bytes = 0;
-	if (throttle->limit_bytes && steering->journal)
-		err = setup->hands->check(steering->journal, throttle->bdi);
+	if (throttle->limit_bytes && decide->journal)
+		err = setup->ops->check(decide->journal, throttle->bdi);
 	if (err) {
 		lift(setup, throttle);
 		give_up(setup, throttle, err);

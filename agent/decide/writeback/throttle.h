@@ -5,7 +5,7 @@
 #include "decide/context.h"
 
 /* How a decision reaches the kernel, with the errors of act/knob.h. Unused in a dry run. */
-struct throttle_hands {
+struct throttle_ops {
 	int (*bound)(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes);
 	int (*check)(struct journal *journal, const char *bdi);
 	int (*lift)(struct journal *journal, const char *bdi);
@@ -13,8 +13,8 @@ struct throttle_hands {
 
 /* What the throttles of all devices share. */
 struct throttle_setup {
-	struct steering *steering;
-	const struct throttle_hands *hands;
+	struct decide_context *decide;
+	const struct throttle_ops *ops;
 	bool unsupported; /* by this kernel; that has been said */
 };
 

@@ -61,7 +61,7 @@ static void no_setting_is_claimed_beyond_the_journals_last(void **state)
 	struct journal_knob *knob;
 
 	fill_knobs(journal, true);
-	assert_non_null(strstr(steering_cause(knob_claim(journal, NULL, 0, "page-cluster", &knob)),
+	assert_non_null(strstr(decide_strerror(knob_claim(journal, NULL, 0, "page-cluster", &knob)),
 			       "undo journal"));
 	assert_int_equal(table_count(&journal->knobs), JOURNAL_KNOBS_MAX);
 }
@@ -101,7 +101,7 @@ static void no_file_is_retuned_beyond_the_journals_last_window(void **state)
 		batch.files[i] = (struct retune_file){ .cookie = JOURNAL_WINDOWS_MAX + i,
 						       .from_pages = 32,
 						       .original_pages = 32 };
-	assert_int_equal(retune_prepare(journal, 0, &batch), STEERING_JOURNAL_FULL);
+	assert_int_equal(retune_prepare(journal, 0, &batch), DECIDE_JOURNAL_FULL);
 	assert_int_equal(table_count(&journal->windows), JOURNAL_WINDOWS_MAX - 1);
 	assert_int_equal(knob->transient, knob->value);
 	batch.count = 1;

@@ -17,7 +17,7 @@
 /* Its retunes never end, as on a disk that hangs. */
 struct rig {
 	struct scene scene;
-	struct steering steering;
+	struct decide_context decide;
 	struct tuning tuning;
 	struct tuning_actor tuner;
 	struct prefetch prefetch;
@@ -95,7 +95,7 @@ static void after_event(struct scene *scene, const struct event *event)
 
 static void set_policy(struct rig *rig, const char *setting)
 {
-	steer_by(&rig->steering, &rig->policy, setting);
+	use_setting(&rig->decide, &rig->policy, setting);
 }
 
 static int set_up(void **state)
@@ -111,8 +111,8 @@ static int set_up(void **state)
 					    .release = release,
 					    .context = rig };
 	rig->fetcher = (struct prefetch_actor){ open_worker, fetch, do_nothing, .context = rig };
-	rig->steering.host = &rig->scene.host;
-	rig->tuning = (struct tuning){ .steering = &rig->steering,
+	rig->decide.host = &rig->scene.host;
+	rig->tuning = (struct tuning){ .decide = &rig->decide,
 				       .reads = &rig->scene.reads,
 				       .actor = &rig->tuner };
 	rig->prefetch = (struct prefetch){ .tuning = &rig->tuning, .actor = &rig->fetcher };
@@ -127,7 +127,7 @@ static int tear_down(void **state)
 
 	prefetch_release(&rig->prefetch);
 	tuning_release(&rig->tuning);
-	ledger_release(&rig->steering.ledger);
+	action_log_release(&rig->decide.action_log);
 	policy_free(rig->policy);
 	scene_end(&rig->scene);
 	free(rig);
@@ -265,7 +265,7 @@ static void a_file_beyond_the_last_device_is_counted_and_left_alone(void **state
 	struct rig *rig = *state;
 
 	/* So that only files get the size, and not each device. */
-	rig->steering.scoped_to_processes = true;
+	rig->decide.scoped_to_processes = true;
 	set_policy(rig, "readahead=64K");
 	for (uint64_t number = 1; number <= DEVICES_MAX; number++)
 		name_device(rig, number, 0);
@@ -273,7 +273,7 @@ static void a_file_beyond_the_last_device_is_counted_and_left_alone(void **state
 	access_at(rig, 1, 0, false);
 	wait_ns(rig, TICK_NS);
 	assert_int_equal(rig->scene.reads.forgotten_files, 1);
-	assert_int_equal(rig->steering.ledger.changes, 0);
+	assert_int_equal(rig->decide.action_log.changes, 0);
 
 	for (uint64_t number = 1; number < DEVICES_MAX; number++)
 		name_device(rig, number, DEVICE_GONE);
@@ -317,7 +317,7 @@ static void streams_without_a_run_are_counted_and_not_tuned_as_one(void **state)
 	struct snapshot *snapshot;
 
 	assert_int_equal(interleave(rig, id, 16, 100), 1);
-	assert_int_equal(rig->steering.ledger.changes, 0);
+	assert_int_equal(rig->decide.action_log.changes, 0);
 	snapshot = take_snapshot(rig);
 	assert_int_equal(snapshot->forgotten_streams - before, 16 * 100 - 2);
 	assert_status_says(snapshot, "Streams dropped");
@@ -402,7 +402,7 @@ static void a_much_busier_file_takes_one_slow_files_place(void **state)
 
 	read_backwards(rig, 50);
 	assert_non_null(table_find(&rig->prefetch.files, PREFETCH_FILES_MAX + 1));
-	assert_int_equal(rig->steering.ledger.changes, PREFETCH_FILES_MAX + 1);
+	assert_int_equal(rig->decide.action_log.changes, PREFETCH_FILES_MAX + 1);
 }
 
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)

@@ -117,7 +117,7 @@ static void identity_changes_with_the_device_and_with_nothing_else(void **state)
 	assert_false(device_once_had(bdis[0], first));
 }
 
-static void a_name_cannot_lead_out_of_the_class(void **state UNUSED)
+static void a_name_cannot_stream_out_of_the_class(void **state UNUSED)
 {
 	assert_int_equal(identity_of(""), 0);
 	assert_int_equal(identity_of(".."), 0);
@@ -129,7 +129,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test_setup_teardown(
 			identity_changes_with_the_device_and_with_nothing_else, set_up, tear_down),
-		cmocka_unit_test(a_name_cannot_lead_out_of_the_class),
+		cmocka_unit_test(a_name_cannot_stream_out_of_the_class),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -49,7 +49,7 @@ static struct snapshot_file row_of(struct fixture *fixture)
 {
 	struct snapshot_file row;
 
-	scene_visit(&fixture->file);
+	scene_query(&fixture->file);
 	reads_describe(&fixture->scene.reads, scene_tracked(&fixture->file), UINT64_MAX, &row);
 	return row;
 }
@@ -306,7 +306,7 @@ static void waste_is_exactly_what_abandoned_runs_never_read(void **state UNUSED)
 			for (uint64_t index = start; index < start + length; index += size)
 				read_at(&fixture, index, size);
 		}
-		scene_visit(&fixture.file);
+		scene_query(&fixture.file);
 		unread = scene_reclaim(&fixture.file, 0, SCENE_FILE_PAGES);
 		totals = row_of(&fixture).reads;
 		assert_true(unread > 0);
@@ -366,7 +366,7 @@ static void a_full_table_keeps_the_busiest_file_and_the_device_total(void **stat
 	begin(&fixture, 32);
 	for (uint64_t index = 0; index < 4096; index += 16)
 		read_at(&fixture, index, 16);
-	scene_visit(&fixture.file);
+	scene_query(&fixture.file);
 	for (uint64_t id = 2; id < 2 + small_files; id++) {
 		struct file_event named = { .file_id = id, .inode_id = id, .bdi = SCENE_BDI };
 		struct totals_event totals = { .file_id = id,

@@ -10,7 +10,7 @@
 struct rig {
 	struct scene scene;
 	struct scene_file file;
-	struct steering steering;
+	struct decide_context decide;
 	struct tuning tuning;
 	struct prefetch prefetch;
 	struct prefetch_actor actor;
@@ -62,10 +62,10 @@ static int set_up(void **state)
 	scene_begin(&rig->scene, &(struct read_listener){ .window = on_window, .context = rig });
 	scene_open(&rig->scene, &rig->file, 1, 32);
 	assert_int_equal(policy_load(&(struct policy_input){ 0 }, &rig->policy, error), 0);
-	rig->steering = (struct steering){ .host = &rig->scene.host,
-					   .policy = rig->policy,
-					   .policy_generation = 1 };
-	rig->tuning = (struct tuning){ .steering = &rig->steering, .reads = &rig->scene.reads };
+	rig->decide = (struct decide_context){ .host = &rig->scene.host,
+					       .policy = rig->policy,
+					       .policy_generation = 1 };
+	rig->tuning = (struct tuning){ .decide = &rig->decide, .reads = &rig->scene.reads };
 	rig->actor = (struct prefetch_actor){ open_worker, fetch, close_worker, .context = rig };
 	rig->prefetch = (struct prefetch){ .tuning = &rig->tuning, .actor = &rig->actor };
 	rig->scene.after_event = after_event;
@@ -80,7 +80,7 @@ static int tear_down(void **state)
 
 	prefetch_release(&rig->prefetch);
 	tuning_release(&rig->tuning);
-	ledger_release(&rig->steering.ledger);
+	action_log_release(&rig->decide.action_log);
 	policy_free(rig->policy);
 	scene_close(&rig->file);
 	scene_end(&rig->scene);
@@ -92,13 +92,13 @@ static int tear_down(void **state)
 static void read_pages(struct rig *rig, uint64_t pages)
 {
 	for (uint64_t end = rig->position - pages; rig->position > end;) {
-		struct census_event census = { .inode_id = rig->file.id,
-					       .tag = rig->prefetch.last_tag };
+		struct page_sample_event page_sample = { .inode_id = rig->file.id,
+							 .tag = rig->prefetch.last_tag };
 
 		rig->position -= MIN(16, rig->position - rig->lowest_ordered);
 		rig->file.previous_end = (int64_t)(rig->position + 1) << SCENE_PAGE_SHIFT;
-		scene_send(&rig->scene, &census, EVENT_CENSUS, sizeof(census));
-		scene_visit(&rig->file);
+		scene_send(&rig->scene, &page_sample, EVENT_PAGE_SAMPLE, sizeof(page_sample));
+		scene_query(&rig->file);
 		assert_true(rig->lowest_ordered < rig->position);
 	}
 }

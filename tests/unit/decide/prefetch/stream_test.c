@@ -9,13 +9,13 @@
 #define FILE_PAGES 20000
 
 /* Marks what the lead orders, with its reader always just behind. */
-static void order_everything(struct lead *lead, uint8_t fetched[FILE_PAGES])
+static void order_everything(struct prefetch_stream *stream, uint8_t fetched[FILE_PAGES])
 {
 	struct prefetch_order order;
 	int64_t through;
 
-	while (lead_order(lead, &order, &through)) {
-		assert_true(through - lead->passed <= lead->distance);
+	while (prefetch_stream_order(stream, &order, &through)) {
+		assert_true(through - stream->passed <= stream->distance);
 		for (uint32_t i = 0; i < order.count; i++) {
 			int64_t start = order.start_byte + i * order.stride_bytes;
 
@@ -24,25 +24,25 @@ static void order_everything(struct lead *lead, uint8_t fetched[FILE_PAGES])
 			     page++)
 				fetched[page]++;
 		}
-		lead->passed = lead->issued = through;
+		stream->passed = stream->issued = through;
 	}
 }
 
-static void a_backward_lead_fetches_every_page_below_it_once(void **state UNUSED)
+static void a_backward_stream_fetches_every_page_below_it_once(void **state UNUSED)
 {
 	const struct progression backwards = { PROGRESSION_REVERSE, .start_byte = 12345L * PAGE,
 					       .stride_bytes = -2L * PAGE,
 					       .length_bytes = 3L * PAGE };
 	uint8_t fetched[FILE_PAGES] = { 0 };
-	struct lead lead;
+	struct prefetch_stream stream;
 
-	assert_true(lead_start(&lead, &backwards, FILE_PAGES, 12));
-	order_everything(&lead, fetched);
+	assert_true(prefetch_stream_start(&stream, &backwards, FILE_PAGES, 12));
+	order_everything(&stream, fetched);
 	for (size_t page = 0; page < FILE_PAGES; page++)
 		assert_int_equal(fetched[page], page < 12345);
 }
 
-static void a_strided_lead_fetches_exactly_the_pages_of_its_requests(void **state UNUSED)
+static void a_strided_stream_fetches_exactly_the_pages_of_its_requests(void **state UNUSED)
 {
 	for (unsigned short seed = 0; seed < 100; seed++) {
 		struct seeded seeded = SEEDED(seed);
@@ -55,10 +55,10 @@ static void a_strided_lead_fetches_exactly_the_pages_of_its_requests(void **stat
 						     .stride_bytes = stride,
 						     .length_bytes = (uint64_t)length };
 		uint8_t fetched[FILE_PAGES] = { 0 }, read[FILE_PAGES] = { 0 };
-		struct lead lead;
+		struct prefetch_stream stream;
 
-		assert_true(lead_start(&lead, &strided, FILE_PAGES, 12));
-		order_everything(&lead, fetched);
+		assert_true(prefetch_stream_start(&stream, &strided, FILE_PAGES, 12));
+		order_everything(&stream, fetched);
 		for (int64_t start = strided.start_byte + stride;
 		     start + length > 0 && start < (int64_t)FILE_PAGES * PAGE; start += stride)
 			for (int64_t page = MAX(start, 0) / PAGE;
@@ -72,57 +72,57 @@ static void a_miss_between_the_requests_is_somebody_elses(void **state UNUSED)
 {
 	const struct progression strided = { PROGRESSION_STRIDED, .exact = true,
 					     .stride_bytes = 16L * PAGE, .length_bytes = PAGE };
-	struct lead lead;
+	struct prefetch_stream stream;
 	int64_t element;
 
-	assert_true(lead_start(&lead, &strided, FILE_PAGES, 12));
-	lead.issued = 16;
-	assert_false(lead_claims(&lead, 5 * 16 + 3, &element));
-	assert_false(lead_claims(&lead, 500 * 16, &element));
-	assert_true(lead_claims(&lead, 5 * 16, &element));
+	assert_true(prefetch_stream_start(&stream, &strided, FILE_PAGES, 12));
+	stream.issued = 16;
+	assert_false(prefetch_stream_claims(&stream, 5 * 16 + 3, &element));
+	assert_false(prefetch_stream_claims(&stream, 500 * 16, &element));
+	assert_true(prefetch_stream_claims(&stream, 5 * 16, &element));
 	assert_int_equal(element, 5);
 }
 
-static void misses_teach_a_mappings_lead_the_fraction_of_its_stride(void **state UNUSED)
+static void misses_teach_a_mappings_stream_the_fraction_of_its_stride(void **state UNUSED)
 {
 	const struct progression guess = { PROGRESSION_STRIDED, .start_byte = 120L * PAGE,
 					   .stride_bytes = 40L * PAGE, .length_bytes = PAGE };
 	const int64_t stride = 40 * PAGE + 700;
-	struct lead lead;
+	struct prefetch_stream stream;
 	int64_t element, misses = 0;
 
-	assert_true(lead_start(&lead, &guess, 1 << 20, 12));
+	assert_true(prefetch_stream_start(&stream, &guess, 1 << 20, 12));
 	for (int64_t n = 1; n < 5000; n++) {
 		uint64_t index = (uint64_t)((n + 3) * stride / PAGE);
-		struct page_range fetched = lead_pages(&lead, n, n);
+		struct page_range fetched = prefetch_stream_pages(&stream, n, n);
 
-		lead.passed = lead.issued = n;
+		stream.passed = stream.issued = n;
 		if (index < fetched.start || index >= fetched.end) {
-			assert_true(lead_claims(&lead, index, &element));
+			assert_true(prefetch_stream_claims(&stream, index, &element));
 			misses++;
 		}
 	}
 	assert_in_range(misses, 1, 50);
-	assert_true(lead.length_bytes <= 4L * PAGE);
+	assert_true(stream.length_bytes <= 4L * PAGE);
 }
 
-static void no_lead_starts_near_the_end_of_its_file(void **state UNUSED)
+static void no_stream_starts_near_the_end_of_its_file(void **state UNUSED)
 {
 	const struct progression backwards = { PROGRESSION_REVERSE, .start_byte = 5L * PAGE,
 					       .stride_bytes = -PAGE, .length_bytes = PAGE };
-	struct lead lead;
+	struct prefetch_stream stream;
 
-	assert_false(lead_start(&lead, &backwards, FILE_PAGES, 12));
+	assert_false(prefetch_stream_start(&stream, &backwards, FILE_PAGES, 12));
 }
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(a_backward_lead_fetches_every_page_below_it_once),
-		cmocka_unit_test(a_strided_lead_fetches_exactly_the_pages_of_its_requests),
+		cmocka_unit_test(a_backward_stream_fetches_every_page_below_it_once),
+		cmocka_unit_test(a_strided_stream_fetches_exactly_the_pages_of_its_requests),
 		cmocka_unit_test(a_miss_between_the_requests_is_somebody_elses),
-		cmocka_unit_test(misses_teach_a_mappings_lead_the_fraction_of_its_stride),
-		cmocka_unit_test(no_lead_starts_near_the_end_of_its_file),
+		cmocka_unit_test(misses_teach_a_mappings_stream_the_fraction_of_its_stride),
+		cmocka_unit_test(no_stream_starts_near_the_end_of_its_file),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

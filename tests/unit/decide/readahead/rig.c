@@ -65,7 +65,7 @@ static void after_event(struct scene *scene, const struct event *event)
 
 void rig_set_policy(struct rig *rig, const char *setting)
 {
-	steer_by(&rig->steering, &rig->policy, setting);
+	use_setting(&rig->decide, &rig->policy, setting);
 }
 
 int rig_set_up(void **state)
@@ -75,8 +75,8 @@ int rig_set_up(void **state)
 	scene_begin(&rig->scene, &(struct read_listener){ .window = on_window, .context = rig });
 	scene_open(&rig->scene, &rig->stream, 1, 32);
 	rig->actor = (struct tuning_actor){ check_device, set_device, retune, flush, release, rig };
-	rig->steering.host = &rig->scene.host;
-	rig->tuning = (struct tuning){ .steering = &rig->steering,
+	rig->decide.host = &rig->scene.host;
+	rig->tuning = (struct tuning){ .decide = &rig->decide,
 				       .reads = &rig->scene.reads,
 				       .actor = &rig->actor };
 	rig->scene.after_event = after_event;
@@ -93,7 +93,7 @@ int rig_tear_down(void **state)
 	struct rig *rig = *state;
 
 	tuning_release(&rig->tuning);
-	ledger_release(&rig->steering.ledger);
+	action_log_release(&rig->decide.action_log);
 	policy_free(rig->policy);
 	scene_close(&rig->stream);
 	scene_end(&rig->scene);

@@ -12,7 +12,7 @@
 struct rig {
 	struct scene scene;
 	struct scene_file stream;
-	struct steering steering;
+	struct decide_context decide;
 	struct tuning tuning;
 	struct tuning_actor actor;
 	struct policy *policy;

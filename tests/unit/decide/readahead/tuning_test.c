@@ -35,7 +35,7 @@ static void a_stall_in_the_second_step_only_delays_it(void **state)
 	while (rig->stream.max_pages < 512)
 		rig_read_for(rig, NS_PER_MS);
 	rig->latency_us *= 20;
-	while (!rig->steering.ledger.rollbacks)
+	while (!rig->decide.action_log.rollbacks)
 		rig_read_for(rig, NS_PER_MS);
 	rig->latency_us /= 20;
 	rig_read_for(rig, 3 * NS_PER_S);
@@ -79,7 +79,7 @@ static void nothing_is_changed_while_events_are_being_lost(void **state)
 
 	rig->loses_events = true;
 	rig_read_for(rig, 3 * NS_PER_S);
-	assert_int_equal(rig->steering.ledger.changes, 0);
+	assert_int_equal(rig->decide.action_log.changes, 0);
 	rig->loses_events = false;
 	rig_read_for(rig, 3 * NS_PER_S);
 	assert_true(rig->stream.max_pages > 32);
@@ -120,7 +120,7 @@ static void a_reload_ends_a_trial_only_if_it_changes_its_bounds(void **state)
 	rig_set_policy(rig, "write_behind=append");
 	while (rig->retunes < 2)
 		rig_read_for(rig, NS_PER_MS);
-	assert_int_equal(rig->steering.ledger.rollbacks, 0);
+	assert_int_equal(rig->decide.action_log.rollbacks, 0);
 	assert_int_equal(rig->stream.max_pages, 512);
 	rig_set_policy(rig, "readahead_max=1M");
 	rig_tick(rig);
@@ -133,13 +133,13 @@ static void a_reload_that_bounds_a_cgroup_ends_the_trial_of_its_file(void **stat
 	char error[POLICY_ERROR_BYTES];
 	struct rig *rig = *state;
 
-	rig->steering.scoped_to_processes = true;
+	rig->decide.scoped_to_processes = true;
 	while (!rig->retunes)
 		rig_read_for(rig, NS_PER_MS);
 	assert_int_equal(policy_parse(rig->policy, "f", section, strlen(section), error), 0);
-	rig->steering.policy_generation++;
+	rig->decide.policy_generation++;
 	rig_tick(rig);
-	assert_int_equal(rig->steering.ledger.rollbacks, 1);
+	assert_int_equal(rig->decide.action_log.rollbacks, 1);
 	assert_int_equal(rig->stream.max_pages, 32);
 }
 
@@ -161,7 +161,7 @@ static void a_file_advised_random_is_left_alone(void **state)
 
 	rig->stream.flags = FILE_HINT_RANDOM;
 	rig_read_for(rig, 3 * NS_PER_S);
-	assert_int_equal(rig->steering.ledger.changes, 0);
+	assert_int_equal(rig->decide.action_log.changes, 0);
 }
 
 static void growth_that_silences_a_neighbour_is_undone(void **state)
@@ -170,7 +170,7 @@ static void growth_that_silences_a_neighbour_is_undone(void **state)
 
 	rig->has_neighbour = rig->neighbour_starves = true;
 	rig_read_for(rig, 5 * NS_PER_S);
-	assert_true(rig->steering.ledger.rollbacks > 0);
+	assert_true(rig->decide.action_log.rollbacks > 0);
 	assert_int_equal(rig->stream.max_pages, 32);
 }
 
@@ -196,7 +196,7 @@ static void a_marker_from_before_a_retune_is_not_taken_for_the_programs_advice(v
 				     .request_pages = 1 };
 
 	rig_set_policy(rig, "readahead=64K");
-	rig->steering.scoped_to_processes = true;
+	rig->decide.scoped_to_processes = true;
 	rig_read_for(rig, NS_PER_S);
 	assert_int_equal(rig->stream.max_pages, 16);
 	late.index = rig->position;
@@ -205,7 +205,7 @@ static void a_marker_from_before_a_retune_is_not_taken_for_the_programs_advice(v
 	scene_send(&rig->scene, &late, EVENT_WINDOW, sizeof(late));
 	assert_int_equal(table_count(&rig->tuning.owners), 1);
 	rig_read_for(rig, NS_PER_S);
-	assert_int_equal(rig->steering.ledger.changes, 1);
+	assert_int_equal(rig->decide.action_log.changes, 1);
 }
 
 static void a_late_marker_does_not_open_a_closed_file_again(void **state)
@@ -223,10 +223,10 @@ static void a_late_marker_does_not_open_a_closed_file_again(void **state)
 	late.max_pages = rig->stream.max_pages;
 	file->flags |= FILE_CLOSED;
 	rig_tick(rig);
-	changes = rig->steering.ledger.changes;
+	changes = rig->decide.action_log.changes;
 	scene_send(&rig->scene, &late, EVENT_WINDOW, sizeof(late));
 	assert_true(file->flags & FILE_CLOSED);
-	assert_int_equal(rig->steering.ledger.changes, changes);
+	assert_int_equal(rig->decide.action_log.changes, changes);
 }
 
 static void a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again(void **state)
@@ -370,7 +370,7 @@ static void a_cure_that_is_slower_and_still_thrashes_is_taken_further(void **sta
 	rig_set_policy(rig, "readahead_max=4M");
 	rig_read_under(rig, (struct pressure){ 256, 32, 10 * NS_PER_MS }, 3 * NS_PER_S);
 	assert_int_equal(rig->stream.max_pages, 32);
-	assert_int_equal(rig->steering.ledger.rollbacks, 0);
+	assert_int_equal(rig->decide.action_log.rollbacks, 0);
 }
 
 #define TEST(name) cmocka_unit_test_setup_teardown(name, rig_set_up, rig_tear_down)

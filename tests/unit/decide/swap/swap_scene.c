@@ -59,7 +59,7 @@ void swap_scene_send(struct swap_scene *scene, void *record, uint16_t type, size
 
 void swap_scene_set_policy(struct swap_scene *scene, const char *setting)
 {
-	steer_by(&scene->steering, &scene->policy, setting);
+	use_setting(&scene->decide, &scene->policy, setting);
 }
 
 void swap_scene_set_areas(struct swap_scene *scene, uint32_t areas, uint16_t memory_areas)
@@ -79,15 +79,15 @@ void swap_scene_set_areas(struct swap_scene *scene, uint32_t areas, uint16_t mem
 
 struct swap_scene *swap_scene_begin(void)
 {
-	static const struct swap_hands hands = { set, reset, check };
+	static const struct swap_ops ops = { set, reset, check };
 	static struct journal journal;
 	struct swap_scene *scene = current = calloc(1, sizeof(*scene));
 	struct start_event start = { .page_shift = 12 };
 
 	assert_non_null(scene);
 	*scene = (struct swap_scene){
-		.steering = { .host = &scene->host, .journal = &journal },
-		.tuning = { .steering = &scene->steering, .swap = &scene->swap, .hands = &hands },
+		.decide = { .host = &scene->host, .journal = &journal },
+		.tuning = { .decide = &scene->decide, .swap = &scene->swap, .ops = &ops },
 		.now_ns = NS_PER_S,
 		.state = { .page_cluster = 3, .pages_in = 1000000 },
 		.run_pages = 100000,
@@ -106,7 +106,7 @@ void swap_scene_end(struct swap_scene *scene)
 {
 	swap_release(&scene->swap);
 	host_release(&scene->host);
-	ledger_release(&scene->steering.ledger);
+	action_log_release(&scene->decide.action_log);
 	policy_free(scene->policy);
 	free(scene);
 }

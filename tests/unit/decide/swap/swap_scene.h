@@ -10,7 +10,7 @@
 struct swap_scene {
 	struct host host;
 	struct swap swap;
-	struct steering steering;
+	struct decide_context decide;
 	struct policy *policy;
 	struct swap_tuning tuning;
 	uint64_t now_ns;

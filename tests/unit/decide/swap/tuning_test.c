@@ -40,7 +40,7 @@ static struct snapshot *snapshot_of(const struct swap_scene *scene)
 
 	assert_non_null(snapshot);
 	assert_int_equal(swap_snapshot(&scene->swap, snapshot), 0);
-	assert_int_equal(ledger_snapshot(&scene->steering.ledger, snapshot), 0);
+	assert_int_equal(action_log_snapshot(&scene->decide.action_log, snapshot), 0);
 	return snapshot;
 }
 
@@ -132,9 +132,9 @@ static void a_slower_value_is_rolled_back_and_tried_ever_less_often(void **state
 	run_to(scene, 3500, 4);
 	assert_last_action(scene, OUTCOME_ROLLED_BACK, "it was slower");
 	run_to(scene, 8000, 4);
-	assert_int_equal(scene->steering.ledger.changes, 2);
+	assert_int_equal(scene->decide.action_log.changes, 2);
 	run_to(scene, 200000, 4);
-	assert_int_equal(scene->steering.ledger.rollbacks, 3);
+	assert_int_equal(scene->decide.action_log.rollbacks, 3);
 }
 
 static void waste_lowers_the_value_only_where_that_is_faster(void **state)
@@ -203,7 +203,7 @@ static void a_trial_ends_when_the_swapping_does(void **state)
 	run_into_trial(scene);
 	scene->run_pages = 0;
 	run_to(scene, 5500, 3);
-	assert_int_equal(scene->steering.ledger.rollbacks, 1);
+	assert_int_equal(scene->decide.action_log.rollbacks, 1);
 }
 
 static void nothing_rests_on_lost_events(void **state)
@@ -245,12 +245,12 @@ static void a_dry_run_only_logs_and_seldom(void **state)
 {
 	struct swap_scene *scene = *state;
 
-	scene->steering.journal = NULL;
-	scene->steering.ledger.dry_run = true;
+	scene->decide.journal = NULL;
+	scene->decide.action_log.dry_run = true;
 	run_to(scene, 5000, 3);
 	swap_scene_set_policy(scene, "swap_readahead=6");
 	run_to(scene, 20000, 3);
-	assert_int_equal(scene->steering.ledger.count, 2);
+	assert_int_equal(scene->decide.action_log.count, 2);
 	assert_last_action(scene, OUTCOME_DRY_RUN, "");
 }
 
@@ -260,7 +260,7 @@ static void without_a_journal_entry_nothing_changes(void **state)
 
 	scene->set_error = -ENOSPC;
 	run_to(scene, 3000, 3);
-	assert_int_equal(scene->steering.ledger.count, 0);
+	assert_int_equal(scene->decide.action_log.count, 0);
 	scene->set_error = 0;
 	run_to(scene, 3000, 3);
 	run_to(scene, 7000, 5);
@@ -299,12 +299,12 @@ static void a_scope_that_the_value_would_exceed_forbids_it(void **state)
 	struct swap_scene *scene = *state;
 	struct device_event device = { .bdi = SWAP_SCENE_BDI };
 
-	scene->steering.scoped_to_devices = true;
+	scene->decide.scoped_to_devices = true;
 	run_to(scene, 3000, 3);
 	swap_scene_send(scene, &device, EVENT_DEVICE, sizeof(device));
-	scene->steering.scoped_to_processes = true;
+	scene->decide.scoped_to_processes = true;
 	run_to(scene, 3000, 3);
-	scene->steering.scoped_to_processes = false;
+	scene->decide.scoped_to_processes = false;
 	run_to(scene, 2500, 5);
 }
 

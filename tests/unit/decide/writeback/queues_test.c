@@ -40,10 +40,10 @@ static int lift(struct journal *journal UNUSED, const char *bdi UNUSED)
 
 static void begin(const char *setting)
 {
-	static const struct throttle_hands hands = { bound, check, lift };
+	static const struct throttle_ops ops = { bound, check, lift };
 
 	memset(&device, 0, sizeof(device));
-	write_scene_begin(&scene, &hands, setting);
+	write_scene_begin(&scene, &ops, setting);
 }
 
 static int end(void **state UNUSED)
@@ -244,7 +244,7 @@ static void a_reload_gives_a_refused_throttle_another_try(void **state UNUSED)
 	device.error = -EBUSY;
 	write_for(1, 20 * MIB);
 	device.error = 0;
-	write_lanes_reload(&scene.lanes);
+	write_queues_reload(&scene.queues);
 	write_for(1, 20 * MIB);
 	assert_int_equal(device.limit_bytes, WINDOW_BYTES);
 }
@@ -257,10 +257,10 @@ static void a_reload_to_no_window_leaves_nothing_in_the_others_way(void **state 
 	begin(NULL);
 	write_for(1, 40 * MIB);
 	assert_int_equal(policy_parse_setting(scene.policy, setting, error), 0);
-	scene.steering.policy_generation++;
-	write_lanes_reload(&scene.lanes);
+	scene.decide.policy_generation++;
+	write_queues_reload(&scene.queues);
 	write_scene_run(&scene, NS_PER_S);
-	assert_false(write_lanes_are_active(&scene.lanes));
+	assert_false(write_queues_are_active(&scene.queues));
 }
 
 static void tables_are_bounded_and_empty_themselves(void **state UNUSED)
@@ -272,10 +272,10 @@ static void tables_are_bounded_and_empty_themselves(void **state UNUSED)
 		write_scene_announce(&scene, id);
 		write_scene_send(&scene, &event, EVENT_UNWRITTEN, sizeof(event));
 	}
-	assert_int_equal(table_count(&scene.lanes.members), WRITE_STREAMS_MAX);
+	assert_int_equal(table_count(&scene.queues.members), WRITE_STREAMS_MAX);
 	assert_int_equal(scene.writes.dropped_streams, WRITE_STREAMS_MAX);
 	write_scene_run(&scene, 101 * NS_PER_S);
-	assert_int_equal(table_count(&scene.writes.streams) + table_count(&scene.lanes.lanes), 0);
+	assert_int_equal(table_count(&scene.writes.streams) + table_count(&scene.queues.queues), 0);
 }
 
 static void a_full_table_keeps_the_large_streams_among_many_small_ones(void **state UNUSED)
@@ -299,7 +299,7 @@ static void no_event_can_break_the_counts(void **state UNUSED)
 	struct seeded seeded = SEEDED(4);
 
 	begin(THROTTLE);
-	scene.steering.journal = NULL;
+	scene.decide.journal = NULL;
 	for (int i = 0; i < 50000; i++) {
 		size_t size = seeded_between(&seeded, 3 * sizeof(uint64_t), 200);
 		uint64_t *words = calloc(1, size);

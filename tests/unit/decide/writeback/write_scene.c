@@ -16,21 +16,21 @@ void write_scene_send(struct write_scene *scene, void *record, uint16_t type, si
 	host_event(&scene->host, record);
 	writes_event(&scene->writes, record);
 	if (type == EVENT_TICK)
-		write_lanes_tick(&scene->lanes);
+		write_queues_tick(&scene->queues);
 }
 
-static void on_changed(void *lanes, struct write_stream *stream,
-		       const struct write_sighting *sighting)
+static void on_changed(void *queues, struct write_stream *stream,
+		       const struct write_observation *observation)
 {
-	write_lanes_changed(lanes, stream, sighting);
+	write_queues_changed(queues, stream, observation);
 }
 
-static void on_forgotten(void *lanes, struct write_stream *stream)
+static void on_forgotten(void *queues, struct write_stream *stream)
 {
-	write_lanes_forget(lanes, stream);
+	write_queues_forget(queues, stream);
 }
 
-void write_scene_begin(struct write_scene *scene, const struct throttle_hands *hands,
+void write_scene_begin(struct write_scene *scene, const struct throttle_ops *ops,
 		       const char *setting)
 {
 	/* Only the hands would look inside it. */
@@ -48,20 +48,20 @@ void write_scene_begin(struct write_scene *scene, const struct throttle_hands *h
 							     .settings_count = setting ? 2 : 1 },
 				     &scene->policy, error),
 			 0);
-	scene->steering =
-		(struct steering){ scene->policy, 1, .host = &scene->host, .journal = &journal };
-	write_lanes_init(&scene->lanes, &scene->steering, hands);
+	scene->decide = (struct decide_context){ scene->policy, 1, .host = &scene->host,
+						 .journal = &journal };
+	write_queues_init(&scene->queues, &scene->decide, ops);
 	writes_init(&scene->writes, &scene->host, 100 * NS_PER_S,
-		    &(struct write_listener){ on_changed, on_forgotten, &scene->lanes });
+		    &(struct write_listener){ on_changed, on_forgotten, &scene->queues });
 	write_scene_send(scene, &start, EVENT_START, sizeof(start));
 	write_scene_send(scene, &device, EVENT_DEVICE, sizeof(device));
 }
 
 void write_scene_end(struct write_scene *scene)
 {
-	write_lanes_release(&scene->lanes);
+	write_queues_release(&scene->queues);
 	writes_release(&scene->writes);
-	ledger_release(&scene->steering.ledger);
+	action_log_release(&scene->decide.action_log);
 	host_release(&scene->host);
 	policy_free(scene->policy);
 }
@@ -100,7 +100,7 @@ void write_scene_append(struct write_scene *scene, size_t file, uint64_t bytes)
 static void visit(struct write_scene *scene, size_t file)
 {
 	const struct scene_writer *writer = &scene->files[file];
-	uint64_t from = write_lanes_search_from(&scene->lanes, file);
+	uint64_t from = write_queues_search_from(&scene->queues, file);
 	uint64_t first = MAX(from, writer->started_bytes >> PAGE_SHIFT);
 	struct unwritten_event event = {
 		.state = state_of(scene, file),
@@ -115,29 +115,29 @@ static void visit(struct write_scene *scene, size_t file)
 		write_scene_send(scene, &event, EVENT_UNWRITTEN, sizeof(event));
 }
 
-static void pace(struct write_scene *scene, struct write_lane *lane)
+static void pace(struct write_scene *scene, struct write_queue *queue)
 {
-	uint64_t stream_ids[LANE_WATCHED_MAX];
-	size_t count = write_lane_watched(lane, stream_ids);
+	uint64_t stream_ids[QUEUE_WATCHED_MAX];
+	size_t count = write_queue_watched(queue, stream_ids);
 	const struct write_stream *stream;
 
 	for (size_t i = 0; i < count; i++)
 		visit(scene, stream_ids[i]);
-	stream = write_lane_next(&scene->lanes, lane, scene->now_ns);
+	stream = write_queue_next(&scene->queues, queue, scene->now_ns);
 	if (!stream)
 		return;
 	scene->requests++;
 	scene->switches += stream->node.key != scene->last_file;
 	scene->last_file = stream->node.key;
-	scene->smallest_request_bytes = MIN(scene->smallest_request_bytes, lane->busy_range.bytes);
+	scene->smallest_request_bytes = MIN(scene->smallest_request_bytes, queue->busy_range.bytes);
 	if (!scene->flush_error) {
 		struct scene_writer *writer = &scene->files[stream->node.key];
 
-		assert_int_equal(lane->busy_range.offset_bytes, writer->started_bytes);
-		writer->started_bytes += lane->busy_range.bytes;
+		assert_int_equal(queue->busy_range.offset_bytes, writer->started_bytes);
+		writer->started_bytes += queue->busy_range.bytes;
 		assert_true(writer->started_bytes <= writer->size_bytes);
 	}
-	write_lane_answer(&scene->lanes, lane, scene->flush_error);
+	write_queue_answer(&scene->queues, queue, scene->flush_error);
 }
 
 static void complete(struct write_scene *scene)
@@ -159,12 +159,12 @@ static void complete(struct write_scene *scene)
 void write_scene_run(struct write_scene *scene, uint64_t duration_ns)
 {
 	for (uint64_t step = 0; step < duration_ns / WRITE_PACE_POLL_NS; step++) {
-		struct write_lane *lane = table_first(&scene->lanes.lanes);
+		struct write_queue *queue = table_first(&scene->queues.queues);
 
 		scene->now_ns += WRITE_PACE_POLL_NS;
 		complete(scene);
-		if (lane && write_lane_has_work(lane))
-			pace(scene, lane);
+		if (queue && write_queue_has_work(queue))
+			pace(scene, queue);
 		if (scene->now_ns % TICK_NS >= WRITE_PACE_POLL_NS)
 			continue;
 		for (size_t i = 0; i < WRITE_SCENE_FILES; i++)

@@ -18,8 +18,8 @@ struct scene_writer {
 struct write_scene {
 	struct host host;
 	struct writes writes;
-	struct write_lanes lanes;
-	struct steering steering;
+	struct write_queues queues;
+	struct decide_context decide;
 	struct policy *policy;
 	struct scene_writer files[WRITE_SCENE_FILES];
 	uint64_t now_ns;
@@ -35,7 +35,7 @@ struct write_scene {
 	uint64_t peak_in_flight_bytes;
 };
 
-void write_scene_begin(struct write_scene *scene, const struct throttle_hands *hands,
+void write_scene_begin(struct write_scene *scene, const struct throttle_ops *ops,
 		       const char *setting);
 void write_scene_end(struct write_scene *scene);
 void write_scene_send(struct write_scene *scene, void *record, uint16_t type, size_t size);
