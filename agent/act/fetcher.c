@@ -106,7 +106,7 @@ static void *open_handle(void *context, const struct read_file *file, const char
 				       .inode_id = file->inode->node.key,
 				       .ino = file->ino,
 				       .pid = file->pid,
-				       .flags = file->flags,
+				       .flags = file->state.flags,
 				       .thread = process_living_thread(file->pid) };
 	struct fetch_handle *handle = calloc(1, sizeof(*handle));
 	int err;

@@ -10,7 +10,7 @@ static void collect(const struct querier *querier, struct reads *reads, struct t
 	table_for_each(&reads->files, file) {
 		const struct read_query request = { .kind = QUERY_FILE, .id = file->node.key };
 
-		if (file->pins && !querier_ask(querier, &request) &&
+		if (file->claims.pins && !querier_ask(querier, &request) &&
 		    !table_find(cookies, file->cookie))
 			table_add(cookies, file->cookie, sizeof(struct table_node));
 	}
@@ -32,9 +32,9 @@ static void send_closings(struct probe *probe, struct reads *reads, const struct
 		struct totals_event event = { .file_id = file->node.key,
 					      .previous_end = -1,
 					      .flags = FILE_CLOSED,
-					      .counters = file->reported };
+					      .counters = file->counts.reported };
 
-		if (file->pins && table_find(cookies, file->cookie))
+		if (file->claims.pins && table_find(cookies, file->cookie))
 			probe_emit(probe, &event, EVENT_TOTALS, sizeof(event));
 	}
 }

@@ -25,7 +25,7 @@ static void want_round(struct read_polling *polling, bool last)
 
 	file = file ?: table_first(&reads->files);
 	for (size_t wanted = 0; file && (last || wanted < ROUND_FILES); file = table_next(file)) {
-		if (file->flags & FILE_CLOSED)
+		if (file->state.flags & FILE_CLOSED)
 			continue;
 		reads_want_file_query(reads, file);
 		wanted++;
@@ -38,13 +38,13 @@ static void ask_holders(struct read_polling *polling)
 	struct read_file *file;
 	int asked = 0;
 
-	TAILQ_FOREACH(file, &polling->reads->busy, list) {
+	TAILQ_FOREACH(file, &polling->reads->busy, links.list) {
 		bool may_waste = file->account.scattered && file->account.pending_pages;
 
-		if (file->holder_asked || file->windows < HOLDER_WINDOWS ||
-		    !((file->flags & WINDOW_MAPPED) || may_waste))
+		if (file->links.holder_asked || file->counts.windows < HOLDER_WINDOWS ||
+		    !((file->state.flags & WINDOW_MAPPED) || may_waste))
 			continue;
-		file->holder_asked = true;
+		file->links.holder_asked = true;
 		querier_ask_holder(&polling->querier, file->node.key, file->pid, file->cookie);
 		if (++asked == HOLDERS_PER_TICK)
 			break;
@@ -57,8 +57,8 @@ static bool next_question(struct reads *reads, uint64_t now_ns, struct read_quer
 	struct read_file *file = TAILQ_FIRST(&reads->files_due);
 
 	if (file) {
-		TAILQ_REMOVE(&reads->files_due, file, due);
-		file->query_due = false;
+		TAILQ_REMOVE(&reads->files_due, file, links.due);
+		file->links.query_due = false;
 		*request = (struct read_query){ .kind = QUERY_FILE, .id = file->node.key };
 	} else if (inode) {
 		TAILQ_REMOVE(&reads->inodes_due, inode, due);
@@ -75,7 +75,7 @@ static bool is_of_changed_file(const struct reads *reads, const struct read_quer
 	const struct read_file *file =
 		request->kind == QUERY_FILE ? table_find(&reads->files, request->id) : NULL;
 
-	return file && file->pins;
+	return file && file->claims.pins;
 }
 
 bool read_polling_run(struct read_polling *polling, bool last)

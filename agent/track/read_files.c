@@ -38,7 +38,7 @@ void reads_init(struct reads *reads, struct host *host, const struct read_listen
 
 static void release_file(struct reads *reads, struct read_file *file)
 {
-	streams_release(&file->streams, &reads->run_pool);
+	streams_release(&file->access.streams, &reads->run_pool);
 	host_drop_cgroup(file->cgroup);
 	file->device->files--;
 	free(file->history);
@@ -59,9 +59,9 @@ void reads_release(struct reads *reads)
 
 static void move_to(struct reads *reads, struct read_file *file, bool busy)
 {
-	TAILQ_REMOVE(file->busy ? &reads->busy : &reads->resting, file, list);
-	file->busy = busy;
-	TAILQ_INSERT_TAIL(busy ? &reads->busy : &reads->resting, file, list);
+	TAILQ_REMOVE(file->links.busy ? &reads->busy : &reads->resting, file, links.list);
+	file->links.busy = busy;
+	TAILQ_INSERT_TAIL(busy ? &reads->busy : &reads->resting, file, links.list);
 }
 
 static void forget(struct reads *reads, struct read_file *file)
@@ -70,9 +70,9 @@ static void forget(struct reads *reads, struct read_file *file)
 
 	pages_close_account(&reads->pages, &file->account);
 	reads_publish(reads, file);
-	TAILQ_REMOVE(file->busy ? &reads->busy : &reads->resting, file, list);
-	if (file->query_due)
-		TAILQ_REMOVE(&reads->files_due, file, due);
+	TAILQ_REMOVE(file->links.busy ? &reads->busy : &reads->resting, file, links.list);
+	if (file->links.query_due)
+		TAILQ_REMOVE(&reads->files_due, file, links.due);
 	for (size_t i = 0; file->history && i < HISTORIES_MAX; i++)
 		if (reads->histories[i] == file)
 			reads->histories[i] = NULL;
@@ -94,7 +94,7 @@ static void forget(struct reads *reads, struct read_file *file)
 /* An open file may be a slow stream, so it outranks any closed one of its size. */
 static uint64_t worth(const struct read_file *file)
 {
-	return file->counters.fetched_pages << (file->flags & FILE_CLOSED ? 0 : 4);
+	return file->counts.kernel.fetched_pages << (file->state.flags & FILE_CLOSED ? 0 : 4);
 }
 
 static bool forget_one_of(struct reads *reads, struct read_file_list *list)
@@ -104,8 +104,8 @@ static bool forget_one_of(struct reads *reads, struct read_file_list *list)
 	for (int i = 0; i < EVICTION_SAMPLE && !TAILQ_EMPTY(list); i++) {
 		struct read_file *file = TAILQ_FIRST(list);
 
-		move_to(reads, file, file->busy);
-		if (!file->pins && (!victim || worth(file) < worth(victim)))
+		move_to(reads, file, file->links.busy);
+		if (!file->claims.pins && (!victim || worth(file) < worth(victim)))
 			victim = file;
 	}
 	if (victim)
@@ -155,12 +155,12 @@ struct read_file *reads_add_file(struct reads *reads, const struct file_event *e
 	file->cookie = event->cookie;
 	file->ino = event->ino;
 	file->pid = event->pid;
-	file->flags = event->flags;
+	file->state.flags = event->flags;
 	file->first_ns = file->last_ns = reads->host->now_ns;
 	text_copy(file->comm, sizeof(file->comm), event->comm);
 	text_copy(file->fstype, sizeof(file->fstype), event->fstype);
-	file->busy = true;
-	TAILQ_INSERT_TAIL(&reads->busy, file, list);
+	file->links.busy = true;
+	TAILQ_INSERT_TAIL(&reads->busy, file, links.list);
 	return file;
 }
 
@@ -173,9 +173,9 @@ void reads_mark_busy(struct reads *reads, struct read_file *file)
 
 void reads_want_file_query(struct reads *reads, struct read_file *file)
 {
-	if (!file->query_due)
-		TAILQ_INSERT_TAIL(&reads->files_due, file, due);
-	file->query_due = true;
+	if (!file->links.query_due)
+		TAILQ_INSERT_TAIL(&reads->files_due, file, links.due);
+	file->links.query_due = true;
 }
 
 void reads_want_inode_query(struct reads *reads, struct read_inode *inode)
@@ -206,12 +206,12 @@ static void take_back_runs(struct reads *reads)
 	    now_ns - reads->trimmed_ns < (scarce ? NS_PER_S : RUNS_IDLE_NS))
 		return;
 	reads->trimmed_ns = now_ns;
-	TAILQ_FOREACH(file, &reads->resting, list) {
-		bool closed = file->flags & FILE_CLOSED;
+	TAILQ_FOREACH(file, &reads->resting, links.list) {
+		bool closed = file->state.flags & FILE_CLOSED;
 		bool idle = now_ns - file->last_ns >= RUNS_IDLE_NS;
 
 		if (scarce ? closed || idle : closed && idle)
-			streams_trim(&file->streams, &reads->run_pool);
+			streams_trim(&file->access.streams, &reads->run_pool);
 	}
 }
 
@@ -225,7 +225,7 @@ static void forget_stale_devices(struct reads *reads)
 	if (host->gone_devices < HOST_GONE_DEVICES_MAX)
 		return;
 	table_for_each(&reads->files, file)
-		if (!file->pins && host_device_is_stale(host, file->device))
+		if (!file->claims.pins && host_device_is_stale(host, file->device))
 			forget(reads, file);
 	table_for_each(&host->devices, device) {
 		if (device->files || !host_device_is_stale(host, device))
@@ -250,8 +250,8 @@ static void grant_history(struct reads *reads, struct read_file *file)
 	for (size_t i = 1; i < HISTORIES_MAX && *slot; i++)
 		if (!reads->histories[i] || reads->histories[i]->last_ns < (*slot)->last_ns)
 			slot = &reads->histories[i];
-	if (*slot &&
-	    (file->windows == HISTORY_WINDOWS || reads->host->now_ns - (*slot)->last_ns < NS_PER_S))
+	if (*slot && (file->counts.windows == HISTORY_WINDOWS ||
+		      reads->host->now_ns - (*slot)->last_ns < NS_PER_S))
 		return;
 	if (*slot) {
 		free((*slot)->history);
@@ -264,7 +264,8 @@ static void grant_history(struct reads *reads, struct read_file *file)
 void reads_remember(struct reads *reads, struct read_file *file, const struct snapshot_mark *mark)
 {
 	if (!file->history && !mark->wasted &&
-	    (file->windows == HISTORY_WINDOWS || file->windows % HISTORY_TAKEOVER_WINDOWS == 0))
+	    (file->counts.windows == HISTORY_WINDOWS ||
+	     file->counts.windows % HISTORY_TAKEOVER_WINDOWS == 0))
 		grant_history(reads, file);
 	if (file->history)
 		window_history_add(file->history, mark);

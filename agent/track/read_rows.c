@@ -16,9 +16,9 @@ static struct read_totals reads_totals(const struct reads *reads, const struct r
 	const struct page_account *account = &file->account;
 	const struct host *host = reads->host;
 	/* The kernel's counters trail the account by one window until the file is next queried. */
-	uint64_t fetched = file->counters.fetched_pages,
-		 prefetched = file->counters.prefetched_pages;
-	uint64_t unasked = minus(fetched, file->counters.demanded_pages);
+	uint64_t fetched = file->counts.kernel.fetched_pages,
+		 prefetched = file->counts.kernel.prefetched_pages;
+	uint64_t unasked = minus(fetched, file->counts.kernel.demanded_pages);
 	uint64_t wasted = MIN(account->wasted_pages, unasked);
 	uint64_t pending = MIN(account->pending_pages, unasked - wasted);
 
@@ -27,16 +27,16 @@ static struct read_totals reads_totals(const struct reads *reads, const struct r
 		.used_bytes = host_bytes(host, fetched - wasted - pending),
 		.unconsumed_bytes = host_bytes(host, pending),
 		.wasted_bytes = host_bytes(host, wasted),
-		.thrashed_bytes = host_bytes(host, file->thrashed_pages),
+		.thrashed_bytes = host_bytes(host, file->thrash.pages),
 		.prefetched_bytes = host_bytes(host, prefetched),
 		.prefetch_used_bytes =
 			host_bytes(host, minus(prefetched, account->prefetch_pending_pages +
 								   account->prefetch_wasted_pages)),
 		.prefetch_wasted_bytes =
 			host_bytes(host, MIN(account->prefetch_wasted_pages, prefetched)),
-		.windows = file->windows + file->counters.unsent_misses,
-		.misses = file->misses + file->counters.unsent_misses,
-		.waits = file->waits + file->counters.unsent_misses,
+		.windows = file->counts.windows + file->counts.kernel.unsent_misses,
+		.misses = file->counts.misses + file->counts.kernel.unsent_misses,
+		.waits = file->counts.waits + file->counts.kernel.unsent_misses,
 	};
 }
 
@@ -57,15 +57,15 @@ void reads_publish(const struct reads *reads, struct read_file *file)
 {
 	struct read_totals totals = reads_totals(reads, file);
 
-	add_difference(&file->device->reads.totals, &totals, &file->published);
-	add_difference(&file->cgroup->reads.totals, &totals, &file->published);
-	file->published = totals;
+	add_difference(&file->device->reads.totals, &totals, &file->counts.published);
+	add_difference(&file->cgroup->reads.totals, &totals, &file->counts.published);
+	file->counts.published = totals;
 }
 
 static bool is_thrashing(const struct reads *reads, const struct read_file *file,
 			 uint64_t recent_ns)
 {
-	return file->thrashing_ns && reads->host->now_ns - file->thrashing_ns <= recent_ns;
+	return file->thrash.last_ns && reads->host->now_ns - file->thrash.last_ns <= recent_ns;
 }
 
 void reads_describe(const struct reads *reads, const struct read_file *file, uint64_t recent_ns,
@@ -78,21 +78,21 @@ void reads_describe(const struct reads *reads, const struct read_file *file, uin
 		.path = file->path,
 		.cgroup = (char *)host_cgroup_path(file->cgroup),
 		.pid = file->pid,
-		.pattern = file->votes.pattern,
-		.streams = pattern_streams(&file->votes),
+		.pattern = file->access.votes.pattern,
+		.streams = pattern_streams(&file->access.votes),
 		.thrashing = is_thrashing(reads, file, recent_ns),
-		.mapped = file->flags & WINDOW_MAPPED,
-		.hint_random = file->flags & FILE_HINT_RANDOM,
-		.hint_sequential = file->hint_sequential,
-		.closed = file->flags & FILE_CLOSED,
-		.no_descriptor = file->flags & FILE_NO_DESCRIPTOR,
-		.size_bytes = host_bytes(host, file->size_pages),
-		.window_bytes = host_bytes(host, file->window_pages),
-		.max_window_bytes = host_bytes(host, file->max_pages),
-		.request_bytes = host_bytes(host, file->request_pages),
+		.mapped = file->state.flags & WINDOW_MAPPED,
+		.hint_random = file->state.flags & FILE_HINT_RANDOM,
+		.hint_sequential = file->state.hint_sequential,
+		.closed = file->state.flags & FILE_CLOSED,
+		.no_descriptor = file->state.flags & FILE_NO_DESCRIPTOR,
+		.size_bytes = host_bytes(host, file->state.size_pages),
+		.window_bytes = host_bytes(host, file->state.window_pages),
+		.max_window_bytes = host_bytes(host, file->state.max_pages),
+		.request_bytes = host_bytes(host, file->state.request_pages),
 		.active_ns = file->last_ns - file->first_ns,
 		.idle_ns = host->now_ns - file->last_ns,
-		.bytes_per_s = rate_per_s(&file->rate, host->now_ns),
+		.bytes_per_s = rate_per_s(&file->counts.rate, host->now_ns),
 		.reads = reads_totals(reads, file),
 	};
 	text_copy(row->comm, sizeof(row->comm), file->comm);
@@ -110,8 +110,8 @@ static int by_size(const void *a, const void *b)
 	const struct read_file *x = ((const struct ranked *)a)->file;
 	const struct read_file *y = ((const struct ranked *)b)->file;
 
-	if (x->counters.fetched_pages != y->counters.fetched_pages)
-		return x->counters.fetched_pages < y->counters.fetched_pages ? 1 : -1;
+	if (x->counts.kernel.fetched_pages != y->counts.kernel.fetched_pages)
+		return x->counts.kernel.fetched_pages < y->counts.kernel.fetched_pages ? 1 : -1;
 	return (x->node.key > y->node.key) - (x->node.key < y->node.key);
 }
 
@@ -177,7 +177,7 @@ int reads_snapshot(struct reads *reads, const struct snapshot_request *request, 
 	table_for_each(&reads->files, file)
 		ranking[count++] = (struct ranked){
 			file, file->node.key == request->detail_file_id ||
-				      (!(file->flags & FILE_CLOSED) &&
+				      (!(file->state.flags & FILE_CLOSED) &&
 				       reads->host->now_ns - file->last_ns < CURRENT_NS)
 		};
 	if (count > request->max_files) {

@@ -58,15 +58,15 @@ static uint64_t increase(__u64 *total, __u64 *reported, uint64_t now)
 static uint64_t take_counters(struct reads *reads, struct read_file *file,
 			      const struct file_counters *counters)
 {
-	struct file_counters *total = &file->counters, *reported = &file->reported;
+	struct file_counters *total = &file->counts.kernel, *reported = &file->counts.reported;
 	uint64_t now_ns = reads->host->now_ns, bytes;
 
-	if (file->reannounced && counters->fetched_pages < reported->fetched_pages)
+	if (file->counts.reannounced && counters->fetched_pages < reported->fetched_pages)
 		*reported = (struct file_counters){ 0 };
-	file->reannounced = false;
+	file->counts.reannounced = false;
 	bytes = host_bytes(reads->host, increase(&total->fetched_pages, &reported->fetched_pages,
 						 counters->fetched_pages));
-	rate_add(&file->rate, now_ns, bytes);
+	rate_add(&file->counts.rate, now_ns, bytes);
 	rate_add(&file->device->reads.rate, now_ns, bytes);
 	rate_add(&file->cgroup->reads.rate, now_ns, bytes);
 	increase(&total->demanded_pages, &reported->demanded_pages, counters->demanded_pages);
@@ -96,18 +96,18 @@ static enum window_case case_of(const struct window_event *window, uint32_t page
 
 static void note_thrashing(struct reads *reads, struct read_file *file, uint64_t lost_pages)
 {
-	bool costly = lost_pages * THRASH_SHARE > file->calm_pages;
+	bool costly = lost_pages * THRASH_SHARE > file->thrash.calm_pages;
 
-	file->thrash_streak = costly ? file->thrash_streak + 1 : 1;
-	file->calm_pages = 0;
-	file->thrashed_pages += lost_pages;
-	file->thrash_misses++;
+	file->thrash.streak = costly ? file->thrash.streak + 1 : 1;
+	file->thrash.calm_pages = 0;
+	file->thrash.pages += lost_pages;
+	file->thrash.misses++;
 	/* Streams take turns, so the gain between two re-reads says little until each has had one.
 	 */
-	if (file->thrash_streak >= THRASH_STREAK &&
-	    file->thrashed_pages * THRASH_SHARE * THRASH_SHARE >=
-		    MIN(file->progress.amount, GIB >> 12))
-		file->thrashing_ns = reads->host->now_ns;
+	if (file->thrash.streak >= THRASH_STREAK &&
+	    file->thrash.pages * THRASH_SHARE * THRASH_SHARE >=
+		    MIN(file->access.progress.amount, GIB >> 12))
+		file->thrash.last_ns = reads->host->now_ns;
 }
 
 static void update_circumstances(struct reads *reads, struct read_file *file,
@@ -122,29 +122,31 @@ static void update_circumstances(struct reads *reads, struct read_file *file,
 	}
 	/* A process that opens a file again often gets the same kernel object, and so the same id.
 	 */
-	if (file->flags & FILE_CLOSED) {
-		file->flags &= ~FILE_NO_DESCRIPTOR;
-		file->holder_asked = false;
+	if (file->state.flags & FILE_CLOSED) {
+		file->state.flags &= ~FILE_NO_DESCRIPTOR;
+		file->links.holder_asked = false;
 	}
 	/* FADV_SEQUENTIAL leaves no trace but this. */
-	if (!file->streams.last_id)
-		file->hint_sequential = device_pages && window->max_pages == 2 * device_pages;
-	file->hint_sequential |= !!(window->flags & FILE_HINT_SEQUENTIAL);
-	file->flags = (file->flags & ~CHANGING_FLAGS) | (window->flags & CHANGING_FLAGS);
-	file->max_pages = window->max_pages;
+	if (!file->access.streams.last_id)
+		file->state.hint_sequential = device_pages && window->max_pages == 2 * device_pages;
+	file->state.hint_sequential |= !!(window->flags & FILE_HINT_SEQUENTIAL);
+	file->state.flags =
+		(file->state.flags & ~CHANGING_FLAGS) | (window->flags & CHANGING_FLAGS);
+	file->state.max_pages = window->max_pages;
 }
 
 static void update_file(struct reads *reads, struct read_file *file,
 			const struct window_event *window)
 {
-	if (!window_is_late(window) || !file->streams.last_id)
+	if (!window_is_late(window) || !file->access.streams.last_id)
 		update_circumstances(reads, file, window);
-	file->request_pages = window->request_pages;
-	file->misses += window->trigger != TRIGGER_MARKER;
-	file->waits += !!(window->flags & WINDOW_WAITS);
-	if (window->pages >= file->window_pages || ++file->windows_below >= WINDOWS_TO_FORGET) {
-		file->window_pages = window->pages ?: file->window_pages;
-		file->windows_below = 0;
+	file->state.request_pages = window->request_pages;
+	file->counts.misses += window->trigger != TRIGGER_MARKER;
+	file->counts.waits += !!(window->flags & WINDOW_WAITS);
+	if (window->pages >= file->state.window_pages ||
+	    ++file->state.windows_below >= WINDOWS_TO_FORGET) {
+		file->state.window_pages = window->pages ?: file->state.window_pages;
+		file->state.windows_below = 0;
 	}
 }
 
@@ -155,11 +157,12 @@ static bool take_access(struct reads *reads, struct read_file *file,
 	uint32_t page_shift = reads->host->start.page_shift;
 	uint64_t now_ns = reads->host->now_ns, index = window->index, lost_pages = 0;
 	uint64_t demand_end = index + window->request_pages;
-	struct passage passage = streams_position(&file->streams, window->previous_end, page_shift);
+	struct passage passage =
+		streams_position(&file->access.streams, window->previous_end, page_shift);
 
 	update_file(reads, file, window);
 	reads_pass(reads, file, passage.start, passage.end);
-	if (!streams_step(&file->streams, window, page_shift, &reads->run_pool, step))
+	if (!streams_step(&file->access.streams, window, page_shift, &reads->run_pool, step))
 		return false;
 	reads_pass(reads, file, step->passed.start, step->passed.end);
 	if (window->trigger != TRIGGER_MARKER)
@@ -171,18 +174,18 @@ static bool take_access(struct reads *reads, struct read_file *file,
 			   NOTE_FINISHING);
 	if (step->jump) {
 		park(reads, file, passage);
-		meter_add(&file->jumps, 1 + unsent, now_ns - file->last_jump_ns);
-		file->last_jump_ns = now_ns;
+		meter_add(&file->access.jumps, 1 + unsent, now_ns - file->access.last_jump_ns);
+		file->access.last_jump_ns = now_ns;
 	}
-	meter_add(&file->progress, step->advance_pages, step->elapsed_ns);
-	file->calm_pages += step->advance_pages;
-	pattern_vote(&file->votes, step, now_ns);
-	file->account.scattered = file->votes.pattern == PATTERN_RANDOM;
+	meter_add(&file->access.progress, step->advance_pages, step->elapsed_ns);
+	file->thrash.calm_pages += step->advance_pages;
+	pattern_vote(&file->access.votes, step, now_ns);
+	file->account.scattered = file->access.votes.pattern == PATTERN_RANDOM;
 	file->account.mapped = window->flags & WINDOW_MAPPED;
 	file->account.streaming_until_ns =
-		pattern_is_forward(file->votes.pattern) ? now_ns + STREAMING_NS : 0;
+		pattern_is_forward(file->access.votes.pattern) ? now_ns + STREAMING_NS : 0;
 	if (!lost_pages || index >= step->ahead || !file->inode->reclaimed ||
-	    !pattern_is_forward(file->votes.pattern))
+	    !pattern_is_forward(file->access.votes.pattern))
 		return false;
 	note_thrashing(reads, file, lost_pages);
 	return true;
@@ -210,13 +213,13 @@ static void take_window(struct reads *reads, struct read_file *file,
 	struct step step = { 0 };
 
 	reads_mark_busy(reads, file);
-	file->size_pages = window->file_pages;
-	file->cached_pages = window->cached_pages;
-	file->windows++;
-	file->offered_pages += file->last_offer_pages;
-	file->last_offer_pages = (uint32_t)minus(end, window->start);
+	file->state.size_pages = window->file_pages;
+	file->state.cached_pages = window->cached_pages;
+	file->counts.windows++;
+	file->counts.offered_pages += file->counts.last_offer_pages;
+	file->counts.last_offer_pages = (uint32_t)minus(end, window->start);
 	if (window->trigger == TRIGGER_PREFETCH)
-		pattern_vote_prefetch(&file->votes, window->pages, host->now_ns);
+		pattern_vote_prefetch(&file->access.votes, window->pages, host->now_ns);
 	else if (window->trigger != TRIGGER_HINT)
 		row.thrashed = take_access(reads, file, window, unsent, &step);
 	row.stream = step.stream;
@@ -250,18 +253,18 @@ static void take_totals(struct reads *reads, struct read_file *file,
 	struct passage passage;
 
 	take_counters(reads, file, &totals->counters);
-	file->flags = (file->flags & ~changing) | (totals->flags & changing);
+	file->state.flags = (file->state.flags & ~changing) | (totals->flags & changing);
 	if (totals->flags & FILE_CLOSED) {
 		file->account.streaming_until_ns = 0;
 		return;
 	}
-	file->max_pages = totals->max_pages;
-	file->flags |= totals->flags & FILE_HINT_RANDOM;
-	passage = streams_position(&file->streams, totals->previous_end,
+	file->state.max_pages = totals->max_pages;
+	file->state.flags |= totals->flags & FILE_HINT_RANDOM;
+	passage = streams_position(&file->access.streams, totals->previous_end,
 				   reads->host->start.page_shift);
 	reads_pass(reads, file, passage.start, passage.end);
 	/* A reader in the last window may yet finish and close, and nothing would tell. */
-	if (passage.found && file->streams.runs[0].ahead < file->size_pages)
+	if (passage.found && file->access.streams.runs[0].ahead < file->state.size_pages)
 		park(reads, file, passage);
 }
 
@@ -317,13 +320,13 @@ static void take_file_event(struct reads *reads, const struct event *event)
 		if (event->type == EVENT_FILE && named)
 			reads_add_file(reads, named);
 	} else if (event->type == EVENT_FILE) {
-		file->reannounced = true;
+		file->counts.reannounced = true;
 	} else if (event->type == EVENT_EXEC && exec) {
 		text_copy(file->comm, sizeof(file->comm), exec->comm);
 	} else if (event->type == EVENT_HOLDER) {
-		if (file->flags & WINDOW_MAPPED)
-			file->flags |= holder->flags & FILE_NO_DESCRIPTOR;
-		file->memory_limit_mib = holder->memory_limit_mib;
+		if (file->state.flags & WINDOW_MAPPED)
+			file->state.flags |= holder->flags & FILE_NO_DESCRIPTOR;
+		file->state.memory_limit_mib = holder->memory_limit_mib;
 	} else if (event->type == EVENT_WINDOW && window) {
 		if ((window->index | window->start | window->file_pages) < POSITION_LIMIT &&
 		    plausible_byte(reads, window->previous_end))

@@ -28,63 +28,90 @@ struct read_inode {
 	TAILQ_ENTRY(read_inode) due;
 };
 
+/* The open file as the kernel last described it. Written by reads.c. */
+struct file_state {
+	uint32_t flags; /* FILE_*, and WINDOW_MAPPED if its last access was a fault */
+	uint64_t size_pages;
+	uint64_t cached_pages;
+	uint32_t max_pages; /* its readahead limit, f_ra.ra_pages */
+	uint32_t window_pages; /* the largest of its recent windows */
+	uint32_t windows_below; /* windows in a row that were smaller than window_pages */
+	uint32_t request_pages; /* of its latest read */
+	uint32_t memory_limit_mib; /* of its process; 0 if there is none, or it is not known */
+	bool hint_sequential;
+};
+
+/* Running totals. Written by reads.c, except for published. */
+struct file_counts {
+	struct file_counters kernel; /* summed over every record that BPF has had of the file */
+	struct file_counters reported; /* as last sent; they restart if BPF drops its record */
+	bool reannounced; /* BPF has announced the file again, so reported may restart */
+	uint64_t offered_pages; /* the total size of the windows that those counters cover */
+	uint32_t last_offer_pages; /* the latest window, which they do not cover yet */
+	uint64_t windows;
+	uint64_t misses;
+	uint64_t waits;
+	struct rate rate; /* of bytes fetched */
+	struct read_totals published; /* what read_rows.c has added to its device and cgroup */
+};
+
+/* Where and how fast the file is read. Written by reads.c, through streams.c and pattern.c. */
+struct file_access {
+	struct streams streams;
+	struct pattern_votes votes;
+	struct meter progress; /* pages consumed, in sequential runs or from prefetch */
+	struct meter jumps; /* misses that start a new run */
+	uint64_t last_jump_ns;
+};
+
+/* Readahead that was evicted before its reader came, and read again. Written by reads.c. */
+struct file_thrashing {
+	uint64_t pages;
+	uint64_t misses;
+	uint64_t calm_pages; /* consumed since the last such miss */
+	uint32_t streak; /* such misses in a row with little progress between them */
+	uint64_t last_ns; /* when the file was last judged to be thrashing; 0 if never */
+};
+
+/* The file's place in the tracker's lists. Written by read_files.c and session/read_polling.c. */
+struct file_links {
+	bool busy; /* it is on reads.busy, and not on reads.resting */
+	bool query_due; /* it is on reads.files_due */
+	bool holder_asked; /* a holder_event has been requested for it */
+	TAILQ_ENTRY(read_file) list;
+	TAILQ_ENTRY(read_file) due;
+};
+
+/* The only part that controllers write. */
+struct file_claims {
+	struct tuned_file *tuning; /* the readahead controller's state for it, or NULL */
+	bool prefetched; /* the prefetch controller is serving it */
+	uint32_t pins; /* controllers with a change on it; it is not dropped while there are any */
+};
+
+/* An open file, as one process uses it. read_files.c fills in its identity once. */
 struct read_file {
 	struct table_node node; /* the key is its file_id */
 	struct read_inode *inode;
 	struct host_device *device;
-	struct host_cgroup *cgroup;
+	struct host_cgroup *cgroup; /* follows the process when that moves */
 	char *path;
 	uint64_t cookie;
 	uint64_t ino;
 	uint32_t pid;
-	uint32_t flags; /* FILE_*, and WINDOW_MAPPED if its last access was a fault */
 	char comm[EVENT_COMM_BYTES];
 	char fstype[16];
-
-	uint64_t size_pages;
-	uint64_t cached_pages;
-	uint32_t max_pages;
-	uint32_t window_pages; /* the largest of its recent windows */
-	uint32_t windows_below; /* in a row, smaller than that */
-	uint32_t request_pages;
-	bool hint_sequential;
 	uint64_t first_ns;
-	uint64_t last_ns;
-	uint64_t last_jump_ns;
+	uint64_t last_ns; /* of its latest window */
 
-	struct file_counters counters;
-	struct file_counters reported; /* the kernel's, which restart if it drops its record */
-	bool reannounced;
-	uint64_t offered_pages; /* the sizes of the windows that those counters cover */
-	uint32_t last_offer_pages;
-	uint32_t memory_limit_mib; /* of its process; 0 if there is none, or it is not known */
-	uint64_t windows;
-	uint64_t misses;
-	uint64_t waits;
-	uint64_t thrashed_pages;
-	uint64_t thrash_misses;
-	uint64_t calm_pages; /* advanced since the last of those */
-	uint32_t thrash_streak;
-	uint64_t thrashing_ns; /* when it was last seen to thrash; 0 if never */
-	struct meter progress; /* pages, within streams or through what was prefetched */
-	struct meter jumps;
-	struct rate rate;
-
-	struct streams streams;
-	struct pattern_votes votes;
-	struct page_account account;
-	struct read_totals published; /* what its device and cgroup have been told */
-	struct window_history *history;
-
-	bool busy; /* which of the two lists it is on */
-	bool query_due;
-	bool holder_asked;
-	TAILQ_ENTRY(read_file) list;
-	TAILQ_ENTRY(read_file) due;
-	struct tuned_file *tuning; /* the decider's own */
-	bool prefetched; /* likewise */
-	uint32_t pins; /* deciders that have acted on it; it stays in the table while there are any
-			*/
+	struct file_state state;
+	struct file_counts counts;
+	struct file_access access;
+	struct file_thrashing thrash;
+	struct page_account account; /* written by pages.c */
+	struct window_history *history; /* for top; most files have none */
+	struct file_links links;
+	struct file_claims claims;
 };
 
 TAILQ_HEAD(read_file_list, read_file);

@@ -76,7 +76,8 @@ static void advance(struct prefetch *prefetch, struct prefetched_file *own,
 	}
 	stream->passed = element;
 	stream->issued = MAX(stream->issued, element);
-	meter_add(&own->file->progress, MAX(host_pages(host_of(prefetch), bytes), (uint64_t)gain),
+	meter_add(&own->file->access.progress,
+		  MAX(host_pages(host_of(prefetch), bytes), (uint64_t)gain),
 		  minus(host_of(prefetch)->now_ns, stream->progress_ns));
 	stream->progress_ns = host_of(prefetch)->now_ns;
 	rate_add(&own->rate, stream->progress_ns, bytes);

@@ -50,8 +50,8 @@ int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefet
 	bytes = MIN(bytes, MAX(own->memory_limit_bytes / LIMIT_SHARE / STREAM_SHARE,
 			       prefetch_stream_bytes(stream, stream->first_distance)));
 	if (own->file->inode->reclaimed)
-		bytes = MIN(bytes, MAX(host_bytes(host, own->file->cached_pages) / CACHE_SHARE /
-					       MAX(own->count, 1),
+		bytes = MIN(bytes, MAX(host_bytes(host, own->file->state.cached_pages) /
+					       CACHE_SHARE / MAX(own->count, 1),
 				       prefetch_stream_bytes(stream, stream->first_distance)));
 	return MIN((int64_t)MIN(bytes / element_bytes,
 				MAX(fair / (stream->dense ? element_bytes :

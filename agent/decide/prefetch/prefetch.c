@@ -12,7 +12,7 @@ static void end_stream(struct prefetch *prefetch, struct prefetched_file *own,
 {
 	own->unused_bytes += prefetch_stream_bytes(stream, stream->issued - stream->passed);
 	if (!is_proven(stream) && stream->issued - stream->passed > stream->consumed_ever &&
-	    !(own->file->flags & FILE_CLOSED))
+	    !(own->file->state.flags & FILE_CLOSED))
 		pauses_begin(&prefetch->pauses, own->file, host_of(prefetch)->now_ns, PAUSE_UNUSED);
 	*stream = own->streams[--own->count];
 }
@@ -24,8 +24,8 @@ static void end_file(struct prefetch *prefetch, struct prefetched_file *own, enu
 		end_stream(prefetch, own, &own->streams[0]);
 	action_log_outcome(&prefetch->tuning->decide->action_log, own->action, outcome, "%s", why);
 	prefetch->actor->close(own->handle);
-	own->file->pins--;
-	own->file->prefetched = false;
+	own->file->claims.pins--;
+	own->file->claims.prefetched = false;
 	table_delete(&prefetch->files, own);
 }
 
@@ -57,8 +57,8 @@ static bool is_allowed(struct prefetch *prefetch, const struct read_file *file)
 {
 	const struct host *host = host_of(prefetch);
 
-	return tuning_policy(prefetch->tuning, file)->prefetch && file->pid && file->max_pages &&
-	       !(file->flags & (FILE_HINT_RANDOM | FILE_LEASED)) &&
+	return tuning_policy(prefetch->tuning, file)->prefetch && file->pid &&
+	       file->state.max_pages && !(file->state.flags & (FILE_HINT_RANDOM | FILE_LEASED)) &&
 	       !(file->device->facts.flags & DEVICE_GONE) &&
 	       !pauses_hold(&prefetch->pauses, file, host->now_ns) &&
 	       !decide_lost_events_since(prefetch->tuning->decide, minus(host->now_ns, STALLED_NS));
@@ -105,8 +105,8 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 			table_delete(&prefetch->files, own);
 		return NULL;
 	}
-	file->pins++;
-	file->prefetched = true;
+	file->claims.pins++;
+	file->claims.prefetched = true;
 	own->file = file;
 	own->cgroup = file->cgroup;
 	own->action = action;
@@ -137,11 +137,11 @@ static struct progression progression_of(struct prefetch *prefetch, const struct
 {
 	const struct host *host = host_of(prefetch);
 
-	if (step->progression.certain || !(file->flags & FILE_NO_DESCRIPTOR))
+	if (step->progression.certain || !(file->state.flags & FILE_NO_DESCRIPTOR))
 		return step->progression;
 	return (struct progression){
 		.certain = step->depth && (window->flags & WINDOW_WAITS) &&
-			   pattern_is_forward(file->votes.pattern) &&
+			   pattern_is_forward(file->access.votes.pattern) &&
 			   tuning_policy(prefetch->tuning, file)->readahead == TUNING_AUTO,
 		.start_byte = (int64_t)host_bytes(host, window->index),
 		.stride_bytes = (int64_t)host_bytes(host, window->pages),
@@ -197,11 +197,11 @@ static void review(struct prefetch *prefetch, struct prefetched_file *own)
 				tuning_policy(prefetch->tuning, file)->readahead_max_bytes :
 				0;
 	}
-	if (file->flags & FILE_CLOSED)
+	if (file->state.flags & FILE_CLOSED)
 		end_file(prefetch, own, OUTCOME_ENDED, "the file was closed");
 	else if (!own->max_bytes || own->cgroup != file->cgroup)
 		end_file(prefetch, own, OUTCOME_ENDED, "its cgroup or its policy has changed");
-	else if (file->flags & (FILE_LEASED | FILE_HINT_RANDOM))
+	else if (file->state.flags & (FILE_LEASED | FILE_HINT_RANDOM))
 		end_file(prefetch, own, OUTCOME_ENDED,
 			 "the program has taken a lease, or advised random access");
 	else if (!own->count && (own->proven || !own->unused_bytes))

@@ -26,7 +26,7 @@ static bool may_shrink(const struct tuning *tuning, const struct tuned_file *tun
 {
 	return tuned->mode == TUNING_AUTO && tuned->want.pages > tuned->min_pages &&
 	       tuning_now_ns(tuning) >= tuned->shrink_after_ns &&
-	       !(tuned->file->flags & FILE_HINT_RANDOM);
+	       !(tuned->file->state.flags & FILE_HINT_RANDOM);
 }
 
 /* Halves as algorithm 5 does, as often as it takes to get down to what is of use. */
@@ -53,7 +53,7 @@ static void shrink(struct tuning *tuning, struct tuned_file *tuned, uint32_t pag
 		return;
 	shrinking->largest_pages = MAX(shrinking->largest_pages, pages);
 	shrinking->fetched_pages +=
-		tuned->file->counters.fetched_pages - tuned->phase_start.fetched_pages;
+		tuned->file->counts.kernel.fetched_pages - tuned->phase_start.fetched_pages;
 	if (tuned_file_may_change(tuning, tuned))
 		shrinking->subjects +=
 			tuned_file_change(tuning, tuned, pages, motive, true, reason);
@@ -71,7 +71,7 @@ static bool conclude_shrinking(struct tuning *tuning, struct tuned_device *devic
 		return false;
 	TAILQ_FOREACH(tuned, &device->files, list)
 		fetched_pages +=
-			tuned->file->counters.fetched_pages - tuned->phase_start.fetched_pages;
+			tuned->file->counts.kernel.fetched_pages - tuned->phase_start.fetched_pages;
 	device->kind = kind;
 	device->wasteful_ns = tuning_now_ns(tuning);
 	if (shrinking->fetched_pages * 4 >= fetched_pages * 3)
@@ -85,8 +85,8 @@ static bool conclude_shrinking(struct tuning *tuning, struct tuned_device *devic
 
 static bool is_thrashing(const struct tuning *tuning, const struct tuned_file *tuned)
 {
-	return tuning_within(tuning, tuned->file->thrashing_ns, THRASHING_NS) &&
-	       tuned->file->thrash_misses > tuned->reviewed.thrash_misses + 1;
+	return tuning_within(tuning, tuned->file->thrash.last_ns, THRASHING_NS) &&
+	       tuned->file->thrash.misses > tuned->reviewed.thrash_misses + 1;
 }
 
 /* Many files that each lose a little show it sooner together than any one does. */
@@ -99,7 +99,7 @@ static const struct host_cgroup *thrashing_cgroup(const struct tuning *tuning,
 	TAILQ_FOREACH(tuned, &device->files, list) {
 		if (!may_shrink(tuning, tuned))
 			continue;
-		files += tuned->file->thrash_misses >
+		files += tuned->file->thrash.misses >
 			 MAX(tuned->phase_start.thrash_misses, tuned->reviewed.thrash_misses);
 		if (is_thrashing(tuning, tuned) || files >= THRASHING_FILES)
 			return tuned->file->cgroup;
@@ -142,10 +142,11 @@ bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *devic
 	TAILQ_FOREACH(tuned, &device->files, list) {
 		if (!competes_in(tuning, tuned, cgroup))
 			continue;
-		streams += pattern_streams(&tuned->file->votes);
-		room += (uint64_t)tuned_file_room(tuned) * pattern_streams(&tuned->file->votes);
+		streams += pattern_streams(&tuned->file->access.votes);
+		room += (uint64_t)tuned_file_room(tuned) *
+			pattern_streams(&tuned->file->access.votes);
 		if (may_shrink(tuning, tuned) &&
-		    tuned->file->thrash_misses > tuned->reviewed.thrash_misses)
+		    tuned->file->thrash.misses > tuned->reviewed.thrash_misses)
 			largest = MAX(largest, tuned->want.pages);
 	}
 	/*
@@ -167,7 +168,7 @@ bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *devic
 		tuning_size(tuning, room / streams), streams, streams == 1 ? "" : "s");
 	TAILQ_FOREACH(tuned, &device->files, list)
 		if (competes_in(tuning, tuned, cgroup) && may_shrink(tuning, tuned) &&
-		    (tuned->file->thrash_misses || tuned_file_room(tuned) < tuned->want.pages))
+		    (tuned->file->thrash.misses || tuned_file_room(tuned) < tuned->want.pages))
 			shrink(tuning, tuned,
 			       (uint32_t)clamp_u64(pages, tuned->min_pages, tuned->max_pages),
 			       MOTIVE_THRASH, reason, &shrinking);
@@ -194,15 +195,18 @@ bool propose_still_less(struct tuning *tuning, struct tuned_device *device)
 static bool outgrows_memory(const struct tuning *tuning, const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
-	uint64_t memory_bytes = file->memory_limit_mib ? file->memory_limit_mib * MIB :
-							 tuning->decide->host->start.memory_bytes;
-	double memory = tuning_pages(tuning, memory_bytes), cached = (double)file->cached_pages;
-	double offered = (double)(file->offered_pages - tuned->reviewed.offered_pages);
-	double fetched = (double)(file->counters.fetched_pages - tuned->reviewed.fetched_pages);
+	uint64_t memory_bytes = file->state.memory_limit_mib ?
+					file->state.memory_limit_mib * MIB :
+					tuning->decide->host->start.memory_bytes;
+	double memory = tuning_pages(tuning, memory_bytes),
+	       cached = (double)file->state.cached_pages;
+	double offered = (double)(file->counts.offered_pages - tuned->reviewed.offered_pages);
+	double fetched =
+		(double)(file->counts.kernel.fetched_pages - tuned->reviewed.fetched_pages);
 	double expected = offered * MAX(cached - fetched / 2, cached / 2) / MAX(memory, 1);
 
-	return file->account.scattered && (double)file->size_pages > memory &&
-	       expected >= EXPECTED_OVERLAPS * (double)file->window_pages &&
+	return file->account.scattered && (double)file->state.size_pages > memory &&
+	       expected >= EXPECTED_OVERLAPS * (double)file->state.window_pages &&
 	       offered - fetched < expected / OVERLAP_SHARE;
 }
 
@@ -227,17 +231,17 @@ static void review_waste(struct tuning *tuning, struct tuned_file *tuned,
 	char reason[REASON_BYTES];
 
 	if (windows < REVIEW_WINDOWS || jumps < REVIEW_WINDOWS / 2 || !fetched ||
-	    wasted * WASTE_SHARE < fetched || file->hint_sequential) {
+	    wasted * WASTE_SHARE < fetched || file->state.hint_sequential) {
 		if (windows > REVIEW_MAX_WINDOWS)
 			tuned->reviewed = now;
 		return;
 	}
 	snprintf(reason, sizeof(reason), "%s access leaves %" PRIu64 "%% of what is read unused",
-		 pattern_name(file->votes.pattern), MIN(unused * 100 / fetched, 100));
+		 pattern_name(file->access.votes.pattern), MIN(unused * 100 / fetched, 100));
 	useful = 2 * minus(fetched, unused) / jumps;
 	/* Fault-around hides how much of a small record is used, so the last step is tried by
 	 * itself. */
-	if ((file->flags & WINDOW_MAPPED) && working_pages(tuned) > 2 * modest)
+	if ((file->state.flags & WINDOW_MAPPED) && working_pages(tuned) > 2 * modest)
 		useful = MAX(useful, modest);
 	shrink(tuning, tuned, shrunk(tuned, useful), MOTIVE_WASTE, reason, shrinking);
 }
@@ -251,9 +255,10 @@ bool propose_against_waste(struct tuning *tuning, struct tuned_device *device)
 		/* read() gets no readahead where it is prefetched for, so that waste has another
 		 * cause. */
 		if (may_shrink(tuning, tuned) &&
-		    (!tuned->file->prefetched || (tuned->file->flags & WINDOW_MAPPED)))
+		    (!tuned->file->claims.prefetched || (tuned->file->state.flags & WINDOW_MAPPED)))
 			review_waste(tuning, tuned, &shrinking);
-		if (tuned->want.motive >= MOTIVE_WASTE || (tuned->file->flags & FILE_NO_DESCRIPTOR))
+		if (tuned->want.motive >= MOTIVE_WASTE ||
+		    (tuned->file->state.flags & FILE_NO_DESCRIPTOR))
 			device->wasteful_ns = MAX(device->wasteful_ns, tuned->file->last_ns);
 	}
 	return conclude_shrinking(tuning, device, TRIAL_WASTE, &shrinking);

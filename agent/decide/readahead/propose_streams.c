@@ -18,7 +18,7 @@ static bool is_waiting_stream(const struct tuning *tuning, const struct tuned_fi
 {
 	return tuned_file_is_stream(tuning, tuned) && tuned_file_may_change(tuning, tuned) &&
 	       tuned->windows_since_wait <
-		       (uint64_t)WAIT_SHARE * pattern_streams(&tuned->file->votes);
+		       (uint64_t)WAIT_SHARE * pattern_streams(&tuned->file->access.votes);
 }
 
 /* Its windows reach the limit, and it does not waste them. */
@@ -26,10 +26,11 @@ static bool wants_more(const struct tuning *tuning, const struct tuned_file *tun
 {
 	const struct read_file *file = tuned->file;
 
-	return is_waiting_stream(tuning, tuned) && file->window_pages > tuned->want.pages / 2 &&
+	return is_waiting_stream(tuning, tuned) &&
+	       file->state.window_pages > tuned->want.pages / 2 &&
 	       tuned->want.pages < MIN(tuned->max_pages, tuned_file_reach(tuned) / 2) &&
 	       tuning_now_ns(tuning) >= tuned->capped_until_ns &&
-	       file->thrash_misses == tuned->phase_start.thrash_misses;
+	       file->thrash.misses == tuned->phase_start.thrash_misses;
 }
 
 static bool is_barred(const struct tuning *tuning, const struct barrier *barrier)
@@ -71,9 +72,10 @@ static bool is_too_early_to_grow(const struct tuning *tuning, const struct tuned
 
 		/* A reader that has not shown its pattern yet may be a neighbour, already starved.
 		 */
-		if (file->votes.pattern == PATTERN_UNKNOWN &&
-		    file->jumps.samples > tuned->phase_start.jumps.samples &&
-		    !(file->flags & FILE_CLOSED) && !device->trial_shared && file->window_pages > 1)
+		if (file->access.votes.pattern == PATTERN_UNKNOWN &&
+		    file->access.jumps.samples > tuned->phase_start.jumps.samples &&
+		    !(file->state.flags & FILE_CLOSED) && !device->trial_shared &&
+		    file->state.window_pages > 1)
 			return true;
 		if (!wants_more(tuning, tuned))
 			continue;
@@ -95,7 +97,7 @@ static uint32_t waiting_streams(const struct tuning *tuning, const struct tuned_
 	TAILQ_FOREACH(tuned, &device->files, list)
 		if (is_waiting_stream(tuning, tuned) ||
 		    (tuned->want.motive == MOTIVE_STREAM && tuned_file_is_stream(tuning, tuned)))
-			streams += pattern_streams(&tuned->file->votes);
+			streams += pattern_streams(&tuned->file->access.votes);
 	return MIN(streams, device->streams);
 }
 
@@ -108,8 +110,9 @@ bool propose_growth(struct tuning *tuning, struct tuned_device *device)
 
 	TAILQ_FOREACH(tuned, &device->files, list)
 		if (!brief && wants_more(tuning, tuned))
-			from = MIN(from, MAX(tuned->want.pages, MIN(tuned->file->window_pages,
-								    tuned->file->request_pages)));
+			from = MIN(from,
+				   MAX(tuned->want.pages, MIN(tuned->file->state.window_pages,
+							      tuned->file->state.request_pages)));
 	device->trial_streams = brief ? device->streams : waiting_streams(tuning, device);
 	pages = from == UINT32_MAX ? 0 : grown(tuning, device, from);
 	if (pages <= from || (!brief && is_too_early_to_grow(tuning, device, pages)))

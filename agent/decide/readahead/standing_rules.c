@@ -13,7 +13,7 @@ static void lift(struct tuning *tuning, struct tuned_file *tuned)
 	bool joins_trial =
 		device->phase != PHASE_WATCH && device->kind == TRIAL_GROW && device->streams <= 1;
 	uint32_t pages = joins_trial ? device->trial_pages : lessons->stream_pages;
-	uint64_t streams = MAX(device->streams, pattern_streams(&tuned->file->votes));
+	uint64_t streams = MAX(device->streams, pattern_streams(&tuned->file->access.votes));
 
 	while (pages > tuned->want.pages &&
 	       (pages > tuned->max_pages || pages > tuned_file_reach(tuned) ||
@@ -36,24 +36,24 @@ void standing_rules_apply(struct tuning *tuning, struct tuned_file *tuned,
 	const struct read_file *file = tuned->file;
 	bool cured = tuned->scatter_pages && tuned->want.pages == tuned->scatter_pages;
 
-	if (pattern_is_forward(file->votes.pattern))
+	if (pattern_is_forward(file->access.votes.pattern))
 		tuned->forward_ns = tuning_now_ns(tuning);
 	if (!tuned_file_may_change(tuning, tuned) ||
 	    decide_lost_events_since(tuning->decide, minus(tuning_now_ns(tuning), NOT_FORWARD_NS)))
 		return;
-	if (pattern_is_forward(file->votes.pattern)) {
+	if (pattern_is_forward(file->access.votes.pattern)) {
 		if (cured)
 			tuned_file_end(tuning, tuned, "it is no longer read at random");
 		else if (tuned->want.motive == MOTIVE_STREAM &&
 			 tuned->want.pages > tuned->base_pages &&
-			 tuned->want.pages > pattern_run_pages(&file->votes))
+			 tuned->want.pages > pattern_run_pages(&file->access.votes))
 			tuned_file_end(tuning, tuned,
 				       "its runs have become shorter than its window");
 		else if ((window->flags & WINDOW_WAITS) && step->depth &&
 			 window->pages > tuned->have_pages / 2)
 			lift(tuning, tuned);
-	} else if (file->votes.pattern != PATTERN_RANDOM ||
-		   (!(file->flags & WINDOW_MAPPED) &&
+	} else if (file->access.votes.pattern != PATTERN_RANDOM ||
+		   (!(file->state.flags & WINDOW_MAPPED) &&
 		    tuning_within(tuning, tuned->forward_ns, NOT_FORWARD_NS))) {
 		return;
 	} else if (tuned->scatter_pages && tuned->want.pages > tuned->scatter_pages) {
@@ -61,7 +61,7 @@ void standing_rules_apply(struct tuning *tuning, struct tuned_file *tuned,
 			tuning, tuned, tuned->scatter_pages, MOTIVE_WASTE, false,
 			"it is read at random again, and this size cured its waste before");
 	} else if (tuned->want.pages > tuned->base_pages &&
-		   (tuned->want.motive == MOTIVE_STREAM || (file->flags & WINDOW_MAPPED))) {
+		   (tuned->want.motive == MOTIVE_STREAM || (file->state.flags & WINDOW_MAPPED))) {
 		tuned_file_end(tuning, tuned,
 			       "it is read at random, and has a window meant for a stream");
 	}

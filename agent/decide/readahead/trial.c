@@ -37,8 +37,8 @@ static struct meter since(const struct meter *now, const struct meter *then)
 
 static struct meter measured(const struct tuned_file *tuned)
 {
-	return tuned->by_jumps ? since(&tuned->file->jumps, &tuned->phase_start.jumps) :
-				 since(&tuned->file->progress, &tuned->phase_start.progress);
+	return tuned->by_jumps ? since(&tuned->file->access.jumps, &tuned->phase_start.jumps) :
+				 since(&tuned->file->access.progress, &tuned->phase_start.progress);
 }
 
 static struct device_reading device_measured(const struct tuned_device *device)
@@ -71,11 +71,12 @@ static uint64_t samples_so_far(const struct tuned_device *device, uint64_t *stre
 
 	*streams = 0;
 	TAILQ_FOREACH(tuned, &device->files, list) {
-		uint64_t windows = tuned->file->windows - tuned->phase_start.windows;
+		uint64_t windows = tuned->file->counts.windows - tuned->phase_start.windows;
 
 		all += windows;
 		of_subjects += tuned->subject ? windows : 0;
-		*streams += tuned->subject ? MAX(pattern_streams(&tuned->file->votes), 1) : 0;
+		*streams +=
+			tuned->subject ? MAX(pattern_streams(&tuned->file->access.votes), 1) : 0;
 	}
 	if (*streams)
 		return of_subjects;
@@ -91,7 +92,7 @@ static uint64_t neighbour_samples(const struct tuning *tuning, const struct tune
 
 	TAILQ_FOREACH(tuned, &device->files, list)
 		if (tuned->mode != TUNING_AUTO || !tuned_file_is_stream(tuning, tuned))
-			samples += tuned->file->windows - tuned->phase_start.windows;
+			samples += tuned->file->counts.windows - tuned->phase_start.windows;
 	return samples;
 }
 
@@ -141,8 +142,8 @@ static void take_baseline_and_propose(struct tuning *tuning, struct tuned_device
 	device->baseline = device_measured(device);
 	TAILQ_FOREACH(tuned, &device->files, list) {
 		/* The misses of a reader that is prefetched for say nothing of its speed. */
-		tuned->by_jumps =
-			!pattern_is_forward(tuned->file->votes.pattern) && !tuned->file->prefetched;
+		tuned->by_jumps = !pattern_is_forward(tuned->file->access.votes.pattern) &&
+				  !tuned->file->claims.prefetched;
 		tuned->baseline = measured(tuned);
 	}
 	lessons_hear_appeal(device);
@@ -170,7 +171,7 @@ static bool thrashes_by_its_window(const struct tuned_device *device,
 	if (!tuned->subject || tuned_file_room(tuned) >= (uint64_t)AMPLE_ROOM * tuned->want.pages)
 		return false;
 	if (device->kind == TRIAL_GROW)
-		return file->thrash_misses > tuned->reviewed.thrash_misses + 1;
+		return file->thrash.misses > tuned->reviewed.thrash_misses + 1;
 	return is_costly_thrashing(thrashed_in_phase(tuned), measured(tuned).amount);
 }
 

@@ -205,13 +205,13 @@ static inline uint32_t floor_pow2(uint32_t value)
 /* The kernel goes beyond the limit for a larger request, and stays under it for a short run. */
 static inline uint32_t working_pages(const struct tuned_file *tuned)
 {
-	return MAX(MIN(tuned->want.pages, tuned->file->window_pages), 1);
+	return MAX(MIN(tuned->want.pages, tuned->file->state.window_pages), 1);
 }
 
 /* Pages that it has had to read twice in this phase. */
 static inline uint64_t thrashed_in_phase(const struct tuned_file *tuned)
 {
-	return tuned->file->thrashed_pages - tuned->phase_start.thrashed_pages;
+	return tuned->file->thrash.pages - tuned->phase_start.thrashed_pages;
 }
 
 static inline bool is_costly_thrashing(uint64_t thrashed_pages, uint64_t read_pages)

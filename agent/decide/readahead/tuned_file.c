@@ -35,28 +35,29 @@ struct file_reading tuned_file_read(const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
 
-	return (struct file_reading){ .progress = file->progress,
-				      .jumps = file->jumps,
-				      .windows = file->windows,
-				      .fetched_pages = file->counters.fetched_pages,
-				      .offered_pages = file->offered_pages,
+	return (struct file_reading){ .progress = file->access.progress,
+				      .jumps = file->access.jumps,
+				      .windows = file->counts.windows,
+				      .fetched_pages = file->counts.kernel.fetched_pages,
+				      .offered_pages = file->counts.offered_pages,
 				      .pending_pages = file->account.pending_pages,
 				      .wasted_pages = file->account.wasted_pages,
-				      .thrash_misses = file->thrash_misses,
-				      .thrashed_pages = file->thrashed_pages };
+				      .thrash_misses = file->thrash.misses,
+				      .thrashed_pages = file->thrash.pages };
 }
 
 bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
 
-	return pattern_is_forward(file->votes.pattern) && !(file->flags & FILE_CLOSED) &&
+	return pattern_is_forward(file->access.votes.pattern) &&
+	       !(file->state.flags & FILE_CLOSED) &&
 	       tuning_within(tuning, file->last_ns, BUSY_FILE_NS);
 }
 
 static bool is_reachable(const struct tuning *tuning, const struct tuned_file *tuned)
 {
-	uint32_t flags = tuned->file->flags;
+	uint32_t flags = tuned->file->state.flags;
 
 	return !(flags & (FILE_CLOSED | FILE_NO_DESCRIPTOR | FILE_HINT_RANDOM)) &&
 	       !((flags & FILE_WRITABLE) && (flags & FILE_FLUSHES)) && !tuned->device->gone &&
@@ -73,23 +74,24 @@ bool tuned_file_may_change(const struct tuning *tuning, const struct tuned_file 
 uint32_t tuned_file_room(const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
-	uint64_t own = MAX(pattern_streams(&file->votes), 1);
-	uint64_t pages = file->cached_pages / MAX(file->inode->streams, own);
+	uint64_t own = MAX(pattern_streams(&file->access.votes), 1);
+	uint64_t pages = file->state.cached_pages / MAX(file->inode->streams, own);
 
 	/* Until reclaim shows a limit, what it has read so far is the only proof of room. */
 	if (!file->inode->reclaimed)
-		pages = MAX(pages, file->counters.fetched_pages / own);
+		pages = MAX(pages, file->counts.kernel.fetched_pages / own);
 	return (uint32_t)MIN(pages / WINDOWS_IN_MEMORY, UINT32_MAX);
 }
 
 uint32_t tuned_file_reach(const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
-	uint64_t pages = pattern_run_pages(&file->votes) / WINDOWS_PER_RUN;
+	uint64_t pages = pattern_run_pages(&file->access.votes) / WINDOWS_PER_RUN;
 
-	if (file->votes.pattern == PATTERN_SEQUENTIAL)
+	if (file->access.votes.pattern == PATTERN_SEQUENTIAL)
 		pages = MIN(pages,
-			    minus(file->size_pages, file->streams.runs[0].ahead) / WINDOWS_LEFT);
+			    minus(file->state.size_pages, file->access.streams.runs[0].ahead) /
+				    WINDOWS_LEFT);
 	return (uint32_t)MIN(pages, UINT32_MAX);
 }
 
@@ -102,7 +104,7 @@ static void disown(struct tuning *tuning, struct tuned_file *tuned)
 		return;
 	table_delete(&tuning->owners, owner);
 	tuned->owned = tuned->displaced = false;
-	tuned->file->pins--;
+	tuned->file->claims.pins--;
 }
 
 /* Whatever the file has now is not the agent's doing, or not any more. */
@@ -123,7 +125,7 @@ void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned)
 	start_over(tuning, tuned);
 	if (tuned->listed)
 		TAILQ_REMOVE(&tuned->device->files, tuned, list);
-	tuned->file->tuning = NULL;
+	tuned->file->claims.tuning = NULL;
 	free(tuned);
 }
 
@@ -147,7 +149,7 @@ void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char 
 static bool displace_idlest(struct tuning *tuning, const struct tuned_file *newcomer)
 {
 	uint64_t now_ns = tuning_now_ns(tuning);
-	uint64_t lowest = rate_per_s(&newcomer->file->rate, now_ns) / DISPLACE_FACTOR;
+	uint64_t lowest = rate_per_s(&newcomer->file->counts.rate, now_ns) / DISPLACE_FACTOR;
 	struct tuned_file *idlest = NULL;
 	struct owner *owner;
 
@@ -155,7 +157,7 @@ static bool displace_idlest(struct tuning *tuning, const struct tuned_file *newc
 	    table_count(&tuning->owners) >= CHANGED_FILES_MAX + LEAVING_FILES_MAX)
 		return false;
 	table_for_each(&tuning->owners, owner) {
-		uint64_t rate = rate_per_s(&owner->tuned->file->rate, now_ns);
+		uint64_t rate = rate_per_s(&owner->tuned->file->counts.rate, now_ns);
 
 		if (rate < lowest && owner->tuned->want.motive != MOTIVE_NONE) {
 			lowest = rate;
@@ -203,7 +205,7 @@ static bool own(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 	if (owner) {
 		owner->tuned = tuned;
 		tuned->owned = true;
-		tuned->file->pins++;
+		tuned->file->claims.pins++;
 	}
 	return owner;
 }
@@ -248,7 +250,7 @@ void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
 					.from_pages = tuned->have_pages,
 					.original_pages = tuned->base_pages,
 					.pages = tuned->want.pages,
-					.noreuse = file->flags & FILE_HINT_NOREUSE };
+					.noreuse = file->state.flags & FILE_HINT_NOREUSE };
 
 	if (!tuning->actor || tuned->in_flight || job.pages == job.from_pages ||
 	    !is_reachable(tuning, tuned) || !own(tuning, tuned, job.pages))
@@ -295,7 +297,7 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 		      const char *cause, uint64_t time_ns)
 {
 	struct read_file *file = table_find(&tuning->reads->files, job->file_id);
-	struct tuned_file *tuned = file ? file->tuning : NULL;
+	struct tuned_file *tuned = file ? file->claims.tuning : NULL;
 
 	if (!tuned)
 		return;
@@ -316,7 +318,7 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 	}
 	if (outcome == JOB_DONE || outcome == JOB_AGAIN)
 		return;
-	if (outcome == JOB_NO_DESCRIPTOR && !(file->flags & WINDOW_MAPPED)) {
+	if (outcome == JOB_NO_DESCRIPTOR && !(file->state.flags & WINDOW_MAPPED)) {
 		/* Closed just now, or handed to another process. */
 		action_log_supersede(&tuning->decide->action_log, tuned->want.action);
 		tuned->out_of_reach = true;
@@ -331,8 +333,8 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 	tuned->subject = false;
 	tuned->hold_until_ns =
 		tuning_now_ns(tuning) + (outcome == JOB_REFUSED ? HOLD_NS : BUSY_FILE_NS);
-	if (outcome == JOB_NO_DESCRIPTOR && (file->flags & WINDOW_MAPPED))
-		file->flags |= FILE_NO_DESCRIPTOR;
+	if (outcome == JOB_NO_DESCRIPTOR && (file->state.flags & WINDOW_MAPPED))
+		file->state.flags |= FILE_NO_DESCRIPTOR;
 }
 
 static void follow_policy(struct tuning *tuning, struct tuned_file *tuned)
@@ -367,10 +369,10 @@ static void follow_policy(struct tuning *tuning, struct tuned_file *tuned)
 struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *device,
 				  struct read_file *file, const struct window_event *window)
 {
-	struct tuned_file *tuned = file->tuning;
+	struct tuned_file *tuned = file->claims.tuning;
 
 	if (!tuned) {
-		tuned = file->tuning = calloc(1, sizeof(*tuned));
+		tuned = file->claims.tuning = calloc(1, sizeof(*tuned));
 		if (!tuned)
 			return NULL;
 		tuned->file = file;
@@ -409,7 +411,8 @@ void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
 	tuned->out_of_reach = false;
 	/* Every stream waits while it ramps up, which no limit would change. */
 	if ((window->flags & WINDOW_WAITS) && step->depth &&
-	    tuned->file->window_pages > window->max_pages / 2 && tuned->full_waits++ >= RAMP_WAITS)
+	    tuned->file->state.window_pages > window->max_pages / 2 &&
+	    tuned->full_waits++ >= RAMP_WAITS)
 		tuned->windows_since_wait = 0;
 	else
 		tuned->windows_since_wait++;
@@ -427,13 +430,14 @@ void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
 
 	if (tuned->in_flight)
 		return;
-	if ((file->flags & FILE_CLOSED) || tuned->device->gone) {
+	if ((file->state.flags & FILE_CLOSED) || tuned->device->gone) {
 		tuned_file_free(tuning, tuned);
 		return;
 	}
 	follow_policy(tuning, tuned);
 	if (tuned->mode == TUNING_FIXED && is_reachable(tuning, tuned) && !tuned->device->yielded &&
-	    !tuned->displaced && file->size_pages > MIN(tuned->have_pages, tuned->fixed_pages))
+	    !tuned->displaced &&
+	    file->state.size_pages > MIN(tuned->have_pages, tuned->fixed_pages))
 		tuned_file_change(tuning, tuned, tuned->fixed_pages, MOTIVE_POLICY, false,
 				  "set by policy");
 	if (tuned->owned && tuned->want.motive != MOTIVE_POLICY && is_reachable(tuning, tuned) &&

@@ -47,8 +47,8 @@ const struct policy_values *tuning_policy(struct tuning *tuning, const struct re
 
 void tuning_forget(struct tuning *tuning, struct read_file *file)
 {
-	if (file->tuning)
-		tuned_file_free(tuning, file->tuning);
+	if (file->claims.tuning)
+		tuned_file_free(tuning, file->claims.tuning);
 }
 
 void tuning_forget_device(struct tuning *tuning, const struct host_device *host)
@@ -65,7 +65,7 @@ void tuning_forget_device(struct tuning *tuning, const struct host_device *host)
 
 static bool is_brief(const struct tuning *tuning, const struct read_file *file)
 {
-	return file->size_pages < tuning_pages(tuning, BRIEF_FILE_BYTES) &&
+	return file->state.size_pages < tuning_pages(tuning, BRIEF_FILE_BYTES) &&
 	       tuning_within(tuning, file->first_ns, BRIEF_FILE_NS);
 }
 
@@ -81,7 +81,7 @@ static void count_stream(struct tuning *tuning, const struct tuned_file *tuned,
 	reading->stream_samples++;
 	tuned->device->stream_ns = tuning_now_ns(tuning);
 	if (window->start + window->pages >= window->file_pages ||
-	    tuned->file->progress.amount >=
+	    tuned->file->access.progress.amount >=
 		    (uint64_t)SERVED_WINDOWS * tuned_device_pages(tuned->device))
 		tuned->device->served_ns = tuning_now_ns(tuning);
 	if (!is_brief(tuning, tuned->file))
@@ -98,21 +98,23 @@ void tuning_window(struct tuning *tuning, struct read_file *file, const struct w
 	struct tuned_device *device;
 	struct tuned_file *tuned;
 
-	if (!step->stream || (window_is_late(window) && !file->tuning))
+	if (!step->stream || (window_is_late(window) && !file->claims.tuning))
 		return;
-	device = file->tuning ? file->tuning->device : tuned_device_get(tuning, file->device);
+	device = file->claims.tuning ? file->claims.tuning->device :
+				       tuned_device_get(tuning, file->device);
 	tuned = device ? tuned_file_get(tuning, device, file, window) : NULL;
 	if (!tuned)
 		return;
-	if (pattern_is_forward(file->votes.pattern) && tuned->mode == TUNING_AUTO && !step->jump)
+	if (pattern_is_forward(file->access.votes.pattern) && tuned->mode == TUNING_AUTO &&
+	    !step->jump)
 		count_stream(tuning, tuned, window, step);
-	else if (window->trigger == TRIGGER_FAULT && file->votes.pattern == PATTERN_RANDOM)
+	else if (window->trigger == TRIGGER_FAULT && file->access.votes.pattern == PATTERN_RANDOM)
 		device->random_mapping_ns = tuning_now_ns(tuning);
-	if (file->windows == 1 && device->streams &&
-	    file->size_pages < tuning_pages(tuning, SMALL_FILE_BYTES))
+	if (file->counts.windows == 1 && device->streams &&
+	    file->state.size_pages < tuning_pages(tuning, SMALL_FILE_BYTES))
 		device->now.neighbour_requests++;
 	/* Those that are prefetched for have deep queues of their own. */
-	if ((window->flags & WINDOW_WAITS) && !file->prefetched)
+	if ((window->flags & WINDOW_WAITS) && !file->claims.prefetched)
 		bystanders_note(&device->bystanders, file->pid, tuning_now_ns(tuning));
 	tuned_file_observe(tuning, tuned, window, step);
 }
@@ -121,9 +123,9 @@ static bool is_neighbour(const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
 
-	return !(file->flags & FILE_CLOSED) && file->waits >= NEIGHBOUR_MISSES &&
-	       file->votes.pattern != PATTERN_UNKNOWN &&
-	       (!pattern_is_forward(file->votes.pattern) || tuned->mode != TUNING_AUTO);
+	return !(file->state.flags & FILE_CLOSED) && file->counts.waits >= NEIGHBOUR_MISSES &&
+	       file->access.votes.pattern != PATTERN_UNKNOWN &&
+	       (!pattern_is_forward(file->access.votes.pattern) || tuned->mode != TUNING_AUTO);
 }
 
 /* A silence longer than all its reading is no pause: such are the lookups that precede a scan. */
@@ -166,9 +168,9 @@ static void survey(struct tuning *tuning, struct tuned_device *device)
 		struct read_file *file = tuned->file;
 
 		if (tuned_file_is_stream(tuning, tuned)) {
-			file->inode->streams += pattern_streams(&file->votes);
+			file->inode->streams += pattern_streams(&file->access.votes);
 			if (!is_brief(tuning, file))
-				device->streams += pattern_streams(&file->votes);
+				device->streams += pattern_streams(&file->access.votes);
 		}
 		if (is_neighbour(tuned))
 			device->shared_until_ns =
@@ -237,7 +239,8 @@ bool tuning_is_busy(const struct tuning *tuning)
 
 uint64_t tuning_fair_queue_bytes(const struct tuning *tuning, const struct read_file *file)
 {
-	const struct tuned_device *device = file->tuning ? file->tuning->device : NULL;
+	const struct tuned_device *device =
+		file->claims.tuning ? file->claims.tuning->device : NULL;
 
 	if (!device || !(has_requesting_neighbour(tuning, device) ||
 			 bystanders_wait(&device->bystanders, file->pid, file->first_ns,

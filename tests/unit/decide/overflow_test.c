@@ -294,7 +294,7 @@ static uint32_t interleave(struct rig *rig, uint64_t id, uint64_t streams, uint6
 		if (rounds > 1 && step % streams == 0)
 			wait_ns(rig, TICK_NS);
 	}
-	return pattern_streams(&tracked(rig, id)->votes);
+	return pattern_streams(&tracked(rig, id)->access.votes);
 }
 
 static uint64_t use_up_the_shared_runs(struct rig *rig)
@@ -334,7 +334,7 @@ static void idle_files_give_their_runs_back(void **state)
 	assert_true(rig->retunes > 0);
 	assert_int_equal(interleave(rig, id + 1, 200, 3), 200);
 	access_at(rig, 1, 0, true);
-	assert_true(tracked(rig, 1)->streams.count > 2);
+	assert_true(tracked(rig, 1)->access.streams.count > 2);
 }
 
 static void closed_files_give_their_runs_back_though_there_are_plenty(void **state)
@@ -345,11 +345,11 @@ static void closed_files_give_their_runs_back_though_there_are_plenty(void **sta
 	set_policy(rig, "readahead=keep");
 	for (uint64_t id = 1; id <= 2; id++)
 		assert_int_equal(interleave(rig, id, 16, 20), 16);
-	tracked(rig, 1)->flags |= FILE_CLOSED;
+	tracked(rig, 1)->state.flags |= FILE_CLOSED;
 	wait_ns(rig, 21 * NS_PER_S);
-	assert_int_equal(tracked(rig, 1)->streams.capacity, 2);
-	assert_int_equal(pattern_streams(&tracked(rig, 1)->votes), 16);
-	assert_int_equal(tracked(rig, 2)->streams.count, 16);
+	assert_int_equal(tracked(rig, 1)->access.streams.capacity, 2);
+	assert_int_equal(pattern_streams(&tracked(rig, 1)->access.votes), 16);
+	assert_int_equal(tracked(rig, 2)->access.streams.count, 16);
 }
 
 static void a_file_that_waits_for_a_window_is_counted_once(void **state)

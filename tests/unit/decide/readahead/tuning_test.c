@@ -221,11 +221,11 @@ static void a_late_marker_does_not_open_a_closed_file_again(void **state)
 	rig_read_for(rig, 4 * NS_PER_S);
 	late.index = rig->position;
 	late.max_pages = rig->stream.max_pages;
-	file->flags |= FILE_CLOSED;
+	file->state.flags |= FILE_CLOSED;
 	rig_tick(rig);
 	changes = rig->decide.action_log.changes;
 	scene_send(&rig->scene, &late, EVENT_WINDOW, sizeof(late));
-	assert_true(file->flags & FILE_CLOSED);
+	assert_true(file->state.flags & FILE_CLOSED);
 	assert_int_equal(rig->decide.action_log.changes, changes);
 }
 
@@ -358,7 +358,7 @@ static void with_ample_memory_only_thrashing_that_lasts_shrinks_a_window(void **
 	rig_set_policy(rig, "readahead_max=128K");
 	rig_read_for(rig, 4 * NS_PER_S);
 	assert_int_equal(rig_read_under(rig, pressure, 2 * NS_PER_S), 32);
-	assert_true(scene_tracked(&rig->stream)->thrashing_ns);
+	assert_true(scene_tracked(&rig->stream)->thrash.last_ns);
 	assert_int_equal(rig_read_under(rig, pressure, 3 * NS_PER_S), 16);
 }
 
