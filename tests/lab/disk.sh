@@ -6,11 +6,12 @@
 # lab_device PROFILE SIZE_MIB: sets DEV (a loop device), BDI (its sysfs folder) and DISK.
 lab_device() {
 	local model
-	case $1 in # latency_us seek_us iops MB/s
+	case $1 in # latency_us seek_us iops MB/s [channels]
 	cloud) model=(1000 0 16000 500) ;;
 	cloud-small) model=(1000 0 3000 125) ;;
 	hdd) model=(0 8000 100000 150) ;;
 	usb) model=(500 0 2000 40) ;;
+	parallel) model=(500 0 12000 400 8) ;;
 	fast) model=(0 0 0 0) ;;
 	*) fail "no disk profile '$1'" ;;
 	esac
@@ -80,7 +81,7 @@ lab_was_flushed() {
 	return 1
 }
 
-# lab_control fast|slow|hang|resume|heal, or lab_control fail TEXT: see slowdisk.c.
+# lab_control fast|slow|hang|resume|heal, lab_control fail TEXT or speed MB_PER_S: see slowdisk.c.
 lab_control() { echo "$*" >"$DISK/control"; }
 
 # Nothing can be killed or unmounted while it waits for a hung disk.

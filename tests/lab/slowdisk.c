@@ -4,8 +4,12 @@
  * top of it gives the kernel a block device with a known cost model. The program returns once the
  * file is there, and its daemon ends when MOUNT is unmounted.
  *
+ * With CHANNELS above 1, that many channels share the IOPS and the bandwidth. Each request goes to
+ * one of them, so requests are served in parallel and complete out of order, as on an SSD.
+ *
  * One command a write to MOUNT/control, in force when the write returns:
  *   fast, slow    turn the delays off and on
+ *   speed MB_PER_S change the bandwidth, as when a volume runs out of burst credits
  *   hang, resume  hold every answer back, and let them go
  *   fail TEXT     answer EIO to writes that contain TEXT
  *   heal          stop failing writes
@@ -35,9 +39,10 @@ enum {
 /* More than a loop device keeps in flight, so that FUSE never becomes the queue. */
 #define BACKGROUND_REQUESTS 1024
 #define COMMAND_BYTES 128
+#define CHANNELS_MAX 64
 
 struct pending {
-	STAILQ_ENTRY(pending) link;
+	TAILQ_ENTRY(pending) link;
 	fuse_req_t request;
 	uint64_t due_ns;
 	off_t offset;
@@ -46,30 +51,41 @@ struct pending {
 };
 
 static char *store;
-static uint64_t size_bytes, latency_ns, seek_ns, operation_ns, bytes_per_s;
+static uint64_t size_bytes, latency_ns, seek_ns, operation_ns, bytes_per_s, channels = 1;
 static bool delays = true;
 static char poison[COMMAND_BYTES];
 
-/* Due times never decrease, so a FIFO is the whole scheduler. The lock covers `hung` too. */
-static STAILQ_HEAD(, pending) queue = STAILQ_HEAD_INITIALIZER(queue);
+/* In the order of their due times. The lock covers `hung` too. */
+static TAILQ_HEAD(pendings, pending) queue = TAILQ_HEAD_INITIALIZER(queue);
 static bool hung;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
 
-/* Seek, IOPS and transfer time occupy the device; latency overlaps between requests. */
+/* Of two channels that the offset leads to, the one that is free sooner. */
+static uint64_t *channel_for(off_t offset)
+{
+	static uint64_t busy_until_ns[CHANNELS_MAX];
+	uint64_t hash = (uint64_t)offset * 0x9e3779b97f4a7c15;
+	uint64_t *one = &busy_until_ns[(hash >> 32) % channels];
+	uint64_t *other = &busy_until_ns[(hash >> 48) % channels];
+
+	return *other < *one ? other : one;
+}
+
+/* Seek, IOPS and transfer time occupy a channel; latency overlaps between requests. */
 static uint64_t due_time_ns(off_t offset, size_t bytes)
 {
-	static uint64_t busy_until_ns;
 	static off_t position;
 	uint64_t transfer_ns = bytes_per_s ? bytes * NS_PER_S / bytes_per_s : 0;
-	uint64_t cost_ns = MAX(operation_ns, transfer_ns) + (offset == position ? 0 : seek_ns);
-	uint64_t start_ns = now_ns();
+	uint64_t cost_ns =
+		MAX(operation_ns, transfer_ns) * channels + (offset == position ? 0 : seek_ns);
+	uint64_t start_ns = now_ns(), *busy_until_ns = channel_for(offset);
 
 	position = offset + (off_t)bytes;
 	if (!delays || !(cost_ns + latency_ns))
 		return 0;
-	busy_until_ns = MAX(busy_until_ns, start_ns) + cost_ns;
-	return busy_until_ns + latency_ns;
+	*busy_until_ns = MAX(*busy_until_ns, start_ns) + cost_ns;
+	return *busy_until_ns + latency_ns;
 }
 
 static void answer(const struct pending *io)
@@ -87,7 +103,7 @@ static void submit(fuse_req_t request, off_t offset, size_t bytes, bool write)
 			      .offset = offset,
 			      .bytes = bytes,
 			      .write = write };
-	struct pending *queued;
+	struct pending *queued, *earlier;
 
 	if (!io.due_ns && !hung) {
 		answer(&io);
@@ -96,9 +112,36 @@ static void submit(fuse_req_t request, off_t offset, size_t bytes, bool write)
 	queued = allocate(1, sizeof(*queued));
 	*queued = io;
 	pthread_mutex_lock(&lock);
-	STAILQ_INSERT_TAIL(&queue, queued, link);
-	pthread_cond_signal(&changed);
+	TAILQ_FOREACH_REVERSE(earlier, &queue, pendings, link)
+	{
+		if (earlier->due_ns <= io.due_ns)
+			break;
+	}
+	if (earlier) {
+		TAILQ_INSERT_AFTER(&queue, earlier, queued, link);
+	} else {
+		TAILQ_INSERT_HEAD(&queue, queued, link);
+		pthread_cond_signal(&changed);
+	}
 	pthread_mutex_unlock(&lock);
+}
+
+static struct pending *take_when_due(void)
+{
+	struct pending *io;
+
+	pthread_mutex_lock(&lock);
+	while (!(io = hung ? NULL : TAILQ_FIRST(&queue)) || now_ns() < io->due_ns) {
+		if (io)
+			pthread_cond_clockwait(&changed, &lock, CLOCK_MONOTONIC,
+					       &(struct timespec){ (time_t)(io->due_ns / NS_PER_S),
+								   (long)(io->due_ns % NS_PER_S) });
+		else
+			pthread_cond_wait(&changed, &lock);
+	}
+	TAILQ_REMOVE(&queue, io, link);
+	pthread_mutex_unlock(&lock);
+	return io;
 }
 
 static void *answer_when_due(void *unused)
@@ -106,17 +149,8 @@ static void *answer_when_due(void *unused)
 	(void)unused;
 	prctl(PR_SET_TIMERSLACK, 1);
 	for (;;) {
-		struct pending *io;
+		struct pending *io = take_when_due();
 
-		pthread_mutex_lock(&lock);
-		while (hung || STAILQ_EMPTY(&queue))
-			pthread_cond_wait(&changed, &lock);
-		io = STAILQ_FIRST(&queue);
-		STAILQ_REMOVE_HEAD(&queue, link);
-		pthread_mutex_unlock(&lock);
-
-		while (now_ns() < io->due_ns)
-			sleep_until(io->due_ns);
 		answer(io);
 		free(io);
 	}
@@ -141,6 +175,8 @@ static int obey(const char *text, size_t bytes)
 		pthread_mutex_unlock(&lock);
 	} else if (!strncmp(command, "fail ", strlen("fail "))) {
 		snprintf(poison, sizeof(poison), "%s", command + strlen("fail "));
+	} else if (!strncmp(command, "speed ", strlen("speed "))) {
+		bytes_per_s = strtoull(command + strlen("speed "), NULL, 10) * 1000000;
 	} else if (!strcmp(command, "heal")) {
 		poison[0] = '\0';
 	} else {
@@ -241,9 +277,10 @@ int main(int argc, char **argv)
 	pthread_t answerer;
 	uint64_t iops;
 
-	if (argc != 7)
-		errx(EXIT_USAGE, "usage: slowdisk MOUNT SIZE LATENCY_US SEEK_US IOPS MB_PER_S "
-				 "(0: no delay, no limit)");
+	if (argc != 7 && argc != 8)
+		errx(EXIT_USAGE,
+		     "usage: slowdisk MOUNT SIZE LATENCY_US SEEK_US IOPS MB_PER_S [CHANNELS] "
+		     "(0: no delay, no limit)");
 	size_bytes = parse_size(argv[2]);
 	latency_ns = parse_size(argv[3]) * 1000;
 	seek_ns = parse_size(argv[4]) * 1000;
@@ -251,6 +288,10 @@ int main(int argc, char **argv)
 	operation_ns = iops ? NS_PER_S / iops : 0;
 	bytes_per_s = parse_size(argv[6]) * 1000000;
 
+	if (argc == 8)
+		channels = parse_size(argv[7]);
+	if (!channels || channels > CHANNELS_MAX)
+		errx(EXIT_USAGE, "CHANNELS goes from 1 to %d", CHANNELS_MAX);
 	store = mmap(NULL, size_bytes, PROT_READ | PROT_WRITE,
 		     MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 	if (store == MAP_FAILED)
