@@ -13,7 +13,7 @@ BUILD = ROOT / os.environ.get("BUILD", "build")
 PAGEPILOT = Path(os.environ.get("PAGEPILOT", BUILD / "pagepilot")).resolve()
 MIB = 1 << 20
 # Holds every scenario's data. Only what is not zeros takes memory.
-DISK_MIB = 10 * 1024
+DISK_MIB = 16 * 1024
 # The published figures are for the first.
 FILESYSTEMS = ("ext4", "xfs", "btrfs")
 
@@ -88,6 +88,9 @@ class Disk:
             yield
         finally:
             self._control.write_text("slow")
+
+    def set_speed(self, mb_per_s: int) -> None:
+        self._control.write_text(f"speed {mb_per_s}")
 
     def data(self, name: str, build: Callable[[Path], object]) -> Path:
         """A file or folder that is built once and then kept for later runs."""

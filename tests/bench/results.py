@@ -129,3 +129,7 @@ class Results:
     def best_static_speed(self, scenario: str) -> float | None:
         best = self.best_static(scenario)
         return self.speed(scenario, best) if best else None
+
+    def against_best(self, scenario: str) -> float | None:
+        """The agent, from the kernel's default, against the best static value."""
+        return ratio(self.speed(scenario, "pagepilot"), self.best_static_speed(scenario))

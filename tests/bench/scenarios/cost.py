@@ -20,6 +20,7 @@ ON_AND_OFF = [Setting("off"), pagepilot()]
 # Small enough for the CPU's caches, where a cost for each call shows most.
 CACHED_BYTES = 1 * MIB
 PASSES = 400
+DIRECT_PASSES = 60
 REPEATS = 3
 FOOTPRINT_S = 3
 READY, IDLE, BUSY = "ready (ms)", "idle CPU (%)", "CPU for 500 MB/s (%)"
@@ -76,6 +77,22 @@ register_cached_io("cached-read-prefetch", "cached 4 KiB reads beside a backward
                    False, True)
 register_cached_io("cached-write-prefetch", "cached 4 KiB writes beside a backward reader",
                    True, True)
+
+
+@scenario("direct-random", "random 4 KiB O_DIRECT reads", profiles=("fast",), settings=ON_AND_OFF,
+          group=GROUP, repeats=2 * REPEATS)
+def direct_random(trial: Trial) -> Sample:
+    path = big_file(trial)
+    trial.begin()
+    trial.start_agent()
+    # The loop device's thread and the FUSE server follow the reader onto its CPU or not, by
+    # chance, which changes the speed far more than the agent could. The median pass hides that.
+    arguments: list[Word] = []
+    for seed in range(DIRECT_PASSES):
+        arguments += ["--then", "--method", "direct", "--pattern", "random", "--seed", seed,
+                      "--bytes", "1M", path]
+    truth = json.loads(run("workload", *arguments[1:]))
+    return Sample(median(one["total_bytes"] / one["seconds"] for one in truth["phases"]) / MB)
 
 
 def bpf_sum(process: Path, kind: str, field: str) -> int:
@@ -139,7 +156,8 @@ def footprint(trial: Trial) -> Sample:
 def cost_targets(results: Results) -> Iterator[Target]:
     for name, bound in (("cached-read", 0.99), ("cached-write", 0.99),
                         ("cached-read-prefetch", 0.97), ("cached-write-prefetch", 0.97),
-                        ("sequential-fast", 0.97), ("random-pread-fast", 0.97)):
+                        ("sequential-fast", 0.97), ("random-pread-fast", 0.97),
+                        ("direct-random", 0.98)):
         yield Target(name, "speed against no agent", results.speedup(name), bound)
     for text, figure, bound, unit in (("time until ready", READY, 300, "ms"),
                                       ("CPU when idle", IDLE, 0.1, "%"),

@@ -135,3 +135,5 @@ def rocksdb_unhinted(trial: Trial) -> Sample:
 @targets
 def database_targets(results: Results) -> Iterator[Target]:
     yield Target("sqlite", "speed against the starting value", results.speedup("sqlite"), 25)
+    yield Target("postgres-scan", "speed against the best static value",
+                 results.against_best("postgres-scan"), 0.92)

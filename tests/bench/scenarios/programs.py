@@ -78,3 +78,4 @@ def sysbench(trial: Trial) -> Sample:
 @targets
 def program_targets(results: Results) -> Iterator[Target]:
     yield Target("tac", "speed against the starting value", results.speedup("tac"), 25)
+    yield Target("tar", "speed against the best static value", results.against_best("tar"), 0.92)

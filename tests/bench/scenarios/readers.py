@@ -40,7 +40,7 @@ def timed_reader(trial: Trial, *arguments: Word, memory_mib: int = 0) -> tuple[S
     return sample, truth
 
 
-@scenario("sequential", "one sequential reader, 64 KiB reads", profiles=("cloud", "fast"),
+@scenario("sequential", "one sequential reader, 64 KiB reads", profiles=("cloud", "fast", "parallel"),
           settings=EITHER_START, tags=STEADY)
 def sequential(trial: Trial) -> Sample:
     # The fast disk's first pass is faster than later ones, and only a static value would get it.
@@ -153,8 +153,7 @@ def reader_targets(results: Results) -> Iterator[Target]:
     yield Target("random-pread", "device bytes for each byte read, against untuned",
                  ratio(results.amplification("random-pread", "pagepilot"),
                        results.amplification("random-pread", "128K")), at_most=1.02)
-    yield Target("mixed", "speed against the best static value",
-                 ratio(results.speed("mixed", "pagepilot"), results.best_static_speed("mixed")),
+    yield Target("mixed", "speed against the best static value", results.against_best("mixed"),
                  0.95)
     yield Target("backward", "share of the disk's bandwidth",
                  ratio(results.speed("backward", "pagepilot"), CLOUD_MB_PER_S / 100), 80, unit="%")
