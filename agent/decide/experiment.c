@@ -1,0 +1,184 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "decide/experiment.h"
+
+#include <math.h>
+
+/* Each side needs this many slices, or half as many once it has lasted LONGEST_NS. */
+#define FEWEST_SLICES 8
+#define LONGEST_NS (1500 * NS_PER_MS)
+/* A baseline may be shorter than that if its relative standard error is below this. */
+#define BASELINE_ERROR 0.06
+/* Speeds also wander more slowly than a short measurement shows: by about this much over 10 ms. */
+#define DRIFT 0.06
+/* The verdict is asked for again and again, so a difference must exceed this many errors. */
+#define CLEAR_ERRORS 3
+/* A smaller change of speed, either way, is not worth acting on. */
+#define MARGIN 0.04
+/* A stream takes two windows to reach a new limit, and a third to show it. */
+#define SETTLE_SAMPLES 3
+
+static struct slices joined(const struct slices *a, const struct slices *b)
+{
+	return (struct slices){ a->count + b->count,
+				a->amount + b->amount,
+				a->ns + b->ns,
+				a->amount_amount + b->amount_amount,
+				a->amount_ns + b->amount_ns,
+				a->ns_ns + b->ns_ns };
+}
+
+/* The squared relative standard error of amount / ns. */
+static double variance(const struct slices *slices)
+{
+	double speed = slices->amount / slices->ns;
+	double residuals = slices->amount_amount - 2 * speed * slices->amount_ns +
+			   speed * speed * slices->ns_ns;
+
+	/* Dividing by count - 2, not count - 1, allows for the spread itself being uncertain. */
+	return MAX(residuals, 0) * slices->count / MAX(slices->count - 2, 1) /
+	       (slices->amount * slices->amount);
+}
+
+static bool is_long(const struct slices *slices)
+{
+	return slices->ns >= LONGEST_NS && slices->count >= FEWEST_SLICES / 2.0;
+}
+
+void experiment_reset(struct experiment *experiment)
+{
+	*experiment = (struct experiment){ .repeats = experiment->repeats };
+}
+
+static void close_slice(struct experiment *experiment, uint64_t now_ns)
+{
+	double amount = (double)experiment->slice_amount;
+	double ns = (double)(now_ns - experiment->slice_start_ns);
+	const struct slices slice = { 1, amount, ns, amount * amount, amount * ns, ns * ns };
+	/* Slices grow with the measurement, so that they take in slower noise too. */
+	double length_ns =
+		(experiment->current.ns + (experiment->running ? 0 : experiment->before.ns)) /
+		(2 * FEWEST_SLICES);
+
+	if (experiment->slice_samples < 2 || ns < MAX(length_ns, NS_PER_MS))
+		return;
+	experiment->current = joined(&experiment->current, &slice);
+	experiment->slice_start_ns = now_ns;
+	experiment->slice_amount = experiment->slice_samples = 0;
+	if (!experiment->running && is_long(&experiment->current)) {
+		experiment->before = experiment->current;
+		experiment->current = (struct slices){ 0 };
+	}
+}
+
+/* A baseline must not take in the idle time between two jobs. */
+static bool was_paused(const struct experiment *experiment, uint64_t now_ns)
+{
+	uint64_t pause_ns = now_ns - experiment->last_ns;
+	uint64_t usual_ns =
+		(experiment->last_ns - experiment->begun_ns) / MAX(experiment->samples, 1);
+
+	return pause_ns > LONGEST_NS ||
+	       (experiment->samples >= FEWEST_SLICES && pause_ns > LONGEST_NS / 16 + 16 * usual_ns);
+}
+
+void experiment_add(struct experiment *experiment, uint64_t amount, uint64_t now_ns)
+{
+	if (!experiment->running && (!experiment->last_ns || was_paused(experiment, now_ns))) {
+		experiment_reset(experiment);
+		experiment->begun_ns = experiment->last_ns = experiment->slice_start_ns = now_ns;
+		return;
+	}
+	experiment->last_ns = now_ns;
+	if (++experiment->samples <= SETTLE_SAMPLES * experiment->streams) {
+		experiment->slice_start_ns = now_ns;
+		return;
+	}
+	experiment->slice_amount += amount;
+	experiment->slice_samples++;
+	close_slice(experiment, now_ns);
+}
+
+bool experiment_has_baseline(const struct experiment *experiment, uint64_t now_ns)
+{
+	const struct slices baseline = joined(&experiment->before, &experiment->current);
+
+	if (experiment->running || baseline.amount <= 0 || was_paused(experiment, now_ns))
+		return false;
+	return is_long(&baseline) || (!experiment->repeats && baseline.count >= FEWEST_SLICES &&
+				      variance(&baseline) <= BASELINE_ERROR * BASELINE_ERROR);
+}
+
+double experiment_baseline_ns(const struct experiment *experiment)
+{
+	const struct slices baseline = joined(&experiment->before, &experiment->current);
+
+	return baseline.amount > 0 ? baseline.ns / baseline.amount : 0;
+}
+
+void experiment_begin(struct experiment *experiment, enum experiment_goal goal, uint32_t streams,
+		      uint64_t now_ns)
+{
+	*experiment = (struct experiment){
+		.running = true,
+		.repeats = experiment->repeats,
+		.goal = goal,
+		.before = experiment->running ? experiment->before :
+						joined(&experiment->before, &experiment->current),
+		.begun_ns = now_ns,
+		.streams = streams,
+		.last_ns = now_ns,
+		.slice_start_ns = now_ns,
+	};
+}
+
+double experiment_ratio(const struct experiment *experiment)
+{
+	const struct slices *before = &experiment->before, *after = &experiment->current;
+
+	if (before->amount <= 0 || after->amount <= 0)
+		return 1;
+	return after->amount / after->ns * before->ns / before->amount;
+}
+
+enum verdict experiment_verdict(const struct experiment *experiment, uint64_t now_ns)
+{
+	const struct slices *before = &experiment->before, *after = &experiment->current;
+	double needed = log(1 + MARGIN) * (experiment->goal == GOAL_FASTER ? 1 : -1);
+	double excess = log(experiment_ratio(experiment)) - needed, error;
+
+	if (now_ns - experiment->last_ns > LONGEST_NS)
+		return VERDICT_NO_DATA;
+	/* Streams that take turns show their speed only over whole rounds. */
+	if ((after->count < FEWEST_SLICES && !is_long(after)) || after->amount <= 0 ||
+	    experiment->samples < (SETTLE_SAMPLES + 1) * experiment->streams)
+		return VERDICT_PENDING;
+	error = sqrt(variance(before) + variance(after) +
+		     DRIFT * DRIFT * 10 * NS_PER_MS * (1 / before->ns + 1 / after->ns));
+	if (fabs(excess) > CLEAR_ERRORS * error)
+		return excess > 0 ? VERDICT_KEEP : VERDICT_UNDO;
+	if (!is_long(after))
+		return VERDICT_PENDING;
+	if (!is_long(before) && !experiment->repeats && excess + CLEAR_ERRORS * error > MARGIN &&
+	    (experiment->goal == GOAL_FASTER || excess < 0))
+		return VERDICT_UNCLEAR;
+	/* No longer measurement is coming, so the burden of proof decides. */
+	if (experiment->goal == GOAL_FASTER)
+		return excess > (CLEAR_ERRORS - 1) * error ? VERDICT_KEEP : VERDICT_UNDO;
+	return excess > 0 ? VERDICT_KEEP : VERDICT_UNDO;
+}
+
+void experiment_end(struct experiment *experiment, enum verdict verdict, struct backoff *backoff,
+		    uint64_t now_ns)
+{
+	const struct slices measured = experiment->current;
+
+	*experiment = (struct experiment){ .repeats = verdict == VERDICT_UNCLEAR };
+	if (verdict == VERDICT_UNDO)
+		backoff_fail(backoff, now_ns, BACKOFF_EXPERIMENT_NS);
+	if (verdict != VERDICT_KEEP)
+		return;
+	/* What was just measured is the baseline of a next step. */
+	*backoff = (struct backoff){ 0 };
+	experiment->current = measured;
+	experiment->begun_ns = experiment->last_ns = experiment->slice_start_ns = now_ns;
+}

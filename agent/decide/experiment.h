@@ -1,0 +1,81 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Checks a change by comparing a speed before and after it. Each side is measured in slices, whose
+ * spread gives a standard error, and the verdict waits until the difference stands clear of that.
+ *
+ * A controller passes all progress to experiment_add(). Once experiment_has_baseline(), it may make
+ * its change and call experiment_begin(), and then asks experiment_verdict() at each tick.
+ */
+#pragma once
+
+#include "decide/backoff.h"
+
+enum experiment_goal {
+	GOAL_FASTER, /* the change costs something, so it must show a gain */
+	GOAL_NO_SLOWER, /* the change is a gain in itself, unless it costs speed */
+};
+
+enum verdict {
+	VERDICT_PENDING,
+	VERDICT_KEEP,
+	VERDICT_UNDO,
+	VERDICT_UNCLEAR, /* undo it, and try again against a longer baseline */
+	VERDICT_NO_DATA, /* undo it: the work stopped before it could be judged */
+};
+
+/* Sums over slices, each an amount of work and the time that it took. */
+struct slices {
+	double count;
+	double amount;
+	double ns;
+	double amount_amount;
+	double amount_ns;
+	double ns_ns;
+};
+
+/* A zeroed one is measuring its baseline. */
+struct experiment {
+	bool running;
+	bool repeats; /* the last verdict was VERDICT_UNCLEAR */
+	enum experiment_goal goal;
+	struct slices before; /* while no change is on trial, the older part of the baseline */
+	struct slices current;
+	uint64_t begun_ns;
+	uint64_t samples; /* since then, or since the baseline was started */
+	uint64_t streams;
+	uint64_t last_ns; /* of the latest sample; 0 if there has been none */
+	uint64_t slice_start_ns;
+	uint64_t slice_amount;
+	uint32_t slice_samples;
+};
+
+/* Counts work that was done between the last call and now_ns. */
+void experiment_add(struct experiment *experiment, uint64_t amount, uint64_t now_ns);
+
+/* Whether the present speed is known well enough to compare a later one with. */
+bool experiment_has_baseline(const struct experiment *experiment, uint64_t now_ns);
+
+/* The baseline's time for each unit of work so far; 0 if there has been none. */
+double experiment_baseline_ns(const struct experiment *experiment);
+
+/*
+ * The change has been made. Work comes from this many streams in turn, each of which takes a few
+ * samples to settle; with 0, none are left out. A further call restarts the measurement after the
+ * change, and keeps the baseline.
+ */
+void experiment_begin(struct experiment *experiment, enum experiment_goal goal, uint32_t streams,
+		      uint64_t now_ns);
+
+/* The speed since the change, as a multiple of the baseline; 1 while there is nothing to compare.
+ */
+double experiment_ratio(const struct experiment *experiment);
+
+/* Only for a running experiment. After any but VERDICT_PENDING, call experiment_end(). */
+enum verdict experiment_verdict(const struct experiment *experiment, uint64_t now_ns);
+
+/* Starts a new baseline. After VERDICT_UNDO it also counts a failure in backoff. */
+void experiment_end(struct experiment *experiment, enum verdict verdict, struct backoff *backoff,
+		    uint64_t now_ns);
+
+/* Drops all that has been measured, because something else has changed the speed. */
+void experiment_reset(struct experiment *experiment);
