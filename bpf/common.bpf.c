@@ -5,6 +5,7 @@
 const char LICENSE[] SEC("license") = "GPL";
 
 const volatile struct probe_config probe_config = {};
+__u32 tick_count = 0;
 __u64 lost_events = 0;
 struct hook_runs hook_runs[HOOK_RUNS_CPUS] = {};
 __u64 last_wake_ns = 0;

@@ -17,8 +17,9 @@ struct file_record {
 	__u64 last_miss;
 	__s64 last_step;
 	__u32 slot_misses;
-	__u32 announced;
 	__u32 exec_id; /* of the process, when the agent was told its name */
+	__u16 announced;
+	__u16 marker_waits;
 	struct file_counters counters;
 };
 

@@ -9,12 +9,16 @@
 #pragma once
 
 #include "read_records.bpf.h"
+#include "thread_io.bpf.h"
 
 /* A random reader on a fast disk is described well enough by this many misses in each slot. */
 #define LONE_MISSES_PER_SLOT 256
 #define LONE_MISS_SLOT_NS 100000000
 /* A backward reader steps this little, even through a mapping with the usual read-around. */
 #define NEAR_PAGES 32
+/* The agent is woken after each this many waits of a stream, up to the second number. */
+#define PROMPT_WAITS 8
+#define PROMPT_WAITS_MAX 64
 
 enum read_step {
 	STEP_IDLE,
@@ -97,6 +101,21 @@ static __always_inline bool may_be_progression(struct file_record *record,
 	       ((step < 0 || step > window->request_pages) && change >= -1 && change <= 1);
 }
 
+/*
+ * The agent can choose a stream's window after a few waits, and for a short job the rest of a tick
+ * would be a large share of its time.
+ */
+static __always_inline bool is_new_waiting_stream(struct file_record *record,
+						  const struct window_event *window)
+{
+	if (window->trigger != TRIGGER_MARKER || !(window->flags & WINDOW_WAITS) ||
+	    record->marker_waits > PROMPT_WAITS_MAX)
+		return false;
+	if (!record->marker_waits++ && window->file_pages > 4ULL * window->max_pages)
+		send_memory_limit(window->file_id);
+	return record->marker_waits % PROMPT_WAITS == 0;
+}
+
 static __outlined void send_window(struct window_event *window)
 {
 	struct file_record *record = bpf_map_lookup_elem(&read_files, &window->file_id);
@@ -117,7 +136,8 @@ static __outlined void send_window(struct window_event *window)
 	}
 	window->counters = record->counters;
 	send_event(window, EVENT_WINDOW, sizeof(*window),
-		   miss && may_be_progression(record, window));
+		   miss ? may_be_progression(record, window) :
+			  is_new_waiting_stream(record, window));
 }
 
 /* Sends what the task's last operation left unsaid, and starts another on mapping. */
@@ -175,6 +195,7 @@ static __always_inline void open_window(struct read_operation *operation, __u64 
 	operation->step = STEP_READING;
 	operation->end = start + pages < window->file_pages ? start + pages : window->file_pages;
 	operation->run_start = operation->run_end = start;
+	note_window_io(window, operation->mapping);
 	if (window->file_id)
 		send_window(window);
 }

@@ -4,13 +4,14 @@
 
 #include "events.h"
 
-/* Every program that the kernel calls. Each begins with count_run(). */
+/* Every program whose skipped runs would make a count wrong. Each calls count_run(). */
 /* clang-format off */
 #define HOOK_PROGRAMS(X) \
 	X(access_read) \
 	X(access_around) \
 	X(access_fault) \
-	X(direct_request) \
+	X(bio_queued) \
+	X(request_completed) \
 	X(folio_added) \
 	X(folio_evicted) \
 	X(file_fault) \

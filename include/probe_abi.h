@@ -19,6 +19,13 @@ struct probe_config {
 	__u8 scope_cgroups;
 };
 
+/* The sampling of one disk's requests. */
+struct watched_disk {
+	__u32 tick; /* tick_count when samples was last reset */
+	__u16 samples;
+	__u16 in_a_row; /* its last completion was sampled */
+};
+
 struct bdi_key {
 	char name[EVENT_BDI_BYTES];
 };

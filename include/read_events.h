@@ -12,7 +12,7 @@ enum read_event_type {
 	EVENT_TOTALS,
 	EVENT_PAGE_SAMPLE,
 	EVENT_ACCESS,
-	EVENT_DIRECT,
+	EVENT_RETIRED_1, /* never recorded; the number stays unused */
 	EVENT_HOLDER,
 	EVENT_EXEC,
 };
@@ -171,11 +171,4 @@ struct access_event {
 	__u32 pid;
 	__u32 kind;
 	__u32 reserved;
-};
-
-/* Reads that are neither readahead nor metadata, and synchronous writes: O_DIRECT and fsync. */
-struct direct_event {
-	struct event head;
-	char bdi[EVENT_BDI_BYTES];
-	__u64 requests; /* since the start */
 };

@@ -212,7 +212,7 @@ static int run(const struct options *options)
 		status = options->input ? session_run(daemon.session) : serve(&daemon);
 	session_free(daemon.session);
 	policy_free(daemon.policy);
-	action_log_release(&daemon.decide.action_log);
+	decide_release(&daemon.decide);
 	journal_release(&daemon.journal);
 	state_dir_close(&daemon.dir);
 	return status ?: daemon.undo_error ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -3,6 +3,26 @@
 
 #include <string.h>
 
+void decide_release(struct decide_context *decide)
+{
+	action_log_release(&decide->action_log);
+	table_clear(&decide->budgets);
+}
+
+const struct policy_values *decide_policy(struct decide_context *decide,
+					  const struct read_file *file)
+{
+	uint64_t key = table_key_pair(file->device->node.key, file->cgroup->node.key);
+
+	if (decide->cached_generation != decide->policy_generation || decide->cached_key != key) {
+		decide->cached_generation = decide->policy_generation;
+		decide->cached_key = key;
+		policy_lookup(decide->policy, host_cgroup_path(file->cgroup),
+			      file->device->facts.bdi, &decide->cached_policy);
+	}
+	return &decide->cached_policy;
+}
+
 int decide_snapshot(const struct decide_context *decide, struct snapshot *snapshot)
 {
 	snapshot->daemon = true;

@@ -6,7 +6,7 @@
 
 #include "decide/action_log.h"
 #include "policy/policy.h"
-#include "track/host.h"
+#include "track/reads.h"
 
 /* An actor's error if the journal has no place left. -ENOSPC is about the state directory. */
 #define DECIDE_JOURNAL_FULL (-EXFULL)
@@ -24,7 +24,20 @@ struct decide_context {
 	uint64_t salt; /* of the identifiers in events */
 	bool scoped_to_devices; /* --device was given */
 	bool scoped_to_processes; /* --pid or --cgroup was: leave alone what reaches others */
+	struct table budgets; /* for decide/budget.h */
+
+	/* The last policy lookup: files come in crowds from one cgroup and device. */
+	uint64_t cached_key;
+	uint64_t cached_generation;
+	struct policy_values cached_policy;
 };
+
+/* Frees the action log and the budgets. */
+void decide_release(struct decide_context *decide);
+
+/* The policy in force for a file. The result is valid until the next call. */
+const struct policy_values *decide_policy(struct decide_context *decide,
+					  const struct read_file *file);
 
 int decide_snapshot(const struct decide_context *decide, struct snapshot *snapshot);
 

@@ -4,8 +4,6 @@
 
 #include "diagnose/findings.h"
 
-/* The kernel's own read_ahead_kb, unless the device asks for more. */
-#define DEFAULT_WINDOW_BYTES (128 * KIB)
 /* Requests this large keep most devices busy, so waiting for them is the device's own pace. */
 #define AMPLE_WINDOW_BYTES MIB
 /* Less than this, or fewer waits, is over before an operator could act, or is a start-up. */

@@ -187,6 +187,7 @@ void policy_lookup(const struct policy *policy, const char *cgroup, const char *
 		.readahead_min_bytes = rules[KEY_READAHEAD_MIN].value,
 		.readahead_max_bytes = rules[KEY_READAHEAD_MAX].value,
 		.prefetch = rules[KEY_PREFETCH].value,
+		.latency_budget_ns = LATENCY_BUDGET_AUTO,
 		.write_behind = (enum write_behind_mode)rules[KEY_WRITE_BEHIND].value,
 		.write_behind_window_bytes = rules[KEY_WRITE_BEHIND_WINDOW].value,
 		.write_behind_throttle = rules[KEY_WRITE_BEHIND_THROTTLE].value,

@@ -17,12 +17,16 @@ enum write_behind_mode {
 	WRITE_BEHIND_SEQUENTIAL,
 };
 
+#define LATENCY_BUDGET_AUTO UINT64_MAX
+#define LATENCY_BUDGET_OFF (UINT64_MAX - 1)
+
 struct policy_values {
 	enum tuning_mode readahead;
 	uint64_t readahead_bytes; /* with TUNING_FIXED; final: the bounds below are for auto */
 	uint64_t readahead_min_bytes;
 	uint64_t readahead_max_bytes;
 	bool prefetch;
+	uint64_t latency_budget_ns; /* or one of the two values above */
 	enum write_behind_mode write_behind;
 	uint64_t write_behind_window_bytes;
 	bool write_behind_throttle;

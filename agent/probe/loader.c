@@ -253,3 +253,8 @@ const struct hook_runs *loader_hook_runs(const struct loader *loader)
 {
 	return loader->skeleton->bss->hook_runs;
 }
+
+void loader_count_tick(struct loader *loader)
+{
+	__atomic_fetch_add(&loader->skeleton->bss->tick_count, 1, __ATOMIC_RELAXED);
+}

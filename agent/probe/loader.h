@@ -58,3 +58,6 @@ uint64_t loader_dropped_events(const struct loader *loader);
 
 /* The programs' live counters, HOOK_RUNS_CPUS of them. Valid until loader_unload(). */
 const struct hook_runs *loader_hook_runs(const struct loader *loader);
+
+/* Lets the programs that are limited to a few events for each tick send their next ones. */
+void loader_count_tick(struct loader *loader);

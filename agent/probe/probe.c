@@ -195,6 +195,7 @@ void probe_tick(struct probe *probe, bool busy, bool last)
 	uint64_t max_age_ns = last ? 0 : hurry ? BUSY_REFRESH_NS : IDLE_REFRESH_NS;
 	struct tick_event tick = { 0 };
 
+	loader_count_tick(&probe->loader);
 	names_refresh(&probe->names, max_age_ns);
 	if (monotonic_ns() - probe->measured_ns >= max_age_ns) {
 		struct machine_event machine = { 0 };
@@ -246,6 +247,11 @@ void probe_for_each_device(struct probe *probe,
 			   void *context)
 {
 	names_for_each_device(&probe->names, visit, context);
+}
+
+bool probe_has_device_scope(const struct probe *probe)
+{
+	return probe->setup.scope->bdis_count;
 }
 
 int probe_program_fd(const struct probe *probe, const char *name)

@@ -50,6 +50,9 @@ void probe_for_each_device(struct probe *probe,
 			   void (*visit)(const struct device_event *device, void *context),
 			   void *context);
 
+/* Whether --device was given. */
+bool probe_has_device_scope(const struct probe *probe);
+
 int probe_program_fd(const struct probe *probe, const char *name);
 int probe_map_fd(const struct probe *probe, const char *name);
 

@@ -9,6 +9,7 @@
 #include "session/feature.h"
 #include "session/read_check.h"
 #include "session/read_polling.h"
+#include "track/waits.h"
 #include "util/log.h"
 
 /* A daemon's observation never ends, so there a file is thrashing only if it did of late. */
@@ -18,6 +19,7 @@
 struct reads_feature {
 	const struct feature_env *env;
 	struct reads reads;
+	struct waits waits;
 	struct read_polling polling;
 	struct read_check check;
 	struct tuning tuning;
@@ -64,6 +66,7 @@ static void on_window(void *context, struct read_file *file, const struct window
 	struct snapshot_file described;
 
 	if (feature->env->decide) {
+		budget_window(feature->env->decide, file, window);
 		tuning_window(&feature->tuning, file, window, step);
 		prefetch_window(&feature->prefetch, file, window, step);
 		if (step->stream)
@@ -108,7 +111,8 @@ static int start(void *state, const struct feature_env *env)
 		&(struct read_listener){ on_window, on_forgotten, on_device_forgotten, feature });
 	feature->polling.reads = &feature->reads;
 	feature->tuning = (struct tuning){ .decide = decide, .reads = &feature->reads };
-	feature->prefetch.tuning = &feature->tuning;
+	feature->prefetch = (struct prefetch){ .decide = decide, .reads = &feature->reads };
+	feature->waits.reads = &feature->reads;
 	if (env->probe) {
 		querier_init(&feature->polling.querier, env->probe);
 		read_check_start(&feature->check, env->probe, &feature->reads);
@@ -134,8 +138,10 @@ static void take_event(void *state, const struct event *event)
 	reads_event(&feature->reads, event);
 	if (event->type == EVENT_TICK)
 		read_check_tick(&feature->check);
+	waits_event(&feature->waits, event);
 	if (!feature->env->decide)
 		return;
+	budget_event(feature->env->decide, &feature->reads, event);
 	tuning_event(&feature->tuning, event);
 	prefetch_event(&feature->prefetch, event);
 }
@@ -175,7 +181,8 @@ static int add_to_snapshot(void *state, const struct snapshot_request *request,
 
 	snapshot->deferred_windows = feature->tuning.deferred_files;
 	snapshot->deferred_prefetches = feature->prefetch.waitlist.arrivals;
-	return reads_snapshot(&feature->reads, request, recent_ns(feature), snapshot);
+	return reads_snapshot(&feature->reads, request, recent_ns(feature), snapshot) ?:
+		       waits_snapshot(&feature->waits, request, snapshot);
 }
 
 static void stop(void *state)
@@ -187,6 +194,7 @@ static void stop(void *state)
 	tuner_release(&feature->tuner);
 	tuning_release(&feature->tuning);
 	read_check_release(&feature->check);
+	waits_release(&feature->waits);
 	reads_release(&feature->reads);
 }
 

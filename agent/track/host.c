@@ -2,9 +2,11 @@
 #include "track/host.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "io_events.h"
 #include "util/text.h"
 
 #define CUT_MARK "..."
@@ -33,6 +35,64 @@ struct host_device *host_device(const struct host *host, const char *bdi)
 	return table_find(&host->devices, device_key(bdi));
 }
 
+uint64_t host_disk_key(const struct host *host, const char *bdi)
+{
+	const struct host_device *device = host_device(host, bdi);
+
+	return device_key(device && device->facts.lower_bdi[0] ? device->facts.lower_bdi : bdi);
+}
+
+struct host_disk *host_get_disk(struct host *host, const char *bdi)
+{
+	uint64_t key = host_disk_key(host, bdi);
+	struct host_disk *disk = table_find(&host->disks, key);
+
+	if (!disk && table_count(&host->disks) >= EVENT_DEVICES_MAX)
+		table_delete(&host->disks, table_first(&host->disks));
+	return disk ?: table_add(&host->disks, key, sizeof(*disk));
+}
+
+const struct device_learner *host_learner(const struct host *host, const struct host_device *device)
+{
+	static const struct device_learner unknown;
+	const struct host_disk *disk =
+		table_find(&host->disks, host_disk_key(host, device->facts.bdi));
+
+	return disk ? &disk->learner : &unknown;
+}
+
+static void take_request(struct host *host, const struct request_event *event)
+{
+	char bdi[EVENT_BDI_BYTES];
+	struct host_disk *disk;
+
+	snprintf(bdi, sizeof(bdi), "%u:%u", event->major, event->minor);
+	disk = host_get_disk(host, bdi);
+	if (!disk)
+		return;
+	/* The figures from its readers' waits are not comparable with those from requests. */
+	if (!disk->has_requests)
+		disk->learner = (struct device_learner){ 0 };
+	device_learn_request(
+		&disk->learner,
+		&(struct device_request){ .start_ns = event->start_ns,
+					  .end_ns = event->head.time_ns,
+					  .offset_bytes = event->sector * 512,
+					  .bytes = event->bytes,
+					  .first = (event->flags & REQUEST_FIRST) &&
+						   (disk->has_requests ||
+						    event->start_ns < host->start.head.time_ns) });
+	disk->has_requests = true;
+}
+
+static void forget_disk(struct host *host, const char *bdi)
+{
+	struct host_disk *disk = table_find(&host->disks, device_key(bdi));
+
+	if (disk)
+		table_delete(&host->disks, disk);
+}
+
 bool host_device_is_stale(const struct host *host, const struct host_device *device)
 {
 	return device->gone_at && host->departures - device->gone_at >= HOST_GONE_DEVICES_MAX / 2;
@@ -40,6 +100,7 @@ bool host_device_is_stale(const struct host *host, const struct host_device *dev
 
 void host_forget_device(struct host *host, struct host_device *device)
 {
+	forget_disk(host, device->facts.bdi);
 	host->gone_devices--;
 	host->forgotten_devices++;
 	table_delete(&host->devices, device);
@@ -65,6 +126,8 @@ static void take_device(struct host *host, const struct device_event *event)
 		device = table_add(&host->devices, device_key(event->bdi), sizeof(*device));
 	if (!device)
 		return;
+	if (known && device->facts.identity != event->identity)
+		forget_disk(host, event->bdi);
 	if (!known || device->facts.identity != event->identity)
 		device->first_read_bytes = event->read_bytes;
 	note_presence(host, device, event->flags & DEVICE_GONE);
@@ -140,6 +203,8 @@ void host_event(struct host *host, const struct event *event)
 		take_device(host, (const void *)event);
 	} else if (event->type == EVENT_CGROUP && event->size >= sizeof(struct cgroup_event)) {
 		take_cgroup(host, (const void *)event);
+	} else if (event->type == EVENT_REQUEST && event->size >= sizeof(struct request_event)) {
+		take_request(host, (const void *)event);
 	}
 }
 
@@ -150,6 +215,7 @@ void host_release(struct host *host)
 	table_for_each(&host->cgroups, cgroup)
 		free(cgroup->path);
 	table_clear(&host->cgroups);
+	table_clear(&host->disks);
 	table_clear(&host->devices);
 }
 
@@ -229,6 +295,7 @@ static int add_devices(const struct host *host, struct snapshot *snapshot)
 		row->thrashing_files = device->reads.thrashing_files;
 		row->bytes_per_s = rate_per_s(&device->reads.rate, host->now_ns);
 		row->disk_read_bytes = minus(facts->read_bytes, device->first_read_bytes);
+		row->model = host_learner(host, device)->model;
 		row->reads = device->reads.totals;
 		row->flushes = device->flushes;
 	}
@@ -242,8 +309,8 @@ static int add_cgroups(const struct host *host, struct snapshot *snapshot)
 	table_for_each(&host->cgroups, cgroup) {
 		struct snapshot_cgroup *row;
 
-		if (!cgroup->reads.totals.windows && !cgroup->swap_demand_pages &&
-		    !cgroup->flushes.requests)
+		if (!cgroup->reads.totals.windows && !cgroup->wait_ns &&
+		    !cgroup->swap_demand_pages && !cgroup->flushes.requests)
 			continue;
 		row = snapshot_append(snapshot, cgroups);
 		if (!row)
@@ -255,6 +322,7 @@ static int add_cgroups(const struct host *host, struct snapshot *snapshot)
 		row->thrashing_files = cgroup->reads.thrashing_files;
 		row->bytes_per_s = rate_per_s(&cgroup->reads.rate, host->now_ns);
 		row->reads = without_negatives(cgroup->reads.totals);
+		row->wait_ns = cgroup->wait_ns;
 		row->flushes = cgroup->flushes;
 		row->swap_demand_pages = cgroup->swap_demand_pages;
 		row->swap_readahead_pages = cgroup->swap_readahead_pages;

@@ -2,6 +2,7 @@
 /* What all trackers share: the time, the machine, its devices and its cgroups. */
 #pragma once
 
+#include "model/device_learner.h"
 #include "track/rate.h"
 #include "track/snapshot.h"
 #include "util/table.h"
@@ -27,6 +28,13 @@ struct host_device {
 	struct flush_totals flushes;
 };
 
+/* What serves the requests of one or more devices: a disk, or a FUSE or NFS mount. */
+struct host_disk {
+	struct table_node node; /* the key is host_disk_key() */
+	struct device_learner learner;
+	bool has_requests; /* the block layer has shown some */
+};
+
 struct host_cgroup {
 	struct table_node node;
 	uint64_t named_at; /* in the sequence of all namings */
@@ -34,6 +42,7 @@ struct host_cgroup {
 	char *path;
 	struct read_sum reads;
 	struct flush_totals flushes;
+	uint64_t wait_ns;
 	uint64_t swap_demand_pages;
 	uint64_t swap_readahead_pages;
 };
@@ -54,6 +63,7 @@ struct host {
 	size_t gone_devices; /* of those in the table */
 	size_t cgroup_path_bytes;
 	struct table devices;
+	struct table disks;
 	struct table cgroups;
 	struct host_cgroup unnamed_cgroup;
 };
@@ -69,6 +79,16 @@ bool host_device_is_stale(const struct host *host, const struct host_device *dev
 
 /* For a stale one, once nothing points at it. Only the read tracker and its listener keep any. */
 void host_forget_device(struct host *host, struct host_device *device);
+
+/* Identifies the disk beneath a bdi: the bdi itself, or the first one under btrfs, LVM or md. */
+uint64_t host_disk_key(const struct host *host, const char *bdi);
+
+/* Returns that disk, and adds it if it is new. NULL without memory. */
+struct host_disk *host_get_disk(struct host *host, const char *bdi);
+
+/* What has been learned of the disk beneath a device. Never NULL; valid until the next event. */
+const struct device_learner *host_learner(const struct host *host,
+					  const struct host_device *device);
 
 /* Never NULL. The cgroup stays until each hold has been dropped. */
 struct host_cgroup *host_hold_cgroup(struct host *host, uint64_t cgroup_id);

@@ -93,6 +93,7 @@ void reads_describe(const struct reads *reads, const struct read_file *file, uin
 		.active_ns = file->last_ns - file->first_ns,
 		.idle_ns = host->now_ns - file->last_ns,
 		.bytes_per_s = rate_per_s(&file->counts.rate, host->now_ns),
+		.wait_ns = file->counts.wait_ns,
 		.reads = reads_totals(reads, file),
 	};
 	text_copy(row->comm, sizeof(row->comm), file->comm);

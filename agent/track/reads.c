@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "track/reads.h"
 
+#include "io_events.h"
 #include "util/text.h"
 
 /* No file has more pages, and sums and products of positions below it cannot overflow. */
@@ -300,6 +301,17 @@ static void take_page_sample(struct reads *reads, const struct page_sample_event
 				       !inode->reclaimed);
 }
 
+static void take_memory_limit(const struct reads *reads, struct read_file *file,
+			      const struct memory_event *event)
+{
+	const struct host *host = reads->host;
+
+	if (event->limit_pages >= host_pages(host, host->start.memory_bytes))
+		return;
+	file->state.memory_limit_mib = (uint32_t)MAX(host_bytes(host, event->limit_pages) / MIB, 1);
+	file->state.memory_limit_id = event->limit_id;
+}
+
 static bool plausible_byte(const struct reads *reads, int64_t byte)
 {
 	return byte >= -1 && byte < (int64_t)host_bytes(reads->host, POSITION_LIMIT);
@@ -309,6 +321,7 @@ static bool plausible_byte(const struct reads *reads, int64_t byte)
 static void take_file_event(struct reads *reads, const struct event *event)
 {
 	const struct holder_event *holder = EVENT_AS(struct holder_event, event);
+	const struct memory_event *memory = EVENT_AS(struct memory_event, event);
 	const struct window_event *window = EVENT_AS(struct window_event, event);
 	const struct totals_event *totals = EVENT_AS(struct totals_event, event);
 	const struct fetch_event *fetch = EVENT_AS(struct fetch_event, event);
@@ -327,6 +340,8 @@ static void take_file_event(struct reads *reads, const struct event *event)
 		if (file->state.flags & WINDOW_MAPPED)
 			file->state.flags |= holder->flags & FILE_NO_DESCRIPTOR;
 		file->state.memory_limit_mib = holder->memory_limit_mib;
+	} else if (event->type == EVENT_MEMORY && memory) {
+		take_memory_limit(reads, file, memory);
 	} else if (event->type == EVENT_WINDOW && window) {
 		if ((window->index | window->start | window->file_pages) < POSITION_LIMIT &&
 		    plausible_byte(reads, window->previous_end))
@@ -360,6 +375,7 @@ void reads_event(struct reads *reads, const struct event *event)
 	case EVENT_TOTALS:
 	case EVENT_HOLDER:
 	case EVENT_EXEC:
+	case EVENT_MEMORY:
 		take_file_event(reads, event);
 		break;
 	default:

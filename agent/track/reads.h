@@ -38,6 +38,7 @@ struct file_state {
 	uint32_t windows_below; /* windows in a row that were smaller than window_pages */
 	uint32_t request_pages; /* of its latest read */
 	uint32_t memory_limit_mib; /* of its process; 0 if there is none, or it is not known */
+	uint64_t memory_limit_id; /* the same for files under one limit; 0 if it is not known */
 	bool hint_sequential;
 };
 
@@ -51,6 +52,7 @@ struct file_counts {
 	uint64_t windows;
 	uint64_t misses;
 	uint64_t waits;
+	uint64_t wait_ns; /* written by waits.c */
 	struct rate rate; /* of bytes fetched */
 	struct read_totals published; /* what read_rows.c has added to its device and cgroup */
 };

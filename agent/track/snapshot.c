@@ -27,6 +27,8 @@ void snapshot_free(struct snapshot *snapshot)
 		free(snapshot->files[i].path);
 		free(snapshot->files[i].cgroup);
 	}
+	for (size_t i = 0; i < snapshot->processes_count; i++)
+		free(snapshot->processes[i].cgroup);
 	for (size_t i = 0; i < snapshot->cgroups_count; i++)
 		free(snapshot->cgroups[i].path);
 	for (size_t i = 0; i < snapshot->writers_count; i++) {
@@ -46,6 +48,7 @@ void snapshot_free(struct snapshot *snapshot)
 		free(snapshot->findings[i].advice);
 	}
 	free(snapshot->files);
+	free(snapshot->processes);
 	free(snapshot->marks);
 	free(snapshot->devices);
 	free(snapshot->cgroups);

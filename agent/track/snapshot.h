@@ -6,7 +6,7 @@
 #pragma once
 
 #include "events.h"
-#include "util/base.h"
+#include "model/device.h"
 
 enum pattern {
 	PATTERN_UNKNOWN,
@@ -72,6 +72,7 @@ struct snapshot_file {
 	uint64_t active_ns; /* from its first window to its last */
 	uint64_t idle_ns; /* since its last */
 	uint64_t bytes_per_s; /* fetched, over about the last second */
+	uint64_t wait_ns; /* that its process slept for its data */
 	struct read_totals reads;
 };
 
@@ -111,6 +112,7 @@ struct snapshot_device {
 	uint32_t thrashing_files;
 	uint64_t bytes_per_s;
 	uint64_t disk_read_bytes; /* the block layer's own count */
+	struct device_model model;
 	struct read_totals reads;
 	struct flush_totals flushes;
 };
@@ -122,8 +124,17 @@ struct snapshot_cgroup {
 	uint64_t bytes_per_s;
 	struct read_totals reads;
 	struct flush_totals flushes;
+	uint64_t wait_ns; /* as in snapshot_process */
 	uint64_t swap_demand_pages;
 	uint64_t swap_readahead_pages;
+};
+
+struct snapshot_process {
+	char *cgroup;
+	char comm[EVENT_COMM_BYTES];
+	uint32_t pid;
+	uint64_t wait_ns; /* that its threads slept for file reads, metadata included */
+	uint64_t files; /* open files whose data it waited for */
 };
 
 struct snapshot_writer {
@@ -213,6 +224,7 @@ struct snapshot {
 	uint64_t skipped_runs; /* of lost_events: the kernel did not run a hook */
 	uint64_t forgotten_files; /* dropped from a full table; still counted in their device */
 	uint64_t forgotten_devices; /* gone, and dropped with their files and counts */
+	uint64_t forgotten_processes; /* dropped from a full table; still counted in their cgroup */
 	uint64_t forgotten_streams; /* dropped from a full table while they were moving */
 	uint64_t deferred_windows; /* files that have had to wait for a place among the changed */
 	uint64_t deferred_prefetches; /* the same, among those that are prefetched for */
@@ -228,6 +240,7 @@ struct snapshot {
 	uint64_t detail_file_id; /* the file that marks belong to */
 	struct snapshot_swap swap;
 	SNAPSHOT_LIST(struct snapshot_file, files); /* by fetched_bytes, largest first */
+	SNAPSHOT_LIST(struct snapshot_process, processes); /* by wait_ns, longest first */
 	SNAPSHOT_LIST(struct snapshot_mark, marks); /* by time */
 	SNAPSHOT_LIST(struct snapshot_device, devices);
 	SNAPSHOT_LIST(struct snapshot_cgroup, cgroups);

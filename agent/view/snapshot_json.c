@@ -65,6 +65,7 @@ static const struct json_field file_fields[] = {
 	FIELD(request_bytes),
 	FIELD(active_ns),
 	FIELD(idle_ns),
+	FIELD(wait_ns),
 	FIELD(bytes_per_s),
 	FIELD_AS(reads, FIELD_INLINE, .fields = read_fields),
 	{ 0 },
@@ -79,6 +80,28 @@ static const struct json_field mark_fields[] = {
 	FIELD(stream),
 	FIELD_AS(window_case, FIELD_WORD, .word = case_word),
 	FIELD(wasted),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_process
+static const struct json_field process_fields[] = {
+	FIELD(pid),
+	FIELD(comm),
+	FIELD(cgroup),
+	FIELD(wait_ns),
+	FIELD(files),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct device_model
+static const struct json_field model_fields[] = {
+	FIELD(latency_ns),
+	FIELD(iops),
+	FIELD(seek_ns),
+	FIELD(bandwidth_bytes_per_s),
+	FIELD(estimated_bytes_per_s),
 	{ 0 },
 };
 #undef RECORD
@@ -101,6 +124,7 @@ static const struct json_field device_fields[] = {
 	FIELD(thrashing_files),
 	FIELD(bytes_per_s),
 	FIELD(disk_read_bytes),
+	FIELD_AS(model, FIELD_INLINE, .fields = model_fields),
 	FIELD_AS(reads, FIELD_INLINE, .fields = read_fields),
 	{ 0 },
 };
@@ -110,6 +134,7 @@ static const struct json_field device_fields[] = {
 static const struct json_field cgroup_fields[] = {
 	FIELD(path),
 	FIELD(thrashing_files),
+	FIELD(wait_ns),
 	FIELD(swap_demand_pages),
 	FIELD(swap_readahead_pages),
 	FIELD(bytes_per_s),
@@ -208,6 +233,7 @@ static const struct json_field snapshot_fields[] = {
 	FIELD(forgotten_files),
 	FIELD(forgotten_devices),
 	FIELD(forgotten_streams),
+	FIELD(forgotten_processes),
 	FIELD(deferred_windows),
 	FIELD(deferred_prefetches),
 	FIELD(untracked_bytes),
@@ -220,6 +246,7 @@ static const struct json_field snapshot_fields[] = {
 	FIELD(changes),
 	FIELD(rollbacks),
 	FIELD_LIST_OF(findings, finding_fields),
+	FIELD_LIST_OF(processes, process_fields),
 	FIELD_LIST_OF(files, file_fields),
 	FIELD_LIST_OF(devices, device_fields),
 	FIELD_LIST_OF(cgroups, cgroup_fields),

@@ -38,7 +38,7 @@ static void issue(struct prefetch *prefetch, struct prefetched_file *own,
 static void prove(struct prefetch *prefetch, struct prefetched_file *own)
 {
 	own->proven = true;
-	action_log_outcome(&prefetch->tuning->decide->action_log, own->action, OUTCOME_KEPT,
+	action_log_outcome(&prefetch->decide->action_log, own->action, OUTCOME_KEPT,
 			   "the reader uses what is prefetched");
 	pauses_forgive(&prefetch->pauses, own->file);
 }
@@ -72,7 +72,7 @@ static void advance(struct prefetch *prefetch, struct prefetched_file *own,
 	for (int64_t first = stream->passed + 1; first <= element; first += step) {
 		struct page_range range = prefetch_stream_pages(stream, first, first + step - 1);
 
-		reads_pass(prefetch->tuning->reads, own->file, range.start, range.end);
+		reads_pass(prefetch->reads, own->file, range.start, range.end);
 	}
 	stream->passed = element;
 	stream->issued = MAX(stream->issued, element);
@@ -150,7 +150,7 @@ void follow_page_sample(struct prefetch *prefetch, const struct page_sample_even
 			if (stream->tag == page_sample->tag)
 				advance(prefetch, own, stream,
 					prefetch_stream_position(stream, page_sample,
-								 &prefetch->tuning->reads->pages),
+								 &prefetch->reads->pages),
 					true);
 }
 

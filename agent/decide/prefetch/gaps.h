@@ -5,22 +5,21 @@
  */
 #pragma once
 
-#include "util/base.h"
+#include "decide/experiment.h"
 
 enum gaps_state {
 	GAPS_SKIPPED,
-	GAPS_SUSPECT, /* the last lap was as slow as seeks are */
+	GAPS_SUSPECT, /* it is as slow as seeks are, but that is not certain yet */
 	GAPS_ON_TRIAL,
 	GAPS_READ,
 	GAPS_REFUSED,
 };
 
-/* Times the reader in laps. A zeroed one skips the gaps. */
+/* A zeroed one skips the gaps. */
 struct gaps {
 	enum gaps_state state;
-	int64_t lap_start; /* in elements */
-	uint64_t lap_ns; /* when the reader got there; 0 if it has yet to */
-	uint64_t skipping_ns; /* for each element, before the trial */
+	int64_t counted; /* the experiment has been told of the elements up to this one */
+	struct experiment experiment;
 };
 
 struct gaps_reader {

@@ -23,6 +23,30 @@
 /* A slower file is not worth a new worker. This is half of what 8 ms seeks allow. */
 #define DISPLACE_BYTES_PER_S (256 * KIB)
 
+/* The elements that take the device as long as the two windows of a sequential stream would. */
+static uint64_t queue_elements(const struct prefetch *prefetch, const struct prefetched_file *own,
+			       const struct prefetch_stream *stream)
+{
+	const struct read_file *file = own->file;
+	const struct device_costs costs =
+		device_costs_of(&host_learner(host_of(prefetch), file->device)->model);
+	uint64_t rival_bytes = budget_rival_window_bytes(prefetch->decide, file);
+	uint64_t element_bytes = prefetch_stream_bytes(stream, 1) ?: 1;
+	uint64_t window_bytes = budget_window_bytes(prefetch->decide, file->device, BUDGET_PREFETCH,
+						    (uint32_t)own->count, own->budget_ns);
+
+	/* A sequential reader beside it gets as much of the device as it has in the queue. */
+	if (rival_bytes)
+		window_bytes = MIN(window_bytes, MAX(rival_bytes, 2 * DEFAULT_WINDOW_BYTES));
+	if (window_bytes == UINT64_MAX)
+		return UINT64_MAX;
+	if (stream->dense || gaps_are_read(&stream->gaps))
+		return MAX(2 * window_bytes / element_bytes, FEWEST_ELEMENTS);
+	return MAX((uint64_t)(2 * device_service_ns(&costs, window_bytes, true) /
+			      device_service_ns(&costs, element_bytes, true)),
+		   FEWEST_ELEMENTS);
+}
+
 int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefetched_file *own,
 			    const struct prefetch_stream *stream)
 {
@@ -30,7 +54,6 @@ int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefet
 	uint64_t total = MIN(TOTAL_BUDGET_BYTES, host->start.memory_bytes / MEMORY_SHARE);
 	uint64_t budget = MIN(CGROUP_BUDGET_BYTES, own->memory_limit_bytes / LIMIT_SHARE);
 	uint64_t cgroup = budget, bytes;
-	uint64_t fair = tuning_fair_queue_bytes(prefetch->tuning, own->file) ?: UINT64_MAX;
 	uint64_t element_bytes = prefetch_stream_bytes(stream, 1) ?: 1;
 	const struct prefetched_file *other;
 
@@ -53,10 +76,7 @@ int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefet
 		bytes = MIN(bytes, MAX(host_bytes(host, own->file->state.cached_pages) /
 					       CACHE_SHARE / MAX(own->count, 1),
 				       prefetch_stream_bytes(stream, stream->first_distance)));
-	return MIN((int64_t)MIN(bytes / element_bytes,
-				MAX(fair / (stream->dense ? element_bytes :
-							    MAX(element_bytes, REQUEST_COST_BYTES)),
-				    FEWEST_ELEMENTS)),
+	return MIN((int64_t)MIN(bytes / element_bytes, queue_elements(prefetch, own, stream)),
 		   stream->max_distance);
 }
 

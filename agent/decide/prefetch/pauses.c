@@ -1,14 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/prefetch/pauses.h"
 
-/* Doubled by each failure, to about 4 minutes. */
-#define PAUSE_NS NS_PER_S
+#include "decide/backoff.h"
+
 #define PAUSES_MAX 1024
 
 struct pause {
 	struct table_node node;
-	uint64_t until_ns;
-	uint32_t doublings;
+	struct backoff backoff;
 };
 
 /* Not the open file, since opening it again changes nothing about its reader. */
@@ -18,17 +17,15 @@ static uint64_t key_of(const struct read_file *file)
 }
 
 void pauses_begin(struct table *pauses, const struct read_file *file, uint64_t now_ns,
-		  enum pause_severity severity)
+		  uint64_t first_ns)
 {
 	struct pause *pause = table_find(pauses, key_of(file));
 
 	if (!pause && table_count(pauses) >= PAUSES_MAX)
 		table_delete(pauses, table_first(pauses));
 	pause = pause ?: table_add(pauses, key_of(file), sizeof(*pause));
-	if (!pause || now_ns < pause->until_ns)
-		return;
-	pause->doublings = MIN(pause->doublings + severity, PAUSE_LONGEST);
-	pause->until_ns = now_ns + (PAUSE_NS << pause->doublings);
+	if (pause && !backoff_holds(&pause->backoff, now_ns))
+		backoff_fail(&pause->backoff, now_ns, first_ns);
 }
 
 void pauses_forgive(struct table *pauses, const struct read_file *file)
@@ -36,12 +33,12 @@ void pauses_forgive(struct table *pauses, const struct read_file *file)
 	struct pause *pause = table_find(pauses, key_of(file));
 
 	if (pause)
-		pause->doublings /= 2;
+		pause->backoff.failures /= 2;
 }
 
 bool pauses_hold(const struct table *pauses, const struct read_file *file, uint64_t now_ns)
 {
 	const struct pause *pause = table_find(pauses, key_of(file));
 
-	return pause && now_ns < pause->until_ns;
+	return pause && backoff_holds(&pause->backoff, now_ns);
 }

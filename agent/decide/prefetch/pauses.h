@@ -1,17 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Keeps prefetching away from a process and file for which it has lately come to nothing. */
+/* A backoff for each process and file for which prefetching has lately failed or gone unused. */
 #pragma once
 
 #include "track/reads.h"
 
-/* How many times a pause doubles the next. */
-enum pause_severity {
-	PAUSE_UNUSED = 1,
-	PAUSE_FAILED = 2,
-	PAUSE_LONGEST = 8,
-};
+/* The first delay: after prefetched pages went unused, after a failure, and in a dry run. */
+#define PAUSE_UNUSED (2 * NS_PER_S)
+#define PAUSE_FAILED (4 * NS_PER_S)
+#define PAUSE_DRY_RUN (256 * NS_PER_S)
 
+/* Counts a failure, unless a pause is already in force. */
 void pauses_begin(struct table *pauses, const struct read_file *file, uint64_t now_ns,
-		  enum pause_severity severity);
+		  uint64_t first_ns);
+/* Halves the count of failures, after a success. */
 void pauses_forgive(struct table *pauses, const struct read_file *file);
 bool pauses_hold(const struct table *pauses, const struct read_file *file, uint64_t now_ns);

@@ -22,7 +22,7 @@ static void end_file(struct prefetch *prefetch, struct prefetched_file *own, enu
 {
 	while (own->count)
 		end_stream(prefetch, own, &own->streams[0]);
-	action_log_outcome(&prefetch->tuning->decide->action_log, own->action, outcome, "%s", why);
+	action_log_outcome(&prefetch->decide->action_log, own->action, outcome, "%s", why);
 	prefetch->actor->close(own->handle);
 	own->file->claims.pins--;
 	own->file->claims.prefetched = false;
@@ -57,17 +57,17 @@ static bool is_allowed(struct prefetch *prefetch, const struct read_file *file)
 {
 	const struct host *host = host_of(prefetch);
 
-	return tuning_policy(prefetch->tuning, file)->prefetch && file->pid &&
+	return decide_policy(prefetch->decide, file)->prefetch && file->pid &&
 	       file->state.max_pages && !(file->state.flags & (FILE_HINT_RANDOM | FILE_LEASED)) &&
 	       !(file->device->facts.flags & DEVICE_GONE) &&
 	       !pauses_hold(&prefetch->pauses, file, host->now_ns) &&
-	       !decide_lost_events_since(prefetch->tuning->decide, minus(host->now_ns, STALLED_NS));
+	       !decide_lost_events_since(prefetch->decide, minus(host->now_ns, STALLED_NS));
 }
 
 static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read_file *file,
 					  const struct progression *progression)
 {
-	struct decide_context *decide = prefetch->tuning->decide;
+	struct decide_context *decide = prefetch->decide;
 	uint64_t stride = (uint64_t)MAX(progression->stride_bytes, -progression->stride_bytes);
 	struct change change = { host_elapsed_ns(decide->host),
 				 "prefetch",
@@ -100,7 +100,7 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 	if (!own || !own->handle) {
 		action_log_outcome(&decide->action_log, action, OUTCOME_FAILED, "%s", cause);
 		pauses_begin(&prefetch->pauses, file, host_of(prefetch)->now_ns,
-			     prefetch->actor ? PAUSE_FAILED : PAUSE_LONGEST);
+			     prefetch->actor ? PAUSE_FAILED : PAUSE_DRY_RUN);
 		if (own)
 			table_delete(&prefetch->files, own);
 		return NULL;
@@ -112,10 +112,12 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 	own->action = action;
 	own->begun_ns = decide->host->now_ns;
 	own->policy_generation = decide->policy_generation;
-	own->max_bytes = tuning_policy(prefetch->tuning, file)->readahead_max_bytes;
 	own->memory_limit_bytes = prefetch->actor->memory_limit_bytes ?
 					  prefetch->actor->memory_limit_bytes(own->handle) :
 					  UINT64_MAX;
+	own->max_bytes = decide_policy(prefetch->decide, file)->readahead_max_bytes;
+	own->budget_ns = decide_policy(decide, file)->latency_budget_ns;
+	budget_note_stream(decide, file);
 	own->wasted_pages = file->account.prefetch_wasted_pages;
 	return own;
 }
@@ -142,7 +144,7 @@ static struct progression progression_of(struct prefetch *prefetch, const struct
 	return (struct progression){
 		.certain = step->depth && (window->flags & WINDOW_WAITS) &&
 			   pattern_is_forward(file->access.votes.pattern) &&
-			   tuning_policy(prefetch->tuning, file)->readahead == TUNING_AUTO,
+			   decide_policy(prefetch->decide, file)->readahead == TUNING_AUTO,
 		.start_byte = (int64_t)host_bytes(host, window->index),
 		.stride_bytes = (int64_t)host_bytes(host, window->pages),
 		.length_bytes = host_bytes(host, window->pages),
@@ -183,7 +185,7 @@ void prefetch_window(struct prefetch *prefetch, struct read_file *file,
 
 static void review(struct prefetch *prefetch, struct prefetched_file *own)
 {
-	const struct decide_context *decide = prefetch->tuning->decide;
+	const struct decide_context *decide = prefetch->decide;
 	const struct read_file *file = own->file;
 
 	for (size_t i = own->count; i--;)
@@ -192,9 +194,10 @@ static void review(struct prefetch *prefetch, struct prefetched_file *own)
 			end_stream(prefetch, own, &own->streams[i]);
 	if (own->policy_generation != decide->policy_generation) {
 		own->policy_generation = decide->policy_generation;
+		own->budget_ns = decide_policy(prefetch->decide, file)->latency_budget_ns;
 		own->max_bytes =
-			tuning_policy(prefetch->tuning, file)->prefetch ?
-				tuning_policy(prefetch->tuning, file)->readahead_max_bytes :
+			decide_policy(prefetch->decide, file)->prefetch ?
+				decide_policy(prefetch->decide, file)->readahead_max_bytes :
 				0;
 	}
 	if (file->state.flags & FILE_CLOSED)
@@ -231,6 +234,9 @@ void prefetch_event(struct prefetch *prefetch, const struct event *event)
 	else if (event->type == EVENT_PAGE_SAMPLE && ((const struct page_sample_event *)event)->tag)
 		follow_page_sample(prefetch, (const void *)event);
 	else if (event->type == EVENT_TICK)
-		table_for_each(&prefetch->files, own)
+		table_for_each(&prefetch->files, own) {
+			budget_claim(prefetch->decide, own->file->device, BUDGET_PREFETCH,
+				     (uint32_t)own->count);
 			review(prefetch, own);
+		}
 }

@@ -5,9 +5,9 @@
  */
 #pragma once
 
+#include "decide/budget.h"
 #include "decide/prefetch/stream.h"
 #include "decide/prefetch/waitlist.h"
-#include "decide/readahead/tuning.h"
 
 #define PREFETCH_FILES_MAX 64
 
@@ -24,7 +24,8 @@ struct prefetch_actor {
 };
 
 struct prefetch {
-	struct tuning *tuning;
+	struct decide_context *decide;
+	struct reads *reads;
 	const struct prefetch_actor *actor; /* NULL in a dry run */
 	struct table files;
 	struct table pauses; /* for decide/prefetch/pauses.h */
@@ -34,7 +35,7 @@ struct prefetch {
 
 void prefetch_release(struct prefetch *prefetch);
 
-/* After the tracker and the tuning have seen them. */
+/* Call these after the tracker and the budget have seen the event. */
 void prefetch_event(struct prefetch *prefetch, const struct event *event);
 void prefetch_window(struct prefetch *prefetch, struct read_file *file,
 		     const struct window_event *window, const struct step *step);

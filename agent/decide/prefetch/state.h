@@ -23,6 +23,7 @@ struct prefetched_file {
 	uint64_t policy_generation;
 	uint64_t max_bytes;
 	uint64_t memory_limit_bytes; /* of its reader when prefetching began, or UINT64_MAX */
+	uint64_t budget_ns; /* the policy's latency_budget */
 	uint64_t wasted_pages;
 	uint64_t unused_bytes;
 	size_t count;
@@ -31,7 +32,7 @@ struct prefetched_file {
 
 static inline struct host *host_of(const struct prefetch *prefetch)
 {
-	return prefetch->tuning->decide->host;
+	return prefetch->decide->host;
 }
 
 static inline bool is_proven(const struct prefetch_stream *stream)

@@ -1,32 +1,32 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The state that the parts of window tuning share. Nothing outside decide/ includes this. */
+/* The state that the parts of the readahead controller share. No other folder includes this. */
 #pragma once
 
-#include "decide/readahead/bystanders.h"
+#include "decide/budget.h"
+#include "decide/experiment.h"
 #include "decide/readahead/tuning.h"
 
-/* The kernel's default: no rule lowers a device, or a healthy stream, below it. */
-#define MODEST_WINDOW_BYTES (128 * KIB)
-/* A file is taking part if it has had a window this recently. */
+/* A file counts as being read if it has had a window this recently. */
 #define BUSY_FILE_NS (2 * NS_PER_S)
-/* With room for this many times its window, it is not the window that makes a stream thrash. */
-#define AMPLE_ROOM 8
-/* Thrashing is costly if one page in this many is read twice. */
-#define COSTLY_SHARE 4
-/* Trials choose powers of two, so this covers them all. */
+/* How long a file or device is left alone after a refusal, or after somebody else has set it. */
+#define HOLD_NS (60 * NS_PER_S)
+/* A stream holds up to two windows in memory; the third allows for reclaim's lack of precision. */
+#define WINDOWS_IN_MEMORY 3
+/* How many of a device's earlier values are recognised in the files that were opened under them. */
 #define PAST_VALUES 16
 
-enum motive {
-	MOTIVE_NONE,
-	MOTIVE_POLICY,
-	MOTIVE_STREAM, /* grown, or cut back for its neighbours' sake */
-	MOTIVE_WASTE,
-	MOTIVE_THRASH,
+enum window_reason {
+	REASON_NONE,
+	REASON_POLICY,
+	REASON_STREAM, /* computed for a sequential reader, whether larger or smaller */
+	REASON_WASTE,
+	REASON_THRASH,
 };
 
+/* A file's counters at one moment. */
 struct file_reading {
-	struct meter progress;
-	struct meter jumps;
+	uint64_t progress_pages;
+	uint64_t jumps;
 	uint64_t windows;
 	uint64_t fetched_pages;
 	uint64_t offered_pages;
@@ -38,7 +38,7 @@ struct file_reading {
 
 struct window_setting {
 	uint32_t pages;
-	enum motive motive;
+	enum window_reason reason;
 	uint64_t action; /* in the action log */
 };
 
@@ -48,87 +48,42 @@ struct tuned_file {
 	TAILQ_ENTRY(tuned_file) list;
 	bool listed;
 	bool owned; /* it is in tuning->owners, and pinned */
-	bool in_flight;
-	bool displaced; /* it is going back to its original, to make room among the owners */
-	bool deferred; /* it has had to wait for such room */
-	bool out_of_reach; /* its process had no descriptor of it, and has not read it since */
-	bool subject; /* of the device's trial */
-	bool by_jumps; /* which meter the baseline is of */
+	bool in_flight; /* a worker is retuning it */
+	bool displaced; /* it is going back to its original, to free an entry in tuning->owners */
+	bool deferred; /* it has had to wait for such an entry */
+	bool no_descriptor; /* a retune found none in its process, which has not read it since */
+	bool on_trial; /* the device's experiment will keep want, or go back to before */
 
-	enum tuning_mode mode;
+	enum tuning_mode mode; /* this and the next four are from its policy */
 	uint32_t fixed_pages;
 	uint32_t min_pages;
 	uint32_t max_pages;
+	uint64_t budget_ns;
 	uint64_t policy_generation;
 	uint64_t policy_cgroup_id;
 
-	uint32_t base_pages; /* what it would have without the agent */
+	uint32_t base_pages; /* the limit that it would have without the agent */
 	uint32_t have_pages;
 	uint32_t sent_pages; /* in the job that is in flight */
 	struct window_setting want;
-	struct window_setting before; /* the trial */
-	uint32_t scatter_pages; /* what cured its waste under random access */
-	uint32_t failures;
-	uint64_t full_waits; /* at a window that had reached its limit */
+	struct window_setting before;
+	uint32_t random_pages; /* the limit that ended its waste under random access, or 0 */
+	uint32_t thrash_pages; /* the limit that it was given to end thrashing, or 0 */
+	struct backoff backoff; /* against shrinking for waste, or growing after thrashing */
+
+	uint64_t full_waits; /* waits at a window that had reached the limit */
 	uint64_t windows_since_wait;
+	uint64_t waited_ns; /* when it last waited, at any window */
 	uint64_t changed_ns;
 	uint64_t seen_ns; /* when a window last showed its limit */
-	uint64_t forward_ns; /* when it last read forward */
+	uint64_t forward_ns; /* when its pattern was last sequential or interleaved */
 	uint64_t hold_until_ns; /* no change until then */
-	uint64_t capped_until_ns; /* no growth until then */
-	uint64_t shrink_after_ns;
-
-	struct file_reading phase_start;
 	struct file_reading reviewed; /* waste and thrashing count from here */
-	struct meter baseline;
-	struct meter rejected; /* its speed in a trial that was just undone */
+	struct file_reading sampled; /* at the device's sampled_ns */
 };
-
 TAILQ_HEAD(tuned_files, tuned_file);
 
-enum trial_kind {
-	TRIAL_GROW,
-	TRIAL_YIELD,
-	TRIAL_WASTE,
-	TRIAL_THRASH,
-};
-
-enum trial_phase {
-	PHASE_WATCH, /* measuring the baseline */
-	PHASE_SETTLE,
-	PHASE_MEASURE,
-};
-
-/* A way of changing the streams' windows that has failed, or that promises too little. */
-struct barrier {
-	uint32_t pages; /* this far or further is not tried */
-	uint32_t failures;
-	uint64_t until_ns;
-	bool appealed;
-};
-
-/* What trials have shown. A device has two: for streams alone, and among other readers. */
-struct lessons {
-	uint32_t stream_pages; /* 0 if nothing is proven */
-	uint32_t streams; /* for which it was */
-	struct barrier growth;
-	struct barrier yield;
-	uint32_t barrier_streams;
-	uint32_t most_streams; /* that barrier_streams has been */
-	struct barrier forgetting; /* against dropping the two above again and again */
-};
-
-/* Counters for the whole device. */
-struct device_reading {
-	uint64_t stream_pages; /* consumed by forward readers that may be tuned */
-	uint64_t brief_pages; /* of those, in files too short to outlast a trial */
-	uint64_t brief_full_waits; /* waits of such files at a window that was at its limit */
-	uint64_t stream_samples;
-	uint64_t neighbour_requests; /* O_DIRECT, fsync, and small files begun beside a stream */
-	uint64_t time_ns;
-};
-
-/* The device's own value, for files opened from now on. 0 pages stands for the original. */
+/* A device's read_ahead_kb. 0 pages stands for the original. */
 struct device_setting {
 	uint32_t pages;
 	bool fixed; /* by policy, and then 0 pages means 0 */
@@ -141,45 +96,44 @@ struct tuned_device {
 	uint64_t identity;
 	struct tuned_files files; /* the busy ones, and every changed one */
 	bool gone;
-	bool yielded;
+	bool overwritten; /* somebody else has set read_ahead_kb, which is theirs from then on */
 	uint64_t hold_until_ns;
-
 	struct policy_values policy;
 	uint64_t policy_generation;
+
 	uint32_t original_pages;
 	struct device_setting want;
 	struct device_setting have;
 	struct device_setting before;
 	bool on_trial;
-	uint32_t
-		past_pages[PAST_VALUES]; /* values that it has had, if only for one file's retune */
+	uint32_t past_pages[PAST_VALUES]; /* also those that it had only during a file's retune */
 
-	uint32_t streams;
-	uint32_t streams_mark; /* their number when it last rose */
-	uint64_t streams_rose_ns;
-	struct bystanders bystanders;
-	uint64_t direct_requests; /* the kernel's count */
-	uint64_t surveyed_requests;
-	struct rate request_ticks; /* in which there were neighbour_requests */
-	uint64_t shared_until_ns;
-	uint64_t requests_ns; /* when each of these was last seen */
+	/* Sequential readers: streams.c. */
+	uint32_t stream_pages; /* the window for streams that wait; 0 until there is one */
+	uint32_t proven_pages; /* what that was before the running experiment */
+	uint32_t waiting_streams; /* those that wait now, or would without their larger window */
+	uint32_t largest_pages; /* that the model allows each of them */
+	bool has_neighbour;
+	struct experiment growth; /* of the pages that streams consume */
+	uint32_t growth_streams; /* waiting when it began */
+	struct backoff growth_backoff[2]; /* by has_neighbour */
+	uint32_t failed_streams; /* the most for which growth has failed */
+	uint64_t read_pages; /* by streams; this and the next two fade */
+	uint64_t short_pages; /* of those, in files that end before a retune would pay */
+	uint64_t short_waits;
+	uint64_t reviewed_ns;
+	bool review_due; /* before the next tick */
+
+	/* Wasted readahead: waste.c and thrashing.c. */
+	struct experiment shrinking; /* of the misses of random readers that get readahead */
+	uint64_t sampled_ns; /* when its files' counters were last sampled */
+	uint64_t calm_ns; /* when a sample last showed no costly thrashing */
+
+	/* When each of these was last seen. */
 	uint64_t stream_ns;
-	uint64_t served_ns; /* a stream that made good use of the device's value */
+	uint64_t served_ns; /* a stream that made good use of read_ahead_kb */
 	uint64_t random_mapping_ns;
 	uint64_t wasteful_ns;
-	uint64_t calm_ns; /* a baseline without costly thrashing */
-	struct lessons lessons[2];
-
-	enum trial_phase phase;
-	enum trial_kind kind;
-	bool trial_shared;
-	uint32_t trial_streams; /* that share the room for growth */
-	uint32_t trial_from_pages;
-	uint32_t trial_pages;
-	uint64_t trial_ns;
-	struct device_reading now;
-	struct device_reading phase_start;
-	struct device_reading baseline; /* a difference of two readings */
 };
 
 static inline uint64_t tuning_now_ns(const struct tuning *tuning)
@@ -187,9 +141,11 @@ static inline uint64_t tuning_now_ns(const struct tuning *tuning)
 	return tuning->decide->host->now_ns;
 }
 
+/* Rounds down, but not to 0, which would turn readahead off. */
 static inline uint32_t tuning_pages(const struct tuning *tuning, uint64_t bytes)
 {
-	return (uint32_t)MIN(host_pages(tuning->decide->host, bytes), UINT32_MAX / 16);
+	return (uint32_t)clamp_u64(host_pages(tuning->decide->host, bytes), bytes > 0,
+				   UINT32_MAX / 16);
 }
 
 static inline bool tuning_within(const struct tuning *tuning, uint64_t time_ns, uint64_t span_ns)
@@ -197,84 +153,85 @@ static inline bool tuning_within(const struct tuning *tuning, uint64_t time_ns, 
 	return time_ns && tuning_now_ns(tuning) - time_ns < span_ns;
 }
 
-static inline uint32_t floor_pow2(uint32_t value)
-{
-	return value ? 1U << (31 - __builtin_clz(value)) : 0;
-}
-
-/* The kernel goes beyond the limit for a larger request, and stays under it for a short run. */
-static inline uint32_t working_pages(const struct tuned_file *tuned)
-{
-	return MAX(MIN(tuned->want.pages, tuned->file->state.window_pages), 1);
-}
-
-/* Pages that it has had to read twice in this phase. */
-static inline uint64_t thrashed_in_phase(const struct tuned_file *tuned)
-{
-	return tuned->file->thrash.pages - tuned->phase_start.thrashed_pages;
-}
-
-static inline bool is_costly_thrashing(uint64_t thrashed_pages, uint64_t read_pages)
-{
-	return thrashed_pages * COSTLY_SHARE > read_pages;
-}
-
 #define tuning_size(tuning, pages) text_bytes(host_bytes((tuning)->decide->host, (pages)))
 
-/* tuned_file.c: one file's state. */
+/* tuned_file.c: one file's limit. */
+
+/* Returns the file's state, which it creates if need be; NULL without memory. */
 struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *device,
 				  struct read_file *file, const struct window_event *window);
 void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned);
-void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
-			const struct window_event *window, const struct step *step);
-/* May free it. */
+/* Notices from a window that the program, or a new open, has changed the limit. */
+void tuned_file_see_limit(struct tuning *tuning, struct tuned_file *tuned,
+			  const struct window_event *window, const struct step *step);
+/* Follows the policy. Frees tuned if its file is closed; the caller must not use it afterwards. */
 void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned);
+/* Hands the actor a job, if the file does not have the limit that it should. */
 void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned);
 struct file_reading tuned_file_read(const struct tuned_file *tuned);
+/* Whether its policy is auto, it can be retuned, and nothing holds changes back. */
 bool tuned_file_may_change(const struct tuning *tuning, const struct tuned_file *tuned);
+/* Whether it is open, and has lately been read sequentially. */
 bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *tuned);
-/* Logs the change and asks for it. Returns false if it is not made, as in a dry run. */
+/* Logs the change and sets tuned->want. Returns false if it is not made, as in a dry run. */
 bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
-		       enum motive motive, bool on_trial, const char *reason);
-/* Logs why, and asks for what the file would have without the agent. */
+		       enum window_reason reason, bool on_trial, const char *why);
+/* Logs why, and asks for the limit that the file would have without the agent. */
 void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char *why);
-/* The largest window that would not mostly be left unread where its runs end, or its file does. */
-uint32_t tuned_file_reach(const struct tuned_file *tuned);
-/* The largest window that the memory it has been seen to get can hold for each stream. */
-uint32_t tuned_file_room(const struct tuned_file *tuned);
 
-/* standing_rules.c: at each miss or marker. */
-void standing_rules_apply(struct tuning *tuning, struct tuned_file *tuned,
-			  const struct window_event *window, const struct step *step);
+/* tuned_device.c: a device's read_ahead_kb. */
 
-/* tuned_device.c: the device's own value. */
+/* Returns the device's state, which it creates if need be; NULL without memory. */
 struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device *host);
+/* Follows the policy, and notices that the device has gone or that somebody else has set it. */
 void tuned_device_check(struct tuning *tuning, struct tuned_device *device);
+/* Writes read_ahead_kb, if it is not what it should be. */
 void tuned_device_apply(struct tuning *tuning, struct tuned_device *device);
+/* Its present read_ahead_kb, in pages. */
 uint32_t tuned_device_pages(const struct tuned_device *device);
 void tuned_device_remember(struct tuned_device *device, uint32_t pages);
 bool tuned_device_has_had(const struct tuned_device *device, uint32_t pages);
-bool tuned_device_is_shared(const struct tuning *tuning, const struct tuned_device *device);
 /* Moves it up, or down, towards pages, as far as is safe. Returns whether that is a change. */
 bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, bool up,
-			 uint32_t pages, bool on_trial, const char *reason);
+			 uint32_t pages, bool on_trial, const char *why);
 
-/* propose_less.c, propose_streams.c: each starts a trial, if the baseline calls for one. */
-bool propose_against_thrashing(struct tuning *tuning, struct tuned_device *device);
-/* Takes the trial in progress a step further. Returns false if it cannot. */
-bool propose_still_less(struct tuning *tuning, struct tuned_device *device);
-bool propose_against_waste(struct tuning *tuning, struct tuned_device *device);
-bool propose_yield(struct tuning *tuning, struct tuned_device *device);
-bool propose_growth(struct tuning *tuning, struct tuned_device *device);
+/* Whether most of its sequential reading is of short files, which only read_ahead_kb reaches. */
+static inline bool tuned_device_reads_short_files(const struct tuned_device *device)
+{
+	return device->short_pages * 2 > device->read_pages;
+}
 
-/* lessons.c: what the verdicts have shown. */
-void lessons_learn(struct tuning *tuning, struct tuned_device *device, bool kept, double gain);
-/* Once the baseline after a verdict has been taken. */
-void lessons_hear_appeal(struct tuned_device *device);
-void lessons_follow_load(const struct tuning *tuning, struct tuned_device *device);
-/* Counts one more failure, and returns when that may be tried again. */
-uint64_t lessons_retry_ns(const struct tuning *tuning, uint32_t *failures);
+/* streams.c: windows for sequential readers. */
 
-/* trial.c: measuring, and the verdict. */
+/* Counts a sequential reader's progress and waits. May set review_due on its device. */
+void streams_observe(struct tuning *tuning, struct tuned_file *tuned,
+		     const struct window_event *window, const struct step *step);
+/* Counts the device's streams, and those that share each inode and each memory limit. */
+void streams_count(struct tuning *tuning, struct tuned_device *device);
+/* The largest window for which the file's streams have memory. After streams_count(). */
+uint32_t streams_memory_pages(const struct tuning *tuning, const struct tuned_file *tuned);
+/* Gives each stream its computed window, and starts an experiment if that is a new size. */
+void streams_review(struct tuning *tuning, struct tuned_device *device);
+
+/* waste.c and thrashing.c: smaller windows where readahead is evicted unread. */
+
+/* Follows a file's change between sequential and random access. */
+void waste_observe(struct tuning *tuning, struct tuned_file *tuned,
+		   const struct window_event *window, const struct step *step);
+/* Starts an experiment with smaller windows for the random readers that waste theirs. */
+void waste_review(struct tuning *tuning, struct tuned_device *device);
+/* Lowers read_ahead_kb to pages, if files that fetched shrunk_pages since the sample dominate. */
+void waste_lower_device(struct tuning *tuning, struct tuned_device *device, uint32_t pages,
+			uint64_t shrunk_pages, bool retuned);
+void thrashing_review(struct tuning *tuning, struct tuned_device *device);
+
+/* trial.c: applies the verdict of the device's experiment to the changes that are on trial. */
+
+static inline bool trial_is_running(const struct tuned_device *device)
+{
+	return device->growth.running || device->shrinking.running;
+}
+
 void trial_tick(struct tuning *tuning, struct tuned_device *device);
+/* Undoes those changes without a verdict, if there are any. */
 void trial_abandon(struct tuning *tuning, struct tuned_device *device, const char *why);

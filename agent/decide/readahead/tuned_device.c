@@ -13,14 +13,10 @@
  * A mapping that is made while the value is high, and whose descriptor is then closed, keeps that
  * value for good. So it goes past the first of these only for files that nothing else can reach.
  */
-#define QUIET_LIMIT_BYTES (512 * KIB)
-#define BRIEF_LIMIT_BYTES (4 * MIB)
-#define RANDOM_MAPPING_NS (60 * NS_PER_S)
+#define USUAL_LIMIT_BYTES (512 * KIB)
+#define SHORT_FILES_LIMIT_BYTES (4 * MIB)
+/* A raised value goes back this long after the last stream that gained from it. */
 #define RAISED_IDLE_NS (10 * NS_PER_S)
-#define LOWERED_IDLE_NS (60 * NS_PER_S)
-#define LESSONS_IDLE_NS (600 * NS_PER_S)
-/* After somebody else's write, or a failure. */
-#define DEFER_NS (60 * NS_PER_S)
 
 static uint64_t to_kb(const struct tuning *tuning, uint32_t pages)
 {
@@ -54,11 +50,6 @@ void tuned_device_remember(struct tuned_device *device, uint32_t pages)
 	device->past_pages[0] = pages;
 }
 
-bool tuned_device_is_shared(const struct tuning *tuning, const struct tuned_device *device)
-{
-	return tuning_now_ns(tuning) < device->shared_until_ns;
-}
-
 struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device *host)
 {
 	struct tuned_device *device = table_find(&tuning->devices, host->node.key);
@@ -75,8 +66,8 @@ struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device 
 	return device;
 }
 
-static void let_go(struct tuning *tuning, struct tuned_device *device, enum outcome outcome,
-		   const char *why)
+static void end_change(struct tuning *tuning, struct tuned_device *device, enum outcome outcome,
+		       const char *why)
 {
 	struct action_log *action_log = &tuning->decide->action_log;
 
@@ -101,17 +92,19 @@ static void change(struct tuning *tuning, struct tuned_device *device, struct de
 					  device->host->facts.bdi, host_device_name(device->host),
 					  from, to, on_trial },
 			"%s", reason);
-	if (on_trial)
+	if (on_trial && !device->on_trial)
 		device->before = device->want;
 	else
 		action_log_supersede(&tuning->decide->action_log, device->want.action);
+	if (device->on_trial && !on_trial)
+		action_log_supersede(&tuning->decide->action_log, device->before.action);
 	device->on_trial = on_trial && tuning->actor;
 	device->want = next;
 }
 
 static bool may_follow(const struct tuning *tuning, const struct tuned_device *device)
 {
-	return device->policy.readahead == TUNING_AUTO && !device->yielded &&
+	return device->policy.readahead == TUNING_AUTO && !device->overwritten &&
 	       device->original_pages && !tuning->decide->scoped_to_processes &&
 	       !policy_restricts_a_cgroup(tuning->decide->policy);
 }
@@ -119,16 +112,19 @@ static bool may_follow(const struct tuning *tuning, const struct tuned_device *d
 bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, bool up,
 			 uint32_t pages, bool on_trial, const char *reason)
 {
-	bool brief = device->baseline.brief_pages * 2 > device->baseline.stream_pages;
+	bool short_files = tuned_device_reads_short_files(device);
 	uint32_t original = device->original_pages;
-	uint32_t high = tuning_pages(tuning, MIN(brief ? BRIEF_LIMIT_BYTES : QUIET_LIMIT_BYTES,
-						 device->policy.readahead_max_bytes));
+	uint32_t high =
+		tuning_pages(tuning, MIN(short_files ? SHORT_FILES_LIMIT_BYTES : USUAL_LIMIT_BYTES,
+					 device->policy.readahead_max_bytes));
 	uint32_t low =
-		tuning_pages(tuning, MAX(MODEST_WINDOW_BYTES, device->policy.readahead_min_bytes));
+		tuning_pages(tuning, MAX(DEFAULT_WINDOW_BYTES, device->policy.readahead_min_bytes));
 	uint32_t current = pages_of(device, &device->want);
 
-	if (tuning_within(tuning, device->random_mapping_ns, RANDOM_MAPPING_NS))
+	if (tuning_within(tuning, device->random_mapping_ns, HOLD_NS))
 		high = 0;
+	if (up && tuning_within(tuning, device->wasteful_ns, HOLD_NS) && current < original)
+		return false;
 	pages = (uint32_t)clamp_u64(pages, MIN(low, original), MAX(high, original));
 	/* A file with twice the original cannot be told from one that was advised sequential. */
 	if (!may_follow(tuning, device) || pages == current || up != (pages > current) ||
@@ -157,7 +153,8 @@ static void follow_policy(struct tuning *tuning, struct tuned_device *device)
 	    (device->on_trial && !may_follow(tuning, device)))
 		trial_abandon(tuning, device, "the policy has changed");
 	bytes = host_bytes(decide->host, device->want.pages);
-	if (policy->readahead == TUNING_FIXED && !decide->scoped_to_processes && !device->yielded) {
+	if (policy->readahead == TUNING_FIXED && !decide->scoped_to_processes &&
+	    !device->overwritten) {
 		if (!device->want.fixed ||
 		    tuning_pages(tuning, policy->readahead_bytes) != device->want.pages)
 			change(tuning, device,
@@ -168,8 +165,8 @@ static void follow_policy(struct tuning *tuning, struct tuned_device *device)
 		   (bytes && (!may_follow(tuning, device) ||
 			      bytes != clamp_u64(bytes, policy->readahead_min_bytes,
 						 policy->readahead_max_bytes)))) {
-		let_go(tuning, device, OUTCOME_ENDED,
-		       "the policy no longer allows it; the original returns");
+		end_change(tuning, device, OUTCOME_ENDED,
+			   "the policy no longer allows it; the original returns");
 	}
 }
 
@@ -177,29 +174,28 @@ static void end_if_unneeded(struct tuning *tuning, struct tuned_device *device)
 {
 	bool raised = device->want.pages > device->original_pages;
 
-	if (!tuning_within(tuning, device->stream_ns, LESSONS_IDLE_NS))
-		memset(device->lessons, 0, sizeof(device->lessons));
 	if (!device->want.pages || device->want.fixed)
 		return;
-	if (raised && tuning_within(tuning, device->random_mapping_ns, RANDOM_MAPPING_NS))
-		let_go(tuning, device, OUTCOME_ENDED,
-		       "a mapping is being read at random; the original returns");
+	if (raised && tuning_within(tuning, device->random_mapping_ns, HOLD_NS))
+		end_change(tuning, device, OUTCOME_ENDED,
+			   "a mapping is being read at random; the original returns");
 	else if (!device->on_trial &&
 		 !(raised ? tuning_within(tuning, device->served_ns, RAISED_IDLE_NS) :
-			    tuning_within(tuning, device->wasteful_ns, LOWERED_IDLE_NS)))
-		let_go(tuning, device, OUTCOME_ENDED,
-		       "the readers that needed it are gone; the original returns");
+			    tuning_within(tuning, device->wasteful_ns, HOLD_NS)))
+		end_change(tuning, device, OUTCOME_ENDED,
+			   "the readers that needed it are gone; the original returns");
 }
 
 /* Its files are dropped at this tick; then it starts afresh, if there is a device of that name. */
-static void lose(struct tuning *tuning, struct tuned_device *device)
+static void note_gone(struct tuning *tuning, struct tuned_device *device)
 {
 	trial_abandon(tuning, device, "the device is gone");
-	let_go(tuning, device, OUTCOME_ENDED, "the device is gone, or is another one");
+	end_change(tuning, device, OUTCOME_ENDED, "the device is gone, or is another one");
 	device->gone = true;
 }
 
-static void step_back(struct tuning *tuning, struct tuned_device *device, uint64_t theirs_kb)
+static void defer_to_other_writer(struct tuning *tuning, struct tuned_device *device,
+				  uint64_t theirs_kb)
 {
 	char why[96];
 
@@ -207,11 +203,11 @@ static void step_back(struct tuning *tuning, struct tuned_device *device, uint64
 		 theirs_kb);
 	if (!device->want.action)
 		log_info("read_ahead_kb of %s: %s", host_device_name(device->host), why);
-	let_go(tuning, device, OUTCOME_YIELDED, why);
+	end_change(tuning, device, OUTCOME_YIELDED, why);
 	trial_abandon(tuning, device, "somebody else set the device's value");
 	device->have = device->want;
-	device->yielded = true;
-	device->hold_until_ns = tuning_now_ns(tuning) + DEFER_NS;
+	device->overwritten = true;
+	device->hold_until_ns = tuning_now_ns(tuning) + HOLD_NS;
 }
 
 void tuned_device_check(struct tuning *tuning, struct tuned_device *device)
@@ -233,11 +229,11 @@ void tuned_device_check(struct tuning *tuning, struct tuned_device *device)
 	if (tuning->actor)
 		err = tuning->actor->check_device(tuning->actor->context, facts, &original_kb);
 	if (!present || facts->identity != device->identity || err == -ENODEV) {
-		lose(tuning, device);
+		note_gone(tuning, device);
 		return;
 	}
 	if (err == -EBUSY)
-		step_back(tuning, device, original_kb);
+		defer_to_other_writer(tuning, device, original_kb);
 	device->original_pages = tuning_pages(tuning, original_kb * KIB);
 	follow_policy(tuning, device);
 	end_if_unneeded(tuning, device);
@@ -257,7 +253,7 @@ void tuned_device_apply(struct tuning *tuning, struct tuned_device *device)
 		device->have = *want;
 		tuned_device_remember(device, want->pages);
 	} else if (err != -EAGAIN && (want->pages || want->fixed)) {
-		let_go(tuning, device, OUTCOME_FAILED, decide_strerror(err));
-		device->hold_until_ns = tuning_now_ns(tuning) + DEFER_NS;
+		end_change(tuning, device, OUTCOME_FAILED, decide_strerror(err));
+		device->hold_until_ns = tuning_now_ns(tuning) + HOLD_NS;
 	}
 }

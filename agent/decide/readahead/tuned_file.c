@@ -6,7 +6,7 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* Bounds the journal and the action log. Past it, a much busier file takes the idlest one's place.
+/* Bounds the journal and the action log. Beyond it, a much busier file replaces the idlest.
  */
 #define CHANGED_FILES_MAX 1024
 #define DISPLACE_FACTOR 4
@@ -14,17 +14,6 @@
 #define DISPLACE_BYTES_PER_S MIB
 /* The newcomer does not wait until the displaced file has gone, or a third would take the place. */
 #define LEAVING_FILES_MAX 64
-#define IDLE_RELEASE_NS (60 * NS_PER_S)
-/* After a refusal, or a change by the program itself. */
-#define HOLD_NS (60 * NS_PER_S)
-#define DRY_RUN_HOLD_NS (600 * NS_PER_S)
-/* A stream holds up to two windows; the third is for the reclaim's lack of precision. */
-#define WINDOWS_IN_MEMORY 3
-/* A run leaves about a window and a half unread when it ends. */
-#define WINDOWS_PER_RUN 3
-/* A larger window is worth a retune if the file has this many of them left. */
-#define WINDOWS_LEFT 2
-#define RAMP_WAITS 1
 
 struct owner {
 	struct table_node node;
@@ -35,8 +24,8 @@ struct file_reading tuned_file_read(const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
 
-	return (struct file_reading){ .progress = file->access.progress,
-				      .jumps = file->access.jumps,
+	return (struct file_reading){ .progress_pages = file->access.progress.amount,
+				      .jumps = file->access.jumps.amount,
 				      .windows = file->counts.windows,
 				      .fetched_pages = file->counts.kernel.fetched_pages,
 				      .offered_pages = file->counts.offered_pages,
@@ -55,44 +44,20 @@ bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *
 	       tuning_within(tuning, file->last_ns, BUSY_FILE_NS);
 }
 
-static bool is_reachable(const struct tuning *tuning, const struct tuned_file *tuned)
+static bool can_retune(const struct tuning *tuning, const struct tuned_file *tuned)
 {
 	uint32_t flags = tuned->file->state.flags;
 
 	return !(flags & (FILE_CLOSED | FILE_NO_DESCRIPTOR | FILE_HINT_RANDOM)) &&
 	       !((flags & FILE_WRITABLE) && (flags & FILE_FLUSHES)) && !tuned->device->gone &&
-	       !tuned->out_of_reach && tuning_now_ns(tuning) >= tuned->hold_until_ns;
+	       !tuned->no_descriptor && tuning_now_ns(tuning) >= tuned->hold_until_ns;
 }
 
 /* A limit of 0 is somebody's decision to have no readahead. */
 bool tuned_file_may_change(const struct tuning *tuning, const struct tuned_file *tuned)
 {
-	return tuned->mode == TUNING_AUTO && tuned->base_pages && is_reachable(tuning, tuned) &&
+	return tuned->mode == TUNING_AUTO && tuned->base_pages && can_retune(tuning, tuned) &&
 	       tuning_now_ns(tuning) >= tuned->device->hold_until_ns;
-}
-
-uint32_t tuned_file_room(const struct tuned_file *tuned)
-{
-	const struct read_file *file = tuned->file;
-	uint64_t own = MAX(pattern_streams(&file->access.votes), 1);
-	uint64_t pages = file->state.cached_pages / MAX(file->inode->streams, own);
-
-	/* Until reclaim shows a limit, what it has read so far is the only proof of room. */
-	if (!file->inode->reclaimed)
-		pages = MAX(pages, file->counts.kernel.fetched_pages / own);
-	return (uint32_t)MIN(pages / WINDOWS_IN_MEMORY, UINT32_MAX);
-}
-
-uint32_t tuned_file_reach(const struct tuned_file *tuned)
-{
-	const struct read_file *file = tuned->file;
-	uint64_t pages = pattern_run_pages(&file->access.votes) / WINDOWS_PER_RUN;
-
-	if (file->access.votes.pattern == PATTERN_SEQUENTIAL)
-		pages = MIN(pages,
-			    minus(file->state.size_pages, file->access.streams.runs[0].ahead) /
-				    WINDOWS_LEFT);
-	return (uint32_t)MIN(pages, UINT32_MAX);
 }
 
 static void disown(struct tuning *tuning, struct tuned_file *tuned)
@@ -111,13 +76,13 @@ static void disown(struct tuning *tuning, struct tuned_file *tuned)
 static void start_over(struct tuning *tuning, struct tuned_file *tuned)
 {
 	action_log_supersede(&tuning->decide->action_log, tuned->want.action);
-	if (tuned->subject)
+	if (tuned->on_trial)
 		action_log_supersede(&tuning->decide->action_log, tuned->before.action);
 	if (tuned->owned && tuning->actor)
 		tuning->actor->release(tuning->actor->context, tuned->file->cookie);
 	disown(tuning, tuned);
 	tuned->want = (struct window_setting){ .pages = tuned->have_pages };
-	tuned->subject = false;
+	tuned->on_trial = false;
 }
 
 void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned)
@@ -133,17 +98,18 @@ void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char 
 {
 	struct action_log *action_log = &tuning->decide->action_log;
 
+	tuned->thrash_pages = 0;
 	/* It has inherited the device's value, and there is no action to end. */
 	if (!tuned->want.action) {
-		tuned_file_change(tuning, tuned, tuned->base_pages, MOTIVE_NONE, false, why);
+		tuned_file_change(tuning, tuned, tuned->base_pages, REASON_NONE, false, why);
 		return;
 	}
-	if (tuned->subject)
+	if (tuned->on_trial)
 		action_log_supersede(action_log, tuned->before.action);
 	action_log_outcome(action_log, tuned->want.action, OUTCOME_ENDED, "%s; back to %s", why,
 			   tuning_size(tuning, tuned->base_pages));
 	tuned->want = (struct window_setting){ .pages = tuned->base_pages };
-	tuned->subject = false;
+	tuned->on_trial = false;
 }
 
 static bool displace_idlest(struct tuning *tuning, const struct tuned_file *newcomer)
@@ -159,7 +125,7 @@ static bool displace_idlest(struct tuning *tuning, const struct tuned_file *newc
 	table_for_each(&tuning->owners, owner) {
 		uint64_t rate = rate_per_s(&owner->tuned->file->counts.rate, now_ns);
 
-		if (rate < lowest && owner->tuned->want.motive != MOTIVE_NONE) {
+		if (rate < lowest && owner->tuned->want.reason != REASON_NONE) {
 			lowest = rate;
 			idlest = owner->tuned;
 		}
@@ -178,7 +144,8 @@ static bool take_over(struct tuning *tuning, struct tuned_file *rival, struct tu
 	bool agree = rival->have_pages == tuned->have_pages;
 
 	/* One that has not seen the rival's change would fail, and take the original with it. */
-	if (rival->in_flight || rival->subject || (!agree && tuned->seen_ns <= rival->changed_ns) ||
+	if (rival->in_flight || rival->on_trial ||
+	    (!agree && tuned->seen_ns <= rival->changed_ns) ||
 	    (agree && pages > tuned->have_pages &&
 	     tuning_within(tuning, rival->file->last_ns, BUSY_FILE_NS)))
 		return false;
@@ -211,10 +178,10 @@ static bool own(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 }
 
 bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
-		       enum motive motive, bool on_trial, const char *reason)
+		       enum window_reason reason, bool on_trial, const char *why)
 {
 	/* A further step of one trial is named by where a rollback would lead. */
-	uint32_t from = on_trial && tuned->subject ? tuned->before.pages : tuned->want.pages;
+	uint32_t from = on_trial && tuned->on_trial ? tuned->before.pages : tuned->want.pages;
 	struct decide_context *decide = tuning->decide;
 	uint64_t action;
 
@@ -225,19 +192,19 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 						    tuned->file->device->facts.bdi,
 						    tuned->file->path, tuning_size(tuning, from),
 						    tuning_size(tuning, pages), on_trial },
-				  "%s", reason);
+				  "%s", why);
 	if (!tuning->actor) {
-		tuned->hold_until_ns = tuning_now_ns(tuning) + DRY_RUN_HOLD_NS;
+		tuned->hold_until_ns = tuning_now_ns(tuning) + 10 * HOLD_NS;
 		return false;
 	}
-	if (on_trial && !tuned->subject)
+	if (on_trial && !tuned->on_trial)
 		tuned->before = tuned->want;
 	else
 		action_log_supersede(&decide->action_log, tuned->want.action);
-	if (tuned->subject && !on_trial)
+	if (tuned->on_trial && !on_trial)
 		action_log_supersede(&decide->action_log, tuned->before.action);
-	tuned->subject = on_trial;
-	tuned->want = (struct window_setting){ pages, motive, action };
+	tuned->on_trial = on_trial;
+	tuned->want = (struct window_setting){ pages, reason, action };
 	return true;
 }
 
@@ -253,7 +220,7 @@ void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
 					.noreuse = file->state.flags & FILE_HINT_NOREUSE };
 
 	if (!tuning->actor || tuned->in_flight || job.pages == job.from_pages ||
-	    !is_reachable(tuning, tuned) || !own(tuning, tuned, job.pages))
+	    !can_retune(tuning, tuned) || !own(tuning, tuned, job.pages))
 		return;
 	tuned->sent_pages = job.pages;
 	tuned->in_flight =
@@ -268,6 +235,7 @@ static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t page
 	const struct owner *owner;
 
 	tuned->base_pages = tuned->have_pages = pages;
+	tuned->thrash_pages = 0;
 	start_over(tuning, tuned);
 	owner = table_find(&tuning->owners, tuned->file->cookie);
 	if (owner && (owner->tuned->have_pages == pages ||
@@ -280,7 +248,7 @@ static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t page
 		   tuned_device_has_had(device, pages)) {
 		tuned->base_pages = original;
 		tuned_file_change(
-			tuning, tuned, original, MOTIVE_NONE, false,
+			tuning, tuned, original, REASON_NONE, false,
 			"it was opened while the device had a value meant for other files");
 	}
 }
@@ -321,16 +289,16 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 	if (outcome == JOB_NO_DESCRIPTOR && !(file->state.flags & WINDOW_MAPPED)) {
 		/* Closed just now, or handed to another process. */
 		action_log_supersede(&tuning->decide->action_log, tuned->want.action);
-		tuned->out_of_reach = true;
+		tuned->no_descriptor = true;
 	} else if (!tuned->want.action) {
 		log_warn("window of %s stays at %s after all: %s", file->path,
 			 tuning_size(tuning, tuned->have_pages), cause);
 	}
 	action_log_outcome(&tuning->decide->action_log, tuned->want.action, OUTCOME_FAILED, "%s",
 			   cause);
-	tuned->want = tuned->subject ? tuned->before :
-				       (struct window_setting){ .pages = tuned->have_pages };
-	tuned->subject = false;
+	tuned->want = tuned->on_trial ? tuned->before :
+					(struct window_setting){ .pages = tuned->have_pages };
+	tuned->on_trial = false;
 	tuned->hold_until_ns =
 		tuning_now_ns(tuning) + (outcome == JOB_REFUSED ? HOLD_NS : BUSY_FILE_NS);
 	if (outcome == JOB_NO_DESCRIPTOR && (file->state.flags & WINDOW_MAPPED))
@@ -345,23 +313,24 @@ static void follow_policy(struct tuning *tuning, struct tuned_file *tuned)
 	if (tuned->policy_generation == tuning->decide->policy_generation &&
 	    tuned->policy_cgroup_id == tuned->file->cgroup->node.key)
 		return;
-	policy = tuning_policy(tuning, tuned->file);
+	policy = decide_policy(tuning->decide, tuned->file);
 	tuned->policy_generation = tuning->decide->policy_generation;
 	tuned->policy_cgroup_id = tuned->file->cgroup->node.key;
 	min_pages = MAX(tuning_pages(tuning, policy->readahead_min_bytes), 1);
 	max_pages = MAX(tuning_pages(tuning, policy->readahead_max_bytes), min_pages);
-	if (tuned->subject && (tuned->mode != policy->readahead || tuned->min_pages != min_pages ||
-			       tuned->max_pages != max_pages))
+	if (tuned->on_trial && (tuned->mode != policy->readahead || tuned->min_pages != min_pages ||
+				tuned->max_pages != max_pages))
 		trial_abandon(tuning, tuned->device, "the policy has changed");
 	tuned->mode = policy->readahead;
 	tuned->fixed_pages = tuning_pages(tuning, policy->readahead_bytes);
+	tuned->budget_ns = policy->latency_budget_ns;
 	tuned->min_pages = min_pages;
 	tuned->max_pages = max_pages;
 	pages = tuned->want.pages;
 	if (tuned->mode == TUNING_KEEP ?
 		    pages != tuned->base_pages :
-		    tuned->mode == TUNING_AUTO && tuned->want.motive != MOTIVE_NONE &&
-			    (tuned->want.motive == MOTIVE_POLICY ||
+		    tuned->mode == TUNING_AUTO && tuned->want.reason != REASON_NONE &&
+			    (tuned->want.reason == REASON_POLICY ||
 			     pages != clamp_u64(pages, tuned->min_pages, tuned->max_pages)))
 		tuned_file_end(tuning, tuned, "the policy no longer allows it");
 }
@@ -378,7 +347,7 @@ struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *de
 		tuned->file = file;
 		tuned->device = device;
 		tuned->windows_since_wait = UINT32_MAX;
-		tuned->phase_start = tuned->reviewed = tuned_file_read(tuned);
+		tuned->sampled = tuned->reviewed = tuned_file_read(tuned);
 		adopt(tuning, tuned, window->max_pages);
 	}
 	if (!tuned->listed)
@@ -388,9 +357,12 @@ struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *de
 	return tuned;
 }
 
-static void see_limit(struct tuning *tuning, struct tuned_file *tuned,
-		      const struct window_event *window, const struct step *step)
+void tuned_file_see_limit(struct tuning *tuning, struct tuned_file *tuned,
+			  const struct window_event *window, const struct step *step)
 {
+	tuned->no_descriptor = false;
+	if (window_is_late(window))
+		return;
 	tuned->seen_ns = window->head.time_ns;
 	if (window->max_pages == tuned->have_pages || tuned->in_flight ||
 	    tuned->seen_ns <= tuned->changed_ns)
@@ -399,28 +371,6 @@ static void see_limit(struct tuning *tuning, struct tuned_file *tuned,
 	if (tuned->owned && !step->jump && window->index)
 		defer_to_program(tuning, tuned, window->max_pages, HOLD_NS);
 	adopt(tuning, tuned, window->max_pages);
-}
-
-void tuned_file_observe(struct tuning *tuning, struct tuned_file *tuned,
-			const struct window_event *window, const struct step *step)
-{
-	uint32_t pages = tuned->want.pages;
-
-	if (!window_is_late(window))
-		see_limit(tuning, tuned, window, step);
-	tuned->out_of_reach = false;
-	/* Every stream waits while it ramps up, which no limit would change. */
-	if ((window->flags & WINDOW_WAITS) && step->depth &&
-	    tuned->file->state.window_pages > window->max_pages / 2 &&
-	    tuned->full_waits++ >= RAMP_WAITS)
-		tuned->windows_since_wait = 0;
-	else
-		tuned->windows_since_wait++;
-	standing_rules_apply(tuning, tuned, window, step);
-	if (tuning->actor && tuned->want.pages != pages) {
-		tuned_file_apply(tuning, tuned);
-		tuning->actor->flush(tuning->actor->context);
-	}
 }
 
 void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
@@ -435,17 +385,17 @@ void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
 		return;
 	}
 	follow_policy(tuning, tuned);
-	if (tuned->mode == TUNING_FIXED && is_reachable(tuning, tuned) && !tuned->device->yielded &&
-	    !tuned->displaced &&
+	if (tuned->mode == TUNING_FIXED && can_retune(tuning, tuned) &&
+	    !tuned->device->overwritten && !tuned->displaced &&
 	    file->state.size_pages > MIN(tuned->have_pages, tuned->fixed_pages))
-		tuned_file_change(tuning, tuned, tuned->fixed_pages, MOTIVE_POLICY, false,
+		tuned_file_change(tuning, tuned, tuned->fixed_pages, REASON_POLICY, false,
 				  "set by policy");
-	if (tuned->owned && tuned->want.motive != MOTIVE_POLICY && is_reachable(tuning, tuned) &&
+	if (tuned->owned && tuned->want.reason != REASON_POLICY && can_retune(tuning, tuned) &&
 	    tuned->want.pages != tuned->base_pages &&
-	    !tuning_within(tuning, file->last_ns, IDLE_RELEASE_NS))
+	    !tuning_within(tuning, file->last_ns, HOLD_NS))
 		tuned_file_end(tuning, tuned, "it has been idle for a minute");
 	if (tuned->want.pages == tuned->base_pages && tuned->have_pages == tuned->base_pages &&
-	    !tuned->subject)
+	    !tuned->on_trial)
 		start_over(tuning, tuned);
 	if (!busy && !tuned->owned && tuned->want.pages == tuned->have_pages) {
 		TAILQ_REMOVE(&tuned->device->files, tuned, list);

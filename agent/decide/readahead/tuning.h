@@ -53,11 +53,7 @@ struct tuning {
 	struct table devices;
 	struct table owners; /* the changed files, by cookie */
 	uint64_t deferred_files; /* that have had to wait for a place among those */
-	/* The last policy lookup: files come in crowds from one cgroup and device. */
-	const struct host_device *cached_device;
-	uint64_t cached_cgroup_id;
-	uint64_t cached_generation;
-	struct policy_values cached_policy;
+	struct table memory_groups; /* of the device under review */
 };
 
 void tuning_release(struct tuning *tuning);
@@ -74,8 +70,3 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 
 /* Whether a trial or a change is under way. */
 bool tuning_is_busy(const struct tuning *tuning);
-
-const struct policy_values *tuning_policy(struct tuning *tuning, const struct read_file *file);
-
-/* How much may be queued for this file without hurting others on its device; 0 for no limit. */
-uint64_t tuning_fair_queue_bytes(const struct tuning *tuning, const struct read_file *file);

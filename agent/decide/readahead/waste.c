@@ -1,0 +1,179 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Smaller windows for random readers, whose readahead is evicted unread. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "decide/readahead/tuned.h"
+#include "model/unconsumed.h"
+
+/* Waste is judged over at least this many windows, and acted on above a third of what was read. */
+#define REVIEW_WINDOWS 8
+#define WASTE_SHARE 3
+/* A review that finds nothing starts over after this many windows, so that the past fades. */
+#define REVIEW_MAX_WINDOWS 32768
+/* Overlaps that a working set small enough to fit would have shown, before their lack counts. */
+#define EXPECTED_OVERLAPS 16
+/* Misses avoid what is cached, so even a set that fits shows only about half of those. */
+#define OVERLAP_SHARE 5
+/* Many streams that start over at once look random for this long. */
+#define NOT_FORWARD_NS (300 * NS_PER_MS)
+
+/* These changes need no experiment: one has shown their worth, or their reason is gone. */
+void waste_observe(struct tuning *tuning, struct tuned_file *tuned,
+		   const struct window_event *window, const struct step *step)
+{
+	const struct read_file *file = tuned->file;
+	enum pattern pattern = file->access.votes.pattern;
+	bool mapped = file->state.flags & WINDOW_MAPPED;
+	uint64_t now_ns = tuning_now_ns(tuning);
+
+	if (pattern_is_forward(pattern))
+		tuned->forward_ns = now_ns;
+	else if (step->jump && (window->pages > window->request_pages || tuned->on_trial))
+		experiment_add(&tuned->device->shrinking, 1, now_ns);
+	if (window->trigger == TRIGGER_FAULT && pattern == PATTERN_RANDOM)
+		tuned->device->random_mapping_ns = now_ns;
+	if (!tuned_file_may_change(tuning, tuned) ||
+	    decide_lost_events_since(tuning->decide, minus(now_ns, NOT_FORWARD_NS)))
+		return;
+	if (pattern_is_forward(pattern) && tuned->want.reason == REASON_WASTE && !tuned->on_trial)
+		tuned_file_end(tuning, tuned, "it is no longer read at random");
+	if (pattern != PATTERN_RANDOM ||
+	    (!mapped && tuning_within(tuning, tuned->forward_ns, NOT_FORWARD_NS)))
+		return;
+	if (tuned->random_pages && tuned->want.pages > tuned->random_pages)
+		tuned_file_change(
+			tuning, tuned, tuned->random_pages, REASON_WASTE, false,
+			"it is read at random again, and this size ended its waste before");
+	else if (tuned->want.pages > tuned->base_pages &&
+		 (tuned->want.reason == REASON_STREAM || mapped))
+		tuned_file_end(tuning, tuned,
+			       "it is read at random, and has a window meant for a stream");
+}
+
+/*
+ * Windows at random places overlap what is cached as much as that covers of the working set. If
+ * they overlap far less than they would in one the size of memory, it will not fit.
+ */
+static bool outgrows_memory(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+	uint64_t memory_bytes = file->state.memory_limit_mib ?
+					file->state.memory_limit_mib * MIB :
+					tuning->decide->host->start.memory_bytes;
+	double memory = tuning_pages(tuning, memory_bytes),
+	       cached = (double)file->state.cached_pages;
+	double offered = (double)(file->counts.offered_pages - tuned->reviewed.offered_pages);
+	double fetched =
+		(double)(file->counts.kernel.fetched_pages - tuned->reviewed.fetched_pages);
+	double expected = offered * MAX(cached - fetched / 2, cached / 2) / MAX(memory, 1);
+
+	return file->account.scattered && (double)file->state.size_pages > memory &&
+	       expected >= EXPECTED_OVERLAPS * (double)file->state.window_pages &&
+	       offered - fetched < expected / OVERLAP_SHARE;
+}
+
+/*
+ * Returns the window that covers what a miss uses, or 0 if too little is wasted. Pages that are
+ * merely not used yet may be warming a cache that the working set fits in, which is faster in the
+ * end than any small window. So only evictions count, unless the set cannot fit.
+ */
+static uint32_t window_without_waste(const struct tuning *tuning, struct tuned_file *tuned,
+				     uint64_t *unused_percent)
+{
+	const struct file_reading now = tuned_file_read(tuned), *then = &tuned->reviewed;
+	const struct read_file *file = tuned->file;
+	uint64_t fetched = now.fetched_pages - then->fetched_pages, jumps = now.jumps - then->jumps;
+	uint64_t windows = now.windows - then->windows, useful;
+	uint64_t unused = minus(now.wasted_pages + now.pending_pages,
+				then->wasted_pages + then->pending_pages);
+	uint64_t wasted = outgrows_memory(tuning, tuned) ?
+				  unused :
+				  MIN(unused, minus(now.wasted_pages, then->wasted_pages));
+	uint64_t usual = tuning_pages(tuning, DEFAULT_WINDOW_BYTES);
+	/* The kernel goes beyond the limit for a larger request, and stays under it for a short
+	 * run. */
+	uint64_t working = MAX(MIN(tuned->want.pages, file->state.window_pages), 1);
+	uint64_t pages = UINT64_C(1) << (63 - __builtin_clzll(2 * working - 1));
+
+	if (windows < REVIEW_WINDOWS || jumps < REVIEW_WINDOWS / 2 || !fetched ||
+	    wasted * WASTE_SHARE < fetched || file->state.hint_sequential) {
+		if (windows > REVIEW_MAX_WINDOWS)
+			tuned->reviewed = now;
+		return 0;
+	}
+	*unused_percent = MIN(unused * 100 / fetched, 100);
+	useful = 2 * minus(fetched, unused) / jumps;
+	/* Fault-around hides how much of a small record is used, so the last step is tried alone.
+	 */
+	if ((file->state.flags & WINDOW_MAPPED) && working > 2 * usual)
+		useful = MAX(useful, usual);
+	do
+		pages = unconsumed_step(pages, tuned->min_pages, tuned->max_pages, UNCONSUMED_LEFT);
+	while (pages > useful && pages > tuned->min_pages);
+	tuned->reviewed = now;
+	return pages < tuned->want.pages ? (uint32_t)pages : 0;
+}
+
+void waste_lower_device(struct tuning *tuning, struct tuned_device *device, uint32_t pages,
+			uint64_t shrunk_pages, bool retuned)
+{
+	const struct tuned_file *tuned;
+	uint64_t fetched_pages = 0;
+
+	TAILQ_FOREACH(tuned, &device->files, list)
+		fetched_pages +=
+			tuned->file->counts.kernel.fetched_pages - tuned->sampled.fetched_pages;
+	device->wasteful_ns = tuning_now_ns(tuning);
+	if (shrunk_pages * 4 >= fetched_pages * 3)
+		tuned_device_follow(
+			tuning, device, false, pages, retuned && device->shrinking.running,
+			retuned ?
+				"most of what it reads ahead is evicted unused" :
+				"most of what it reads ahead is evicted unused; those files cannot be retuned until they are opened again");
+}
+
+static bool may_shrink(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	const struct read_file *file = tuned->file;
+
+	/* read() gets no readahead where it is prefetched for, so that waste has another cause. */
+	return tuned->mode == TUNING_AUTO && tuned->want.pages > tuned->min_pages &&
+	       !backoff_holds(&tuned->backoff, tuning_now_ns(tuning)) &&
+	       !(file->state.flags & FILE_HINT_RANDOM) &&
+	       !pattern_is_forward(file->access.votes.pattern) &&
+	       (!file->claims.prefetched || (file->state.flags & WINDOW_MAPPED));
+}
+
+void waste_review(struct tuning *tuning, struct tuned_device *device)
+{
+	uint64_t now_ns = tuning_now_ns(tuning), shrunk_pages = 0, percent = 0;
+	bool may_try =
+		!trial_is_running(device) && experiment_has_baseline(&device->shrinking, now_ns);
+	struct tuned_file *tuned;
+	uint32_t largest = 0, subjects = 0;
+	char why[96];
+
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		const struct read_file *file = tuned->file;
+		uint32_t pages = may_try && may_shrink(tuning, tuned) ?
+					 window_without_waste(tuning, tuned, &percent) :
+					 0;
+
+		if (tuned->want.reason >= REASON_WASTE || (file->state.flags & FILE_NO_DESCRIPTOR))
+			device->wasteful_ns = MAX(device->wasteful_ns, file->last_ns);
+		if (!pages)
+			continue;
+		largest = MAX(largest, pages);
+		shrunk_pages += file->counts.kernel.fetched_pages - tuned->sampled.fetched_pages;
+		snprintf(why, sizeof(why), "%s access leaves %" PRIu64 "%% of what is read unused",
+			 pattern_name(file->access.votes.pattern), percent);
+		if (tuned_file_may_change(tuning, tuned))
+			subjects +=
+				tuned_file_change(tuning, tuned, pages, REASON_WASTE, true, why);
+	}
+	if (subjects)
+		experiment_begin(&device->shrinking, GOAL_NO_SLOWER, subjects, now_ns);
+	if (largest)
+		waste_lower_device(tuning, device, largest, shrunk_pages, subjects);
+}

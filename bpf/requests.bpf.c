@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Samples the reads that each disk completes, for its model. */
+#include "thread_io.bpf.h"
+#include "watched_disks.bpf.h"
+
+/* After this many, a disk's completions cost one map lookup each until the next tick. */
+#define REQUESTS_PER_TICK 64
+
+/* CPUs race for a disk's record, which at worst sends a few samples more. */
+SEC("tp_btf/block_rq_complete")
+int BPF_PROG(request_completed, struct request *request, int error, unsigned int bytes)
+{
+	struct gendisk *disk = request->q->disk;
+	struct watched_disk *watched = disk ? watched_disk_of(disk) : NULL;
+	struct request_event event = { .bytes = bytes };
+
+	count_run(request_completed);
+	if (!watched)
+		return 0;
+	if (watched->tick != tick_count) {
+		watched->tick = tick_count;
+		watched->samples = 0;
+	}
+	/* With queue/iostats off, a request has no start time. */
+	if (watched->samples >= REQUESTS_PER_TICK || error || !request->start_time_ns ||
+	    (request->cmd_flags & REQ_OP_MASK) != REQ_OP_READ) {
+		if (watched->in_a_row)
+			watched->in_a_row = false;
+		return 0;
+	}
+	event.start_ns = request->start_time_ns;
+	event.sector = request->__sector;
+	event.major = disk->major;
+	event.minor = disk->first_minor;
+	event.flags = watched->in_a_row ? 0 : REQUEST_FIRST;
+	watched->samples++;
+	watched->in_a_row = true;
+	send_at_next_tick(&event, EVENT_REQUEST, sizeof(event));
+	return 0;
+}

@@ -1,0 +1,152 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What each thread last did with storage, which tells what it is waiting for when it sleeps. */
+#pragma once
+
+#include "common.bpf.h"
+#include "io.h"
+#include "io_events.h"
+
+/* A thread's small reads count as dependent once they outnumber its markers by this many. */
+#define STREAM_SCORE_MAX 4
+
+/* Counts the agent's ticks, so that rate limits need no clock. Defined in common.bpf.c. */
+extern __u32 tick_count;
+
+enum io_kind {
+	IO_OTHER, /* a write, a swap-in, or anything out of scope */
+	IO_DATA,
+	IO_METADATA,
+};
+
+struct thread_io {
+	struct wait_event wait; /* not sent yet */
+	__u64 file_id; /* of its latest miss or marker; 0 after a direct read */
+	__u64 active_ns; /* when it last read metadata, or woke from a wait for it */
+	__u64 asleep_ns; /* when the present wait began, or 0 */
+	struct gendisk *disk; /* disk_in_scope is about this one, at disk_tick */
+	__u32 disk_tick;
+	__u32 wait_tick; /* when it last sent each kind of event */
+	__u32 dependent_tick;
+	__u8 kind;
+	__u8 stream_score;
+	bool disk_in_scope;
+	bool in_window; /* it has not slept since its latest miss or marker */
+	bool is_worker; /* it prefetches for pagepilot */
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_TASK_STORAGE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, int);
+	__type(value, struct thread_io);
+} thread_ios __weak SEC(".maps");
+
+static __always_inline struct thread_io *current_io(void)
+{
+	return bpf_task_storage_get(&thread_ios, bpf_get_current_task_btf(), NULL,
+				    BPF_LOCAL_STORAGE_GET_F_CREATE);
+}
+
+/* As send_event(), for a record that can wait for the agent's next tick. */
+static __always_inline void send_at_next_tick(void *record, __u16 type, __u64 size)
+{
+	if (bpf_ringbuf_query(&ring, BPF_RB_AVAIL_DATA) > RING_BYTES / 8) {
+		send_event(record, type, size, false);
+		return;
+	}
+	*(struct event *)record =
+		(struct event){ .type = type, .size = size, .time_ns = bpf_ktime_get_ns() };
+	if (bpf_ringbuf_output(&ring, record, size, BPF_RB_NO_WAKEUP))
+		count_loss();
+}
+
+/*
+ * Counts I/O that the thread must wait for. Returns whether to send a dependent_event. A thread
+ * that mostly streams gains more from large windows than its few lookups lose behind them.
+ */
+static __always_inline bool dependent_is_due(struct thread_io *io)
+{
+	if (io->stream_score) {
+		io->stream_score--;
+		return false;
+	}
+	if (io->is_worker || io->dependent_tick == tick_count)
+		return false;
+	io->dependent_tick = tick_count;
+	return true;
+}
+
+static __always_inline bool window_is_dependent(const struct window_event *window)
+{
+	if (window->trigger == TRIGGER_FAULT)
+		return true;
+	/* The kernel expects a stream at the start of any file, but a small one ends there. */
+	return window->trigger == TRIGGER_MISS &&
+	       (!(window->flags & WINDOW_STATEFUL) ||
+		window->file_pages <= (128U << 10) >> probe_config.page_shift);
+}
+
+/* The current thread is about to read this window of mapping. */
+static __outlined void note_window_io(const struct window_event *window,
+				      const struct address_space *mapping)
+{
+	struct dependent_event event = { .file_id = window->file_id };
+	struct thread_io *io = current_io();
+
+	if (!io)
+		return;
+	io->is_worker = window->trigger == TRIGGER_PREFETCH;
+	io->file_id = window->file_id;
+	io->kind = window->file_id && !io->is_worker ? IO_DATA : IO_OTHER;
+	io->in_window = true;
+	/* Random faults hit the markers of their own read-around now and then. */
+	if (window->trigger == TRIGGER_MARKER && io->stream_score < STREAM_SCORE_MAX &&
+	    (window->flags & (WINDOW_MAPPED | WINDOW_EXPECTED)) != WINDOW_MAPPED)
+		io->stream_score++;
+	if (!window_is_dependent(window) || !dependent_is_due(io))
+		return;
+	event.pid = visible_pid(current_task());
+	name_bdi((struct bdi_key *)event.bdi, inode_bdi(BPF_CORE_READ(mapping, host)));
+	if (device_in_scope((struct bdi_key *)event.bdi))
+		send_at_next_tick(&event, EVENT_DEPENDENT, sizeof(event));
+}
+
+struct limit_walk {
+	struct page_counter *counter;
+	struct memory_event event;
+};
+
+static long take_tighter_limit(__u32 level, struct limit_walk *walk)
+{
+	struct page_counter *counter = walk->counter;
+	__u64 max = BPF_CORE_READ(counter, max), high = BPF_CORE_READ(counter, high);
+
+	if (!counter)
+		return 1;
+	if (high && high < max)
+		max = high;
+	if (max < walk->event.limit_pages) {
+		walk->event.limit_pages = max;
+		walk->event.limit_id = mix(0, (__u64)counter);
+	}
+	walk->counter = BPF_CORE_READ(counter, parent);
+	return 0;
+}
+
+/* Sends the current process's memory limit, on cgroup v1 or v2. Without memcg there is none. */
+static __outlined void send_memory_limit(__u64 file_id)
+{
+	struct limit_walk walk = { .event = { .file_id = file_id, .limit_pages = -1ULL } };
+	struct css_set *set = BPF_CORE_READ((struct task_struct___io *)current_task(), cgroups);
+	void **subsystems = __builtin_preserve_access_index(&set->subsys[0]);
+	struct mem_cgroup *memcg;
+
+	if (!bpf_core_enum_value_exists(enum cgroup_subsys_id, memory_cgrp_id))
+		return;
+	/* A memory cgroup begins with its cgroup_subsys_state. */
+	memcg = (struct mem_cgroup *)read_word(
+		subsystems + bpf_core_enum_value(enum cgroup_subsys_id, memory_cgrp_id));
+	walk.counter = __builtin_preserve_access_index(&memcg->memory);
+	bpf_loop(CGROUP_MAX_DEPTH, take_tighter_limit, &walk, 0);
+	send_at_next_tick(&walk.event, EVENT_MEMORY, sizeof(walk.event));
+}

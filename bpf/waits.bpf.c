@@ -1,0 +1,172 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Waiting time: from when a thread goes to sleep for a read until it runs again. The scheduler does
+ * not say what a thread sleeps for, so that is taken from the thread's latest I/O.
+ */
+#include "swap.h"
+#include "thread_io.bpf.h"
+#include "watched_disks.bpf.h"
+
+/* A thread that goes to sleep for another reason keeps back less waiting time than this. */
+#define UNSENT_MAX_NS 10000000
+/* A plain uninterruptible sleep this soon after a metadata read is taken to be for that read. */
+#define METADATA_WAIT_NS 5000000
+
+#define request_flag(name) (1U << bpf_core_enum_value(enum req_flag_bits, name))
+
+static __always_inline bool is_swap_in(const struct bio *bio)
+{
+	unsigned long flags =
+		read_word(BPF_CORE_READ((const struct bio___swap *)bio, bi_io_vec, bv_page));
+	unsigned long backed = 1UL
+			       << bpf_core_enum_value(enum pageflags___swap, PG_swapbacked___swap);
+
+	/* The target of a direct read is anonymous memory too, but has contents. */
+	return (flags & (backed | page_flag(PG_uptodate))) == backed;
+}
+
+static __always_inline void note_read(struct thread_io *io, struct gendisk *disk, __u32 flags)
+{
+	if (io->disk != disk || io->disk_tick != tick_count) {
+		struct bdi_key bdi;
+
+		name_bdi(&bdi, BPF_CORE_READ(disk, bdi));
+		io->disk = disk;
+		io->disk_tick = tick_count;
+		io->disk_in_scope = device_in_scope(&bdi) && current_in_scope();
+	}
+	if (!(flags & request_flag(__REQ_META)) && io->in_window && io->file_id) {
+		io->kind = IO_DATA;
+	} else if (!io->disk_in_scope) {
+		io->kind = IO_OTHER;
+	} else if (flags & request_flag(__REQ_META)) {
+		io->kind = IO_METADATA;
+		io->active_ns = bpf_ktime_get_ns();
+	} else {
+		io->kind = IO_DATA;
+		/* ext4 reads a file's extent tree in mid-window, and the data after that wait. */
+		if (!(flags & request_flag(__REQ_RAHEAD)))
+			io->file_id = 0;
+	}
+}
+
+SEC("tp_btf/block_bio_queue")
+int BPF_PROG(bio_queued, struct bio *bio)
+{
+	struct task_struct___io *task = (void *)bpf_get_current_task_btf();
+	struct gendisk *disk = bio->bi_bdev->bd_disk;
+	__u32 flags = bio->bi_opf, operation = flags & REQ_OP_MASK;
+	struct dependent_event event = {};
+	struct watched_disk *watched;
+	struct thread_io *io;
+	bool dependent;
+
+	count_run(bio_queued);
+	/* Journal commits and writeback are synchronous writes too, but nobody may be waiting. */
+	if (task->flags & PF_KTHREAD)
+		return 0;
+	io = current_io();
+	if (!io || io->is_worker)
+		return 0;
+	if (operation != REQ_OP_READ) {
+		io->kind = IO_OTHER;
+		dependent = operation == REQ_OP_WRITE && (flags & request_flag(__REQ_SYNC));
+	} else {
+		dependent = !(flags & request_flag(__REQ_RAHEAD)) &&
+			    (!io->in_window || (flags & request_flag(__REQ_META)));
+		/* With bio_list set, LVM or md is passing on a read that has been noted already. */
+		if (!task->bio_list && !io->in_window && is_swap_in(bio))
+			io->kind = IO_OTHER;
+		else if (!task->bio_list)
+			note_read(io, disk, flags);
+	}
+	if (!dependent || !dependent_is_due(io))
+		return 0;
+	watched = watched_disk_of(disk);
+	if (!watched) {
+		/* The disk beneath this one may be watched. */
+		io->dependent_tick--;
+		return 0;
+	}
+	event.file_id = operation == REQ_OP_READ ? io->file_id : 0;
+	event.pid = visible_pid(current_task());
+	name_bdi((struct bdi_key *)event.bdi, BPF_CORE_READ(disk, bdi));
+	send_at_next_tick(&event, EVENT_DEPENDENT, sizeof(event));
+	return 0;
+}
+
+/* Fires before a writer is made to pause, which the scheduler also counts as waiting for I/O. */
+SEC("tp_btf/balance_dirty_pages")
+int BPF_PROG(writer_paused)
+{
+	struct thread_io *io =
+		bpf_task_storage_get(&thread_ios, bpf_get_current_task_btf(), NULL, 0);
+
+	if (io)
+		io->kind = IO_OTHER;
+	return 0;
+}
+
+static __always_inline bool sleeps_for_read(const struct thread_io *io, struct task_struct *task,
+					    unsigned int state)
+{
+	if (io->kind == IO_OTHER || !(state & TASK_UNINTERRUPTIBLE))
+		return false;
+	if (BPF_CORE_READ_BITFIELD((struct task_struct___io *)task, in_iowait))
+		return true;
+	/* XFS waits for metadata on a completion or a semaphore, which does not count as iowait. */
+	return io->kind == IO_METADATA && state == TASK_UNINTERRUPTIBLE &&
+	       bpf_ktime_get_ns() - io->active_ns < METADATA_WAIT_NS;
+}
+
+/* The thread is still the current one here. When it exits it has no pid any more, so that is kept.
+ */
+static __always_inline void switch_out(struct thread_io *io, struct task_struct *task,
+				       unsigned int state)
+{
+	bool reads = sleeps_for_read(io, task, state);
+	__u64 file_id = io->kind == IO_DATA ? io->file_id : 0;
+	struct wait_event *wait = &io->wait;
+
+	if (wait->waits &&
+	    (io->wait_tick != tick_count || state == TASK_DEAD ||
+	     (reads ? file_id != wait->file_id : state && wait->wait_ns >= UNSENT_MAX_NS))) {
+		send_at_next_tick(wait, EVENT_WAIT, sizeof(*wait));
+		wait->waits = 0;
+		wait->wait_ns = 0;
+	}
+	io->asleep_ns = reads ? bpf_ktime_get_ns() : 0;
+	if (state)
+		io->in_window = false;
+	if (!reads || wait->waits)
+		return;
+	task = current_task();
+	io->wait_tick = tick_count;
+	wait->process_id = process_id_of(task);
+	wait->cgroup_id = bpf_get_current_cgroup_id();
+	wait->file_id = file_id;
+	wait->pid = visible_pid(task);
+	BPF_CORE_READ_STR_INTO(&wait->comm, task, group_leader, comm);
+}
+
+SEC("tp_btf/sched_switch")
+int BPF_PROG(task_switched, bool preempted, struct task_struct *previous, struct task_struct *next,
+	     unsigned int previous_state)
+{
+	struct thread_io *io;
+
+	/* Kernel threads and the idle task have no mm, and are spared the lookup. */
+	if (previous->mm || previous_state == TASK_DEAD) {
+		io = bpf_task_storage_get(&thread_ios, previous, NULL, 0);
+		if (io)
+			switch_out(io, previous, preempted ? 0 : previous_state);
+	}
+	io = next->mm ? bpf_task_storage_get(&thread_ios, next, NULL, 0) : NULL;
+	if (io && io->asleep_ns) {
+		io->active_ns = bpf_ktime_get_ns();
+		io->wait.wait_ns += io->active_ns - io->asleep_ns;
+		io->wait.waits++;
+		io->asleep_ns = 0;
+	}
+	return 0;
+}
