@@ -33,10 +33,11 @@ _pagepilot() {
 	--algorithm) _pagepilot_offer "$word" -W 'on-demand interleaved unconsumed' ;;
 	--set)
 		_pagepilot_offer "$word" -S = -W 'readahead readahead_min readahead_max prefetch
+			prefetch_scattered prefetch_trees latency_budget
 			write_behind write_behind_window write_behind_throttle swap_readahead'
 		style=nospace
 		;;
-	--duration | --interval | --memory | --metrics | readahead* | prefetch | write_* | swap_*) ;;
+	--duration | --interval | --memory | --metrics | readahead* | prefetch* | latency_budget | write_* | swap_*) ;;
 	*)
 		words=$("$program" "${COMP_WORDS[1]}" --help 2>/dev/null | sed -n 's/^  \(--[a-z-]*\).*/\1/p')
 		_pagepilot_offer "$word" -W "$words"

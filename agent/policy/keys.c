@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "policy/policy.h"
+#include "util/duration.h"
 #include "util/text.h"
 
 /* The smallest page of any machine. Less is a slip of the unit. */
@@ -17,6 +18,9 @@
 #define LARGEST_WINDOW_BYTES (64 * GIB)
 /* 1,024 pages for one fault. */
 #define LARGEST_PAGE_CLUSTER 10
+/* No device serves a request faster, and no reader waits longer by choice. */
+#define SHORTEST_BUDGET_NS (10 * NS_PER_US)
+#define LONGEST_BUDGET_NS (10 * NS_PER_S)
 /* Longer than any key; only this much of a wrong one is compared and shown. */
 #define NAME_BYTES 48
 
@@ -41,6 +45,14 @@ static const struct word no_words[] = { { 0 } };
 static const struct word tuning_words[] = { { "auto", VALUE_AUTO }, { "keep", VALUE_KEEP }, { 0 } };
 static const struct word prefetch_words[] = { { "auto", 1 }, WORDS_FOR_ON, WORDS_FOR_OFF, { 0 } };
 static const struct word switch_words[] = { WORDS_FOR_ON, WORDS_FOR_OFF, { 0 } };
+/* Without "0", which could mean either no budget or no delay. */
+static const struct word budget_words[] = {
+	{ "auto", LATENCY_BUDGET_AUTO },
+	{ "off", LATENCY_BUDGET_OFF },
+	{ "no", LATENCY_BUDGET_OFF },
+	{ "false", LATENCY_BUDGET_OFF },
+	{ 0 },
+};
 static const struct word write_behind_words[] = {
 	WORDS_FOR_OFF,
 	{ "append", WRITE_BEHIND_APPEND },
@@ -64,6 +76,11 @@ static const struct key_spec {
 	[KEY_READAHEAD_MAX] = { "readahead_max", 16 * MIB, no_words, "a size such as 16M",
 				LARGEST_READAHEAD_BYTES, 0 },
 	[KEY_PREFETCH] = { "prefetch", true, prefetch_words, "auto or off", 0, 0 },
+	[KEY_PREFETCH_SCATTERED] = { "prefetch_scattered", true, prefetch_words, "auto or off", 0,
+				     0 },
+	[KEY_PREFETCH_TREES] = { "prefetch_trees", true, prefetch_words, "auto or off", 0, 0 },
+	[KEY_LATENCY_BUDGET] = { "latency_budget", LATENCY_BUDGET_AUTO, budget_words,
+				 "auto, off or a time such as 2ms", 0, 0 },
 	[KEY_WRITE_BEHIND] = { "write_behind", WRITE_BEHIND_OFF, write_behind_words,
 			       "off, append or sequential", 0, 0 },
 	[KEY_WRITE_BEHIND_WINDOW] = { "write_behind_window", 16 * MIB, no_words,
@@ -132,6 +149,24 @@ static int parse_size(const struct key_spec *spec, const char *text, uint64_t *v
 	return -EINVAL;
 }
 
+static int parse_budget(const char *text, uint64_t *value, char *error)
+{
+	char shortest[DURATION_TEXT_BYTES], longest[DURATION_TEXT_BYTES];
+	const char *name = specs[KEY_LATENCY_BUDGET].name;
+	int err = duration_parse(text, value);
+
+	if (err && err != -ERANGE)
+		snprintf(error, KEY_ERROR_BYTES, "%s: '%.64s' %s", name, text, duration_error(err));
+	else if (err || *value < SHORTEST_BUDGET_NS || *value > LONGEST_BUDGET_NS)
+		snprintf(error, KEY_ERROR_BYTES,
+			 "%s: '%.64s' is out of range: give %s to %s, or off for no limit", name,
+			 text, duration_format(shortest, SHORTEST_BUDGET_NS),
+			 duration_format(longest, LONGEST_BUDGET_NS));
+	else
+		return 0;
+	return -EINVAL;
+}
+
 int key_parse(const char *name, const char *text, enum policy_key *key, uint64_t *value,
 	      char error[KEY_ERROR_BYTES])
 {
@@ -151,17 +186,23 @@ int key_parse(const char *name, const char *text, enum policy_key *key, uint64_t
 	}
 	if (spec->largest_size && isdigit((unsigned char)*text))
 		return parse_size(spec, text, value, error);
+	if (*key == KEY_LATENCY_BUDGET && (isdigit((unsigned char)*text) || *text == '.'))
+		return parse_budget(text, value, error);
 	if (spec->largest_count && !text_to_u64(text, value) && *value <= spec->largest_count)
 		return 0;
 	snprintf(error, KEY_ERROR_BYTES, "%s takes %s, not '%.64s'", spec->name, spec->takes, text);
 	return -EINVAL;
 }
 
+_Static_assert(SIZE_TEXT_BYTES >= DURATION_TEXT_BYTES, "key_format() writes times too");
+
 const char *key_format(enum policy_key key, uint64_t value, char buffer[SIZE_TEXT_BYTES])
 {
 	for (const struct word *word = specs[key].words; word->text; word++)
 		if (word->value == value)
 			return word->text;
+	if (key == KEY_LATENCY_BUDGET)
+		return duration_format(buffer, value);
 	if (specs[key].largest_size)
 		return size_format(buffer, value);
 	snprintf(buffer, SIZE_TEXT_BYTES, "%" PRIu64, value);

@@ -10,6 +10,9 @@ enum policy_key {
 	KEY_READAHEAD_MIN,
 	KEY_READAHEAD_MAX,
 	KEY_PREFETCH,
+	KEY_PREFETCH_SCATTERED,
+	KEY_PREFETCH_TREES,
+	KEY_LATENCY_BUDGET,
 	KEY_WRITE_BEHIND,
 	KEY_WRITE_BEHIND_WINDOW,
 	KEY_WRITE_BEHIND_THROTTLE,
@@ -17,7 +20,7 @@ enum policy_key {
 	KEY_COUNT,
 };
 
-/* A value is a size, a count, a truth, a write_behind_mode, or one of these. */
+/* A value is bytes, a count, a bool, a write_behind_mode, a latency_budget_ns, or one of these. */
 #define VALUE_AUTO UINT64_MAX
 #define VALUE_KEEP (UINT64_MAX - 1)
 

@@ -117,6 +117,14 @@ static void apply_bound(const struct section *device, enum policy_key bound, str
 			rules[key] = *limit;
 }
 
+/* A device's time replaces auto, off and any longer time. Its own auto or off limits nothing. */
+static void cap_budget(const struct rule *limit, struct rule *budget)
+{
+	if (limit->value != LATENCY_BUDGET_AUTO && limit->value != LATENCY_BUDGET_OFF &&
+	    limit->value < budget->value)
+		*budget = *limit;
+}
+
 /* Two partitions' sections meet on one bdi. The limits of both hold, and a maximum comes last. */
 static void apply_limits(const struct section_list *devices, const char *bdi, struct rule *rules)
 {
@@ -128,6 +136,8 @@ static void apply_limits(const struct section_list *devices, const char *bdi, st
 				continue;
 			if (key == KEY_READAHEAD_MIN || key == KEY_READAHEAD_MAX)
 				apply_bound(device, key, rules);
+			else if (key == KEY_LATENCY_BUDGET)
+				cap_budget(&device->rules[key], &rules[key]);
 			else if (key_forbids(key, device->rules[key].value))
 				rules[key] = device->rules[key];
 		}
@@ -165,6 +175,9 @@ void policy_explain(const struct policy *policy, const char *cgroup, const char 
 		rules[KEY_READAHEAD_MIN] = rules[KEY_READAHEAD_MAX];
 	if (!rules[KEY_WRITE_BEHIND_WINDOW].value && rules[KEY_WRITE_BEHIND].value)
 		rules[KEY_WRITE_BEHIND] = rules[KEY_WRITE_BEHIND_WINDOW];
+	for (enum policy_key key = KEY_PREFETCH_SCATTERED; key <= KEY_PREFETCH_TREES; key++)
+		if (!rules[KEY_PREFETCH].value && rules[key].value)
+			rules[key] = rules[KEY_PREFETCH];
 }
 
 static enum tuning_mode mode_of(uint64_t value)
@@ -187,7 +200,9 @@ void policy_lookup(const struct policy *policy, const char *cgroup, const char *
 		.readahead_min_bytes = rules[KEY_READAHEAD_MIN].value,
 		.readahead_max_bytes = rules[KEY_READAHEAD_MAX].value,
 		.prefetch = rules[KEY_PREFETCH].value,
-		.latency_budget_ns = LATENCY_BUDGET_AUTO,
+		.prefetch_scattered = rules[KEY_PREFETCH_SCATTERED].value,
+		.prefetch_trees = rules[KEY_PREFETCH_TREES].value,
+		.latency_budget_ns = rules[KEY_LATENCY_BUDGET].value,
 		.write_behind = (enum write_behind_mode)rules[KEY_WRITE_BEHIND].value,
 		.write_behind_window_bytes = rules[KEY_WRITE_BEHIND_WINDOW].value,
 		.write_behind_throttle = rules[KEY_WRITE_BEHIND_THROTTLE].value,

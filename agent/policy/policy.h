@@ -26,7 +26,9 @@ struct policy_values {
 	uint64_t readahead_min_bytes;
 	uint64_t readahead_max_bytes;
 	bool prefetch;
-	uint64_t latency_budget_ns; /* or one of the two values above */
+	bool prefetch_scattered; /* false whenever prefetch is */
+	bool prefetch_trees; /* false whenever prefetch is */
+	uint64_t latency_budget_ns; /* or LATENCY_BUDGET_AUTO, or LATENCY_BUDGET_OFF */
 	enum write_behind_mode write_behind;
 	uint64_t write_behind_window_bytes;
 	bool write_behind_throttle;

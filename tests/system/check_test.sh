@@ -32,6 +32,18 @@ test_files_apply_in_name_order_and_each_value_names_its_line() {
 	assert_explains /a prefetch off "$CONFIG_DIR/10-a.conf:4" --set prefetch=on
 }
 
+test_the_line_that_turned_prefetch_off_or_capped_the_budget_is_named() {
+	printf '%s\n' '[cgroup /a]' 'prefetch = off' 'prefetch_trees = auto' 'latency_budget = 0.5 s' \
+		"[device $LAB/disk]" 'latency_budget = 1500us' >"$CONFIG_DIR/a.conf"
+	assert_explains /a prefetch_trees off "$CONFIG_DIR/a.conf:2"
+	assert_explains /a prefetch_scattered off "$CONFIG_DIR/a.conf:2"
+	assert_explains /b prefetch_scattered auto built-in
+	assert_explains /a latency_budget 500ms "$CONFIG_DIR/a.conf:4"
+	assert_explains /a latency_budget 1500us "$CONFIG_DIR/a.conf:6"
+	assert_explains /b latency_budget off --set --set latency_budget=off
+	assert_refused "--set: latency_budget: '2m' is out of range: give 10us to 10s" --set latency_budget=2m
+}
+
 test_files_that_are_skipped_or_empty_are_named() {
 	local name
 	printf '[default]\nprefetch = off\n' >"$CONFIG_DIR/a.conf"
