@@ -45,8 +45,8 @@ static void take_event(void *state, const struct event *event)
 	swap_event(&feature->swap, event);
 	if (feature->locator)
 		swap_check_event(&feature->check, event);
-	if (event->type == EVENT_TICK && feature->tuning.decide)
-		swap_tuning_tick(&feature->tuning);
+	if (feature->tuning.decide)
+		swap_tuning_event(&feature->tuning, event);
 }
 
 static bool poll_kernel(void *state, bool last)

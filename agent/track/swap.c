@@ -125,6 +125,7 @@ static void take_window(struct swap *swap, const struct swap_in_event *window)
 	totals->windows++;
 	totals->pages += pages;
 	totals->readahead_pages += window->readahead_pages;
+	totals->used_pages += pages - window->readahead_pages + previous_hits(window);
 	totals->pages_by_order[swap_order(window->pages)] += pages;
 	totals->capped_pages += is_capped(swap, window) ? pages : 0;
 	rate_add(&swap->rate, swap->host->now_ns, pages);

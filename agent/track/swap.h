@@ -15,6 +15,7 @@ struct swap_totals {
 	uint64_t windows;
 	uint64_t pages;
 	uint64_t readahead_pages;
+	uint64_t used_pages; /* demand pages, and the readahead that their thread then faulted on */
 	uint64_t pages_by_order[SWAP_ORDERS]; /* by the size of their window, rounded up */
 	uint64_t capped_pages; /* in windows that a higher limit would have made larger */
 	uint64_t lone_windows; /* of one page, by processes whose pattern is random */

@@ -7,30 +7,26 @@
 
 /* Long enough to span several bursts of reclaim, and short enough for two trials in 2 s. */
 #define PERIOD_NS (500 * NS_PER_MS)
-/* With fewer, a rate is off by more than a tenth by chance. */
+/* With fewer windows, chance alone changes a share by more than a tenth. */
 #define PERIOD_WINDOWS 100
 /* At 0 there is no readahead, and so no hit to show when it would help again. */
 #define SMALLEST_AUTO 1
 
-/* A raise is tried when this share of the pages came in windows that were too small... */
+/* A raise is tried when this share of the pages came in windows that the limit cut short... */
 #define CAPPED_SHARE 0.5
 /* ...and is tried, and kept, only if the machine uses this share of its readahead. */
 #define GOOD_HIT_RATE 0.6
-/* It is given up well below both, so that a steady workload does not go to and fro. */
-#define SPENT_SHARE 0.1
-#define POOR_HIT_RATE 0.3
+/* A raise is undone only well below both, so that a steady workload does not oscillate. */
+#define OBSOLETE_SHARE 0.1
+#define POOR_HIT_RATE (GOOD_HIT_RATE / 2)
 /* A lower value is tried when this share of all that was read went unused. */
 #define WASTED_SHARE 0.33
 
-/* Doubling the limit should nearly halve the waits. */
+/* Doubling the limit should nearly halve the major faults for each page used. */
 #define FEWER_WAITS 0.85
-/* A program that sets its own pace gains from fewer waits without getting faster. */
-#define NO_SLOWER 0.97
-/* A lower value means more waits, so it has to show a gain beyond the noise. */
-#define FASTER 1.1
-/* Random swappers queue behind the larger windows. Slower than this, they pay too much... */
-#define NEIGHBOURS_PAY 0.75
-/* ...but no queue of 32-page windows explains this: they have stopped. */
+/* Random swap-ins queue behind larger windows. A raise must leave them this share of their rate. */
+#define NEIGHBOURS_SLOWED 0.75
+/* No queue of 32-page windows slows them to this share: their process has stopped swapping. */
 #define NEIGHBOURS_GONE 0.2
 
 static double ratio(double top, double bottom)
@@ -54,24 +50,9 @@ static double wasted_share(const struct swap_totals *period)
 			    (double)MAX(period->machine_pages, period->machine_readahead_pages)));
 }
 
-/*
- * The pages that programs asked for, and not merely read: the whole machine's progress. The kernel
- * counts readahead from zswap, and of zeros, without counting a swap-in, so the difference of its
- * counts can fall short of the demand that was seen.
- */
-static double used_per_s(const struct swap_totals *period)
-{
-	uint64_t demand_pages = MAX(minus(period->machine_pages, period->machine_readahead_pages),
-				    period->pages - period->readahead_pages);
-
-	return per_s(period, demand_pages + period->machine_hits);
-}
-
 static double waits_per_page(const struct swap_totals *period)
 {
-	return ratio((double)period->windows,
-		     (double)(period->pages - period->readahead_pages) +
-			     (double)period->readahead_pages * hit_rate(period));
+	return ratio((double)period->windows, (double)period->used_pages);
 }
 
 struct swap_totals swap_period(const struct swap_totals *from, const struct swap_totals *to)
@@ -81,6 +62,7 @@ struct swap_totals swap_period(const struct swap_totals *from, const struct swap
 		.windows = to->windows - from->windows,
 		.pages = to->pages - from->pages,
 		.readahead_pages = to->readahead_pages - from->readahead_pages,
+		.used_pages = to->used_pages - from->used_pages,
 		.capped_pages = to->capped_pages - from->capped_pages,
 		.lone_windows = to->lone_windows - from->lone_windows,
 		.machine_pages = to->machine_pages - from->machine_pages,
@@ -95,12 +77,12 @@ struct swap_totals swap_period(const struct swap_totals *from, const struct swap
 	return period;
 }
 
-bool swap_period_is_telling(const struct swap_totals *period)
+bool swap_period_is_complete(const struct swap_totals *period)
 {
 	return period->time_ns >= PERIOD_NS && period->windows >= PERIOD_WINDOWS;
 }
 
-/* The limit that the kernel's detector would reach with an average window's hits. */
+/* The page-cluster that fits the window which the kernel picks after an average number of hits. */
 static uint32_t value_for_hits(const struct swap_totals *period)
 {
 	double hits = ratio((double)period->readahead_pages * hit_rate(period),
@@ -136,53 +118,44 @@ uint32_t swap_propose(const struct swap_totals *period, uint32_t page_cluster,
 	return (uint32_t)clamp_u64(value_for_hits(period), SMALLEST_AUTO, page_cluster - 1);
 }
 
-static bool neighbours_pay(const struct swap_totals *before, const struct swap_totals *after)
+static bool neighbours_were_slowed(const struct swap_totals *before,
+				   const struct swap_totals *after)
 {
-	double pace = ratio(per_s(after, after->lone_windows), per_s(before, before->lone_windows));
+	double share =
+		ratio(per_s(after, after->lone_windows), per_s(before, before->lone_windows));
 
-	return before->lone_windows >= PERIOD_WINDOWS && pace < NEIGHBOURS_PAY &&
-	       pace > NEIGHBOURS_GONE;
+	return before->lone_windows >= PERIOD_WINDOWS && share < NEIGHBOURS_SLOWED &&
+	       share > NEIGHBOURS_GONE;
 }
 
-/* What speaks against the value on trial, or NULL. */
-static const char *objection(const struct swap_totals *before, const struct swap_totals *after,
+const char *swap_side_effect(const struct swap_totals *before, const struct swap_totals *after,
 			     bool raised)
 {
-	double speed = ratio(used_per_s(after), used_per_s(before));
-
 	if (!raised)
-		return speed < FASTER				   ? "it was no faster" :
-		       wasted_share(after) >= wasted_share(before) ? "as much went unused" :
-								     NULL;
-	if (speed < NO_SLOWER)
-		return "it was slower";
+		return wasted_share(after) >= wasted_share(before) ? "as much went unused" : NULL;
 	if (hit_rate(after) < GOOD_HIT_RATE)
 		return "too much readahead went unused";
 	if (waits_per_page(after) > FEWER_WAITS * waits_per_page(before))
 		return "programs waited as often";
-	return neighbours_pay(before, after) ? "random swap-ins were held up" : NULL;
+	return neighbours_were_slowed(before, after) ? "random swap-ins were held up" : NULL;
 }
 
-bool swap_trial_helped(const struct swap_totals *before, const struct swap_totals *after,
-		       bool raised, char result[SWAP_SENTENCE_BYTES])
+void swap_describe_trial(const struct swap_totals *before, const struct swap_totals *after,
+			 double speed, const char *failure, char result[SWAP_SENTENCE_BYTES])
 {
-	const char *against = objection(before, after, raised);
-
 	snprintf(result, SWAP_SENTENCE_BYTES,
-		 "%s%s%.0f -> %.0f pages/s used, %.0f -> %.0f waits per 1000, %.0f%% hits",
-		 against ?: "", against ? ": " : "", used_per_s(before), used_per_s(after),
-		 1000 * waits_per_page(before), 1000 * waits_per_page(after),
-		 100 * hit_rate(after));
-	return !against;
+		 "%s%s%.2fx as fast, %.0f -> %.0f waits per 1000 pages, %.0f%% hits", failure ?: "",
+		 failure ? ": " : "", speed, 1000 * waits_per_page(before),
+		 1000 * waits_per_page(after), 100 * hit_rate(after));
 }
 
-const char *swap_raise_is_spent(const struct swap_totals *period, uint32_t original)
+const char *swap_raise_is_obsolete(const struct swap_totals *period, uint32_t original)
 {
 	uint64_t larger_pages = 0;
 
 	for (uint64_t order = (uint64_t)original + 1; order < SWAP_ORDERS; order++)
 		larger_pages += period->pages_by_order[order];
-	if ((double)larger_pages < SPENT_SHARE * (double)period->pages)
+	if ((double)larger_pages < OBSOLETE_SHARE * (double)period->pages)
 		return "swap-ins no longer come in long runs";
 	return hit_rate(period) < POOR_HIT_RATE ? "most swap readahead now goes unused" : NULL;
 }

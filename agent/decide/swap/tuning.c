@@ -9,18 +9,13 @@
 #include "util/log.h"
 
 #define SYSCTL "vm." SWAP_KNOB
-/* Swapping that fills no period in this time costs too little to tune. It bounds a trial too. */
+/* Swapping too light to complete a period in this time is not worth tuning. No trial is longer. */
 #define LONGEST_PERIOD_NS (5 * NS_PER_S)
-/* A raise that looks bad is measured for this long: a burst of reclaim can spoil one period. */
-#define DOUBT_NS (1500 * NS_PER_MS)
-/* After a trial that failed. It grows fourfold each time, so a steady workload is left alone. */
-#define FIRST_PAUSE_NS (10 * NS_PER_S)
-#define LONGEST_PAUSE_NS (3600 * NS_PER_S)
-/* One odd period does not end a value that has proved itself. */
-#define SPENT_PERIODS 2
-/* Nothing shows what a lowered value misses, so it has to prove itself again after this. */
+/* A raised value that was kept is undone after this many periods in a row without use for it. */
+#define OBSOLETE_PERIODS 2
+/* No counter shows the hits that a lowered value forgoes, so it is retested after this long. */
 #define LOWERED_FOR_NS (600 * NS_PER_S)
-/* The effective policy takes a policy lookup for each cgroup that swaps. */
+/* Finding the effective policy costs a lookup for each cgroup that swaps, so it is cached. */
 #define POLICY_REFRESH_NS (400 * NS_PER_MS)
 
 static uint64_t now_ns(const struct swap_tuning *tuning)
@@ -40,12 +35,6 @@ static uint32_t present_value(const struct swap_tuning *tuning)
 				    tuning->original;
 }
 
-static void pause_longer(const struct swap_tuning *tuning, struct swap_pause *pause)
-{
-	pause->length_ns = clamp_u64(4 * pause->length_ns, FIRST_PAUSE_NS, LONGEST_PAUSE_NS);
-	pause->until_ns = now_ns(tuning) + pause->length_ns;
-}
-
 static void close_all(struct swap_tuning *tuning, enum outcome outcome, const char *result)
 {
 	struct action_log *action_log = &tuning->decide->action_log;
@@ -55,19 +44,20 @@ static void close_all(struct swap_tuning *tuning, enum outcome outcome, const ch
 	action_log_outcome(action_log, tuning->trial.made ? tuning->trial.id : tuning->kept.id,
 			   outcome, "%s", result);
 	tuning->trial = tuning->kept = (struct swap_change){ 0 };
+	experiment_reset(&tuning->experiment);
 }
 
-static void yield(struct swap_tuning *tuning)
+static void defer_to_other_writer(struct swap_tuning *tuning)
 {
 	static const char result[] = "somebody else has set it, and their value stands";
 
 	if (!has_changed_it(tuning))
 		log_info("%s is left alone: %s", SYSCTL, result);
 	close_all(tuning, OUTCOME_YIELDED, result);
-	tuning->yielded = true;
+	tuning->overridden = true;
 }
 
-/* Goes back to the original value. After a failure all stays in force, to be tried again. */
+/* Restores the original value. If that fails, the changes stay on record for another attempt. */
 static void withdraw(struct swap_tuning *tuning, const char *why)
 {
 	struct journal *journal = tuning->decide->journal;
@@ -80,7 +70,7 @@ static void withdraw(struct swap_tuning *tuning, const char *why)
 		err = tuning->ops->reset(journal, NULL, SWAP_KNOB);
 	snprintf(result, sizeof(result), "back to %" PRIu32 ": %s", tuning->original, why);
 	if (err == -EBUSY)
-		yield(tuning);
+		defer_to_other_writer(tuning);
 	else if (err)
 		log_warn("cannot put %s back: %s", SYSCTL, strerror(-err));
 	else
@@ -101,7 +91,7 @@ static struct swap_change change(struct swap_tuning *tuning, uint32_t value, boo
 	if (decide->journal)
 		err = tuning->ops->set(decide->journal, NULL, 0, SWAP_KNOB, value);
 	if (err == -EBUSY)
-		yield(tuning);
+		defer_to_other_writer(tuning);
 	else if (err)
 		log_warn("cannot set %s to %s: %s", SYSCTL, to, decide_strerror(err));
 	if (err)
@@ -124,53 +114,63 @@ static bool trial_is_a_raise(const struct swap_tuning *tuning)
 	return tuning->trial.value > (tuning->kept.made ? tuning->kept.value : tuning->original);
 }
 
-static struct swap_pause *pause_for(struct swap_tuning *tuning, bool raise)
+static struct backoff *backoff_for(struct swap_tuning *tuning, bool raise)
 {
-	return raise ? &tuning->raise_pause : &tuning->lower_pause;
+	return raise ? &tuning->raise_backoff : &tuning->lower_backoff;
 }
 
-static void roll_back(struct swap_tuning *tuning, const char *result)
+static void roll_back(struct swap_tuning *tuning, enum verdict verdict, const char *result)
 {
 	struct journal *journal = tuning->decide->journal;
 	int err = tuning->kept.made ?
 			  tuning->ops->set(journal, NULL, 0, SWAP_KNOB, tuning->kept.value) :
 			  tuning->ops->reset(journal, NULL, SWAP_KNOB);
 
-	pause_longer(tuning, pause_for(tuning, trial_is_a_raise(tuning)));
-	if (err) {
+	experiment_end(&tuning->experiment, verdict, backoff_for(tuning, trial_is_a_raise(tuning)),
+		       now_ns(tuning));
+	if (err == -EBUSY) {
+		defer_to_other_writer(tuning);
+	} else if (err) {
 		/* Only the original value can be put back without writing the journal. */
-		if (err == -EBUSY)
-			yield(tuning);
-		else
-			withdraw(tuning, result);
-		return;
+		withdraw(tuning, result);
+	} else {
+		action_log_outcome(&tuning->decide->action_log, tuning->trial.id,
+				   OUTCOME_ROLLED_BACK, "%s", result);
+		tuning->trial = (struct swap_change){ 0 };
 	}
-	action_log_outcome(&tuning->decide->action_log, tuning->trial.id, OUTCOME_ROLLED_BACK, "%s",
-			   result);
-	tuning->trial = (struct swap_change){ 0 };
 }
 
-/* Returns whether the value was kept. */
-static bool judge(struct swap_tuning *tuning, const struct swap_totals *period)
+/* Keeps the value on trial or rolls it back. Returns whether it was kept. */
+static bool conclude(struct swap_tuning *tuning, const struct swap_totals *period,
+		     enum verdict verdict)
 {
 	struct action_log *action_log = &tuning->decide->action_log;
 	bool raise = trial_is_a_raise(tuning);
+	const char *failure = swap_side_effect(&tuning->before, period, raise);
 	char result[SWAP_SENTENCE_BYTES];
 
-	if (!swap_trial_helped(&tuning->before, period, raise, result)) {
-		roll_back(tuning, result);
+	if (verdict == VERDICT_UNDO)
+		failure = raise ? "it was slower" : "it was no faster";
+	else if (failure)
+		verdict = VERDICT_UNDO;
+	else if (verdict == VERDICT_UNCLEAR)
+		failure = "the speed varied too much to tell";
+	swap_describe_trial(&tuning->before, period, experiment_ratio(&tuning->experiment), failure,
+			    result);
+	if (failure) {
+		roll_back(tuning, verdict, result);
 		return false;
 	}
+	experiment_end(&tuning->experiment, verdict, backoff_for(tuning, raise), now_ns(tuning));
 	action_log_outcome(action_log, tuning->trial.id, OUTCOME_KEPT, "%s", result);
 	action_log_supersede(action_log, tuning->kept.id);
 	tuning->kept = tuning->trial;
 	tuning->trial = (struct swap_change){ 0 };
-	tuning->spent_periods = 0;
-	*pause_for(tuning, raise) = (struct swap_pause){ 0 };
+	tuning->obsolete_periods = 0;
 	/* A raise that wastes a little must not be undone at once, only to be made again. */
 	if (raise)
-		tuning->lower_pause.until_ns =
-			MAX(tuning->lower_pause.until_ns, now_ns(tuning) + FIRST_PAUSE_NS);
+		tuning->lower_backoff.until_ns =
+			MAX(tuning->lower_backoff.until_ns, now_ns(tuning) + BACKOFF_EXPERIMENT_NS);
 	if (tuning->kept.value == tuning->original) {
 		action_log_supersede(action_log, tuning->kept.id);
 		tuning->kept = (struct swap_change){ 0 };
@@ -182,67 +182,80 @@ static void propose(struct swap_tuning *tuning, const struct swap_totals *period
 {
 	char reason[SWAP_SENTENCE_BYTES];
 	uint32_t present = present_value(tuning), value = swap_propose(period, present, reason);
-	struct swap_pause *pause = pause_for(tuning, value > present);
+	struct backoff *backoff = backoff_for(tuning, value > present);
 	struct swap_change made;
+	bool first = !tuning->wants_change;
 
-	if (value == present || now_ns(tuning) < pause->until_ns)
+	tuning->wants_change = value != present && !backoff_holds(backoff, now_ns(tuning));
+	if (!tuning->wants_change ||
+	    !experiment_has_baseline(&tuning->experiment, now_ns(tuning))) {
+		/* The first period that calls for a change may span two phases of the workload. */
+		if (first || !tuning->wants_change)
+			experiment_reset(&tuning->experiment);
 		return;
-	made = change(tuning, value, true, reason);
-	if (made.made && tuning->decide->journal) {
-		tuning->trial = made;
-		tuning->before = *period;
-	} else {
-		pause_longer(tuning, pause);
 	}
+	made = change(tuning, value, true, reason);
+	if (!made.made || !tuning->decide->journal) {
+		backoff_fail(backoff, now_ns(tuning), BACKOFF_EXPERIMENT_NS);
+		return;
+	}
+	tuning->trial = made;
+	tuning->before = *period;
+	/* A program that sets its own pace gains from a raise by waiting less, not by speed. */
+	experiment_begin(&tuning->experiment, value > present ? GOAL_NO_SLOWER : GOAL_FASTER, 1,
+			 now_ns(tuning));
 }
 
-/* Why the value that was kept should go, or NULL. */
+/* Returns why the value that was kept should be undone, or NULL. */
 static const char *review(struct swap_tuning *tuning, const struct swap_totals *period)
 {
-	const char *spent;
+	const char *obsolete;
 
 	if (!tuning->kept.made)
 		return NULL;
 	if (tuning->kept.value < tuning->original)
 		return now_ns(tuning) - tuning->kept.since_ns > LOWERED_FOR_NS ?
-			       "a lowered value has to prove itself again" :
+			       "a lowered value is retested from time to time" :
 			       NULL;
-	spent = swap_raise_is_spent(period, tuning->original);
-	tuning->spent_periods = spent ? tuning->spent_periods + 1 : 0;
-	return tuning->spent_periods >= SPENT_PERIODS ? spent : NULL;
+	obsolete = swap_raise_is_obsolete(period, tuning->original);
+	tuning->obsolete_periods = obsolete ? tuning->obsolete_periods + 1 : 0;
+	return tuning->obsolete_periods >= OBSOLETE_PERIODS ? obsolete : NULL;
 }
 
-static bool needs_more_time(const struct swap_tuning *tuning, const struct swap_totals *period)
+/* The next period starts only once pages are swapped in: idle time would distort its rates. */
+static void discard_period(struct swap_tuning *tuning, const char *why)
 {
-	char result[SWAP_SENTENCE_BYTES];
-
-	if (!swap_period_is_telling(period))
-		return period->windows || tuning->trial.made;
-	return tuning->trial.made && trial_is_a_raise(tuning) && period->time_ns < DOUBT_NS &&
-	       !swap_trial_helped(&tuning->before, period, true, result);
+	tuning->start = (struct swap_totals){ 0 };
+	if (tuning->trial.made)
+		roll_back(tuning, VERDICT_UNDO, why);
+	experiment_reset(&tuning->experiment);
 }
 
 static void tune(struct swap_tuning *tuning)
 {
-	struct swap_totals period = swap_period(&tuning->mark, &tuning->swap->totals);
-	const char *unusable = NULL, *spent;
+	struct swap_totals period = swap_period(&tuning->start, &tuning->swap->totals);
+	bool on_trial = tuning->trial.made;
+	enum verdict verdict =
+		on_trial ? experiment_verdict(&tuning->experiment, now_ns(tuning)) : VERDICT_KEEP;
+	const char *obsolete;
 
-	if (decide_lost_events_since(tuning->decide, tuning->mark.time_ns + 1))
-		unusable = "events were lost, so it cannot be judged";
-	else if (period.time_ns > LONGEST_PERIOD_NS)
-		unusable = "too little was swapped in to judge it";
-	else if (needs_more_time(tuning, &period))
+	if (decide_lost_events_since(tuning->decide, tuning->start.time_ns + 1)) {
+		discard_period(tuning, "events were lost, so it cannot be judged");
 		return;
-	/* A period that began before the swapping did would make any trial look like a gain. */
-	tuning->mark =
-		period.windows && !unusable ? tuning->swap->totals : (struct swap_totals){ 0 };
-	if (unusable && tuning->trial.made)
-		roll_back(tuning, unusable);
-	if (unusable || !period.windows || (tuning->trial.made && !judge(tuning, &period)))
+	}
+	if (period.time_ns > LONGEST_PERIOD_NS || verdict == VERDICT_NO_DATA ||
+	    (!period.windows && !on_trial)) {
+		discard_period(tuning, "too little was swapped in to judge it");
 		return;
-	spent = review(tuning, &period);
-	if (spent)
-		withdraw(tuning, spent);
+	}
+	if (!swap_period_is_complete(&period) || verdict == VERDICT_PENDING)
+		return;
+	tuning->start = tuning->swap->totals;
+	if (on_trial && !conclude(tuning, &period, verdict))
+		return;
+	obsolete = review(tuning, &period);
+	if (obsolete)
+		withdraw(tuning, obsolete);
 	else
 		propose(tuning, &period);
 }
@@ -252,14 +265,14 @@ static void hold_fixed(struct swap_tuning *tuning)
 	struct swap_change made;
 
 	if (present_value(tuning) == tuning->effective.page_cluster ||
-	    now_ns(tuning) < tuning->raise_pause.until_ns)
+	    backoff_holds(&tuning->raise_backoff, now_ns(tuning)))
 		return;
 	made = change(tuning, tuning->effective.page_cluster, false, tuning->effective.why);
 	if (made.made) {
 		action_log_supersede(&tuning->decide->action_log, tuning->kept.id);
 		tuning->kept = made;
 	} else {
-		pause_longer(tuning, &tuning->raise_pause);
+		backoff_fail(&tuning->raise_backoff, now_ns(tuning), BACKOFF_EXPERIMENT_NS);
 	}
 }
 
@@ -267,27 +280,28 @@ static void follow_policy(struct swap_tuning *tuning)
 {
 	const struct swap *swap = tuning->swap;
 	bool moved = tuning->areas_generation != swap->state.generation;
-	struct swap_policy old = tuning->effective, new;
+	struct swap_policy old = tuning->effective, next;
 
 	if (!moved && tuning->policy_generation == tuning->decide->policy_generation &&
 	    now_ns(tuning) - tuning->effective_ns < POLICY_REFRESH_NS)
 		return;
-	tuning->effective = new = swap_policy_in_force(tuning->decide, swap);
+	tuning->effective = next = swap_policy_in_force(tuning->decide, swap);
 	tuning->effective_ns = now_ns(tuning);
 	tuning->policy_generation = tuning->decide->policy_generation;
 	tuning->areas_generation = swap->state.generation;
-	if (new.mode == TUNING_KEEP &&new.why != old.why && swap->state.areas)
-		log_debug("%s is left alone: %s", SYSCTL, new.why);
-	if (new.mode == old.mode && !(moved && new.mode == TUNING_AUTO))
+	if (next.mode == TUNING_KEEP && next.why != old.why && swap->state.areas)
+		log_debug("%s is left alone: %s", SYSCTL, next.why);
+	if (next.mode == old.mode && !(moved && next.mode == TUNING_AUTO))
 		return;
-	tuning->raise_pause = tuning->lower_pause = (struct swap_pause){ 0 };
-	tuning->mark = (struct swap_totals){ 0 };
-	withdraw(tuning, new.mode == TUNING_KEEP ? new.why :
-			 new.mode == old.mode	 ? "the swap areas have changed" :
-						   "another policy applies");
+	tuning->raise_backoff = tuning->lower_backoff = (struct backoff){ 0 };
+	experiment_reset(&tuning->experiment);
+	tuning->start = (struct swap_totals){ 0 };
+	withdraw(tuning, next.mode == TUNING_KEEP ? next.why :
+			 next.mode == old.mode	  ? "the swap areas have changed" :
+						    "another policy applies");
 }
 
-/* A value that the agent has not had to change yet is somebody else's all the same. */
+/* Whether somebody else has written the sysctl, even before the agent's first change. */
 static bool was_overwritten(const struct swap_tuning *tuning)
 {
 	struct journal *journal = tuning->decide->journal;
@@ -300,35 +314,48 @@ static bool was_overwritten(const struct swap_tuning *tuning)
 	       (!has_changed_it(tuning) && tuning->effective.mode != TUNING_KEEP);
 }
 
-void swap_tuning_tick(struct swap_tuning *tuning)
+static void tick(struct swap_tuning *tuning)
 {
 	const struct swap *swap = tuning->swap;
 	bool fresh = tuning->states != swap->states;
 
-	if (fresh && !tuning->yielded && was_overwritten(tuning))
-		yield(tuning);
+	if (fresh && !tuning->overridden && was_overwritten(tuning))
+		defer_to_other_writer(tuning);
 	tuning->states = swap->states;
-	if (tuning->yielded)
+	if (tuning->overridden)
 		return;
 	if (fresh && !has_changed_it(tuning))
 		tuning->original = swap->state.page_cluster;
 	if (!swap_is_located(swap)) {
-		/* The search can hang on a path, and a trial has to end. */
+		/* Looking up the areas' devices can hang, so a trial does not wait for it. */
 		if (tuning->trial.made)
-			roll_back(tuning, "the swap areas have changed");
+			roll_back(tuning, VERDICT_UNDO, "the swap areas have changed");
 		return;
 	}
 	follow_policy(tuning);
-	if (tuning->yielded)
+	if (tuning->overridden)
 		return;
 	if (tuning->effective.mode == TUNING_FIXED)
 		hold_fixed(tuning);
 	else if (tuning->effective.mode == TUNING_KEEP)
 		withdraw(tuning, tuning->effective.why);
-	else if (fresh && tuning->mark.time_ns)
+	else if (fresh && tuning->start.time_ns)
 		tune(tuning);
 	else if (fresh && swap->totals.windows != tuning->windows)
-		tuning->mark = swap->totals;
+		tuning->start = swap->totals;
 	if (fresh)
 		tuning->windows = swap->totals.windows;
+}
+
+void swap_tuning_event(struct swap_tuning *tuning, const struct event *event)
+{
+	uint64_t used_pages = tuning->swap->totals.used_pages;
+
+	if (event->type == EVENT_SWAP_IN) {
+		experiment_add(&tuning->experiment, used_pages - tuning->used_pages,
+			       now_ns(tuning));
+		tuning->used_pages = used_pages;
+	} else if (event->type == EVENT_TICK) {
+		tick(tuning);
+	}
 }

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Steers vm.page-cluster: one trial at a time, within what the effective policy allows. */
+/* The controller for vm.page-cluster. It tries one value at a time, as far as policy allows. */
 #pragma once
 
+#include "decide/experiment.h"
 #include "decide/swap/effective_policy.h"
 #include "decide/swap/rules.h"
 
@@ -15,11 +16,6 @@ struct swap_ops {
 	int (*check)(struct journal *journal, const char *bdi, const char *name, uint64_t *theirs);
 };
 
-struct swap_pause {
-	uint64_t until_ns;
-	uint64_t length_ns;
-};
-
 /* A change that is in force. */
 struct swap_change {
 	bool made;
@@ -28,25 +24,30 @@ struct swap_change {
 	uint64_t since_ns;
 };
 
+/* Set decide, swap and ops, and zero the rest. It holds nothing to free. */
 struct swap_tuning {
 	struct decide_context *decide;
 	const struct swap *swap;
 	const struct swap_ops *ops;
 	struct swap_policy effective;
-	uint64_t effective_ns; /* when it was worked out */
+	uint64_t effective_ns; /* when that was last looked up */
 	uint64_t policy_generation;
 	uint32_t areas_generation;
-	uint64_t states; /* of the tracker's, when last looked at */
-	uint64_t windows; /* and its count then */
+	uint64_t states; /* swap->states at the last tick */
+	uint64_t windows; /* swap->totals.windows when that last rose */
+	uint64_t used_pages; /* swap->totals.used_pages, as far as the experiment has counted it */
 	uint32_t original; /* the value without any change of ours */
 	struct swap_change kept;
 	struct swap_change trial; /* on top of kept */
-	struct swap_totals mark; /* the start of the period being measured; zeroes if none is */
+	struct swap_totals start; /* the totals when the present period began; zeroes if none has */
 	struct swap_totals before; /* the period that led to the trial */
-	struct swap_pause raise_pause;
-	struct swap_pause lower_pause;
-	uint32_t spent_periods; /* in a row */
-	bool yielded; /* somebody else has written the value, which is theirs from then on */
+	struct experiment experiment; /* measures the pages used per second */
+	struct backoff raise_backoff;
+	struct backoff lower_backoff;
+	uint32_t obsolete_periods; /* in a row, in which a raised value did not help */
+	bool wants_change; /* the last period called for another value */
+	bool overridden; /* somebody else has written the sysctl, so it is never changed again */
 };
 
-void swap_tuning_tick(struct swap_tuning *tuning);
+/* Takes every event after swap_event() has. It changes the sysctl only at a tick. */
+void swap_tuning_event(struct swap_tuning *tuning, const struct event *event);

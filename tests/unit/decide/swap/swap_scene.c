@@ -5,14 +5,13 @@
 #include <string.h>
 
 #include "act/journal.h"
-#include "seeded.h"
 
 #include "one_setting.h"
 
 #define TICK_NS (100 * NS_PER_MS)
 #define JUMP_SLOTS 10007
 
-/* The hands are given only the journal, so there is one scene at a time. */
+/* The ops are given only the journal, so there is one scene at a time. */
 static struct swap_scene *current;
 
 static int check(struct journal *journal UNUSED, const char *bdi UNUSED, const char *name,
@@ -53,8 +52,7 @@ void swap_scene_send(struct swap_scene *scene, void *record, uint16_t type, size
 	*(struct event *)record = (struct event){ type, (uint16_t)size, 0, scene->now_ns };
 	host_event(&scene->host, record);
 	swap_event(&scene->swap, record);
-	if (type == EVENT_TICK)
-		swap_tuning_tick(&scene->tuning);
+	swap_tuning_event(&scene->tuning, record);
 }
 
 void swap_scene_set_policy(struct swap_scene *scene, const char *setting)
@@ -135,6 +133,8 @@ static void fault(struct swap_scene *scene)
 	scene->state.readahead_hits += scene->detector.hits;
 	scene->now_ns += (scene->latency_ns + window.pages * scene->page_ns) *
 			 (scene->state.page_cluster == scene->slow_value ? 4 : 1);
+	if (scene->noise.state[0] && !seeded_between(&scene->noise, 0, 49))
+		scene->now_ns += seeded_between(&scene->noise, 0, 30 * NS_PER_MS);
 	swap_scene_send(scene, &window, EVENT_SWAP_IN, sizeof(window));
 	scene->previous = window;
 }

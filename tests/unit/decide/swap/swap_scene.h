@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A machine that swaps, modelled well enough to run the tracker and the decider against. */
+/* A machine that swaps, modelled well enough to run the tracker and the controller against. */
 #pragma once
 
 #include "decide/swap/tuning.h"
 #include "model/swap_window.h"
+#include "seeded.h"
 
 #define SWAP_SCENE_BDI "7:0"
 
@@ -27,6 +28,7 @@ struct swap_scene {
 	uint32_t written; /* what the agent last wrote */
 	uint32_t writes;
 	int set_error;
+	struct seeded noise; /* if seeded, one fault in 50 stalls in reclaim for up to 30 ms */
 };
 
 /* One area on SWAP_SCENE_BDI, page-cluster 3, a sequential process and the built-in policy. */

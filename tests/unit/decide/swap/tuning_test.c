@@ -30,7 +30,7 @@ static void run_to(struct swap_scene *scene, uint64_t milliseconds, uint32_t pag
 
 static void run_into_trial(struct swap_scene *scene)
 {
-	run_to(scene, 800, 4);
+	run_to(scene, 600, 4);
 	assert_true(scene->tuning.trial.made);
 }
 
@@ -133,7 +133,7 @@ static void a_slower_value_is_rolled_back_and_tried_ever_less_often(void **state
 	assert_last_action(scene, OUTCOME_ROLLED_BACK, "it was slower");
 	run_to(scene, 8000, 4);
 	assert_int_equal(scene->decide.action_log.changes, 2);
-	run_to(scene, 200000, 4);
+	run_to(scene, 250000, 4);
 	assert_int_equal(scene->decide.action_log.rollbacks, 3);
 }
 
@@ -146,11 +146,11 @@ static void waste_lowers_the_value_only_where_that_is_faster(void **state)
 	assert_last_action(scene, OUTCOME_ROLLED_BACK, "no faster");
 	scene->latency_ns = 0;
 	scene->page_ns = 200 * NS_PER_US;
-	run_to(scene, 11000, 2);
+	run_to(scene, 16000, 2);
 	assert_true(scene->tuning.kept.made);
 	scene->latency_ns = NS_PER_MS;
 	scene->run_pages = 100000;
-	run_to(scene, 15000, 5);
+	run_to(scene, 20000, 5);
 }
 
 static void a_raise_that_holds_up_random_neighbours_has_not_helped(void **state UNUSED)
@@ -159,41 +159,59 @@ static void a_raise_that_holds_up_random_neighbours_has_not_helped(void **state 
 				      .windows = 2000,
 				      .pages = 9000,
 				      .readahead_pages = 7000,
+				      .used_pages = 9000,
 				      .lone_windows = 1000,
 				      .machine_pages = 9000,
 				      .machine_readahead_pages = 7000,
 				      .machine_hits = 7000 };
 	struct swap_totals after = before;
-	char result[SWAP_SENTENCE_BYTES];
 
-	assert_false(swap_trial_helped(&before, &after, true, result));
-	assert_non_null(strstr(result, "waited as often"));
-	after.pages = after.machine_pages = 17000;
+	assert_non_null(strstr(swap_side_effect(&before, &after, true), "waited as often"));
+	after.pages = after.used_pages = after.machine_pages = 17000;
 	after.readahead_pages = after.machine_readahead_pages = after.machine_hits = 15000;
-	assert_true(swap_trial_helped(&before, &after, true, result));
+	assert_null(swap_side_effect(&before, &after, true));
 	after.lone_windows = 500;
-	assert_false(swap_trial_helped(&before, &after, true, result));
-	assert_non_null(strstr(result, "held up"));
+	assert_non_null(strstr(swap_side_effect(&before, &after, true), "held up"));
 }
 
-static void less_readahead_from_zswap_is_not_taken_for_speed(void **state UNUSED)
+/* The kernel counts such readahead in swap_ra, but reads nothing and counts no swap-in. */
+static void readahead_from_zswap_does_not_count_as_progress(void **state)
 {
-	/* 1,000 faults read the disk either way, and a third of the readahead does not. */
-	struct swap_totals before = { .time_ns = NS_PER_S,
-				      .windows = 1000,
-				      .pages = 3000,
-				      .readahead_pages = 2000,
-				      .machine_pages = 3000,
-				      .machine_readahead_pages = 3000,
-				      .machine_hits = 300 };
-	struct swap_totals after = before;
-	char result[SWAP_SENTENCE_BYTES];
+	struct swap_scene *scene = *state;
 
-	after.pages = after.machine_pages = 1600;
-	after.readahead_pages = 600;
-	after.machine_readahead_pages = 900;
-	assert_false(swap_trial_helped(&before, &after, false, result));
-	assert_non_null(strstr(result, "no faster: 1300 -> 1300 pages/s"));
+	scene->run_pages = 4;
+	for (int tick = 0; tick < 30; tick++) {
+		scene->state.readahead_pages += scene->state.page_cluster == 3 ? 300 : 0;
+		swap_scene_run(scene, 100);
+	}
+	assert_int_equal(scene->state.page_cluster, 3);
+	assert_last_action(scene, OUTCOME_ROLLED_BACK, "no faster");
+}
+
+static bool is_kept_under_noise(uint16_t seed, uint64_t run_pages, uint32_t page_cluster)
+{
+	struct swap_scene *scene = swap_scene_begin();
+	bool kept;
+
+	scene->noise = SEEDED(seed);
+	scene->run_pages = run_pages;
+	scene->page_ns = 0; /* so that reading less gains nothing */
+	swap_scene_run(scene, 8000);
+	kept = scene->tuning.kept.made && scene->tuning.kept.value == page_cluster;
+	swap_scene_end(scene);
+	return kept;
+}
+
+static void stalls_in_reclaim_neither_undo_a_gain_nor_keep_a_useless_value(void **state UNUSED)
+{
+	unsigned int gains_missed = 0, useless_kept = 0;
+
+	for (uint16_t seed = 1; seed <= 100; seed++) {
+		gains_missed += !is_kept_under_noise(seed, 100000, 5);
+		useless_kept += is_kept_under_noise(seed, 4, 2);
+	}
+	assert_in_range(gains_missed, 0, 1);
+	assert_in_range(useless_kept, 0, 1);
 }
 
 static void a_trial_ends_when_the_swapping_does(void **state)
@@ -202,7 +220,7 @@ static void a_trial_ends_when_the_swapping_does(void **state)
 
 	run_into_trial(scene);
 	scene->run_pages = 0;
-	run_to(scene, 5500, 3);
+	run_to(scene, 2000, 3);
 	assert_int_equal(scene->decide.action_log.rollbacks, 1);
 }
 
@@ -263,7 +281,7 @@ static void without_a_journal_entry_nothing_changes(void **state)
 	assert_int_equal(scene->decide.action_log.count, 0);
 	scene->set_error = 0;
 	run_to(scene, 3000, 3);
-	run_to(scene, 7000, 5);
+	run_to(scene, 12000, 5);
 }
 
 static void a_reload_takes_effect_in_the_middle_of_a_trial(void **state)
@@ -369,7 +387,8 @@ int main(void)
 		SCENE(a_slower_value_is_rolled_back_and_tried_ever_less_often),
 		SCENE(waste_lowers_the_value_only_where_that_is_faster),
 		cmocka_unit_test(a_raise_that_holds_up_random_neighbours_has_not_helped),
-		cmocka_unit_test(less_readahead_from_zswap_is_not_taken_for_speed),
+		SCENE(readahead_from_zswap_does_not_count_as_progress),
+		cmocka_unit_test(stalls_in_reclaim_neither_undo_a_gain_nor_keep_a_useless_value),
 		SCENE(a_trial_ends_when_the_swapping_does),
 		SCENE(nothing_rests_on_lost_events),
 		SCENE(another_writer_ends_a_trial_and_all_tuning),
