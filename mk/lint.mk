@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-only
-# `make lint [FILES=...]`. A stamp for each file and tool keeps what has not changed from being redone.
+# `make lint [FILES=...]`. A stamp for each file and tool spares unchanged files a second check.
 
 LINT := $(BUILD)/lint
 LINT_FOLDERS := $(wildcard .ci agent bpf debian dist docs include man tests vmlinux)
@@ -9,12 +9,19 @@ LINT_SHELL := $(sort $(filter %.sh %.bash,$(LINT_FILES)) \
 	$(shell awk '/^..\/(usr\/)?bin\/(env )?(ba)?sh/ { print FILENAME } { nextfile }' $(LINT_FILES) </dev/null))
 LINT_PYTHON := $(filter %.py,$(LINT_FILES))
 
-.PHONY: lint
-lint: $(patsubst %,$(LINT)/%.format,$(filter %.c %.h,$(LINT_FILES))) \
+LINT_LAYERED := $(filter agent/% bpf/% include/% vmlinux/%,$(filter %.c %.h,$(LINT_FILES)))
+
+.PHONY: lint lint-includes
+lint: lint-includes \
+      $(patsubst %,$(LINT)/%.format,$(filter %.c %.h,$(LINT_FILES))) \
       $(patsubst %,$(LINT)/%.tidy,$(filter %.c,$(LINT_FILES))) \
       $(patsubst %,$(LINT)/%.shellcheck,$(LINT_SHELL)) \
       $(patsubst %,$(LINT)/%.flake8,$(LINT_PYTHON)) \
       $(patsubst %,$(LINT)/%.mypy,$(sort $(foreach file,$(LINT_PYTHON),tests/$(word 2,$(subst /, ,$(file))))))
+
+# It takes a moment for the whole tree, so it has no stamps.
+lint-includes:
+	@tests/includes.sh $(LINT_LAYERED)
 
 STAMP = @mkdir -p $(@D) && touch $@
 
