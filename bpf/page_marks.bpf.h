@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Counts a file's pages that are dirty or under writeback, from the marks in its page cache's
- * tree. Unlike cachestat(2) it needs no descriptor and no recent kernel, and skips what is clean.
- * It takes no lock, so a page that changes meanwhile may count either way.
+ * Counts a file's pages that are dirty or under writeback, from the marks in its xarray. Unlike
+ * cachestat(2) it needs no descriptor and no recent kernel, and skips what is clean. It takes no
+ * lock, so a page that changes meanwhile may count either way.
  */
 #pragma once
 

@@ -14,7 +14,7 @@
 #define THREADS_MAX 1024
 /* Far longer than the gap between two reads of one window, reclaim included. */
 #define WINDOW_OVER_NS 200000000
-/* After this, a thread's next window has nothing to do with its last. */
+/* A thread that has not swapped in for this long is forgotten. */
 #define THREAD_OVER_NS 2000000000
 
 #define swap_flag(name) (1UL << bpf_core_enum_value(enum pageflags___swap, name##___swap))
@@ -29,7 +29,7 @@ struct swap_thread {
 	__u32 last_pages;
 	__u32 demand_reads;
 	__u32 sent_pages; /* of the latest window that was sent */
-	__u32 busy; /* keeps the thread and flush_swap_ins apart */
+	__u32 busy; /* a lock between the thread and flush_swap_ins() */
 };
 
 struct fault {
@@ -79,7 +79,9 @@ static __always_inline void count_last_read(struct swap_thread *thread, bool rea
 	}
 }
 
-/* A hit may have cleared the last page's mark by now, but a fault demands exactly one read. */
+/*
+ * A hit may have cleared the last page's PG_readahead by now, but a fault demands exactly one read.
+ */
 static __always_inline void send_window(struct swap_thread *thread)
 {
 	if (!thread->window.pages)
@@ -265,7 +267,7 @@ static long flush_thread(void *map, __u32 *tid, struct swap_thread *thread, stru
 	return 0;
 }
 
-/* Sends the windows that are over, or all. Returns how many threads have swapped in of late. */
+/* Sends the windows that are over, or all. Returns how many threads have swapped in recently. */
 SEC("syscall")
 int flush_swap_ins(const __u32 *everything)
 {

@@ -8,11 +8,11 @@
 #include "write_records.bpf.h"
 
 #define ORIGINS 16
-/* What is not checked each time, such as the cgroup or a hint, is noticed within this many. */
+/* An entry expires after this many pages, so that a new cgroup or fadvise hint is noticed. */
 #define ORIGIN_LIFE_PAGES 256
 /* Where the system call does not name the file, as with io_uring, this many are searched. */
 #define DESCRIPTORS_SEARCHED 1024
-/* A search of more than a few is followed by a pause, which holds searching to 2% of a CPU. */
+/* A search of more descriptors than this delays the next, to use at most 2% of a CPU. */
 #define DESCRIPTORS_FREE 64
 #define PAUSE_PER_DESCRIPTOR_NS 10000
 
@@ -22,10 +22,10 @@ struct origin {
 	struct file *file;
 	__u32 fd;
 	__u32 flags;
-	/* It holds while these are the same. */
+	/* The entry is valid while these are unchanged. */
 	struct address_space *mapping;
 	__u64 thread;
-	__u64 birth;
+	__u64 inode_key;
 	__u64 argument;
 	struct file **slot;
 	__u64 slot_content;
@@ -131,23 +131,25 @@ static __always_inline bool is_same_descriptor(const struct origin *origin)
 }
 
 /*
- * mapping is the hook's own typed pointer. NULL if these writes are not followed. A thread that
- * carries on where it left off is taken at its word, which halves the cost of a small append.
+ * mapping is the hook's own typed pointer. NULL if these writes are not followed. If a thread
+ * continues at the end of its last folio, its descriptor is not checked again, which halves the
+ * cost of a small append.
  */
 static __always_inline struct origin *origin_of(struct address_space *mapping, __u64 start,
 						__u64 end)
 {
-	__u64 birth = (__u64)mapping->host->i_generation << 32 ^ mapping->host->i_ino;
+	__u64 inode_key = (__u64)mapping->host->i_generation << 32 ^ mapping->host->i_ino;
 	__u64 thread = bpf_get_current_pid_tgid();
-	__u32 index = mix(0, birth) % ORIGINS;
+	__u32 index = mix(0, inode_key) % ORIGINS;
 	struct origin *origin = bpf_map_lookup_elem(&write_origins, &index);
 
 	if (!origin)
 		return NULL;
-	if (origin->mapping != mapping || origin->birth != birth || origin->thread != thread ||
-	    origin->pages_left <= 0 || (origin->end != start && !is_same_descriptor(origin))) {
+	if (origin->mapping != mapping || origin->inode_key != inode_key ||
+	    origin->thread != thread || origin->pages_left <= 0 ||
+	    (origin->end != start && !is_same_descriptor(origin))) {
 		origin->mapping = mapping;
-		origin->birth = birth;
+		origin->inode_key = inode_key;
 		origin->thread = thread;
 		trace_origin(origin);
 	}

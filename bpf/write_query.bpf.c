@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The agent's questions about a write stream: how much is unwritten, and where its file is. */
+/* The agent's queries about a write stream: how much is unwritten, and where its file is. */
 #include "page_marks.bpf.h"
 #include "write_records.bpf.h"
 
@@ -42,7 +42,7 @@ static __always_inline int locate(struct inode *inode)
 	return 0;
 }
 
-/* A reader that opens the file next may be given the very address of the writer's open file. */
+/* A reader that opens the file next may be given the same address of the writer's open file. */
 static __always_inline bool is_still_open(const struct write_record *record)
 {
 	struct file *file = record->file;
@@ -64,7 +64,7 @@ static __always_inline void count_unwritten(struct unwritten_event *event,
 	walk->end = record->highest;
 	walk_marks(walk, PAGECACHE_TAG_DIRTY, event->searched_from, true);
 	event->first_dirty = walk->first;
-	/* Dirty first: a page that moves on in between is then not missed. */
+	/* Dirty first: a page that goes from dirty to writeback meanwhile is then not missed. */
 	if (count_dirty) {
 		walk_marks(walk, PAGECACHE_TAG_DIRTY, from, false);
 		event->dirty_pages = walk->pages;

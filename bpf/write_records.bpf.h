@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What the kernel side remembers about write streams, and how it introduces them. */
+/* The BPF record of each write stream, and the event that announces its path to the agent. */
 #pragma once
 
 #include "common.bpf.h"
@@ -9,7 +9,7 @@
 /* Twice the agent's own table. Files too small to be announced pass through it too. */
 #define WRITE_RECORDS_MAX 8192
 
-/* The pointers hold no reference: they are only read, and believed only if the identifier fits. */
+/* The pointers hold no reference: what they point to is used only if inode_id still matches. */
 struct write_record {
 	struct write_state state;
 	struct file *file;
@@ -30,7 +30,7 @@ struct writer_draft {
 	struct path_names names;
 };
 
-/* A query can be preempted by a writer, so each has a draft of its own. */
+/* A query can be preempted by a writer, so each builds its event in its own buffer. */
 enum {
 	DRAFT_OF_WRITER,
 	DRAFT_OF_QUERY,

@@ -36,7 +36,9 @@ static __always_inline void start_run(struct write_record *record, __u64 start)
 	record->stray_end = WRITE_NO_PAGE;
 }
 
-/* Every file system dirties a folio before it raises the size, which is how growth shows. */
+/*
+ * Every file system dirties a folio before it raises the size, so one beyond i_size is an append.
+ */
 static __always_inline void follow(struct write_record *record, __u64 start, __u64 end, bool grows,
 				   __u32 flags)
 {

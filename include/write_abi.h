@@ -18,7 +18,7 @@ struct write_query {
 	__u64 stream_id;
 	__u64 search_from;
 	__u32 kind;
-	__u32 steps; /* the answer: how much walking it took */
+	__u32 steps; /* set by BPF: the steps taken through the file's page cache */
 };
 
 /* Where a file is now, whatever has been renamed and whichever mounts its writer sees. */

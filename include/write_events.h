@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Events about buffered writing. A stream is what is written through one open file, or with
- * O_APPEND through all of a file's. Positions and lengths count pages.
+ * O_APPEND through all of a file's. A run is a range that it dirtied in order. Positions and
+ * lengths count pages.
  */
 #pragma once
 
@@ -34,7 +35,7 @@ struct writer_event {
 #define WRITE_DELETED (1U << 4)
 #define WRITE_CLOSED (1U << 5)
 #define WRITE_GONE (1U << 6) /* the file has left memory, so nothing of it is dirty */
-#define WRITE_FORGOTTEN (1U << 7) /* the kernel's table dropped it; only stream_id is valid */
+#define WRITE_FORGOTTEN (1U << 7) /* the BPF map has evicted it; only stream_id is valid */
 
 #define WRITE_NO_PAGE (~0ULL)
 
@@ -54,7 +55,7 @@ struct write_state {
 	__u32 reserved;
 };
 
-/* After each MiB. */
+/* Sent after each MiB that a stream dirties. */
 struct written_event {
 	struct event head;
 	struct write_state state;

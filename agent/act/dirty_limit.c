@@ -14,8 +14,9 @@
 #define KNOB_RATIO "max_ratio_fine"
 #define RATIO_WHOLE 1000000
 /*
- * The kernel also caps the share that a device earns by writing, in whole 1024ths. Below one it
- * earns none, and on Linux 6.12 a strict limit then leaves its writers next to nothing.
+ * The kernel also applies the ratio to the device's share of recent writeback, in whole 1024ths.
+ * Below one that share is 0, and on Linux 6.12 a strict limit then leaves its writers next to
+ * nothing.
  */
 #define RATIO_MIN howmany(RATIO_WHOLE, 1024)
 

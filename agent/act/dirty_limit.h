@@ -5,8 +5,9 @@
 #include "act/journal.h"
 
 /*
- * Each returns the errors of act/knob.h. After a failure to set it, nothing is left changed.
- * *bytes is raised to the lowest limit that works on this machine.
+ * Set the limit, check that nobody has overwritten it, and restore the original. Each returns 0 or
+ * an error of act/knob.h. A failed dirty_limit_set() leaves nothing changed. *bytes is raised to
+ * the lowest limit that works on this machine.
  */
 int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes);
 int dirty_limit_check(struct journal *journal, const char *bdi);

@@ -9,7 +9,7 @@
 #define FLUSHERS_MAX 32
 #define IDLE_NS (10 * NS_PER_S)
 /* One file that hangs must not end write-behind for the others of its device. */
-#define PATIENCE_NS (30 * NS_PER_S)
+#define TIMEOUT_NS (30 * NS_PER_S)
 
 struct flusher {
 	struct table_node node;
@@ -17,16 +17,16 @@ struct flusher {
 	char bdi[EVENT_BDI_BYTES];
 	struct worker *worker;
 	bool busy;
-	uint64_t since_ns; /* busy, or idle */
+	uint64_t since_ns; /* when busy last changed */
 };
 
-static void retire(struct flusher *flusher)
+static void stop_flusher(struct flusher *flusher)
 {
 	worker_stop(flusher->worker);
 	table_delete(&flusher->flushers->table, flusher);
 }
 
-static void conclude(struct flusher *flusher, int err, bool keep)
+static void finish_request(struct flusher *flusher, int err, bool keep)
 {
 	struct flushers *flushers = flusher->flushers;
 	bool asked = flusher->busy;
@@ -36,7 +36,7 @@ static void conclude(struct flusher *flusher, int err, bool keep)
 	flusher->busy = false;
 	flusher->since_ns = monotonic_ns();
 	if (!keep)
-		retire(flusher);
+		stop_flusher(flusher);
 	if (asked)
 		flushers->answer(flushers->context, bdi, err);
 }
@@ -45,7 +45,7 @@ static void on_reply(const void *message, size_t size, void *context)
 {
 	bool alive = size == sizeof(int);
 
-	conclude(context, alive ? *(const int *)message : -ECHILD, alive);
+	finish_request(context, alive ? *(const int *)message : -ECHILD, alive);
 }
 
 int flush_start(struct flushers *flushers, const char *bdi, const struct flush_request *request)
@@ -68,8 +68,8 @@ int flush_start(struct flushers *flushers, const char *bdi, const struct flush_r
 	flusher->since_ns = monotonic_ns();
 	err = err ?: worker_send(flusher->worker, request, sizeof(*request));
 	if (err)
-		retire(flusher);
-	/* From a worker, EAGAIN stands for a lease. */
+		stop_flusher(flusher);
+	/* Callers take -EAGAIN to mean a lease, so a full socket must not return it. */
 	return err == -EAGAIN ? -EBUSY : err;
 }
 
@@ -86,10 +86,10 @@ void flushers_review(struct flushers *flushers)
 	table_for_each(&flushers->table, flusher) {
 		uint64_t waited_ns = monotonic_ns() - flusher->since_ns;
 
-		/* A worker that hangs outlives its retirement, so those are kept few. */
-		if (flusher->busy ? waited_ns > PATIENCE_NS && count_hung(flushers) < FLUSHERS_MAX :
+		/* A hung worker cannot be killed, so limit how many are abandoned. */
+		if (flusher->busy ? waited_ns > TIMEOUT_NS && count_hung(flushers) < FLUSHERS_MAX :
 				    waited_ns > IDLE_NS)
-			conclude(flusher, -ETIMEDOUT, false);
+			finish_request(flusher, -ETIMEDOUT, false);
 	}
 }
 
@@ -98,5 +98,5 @@ void flushers_release(struct flushers *flushers)
 	struct flusher *flusher;
 
 	table_for_each(&flushers->table, flusher)
-		retire(flusher);
+		stop_flusher(flusher);
 }

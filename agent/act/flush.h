@@ -16,7 +16,7 @@ struct flush_request {
 	struct write_location location;
 };
 
-/* err is 0; -ENOENT, it cannot be reached; -EWOULDBLOCK, it is leased; or another -errno. */
+/* @err is 0, -ENOENT if the file cannot be found, -EWOULDBLOCK if it is leased, or -errno. */
 typedef void flush_answer_fn(void *context, const char *bdi, int err);
 
 struct flushers {
@@ -26,11 +26,16 @@ struct flushers {
 	struct table table;
 };
 
-/* One at a time for each bdi. Unless it fails, the answer follows, however late. */
+/*
+ * Sends a request to the bdi's worker, which must have no other. Returns 0, after which
+ * flushers->answer is called once, or -errno.
+ */
 int flush_start(struct flushers *flushers, const char *bdi, const struct flush_request *request);
 
-/* Now and then: ends the workers that are idle, and gives up on those that hang. */
+/* Call periodically. Stops idle workers, and fails hung requests with -ETIMEDOUT. */
 void flushers_review(struct flushers *flushers);
+
+/* Stops every worker. Pending requests get no answer. */
 void flushers_release(struct flushers *flushers);
 
 extern const struct worker_role flush_role;

@@ -9,7 +9,7 @@
 #define UTF8_MARK "\xef\xbb\xbf"
 #define UTF8_NO_BREAK_SPACE "\xc2\xa0"
 
-/* A policy starts with an ASCII character, whose zero bytes tell as much as a byte-order mark. */
+/* A policy starts with an ASCII character, whose zero bytes reveal UTF-16 or UTF-32. */
 static const char *wide_encoding(const char *bytes, size_t size)
 {
 	if (size >= 4 && !bytes[2] && !bytes[3] && bytes[0])
@@ -23,7 +23,7 @@ static const char *wide_encoding(const char *bytes, size_t size)
 	return NULL;
 }
 
-/* On entry length is the room in out. Stops at the first byte that makes no sense. */
+/* On entry @length is the size of @out. Stops at the first invalid byte. */
 static int convert(const char *encoding, const char *bytes, size_t size, char *out, size_t *length)
 {
 	iconv_t converter = iconv_open("UTF-8", encoding);
@@ -49,7 +49,7 @@ static bool skip(const char **text, const char *prefix)
 	return found;
 }
 
-/* Marks are dropped wherever they stand, since files get joined. Returns the last line's number. */
+/* Drops byte-order marks anywhere, as files may be concatenated. Returns the last line's number. */
 static unsigned int tidy(char *text)
 {
 	unsigned int line = 1;
@@ -72,7 +72,7 @@ static unsigned int tidy(char *text)
 int decode_text(const char *bytes, size_t size, char **text, unsigned int *line)
 {
 	const char *encoding = wide_encoding(bytes, size);
-	/* Two bytes of UTF-16 make at most three. */
+	/* Two bytes of UTF-16 make at most three of UTF-8. */
 	size_t length = encoding ? 2 * size : size;
 	char *out = calloc(length + 1, 1);
 	int err = 0;

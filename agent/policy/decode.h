@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* From a file as an editor saved it to plain lines. */
+/* Converts a policy file's encoding and line endings to those that the parser reads. */
 #pragma once
 
 #include "util/base.h"
 
 /*
- * Makes a string in UTF-8, or in the file's own 8-bit encoding, whose lines end in "\n". Returns
- * 0, -ENOMEM, -ENOTSUP if the C library lacks the encoding, or -EILSEQ and the line at fault.
+ * Sets @text to a string, which the caller frees, in UTF-8, or in the file's own 8-bit encoding,
+ * whose lines end in "\n". Returns 0, -ENOMEM, -ENOTSUP if the C library lacks the encoding, or
+ * -EILSEQ and the line at fault.
  */
 int decode_text(const char *bytes, size_t size, char **text, unsigned int *line);

@@ -11,9 +11,9 @@
 #include "util/duration.h"
 #include "util/text.h"
 
-/* The smallest page of any machine. Less is a slip of the unit. */
+/* The smallest page of any machine. A smaller size has the wrong unit. */
 #define SMALLEST_SIZE_BYTES (4 * KIB)
-/* Far beyond any gain, so a larger value is a slip of the unit. */
+/* Far beyond any gain, so a larger value has the wrong unit. */
 #define LARGEST_READAHEAD_BYTES GIB
 #define LARGEST_WINDOW_BYTES (64 * GIB)
 /* 1,024 pages for one fault. */
@@ -109,7 +109,7 @@ bool key_forbids(enum policy_key key, uint64_t value)
 	return key != KEY_READAHEAD_MIN && key != KEY_READAHEAD_MAX && !value;
 }
 
-/* Returns how far the name is from the nearest key. */
+/* Returns the edit distance from @name to the nearest key: 0 for an exact match. */
 static size_t find_nearest(const char *name, enum policy_key *nearest)
 {
 	size_t least = SIZE_MAX;

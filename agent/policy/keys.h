@@ -32,9 +32,9 @@ uint64_t key_built_in(enum policy_key key);
 /* Whether a device with this value forbids the feature to every cgroup. */
 bool key_forbids(enum policy_key key, uint64_t value);
 
-/* Returns 0, or -EINVAL with the cause in error. */
+/* Parses "@name = @text" into @key and @value. Returns 0, or -EINVAL with the cause in @error. */
 int key_parse(const char *name, const char *text, enum policy_key *key, uint64_t *value,
 	      char error[KEY_ERROR_BYTES]);
 
-/* The value as a policy file would give it. */
+/* Returns the value as a policy file spells it: a static string, or @buffer. */
 const char *key_format(enum policy_key key, uint64_t value, char buffer[SIZE_TEXT_BYTES]);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* From a directory of files to a policy. */
+/* Loads a policy from a directory of files and the --set options. */
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -31,7 +31,7 @@ static int check_trust(const char *path, char *error)
 	return err;
 }
 
-/* One byte more than the limit is read, which is how the parser learns that it was passed. */
+/* Reads one byte more than the size limit, so that the parser can refuse a larger file. */
 static int parse_file(struct policy *policy, const char *path, char *error)
 {
 	char *bytes = malloc(POLICY_FILE_BYTES_MAX + 1);

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Which line decides each value: [default], then devices, then cgroups, then the devices' limits.
- */
+/* Finds the line that decides each key: [default], devices, cgroups, then devices' limits. */
 #include <errno.h>
 #include <fnmatch.h>
 #include <stdio.h>
@@ -13,7 +12,7 @@
  * systemd writes a dash inside a name as \x2d, its tools show that with one backslash or two, and
  * people type the dash. All three are the same name here.
  */
-static void fold_name(char *path)
+static void normalize_name(char *path)
 {
 	const char *in = path;
 
@@ -48,7 +47,7 @@ int policy_normalize_cgroup(char *path)
 
 	if (*path != '/')
 		return -EINVAL;
-	fold_name(path);
+	normalize_name(path);
 	if (drop_prefix(path, "/sys/fs/cgroup"))
 		drop_prefix(path, "/unified");
 	for (const char *name = path; *name; name = strchrnul(name + 1, '/'), depth++) {
@@ -75,29 +74,29 @@ static bool is_bound(const struct section *device, const char *bdi)
 }
 
 /* Among sections of one kind, the deepest wins and then the later line. */
-struct contest {
+struct ranking {
 	struct rule *rules;
 	uint64_t ranks[KEY_COUNT];
 };
 
-static void enter(struct contest *contest, const struct section *section)
+static void apply_section(struct ranking *ranking, const struct section *section)
 {
 	for (enum policy_key key = 0; key < KEY_COUNT; key++) {
 		const struct rule *rule = &section->rules[key];
 		uint64_t rank = (uint64_t)section->depth << 32 | rule->order;
 
-		if (rule->source && rank >= contest->ranks[key]) {
-			contest->rules[key] = *rule;
-			contest->ranks[key] = rank;
+		if (rule->source && rank >= ranking->ranks[key]) {
+			ranking->rules[key] = *rule;
+			ranking->ranks[key] = rank;
 		}
 	}
 }
 
-static void apply_cgroups(const struct policy *policy, const char *name, struct contest *contest)
+static void apply_cgroups(const struct policy *policy, const char *name, struct ranking *ranking)
 {
 	for (size_t i = 0; i < policy->cgroups.count; i++)
 		if (policy_section_covers(&policy->cgroups.items[i], name))
-			enter(contest, &policy->cgroups.items[i]);
+			apply_section(ranking, &policy->cgroups.items[i]);
 }
 
 static bool is_fixed(uint64_t value)
@@ -105,7 +104,7 @@ static bool is_fixed(uint64_t value)
 	return value != VALUE_AUTO && value != VALUE_KEEP;
 }
 
-/* The readahead keys are the first three. */
+/* Clamps the three readahead sizes, which are adjacent keys, to a device's @bound. */
 static void apply_bound(const struct section *device, enum policy_key bound, struct rule *rules)
 {
 	const struct rule *limit = &device->rules[bound];
@@ -125,7 +124,7 @@ static void cap_budget(const struct rule *limit, struct rule *budget)
 		*budget = *limit;
 }
 
-/* Two partitions' sections meet on one bdi. The limits of both hold, and a maximum comes last. */
+/* Sections for two partitions share one bdi. Both limit it, and a maximum overrides a minimum. */
 static void apply_limits(const struct section_list *devices, const char *bdi, struct rule *rules)
 {
 	for (enum policy_key key = 0; key < KEY_COUNT; key++) {
@@ -155,22 +154,22 @@ static void raise_to_one_page(struct rule *rules, uint64_t page_bytes)
 void policy_explain(const struct policy *policy, const char *cgroup, const char *bdi,
 		    struct rule rules[KEY_COUNT])
 {
-	struct contest devices = { .rules = rules }, cgroups = { .rules = rules };
+	struct ranking devices = { .rules = rules }, cgroups = { .rules = rules };
 
 	memcpy(rules, policy->defaults.rules, sizeof(policy->defaults.rules));
 	for (size_t i = 0; i < policy->devices.count; i++)
 		if (is_bound(&policy->devices.items[i], bdi))
-			enter(&devices, &policy->devices.items[i]);
+			apply_section(&devices, &policy->devices.items[i]);
 	if (cgroup && policy->cgroups.count) {
 		char name[PATH_MAX];
 
 		text_copy(name, sizeof(name), cgroup);
-		fold_name(name);
+		normalize_name(name);
 		apply_cgroups(policy, name, &cgroups);
 	}
 	apply_limits(&policy->devices, bdi, rules);
 	raise_to_one_page(rules, policy->page_bytes);
-	/* Globs that merely overlap can still cross, which no check of the files can foresee. */
+	/* Overlapping globs can put the minimum above the maximum; validation cannot see that. */
 	if (rules[KEY_READAHEAD_MIN].value > rules[KEY_READAHEAD_MAX].value)
 		rules[KEY_READAHEAD_MIN] = rules[KEY_READAHEAD_MAX];
 	if (!rules[KEY_WRITE_BEHIND_WINDOW].value && rules[KEY_WRITE_BEHIND].value)
@@ -232,16 +231,16 @@ static int check_section(const struct policy *policy, const struct section *sect
 			 char *error)
 {
 	struct rule rules[KEY_COUNT];
-	struct contest contest = { .rules = rules };
+	struct ranking ranking = { .rules = rules };
 
 	/* A device's maximum is there to lower what the other sections ask for. */
 	if (!section->rules[KEY_READAHEAD_MIN].source &&
 	    !(cgroup && section->rules[KEY_READAHEAD_MAX].source))
 		return 0;
 	memcpy(rules, policy->defaults.rules, sizeof(rules));
-	enter(&contest, section);
+	apply_section(&ranking, section);
 	if (cgroup)
-		apply_cgroups(policy, section->path, &contest);
+		apply_cgroups(policy, section->path, &ranking);
 	return check_bounds(rules, error);
 }
 

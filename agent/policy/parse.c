@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * From text to sections. inih cuts a section's name at 49 bytes, ends it at a glob's first "]" and
- * joins an indented line to the one before. So it is fed trimmed lines, and headers are taken here.
+ * Parses text into sections. inih cuts a section's name at 49 bytes, ends it at a glob's first "]"
+ * and joins an indented line to the one before. So it is fed trimmed lines, and headers are taken
+ * here.
  */
 #include <errno.h>
 #include <ini.h>
@@ -79,7 +80,7 @@ static void enter_section(struct parser *parser, struct section_list *list, size
 		refuse(parser, -E2BIG, "more than %zu sections of this kind", limit);
 		return;
 	}
-	/* It doubles at each power of two. */
+	/* The array's capacity doubles whenever the count reaches a power of two. */
 	items = powerof2(list->count) ?
 			reallocarray(list->items, MAX(2 * list->count, 1), sizeof(*items)) :
 			list->items;
@@ -161,7 +162,7 @@ static void take_header(struct parser *parser, char *line)
 		parser->section = &parser->policy->defaults;
 }
 
-/* inih's fgets(). Headers and comments reach it as empty lines, so that its count stays right. */
+/* inih's fgets(). Headers and comments reach it as empty lines, so that line numbers stay right. */
 static char *next_line(char *out, int size, void *context)
 {
 	struct parser *parser = context;

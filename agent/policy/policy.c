@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A policy's life, and what can be asked of it as a whole. */
+/* Creates and frees a policy, binds its devices, and answers questions about all its sections. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -69,7 +69,7 @@ bool policy_bind_device(struct policy *policy, size_t index, const char (*bdis)[
 		return false;
 	if (count) {
 		copy = calloc(count, sizeof(*copy));
-		/* The old names stand until the next attempt. */
+		/* Keep the old names until the next attempt. */
 		if (!copy)
 			return false;
 		memcpy(copy, bdis, count * sizeof(*copy));

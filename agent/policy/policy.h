@@ -22,7 +22,7 @@ enum write_behind_mode {
 
 struct policy_values {
 	enum tuning_mode readahead;
-	uint64_t readahead_bytes; /* with TUNING_FIXED; final: the bounds below are for auto */
+	uint64_t readahead_bytes; /* with TUNING_FIXED; the bounds below apply only to auto */
 	uint64_t readahead_min_bytes;
 	uint64_t readahead_max_bytes;
 	bool prefetch;
@@ -47,14 +47,14 @@ struct policy_input {
 
 struct policy;
 
-/* On failure returns -errno, and error holds "file:line: cause". */
+/* Returns 0 and a @policy for policy_free(), or -errno with "file:line: cause" in @error. */
 int policy_load(const struct policy_input *input, struct policy **policy,
 		char error[POLICY_ERROR_BYTES]);
 void policy_free(struct policy *policy);
 
 /*
- * The values in force. Either name may be NULL, which leaves that kind of section out. The three
- * readahead sizes are 0 or at least one page.
+ * Fills @values for a cgroup on a device. Either name may be NULL, which leaves that kind of
+ * section out. The three readahead sizes are 0 or at least one page.
  */
 void policy_lookup(const struct policy *policy, const char *cgroup, const char *bdi,
 		   struct policy_values *values);
@@ -62,14 +62,14 @@ void policy_lookup(const struct policy *policy, const char *cgroup, const char *
 /* The paths of the [device] sections, for the caller to resolve; NULL past the last. */
 const char *policy_device_path(const struct policy *policy, size_t index);
 
-/* Names the bdis that such a path stands for at present. Returns whether that is news. */
+/* Records the bdis that device path @index resolves to. Returns whether they have changed. */
 bool policy_bind_device(struct policy *policy, size_t index, const char (*bdis)[EVENT_BDI_BYTES],
 			size_t count);
 
-/* Binds each path that the old policy has too, as it was bound there. */
+/* Copies from @old the bdis of each [device] path that both policies have. */
 void policy_inherit_devices(struct policy *policy, const struct policy *old);
 
-/* Whether some [cgroup] section keeps, fixes or bounds readahead, which a device's value evades. */
+/* Whether a [cgroup] section keeps, fixes or bounds readahead: read_ahead_kb would bypass that. */
 bool policy_restricts_a_cgroup(const struct policy *policy);
 
 /* Whether any section turns write-behind on. */

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A policy from the inside: its sections, and the line that each value came from. */
+/* A policy's internals: its sections, and the line that each value came from. */
 #pragma once
 
 #include "policy/keys.h"
@@ -11,12 +11,12 @@
 #define POLICY_DEVICES_MAX 256
 /* Skipped files beyond these are only counted. */
 #define POLICY_SKIPPED_MAX 16
-/* Room for POLICY_CGROUPS_MAX commented sections. */
+/* Enough for POLICY_CGROUPS_MAX commented sections. */
 #define POLICY_FILE_BYTES_MAX (512 * KIB)
 
 struct rule {
 	uint64_t value;
-	const char *source; /* a file, "--set" or "built-in"; NULL where a section says nothing */
+	const char *source; /* a file, "--set" or "built-in"; NULL if the key is not set */
 	unsigned int line; /* 0 outside a file */
 	unsigned int order; /* rises with each line read */
 };
@@ -44,33 +44,33 @@ struct policy {
 	bool file_sets_nothing[POLICY_FILES_MAX];
 	size_t files_count;
 	char *skipped[POLICY_SKIPPED_MAX]; /* paths in the directory that were not read */
-	size_t skipped_count; /* of all, also those that the array has no room for */
+	size_t skipped_count; /* of all, also those that do not fit in the array */
 	unsigned int rules_read;
 	uint64_t page_bytes; /* the least readahead, other than 0, that a lookup returns */
 };
 
-/* The built-in values alone, or NULL without memory. */
+/* Returns a policy of the built-in values, for policy_free(); NULL if out of memory. */
 struct policy *policy_new(void);
 
 /* Adds a file's content, in any encoding that editors save. Returns as policy_load() does. */
 int policy_parse(struct policy *policy, const char *file, const char *bytes, size_t size,
 		 char error[POLICY_ERROR_BYTES]);
 
-/* Adds one KEY=VALUE to [default]. */
+/* Adds one KEY=VALUE to [default]. Returns 0, or -EINVAL with the cause in @error. */
 int policy_parse_setting(struct policy *policy, const char *setting,
 			 char error[POLICY_ERROR_BYTES]);
 
-/* Refuses bounds that contradict each other, once every line is in. */
+/* Call after the last line. Returns -EINVAL and fills @error if a minimum exceeds its maximum. */
 int policy_validate(const struct policy *policy, char error[POLICY_ERROR_BYTES]);
 
-/* As policy_lookup(), with the origins. */
+/* As policy_lookup(), but gives the file and line of each value too. */
 void policy_explain(const struct policy *policy, const char *cgroup, const char *bdi,
 		    struct rule rules[KEY_COUNT]);
 
 /* Whether a [cgroup] section applies to @cgroup, as policy_normalize_cgroup() gives it. */
 bool policy_section_covers(const struct section *section, const char *cgroup);
 
-/* "file:line", or the source alone. */
+/* Writes "file:line", or the source alone if there is no line. Returns @out. */
 #define RULE_ORIGIN_BYTES (PATH_MAX + 16)
 char *rule_origin(char out[RULE_ORIGIN_BYTES], const struct rule *rule);
 

@@ -20,10 +20,10 @@ struct swap_areas {
 int swap_areas_read(struct swap_areas *areas, const char *file);
 void swap_areas_release(struct swap_areas *areas);
 
-/* Looks the paths up off the loop, and sends a swap_devices_event. */
+/* Finds the device of each area without blocking the event loop, and sends a swap_devices_event. */
 struct swap_locator;
 
-/* NULL without memory. */
+/* Returns a locator for swap_locator_free(), or NULL if out of memory. */
 struct swap_locator *swap_locator_new(struct probe *probe, sd_event *loop);
 void swap_locator_free(struct swap_locator *locator);
 

@@ -11,7 +11,7 @@
 
 #define SWAP_SOURCE "swap"
 #define ADDRESS_SOURCE "swap addresses"
-/* How old the machine's counts may get: a trial needs fresh ones, and an idle agent few. */
+/* How often /proc/vmstat is read: often while pages are swapped in, since a trial needs it. */
 #define BUSY_REFRESH_NS (90 * NS_PER_MS)
 #define IDLE_REFRESH_NS (2 * NS_PER_S)
 /* Several times what /proc/vmstat holds. */
@@ -55,7 +55,7 @@ static void follow_areas(struct probe *probe, struct swap_source *source)
 	swap_areas_release(&areas);
 }
 
-/* Returns whether some thread has swapped in of late. */
+/* Returns whether some thread has swapped in recently. */
 static bool flush_windows(struct probe *probe, const struct swap_source *source, bool all)
 {
 	uint32_t everything = all;

@@ -14,15 +14,16 @@ struct write_querier {
 	int location_fd;
 };
 
+/* Also tells BPF to ignore this process's own writes. There is nothing to free. */
 void write_querier_init(struct write_querier *querier, struct probe *probe);
 
-/* The answer is an unwritten_event in the ring. Returns the steps that it took. */
+/* Has BPF send an unwritten_event. Returns its cost, in steps through the file's page cache. */
 uint32_t write_querier_ask(const struct write_querier *querier, uint64_t stream_id,
 			   uint64_t search_from, bool count_dirty);
 
-/* Leaves names_bytes 0 if the file has no name in memory. */
+/* Fills @location, with names_bytes 0 if the file has no name in memory. */
 void write_querier_locate(const struct write_querier *querier, uint64_t stream_id,
 			  struct write_location *location);
 
-/* If it writes again, it is announced anew. */
+/* Deletes the stream's BPF record. Its next writes send a new writer_event. */
 void write_querier_forget(const struct write_querier *querier, uint64_t stream_id);

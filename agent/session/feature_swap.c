@@ -9,7 +9,7 @@
 #include "session/swap_check.h"
 #include "util/log.h"
 
-/* A daemon's observation never ends, so it lets go of processes that have stopped swapping. */
+/* A daemon's observation never ends, so it forgets processes that have stopped swapping. */
 #define DAEMON_MEMORY_NS (300 * NS_PER_S)
 
 struct swap_feature {

@@ -7,7 +7,7 @@
 #include "session/write_polling.h"
 #include "util/log.h"
 
-/* A daemon's observation never ends, so it lets go of streams that are idle and clean. */
+/* A daemon's observation never ends, so it forgets streams that are idle and clean. */
 #define DAEMON_MEMORY_NS (60 * NS_PER_S)
 
 struct writes_feature {
@@ -37,7 +37,9 @@ static void on_forgotten(void *context, struct write_stream *stream)
 		write_querier_forget(&feature->polling.querier, stream->node.key);
 }
 
-/* The hook costs every writer on the machine a little, so a daemon has it only when it acts. */
+/*
+ * The hook costs every writer on the machine a little, so `run` attaches it only for write-behind.
+ */
 static void attach_as_needed(const struct feature_env *env)
 {
 	if (env->probe)

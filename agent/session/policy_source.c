@@ -13,7 +13,7 @@
 #include "session/policy_warnings.h"
 #include "util/log.h"
 
-/* Mounts are announced. This catches the rest: a link renamed, a disk plugged in. */
+/* The kernel signals mounts. Polling catches the rest: a renamed link, a new disk. */
 #define REFRESH_US (2 * NS_PER_S / NS_PER_US)
 /* After a mount: soon, yet only a few lookups a second on a host that starts many containers. */
 #define AFTER_MOUNT_US (100 * NS_PER_MS / NS_PER_US)
@@ -225,7 +225,7 @@ int policy_source_watch(sd_event *loop, const struct options *options, struct po
 	*made = (struct policy_source){
 		.options = options, .policy = policy, .changed = changed, .context = context
 	};
-	/* policy_source_load() has spoken of the absent ones. */
+	/* policy_source_load() has already warned of absent devices. */
 	for (size_t i = 0; i < policy->devices.count; i++)
 		made->reported[i] = policy->devices.items[i].bdis_count ? 0 : -ENOENT;
 	made->resolver = resolver_new(loop, &client);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The policy that a command's options name: once, or kept up to date for the daemon. */
+/* Loads the policy that a command's options name, and keeps it up to date for the daemon. */
 #pragma once
 
 #include <systemd/sd-event.h>
@@ -15,12 +15,15 @@ int policy_source_load(const struct options *options, struct policy **policy);
 
 struct policy_source;
 
-/* Called after a reload, and when a [device] path names other devices. The old policy is gone. */
+/*
+ * Called after a reload, and when a [device] path names other devices. The old policy is invalid.
+ */
 typedef void policy_changed_fn(const struct policy *policy, void *context);
 
 /*
- * Takes the policy over, on failure too. From then on SIGHUP reloads it, and its [device] paths
- * are looked up again, off the loop, after each mount and every few seconds. Returns 0 or -errno.
+ * Takes ownership of @policy, on failure too. From then on SIGHUP reloads it, and its [device]
+ * paths are looked up again, outside the event loop, after each mount and every few seconds.
+ * Returns 0 or -errno.
  */
 int policy_source_watch(sd_event *loop, const struct options *options, struct policy *policy,
 			policy_changed_fn *changed, void *context, struct policy_source **source);

@@ -46,7 +46,7 @@ static void warn_of_values(const struct policy *policy, const struct section *se
 	for (enum policy_key key = KEY_READAHEAD; key <= KEY_READAHEAD_MAX; key++) {
 		const struct rule *rule = &section->rules[key];
 
-		/* Built-in values have no order, and are nobody's mistake. */
+		/* Skip built-in values, whose order is 0. */
 		if (rule->order && rule->value && rule->value < policy->page_bytes)
 			log_warn("%s: %s is less than a page of this machine, so %s is used",
 				 rule_origin(origin, rule), key_name(key),

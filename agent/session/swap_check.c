@@ -9,8 +9,8 @@
 #include "util/log.h"
 
 /*
- * Whether a page was readahead is inferred, to within 5%. A window is sent only once it is over,
- * and may be as long as this least difference.
+ * Whether a page was readahead is inferred, to within 5%. A window is sent only once it is
+ * complete, so the counts may also differ by one largest window.
  */
 static const struct shortfall_limits limits = { .tolerance_percent = 10,
 						.least = SWAP_IN_PAGES_MAX };
@@ -62,7 +62,7 @@ static void compare(struct swap_check *check, const struct kernel_swap_totals *n
 {
 	const struct kernel_swap_totals *last = &check->kernel;
 	uint64_t pages_in = now->pages_in - last->pages_in, now_ns = check->host->now_ns;
-	/* At the least, since any of the pages that needed no I/O may have been readahead. */
+	/* A lower bound, since any of the pages that needed no I/O may have been readahead. */
 	uint64_t readahead_pages = minus(now->readahead_pages - last->readahead_pages,
 					 now->pages_without_io - last->pages_without_io);
 	struct shortfall found;

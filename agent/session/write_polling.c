@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "session/write_polling.h"
 
-/* A step of a walk through the page cache costs about 0.4 us, and a question as much as this. */
+/* Costs are in steps through a file's page cache, of about 0.4 us. A query itself costs this. */
 #define QUERY_STEPS 8
 #define TICK_BUDGET_STEPS 2048
 #define QUERIES_PER_TICK 128
-/* A long walk is followed by a rest of this much for each step, which keeps it near 1% of a CPU. */
-#define REST_PER_STEP_NS (40 * NS_PER_US)
-/* Pacing cannot wait that long, and walks far only while the kernel itself writes much out. */
-#define PACING_REST_PER_STEP_NS (10 * NS_PER_US)
+/* A stream's next query waits this long for each step taken, which costs about 1% of a CPU. */
+#define DELAY_PER_STEP_NS (40 * NS_PER_US)
+/* Pacing needs fresher counts. Its walks are long only during the kernel's own writeback. */
+#define PACING_DELAY_PER_STEP_NS (10 * NS_PER_US)
 #define ROUND_NS NS_PER_S
 /* Long enough to see the close that follows a stream's last full MiB. */
 #define BUSY_AFTER_PROGRESS_NS (500 * NS_PER_MS)
@@ -24,7 +24,7 @@ static uint32_t ask(struct write_polling *polling, uint64_t stream_id, bool coun
 	return write_querier_ask(&polling->querier, stream_id, from, count_dirty);
 }
 
-/* Returns whether some had to wait. Each answer moves its stream to the end, so they take turns. */
+/* Returns whether the budget ran out. A queried stream moves to the end of its list. */
 static bool query_some(struct write_polling *polling, enum write_activity activity, bool last)
 {
 	uint64_t budget = TICK_BUDGET_STEPS, now_ns = monotonic_ns();
@@ -39,7 +39,7 @@ static bool query_some(struct write_polling *polling, enum write_activity activi
 		if (!last && now_ns < stream->next_count_ns)
 			continue;
 		steps = ask(polling, stream->node.key, true);
-		stream->next_count_ns = now_ns + steps * REST_PER_STEP_NS;
+		stream->next_count_ns = now_ns + steps * DELAY_PER_STEP_NS;
 		budget = minus(budget, QUERY_STEPS + steps);
 		asked++;
 	}
@@ -48,11 +48,11 @@ static bool query_some(struct write_polling *polling, enum write_activity activi
 
 bool write_polling_run(struct write_polling *polling, bool last)
 {
-	bool behind = query_some(polling, WRITE_LIVELY, last);
+	bool behind = query_some(polling, WRITE_ACTIVE, last);
 	uint64_t now_ns = monotonic_ns();
 
 	if (last || now_ns >= polling->next_round_ns) {
-		query_some(polling, WRITE_RESTING, last);
+		query_some(polling, WRITE_IDLE, last);
 		flushers_review(&polling->flushers);
 		polling->next_round_ns = now_ns + ROUND_NS;
 	}
@@ -66,7 +66,7 @@ static void pace_after(struct write_polling *polling, uint64_t delay_ns)
 
 	if (sd_event_source_get_enabled(polling->timer, NULL) > 0)
 		sd_event_source_get_time(polling->timer, &set_us);
-	/* Setting it again would cost a timer that is due its turn. */
+	/* Never postpone the timer: one that is already due would miss this iteration. */
 	if (time_us >= set_us)
 		return;
 	sd_event_source_set_time(polling->timer, time_us);
@@ -95,7 +95,7 @@ static void start_range(struct write_polling *polling, struct write_queue *queue
 		write_queue_answer(polling->queues, queue, err);
 }
 
-/* Looks at what is in flight, and starts the next range if there is room for it. */
+/* Counts the bytes in flight, and starts the next range if they are few enough. */
 static void pace_queue(struct write_polling *polling, struct write_queue *queue)
 {
 	uint64_t steps = 0, stream_ids[QUEUE_WATCHED_MAX];
@@ -117,7 +117,7 @@ static void pace_queue(struct write_polling *polling, struct write_queue *queue)
 	}
 	if (write_queue_has_work(queue))
 		pace_after(polling,
-			   MAX(write_pace_poll_ns(&queue->pace), steps * PACING_REST_PER_STEP_NS));
+			   MAX(write_pace_poll_ns(&queue->pace), steps * PACING_DELAY_PER_STEP_NS));
 }
 
 static int on_timer(sd_event_source *source UNUSED, uint64_t time_us UNUSED, void *context)
@@ -125,7 +125,7 @@ static int on_timer(sd_event_source *source UNUSED, uint64_t time_us UNUSED, voi
 	struct write_polling *polling = context;
 	struct write_queue *queue;
 
-	/* Lanes go only at a tick, and no tick comes out of the ring. */
+	/* Queues are freed only at a tick, and draining the ring buffer delivers no tick. */
 	table_for_each(&polling->queues->queues, queue)
 		pace_queue(polling, queue);
 	return 0;

@@ -15,13 +15,15 @@ struct write_polling {
 	uint64_t next_round_ns;
 };
 
-/* Before each tick. Returns whether it wants fast ticks. */
+/* Queries the streams that are due, or with @last all. Returns whether it needs frequent ticks. */
 bool write_polling_run(struct write_polling *polling, bool last);
 
-/* From here on, what the lanes hand out is started. Returns 0 or -errno. */
+/* Sets up the timer and workers that write out the queues' ranges. Returns 0 or -errno. */
 int write_polling_start_pacing(struct write_polling *polling, sd_event *loop,
 			       struct workers *workers);
 
-/* A queue has got work. */
+/* Runs the pacing loop as soon as possible, because a queue has new work. */
 void write_polling_wake(struct write_polling *polling);
+
+/* Stops the timer and the workers. */
 void write_polling_release(struct write_polling *polling);

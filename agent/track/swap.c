@@ -10,11 +10,11 @@
 
 /* Reclaim writes neighbouring pages out in batches of 32, not always in their order. */
 #define NEAR_SLOTS 64
-/* Fewer windows than this could be anything. */
+/* A process's pattern is unknown until it has had this many windows. */
 #define PATTERN_MIN_WINDOWS 16
 #define PATTERN_WINDOWS 64
-/* Smaller windows are used up by chance too. */
-#define TELLING_WINDOW_PAGES 4
+/* Even a random process sometimes uses every page of a smaller window. */
+#define SIGNIFICANT_WINDOW_PAGES 4
 #define SWEEP_NS (10 * NS_PER_S)
 
 void swap_init(struct swap *swap, struct host *host, uint64_t memory_ns)
@@ -92,15 +92,16 @@ static bool is_near_previous(const struct swap_in_event *window)
 }
 
 /* Slots can be in any order after a random phase, but the kernel reads ahead by address. */
-static bool carries_on(const struct swap_in_event *window)
+static bool continues_previous(const struct swap_in_event *window)
 {
-	return is_near_previous(window) || (window->previous_pages >= TELLING_WINDOW_PAGES &&
+	return is_near_previous(window) || (window->previous_pages >= SIGNIFICANT_WINDOW_PAGES &&
 					    previous_hits(window) + 1 == window->previous_pages);
 }
 
 /*
- * Pages that are still in memory leave holes in a window, and so too few hits for the detector to
- * ask for more. But it holds a larger window on half the hits, once one full window has opened it.
+ * Whether a higher page-cluster would have made this window larger. Resident pages leave holes in a
+ * window, and so too few hits for the kernel to grow it. Such a window counts too if it was fully
+ * used and over half the limit: once grown, the kernel keeps a window on half the hits.
  */
 static bool is_capped(const struct swap *swap, const struct swap_in_event *window)
 {
@@ -140,7 +141,7 @@ static void take_window(struct swap *swap, const struct swap_in_event *window)
 	swapper->readahead_pages += window->readahead_pages;
 	swapper->cgroup->swap_demand_pages += pages - window->readahead_pages;
 	swapper->cgroup->swap_readahead_pages += window->readahead_pages;
-	swapper->in_order = swapper->in_order << 1 | carries_on(window);
+	swapper->in_order = swapper->in_order << 1 | continues_previous(window);
 	if (swapper->windows >= PATTERN_WINDOWS)
 		swapper->recent_pages -= typical_pages(swapper);
 	swapper->recent_pages += pages;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Swap-ins: by process, in all, and as the kernel counts them for the machine. */
+/* Tracks swap-ins by process and in total. A window is the pages read for one fault. */
 #pragma once
 
 #include "swap_events.h"
@@ -9,9 +9,9 @@
 /* Window sizes are told apart by powers of two, up to SWAP_IN_PAGES_MAX. */
 #define SWAP_ORDERS 11
 
-/* Everything rises from 0 at the start of the observation. */
+/* Counts since the start of the observation. Those named machine_* are from /proc/vmstat. */
 struct swap_totals {
-	uint64_t time_ns; /* of the machine's counts */
+	uint64_t time_ns; /* when /proc/vmstat was read */
 	uint64_t windows;
 	uint64_t pages;
 	uint64_t readahead_pages;
@@ -33,8 +33,8 @@ struct swapper {
 	uint64_t windows;
 	uint64_t demand_pages;
 	uint64_t readahead_pages;
-	uint64_t in_order; /* a bit for each recent window: whether it carried on from the last */
-	uint64_t recent_pages; /* in about as many windows, by a moving average */
+	uint64_t in_order; /* a bit for each recent window: whether it continued the one before */
+	uint64_t recent_pages; /* a moving sum over about as many windows */
 };
 
 struct swap {
@@ -45,7 +45,7 @@ struct swap {
 	struct swap_totals totals;
 	struct rate rate;
 	struct swap_state_event state; /* the latest */
-	uint64_t states; /* how many there have been */
+	uint64_t states; /* how many state events there have been */
 	/* From the latest swap_devices_event. */
 	uint32_t located_generation;
 	uint32_t memory_areas;
@@ -55,12 +55,17 @@ struct swap {
 };
 
 void swap_init(struct swap *swap, struct host *host, uint64_t memory_ns);
+
+/* Frees the processes, and drops their holds on cgroups. */
 void swap_release(struct swap *swap);
 
+/* Takes every event, after the host has. */
 void swap_event(struct swap *swap, const struct event *event);
+
+/* Adds the totals and a row for each process. Returns 0 or -ENOMEM. */
 int swap_snapshot(const struct swap *swap, struct snapshot *snapshot);
 
-/* Whether the devices are those of the areas that are active now. */
+/* Whether bdis describes the swap areas that are active now. */
 static inline bool swap_is_located(const struct swap *swap)
 {
 	return swap->states && swap->located_generation == swap->state.generation;

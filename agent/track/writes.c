@@ -7,7 +7,7 @@
 
 #include "util/text.h"
 
-#define LIVELY_NS NS_PER_S
+#define ACTIVE_NS NS_PER_S
 /* Of this many from the front of each list, a full table drops the one that wrote least. */
 #define DROP_CANDIDATES 8
 /* A run this long is no accident of random writes, however much else the stream writes. */
@@ -53,7 +53,7 @@ static void requeue(struct writes *writes, struct write_stream *stream,
 	TAILQ_INSERT_TAIL(&writes->lists[activity], stream, list);
 }
 
-static void make_room(struct writes *writes)
+static void evict_one(struct writes *writes)
 {
 	struct write_stream *candidates[WRITE_ACTIVITIES * DROP_CANDIDATES], *stream, *least = NULL;
 	size_t count = 0;
@@ -67,13 +67,13 @@ static void make_room(struct writes *writes)
 			if (!least || stream->written_bytes < least->written_bytes)
 				least = stream;
 		}
-		/* Those that are over make way for new ones, however large they were. */
-		if (i == WRITE_SETTLED && count == limit)
+		/* If enough streams have finished, evict one of those, however much it wrote. */
+		if (i == WRITE_FINISHED && count == limit)
 			break;
 	}
 	if (!least)
 		return;
-	/* Or the large ones would gather at the front, until there was no other to choose. */
+	/* Move the larger candidates back, or in time all candidates would be large. */
 	for (size_t i = 0; i < count; i++)
 		if (candidates[i]->written_bytes > least->written_bytes)
 			requeue(writes, candidates[i], candidates[i]->activity);
@@ -89,13 +89,13 @@ static void take_writer(struct writes *writes, const struct writer_event *event)
 
 	if (path && !stream) {
 		if (table_count(&writes->streams) >= WRITE_STREAMS_MAX)
-			make_room(writes);
+			evict_one(writes);
 		stream = table_add(&writes->streams, event->stream_id, sizeof(*stream));
 		if (stream) {
 			stream->inode_id = event->inode_id;
 			text_copy(stream->bdi, sizeof(stream->bdi), event->bdi);
-			stream->activity = WRITE_LIVELY;
-			TAILQ_INSERT_TAIL(&writes->lists[WRITE_LIVELY], stream, list);
+			stream->activity = WRITE_ACTIVE;
+			TAILQ_INSERT_TAIL(&writes->lists[WRITE_ACTIVE], stream, list);
 		}
 	}
 	if (!path || !stream) {
@@ -159,15 +159,15 @@ static void take_written(struct writes *writes, const struct written_event *even
 		return;
 	take_state(writes, stream, &event->state);
 	writes->last_progress_ns = writes->host->now_ns;
-	if (stream->activity != WRITE_LIVELY)
-		requeue(writes, stream, WRITE_LIVELY);
+	if (stream->activity != WRITE_ACTIVE)
+		requeue(writes, stream, WRITE_ACTIVE);
 	if (stream->cgroup)
 		writes->listener.changed(writes->listener.context, stream, NULL);
 }
 
-/* Others may have written to the same part of the file, so no level exceeds what it wrote. */
-static void take_levels(struct writes *writes, struct write_stream *stream,
-			const struct unwritten_event *event)
+/* Others may have written to the same part of the file, so cap the counts at what it wrote. */
+static void take_unwritten_bytes(struct writes *writes, struct write_stream *stream,
+				 const struct unwritten_event *event)
 {
 	uint64_t in_flight_bytes = bytes_of(writes, event->writeback_pages);
 	uint64_t dirty_bytes = stream->dirty_bytes;
@@ -206,24 +206,24 @@ static void take_unwritten(struct writes *writes, const struct unwritten_event *
 		stream->flags |= WRITE_FORGOTTEN | WRITE_CLOSED;
 	else
 		take_state(writes, stream, &event->state);
-	take_levels(writes, stream, event);
+	take_unwritten_bytes(writes, stream, event);
 	stream->queried_ns = writes->host->now_ns;
 	idle_ns = stream->queried_ns - stream->changed_ns;
 	if (counted && (stream->flags & WRITE_CLOSED) && is_clean(stream))
-		requeue(writes, stream, WRITE_SETTLED);
-	else if (counted || stream->activity == WRITE_SETTLED)
-		requeue(writes, stream, idle_ns < LIVELY_NS ? WRITE_LIVELY : WRITE_RESTING);
+		requeue(writes, stream, WRITE_FINISHED);
+	else if (counted || stream->activity == WRITE_FINISHED)
+		requeue(writes, stream, idle_ns < ACTIVE_NS ? WRITE_ACTIVE : WRITE_IDLE);
 	if (stream->cgroup)
 		writes->listener.changed(writes->listener.context, stream, &observation);
 	if (counted && is_clean(stream) && idle_ns >= writes->memory_ns)
 		forget(writes, stream);
 }
 
-static void forget_settled(struct writes *writes)
+static void forget_finished(struct writes *writes)
 {
 	struct write_stream *stream, *next;
 
-	for (stream = TAILQ_FIRST(&writes->lists[WRITE_SETTLED]);
+	for (stream = TAILQ_FIRST(&writes->lists[WRITE_FINISHED]);
 	     stream && writes->host->now_ns - stream->queried_ns >= writes->memory_ns;
 	     stream = next) {
 		next = TAILQ_NEXT(stream, list);
@@ -240,7 +240,7 @@ void writes_event(struct writes *writes, const struct event *event)
 	else if (event->type == EVENT_UNWRITTEN && event->size >= sizeof(struct unwritten_event))
 		take_unwritten(writes, (const void *)event);
 	else if (event->type == EVENT_TICK)
-		forget_settled(writes);
+		forget_finished(writes);
 }
 
 static int by_interest(const void *left, const void *right)

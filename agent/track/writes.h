@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Write streams, from write_events.h. */
+/* Tracks write streams, as write_events.h defines them, and their dirty pages. */
 #pragma once
 
 #include <sys/queue.h>
@@ -10,9 +10,9 @@
 #define WRITE_STREAMS_MAX 4096
 
 enum write_activity {
-	WRITE_SETTLED, /* closed, with nothing unwritten: only another write can change it */
-	WRITE_RESTING,
-	WRITE_LIVELY, /* something about it has just changed */
+	WRITE_FINISHED, /* closed, with nothing unwritten: only another write can change it */
+	WRITE_IDLE,
+	WRITE_ACTIVE, /* its counts have changed recently */
 	WRITE_ACTIVITIES
 };
 
@@ -34,19 +34,19 @@ struct write_stream {
 	uint64_t run_end_bytes;
 	uint64_t grown_from_bytes; /* run_end_bytes if the run has not made the file longer */
 	uint64_t longest_run_bytes;
-	uint64_t counted_bytes; /* the kernel side's own total, which can start again */
+	uint64_t counted_bytes; /* the BPF record's total, which restarts if that is evicted */
 	uint64_t written_bytes;
 	uint64_t dirty_bytes;
 	uint64_t peak_dirty_bytes; /* with those in flight */
 	uint64_t in_flight_bytes;
-	uint64_t flushed_bytes; /* kept by the decider */
+	uint64_t flushed_bytes; /* written by the write-behind controller */
 	struct rate rate;
 	uint64_t changed_ns;
 	uint64_t queried_ns;
-	uint64_t next_count_ns; /* kept by whoever queries */
+	uint64_t next_count_ns; /* written by session/write_polling.c */
 };
 
-/* What a query saw, besides what the stream keeps. */
+/* The results of a query that are not stored in the stream. */
 struct write_observation {
 	uint64_t size_bytes;
 	uint64_t clean_from_bytes; /* nothing is dirty from here */
@@ -54,7 +54,7 @@ struct write_observation {
 };
 
 struct write_listener {
-	/* sighting is NULL for news that no query brought. */
+	/* @observation is NULL unless the event answers a query. */
 	void (*changed)(void *context, struct write_stream *stream,
 			const struct write_observation *observation);
 	void (*forgotten)(void *context, struct write_stream *stream);
@@ -66,14 +66,20 @@ struct writes {
 	struct write_listener listener;
 	uint64_t memory_ns; /* how long a stream is kept once it is idle and clean */
 	struct table streams;
-	TAILQ_HEAD(write_streams, write_stream) lists[WRITE_ACTIVITIES]; /* longest unseen first */
+	TAILQ_HEAD(write_streams, write_stream) lists[WRITE_ACTIVITIES]; /* stalest first */
 	uint64_t last_progress_ns;
 	uint64_t dropped_streams;
 };
 
 void writes_init(struct writes *writes, struct host *host, uint64_t memory_ns,
 		 const struct write_listener *listener);
+
+/* Frees every stream, without calling the listener. */
 void writes_release(struct writes *writes);
+
+/* Takes every event, after the host has. It may call the listener, and free streams. */
 void writes_event(struct writes *writes, const struct event *event);
+
+/* Adds up to request->max_files streams, the active and large first. Returns 0 or -ENOMEM. */
 int writes_snapshot(const struct writes *writes, const struct snapshot_request *request,
 		    struct snapshot *snapshot);

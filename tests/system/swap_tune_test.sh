@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash
 # lab: alone
-# vm.page-cluster under `run`, against the real sysctl. unit:swap_tuning has the finer decisions.
+# vm.page-cluster under `run`, against the real sysctl. The unit tests cover the rules.
 
 . tests/lab/swap.sh
 
@@ -20,7 +20,7 @@ start_swapping() {
 
 wait_for_value() { wait_until "${2:-20}" file_is "$PAGE_CLUSTER" "$1"; }
 
-# assert_left_alone REASON: waits for the agent's own word, which it gives under --verbose.
+# assert_left_alone REASON: waits for the log line, which needs --verbose.
 assert_left_alone() {
 	agent_wait_log "vm.page-cluster is left alone: $1"
 	assert_eq "$(<"$PAGE_CLUSTER")" 3

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The worker's side of a flush. It holds a file for one request only. Whatever a pid or a path
- * leads to is first taken with O_PATH, which opens nothing, and goes further only if it is the
- * very inode that the stream dirtied.
+ * The worker's side of a flush. It holds a file for one request only. It first opens the file with
+ * O_PATH, which has no side effects, and continues only if that is the inode that the stream
+ * dirtied.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -18,7 +18,7 @@
 
 #define PROC_PATH_BYTES 64
 
-/* Takes fd, which may be -errno, and returns it if it is the stream's file. */
+/* Returns @fd if it is the stream's file or a -errno. Else closes it and returns -ENOENT. */
 static int verified(int fd, uint64_t inode_id, struct open_file *seen)
 {
 	if (fd < 0)
@@ -45,17 +45,18 @@ static int open_descriptor(uint32_t pid, uint32_t fd, int flags)
 
 /*
  * Borrowing the writer's descriptor goes unnoticed, while an open of our own breaks a lease, and
- * its close sets off the flush that ext4, XFS and btrfs keep for a truncated file's next close.
- * But a borrowed one would outlive the writer's close with its flock, and with ETXTBSY.
+ * its close sets off the flush that ext4, XFS and btrfs keep for a truncated file's next close. But
+ * after the writer's close, a borrowed one would still hold its flock and make execve fail with
+ * ETXTBSY.
  */
-static int open_for_flush(const struct flush_request *request, int anchor, bool held_by_writer,
+static int open_for_flush(const struct flush_request *request, int path_fd, bool held_by_writer,
 			  bool leased)
 {
 	struct open_file seen;
 	struct stat status;
 	int fd = -ENOENT;
 
-	if (fstat(anchor, &status))
+	if (fstat(path_fd, &status))
 		return -errno;
 	if (!S_ISREG(status.st_mode) || !status.st_nlink)
 		return -ENOENT;
@@ -65,27 +66,28 @@ static int open_for_flush(const struct flush_request *request, int anchor, bool 
 			      &seen);
 	if (fd >= 0)
 		return fd;
-	return leased ? -EWOULDBLOCK : open_descriptor(0, (uint32_t)anchor, O_RDONLY | O_NONBLOCK);
+	return leased ? -EWOULDBLOCK : open_descriptor(0, (uint32_t)path_fd, O_RDONLY | O_NONBLOCK);
 }
 
-static int flush(const struct flush_request *request, struct reach *reach)
+static int flush(const struct flush_request *request, struct cached_mount *mount)
 {
 	struct open_file seen = { 0 };
-	int anchor = -ENOENT, fd, err;
+	int path_fd = -ENOENT, fd, err;
 	bool held_by_writer;
 
 	if (request->pid)
-		anchor = verified(open_descriptor(request->pid, request->fd, O_PATH),
-				  request->inode_id, &seen);
-	held_by_writer = anchor >= 0;
-	if (anchor < 0)
-		anchor = verified(locate_file(reach, &request->location), request->inode_id, &seen);
-	if (anchor < 0) {
-		locate_forget(reach);
-		return anchor;
+		path_fd = verified(open_descriptor(request->pid, request->fd, O_PATH),
+				   request->inode_id, &seen);
+	held_by_writer = path_fd >= 0;
+	if (path_fd < 0)
+		path_fd =
+			verified(locate_file(mount, &request->location), request->inode_id, &seen);
+	if (path_fd < 0) {
+		locate_forget(mount);
+		return path_fd;
 	}
-	fd = open_for_flush(request, anchor, held_by_writer, seen.flags & FILE_LEASED);
-	close(anchor);
+	fd = open_for_flush(request, path_fd, held_by_writer, seen.flags & FILE_LEASED);
+	close(path_fd);
 	if (fd < 0)
 		return fd;
 	/* Never a WAIT flag: waiting would take the file's writeback errors from its owner. */
@@ -99,10 +101,10 @@ static int flush(const struct flush_request *request, struct reach *reach)
 static int serve(void)
 {
 	struct flush_request request;
-	struct reach reach = { 0 };
+	struct cached_mount mount = { 0 };
 
 	while (worker_receive(&request, sizeof(request), -1) == (ssize_t)sizeof(request)) {
-		int err = flush(&request, &reach);
+		int err = flush(&request, &mount);
 
 		worker_reply(&err, sizeof(err));
 	}

@@ -14,8 +14,11 @@
 
 #define KERNEL_MINOR_BITS 20
 
-/* Takes folder. Neither call follows a link, opens the file, or asks another mount's server. */
-static int step_down(const struct reach *reach, int folder, const char *name)
+/*
+ * Returns an O_PATH descriptor for @name, or -1, and closes @folder. It follows no link, and sends
+ * no request to another mount's server.
+ */
+static int step_down(const struct cached_mount *mount, int folder, const char *name)
 {
 	int fd = openat(folder, name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
 	struct statx status;
@@ -23,7 +26,7 @@ static int step_down(const struct reach *reach, int folder, const char *name)
 	if (folder >= 0)
 		close(folder);
 	if (fd < 0 || (!statx(fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_MNT_ID, &status) &&
-		       status.stx_mnt_id == reach->mount_id))
+		       status.stx_mnt_id == mount->mount_id))
 		return fd;
 	close(fd);
 	return -1;
@@ -31,27 +34,27 @@ static int step_down(const struct reach *reach, int folder, const char *name)
 
 /*
  * The path is the writer's choice, so it may follow no link and enter no other mount. openat2(2)
- * could see to that, but the service's RestrictSUIDSGID= forbids that call.
+ * could enforce that, but the service's RestrictSUIDSGID= forbids that call.
  */
-static int open_beneath(const struct reach *reach, const char *path)
+static int open_beneath(const struct cached_mount *mount, const char *path)
 {
-	size_t length = strcmp(reach->root, "/") ? strlen(reach->root) : 0;
+	size_t length = strcmp(mount->root, "/") ? strlen(mount->root) : 0;
 	char name[NAME_MAX + 1];
 	int fd;
 
-	if (strncmp(path, reach->root, length) != 0 || (path[length] && path[length] != '/'))
+	if (strncmp(path, mount->root, length) != 0 || (path[length] && path[length] != '/'))
 		return -1;
-	fd = step_down(reach, AT_FDCWD, reach->mount_point);
+	fd = step_down(mount, AT_FDCWD, mount->mount_point);
 	for (path += length; fd >= 0 && *path; path += length) {
 		length = strcspn(++path, "/");
 		text_copy(name, MIN(length + 1, sizeof(name)), path);
-		fd = step_down(reach, fd, name);
+		fd = step_down(mount, fd, name);
 	}
 	return fd;
 }
 
 /* A line starts: id, parent, major:minor, root, mount point. */
-static bool take_mount(struct reach *reach, char *line, const char *device)
+static bool take_mount(struct cached_mount *mount, char *line, const char *device)
 {
 	char *fields[5];
 
@@ -59,15 +62,15 @@ static bool take_mount(struct reach *reach, char *line, const char *device)
 		fields[i] = strsep(&line, " ");
 	if (!line || strcmp(fields[2], device) != 0)
 		return false;
-	reach->mount_id = strtoull(fields[0], NULL, 10);
+	mount->mount_id = strtoull(fields[0], NULL, 10);
 	text_unescape_octal(fields[3]);
 	text_unescape_octal(fields[4]);
-	text_copy(reach->root, sizeof(reach->root), fields[3]);
-	text_copy(reach->mount_point, sizeof(reach->mount_point), fields[4]);
+	text_copy(mount->root, sizeof(mount->root), fields[3]);
+	text_copy(mount->mount_point, sizeof(mount->mount_point), fields[4]);
 	return true;
 }
 
-static int search_mounts(struct reach *reach, const char *path)
+static int search_mounts(struct cached_mount *mount, const char *path)
 {
 	FILE *table = fopen("/proc/self/mountinfo", "re");
 	char *line = NULL, device[24];
@@ -76,17 +79,17 @@ static int search_mounts(struct reach *reach, const char *path)
 
 	if (!table)
 		return -1;
-	snprintf(device, sizeof(device), "%u:%u", reach->device >> KERNEL_MINOR_BITS,
-		 reach->device & ((1U << KERNEL_MINOR_BITS) - 1));
+	snprintf(device, sizeof(device), "%u:%u", mount->device >> KERNEL_MINOR_BITS,
+		 mount->device & ((1U << KERNEL_MINOR_BITS) - 1));
 	while (fd < 0 && getline(&line, &size, table) > 0)
-		if (take_mount(reach, line, device))
-			fd = open_beneath(reach, path);
+		if (take_mount(mount, line, device))
+			fd = open_beneath(mount, path);
 	free(line);
 	fclose(table);
 	return fd;
 }
 
-int locate_file(struct reach *reach, const struct write_location *location)
+int locate_file(struct cached_mount *mount, const struct write_location *location)
 {
 	char *path;
 	int fd = -1;
@@ -97,11 +100,11 @@ int locate_file(struct reach *reach, const struct write_location *location)
 			      false);
 	if (!path)
 		return -ENOMEM;
-	if (reach->root[0] && reach->device == location->device)
-		fd = open_beneath(reach, path);
-	reach->device = location->device;
+	if (mount->root[0] && mount->device == location->device)
+		fd = open_beneath(mount, path);
+	mount->device = location->device;
 	if (fd < 0)
-		fd = search_mounts(reach, path);
+		fd = search_mounts(mount, path);
 	free(path);
 	return fd < 0 ? -ENOENT : fd;
 }

@@ -7,18 +7,19 @@
 #include "util/base.h"
 #include "write_abi.h"
 
-/* The mount that served last, by name: a descriptor would keep it from being unmounted. */
-struct reach {
+/* The mount last used, by name: a descriptor would keep it from being unmounted. */
+struct cached_mount {
 	char root[PATH_MAX]; /* the part of the file system that it shows; empty for none */
 	char mount_point[PATH_MAX];
 	uint64_t mount_id;
 	uint32_t device;
 };
 
-/* Returns an O_PATH descriptor, or -errno. The caller must check what it has got. */
-int locate_file(struct reach *reach, const struct write_location *location);
+/* Returns an O_PATH descriptor, or -errno. The caller must verify the inode, and close it. */
+int locate_file(struct cached_mount *mount, const struct write_location *location);
 
-static inline void locate_forget(struct reach *reach)
+/* Makes the next locate_file() search the mount table again. */
+static inline void locate_forget(struct cached_mount *mount)
 {
-	reach->root[0] = '\0';
+	mount->root[0] = '\0';
 }

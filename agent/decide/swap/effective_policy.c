@@ -1,16 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/swap/effective_policy.h"
 
-/* A cgroup keeps its say between bursts of swapping, so that the value does not go to and fro. */
-#define CGROUP_SAY_NS (60 * NS_PER_S)
+/* A cgroup's policy still counts between bursts of swapping, so the value does not oscillate. */
+#define CGROUP_MEMORY_NS (60 * NS_PER_S)
 
 static struct swap_policy keep_because(const char *why)
 {
 	return (struct swap_policy){ .mode = TUNING_KEEP, .why = why };
 }
 
-static void hear(struct swap_policy *effective, const struct policy *policy, const char *cgroup,
-		 const char *bdi)
+static void merge_policy(struct swap_policy *effective, const struct policy *policy,
+			 const char *cgroup, const char *bdi)
 {
 	struct policy_values values;
 
@@ -29,16 +29,16 @@ static void hear(struct swap_policy *effective, const struct policy *policy, con
 		};
 }
 
-static void hear_on_each_device(struct swap_policy *effective, const struct policy *policy,
-				const struct swap *swap, const char *cgroup)
+static void merge_for_each_device(struct swap_policy *effective, const struct policy *policy,
+				  const struct swap *swap, const char *cgroup)
 {
 	for (size_t i = 0; i < swap->bdis_count; i++)
-		hear(effective, policy, cgroup, swap->bdis[i]);
+		merge_policy(effective, policy, cgroup, swap->bdis[i]);
 	if (swap->unknown_areas || !swap->bdis_count)
-		hear(effective, policy, cgroup, NULL);
+		merge_policy(effective, policy, cgroup, NULL);
 }
 
-/* Under --device, the stream names no device but those. */
+/* With --device, the host knows only the devices that were named. */
 static bool has_area_in_scope(const struct swap *swap)
 {
 	for (size_t i = 0; i < swap->bdis_count; i++) {
@@ -54,20 +54,21 @@ struct swap_policy swap_policy_in_force(const struct decide_context *decide,
 					const struct swap *swap)
 {
 	struct swap_policy effective = { .mode = TUNING_AUTO };
-	const struct host_cgroup *heard = NULL;
+	const struct host_cgroup *last_cgroup = NULL;
 	const struct swapper *swapper;
 
 	if (decide->scoped_to_processes)
 		return keep_because("it would reach beyond --pid and --cgroup");
 	if (decide->scoped_to_devices && !has_area_in_scope(swap))
 		return keep_because("no --device holds active swap");
-	hear_on_each_device(&effective, decide->policy, swap, NULL);
+	merge_for_each_device(&effective, decide->policy, swap, NULL);
 	table_for_each(&swap->swappers, swapper) {
-		if (swapper->cgroup == heard ||
-		    swap->host->now_ns - swapper->last_ns > CGROUP_SAY_NS)
+		if (swapper->cgroup == last_cgroup ||
+		    swap->host->now_ns - swapper->last_ns > CGROUP_MEMORY_NS)
 			continue;
-		heard = swapper->cgroup;
-		hear_on_each_device(&effective, decide->policy, swap, host_cgroup_path(heard));
+		last_cgroup = swapper->cgroup;
+		merge_for_each_device(&effective, decide->policy, swap,
+				      host_cgroup_path(last_cgroup));
 	}
 	if (effective.mode != TUNING_AUTO)
 		return effective;

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * What policy and scope allow for vm.page-cluster. The value is machine-wide, so all whom it
- * reaches have a say: each device with swap on it, and each cgroup that has swapped in of late.
- * Among them `keep` comes first, then the smallest fixed value, then `auto`.
+ * What policy and scope allow for vm.page-cluster. The value is machine-wide, so it combines the
+ * policies of each device with swap on it and each cgroup that has recently swapped in. Among them
+ * `keep` comes first, then the smallest fixed value, then `auto`.
  */
 #pragma once
 
@@ -15,6 +15,6 @@ struct swap_policy {
 	const char *why; /* static; with TUNING_KEEP and TUNING_FIXED */
 };
 
-/* The areas must have been located. */
+/* Returns the combined policy. Call it only while swap_is_located(). */
 struct swap_policy swap_policy_in_force(const struct decide_context *decide,
 					const struct swap *swap);

@@ -1,18 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/writeback/pace.h"
 
-/* Work for this long stays queued: a poll may come late, and a faster device shows by draining. */
+/* Keep this much device time queued: enough for a late poll, and to notice a faster device. */
 #define QUEUED_NS (3 * WRITE_PACE_POLL_NS)
-/* Where it starts, and enough to keep a share of a device that others are filling. */
+/* The initial amount in flight, and enough to keep a share of a device that others are filling. */
 #define LOW_MIN_BYTES MIB
 /* Completions come a request at a time, so a rate needs several of them. */
 #define SHORTEST_NS (20 * NS_PER_MS)
 #define MEMORY_NS (200 * NS_PER_MS)
-/* A device that has finished nothing for this long is not worth watching closely. */
+/* A device that has finished nothing for this long is polled less often. */
 #define STUCK_NS NS_PER_S
 #define STUCK_POLL_NS (100 * NS_PER_MS)
 
-void write_pace_see(struct write_pace *pace, uint64_t now_ns, uint64_t in_flight_bytes)
+void write_pace_update(struct write_pace *pace, uint64_t now_ns, uint64_t in_flight_bytes)
 {
 	if (pace->saturated) {
 		pace->completed_bytes += minus(pace->expected_bytes, in_flight_bytes);

@@ -14,16 +14,19 @@ struct write_pace {
 	uint64_t seen_ns;
 	uint64_t moved_ns; /* when the device was last seen not to be stuck */
 	uint64_t expected_bytes; /* in flight then, and started since */
-	bool saturated; /* work was waiting then, so what completes shows what the device can do */
-	uint64_t completed_bytes; /* both fade */
+	bool saturated; /* ranges were waiting then, so completions show the device's speed */
+	uint64_t completed_bytes; /* while saturated; both are halved as they age */
 	uint64_t saturated_ns;
 };
 
-/* Takes a fresh count. The caller adds what it starts to expected_bytes, and sets saturated. */
-void write_pace_see(struct write_pace *pace, uint64_t now_ns, uint64_t in_flight_bytes);
+/*
+ * Takes a new count of bytes in flight. The caller adds what it starts to expected_bytes, and sets
+ * saturated.
+ */
+void write_pace_update(struct write_pace *pace, uint64_t now_ns, uint64_t in_flight_bytes);
 
-/* More may be started while no more than this is in flight. */
+/* Returns the low watermark: another range may start while at most this is in flight. */
 uint64_t write_pace_low_bytes(const struct write_pace *pace);
 
-/* How long to wait for the next count. */
+/* Returns how long to wait before counting again. */
 uint64_t write_pace_poll_ns(const struct write_pace *pace);

@@ -18,7 +18,7 @@ static uint64_t batch_bytes_of(const struct host *host, const char *bdi)
 	return roundup(bytes ?: DEFAULT_BATCH_BYTES, host_bytes(host, 1));
 }
 
-void write_plan_consult(struct write_plan *plan, const struct decide_context *decide)
+void write_plan_refresh_policy(struct write_plan *plan, const struct decide_context *decide)
 {
 	static const enum write_behind_scope scopes[] = {
 		[WRITE_BEHIND_OFF] = WRITE_BEHIND_NOTHING,
@@ -71,7 +71,7 @@ static void change_run(struct write_plan *plan)
 	bool truncated = stream->grown_from_bytes < stream->run_end_bytes &&
 			 stream->grown_from_bytes < plan->cursor.end_bytes;
 
-	/* A stream that moves elsewhere is done with what it leaves, as if it had closed it. */
+	/* After a seek, write out the previous run as if the file had been closed. */
 	if (truncated)
 		drop_work(plan);
 	else if (plan->cursor.streaming)
@@ -162,7 +162,7 @@ bool write_plan_is_due(const struct write_plan *plan, uint64_t lag_bytes)
 }
 
 struct write_behind_range write_plan_take(struct write_plan *plan, uint64_t lag_bytes,
-					  uint64_t room_bytes)
+					  uint64_t max_bytes)
 {
 	struct write_behind_range range = { plan->tail_start_bytes, 0 };
 	struct write_behind_limits limits = plan->limits;
@@ -170,9 +170,9 @@ struct write_behind_range write_plan_take(struct write_plan *plan, uint64_t lag_
 
 	limits.window_bytes = lag_bytes;
 	if (!left_bytes)
-		return write_behind_take(&plan->cursor, &limits, minus(lag_bytes, room_bytes));
-	if (room_bytes >= MIN(limits.batch_bytes, plan->limits.window_bytes))
-		range.bytes = MIN(left_bytes, room_bytes);
+		return write_behind_take(&plan->cursor, &limits, minus(lag_bytes, max_bytes));
+	if (max_bytes >= MIN(limits.batch_bytes, plan->limits.window_bytes))
+		range.bytes = MIN(left_bytes, max_bytes);
 	plan->tail_start_bytes += range.bytes;
 	return range;
 }

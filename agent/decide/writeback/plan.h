@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What write-behind owes one stream: its policy, its cursor, and the tail that is still to go. */
+/*
+ * Write-behind for one stream: its policy, its cursor, and its tail. The tail is a range to write
+ * out in full, left by a close, a seek or a failed request.
+ */
 #pragma once
 
 #include "decide/context.h"
@@ -14,26 +17,29 @@ struct write_plan {
 	uint64_t cgroup_id;
 	struct write_behind_cursor cursor;
 	uint64_t run_id;
-	uint64_t noted_bytes; /* how far into that run the cursor has been told */
+	uint64_t noted_bytes; /* the offset up to which the cursor has seen that run */
 	uint64_t tail_start_bytes;
 	uint64_t tail_end_bytes;
 };
 
 /* Looks the policy up again if it may have changed. */
-void write_plan_consult(struct write_plan *plan, const struct decide_context *decide);
+void write_plan_refresh_policy(struct write_plan *plan, const struct decide_context *decide);
 
-/* Catches up with the stream. Returns how many of its new bytes are part of a bulk write. */
+/*
+ * Advances the cursor to the stream's position. Returns how many of its new bytes are part of a
+ * bulk write.
+ */
 uint64_t write_plan_update(struct write_plan *plan, const struct write_observation *observation);
 
-/* Where its next range would start. */
+/* Returns the offset in bytes at which the next range would start. */
 uint64_t write_plan_position(const struct write_plan *plan);
 
-/* lag_bytes may stay dirty behind an open stream: the window, or less. */
+/* Whether there is a range to write out, if @lag_bytes may stay dirty behind an open stream. */
 bool write_plan_is_due(const struct write_plan *plan, uint64_t lag_bytes);
 
-/* The next range, of at most room_bytes. It counts as started. */
+/* Returns the next range, of 0 to @max_bytes, and counts it as started. */
 struct write_behind_range write_plan_take(struct write_plan *plan, uint64_t lag_bytes,
-					  uint64_t room_bytes);
+					  uint64_t max_bytes);
 
-/* The range could not be started. */
+/* Adds a range that could not be started to the tail, for another attempt. */
 void write_plan_put_back(struct write_plan *plan, struct write_behind_range range);

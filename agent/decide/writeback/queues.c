@@ -6,15 +6,16 @@
 
 #include "util/text.h"
 
-/* Write-behind's share of the action log. Streams beyond it are logged, but not listed as in force.
- */
+/* Streams beyond this many are logged, but `status` does not list them as in force. */
 #define ACTIONS_MAX 256
 /*
  * The kernel makes writers wait from three quarters of a device's limit on. Staying well below
  * that spares the device's other writers for as long as the device keeps up.
  */
 #define THROTTLED_LAG_SHARE 4
-/* A rename or a close can come between looking for a file and opening it, but hardly thrice. */
+/*
+ * A rename or a close can come between looking for a file and opening it, but rarely three times.
+ */
 #define FAILURES_MAX 3
 #define RETRY_NS (60 * NS_PER_S)
 
@@ -143,7 +144,7 @@ static void close_action(struct write_queues *queues, struct queue_member *membe
 		return;
 	member->logged = false;
 	queues->actions--;
-	/* For each small file of an archive, one line is enough. */
+	/* Log no second line for a small file: unpacking an archive makes thousands. */
 	if (member->action_bytes > member->plan.limits.window_bytes)
 		action_log_outcome(action_log, member->action, OUTCOME_ENDED,
 				   "%s; %s written behind", why, text_bytes(member->action_bytes));
@@ -167,7 +168,7 @@ static void review(struct write_queues *queues, struct queue_member *member, boo
 		close_action(queues, member, "it was closed");
 }
 
-static void pretend(struct write_queues *queues, struct queue_member *member)
+static void log_dry_run(struct write_queues *queues, struct queue_member *member)
 {
 	struct write_plan *plan = &member->plan;
 	uint64_t lag = lag_bytes(member);
@@ -192,13 +193,13 @@ struct write_queue *write_queues_changed(struct write_queues *queues, struct wri
 	if (!member)
 		return NULL;
 	had_work = write_queue_has_work(member->queue);
-	write_plan_consult(&member->plan, decide);
+	write_plan_refresh_policy(&member->plan, decide);
 	bulk_bytes = write_plan_update(&member->plan, observation);
 	if (bulk_bytes && member->plan.throttle)
 		write_throttle_note(&queues->setup, &member->queue->throttle, stream->path,
 				    bulk_bytes, member->plan.limits.window_bytes);
 	if (observation && !decide->journal)
-		pretend(queues, member);
+		log_dry_run(queues, member);
 	review(queues, member,
 	       observation ? stream->in_flight_bytes &&
 				     (member->in_flight || member->plan.cursor.following) :
@@ -248,7 +249,7 @@ void write_queues_reload(struct write_queues *queues)
 		queue->throttle.refused_until_ns = 0;
 	}
 	table_for_each(&queues->members, member) {
-		write_plan_consult(&member->plan, queues->setup.decide);
+		write_plan_refresh_policy(&member->plan, queues->setup.decide);
 		review(queues, member, member->in_flight);
 	}
 }
@@ -297,7 +298,7 @@ const struct write_stream *write_queue_next(struct write_queues *queues, struct 
 		return NULL;
 	TAILQ_FOREACH(other, &queue->in_flight, in_flight_list)
 		in_flight_bytes += other->plan.stream->in_flight_bytes;
-	write_pace_see(&queue->pace, host->now_ns, in_flight_bytes);
+	write_pace_update(&queue->pace, host->now_ns, in_flight_bytes);
 	queue->pace.saturated = true;
 	limits = &member->plan.limits;
 	allowed_bytes = host_bytes(host, host_pages(host, write_pace_low_bytes(&queue->pace)));
@@ -310,7 +311,7 @@ const struct write_stream *write_queue_next(struct write_queues *queues, struct 
 	queue->busy_stream_id = member->node.key;
 	queue->pace.expected_bytes += queue->busy_range.bytes;
 	open_action(queues, member);
-	/* A turn lasts for a window, so that a disk with a head is not sent to and fro. */
+	/* A turn lasts for a window, so that a hard disk does not keep seeking between files. */
 	queue->turn_bytes += queue->busy_range.bytes;
 	if (queue->turn_bytes >= limits->window_bytes)
 		set_lists(member, false, true);
@@ -369,7 +370,7 @@ void write_queue_answer(struct write_queues *queues, struct write_queue *queue, 
 		member->failures = 0;
 		member->action_bytes += queue->busy_range.bytes;
 		stream->flushed_bytes += queue->busy_range.bytes;
-		/* A query meanwhile may have come before the writes; the next one will tell. */
+		/* The last query may predate this range, so assume that it is in flight. */
 		stream->in_flight_bytes = MAX(stream->in_flight_bytes, queue->busy_range.bytes);
 	}
 	review(queues, member, member->in_flight || !err);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Write-behind's decisions. Each device has a queue, in which its streams take turns, one range at
- * a time. A range is handed out only on the word of a query that has just been made.
+ * The write-behind controller. Each device has a queue, in which its streams take turns, one range
+ * at a time. A range starts only right after the stream's dirty pages have been queried.
  */
 #pragma once
 
@@ -18,7 +18,7 @@ struct write_queue {
 	TAILQ_HEAD(, queue_member) due;
 	TAILQ_HEAD(, queue_member) in_flight; /* those with writes in flight */
 	uint64_t turn_bytes; /* started for the first that is due */
-	bool busy; /* a range is out, and not answered yet */
+	bool busy; /* a worker has a range, and has not answered yet */
 	uint64_t busy_stream_id;
 	struct write_behind_range busy_range;
 	struct write_pace pace;
@@ -34,20 +34,26 @@ struct write_queues {
 
 void write_queues_init(struct write_queues *queues, struct decide_context *decide,
 		       const struct throttle_ops *ops);
-/* Lifts every throttle. */
+/* Lifts every throttle and frees the queues. */
 void write_queues_release(struct write_queues *queues);
 
-/* As struct write_listener. Returns the stream's queue if that has just got work, else NULL. */
+/* For write_listener.changed. Returns the stream's queue if that has just got work, else NULL. */
 struct write_queue *write_queues_changed(struct write_queues *queues, struct write_stream *stream,
 					 const struct write_observation *observation);
+
+/* Removes the stream from its queue, before the tracker frees it. */
 void write_queues_forget(struct write_queues *queues, const struct write_stream *stream);
+
+/* Lifts the throttles of idle devices, and frees queues that have no stream. */
 void write_queues_tick(struct write_queues *queues);
+
+/* Lifts every throttle, and applies the new policy to every stream. */
 void write_queues_reload(struct write_queues *queues);
 
 /* Whether a throttle or a backlog needs watching. */
 bool write_queues_are_active(const struct write_queues *queues);
 
-/* The page from which a query should look for dirty ones, or WRITE_NO_PAGE. */
+/* Returns the page from which a query should look for dirty ones, or WRITE_NO_PAGE. */
 uint64_t write_queues_search_from(const struct write_queues *queues, uint64_t stream_id);
 
 static inline bool write_queue_has_work(const struct write_queue *queue)
@@ -55,13 +61,15 @@ static inline bool write_queue_has_work(const struct write_queue *queue)
 	return !queue->busy && !TAILQ_EMPTY(&queue->due);
 }
 
-/* The streams to query before write_queue_next(). Returns their number. */
+/* Lists the streams to query before write_queue_next(). Returns their number. */
 size_t write_queue_watched(const struct write_queue *queue, uint64_t stream_ids[QUEUE_WATCHED_MAX]);
 
 /*
- * Returns the stream whose queue->busy_range is to be started now, or NULL. Visits from before
+ * Returns the stream whose queue->busy_range is to be started now, or NULL. Queries from before
  * since_ns do not count. The queue is then busy until write_queue_answer().
  */
 const struct write_stream *write_queue_next(struct write_queues *queues, struct write_queue *queue,
 					    uint64_t since_ns);
+
+/* Takes the worker's result for queue->busy_range: 0 or -errno. */
 void write_queue_answer(struct write_queues *queues, struct write_queue *queue, int err);

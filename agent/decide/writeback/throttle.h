@@ -4,7 +4,7 @@
 
 #include "decide/context.h"
 
-/* How a decision reaches the kernel, with the errors of act/knob.h. Unused in a dry run. */
+/* The functions of act/dirty_limit.h, or a test's. They are never called in a dry run. */
 struct throttle_ops {
 	int (*bound)(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes);
 	int (*check)(struct journal *journal, const char *bdi);
@@ -15,7 +15,7 @@ struct throttle_ops {
 struct throttle_setup {
 	struct decide_context *decide;
 	const struct throttle_ops *ops;
-	bool unsupported; /* by this kernel; that has been said */
+	bool unsupported; /* by this kernel; a warning has been logged */
 };
 
 struct write_throttle {
@@ -29,13 +29,17 @@ struct write_throttle {
 	bool lift_failed; /* the device may still have the limit */
 };
 
-/* A stream has written bytes more, under a policy with the throttle on and this window. */
+/* Counts @bytes from a stream with the throttle on, and sets the limit once they make a burst. */
 void write_throttle_note(struct throttle_setup *setup, struct write_throttle *throttle,
 			 const char *path, uint64_t bytes, uint64_t window_bytes);
 
-/* waiting: an open stream has writes in flight, so its silence may be the throttle's own doing. */
+/*
+ * Lifts the limit once the streams are idle. @waiting says that an open stream has writes in
+ * flight: it may be blocked by the limit rather than idle.
+ */
 void write_throttle_tick(struct throttle_setup *setup, struct write_throttle *throttle,
 			 bool waiting);
 
+/* Restores the device's own limits, if they were changed, and logs @reason. */
 void write_throttle_lift(struct throttle_setup *setup, struct write_throttle *throttle,
 			 const char *reason);

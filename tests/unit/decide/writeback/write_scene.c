@@ -33,7 +33,7 @@ static void on_forgotten(void *queues, struct write_stream *stream)
 void write_scene_begin(struct write_scene *scene, const struct throttle_ops *ops,
 		       const char *setting)
 {
-	/* Only the hands would look inside it. */
+	/* Only the ops would look inside it. */
 	static struct journal journal;
 	const char *const settings[] = { "write_behind=append", setting };
 	struct device_event device = { .bdi = BDI,
@@ -97,7 +97,7 @@ void write_scene_append(struct write_scene *scene, size_t file, uint64_t bytes)
 		write_scene_send(scene, &event, EVENT_WRITTEN, sizeof(event));
 }
 
-static void visit(struct write_scene *scene, size_t file)
+static void query(struct write_scene *scene, size_t file)
 {
 	const struct scene_writer *writer = &scene->files[file];
 	uint64_t from = write_queues_search_from(&scene->queues, file);
@@ -122,7 +122,7 @@ static void pace(struct write_scene *scene, struct write_queue *queue)
 	const struct write_stream *stream;
 
 	for (size_t i = 0; i < count; i++)
-		visit(scene, stream_ids[i]);
+		query(scene, stream_ids[i]);
 	stream = write_queue_next(&scene->queues, queue, scene->now_ns);
 	if (!stream)
 		return;
@@ -168,7 +168,7 @@ void write_scene_run(struct write_scene *scene, uint64_t duration_ns)
 		if (scene->now_ns % TICK_NS >= WRITE_PACE_POLL_NS)
 			continue;
 		for (size_t i = 0; i < WRITE_SCENE_FILES; i++)
-			visit(scene, i);
+			query(scene, i);
 		write_scene_send(scene, &(struct tick_event){ 0 }, EVENT_TICK,
 				 sizeof(struct tick_event));
 	}

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A made-up disk and its writers, which feed the write tracker and decider as a kernel would. */
+/* A made-up disk and its writers, which feed the write tracker and controller as a kernel would. */
 #pragma once
 
 #include "decide/writeback/queues.h"
