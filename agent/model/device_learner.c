@@ -15,6 +15,8 @@
 #define SHORTEST_SEEK_NS 1e6
 /* Completions come in bunches, so a throughput sample spans this many latencies. */
 #define SPAN_LATENCIES 4
+/* Such a sample overstates the throughput by at most one latency's worth of completions. */
+#define SAMPLE_ERROR_FACTOR (1 + 1.0 / SPAN_LATENCIES)
 
 /* Falls fast and rises slowly, so that it settles near the low end of what it is given. */
 static void follow_low(double *quantile, double value, bool may_rise)
@@ -161,8 +163,12 @@ static void learn_peak(struct device_learner *learner, const struct device_reque
 			return;
 		bytes_per_s = (double)learner->span_bytes * NS_PER_S / (double)span_ns;
 		learner->peak_bytes_per_s = MAX(learner->peak_bytes_per_s, bytes_per_s);
-		/* It has become faster, as when burst credits return: wait for the new limit. */
-		if (bytes_per_s > QUEUED_FACTOR * (double)learner->model.bandwidth_bytes_per_s &&
+		/*
+		 * The device has become faster, as when burst credits return, or only one of its
+		 * channels was saturated. The bandwidth is unknown until the next standing queue.
+		 */
+		if (bytes_per_s >
+			    SAMPLE_ERROR_FACTOR * (double)learner->model.bandwidth_bytes_per_s &&
 		    !learner->queue_score && learner->model.bandwidth_bytes_per_s) {
 			learner->model.bandwidth_bytes_per_s = 0;
 			learner->large = (struct service_sums){ 0 };
@@ -222,6 +228,9 @@ static void update_idle_figures(struct device_learner *learner)
 	costs = device_costs_of(model);
 	/* An assumed cost per request may be more than a fast device takes for the whole read. */
 	costs.request_ns = model->iops ? costs.request_ns : 0;
+	/* The fastest lone read may date from before the device was throttled. */
+	if (learner->peak_bytes_per_s * costs.ns_per_byte > NS_PER_S)
+		costs.ns_per_byte = NS_PER_S / learner->peak_bytes_per_s;
 	service_ns = device_service_ns(&costs, (uint64_t)lone->bytes, lone_seeks);
 	model->latency_ns = (uint64_t)MAX(MAX(lone->ns - service_ns, lone->ns / REMEMBERED), 1);
 }
@@ -264,6 +273,12 @@ void device_learn_request(struct device_learner *learner, const struct device_re
 	learner->ends_ns[1] = request->first ? request->end_ns : learner->ends_ns[0];
 	learner->ends_ns[0] = request->end_ns;
 	learner->next_offset_bytes = request->offset_bytes + request->bytes;
+}
+
+bool device_seek_is_known(const struct device_learner *learner)
+{
+	/* A device that completes scattered reads this often has no time to seek between them. */
+	return learner->seek_known || (double)learner->model.iops * SHORTEST_SEEK_NS > NS_PER_S;
 }
 
 void device_learn_wait(struct device_learner *learner, uint64_t wait_ns, uint64_t bytes_per_s)

@@ -68,5 +68,8 @@ struct device_learner {
 /* Takes requests in the order of their completion, and updates learner->model. */
 void device_learn_request(struct device_learner *learner, const struct device_request *request);
 
+/* Whether the load has shown the cost of a seek, or that there is none. */
+bool device_seek_is_known(const struct device_learner *learner);
+
 /* For FUSE and NFS, which have no requests to see: a reader's mean wait, and the present speed. */
 void device_learn_wait(struct device_learner *learner, uint64_t wait_ns, uint64_t bytes_per_s);

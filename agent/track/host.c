@@ -296,6 +296,7 @@ static int add_devices(const struct host *host, struct snapshot *snapshot)
 		row->bytes_per_s = rate_per_s(&device->reads.rate, host->now_ns);
 		row->disk_read_bytes = minus(facts->read_bytes, device->first_read_bytes);
 		row->model = host_learner(host, device)->model;
+		row->seek_known = device_seek_is_known(host_learner(host, device));
 		row->reads = device->reads.totals;
 		row->flushes = device->flushes;
 	}

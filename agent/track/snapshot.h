@@ -113,6 +113,7 @@ struct snapshot_device {
 	uint64_t bytes_per_s;
 	uint64_t disk_read_bytes; /* the block layer's own count */
 	struct device_model model;
+	bool seek_known; /* tells a model.seek_ns of 0 that was measured from one that was not */
 	struct read_totals reads;
 	struct flush_totals flushes;
 };
