@@ -41,9 +41,11 @@ int finding_commit(struct snapshot *snapshot, const struct finding_draft *draft)
 
 unsigned int finding_percent(uint64_t part, uint64_t whole);
 
-/* Estimates of lost time, from nominal device speeds. They rank findings and promise nothing. */
-uint64_t finding_transfer_ns(uint64_t bytes);
-uint64_t finding_wait_ns(const struct snapshot_file *file);
+/* How long the device takes to transfer this much, by its model. */
+uint64_t finding_transfer_ns(const struct snapshot *snapshot, const char *bdi, uint64_t bytes);
+
+/* The file's measured waiting time. Where there is none, an estimate from its device's model. */
+uint64_t finding_wait_ns(const struct snapshot *snapshot, const struct snapshot_file *file);
 
 /* The daemon's latest such change that is in force, or NULL. A NULL target matches any. */
 const struct snapshot_action *finding_action(const struct snapshot *snapshot, const char *setting,
@@ -59,4 +61,7 @@ int findings_add_writers(struct snapshot *snapshot);
 
 void findings_describe_group(const struct snapshot *snapshot, const struct file_group *group,
 			     struct finding_draft *draft);
-uint64_t findings_window_for(enum finding_kind kind, const struct snapshot_file *file);
+
+/* The window to advise for a file that has this problem; 0 if no window would help. */
+uint64_t findings_window_for(const struct snapshot *snapshot, enum finding_kind kind,
+			     const struct snapshot_file *file);

@@ -9,9 +9,6 @@
 #include "diagnose/finding_rules.h"
 #include "util/text.h"
 
-/* A typical cloud volume: 500 MB/s, and 1 ms for each request. */
-#define NOMINAL_NS_PER_BYTE 2
-#define NOMINAL_WAIT_NS NS_PER_MS
 /* A daemon's counters cover weeks, and a file that has rested this long hurts nobody now. */
 #define STALE_NS (60 * NS_PER_S)
 /* Two lines of a terminal. The file's own row has the whole path. */
@@ -106,14 +103,34 @@ unsigned int finding_percent(uint64_t part, uint64_t whole)
 	return whole ? (unsigned int)(100.0 * (double)MIN(part, whole) / (double)whole) : 0;
 }
 
-uint64_t finding_transfer_ns(uint64_t bytes)
+static struct device_costs costs_of(const struct snapshot *snapshot, const char *bdi)
 {
-	return bytes * NOMINAL_NS_PER_BYTE;
+	const struct snapshot_device *device = findings_device(snapshot, bdi);
+
+	return device_costs_of(device ? &device->model : &(struct device_model){ 0 });
 }
 
-uint64_t finding_wait_ns(const struct snapshot_file *file)
+/* A damaged recording can give figures whose product does not fit an integer. */
+static uint64_t whole_ns(double time_ns)
 {
-	return MIN(file->reads.waits * NOMINAL_WAIT_NS, file->active_ns);
+	return (uint64_t)MIN(time_ns, 0x1p63);
+}
+
+uint64_t finding_transfer_ns(const struct snapshot *snapshot, const char *bdi, uint64_t bytes)
+{
+	return whole_ns((double)bytes * costs_of(snapshot, bdi).ns_per_byte);
+}
+
+uint64_t finding_wait_ns(const struct snapshot *snapshot, const struct snapshot_file *file)
+{
+	struct device_costs costs;
+	double each_ns;
+
+	if (file->wait_ns)
+		return file->wait_ns;
+	costs = costs_of(snapshot, file->bdi);
+	each_ns = costs.latency_ns + (finding_reads_forward(file) ? 0 : costs.seek_ns);
+	return MIN(whole_ns((double)file->reads.waits * each_ns), file->active_ns);
 }
 
 const struct snapshot_action *finding_action(const struct snapshot *snapshot, const char *setting,
@@ -205,6 +222,6 @@ uint64_t findings_advised_bytes(const struct snapshot *snapshot,
 		return device->lower_read_ahead_kb * KIB;
 	for (unsigned int kind = 0; file && finding_kind_name(kind); kind++)
 		if (finding_is(finding, kind))
-			return findings_window_for(kind, file);
+			return findings_window_for(snapshot, kind, file);
 	return 0;
 }

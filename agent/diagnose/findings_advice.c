@@ -62,7 +62,7 @@ static void say_new_window(const struct snapshot *snapshot, const struct file_gr
 {
 	const struct snapshot_file *file = group->worst;
 	const struct snapshot_device *device = findings_device(snapshot, file->bdi);
-	uint64_t advised = findings_window_for(group->kind, file);
+	uint64_t advised = findings_window_for(snapshot, group->kind, file);
 	uint64_t present = device ? device->read_ahead_kb * KIB : file->max_window_bytes;
 	const struct snapshot_action *action =
 		finding_action(snapshot, "window", file->bdi, file->path);
@@ -165,7 +165,7 @@ static void describe_thrashing(const struct snapshot *snapshot, const struct fil
 	finding_say(draft->evidence, "%s had to be read a second time. ",
 		    text_bytes(group->reads.thrashed_bytes));
 	say_waste(group, draft);
-	if (findings_window_for(group->kind, file)) {
+	if (findings_window_for(snapshot, group->kind, file)) {
 		say_new_window(snapshot, group, draft);
 		finding_say(draft->advice, " More memory also ends it:");
 	} else {
@@ -186,7 +186,7 @@ static void describe_unpredicted(const struct snapshot *snapshot, const struct f
 		    reverse ? "waits for each read as it goes backwards through" :
 			      "waits for each read as it strides through");
 	say_waits(group, draft);
-	if (findings_window_for(group->kind, group->worst)) {
+	if (findings_window_for(snapshot, group->kind, group->worst)) {
 		say_new_window(snapshot, group, draft);
 		return;
 	}

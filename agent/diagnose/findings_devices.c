@@ -20,7 +20,9 @@ static int add_huge(struct snapshot *snapshot, const struct snapshot_device *dev
 	const char *size = text_bytes(device->read_ahead_kb * KIB);
 	const struct read_totals *reads = &device->reads;
 	/* The files that suffer have findings of their own, which should rank above their cause. */
-	uint64_t lost_ns = MIN(finding_transfer_ns(reads->wasted_bytes), snapshot->elapsed_ns) / 2;
+	uint64_t lost_ns = MIN(finding_transfer_ns(snapshot, device->bdi, reads->wasted_bytes),
+			       snapshot->elapsed_ns) /
+			   2;
 	struct finding_draft draft = { FINDING_HUGE_READAHEAD, lost_ns, .bdi = device->bdi };
 
 	finding_say(draft.summary, "%s has a huge readahead of %s",
@@ -137,8 +139,10 @@ static int check_mix(struct snapshot *snapshot, const struct snapshot_device *de
 		return 0;
 	draft.file_id = random.busiest->id;
 	/* A random read waits for half of a scan's window, on average. */
-	draft.cost_ns = MIN(random.waits * finding_transfer_ns(scans.busiest->window_bytes / 2),
-			    MIN(shared_ns, finding_transfer_ns(scans.fetched_bytes)));
+	draft.cost_ns = MIN(
+		random.waits *
+			finding_transfer_ns(snapshot, device->bdi, scans.busiest->window_bytes / 2),
+		MIN(shared_ns, finding_transfer_ns(snapshot, device->bdi, scans.fetched_bytes)));
 	describe_mix(snapshot, &scans, &random, &draft);
 	return finding_commit(snapshot, &draft);
 }

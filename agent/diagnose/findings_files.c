@@ -11,8 +11,11 @@
 /* Up to here a request costs about what one page does, so its waste is not worth a change. */
 #define HARMLESS_WINDOW_BYTES (32 * KIB)
 #define RANDOM_WINDOW_BYTES (16 * KIB)
-/* Covers 4 ms at 500 MB/s. More gains little, and lengthens every neighbour's queue. */
-#define STREAM_WINDOW_BYTES (2 * MIB)
+/* The least that a starved scan is advised, and the most: larger windows delay other readers. */
+#define STREAM_MIN_BYTES AMPLE_WINDOW_BYTES
+#define STREAM_MAX_BYTES (8 * MIB)
+/* For a device whose bandwidth has not been measured. */
+#define STREAM_DEFAULT_BYTES (2 * MIB)
 /* Many streams fit in little memory at these sizes, and the device still gets fair requests. */
 #define CROWDED_MIN_BYTES (64 * KIB)
 #define CROWDED_MAX_BYTES (256 * KIB)
@@ -87,11 +90,13 @@ static uint64_t lost_bytes(enum finding_kind kind, const struct read_totals *rea
 	return unused_bytes(reads);
 }
 
-static uint64_t cost_of(enum finding_kind kind, const struct snapshot_file *file)
+static uint64_t cost_of(const struct snapshot *snapshot, enum finding_kind kind,
+			const struct snapshot_file *file)
 {
 	if (is_about_waste(kind, file))
-		return MIN(finding_transfer_ns(lost_bytes(kind, &file->reads)), file->active_ns);
-	return finding_wait_ns(file);
+		return MIN(finding_transfer_ns(snapshot, file->bdi, lost_bytes(kind, &file->reads)),
+			   file->active_ns);
+	return finding_wait_ns(snapshot, file);
 }
 
 /* The tracker has its own bar for thrashing, and a marked row must never lack its finding. */
@@ -110,9 +115,10 @@ static bool belong_together(const struct snapshot_file *a, const struct snapshot
 	       !strcmp(a->comm, b->comm) && !strcmp(a->cgroup, b->cgroup);
 }
 
-static void join(struct file_group *group, enum finding_kind kind, const struct snapshot_file *file)
+static void join(const struct snapshot *snapshot, struct file_group *group, enum finding_kind kind,
+		 const struct snapshot_file *file)
 {
-	uint64_t cost_ns = cost_of(kind, file);
+	uint64_t cost_ns = cost_of(snapshot, kind, file);
 
 	if (!group->files++ || cost_ns > group->worst_cost_ns) {
 		group->worst = file;
@@ -139,7 +145,7 @@ static void gather(const struct snapshot *snapshot, struct file_group groups[MAX
 		for (struct file_group *group = groups; group < groups + MAX_GROUPS; group++) {
 			if (!group->files ||
 			    (group->kind == kind && belong_together(group->worst, file))) {
-				join(group, kind, file);
+				join(snapshot, group, kind, file);
 				break;
 			}
 		}
@@ -204,16 +210,34 @@ const char *findings_all_clear(const struct snapshot_file *file)
 	return "Its reader seldom waits for the device. There is nothing to tune.";
 }
 
-uint64_t findings_window_for(enum finding_kind kind, const struct snapshot_file *file)
+/* The window that the device's model gives the file's streams, as a power of two. */
+static uint64_t stream_window_bytes(const struct snapshot *snapshot,
+				    const struct snapshot_file *file)
+{
+	const struct snapshot_device *device = findings_device(snapshot, file->bdi);
+	uint64_t needed_bytes, bytes = STREAM_MIN_BYTES;
+	struct device_costs costs;
+
+	if (!device || !device->model.bandwidth_bytes_per_s)
+		return STREAM_DEFAULT_BYTES;
+	costs = device_costs_of(&device->model);
+	needed_bytes = MIN(device_stream_window_bytes(&costs, file->streams), STREAM_MAX_BYTES);
+	while (2 * bytes <= needed_bytes)
+		bytes *= 2;
+	return bytes;
+}
+
+uint64_t findings_window_for(const struct snapshot *snapshot, enum finding_kind kind,
+			     const struct snapshot_file *file)
 {
 	switch (kind) {
 	case FINDING_RANDOM_WASTE:
 		return RANDOM_WINDOW_BYTES;
 	case FINDING_SMALL_WINDOW:
-		return STREAM_WINDOW_BYTES;
+		return stream_window_bytes(snapshot, file);
 	case FINDING_REVERSE:
 		/* A fault reads around itself, so backwards too. read(2) never does. */
-		return file->mapped && !file->hint_random ? STREAM_WINDOW_BYTES : 0;
+		return file->mapped && !file->hint_random ? stream_window_bytes(snapshot, file) : 0;
 	case FINDING_THRASHING:
 		if (file->max_window_bytes <= CROWDED_MIN_BYTES)
 			return 0;

@@ -72,7 +72,7 @@ static int check_burst(struct snapshot *snapshot, const struct snapshot_writer *
 	burst_bytes = MAX(burst_bytes, worst->peak_dirty_bytes);
 	if (burst_bytes < BURST_BYTES)
 		return 0;
-	draft.cost_ns = finding_transfer_ns(burst_bytes);
+	draft.cost_ns = finding_transfer_ns(snapshot, worst->bdi, burst_bytes);
 	describe_burst(snapshot, worst, burst_bytes, &draft);
 	return finding_commit(snapshot, &draft);
 }
