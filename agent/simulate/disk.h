@@ -1,26 +1,42 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The cost model. A recording holds no latencies, so each device is taken for a typical one of its
- * kind: time = bytes / bandwidth + for each window, latency / the windows in flight with it.
+ * A simulated disk: it counts requests, and adds up their time by the device's model. Each window
+ * costs the service time of its requests, plus the latency divided by the windows in flight.
  */
 #pragma once
 
+#include "model/device.h"
 #include "simulate/cache.h"
 
+/* The figures that a table was computed with, as the output shows them. */
 struct disk_model {
 	uint64_t latency_us;
-	uint64_t seek_us; /* for a window that does not follow the last; seeks never overlap */
+	uint64_t iops;
+	uint64_t seek_us;
 	uint64_t bytes_per_s;
 	uint64_t max_in_flight;
+	/* Each is false if the recording did not show that figure, which is then assumed. */
+	bool latency_measured;
+	bool iops_measured;
+	bool seek_measured;
+	bool bandwidth_measured;
+};
+
+/* What a recording shows of a device's speed. */
+struct disk_speed {
+	struct device_model model;
+	bool seek_known;
+	bool rotational;
 };
 
 struct disk {
-	const struct disk_model *model;
+	struct device_costs costs;
+	struct disk_model model;
 	struct cache_account account;
 	uint64_t pending_pages; /* read for accesses after the recording's end, and not charged */
 	uint64_t ios;
 	uint64_t windows;
-	uint64_t waited_ns;
+	double time_ns;
 	uint64_t head_inode_id;
 	uint64_t head_index;
 };
@@ -30,12 +46,18 @@ struct disk_window {
 	uint64_t start;
 	uint64_t end;
 	uint64_t ios;
+	uint64_t bytes;
 	bool async;
 };
 
-const struct disk_model *disk_model_of(bool rotational);
+/* Sets up a disk that has read nothing. Figures that were not measured get typical values. */
+void disk_init(struct disk *disk, const struct disk_speed *speed);
 
-/* last_window is the reader's own note, zero at first, of when it last used the disk. */
+/*
+ * Charges the disk for a window of at least one request. Each reader has its own @last_window,
+ * zero at first, in which this function keeps the number of that reader's latest window.
+ */
 void disk_read(struct disk *disk, const struct disk_window *window, uint64_t *last_window);
 
+/* The time for all windows so far, less the transfer time of pending_pages. */
 uint64_t disk_time_ns(const struct disk *disk, uint32_t page_shift);

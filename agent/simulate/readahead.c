@@ -49,7 +49,7 @@ void readahead_init(struct readahead *readahead, const struct survey *survey,
 	cache_init(&readahead->cache, memory_bytes >> survey->page_shift);
 	recent_init(&readahead->readers, MAX_READERS, sizeof(struct reader));
 	for (size_t i = 0; i < survey->devices_count; i++)
-		readahead->disks[i].model = disk_model_of(survey->devices[i].rotational);
+		disk_init(&readahead->disks[i], &survey->devices[i].speed);
 }
 
 void readahead_clear(struct readahead *readahead)
@@ -74,8 +74,10 @@ static int fetch(const struct serving *serving, struct ondemand_window window, b
 	const struct file_access *access = serving->access;
 	struct disk *disk = &serving->readahead->disks[access->device];
 	uint64_t pages = MIN(window.pages, minus(access->file_pages, window.start));
-	struct disk_window read = { access->inode_id, window.start, window.start + pages, 0,
-				    async };
+	struct disk_window read = { .inode_id = access->inode_id,
+				    .start = window.start,
+				    .end = window.start + pages,
+				    .async = async };
 	uint32_t run_pages = 0;
 
 	for (uint64_t index = read.start; index < read.end; index++) {
@@ -85,6 +87,7 @@ static int fetch(const struct serving *serving, struct ondemand_window window, b
 		}
 		if (serving->readahead->read_pages++ == serving->readahead->max_read_pages)
 			return -EDQUOT;
+		read.bytes += UINT64_C(1) << serving->readahead->survey->page_shift;
 		read.ios += run_pages++ % serving->io_pages == 0;
 		if (cache_add(&serving->readahead->cache, access->inode_id, index,
 			      index == ondemand_marker(&window), &disk->account))
@@ -105,6 +108,9 @@ static struct ondemand_window choose_on_demand(const struct serving *serving,
 	/* A request beyond the limit may take a window as large as one of the device's requests. */
 	uint32_t max_pages = MAX(serving->max_pages, MIN(access->request_pages, serving->io_pages));
 
+	/* The kernel does not shrink such a window again when its reader reaches the marker. */
+	if (access->at_marker && access->index == ondemand_marker(window))
+		max_pages = MAX(max_pages, window->pages);
 	if (serving->readahead->algorithm == ALGORITHM_ON_DEMAND)
 		return ondemand_step(window, access, max_pages);
 	if (ondemand_classify(window, access, max_pages) == ONDEMAND_RANDOM &&

@@ -63,13 +63,14 @@ static int play(struct simulator *simulator, event_sink *sink, void *context)
 	return result;
 }
 
-/* Swap needs no cache, so all its values ride along on the first pass. */
-static int to_survey_and_swap(void *context, const struct event *event)
+static int to_survey(void *survey, const struct event *event)
 {
-	struct simulator *simulator = context;
-	int err = survey_event(&simulator->survey, event);
+	return survey_event(survey, event);
+}
 
-	return err ? err : swap_simulation_event(&simulator->swap, event);
+static int to_swap(void *swap, const struct event *event)
+{
+	return swap_simulation_event(swap, event);
 }
 
 static int to_workload(void *workload, const struct event *event)
@@ -95,7 +96,7 @@ static void add_row(struct simulated_table *table, uint32_t setting, const struc
 		return;
 	for (table->rows_count++; at && table->rows[at - 1].setting > setting; at--)
 		table->rows[at] = table->rows[at - 1];
-	table->cost_model = *disk->model;
+	table->cost_model = disk->model;
 	table->rows[at] = (struct simulated_row){
 		.setting = setting,
 		.ios = disk->ios,
@@ -285,10 +286,14 @@ static int simulate(struct simulator *simulator)
 		return -ESPIPE;
 	}
 	survey_init(&simulator->survey);
-	swap_simulation_init(&simulator->swap);
-	err = play(simulator, to_survey_and_swap, simulator);
-	swap_simulation_finish(&simulator->swap);
+	err = play(simulator, to_survey, &simulator->survey);
 	survey_finish(&simulator->survey);
+	/* Swap needs no simulated cache, so one pass covers every page-cluster. */
+	swap_simulation_init(&simulator->swap, &simulator->survey.swap_speed,
+			     simulator->survey.page_shift);
+	if (!err)
+		err = play(simulator, to_swap, &simulator->swap);
+	swap_simulation_finish(&simulator->swap);
 	if (err)
 		return err;
 	simulator->result->algorithm = simulator->request->algorithm;

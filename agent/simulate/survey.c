@@ -4,7 +4,9 @@
 #include <errno.h>
 #include <string.h>
 
+#include "io_events.h"
 #include "simulate/access.h"
+#include "swap_events.h"
 #include "util/text.h"
 
 #define MAX_KNOWN_DEVICES 4096
@@ -40,8 +42,22 @@ void survey_init(struct survey *survey)
 	recent_init(&survey->samples, MAX_SAMPLES, sizeof(struct sample));
 }
 
+static void find_speed(const struct host *host, const char *bdi, struct disk_speed *speed)
+{
+	const struct host_disk *disk = table_find(&host->disks, host_disk_key(host, bdi));
+
+	if (!disk)
+		return;
+	speed->model = disk->learner.model;
+	speed->seek_known = device_seek_is_known(&disk->learner);
+}
+
 void survey_finish(struct survey *survey)
 {
+	for (size_t i = 0; i < survey->devices_count; i++)
+		find_speed(&survey->host, survey->devices[i].bdi, &survey->devices[i].speed);
+	find_speed(&survey->host, survey->swap_bdi, &survey->swap_speed);
+	host_release(&survey->host);
 	recent_clear(&survey->known_devices);
 	recent_clear(&survey->files);
 	recent_clear(&survey->samples);
@@ -71,7 +87,7 @@ static int note_device(struct survey *survey, const struct device_event *event)
 {
 	struct survey_device facts = { .read_ahead_kb = event->read_ahead_kb,
 				       .max_sectors_kb = event->max_sectors_kb,
-				       .rotational = event->flags & DEVICE_ROTATIONAL };
+				       .speed.rotational = event->flags & DEVICE_ROTATIONAL };
 	struct known_device *known;
 
 	text_copy(facts.bdi, sizeof(facts.bdi), event->bdi);
@@ -188,6 +204,15 @@ static void note_eviction(struct survey *survey, const struct evict_event *event
 	}
 }
 
+static void note_swap(struct survey *survey, const struct event *event)
+{
+	const struct swap_devices_event *devices =
+		EVENT_OF(EVENT_SWAP_DEVICES, struct swap_devices_event, event);
+
+	if (devices && event->size >= sizeof(*devices) + EVENT_BDI_BYTES)
+		text_copy(survey->swap_bdi, sizeof(survey->swap_bdi), devices->bdis[0]);
+}
+
 int survey_event(struct survey *survey, const struct event *event)
 {
 	const struct start_event *start = EVENT_OF(EVENT_START, struct start_event, event);
@@ -199,6 +224,9 @@ int survey_event(struct survey *survey, const struct event *event)
 	const struct fetch_event *fetch = EVENT_OF(EVENT_FETCH, struct fetch_event, event);
 	const struct evict_event *eviction = EVENT_OF(EVENT_EVICT, struct evict_event, event);
 
+	if (start || device || event->type == EVENT_REQUEST)
+		host_event(&survey->host, event);
+	note_swap(survey, event);
 	if (start) {
 		survey->page_shift = start->page_shift;
 		survey->accesses = start->flags & START_ACCESSES;

@@ -4,7 +4,9 @@
 #pragma once
 
 #include "read_events.h"
+#include "simulate/disk.h"
 #include "simulate/recent.h"
+#include "track/host.h"
 
 /* Each device is a table in the output; reads from further ones are left out, with a note. */
 #define SURVEY_MAX_DEVICES 64
@@ -14,7 +16,7 @@ struct survey_device {
 	char disk[EVENT_BDI_BYTES];
 	uint32_t read_ahead_kb; /* when it was first read from */
 	uint32_t max_sectors_kb;
-	bool rotational;
+	struct disk_speed speed; /* at the end of the recording */
 	uint64_t fetched_pages;
 	uint64_t prefetched_pages;
 	uint64_t unsent_misses;
@@ -26,10 +28,13 @@ struct survey {
 	uint64_t memory_bytes;
 	uint64_t lost_events;
 	bool omitted_devices;
+	struct disk_speed swap_speed; /* of the first swap device */
 	struct survey_device devices[SURVEY_MAX_DEVICES];
 	size_t devices_count; /* those with files */
 
 	/* Working state. */
+	struct host host; /* learns the devices' models, as it does for `report` */
+	char swap_bdi[EVENT_BDI_BYTES];
 	struct recent known_devices;
 	struct recent files;
 	struct recent samples;
@@ -43,7 +48,7 @@ void survey_init(struct survey *survey);
 /* Returns 0 or -ENOMEM. */
 int survey_event(struct survey *survey, const struct event *event);
 
-/* Frees the working state; the results stay. */
+/* Fills in the devices' speeds and frees the working state; the results stay. */
 void survey_finish(struct survey *survey);
 
 /* The device's place, or -1. The name need not be terminated. */

@@ -24,12 +24,13 @@ struct swap_thread {
 	struct swap_reader readers[SWAP_PAGE_CLUSTERS];
 };
 
-void swap_simulation_init(struct swap_simulation *swap)
+void swap_simulation_init(struct swap_simulation *swap, const struct disk_speed *speed,
+			  uint32_t page_shift)
 {
-	*swap = (struct swap_simulation){ 0 };
+	*swap = (struct swap_simulation){ .page_shift = page_shift };
 	recent_init(&swap->threads, MAX_THREADS, sizeof(struct swap_thread));
 	for (size_t i = 0; i < SWAP_PAGE_CLUSTERS; i++)
-		swap->disks[i].model = disk_model_of(false);
+		disk_init(&swap->disks[i], speed);
 }
 
 void swap_simulation_finish(struct swap_simulation *swap)
@@ -37,15 +38,20 @@ void swap_simulation_finish(struct swap_simulation *swap)
 	recent_clear(&swap->threads);
 }
 
-static void read_window(struct disk *disk, struct swap_reader *reader, uint32_t pages)
+static void read_window(struct disk *disk, struct swap_reader *reader, uint64_t pages,
+			uint32_t page_shift)
 {
 	disk->account.read_pages += pages;
-	disk_read(disk, &(struct disk_window){ .ios = 1 }, &reader->last_window);
+	/* Its end differs from the next one's start, so that every window pays for a seek. */
+	disk_read(disk,
+		  &(struct disk_window){ .end = pages, .ios = 1, .bytes = pages << page_shift },
+		  &reader->last_window);
 }
 
-static void touch(struct disk *disk, struct swap_reader *reader, uint32_t page_cluster,
+static void touch(struct swap_simulation *swap, struct swap_reader *reader, uint32_t page_cluster,
 		  uint64_t position, bool in_run)
 {
+	struct disk *disk = &swap->disks[page_cluster];
 	uint32_t pages;
 
 	disk->account.used_pages++;
@@ -55,7 +61,7 @@ static void touch(struct disk *disk, struct swap_reader *reader, uint32_t page_c
 		return;
 	}
 	pages = swap_window_miss(&reader->detector, position, swap_window_max_pages(page_cluster));
-	read_window(disk, reader, pages);
+	read_window(disk, reader, pages, swap->page_shift);
 	disk->account.wasted_pages += reader->ahead_pages;
 	/* With no direction to go by, the kernel centres the window. */
 	reader->ahead_pages = in_run ? pages - 1 : pages / 2;
@@ -66,7 +72,7 @@ static void touch_next(struct swap_simulation *swap, struct swap_thread *thread,
 {
 	thread->position += in_run ? 1 : 2;
 	for (uint32_t i = 0; i < SWAP_PAGE_CLUSTERS; i++)
-		touch(&swap->disks[i], &thread->readers[i], i, thread->position, in_run);
+		touch(swap, &thread->readers[i], i, thread->position, in_run);
 }
 
 static uint64_t distance(uint64_t a, uint64_t b)
@@ -121,7 +127,7 @@ static int swap_in(struct swap_simulation *swap, const struct swap_in_event *eve
 		touch_next(swap, thread, continues_run(thread, event, hits));
 	/* MADV_WILLNEED and swapoff read the same whatever the setting. */
 	for (size_t i = 0; i < SWAP_PAGE_CLUSTERS && demand_pages > 1; i++) {
-		read_window(&swap->disks[i], &thread->readers[i], demand_pages);
+		read_window(&swap->disks[i], &thread->readers[i], demand_pages, swap->page_shift);
 		swap->disks[i].account.used_pages += demand_pages;
 	}
 	thread->virtual_page = event->virtual_page;

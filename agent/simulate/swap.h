@@ -14,13 +14,15 @@
 
 struct swap_simulation {
 	struct disk disks[SWAP_PAGE_CLUSTERS];
+	uint32_t page_shift;
 	uint64_t recorded_pages;
 	uint32_t recorded_page_cluster; /* at the first swap-in */
 	bool in_memory; /* an area is on zram */
 	struct recent threads;
 };
 
-void swap_simulation_init(struct swap_simulation *swap);
+void swap_simulation_init(struct swap_simulation *swap, const struct disk_speed *speed,
+			  uint32_t page_shift);
 
 /* Frees the working state; the results stay. */
 void swap_simulation_finish(struct swap_simulation *swap);

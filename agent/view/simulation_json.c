@@ -28,6 +28,11 @@ static const struct json_field model_fields[] = {
 	FIELD(seek_us),
 	FIELD(bytes_per_s),
 	FIELD(max_in_flight),
+	FIELD(iops),
+	FIELD(latency_measured),
+	FIELD(iops_measured),
+	FIELD(seek_measured),
+	FIELD(bandwidth_measured),
 	{ 0 },
 };
 #undef RECORD

@@ -57,20 +57,24 @@ static void print_recommendation(FILE *out, const struct simulated_table *table,
 		    seconds_of(recommended), recorded ? seconds_of(recorded) : 0);
 }
 
+static const char *origin(bool measured)
+{
+	return measured ? "measured" : "assumed";
+}
+
 static void print_table(FILE *out, const struct simulated_table *table, const char *setting)
 {
 	const struct disk_model *model = &table->cost_model;
-	char seek[48] = "";
 
-	if (model->seek_us)
-		snprintf(seek, sizeof(seek), ", %g ms a seek", (double)model->seek_us / 1000);
 	print_rows(out, table, setting);
 	print_recommendation(out, table, setting);
 	say(out, "Cost model: ",
-	    "assumed, not measured: %" PRIu64 " MB/s%s, and %g ms a window, shared among up to "
-	    "%" PRIu64 " in flight.",
-	    model->bytes_per_s / 1000000, seek, (double)model->latency_us / 1000,
-	    model->max_in_flight);
+	    "%" PRIu64 " MB/s (%s), latency %.3g ms (%s), %" PRIu64
+	    " IOPS (%s), seek %.3g ms (%s).",
+	    model->bytes_per_s / 1000000, origin(model->bandwidth_measured),
+	    (double)model->latency_us / 1000, origin(model->latency_measured), model->iops,
+	    origin(model->iops_measured), (double)model->seek_us / 1000,
+	    origin(model->seek_measured));
 }
 
 void simulation_print_text(FILE *out, const struct simulation *simulation)
