@@ -68,7 +68,8 @@ struct rows {
 };
 
 extern const struct listing listing_files, listing_file_totals, listing_prefetch, listing_cgroups,
-	listing_devices, listing_writers, listing_swappers, listing_actions, listing_findings;
+	listing_devices, listing_writers, listing_swappers, listing_actions, listing_findings,
+	listing_waiting;
 
 size_t listing_count(const struct listing *listing, const struct snapshot *snapshot);
 

@@ -69,12 +69,13 @@ static void fill_file(const struct snapshot *snapshot, size_t index, struct row 
 const struct listing listing_files = LISTING("Files", files, file_columns, fill_file, 6);
 
 static const struct column total_columns[] = {
-	{ "!", COLUMN_NUMBER, 1, 0 },	    { "PID", COLUMN_NUMBER, 7, 90 },
-	{ "PROCESS", COLUMN_TEXT, 9, 0 },   { "PATTERN", COLUMN_TEXT, 11, 0 },
-	{ "STR", COLUMN_NUMBER, 3, 70 },    { "WIN/MAX", COLUMN_NUMBER, 9, 70 },
-	{ "FETCHED", COLUMN_NUMBER, 7, 0 }, { "USED", COLUMN_NUMBER, 5, 0 },
-	{ "WASTED", COLUMN_NUMBER, 6, 0 },  { "WAITS", COLUMN_NUMBER, 5, 100 },
-	{ "DEVICE", COLUMN_TEXT, 8, 120 },  { "FILE", COLUMN_PATH, 0, 0 },
+	{ "!", COLUMN_NUMBER, 1, 0 },	     { "PID", COLUMN_NUMBER, 7, 90 },
+	{ "PROCESS", COLUMN_TEXT, 9, 0 },    { "PATTERN", COLUMN_TEXT, 11, 0 },
+	{ "STR", COLUMN_NUMBER, 3, 70 },     { "WIN/MAX", COLUMN_NUMBER, 9, 70 },
+	{ "FETCHED", COLUMN_NUMBER, 7, 0 },  { "USED", COLUMN_NUMBER, 5, 0 },
+	{ "WASTED", COLUMN_NUMBER, 6, 0 },   { "WAITS", COLUMN_NUMBER, 5, 100 },
+	{ "WAITED", COLUMN_NUMBER, 6, 110 }, { "DEVICE", COLUMN_TEXT, 8, 120 },
+	{ "FILE", COLUMN_PATH, 0, 0 },
 };
 
 static void fill_total(const struct snapshot *snapshot, size_t index, struct row *row)
@@ -88,6 +89,7 @@ static void fill_total(const struct snapshot *snapshot, size_t index, struct row
 	cell = cell_bytes(cell, file->reads.used_bytes);
 	cell = cell_bytes(cell, file->reads.wasted_bytes);
 	cell = cell_percent(cell, file->reads.waits, file->reads.windows);
+	cell = cell_time(cell, file->wait_ns);
 	cell = cell_device(cell, snapshot, file->bdi);
 	cell_name(cell, file->path);
 }
@@ -138,20 +140,46 @@ static struct cell *cell_totals(struct cell *cell, uint64_t bytes_per_s,
 		"THRASH", COLUMN_NUMBER, 6, 50                                        \
 	}
 
-static const struct column cgroup_columns[] = { TOTALS_COLUMNS, { "CGROUP", COLUMN_PATH, 0, 0 } };
+static const struct column cgroup_columns[] = { TOTALS_COLUMNS,
+						{ "WAITED", COLUMN_NUMBER, 6, 80 },
+						{ "CGROUP", COLUMN_PATH, 0, 0 } };
 
 static void fill_cgroup(const struct snapshot *snapshot, size_t index, struct row *row)
 {
 	const struct snapshot_cgroup *cgroup = &snapshot->cgroups[index];
+	struct cell *cell;
 
 	row->key = table_key_of(cgroup->path);
 	row->alert = cgroup->thrashing_files;
-	cell_name(cell_totals(row->cells, cgroup->bytes_per_s, &cgroup->reads,
-			      cgroup->thrashing_files),
-		  cgroup->path);
+	cell = cell_totals(row->cells, cgroup->bytes_per_s, &cgroup->reads,
+			   cgroup->thrashing_files);
+	cell = cell_time(cell, cgroup->wait_ns);
+	cell_name(cell, cgroup->path);
 }
 
 const struct listing listing_cgroups = LISTING("Cgroups", cgroups, cgroup_columns, fill_cgroup, 0);
+
+static const struct column waiting_columns[] = {
+	{ "PID", COLUMN_NUMBER, 7, 0 },	   { "PROCESS", COLUMN_TEXT, 15, 0 },
+	{ "WAITED", COLUMN_NUMBER, 6, 0 }, { "FILES", COLUMN_NUMBER, 6, 50 },
+	{ "CGROUP", COLUMN_PATH, 0, 0 },
+};
+
+static void fill_waiting(const struct snapshot *snapshot, size_t index, struct row *row)
+{
+	const struct snapshot_process *process = &snapshot->processes[index];
+	struct cell *cell = row->cells;
+
+	row->key = table_key_pair(table_key_of(process->cgroup), process->pid);
+	cell = cell_count(cell, process->pid);
+	cell = cell_name(cell, process->comm);
+	cell = cell_time(cell, process->wait_ns);
+	cell = cell_count(cell, process->files);
+	cell_name(cell, process->cgroup);
+}
+
+const struct listing listing_waiting =
+	LISTING("Time spent waiting for reads", processes, waiting_columns, fill_waiting, 2);
 
 static const struct column device_columns[] = {
 	{ "DEVICE", COLUMN_TEXT, 8, 0 },  { "BDI", COLUMN_TEXT, 8, 80 },

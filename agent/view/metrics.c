@@ -21,7 +21,7 @@ struct metrics {
 static const struct {
 	const char *name;
 	const char *help;
-} counters[SERIES_COUNTERS] = {
+} counters[SERIES_WAIT_NS] = {
 	[SERIES_FETCHED] = { "fetched_bytes_total", "Bytes brought into the page cache." },
 	[SERIES_WASTED] = { "wasted_bytes_total", "Fetched bytes evicted without being used." },
 	[SERIES_THRASHED] = { "thrashed_bytes_total",
@@ -37,6 +37,29 @@ static const struct {
 			     "Ranges that write-behind tried to start." },
 	[SERIES_FAILED_FLUSHES] = { "write_behind_failures_total",
 				    "Ranges that it could not start." },
+};
+
+enum device_gauge {
+	GAUGE_READ_AHEAD,
+	GAUGE_CHANGES,
+	GAUGE_LATENCY,
+	GAUGE_IOPS,
+	GAUGE_SEEK,
+	GAUGE_BANDWIDTH,
+	DEVICE_GAUGES,
+};
+
+static const struct {
+	const char *name;
+	const char *help;
+	bool is_time; /* read in nanoseconds, and printed in seconds */
+} device_gauges[DEVICE_GAUGES] = {
+	[GAUGE_READ_AHEAD] = { "read_ahead_bytes", "The device's read_ahead_kb, in bytes." },
+	[GAUGE_CHANGES] = { "changes_in_force", "Changes in force on the device and its files." },
+	[GAUGE_LATENCY] = { "latency_seconds", "Latency of a read on the idle device.", true },
+	[GAUGE_IOPS] = { "iops", "Small reads a second at saturation." },
+	[GAUGE_SEEK] = { "seek_seconds", "Extra time for a read that has to seek.", true },
+	[GAUGE_BANDWIDTH] = { "bandwidth_bytes_per_second", "Read throughput at saturation." },
 };
 
 struct metrics *metrics_new(void)
@@ -95,7 +118,7 @@ static void feed(struct metrics *metrics, const struct snapshot *snapshot)
 		const struct snapshot_device *device = &snapshot->devices[i];
 
 		series_feed(&metrics->devices, table_key_of(device->bdi),
-			    device_labels(labels, device), &device->reads, &device->flushes,
+			    device_labels(labels, device), &device->reads, &device->flushes, 0,
 			    device->thrashing_files);
 	}
 	series_end(&metrics->devices);
@@ -106,7 +129,7 @@ static void feed(struct metrics *metrics, const struct snapshot *snapshot)
 		*labels = '\0';
 		series_feed(&metrics->cgroups, cgroup->id,
 			    add_label(labels, "cgroup", cgroup->path), &cgroup->reads,
-			    &cgroup->flushes, cgroup->thrashing_files);
+			    &cgroup->flushes, cgroup->wait_ns, cgroup->thrashing_files);
 	}
 	series_end(&metrics->cgroups);
 	metrics->cpu_ns = MAX(metrics->cpu_ns, snapshot->agent_cpu_ns);
@@ -125,6 +148,13 @@ static void print_sample(FILE *out, const char *scope, const char *name, const c
 	fprintf(out, "pagepilot_%s%s{%s} %" PRIu64 "\n", scope, name, labels, value);
 }
 
+static void print_time_sample(FILE *out, const char *scope, const char *name, const char *labels,
+			      uint64_t value_ns)
+{
+	fprintf(out, "pagepilot_%s%s{%s} %" PRIu64 ".%09" PRIu64 "\n", scope, name, labels,
+		value_ns / NS_PER_S, value_ns % NS_PER_S);
+}
+
 static void print_count(FILE *out, const char *name, const char *help, uint64_t value)
 {
 	print_head(out, "", name, help);
@@ -138,11 +168,11 @@ static void print_seconds(FILE *out, const char *name, const char *help, uint64_
 		value_ns % NS_PER_S / NS_PER_MS);
 }
 
-/* The column after the counters is the gauge. */
+/* Prints the counters that devices and cgroups share, and then the gauge of thrashing files. */
 static void print_set(FILE *out, const char *scope, const struct series_set *set)
 {
-	for (size_t i = 0; i <= SERIES_COUNTERS; i++) {
-		bool gauge = i == SERIES_COUNTERS;
+	for (size_t i = 0; i <= ARRAY_SIZE(counters); i++) {
+		bool gauge = i == ARRAY_SIZE(counters);
 		const char *name = gauge ? "thrashing_files" : counters[i].name;
 		const struct series *series;
 
@@ -157,10 +187,18 @@ static void print_set(FILE *out, const char *scope, const struct series_set *set
 	}
 }
 
-static uint64_t read_ahead_bytes(const struct snapshot *snapshot UNUSED,
-				 const struct snapshot_device *device)
+static void print_waiting(FILE *out, const struct series_set *cgroups)
 {
-	return device->read_ahead_kb * KIB;
+	const char *name = "read_wait_seconds_total";
+	const struct series *series;
+
+	print_head(out, "cgroup_", name, "Time that threads slept for file data or metadata.");
+	table_for_each(&cgroups->labelled, series)
+		print_time_sample(out, "cgroup_", name, series->labels,
+				  series->counters[SERIES_WAIT_NS]);
+	if (cgroups->other.round)
+		print_time_sample(out, "cgroup_", name, cgroups->other.labels,
+				  cgroups->other.counters[SERIES_WAIT_NS]);
 }
 
 static uint64_t changes_on(const struct snapshot *snapshot, const struct snapshot_device *device)
@@ -173,19 +211,52 @@ static uint64_t changes_on(const struct snapshot *snapshot, const struct snapsho
 	return count;
 }
 
-static void print_device_gauge(FILE *out, const struct metrics *metrics,
-			       const struct snapshot *snapshot, const char *name, const char *help,
-			       uint64_t (*value)(const struct snapshot *,
-						 const struct snapshot_device *))
+/* Returns false for a figure that the device's load has not shown yet. */
+static bool read_gauge(const struct snapshot *snapshot, const struct snapshot_device *device,
+		       enum device_gauge gauge, uint64_t *value)
 {
+	switch (gauge) {
+	case GAUGE_READ_AHEAD:
+		*value = device->read_ahead_kb * KIB;
+		return true;
+	case GAUGE_CHANGES:
+		*value = changes_on(snapshot, device);
+		return true;
+	case GAUGE_SEEK:
+		*value = device->model.seek_ns;
+		return device->seek_known;
+	case GAUGE_LATENCY:
+		*value = device->model.latency_ns;
+		break;
+	case GAUGE_IOPS:
+		*value = device->model.iops;
+		break;
+	default:
+		*value = device->model.bandwidth_bytes_per_s;
+	}
+	return *value != 0;
+}
+
+static void print_device_gauge(FILE *out, const struct metrics *metrics,
+			       const struct snapshot *snapshot, enum device_gauge gauge)
+{
+	const char *name = device_gauges[gauge].name;
 	char labels[SERIES_LABELS_BYTES];
 
-	print_head(out, "device_", name, help);
-	for (size_t i = 0; i < snapshot->devices_count; i++)
-		if (table_find(&metrics->devices.labelled,
-			       table_key_of(device_labels(labels, &snapshot->devices[i]))))
-			print_sample(out, "device_", name, labels,
-				     value(snapshot, &snapshot->devices[i]));
+	print_head(out, "device_", name, device_gauges[gauge].help);
+	for (size_t i = 0; i < snapshot->devices_count; i++) {
+		const struct snapshot_device *device = &snapshot->devices[i];
+		uint64_t value;
+
+		if (!table_find(&metrics->devices.labelled,
+				table_key_of(device_labels(labels, device))) ||
+		    !read_gauge(snapshot, device, gauge, &value))
+			continue;
+		if (device_gauges[gauge].is_time)
+			print_time_sample(out, "device_", name, labels, value);
+		else
+			print_sample(out, "device_", name, labels, value);
+	}
 }
 
 /* Settings are named in the source, so there are few. */
@@ -243,6 +314,8 @@ static void print_losses(FILE *out, const struct snapshot *snapshot)
 		    snapshot->forgotten_files);
 	print_count(out, "forgotten_streams_total", "Moving streams dropped from a full table.",
 		    snapshot->forgotten_streams);
+	print_count(out, "forgotten_processes_total",
+		    "Waiting processes dropped from a full table.", snapshot->forgotten_processes);
 	print_count(out, "forgotten_devices_total", "Devices dropped after they had gone.",
 		    snapshot->forgotten_devices);
 	print_count(out, "untracked_bytes_total", "Bytes read ahead whose fate is not followed.",
@@ -287,11 +360,10 @@ char *metrics_render(struct metrics *metrics, const struct snapshot *snapshot)
 	print_changes_in_force(out, snapshot);
 	print_swap(out, &snapshot->swap, snapshot->page_bytes);
 	print_set(out, "device_", &metrics->devices);
-	print_device_gauge(out, metrics, snapshot, "read_ahead_bytes",
-			   "The device's read_ahead_kb, in bytes.", read_ahead_bytes);
-	print_device_gauge(out, metrics, snapshot, "changes_in_force",
-			   "Changes in force on the device and its files.", changes_on);
+	for (enum device_gauge gauge = 0; gauge < DEVICE_GAUGES; gauge++)
+		print_device_gauge(out, metrics, snapshot, gauge);
 	print_set(out, "cgroup_", &metrics->cgroups);
+	print_waiting(out, &metrics->cgroups);
 	failed = ferror(out);
 	if (fclose(out) || failed) {
 		free(page);

@@ -7,12 +7,14 @@
 #include "diagnose/findings.h"
 #include "util/log.h"
 #include "util/text.h"
+#include "view/device_text.h"
 #include "view/fit.h"
 #include "view/listing.h"
 
 /* A screenful. --json has every row. */
 #define MAX_ROWS 20
 #define MAX_FINDINGS 10
+#define MAX_WAITING_ROWS 5
 
 #define NARROW_THE_SCOPE "observe less at once with --device, --cgroup or --pid"
 
@@ -39,6 +41,10 @@ void report_warn_of_losses(const struct snapshot *snapshot)
 		log_warn("%" PRIu64 " streams were dropped from a full table, so patterns and "
 			 "counts of streams may be off; " NARROW_THE_SCOPE,
 			 snapshot->forgotten_streams);
+	if (snapshot->forgotten_processes)
+		log_warn("%" PRIu64 " processes were dropped from a full table, and their waiting "
+			 "time counts only in their cgroup; " NARROW_THE_SCOPE,
+			 snapshot->forgotten_processes);
 	if (snapshot->untracked_bytes)
 		log_warn("the fate of %s of readahead is unknown because a table was full; "
 			 "shorten --duration, or " NARROW_THE_SCOPE,
@@ -129,6 +135,9 @@ int report_print(FILE *out, const struct snapshot *snapshot)
 		fputs(snapshot->swappers_count ? "" : "\nSwap\n", out);
 		fit_print(out, "", line, fit_columns(out));
 	}
+	if (listing_print(out, &listing_waiting, snapshot, MAX_WAITING_ROWS))
+		return -ENOMEM;
+	device_models_print(out, snapshot);
 	print_verdict(out, snapshot);
 	return 0;
 }

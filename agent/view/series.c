@@ -60,7 +60,7 @@ static struct series *series_for(struct series_set *set, const char *labels, boo
 
 void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		 const struct read_totals *reads, const struct flush_totals *flushes,
-		 uint32_t thrashing_files)
+		 uint64_t wait_ns, uint32_t thrashing_files)
 {
 	const uint64_t counts[SERIES_COUNTERS] = {
 		[SERIES_FETCHED] = reads->fetched_bytes,
@@ -72,6 +72,7 @@ void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		[SERIES_FLUSHED] = flushes->bytes,
 		[SERIES_FLUSHES] = flushes->requests,
 		[SERIES_FAILED_FLUSHES] = flushes->failures,
+		[SERIES_WAIT_NS] = wait_ns,
 	};
 	struct source *source = table_find(&set->sources, id);
 	struct series *series;
@@ -80,13 +81,15 @@ void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		source = table_add(&set->sources, id, sizeof(*source));
 	if (!source)
 		return;
-	/* Fetched bytes and flushes are never revised, so fewer of either means a fresh start. */
+	/* These three never go down, unless the device or cgroup has been replaced by a new one. */
 	if (counts[SERIES_FETCHED] < source->counted[SERIES_FETCHED] ||
-	    counts[SERIES_FLUSHES] < source->counted[SERIES_FLUSHES])
+	    counts[SERIES_FLUSHES] < source->counted[SERIES_FLUSHES] ||
+	    wait_ns < source->counted[SERIES_WAIT_NS])
 		memset(source->counted, 0, sizeof(source->counted));
 	series = series_for(set, labels,
 			    counts[SERIES_FETCHED] > source->counted[SERIES_FETCHED] ||
-				    counts[SERIES_FLUSHES] > source->counted[SERIES_FLUSHES]);
+				    counts[SERIES_FLUSHES] > source->counted[SERIES_FLUSHES] ||
+				    wait_ns > source->counted[SERIES_WAIT_NS]);
 	for (size_t i = 0; i < SERIES_COUNTERS; i++) {
 		if (counts[i] <= source->counted[i])
 			continue;

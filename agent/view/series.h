@@ -20,6 +20,7 @@ enum series_counter {
 	SERIES_FLUSHED,
 	SERIES_FLUSHES,
 	SERIES_FAILED_FLUSHES,
+	SERIES_WAIT_NS, /* cgroups only */
 	SERIES_COUNTERS,
 };
 
@@ -47,6 +48,6 @@ void series_begin(struct series_set *set, uint64_t now_ns);
 /* id tells a source from the others for as long as it lives; several may share their labels. */
 void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		 const struct read_totals *reads, const struct flush_totals *flushes,
-		 uint32_t thrashing_files);
+		 uint64_t wait_ns, uint32_t thrashing_files);
 void series_end(struct series_set *set);
 void series_clear(struct series_set *set);

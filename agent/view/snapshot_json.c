@@ -125,6 +125,7 @@ static const struct json_field device_fields[] = {
 	FIELD(bytes_per_s),
 	FIELD(disk_read_bytes),
 	FIELD_AS(model, FIELD_INLINE, .fields = model_fields),
+	FIELD(seek_known),
 	FIELD_AS(reads, FIELD_INLINE, .fields = read_fields),
 	{ 0 },
 };

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "util/text.h"
+#include "view/device_text.h"
 
 /* Enough to see what it has just been doing; --json has all that the agent remembers. */
 #define PAST_ACTIONS_SHOWN 10
@@ -32,6 +33,7 @@ static void print_overflows(FILE *out, const struct snapshot *snapshot)
 		{ "Of the lost events, hooks that the kernel skipped", snapshot->skipped_runs },
 		{ "Files dropped from a full table", snapshot->forgotten_files },
 		{ "Streams dropped from a full table", snapshot->forgotten_streams },
+		{ "Processes dropped from a full table", snapshot->forgotten_processes },
 		{ "Devices dropped after they had gone", snapshot->forgotten_devices },
 		{ "Files that had to wait for a window of their own", snapshot->deferred_windows },
 		{ "Files that had to wait for prefetching", snapshot->deferred_prefetches },
@@ -125,6 +127,7 @@ static void print_prefetch(FILE *out, const struct snapshot *snapshot)
 void status_print(FILE *out, const struct snapshot *snapshot)
 {
 	print_summary(out, snapshot);
+	device_models_print(out, snapshot);
 	print_actions(out, snapshot);
 	print_prefetch(out, snapshot);
 }
