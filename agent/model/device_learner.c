@@ -13,6 +13,8 @@
 #define FEWEST_SAMPLES 8
 /* No disk head is faster. A shorter delay is the request's own cost, or noise. */
 #define SHORTEST_SEEK_NS 1e6
+/* No disk head transfers 1 GB/s. A fit that says so has seen completions arrive in batches. */
+#define FASTEST_HEAD_NS_PER_BYTE 1.0
 /* Completions come in bunches, so a throughput sample spans this many latencies. */
 #define SPAN_LATENCIES 4
 /* Such a sample overstates the throughput by at most one latency's worth of completions. */
@@ -100,8 +102,9 @@ static void fit_seek(struct device_learner *learner)
 	ns_per_byte = (sums->bytes_gap - seek_ns * sums->bytes_seeks) / sums->bytes_bytes;
 	variance = (sums->gap_gap - seek_ns * sums->seeks_gap - ns_per_byte * sums->bytes_gap) /
 		   sums->count;
-	/* Parallel channels complete at random intervals, which would pass for a cost per request.
-	 */
+	if (sums->bytes >= sums->count * LARGE_BYTES && ns_per_byte < FASTEST_HEAD_NS_PER_BYTE)
+		seek_ns = 0;
+	/* Parallel channels complete at random intervals, which could pass for seeks. */
 	if (variance < mean_ns * mean_ns / 4 && ns_per_byte > 0)
 		learner->model.seek_ns = seek_ns >= SHORTEST_SEEK_NS ? (uint64_t)seek_ns : 0;
 	learner->seek_known = true;
