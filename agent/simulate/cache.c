@@ -87,6 +87,13 @@ enum page_state cache_state(struct cache *cache, uint64_t inode_id, uint64_t ind
 	return chunk->marked & bit_of(index) ? PAGE_MARKED : PAGE_CACHED;
 }
 
+bool cache_is_unused(struct cache *cache, uint64_t inode_id, uint64_t index)
+{
+	const struct cache_chunk *chunk = find_chunk(cache, inode_id, index);
+
+	return chunk && (chunk->cached & ~chunk->used & bit_of(index));
+}
+
 int cache_add(struct cache *cache, uint64_t inode_id, uint64_t index, bool marked,
 	      struct cache_account *account)
 {

@@ -16,7 +16,7 @@ struct cache_account {
 
 struct cache {
 	struct recent chunks;
-	struct cache_chunk *last; /* lookups come in runs */
+	struct cache_chunk *last; /* cached, since consecutive lookups often hit one chunk */
 	uint64_t max_pages;
 	uint64_t pages;
 	bool overflowed; /* the table was full before the cache was */
@@ -32,6 +32,9 @@ void cache_init(struct cache *cache, uint64_t max_pages);
 void cache_clear(struct cache *cache);
 
 enum page_state cache_state(struct cache *cache, uint64_t inode_id, uint64_t index);
+
+/* Whether the page is cached and has not been used yet. */
+bool cache_is_unused(struct cache *cache, uint64_t inode_id, uint64_t index);
 
 /* Adds a missing page, over the limit if need be. Returns 0 or -ENOMEM. */
 int cache_add(struct cache *cache, uint64_t inode_id, uint64_t index, bool marked,

@@ -9,7 +9,7 @@
 #define MAX_READERS 16384
 /* The unconsumed rule's smallest window: the default of the policy's readahead_min. */
 #define UNCONSUMED_MIN_BYTES (16 * KIB)
-/* A stream that read this shortly before the last access was cut off, and had not finished. */
+/* A stream that read within this time of the last access was still running at the end. */
 #define STILL_RUNNING_NS (250 * NS_PER_MS)
 
 struct reader {
@@ -22,7 +22,7 @@ struct reader {
 	bool streaming; /* its latest window came from a marker */
 };
 
-/* One access on its way through. */
+/* The state needed while one access is simulated. */
 struct serving {
 	struct readahead *readahead;
 	const struct file_access *access;
@@ -170,7 +170,7 @@ static int serve(const struct serving *serving, uint64_t first, uint32_t pages)
 			result = fetch(serving, choose(serving, index, pages - done, false), false);
 		if (!result && state_of(serving, index) == PAGE_MARKED)
 			result = fetch(serving, choose(serving, index, pages - done, true), true);
-		/* Reading on within a page is not a second use of it. */
+		/* A read that continues within the same page does not count as a second access. */
 		if (index + 1 != serving->reader->previous_end)
 			cache_use(cache, serving->access->inode_id, index);
 	}
@@ -236,7 +236,6 @@ void readahead_finish(struct readahead *readahead)
 			continue;
 		for (; index < end; index++)
 			readahead->disks[last->device].pending_pages +=
-				cache_state(&readahead->cache, last->inode_id, index) !=
-				PAGE_MISSING;
+				cache_is_unused(&readahead->cache, last->inode_id, index);
 	}
 }

@@ -15,7 +15,8 @@ choose() {
 	sequential) memory_mib=256 recorded_kb=128 reader=(--size 64K) ;;
 	random-mmap) memory_mib=256 recorded_kb=8192 reader=(--pattern random --method mmap) ;;
 	thrashing) memory_mib=64 recorded_kb=4096 reader=(--size 64K --streams 100 --own-descriptors) ;;
-	*) fail "no workload '$1': there are sequential, random-mmap and thrashing" ;;
+	streams) memory_mib=1024 recorded_kb=32 reader=(--size 64K --streams 60 --own-descriptors) ;;
+	*) fail "no workload '$1': there are sequential, random-mmap, thrashing and streams" ;;
 	esac
 }
 
@@ -41,10 +42,10 @@ predict() {
 compare() {
 	jq -rn --arg name "$1" --argjson target "$TARGET_PERCENT" --slurpfile measured "$LAB/measured" \
 		--slurpfile plain "$LAB/plain" --slurpfile full "$LAB/full" '
-		def brief: if . >= 100 then round elif . >= 10 then . * 10 | round / 10 else . * 100 | round / 100 end;
+		def rounded: if . >= 100 then round elif . >= 10 then . * 10 | round / 10 else . * 100 | round / 100 end;
 		def at($kb): first(.[] | select(.read_ahead_kb == $kb));
 		def rate: .total_bytes / .seconds / 1e6;
-		def figures: [rate, .read_bytes / .ios / 1024, .read_bytes / .total_bytes] | map(brief);
+		def figures: [rate, .read_bytes / .ios / 1024, .read_bytes / .total_bytes] | map(rounded);
 		def predicted: .total_bytes = .read_bytes - .wasted_bytes - .unconsumed_bytes | .seconds = .time_ns / 1e9;
 		def share: .devices[0].recommended_read_ahead_kb as $kb |
 			100 * ($measured | at($kb) | rate) / ($measured | map(rate) | max);
@@ -60,7 +61,7 @@ compare() {
 		if any($plain[0], $full[0]; share < $target) then "below \($target)%\n" | halt_error(1) else empty end'
 }
 
-(($#)) || set -- sequential random-mmap thrashing
+(($#)) || set -- sequential random-mmap thrashing streams
 lab_disk cloud $((FILE_MIB + 200))
 lab_file "$MNT/data" "$FILE_MIB"
 status=0

@@ -24,16 +24,16 @@ simulate_from() {
 predicted() { json "$LAB/simulation" ".devices[0].rows[] | select(.read_ahead_kb == $1) | .$2"; }
 recommended() { json "$LAB/simulation" '.devices[0].recommended_read_ahead_kb'; }
 
-# prepare FILE_MIB MEMORY_MIB
+# prepare FILE_MIB MEMORY_MIB [PROFILE]
 prepare() {
-	lab_disk fast $(($1 + 64))
+	lab_disk "${3:-fast}" $(($1 + 64))
 	lab_file "$MNT/a" "$1"
 	lab_memory "$2"
 }
 
 test_a_sequential_reader_is_advised_a_large_window() {
 	local method
-	prepare 64 256
+	prepare 64 256 cloud
 	for method in read mmap; do
 		simulate_from 128 "" --method $method --size 64K
 		assert_within "$(predicted 128 read_bytes)" "$READ_BYTES" 2 "bytes read by $method"
@@ -44,7 +44,7 @@ test_a_sequential_reader_is_advised_a_large_window() {
 
 test_random_faults_recorded_at_one_setting_predict_another() {
 	local reader=(--pattern random --method mmap --bytes 400K)
-	prepare 256 32
+	prepare 256 32 cloud
 	simulate_from 2048 "" "${reader[@]}"
 	assert_within "$(predicted 2048 read_bytes)" "$READ_BYTES" 20 "bytes read at 2 MiB"
 	assert_le "$(recommended)" 32 "the recommendation"
@@ -54,7 +54,7 @@ test_random_faults_recorded_at_one_setting_predict_another() {
 
 test_thrashing_streams_are_advised_a_window_that_fits_the_limit() {
 	local reader=(--streams 32 --own-descriptors --size 64K)
-	prepare 128 32
+	prepare 128 32 cloud
 	simulate_from 2048 "" "${reader[@]}"
 	assert_gt "$READ_BYTES" $((192 << 20)) "bytes read while thrashing"
 	assert_json "$LAB/simulation" '.memory_source == "evictions"'
@@ -62,6 +62,15 @@ test_thrashing_streams_are_advised_a_window_that_fits_the_limit() {
 	assert_ge "$(recommended)" 128 "the recommendation"
 	cold_read "$(recommended)" "${reader[@]}"
 	assert_lt "$READ_BYTES" $((192 << 20)) "bytes read as recommended"
+}
+
+test_many_streams_of_large_reads_are_as_fast_with_a_small_limit() {
+	local ios
+	prepare 240 512 cloud
+	ios=$(lab_read_ios)
+	simulate_from 32 "" --streams 60 --own-descriptors --size 64K
+	assert_within "$(predicted 32 ios)" $(($(lab_read_ios) - ios)) 10 "I/Os"
+	assert_lt "$(predicted 32 time_ns)" $((2 * $(predicted 1024 time_ns))) "the time at 32 KiB"
 }
 
 # Short strides fall inside one another's windows, which only the accesses can tell from a stream.
@@ -72,7 +81,7 @@ test_recorded_accesses_show_the_waste_inside_windows() {
 	assert_within "$(predicted 128 'read_bytes - .unconsumed_bytes')" $((1008 * 4096)) 1 "bytes used"
 }
 
-test_bad_options_and_pipes_are_refused_by_name() {
+test_bad_options_and_empty_input_are_refused_by_name() {
 	assert_status 2 agent simulate
 	assert_contains "$OUTPUT" "--input FILE"
 	assert_status 2 agent simulate --input "$LAB/none" --algorithm lru
@@ -80,5 +89,5 @@ test_bad_options_and_pipes_are_refused_by_name() {
 	assert_status 2 agent simulate --input "$LAB/none" --memory 64
 	assert_contains "$OUTPUT" "no unit"
 	assert_status 1 agent simulate --input <(:)
-	assert_contains "$OUTPUT" "pipe"
+	assert_contains "$OUTPUT" "empty"
 }

@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "io_events.h"
 #include "record/recorder.h"
 #include "seeded.h"
 #include "swap_events.h"
@@ -165,7 +166,7 @@ static void a_hint_of_random_access_makes_the_setting_irrelevant(UNUSED void **s
 	for (size_t i = 0; i < table->rows_count; i++) {
 		assert_true(!i || table->rows[i].setting > table->rows[i - 1].setting);
 		assert_int_equal(table->rows[i].read_bytes, 100 * PAGE_BYTES);
-		assert_int_equal(table->rows[i].time_ns, 100 * (NS_PER_MS + PAGE_BYTES * 2));
+		assert_int_equal(table->rows[i].time_ns, 100 * (NS_PER_MS + NS_PER_S / 16000));
 	}
 	assert_int_equal(table->recommended, 3000);
 }
@@ -183,6 +184,40 @@ static void streams_thrash_once_two_windows_each_exceed_the_memory(UNUSED void *
 	assert_in_range(table->recommended, 64, 256);
 	assert_int_equal(simulation_row(simulate(ALGORITHM_INTERLEAVED, GIB), 512)->wasted_bytes,
 			 0);
+}
+
+static void reads_larger_than_the_limit_keep_their_window(UNUSED void **state)
+{
+	const struct simulated_table *table;
+
+	begin(0, 32, 60);
+	for (uint64_t index = 0; index < 2048; index += 16)
+		for (uint64_t file = 1; file <= 60; file++)
+			EMIT(EVENT_WINDOW, struct window_event, .file_id = file, .index = index,
+			     .start = index, .file_pages = 2048, .request_pages = 16, .pages = 16,
+			     .trigger = TRIGGER_MISS);
+	table = simulate(ALGORITHM_INTERLEAVED, 0);
+	assert_int_equal(simulation_row(table, 32)->average_io_bytes, 64 * KIB);
+	assert_true(simulation_row(table, 32)->time_ns <
+		    simulation_row(table, 1024)->time_ns * 5 / 4);
+}
+
+static void times_follow_the_latency_in_the_recording(UNUSED void **state)
+{
+	const struct simulated_table *table;
+
+	begin(0, 128, 1);
+	for (uint64_t i = 1; i <= 100; i++) {
+		uint64_t start_ns = scene.now_ns + NS_PER_MS;
+
+		scene.now_ns = start_ns + 5 * NS_PER_MS;
+		EMIT(EVENT_REQUEST, struct request_event, .start_ns = start_ns, .sector = i * 792,
+		     .major = 8, .bytes = PAGE_BYTES);
+		window(1, TRIGGER_FAULT, WINDOW_MAPPED | FILE_HINT_RANDOM, i * 99, i * 99, 1);
+	}
+	table = simulate(ALGORITHM_INTERLEAVED, 0);
+	assert_true(table->cost_model.latency_measured && !table->cost_model.bandwidth_measured);
+	assert_in_range(table->rows[0].time_ns, 490 * NS_PER_MS, 510 * NS_PER_MS);
 }
 
 static void plain_on_demand_alone_fails_on_strict_alternation(UNUSED void **state)
@@ -315,6 +350,8 @@ int main(void)
 		cmocka_unit_test(values_that_would_read_terabytes_are_given_up_with_a_note),
 		cmocka_unit_test(a_hint_of_random_access_makes_the_setting_irrelevant),
 		cmocka_unit_test(streams_thrash_once_two_windows_each_exceed_the_memory),
+		cmocka_unit_test(reads_larger_than_the_limit_keep_their_window),
+		cmocka_unit_test(times_follow_the_latency_in_the_recording),
 		cmocka_unit_test(plain_on_demand_alone_fails_on_strict_alternation),
 		cmocka_unit_test(the_unconsumed_rule_reads_a_full_window_past_each_miss),
 		cmocka_unit_test(only_dropped_pages_are_read_again),
