@@ -47,6 +47,7 @@ test_the_first_format_version_still_reads() {
 		[["small.dat", "workload", 2097152, false], ["mapped.dat", "workload", 1048576, true],
 		 ["big.dat", "workload", 163840, false]]'
 	assert_json "$LAB/report" '.devices[0].read_ahead_kb == 128 and (.files[0].cgroup | endswith("/version-1"))'
+	assert_json "$LAB/report" '.processes == [] and (.devices[0] | .latency_ns == 0 and (.seek_known | not))'
 	agent trace --json --input "$OLDEST" | jq -s . >"$LAB/trace"
 	assert_json "$LAB/trace" '.[0] | .start_bytes == 0 and .size_bytes == 131072'
 	agent simulate --json --input "$OLDEST" >"$LAB/simulation"

@@ -252,6 +252,23 @@ static void a_shared_device_is_exported_by_cgroup_and_gets_no_udev_rule(void **s
 	snapshot_free(snapshot);
 }
 
+static void costs_and_advice_follow_what_was_measured(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+	struct snapshot_file *file =
+		sample_waiting(sample_file(snapshot, "/a", PATTERN_SEQUENTIAL));
+
+	snapshot->devices[0].model = (struct device_model){ .latency_ns = 500 * NS_PER_US,
+							    .bandwidth_bytes_per_s = 2 * GIB };
+	assert_kinds(snapshot, "small-window");
+	assert_int_equal(snapshot->findings[0].cost_ns, file->reads.waits * 500 * NS_PER_US);
+	assert_holds(snapshot->findings[0].advice, "echo 8192 >");
+	file->wait_ns = 3 * NS_PER_S;
+	assert_kinds(snapshot, "small-window");
+	assert_int_equal(snapshot->findings[0].cost_ns, 3 * NS_PER_S);
+	snapshot_free(snapshot);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -268,6 +285,7 @@ int main(void)
 		cmocka_unit_test(peaks_at_different_times_are_not_one_burst),
 		cmocka_unit_test(no_name_can_add_a_rule_to_an_export),
 		cmocka_unit_test(a_shared_device_is_exported_by_cgroup_and_gets_no_udev_rule),
+		cmocka_unit_test(costs_and_advice_follow_what_was_measured),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -99,7 +99,8 @@ static void each_kind_of_loss_has_its_own_counter(void **state)
 		"pagepilot_lost_events_total",	       "pagepilot_forgotten_files_total",
 		"pagepilot_forgotten_streams_total",   "pagepilot_forgotten_devices_total",
 		"pagepilot_untracked_bytes_total",     "pagepilot_deferred_windows_total",
-		"pagepilot_deferred_prefetches_total", "pagepilot_skipped_runs_total"
+		"pagepilot_deferred_prefetches_total", "pagepilot_skipped_runs_total",
+		"pagepilot_forgotten_processes_total"
 	};
 	struct scraper *scraper = *state;
 
@@ -110,7 +111,8 @@ static void each_kind_of_loss_has_its_own_counter(void **state)
 						.untracked_bytes = 5,
 						.deferred_windows = 6,
 						.deferred_prefetches = 7,
-						.skipped_runs = 8 };
+						.skipped_runs = 8,
+						.forgotten_processes = 9 };
 	scrape(scraper, 1);
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
 		assert_int_equal(sample(scraper, names[i]), i + 1);
@@ -197,6 +199,37 @@ static void a_hostile_name_stays_inside_its_label(void **state)
 	assert_non_null(strstr(scraper->page, "\\\"\"} 9\n"));
 }
 
+static void waiting_time_is_a_counter_for_a_bounded_number_of_cgroups(void **state)
+{
+	struct scraper *scraper = *state;
+	char path[16];
+
+	for (size_t i = 0; i < METRICS_CGROUPS_MAX + 2; i++) {
+		snprintf(path, sizeof(path), "/%zu", i);
+		add_cgroup(scraper, path, 0, 0);
+		scraper->snapshot->cgroups[i].wait_ns = 1005 * NS_PER_MS;
+	}
+	scrape(scraper, 1);
+	assert_non_null(strstr(scraper->page, "wait_seconds_total{cgroup=\"/0\"} 1.005000000\n"));
+	assert_non_null(
+		strstr(scraper->page, "wait_seconds_total{cgroup=\"other\"} 2.010000000\n"));
+}
+
+static void only_measured_figures_of_a_device_have_samples(void **state)
+{
+	struct scraper *scraper = *state;
+
+	*snapshot_append(scraper->snapshot, devices) = (struct snapshot_device){
+		.bdi = "8:0", .disk = "sda", .model.latency_ns = 80 * NS_PER_US, .seek_known = true
+	};
+	scrape(scraper, 1);
+	assert_non_null(
+		strstr(scraper->page, "latency_seconds{bdi=\"8:0\",device=\"sda\"} 0.000080000"));
+	assert_non_null(strstr(scraper->page, "seek_seconds{"));
+	assert_null(strstr(scraper->page, "iops{"));
+	assert_null(strstr(scraper->page, "bandwidth_bytes_per_second{"));
+}
+
 int main(void)
 {
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
@@ -208,6 +241,11 @@ int main(void)
 		TEST(cgroups_beyond_the_limit_are_summed_and_none_is_lost),
 		TEST(a_busy_cgroup_takes_the_place_of_a_long_idle_one),
 		TEST(a_hostile_name_stays_inside_its_label),
+		cmocka_unit_test_setup_teardown(
+			waiting_time_is_a_counter_for_a_bounded_number_of_cgroups, set_up,
+			tear_down),
+		cmocka_unit_test_setup_teardown(only_measured_figures_of_a_device_have_samples,
+						set_up, tear_down),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
