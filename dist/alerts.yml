@@ -31,7 +31,7 @@ groups:
         annotations:
           summary: pagepilot misses events, so its counts are low. Narrow it with --device or --cgroup.
 
-      # One rollback is a trial that did its job. A steady workload should stop causing them.
+      # Occasional rollbacks are normal. On a steady workload they should stop.
       - alert: PagepilotNotSettling
         expr: >-
           increase(pagepilot_rollbacks_total[1h]) > 30

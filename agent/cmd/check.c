@@ -52,7 +52,7 @@ static void explain_everywhere(const struct policy *policy, const char *cgroup)
 	}
 }
 
-/* A name that no bdi has lets an absent device's section be explained like the others. */
+/* Gives each absent device a placeholder bdi name, so that --explain covers its section too. */
 static void bind_absent_devices(struct policy *policy)
 {
 	for (size_t i = 0; i < policy->devices.count; i++) {

@@ -14,7 +14,7 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* What SIGKILL can lose. Each flush costs a block header and a system call. */
+/* The most that SIGKILL can lose. Each flush costs a block header and a system call. */
 #define FLUSH_EVERY_NS (200 * NS_PER_MS)
 
 struct output {
@@ -53,7 +53,7 @@ static int create_output(const char *path)
 	return fd;
 }
 
-/* Before the probes, so that a bad path costs nothing; but an old file is not yet emptied. */
+/* Runs before the probes load, so that a bad path fails early. Does not truncate the file yet. */
 static int open_output(struct output *output)
 {
 	struct stat status;

@@ -14,7 +14,7 @@ static int restore(const struct options *options)
 	struct state_dir dir;
 	int found;
 
-	/* With the host's processes hidden, it would drop the journal and leave their files tuned.
+	/* In a pid namespace the tuned processes would look dead, and their files stay tuned.
 	 */
 	if (namespaces_join_host())
 		return EXIT_FAILURE;

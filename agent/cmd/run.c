@@ -41,7 +41,7 @@ static int by_activity(const void *a, const void *b)
 	       (x->reads.fetched_bytes > y->reads.fetched_bytes);
 }
 
-/* As JSON a row takes kilobytes, and a host with short-lived services has had thousands. */
+/* Bounds the answer: a cgroup takes kilobytes of JSON, and a host can have thousands. */
 static void keep_busiest_cgroups(struct snapshot *snapshot)
 {
 	if (snapshot->cgroups_count > CONTROL_FILES_MAX)
@@ -120,7 +120,7 @@ static void finish(struct session *session UNUSED, void *context)
 	policy_source_free(daemon->policy_source);
 }
 
-/* The sockets come before the first tick, so that a taken port ends the run with nothing done. */
+/* Opens the sockets before the first tick, so that a port in use fails before any change. */
 static int serve(struct daemon *daemon)
 {
 	const struct options *options = daemon->options;
@@ -159,7 +159,7 @@ static int take_state_dir(struct daemon *daemon)
 		log_error("%s; %s", problem, remedy);
 		return EXIT_FAILURE;
 	}
-	/* From here on there is something to clean up, so these wait for the loop. */
+	/* Block these signals until the event loop handles them, so that cleanup always runs. */
 	sigemptyset(&stop);
 	sigaddset(&stop, SIGINT);
 	sigaddset(&stop, SIGTERM);
@@ -189,7 +189,7 @@ static int run(const struct options *options)
 	/* Before the policy's cgroups are looked up, and before an old journal is undone. */
 	if (!options->input && namespaces_join_host())
 		return EXIT_FAILURE;
-	/* A reload that comes during start-up waits for the loop. */
+	/* Block SIGHUP until the event loop can handle it as a reload. */
 	sigemptyset(&reload);
 	sigaddset(&reload, SIGHUP);
 	sigprocmask(SIG_BLOCK, &reload, NULL);

@@ -53,7 +53,7 @@ static int arm_timer(struct viewer *viewer)
 					   viewer->top.paused ? SD_EVENT_OFF : SD_EVENT_ONESHOT);
 }
 
-/* A script should not wait for ever on a daemon that has gone. A screen keeps its last frame. */
+/* In batch mode, exit if the daemon has gone. The interactive screen keeps retrying instead. */
 static int next_plain_frame(struct viewer *viewer, int fetched)
 {
 	int status;
@@ -142,7 +142,7 @@ static int watch(struct viewer *viewer)
 	if (!viewer->batch)
 		top_draw(&viewer->top);
 	status = top_source_run(viewer->source);
-	/* The end can come between two frames, or before the first. */
+	/* Print a last frame: the observation may have ended between two, or before the first. */
 	if (viewer->batch && !status && !viewer->output_closed &&
 	    viewer->top.origin != ORIGIN_RECORDING &&
 	    monotonic_ns() - viewer->printed_ns > viewer->top.interval_ns / 4 &&

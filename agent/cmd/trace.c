@@ -76,7 +76,7 @@ static int print_window(const struct snapshot_file *file, const struct window_ro
 	return ferror(stdout) ? stop(trace, errno) : 0;
 }
 
-/* Once for each batch of events: prompt for a reader, and far cheaper than once for each line. */
+/* Flushes the output once for each batch of events, which is far cheaper than for each line. */
 static int flush_lines(sd_event_source *source UNUSED, void *context)
 {
 	struct trace *trace = context;

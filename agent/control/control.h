@@ -9,7 +9,7 @@
 
 #include "track/snapshot.h"
 
-/* An answer is built on the daemon's loop, in its memory: no request gets more files than this. */
+/* The most files in an answer. It bounds the daemon's memory, and how long its loop is blocked. */
 #define CONTROL_FILES_MAX 1024
 
 /* Makes a snapshot for the caller to free, or NULL without memory. */
@@ -17,11 +17,14 @@ typedef struct snapshot *snapshot_source_fn(const struct snapshot_request *reque
 
 struct control;
 
-/* The caller holds the state directory's lock, so a socket found there is dead. 0 or -errno. */
+/*
+ * Starts listening, and replaces a stale socket: the caller must hold the state directory's lock.
+ * Returns 0 or -errno.
+ */
 int control_open(sd_event *loop, const char *state_dir, snapshot_source_fn *source, void *context,
 		 struct control **control);
 
-/* Removes the socket too. */
+/* Disconnects the clients, removes the socket and frees @control. */
 void control_free(struct control *control);
 
 /*
@@ -31,5 +34,5 @@ void control_free(struct control *control);
 int control_query(const char *state_dir, const struct snapshot_request *request,
 		  struct snapshot **snapshot);
 
-/* Such an error as the cause in a message. */
+/* Returns a message for an error from control_query(). */
 const char *control_error(int err);

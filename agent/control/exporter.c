@@ -12,7 +12,7 @@
 #include "util/text.h"
 #include "view/metrics.h"
 
-/* Room for several scrapers. Each connection holds 32 KiB and at most one page. */
+/* Enough for several scrapers. Each connection holds 32 KiB and at most one page. */
 #define CONNECTIONS_MAX 32U
 #define IDLE_TIMEOUT_S 5U
 /* However fast requests come, the loop makes at most this many pages a second. */
@@ -94,7 +94,7 @@ static int serve(struct exporter *exporter)
 	unsigned int before;
 	bool waits;
 
-	/* A full server listens again only in the run after the one that closed a connection. */
+	/* At its connection limit, libmicrohttpd resumes accepting only one run after a close. */
 	do {
 		before = connections(exporter);
 		MHD_run(exporter->server);
@@ -194,7 +194,7 @@ static void announce(int fd)
 			 host, port);
 }
 
-/* Takes the socket over. */
+/* Starts the HTTP server, which takes ownership of @fd. */
 static int start(struct exporter *exporter, sd_event *loop, int fd)
 {
 	int err;

@@ -11,7 +11,7 @@
 #include "control/wire.h"
 #include "view/snapshot_json.h"
 
-/* Each may hold a whole answer in memory. Honest ones stay for a few milliseconds. */
+/* Each may hold a whole answer in memory. A normal request takes a few milliseconds. */
 #define CLIENTS_MAX 8
 #define BACKLOG 64
 /* From connecting to the answer's last byte. */
@@ -102,7 +102,7 @@ static int on_deadline(sd_event_source *timer UNUSED, uint64_t now_us UNUSED, vo
 	return 0;
 }
 
-/* The oldest makes room, so that stuck clients cannot lock a good one out. */
+/* With no slot free, drops the oldest client, so that stuck clients cannot block new ones. */
 static struct client *take_slot(struct control *control)
 {
 	struct client *oldest = control->clients;
@@ -131,8 +131,8 @@ static int on_connect(sd_event_source *listener, int listen_fd, uint32_t events 
 	}
 	sd_event_source_set_io_fd_own(client->io, true);
 	/*
-	 * Those who are in get served before more come and push them out. The listener cannot be
-	 * lowered instead: it would never have a turn while the ring is flooded.
+	 * Serve connected clients before accepting new ones, which could evict them. Lowering the
+	 * listener's priority instead would starve it while the BPF ring buffer is busy.
 	 */
 	sd_event_source_set_priority(client->io, SD_EVENT_PRIORITY_NORMAL - 1);
 	if (sd_event_add_time_relative(loop, &client->deadline, CLOCK_MONOTONIC, CLIENT_TIMEOUT_US,

@@ -9,13 +9,13 @@
 #define WIRE_SOCKET_NAME "control"
 #define WIRE_REQUEST_BYTES 256
 
-/* It goes through the open directory, since an address holds only 107 bytes of path. */
+/* Returns the socket's address by way of @state_dir_fd, since sun_path holds only 107 bytes. */
 struct sockaddr_un wire_address(int state_dir_fd);
 
-/* Whether the other end is root, or the user that we are. */
+/* Whether the other end is root, or the same user as this process. */
 bool wire_peer_is_trusted(int fd);
 
-/* Returns the line's length. */
+/* Writes the request as one line of JSON. Returns its length. */
 size_t wire_format_request(char out[WIRE_REQUEST_BYTES], const struct snapshot_request *request);
 
 /* Returns 0 or -EBADMSG. */

@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What the files that make findings share. Views include findings.h instead. */
+/* Helpers private to diagnose/. Other code includes findings.h. */
 #pragma once
 
 #include "diagnose/findings.h"
 
-/* Requests this large keep most devices busy, so waiting for them is the device's own pace. */
+/* Requests this large saturate most devices, so a larger window would not shorten the wait. */
 #define AMPLE_WINDOW_BYTES MIB
-/* Less than this, or fewer waits, is over before an operator could act, or is a start-up. */
+/* Problems smaller than this are not reported: they are usually just a program starting. */
 #define NOTABLE_BYTES (8 * MIB)
 #define NOTABLE_WAITS 128
 
@@ -32,13 +32,16 @@ struct file_group {
 	struct read_totals reads;
 };
 
-/* Appends to one of a draft's texts. */
+/* Each appends to a draft's summary, evidence or advice, and truncates what does not fit. */
 void finding_say(char text[FINDING_TEXT_BYTES], const char *format, ...) PRINTF(2, 3);
 void finding_say_program(char text[FINDING_TEXT_BYTES], const char *comm, uint32_t pid);
 void finding_say_path(char text[FINDING_TEXT_BYTES], const char *path);
 void finding_say_command(char text[FINDING_TEXT_BYTES], const char *bdi, uint64_t window_bytes);
+
+/* Copies the draft into the snapshot's findings. Returns 0 or -ENOMEM. */
 int finding_commit(struct snapshot *snapshot, const struct finding_draft *draft);
 
+/* Returns 0 to 100; 0 if @whole is 0. */
 unsigned int finding_percent(uint64_t part, uint64_t whole);
 
 /* How long the device takes to transfer this much, by its model. */
@@ -47,18 +50,23 @@ uint64_t finding_transfer_ns(const struct snapshot *snapshot, const char *bdi, u
 /* The file's measured waiting time. Where there is none, an estimate from its device's model. */
 uint64_t finding_wait_ns(const struct snapshot *snapshot, const struct snapshot_file *file);
 
-/* The daemon's latest such change that is in force, or NULL. A NULL target matches any. */
+/* Returns the daemon's latest change of @setting still in force, or NULL. @target may be NULL. */
 const struct snapshot_action *finding_action(const struct snapshot *snapshot, const char *setting,
 					     const char *bdi, const char *target);
 
+/* Whether the pattern is sequential or interleaved; and whether it is random or strided. */
 bool finding_reads_forward(const struct snapshot_file *file);
 bool finding_skips_about(const struct snapshot_file *file);
+
+/* False for a file in a daemon's snapshot that has been idle too long to matter. */
 bool finding_is_current(const struct snapshot *snapshot, const struct snapshot_file *file);
 
+/* Each appends its kinds of findings to the snapshot. Returns 0 or -ENOMEM. */
 int findings_add_files(struct snapshot *snapshot);
 int findings_add_devices(struct snapshot *snapshot);
 int findings_add_writers(struct snapshot *snapshot);
 
+/* Writes the draft's summary, evidence and advice. */
 void findings_describe_group(const struct snapshot *snapshot, const struct file_group *group,
 			     struct finding_draft *draft);
 

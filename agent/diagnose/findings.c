@@ -9,7 +9,7 @@
 #include "diagnose/finding_rules.h"
 #include "util/text.h"
 
-/* A daemon's counters cover weeks, and a file that has rested this long hurts nobody now. */
+/* A daemon's counters cover weeks, so a file that has been idle this long gets no finding. */
 #define STALE_NS (60 * NS_PER_S)
 /* Two lines of a terminal. The file's own row has the whole path. */
 #define SPOKEN_PATH_BYTES 160

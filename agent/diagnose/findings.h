@@ -18,13 +18,13 @@ enum finding_kind {
 	FINDING_STRIDED,
 };
 
-/* NULL past the last. */
+/* Returns the name that JSON uses for a kind, or NULL if @kind is out of range. */
 const char *finding_kind_name(unsigned int kind);
 
 /* Replaces the snapshot's findings, from its other contents alone. Returns 0 or -ENOMEM. */
 int findings_add(struct snapshot *snapshot);
 
-/* For `doctor`: adds what is suspicious about a setting, with no workload to judge it by. */
+/* For `doctor`: adds findings about the device's read_ahead_kb alone. Returns 0 or -ENOMEM. */
 int findings_add_setting(struct snapshot *snapshot, const struct snapshot_device *device, bool nfs);
 
 /* The finding that covers a file, which may name a worse file of the same program; or NULL. */
@@ -38,20 +38,20 @@ const char *findings_all_clear(const struct snapshot_file *file);
 uint64_t findings_advised_bytes(const struct snapshot *snapshot,
 				const struct snapshot_finding *finding);
 
-/* A file that raising, or else lowering, the device's readahead would slow; or NULL. */
+/* Returns a file that a larger (@grow) or smaller read_ahead_kb would slow down, or NULL. */
 const struct snapshot_file *findings_victim(const struct snapshot *snapshot, const char *bdi,
 					    bool grow);
 
 bool finding_is(const struct snapshot_finding *finding, enum finding_kind kind);
 
-/* Lookups by what a finding holds. NULL if there is none. */
+/* Look up a finding's file_id or bdi in the snapshot. Return NULL if it is not there. */
 const struct snapshot_file *findings_file(const struct snapshot *snapshot, uint64_t id);
 const struct snapshot_device *findings_device(const struct snapshot *snapshot, const char *bdi);
 
 /* A device as its operator knows it: "sda", or the bdi where there is no disk. */
 const char *finding_device_name(const struct snapshot *snapshot, const char *bdi);
 
-/* The writer that had the most dirty data on a device. */
+/* Returns the writer that had the most dirty data on a device, or NULL. */
 const struct snapshot_writer *findings_writer(const struct snapshot *snapshot, const char *bdi);
 
 /* Whether a device's name can stand unquoted in a command or a rule. */

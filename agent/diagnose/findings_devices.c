@@ -8,11 +8,11 @@
 
 /* Twice the largest value that a single stream is known to gain from. */
 #define HUGE_WINDOW_BYTES (16 * MIB)
-/* With no workload to judge by: above what btrfs and tuned's profiles choose. */
+/* For `doctor`, which sees no workload: above what btrfs and tuned's profiles choose. */
 #define DOUBTFUL_WINDOW_BYTES (4 * MIB)
 /* Below this a scan waits for nearly every read. */
 #define TINY_WINDOW_BYTES (16 * KIB)
-/* Work that overlapped for less than this merely took turns. */
+/* Scans and random reads that overlap for less than this hardly delay each other. */
 #define SHARED_NS (500 * NS_PER_MS)
 
 static int add_huge(struct snapshot *snapshot, const struct snapshot_device *device)

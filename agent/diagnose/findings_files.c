@@ -21,7 +21,7 @@
 #define CROWDED_MAX_BYTES (256 * KIB)
 /* Every stream waits while its window ramps up, which takes about four windows. */
 #define RAMP_WINDOWS 8
-/* A reader that outruns the device waits at most windows; one that paces itself, at few. */
+/* A reader that is faster than the device waits for over half of its windows. */
 #define WAITING_PERCENT 50
 
 static uint64_t unused_bytes(const struct read_totals *reads)
@@ -29,7 +29,7 @@ static uint64_t unused_bytes(const struct read_totals *reads)
 	return reads->wasted_bytes + reads->unconsumed_bytes;
 }
 
-/* By bytes, because streams that share a descriptor open many windows that read next to nothing. */
+/* Compares waits with bytes, not windows: interleaved streams open many nearly empty windows. */
 static bool keeps_waiting(const struct snapshot_file *file)
 {
 	return file->reads.waits > RAMP_WINDOWS &&
@@ -76,7 +76,7 @@ static enum finding_kind problem_of(const struct snapshot_file *file)
 	return FINDING_UNKNOWN;
 }
 
-/* The others are about waiting. */
+/* Whether the cost is bytes read in vain. For the other kinds it is time spent waiting. */
 static bool is_about_waste(enum finding_kind kind, const struct snapshot_file *file)
 {
 	return kind == FINDING_THRASHING || kind == FINDING_RANDOM_WASTE ||
@@ -99,7 +99,7 @@ static uint64_t cost_of(const struct snapshot *snapshot, enum finding_kind kind,
 	return finding_wait_ns(snapshot, file);
 }
 
-/* The tracker has its own bar for thrashing, and a marked row must never lack its finding. */
+/* Thrashing has no threshold here: every file that track/ flags as thrashing gets a finding. */
 static bool is_notable(const struct file_group *group)
 {
 	if (group->kind == FINDING_THRASHING)
@@ -236,7 +236,7 @@ uint64_t findings_window_for(const struct snapshot *snapshot, enum finding_kind 
 	case FINDING_SMALL_WINDOW:
 		return stream_window_bytes(snapshot, file);
 	case FINDING_REVERSE:
-		/* A fault reads around itself, so backwards too. read(2) never does. */
+		/* Unlike read(2), a page fault also reads the pages before it. */
 		return file->mapped && !file->hint_random ? stream_window_bytes(snapshot, file) : 0;
 	case FINDING_THRASHING:
 		if (file->max_window_bytes <= CROWDED_MIN_BYTES)

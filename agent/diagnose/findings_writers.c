@@ -34,7 +34,8 @@ static void describe_burst(const struct snapshot *snapshot, const struct snapsho
 			   uint64_t burst_bytes, struct finding_draft *draft)
 {
 	finding_say_program(draft->summary, worst->comm, worst->pid);
-	finding_say(draft->summary, " leads a burst of %s of dirty pages, writing ",
+	finding_say(draft->summary,
+		    " is the largest writer in a burst of %s of dirty pages, writing ",
 		    text_bytes(burst_bytes));
 	finding_say_path(draft->summary, worst->path);
 	finding_say(draft->evidence,

@@ -10,7 +10,7 @@
 
 struct recorder;
 
-/* The descriptor stays the caller's. Nothing is written yet. */
+/* Makes a recorder for recorder_free(). It writes nothing yet, and never closes @fd. */
 int recorder_new(int fd, struct recorder **recorder);
 void recorder_free(struct recorder *recorder);
 

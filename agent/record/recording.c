@@ -28,7 +28,7 @@ struct recording {
 	unsigned char stored[RECORDING_BLOCK_STORED_BYTES];
 	/* One spare byte shows a block that inflates to more than it declares. */
 	unsigned char events[RECORDING_BLOCK_EVENT_BYTES + 1];
-	/* Each event is handed out flush with the allocation's end, where ASan sees an overrun. */
+	/* Each event is copied to the very end of this buffer, so that ASan catches overruns. */
 	uint64_t current[];
 };
 

@@ -9,7 +9,7 @@
 
 struct recording;
 
-/* On failure returns -errno, and error says what is wrong with the file. */
+/* Returns 0 and a reader for recording_close(), or -errno with a message in @error. */
 int recording_open(const char *path, struct recording **recording,
 		   char error[RECORDING_ERROR_BYTES]);
 void recording_close(struct recording *recording);

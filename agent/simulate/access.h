@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What a program did to a file, apart from what the kernel then read for it. */
+/* A program's access to a file, independent of the readahead that the kernel did for it. */
 #pragma once
 
 #include "util/base.h"
@@ -16,12 +16,12 @@ enum file_access_kind {
 
 struct file_access {
 	uint64_t time_ns; /* set by the timeline */
-	uint64_t reader_id; /* what holds the readahead window */
+	uint64_t reader_id; /* the open file, which owns the readahead window */
 	uint64_t inode_id;
 	uint64_t file_pages;
 	uint64_t index;
 	uint32_t pages;
-	uint32_t device; /* its place in the survey */
+	uint32_t device; /* an index into survey.devices */
 	uint32_t hints; /* FILE_HINT_* */
 	enum file_access_kind kind;
 };

@@ -24,9 +24,10 @@ struct readahead {
 	uint64_t max_read_pages; /* beyond this an access fails with -EDQUOT; no limit at first */
 };
 
-/* NULL past the last. */
+/* Returns the name that --algorithm takes, or NULL if @algorithm is out of range. */
 const char *algorithm_name(unsigned int algorithm);
 
+/* Starts with an empty cache of @memory_bytes. readahead_clear() frees what the run allocates. */
 void readahead_init(struct readahead *readahead, const struct survey *survey,
 		    enum algorithm algorithm, uint64_t memory_bytes);
 void readahead_clear(struct readahead *readahead);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A bounded table that makes room by forgetting the entry that has gone unused for longest. */
+/* A hash table of bounded size that evicts its least recently used entry. */
 #pragma once
 
 #include <sys/queue.h>
@@ -22,10 +22,10 @@ struct recent {
 void recent_init(struct recent *recent, size_t max_entries, size_t entry_bytes);
 void recent_clear(struct recent *recent);
 
-/* The entry, or NULL. Finding it is not a use. */
+/* Returns the entry, or NULL. Leaves the LRU order as it is. */
 void *recent_find(const struct recent *recent, uint64_t key);
 
-/* The entry, zeroed if it is new, as the youngest. NULL without memory. */
+/* Finds or adds (zeroed) the entry and makes it the most recently used. NULL without memory. */
 void *recent_use(struct recent *recent, uint64_t key);
 
 void recent_renew(struct recent *recent, void *entry);

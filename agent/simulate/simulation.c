@@ -13,12 +13,12 @@
 /* The powers of two within the default readahead_min and readahead_max. */
 #define FIRST_READ_AHEAD_KB 16
 #define LAST_READ_AHEAD_KB 16384
-/* In place of a value: each device's own. */
+/* Passed as read_ahead_kb, it simulates each device at its recorded value. */
 #define AS_RECORDED 0
 /*
  * Each page read costs time to simulate, and a million random faults at 16 MiB read terabytes. A
- * value that reads this much, and this many times what the smallest did, is given up with all above
- * it.
+ * value that reads this much, and this many times what the smallest did, is skipped, along with all
+ * larger values.
  */
 #define HOPELESS_BYTES (32 * GIB)
 #define HOPELESS_TIMES 16

@@ -7,9 +7,9 @@
 
 #define SIMULATION_MAX_ROWS 16
 #define SIMULATION_MAX_NOTES 12
-/* Times this close count as equal: the cost model is no finer, and a small window is kinder. */
+/* Times this close count as equal: the cost model is no finer, and small windows queue less. */
 #define SIMULATION_TOLERANCE_PERCENT 3
-/* A smaller gain on an assumed disk is no reason to change a running host. */
+/* A smaller predicted gain is no reason to change a running host. */
 #define SIMULATION_KEEP_PERCENT 8
 
 struct simulated_row {
@@ -55,7 +55,7 @@ struct simulation {
 	struct simulated_table *devices; /* those that were read from, once it has run */
 	size_t devices_count;
 	struct simulated_table swap;
-	const char *notes[SIMULATION_MAX_NOTES]; /* what the estimate rests on */
+	const char *notes[SIMULATION_MAX_NOTES]; /* assumptions and gaps; static */
 	size_t notes_count;
 
 	/* What the pointers above point into. */

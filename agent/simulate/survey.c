@@ -14,7 +14,7 @@
 /* One page in this many is followed from fetch to eviction; the table then spans 16 GiB. */
 #define SAMPLE_EVERY_PAGES 64
 #define MAX_SAMPLES 65536
-/* Fewer say more about chance than about the cache. */
+/* With fewer samples the estimate of the cache size is too noisy. */
 #define MIN_RECLAIMED_SAMPLES 32
 
 struct known_device {
@@ -31,7 +31,7 @@ struct surveyed_file {
 
 struct sample {
 	struct recent_node node;
-	uint64_t fetched_pages; /* by everybody, when it arrived */
+	uint64_t fetched_pages; /* survey.fetched_pages when this page was read */
 };
 
 void survey_init(struct survey *survey)

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A first pass over a recording: its devices, what they really read, and how much cache there was.
- */
+/* A first pass over a recording: its devices, their speeds and bytes read, and the cache size. */
 #pragma once
 
 #include "read_events.h"
@@ -51,7 +50,7 @@ int survey_event(struct survey *survey, const struct event *event);
 /* Fills in the devices' speeds and frees the working state; the results stay. */
 void survey_finish(struct survey *survey);
 
-/* The device's place, or -1. The name need not be terminated. */
+/* Returns the device's index in survey->devices, or -1. The name need not be terminated. */
 int survey_find_device(const struct survey *survey, const char bdi[EVENT_BDI_BYTES]);
 
 /* How much the cache held, judged by when pages were reclaimed; 0 if too few were. */

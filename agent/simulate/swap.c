@@ -15,10 +15,10 @@ struct swap_reader {
 	uint64_t last_window;
 };
 
-/* Events name no thread, but each names its thread's previous slot, which is the key. */
+/* Events carry no thread id. A thread is found by the slot of its previous swap-in. */
 struct swap_thread {
 	struct recent_node node;
-	uint64_t position; /* in a made-up address space that keeps only what is adjacent */
+	uint64_t position; /* a synthetic offset: +1 for an adjacent fault, +2 for any other */
 	uint64_t virtual_page;
 	uint32_t readahead_pages; /* of its last recorded window */
 	struct swap_reader readers[SWAP_PAGE_CLUSTERS];

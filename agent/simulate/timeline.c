@@ -3,7 +3,7 @@
 
 #include <stdlib.h>
 
-/* Accesses are held back this long, or until there are this many, for earlier ones to turn up. */
+/* Accesses are buffered this long, or up to this many, so that late ones can be sorted in. */
 #define DELAY_NS (10 * NS_PER_S)
 #define MAX_RUNS 16384
 

@@ -14,9 +14,9 @@ struct timeline;
 struct timeline *timeline_new(file_access_sink *sink, void *context);
 void timeline_free(struct timeline *timeline);
 
-/* Spreads the access from from_ns to to_ns in pieces of step_pages. Returns as the sink does. */
+/* Spreads the access over the interval, in pieces of @step_pages. Returns 0 or the sink's error. */
 int timeline_add(struct timeline *timeline, const struct file_access *access, uint32_t step_pages,
 		 uint64_t from_ns, uint64_t to_ns);
 
-/* Passes on all that is held back. */
+/* Sends the accesses still buffered to the sink. Returns 0 or the sink's error. */
 int timeline_finish(struct timeline *timeline);

@@ -6,7 +6,7 @@
 
 #include "simulate/timeline.h"
 
-/* Open files in use at once, and streams on each; the least recently active make room. */
+/* Open files in use at once, and streams on each; the least recently active are evicted. */
 #define MAX_FILES 4096
 #define MAX_STREAMS 128
 /* The kernel's default fault-around: the pace of a mapping whose faults were not seen. */
@@ -16,7 +16,7 @@
 
 struct stream {
 	uint64_t index; /* where it was last seen */
-	uint64_t position; /* the first page that has not been passed on */
+	uint64_t position; /* the first page not yet added to the timeline */
 	uint64_t horizon; /* the end of its windows */
 	uint64_t time_ns;
 	uint32_t request_pages;
@@ -95,7 +95,7 @@ static int add(struct workload *workload, struct file_access access, uint64_t ti
 	return timeline_add(workload->timeline, &access, access.pages, time_ns, time_ns);
 }
 
-/* A place from 0 to count - 1 that is as good as random, and the same in every pass. */
+/* Returns a pseudo-random number below @count. Every pass gets the same sequence. */
 static uint64_t guess(struct workload *workload, uint64_t count)
 {
 	return table_key_pair(workload->guesses++, count) % MAX(count, 1);
@@ -138,7 +138,7 @@ static struct stream *new_stream(struct open_file *file, uint64_t index)
 	return oldest;
 }
 
-/* The stream has read on to end since it was last seen. */
+/* Adds the reads from the stream's last known position up to @end. */
 static int catch_up(struct workload *workload, const struct open_file *file, struct stream *stream,
 		    uint64_t end, uint64_t time_ns)
 {
@@ -172,7 +172,7 @@ static int infer_from_window(struct workload *workload, struct open_file *file,
 	return catch_up(workload, file, stream, event->index + pages, event->head.time_ns);
 }
 
-/* Lone misses beyond the probe's rate were only counted, so their places are made up. */
+/* Random misses above the probe's rate limit were only counted, so they get random offsets. */
 static int add_unsent_misses(struct workload *workload, struct open_file *file,
 			     const struct file_counters *counters, uint32_t pages, uint64_t time_ns)
 {

@@ -34,7 +34,7 @@ PRINTF(2, 3) static void comment(FILE *out, const char *format, ...)
 	}
 }
 
-/* Quotes the device's findings. Returns the value that they agree on, or 0. */
+/* Prints the device's findings as comments. Returns the window that they agree on, or 0. */
 static uint64_t advise_device(FILE *out, const struct snapshot *snapshot,
 			      const struct snapshot_device *device, bool *conflict)
 {
@@ -69,7 +69,7 @@ static uint64_t advise_device(FILE *out, const struct snapshot *snapshot,
 	return for_files ? for_files : for_device;
 }
 
-/* Kernel names can change at a reboot, so these come first. */
+/* Prints a udev match on a persistent id, as kernel names can change. False if there is none. */
 static bool print_lasting_match(FILE *out, const char *sys_block, const char *disk)
 {
 	static const char *const attributes[] = { "dm/uuid", "dm/name",	    "md/uuid",
@@ -125,7 +125,7 @@ void export_udev(FILE *out, const struct snapshot *snapshot, const char *sys_blo
 		any |= bytes || conflict;
 	}
 	if (!any)
-		comment(out, "No rule: nothing was seen that a device's readahead would mend.");
+		comment(out, "No rule: nothing was seen that a device's readahead would fix.");
 }
 
 static bool is_inert(char byte)

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A snapshot's findings as static rules. No name gets into a rule unless it is known to be inert.
- */
+/* Findings as udev rules or policy. Names that could be parsed as syntax are never written. */
 #pragma once
 
 #include <stdio.h>

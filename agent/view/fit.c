@@ -9,7 +9,7 @@
 
 #include "util/text.h"
 
-/* Wrapping into less than this is harder to read than the terminal's own folding. */
+/* Below this width, text is left for the terminal to wrap. */
 #define MIN_WRAP_COLUMNS 20
 
 void fit_use_locale(void)
@@ -42,13 +42,13 @@ static int escape(char out[FIT_BYTES], const char *text)
 {
 	int columns = 0;
 
-	/* Leaves room for the mark of a cut. */
+	/* Leaves space for the ellipsis that marks truncation. */
 	text_escape(out, FIT_BYTES - 4, text, fit_is_unicode() ? TEXT_TERMINAL : TEXT_ASCII);
 	for (const char *next = out; *next;) {
 		char *start = out + (next - out);
 		int width = step(&next);
 
-		/* A leading accent would settle on whatever stands before the name. */
+		/* A leading combining character would attach to the text before the name. */
 		if (width < 0 || (!width && !columns)) {
 			width = (int)(next - start);
 			memset(start, '?', (size_t)width);
@@ -58,7 +58,7 @@ static int escape(char out[FIT_BYTES], const char *text)
 	return columns;
 }
 
-/* The end of the longest start of text that fits. */
+/* Returns the end of the longest prefix of @text that fits in @columns. */
 static const char *advance(const char *text, int columns, int *used)
 {
 	*used = 0;

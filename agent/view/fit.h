@@ -16,7 +16,7 @@ enum fit_keep {
 	KEEP_END,
 };
 
-/* Takes the character set from the environment. Until then, and unless it is UTF-8, ASCII. */
+/* Takes the character set from the environment. Output is ASCII unless that is UTF-8. */
 void fit_use_locale(void);
 bool fit_is_unicode(void);
 

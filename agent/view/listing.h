@@ -42,7 +42,7 @@ struct listing {
 	const char *title;
 	const struct column *columns;
 	size_t columns_count;
-	size_t sort_column; /* at first */
+	size_t sort_column; /* the default */
 	size_t count_offset; /* of the list's count in a snapshot */
 	void (*fill)(const struct snapshot *snapshot, size_t index, struct row *row);
 };

@@ -259,7 +259,7 @@ static void print_device_gauge(FILE *out, const struct metrics *metrics,
 	}
 }
 
-/* Settings are named in the source, so there are few. */
+/* The setting names are a small fixed set, so the label needs no limit. */
 static void print_changes_in_force(FILE *out, const struct snapshot *snapshot)
 {
 	struct tally {
@@ -318,7 +318,8 @@ static void print_losses(FILE *out, const struct snapshot *snapshot)
 		    "Waiting processes dropped from a full table.", snapshot->forgotten_processes);
 	print_count(out, "forgotten_devices_total", "Devices dropped after they had gone.",
 		    snapshot->forgotten_devices);
-	print_count(out, "untracked_bytes_total", "Bytes read ahead whose fate is not followed.",
+	print_count(out, "untracked_bytes_total",
+		    "Bytes read ahead and not tracked to use or eviction.",
 		    snapshot->untracked_bytes);
 	print_count(out, "deferred_windows_total",
 		    "Files that had to wait for a window of their own.",

@@ -4,7 +4,7 @@
 
 #include "track/snapshot.h"
 
-/* These get labels of their own; the rest are summed as "other". */
+/* This many get series of their own; the rest are summed as "other". */
 #define METRICS_DEVICES_MAX 64
 #define METRICS_CGROUPS_MAX 128
 
@@ -14,5 +14,5 @@ struct metrics;
 struct metrics *metrics_new(void);
 void metrics_free(struct metrics *metrics);
 
-/* The page, for the caller to free. NULL without memory. */
+/* Returns the /metrics page, for the caller to free. NULL without memory. */
 char *metrics_render(struct metrics *metrics, const struct snapshot *snapshot);

@@ -8,14 +8,14 @@
 
 #define REPORT_LINE_BYTES 320
 
-/* Returns 0 or -ENOMEM. */
+/* Prints the tables and then the findings. Returns 0 or -ENOMEM. */
 int report_print(FILE *out, const struct snapshot *snapshot);
 
-/* Numbered, each with its evidence and remedy. */
+/* Prints the first @max_findings findings, numbered, each with its evidence and remedy. */
 void report_print_findings(FILE *out, const struct snapshot *snapshot, size_t max_findings);
 
-/* Warns on standard error of whatever the counts miss, and of how to avoid that. */
+/* Warns on standard error of lost events and full tables, each with its remedy. */
 void report_warn_of_losses(const struct snapshot *snapshot);
 
-/* A sentence on swap readahead. */
+/* Writes a summary of swap-ins and swap readahead hits to @out. */
 void report_describe_swap(const struct snapshot *snapshot, char out[REPORT_LINE_BYTES]);

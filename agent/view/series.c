@@ -5,7 +5,7 @@
 
 #include "util/text.h"
 
-/* In a full set, a series idle for this long makes room. Long, so that labels do not churn. */
+/* A series idle for this long may be evicted. The time is long so that labels do not churn. */
 #define IDLE_NS (3600 * NS_PER_S)
 
 /* How much of a device's or a cgroup's own counts has been passed on to some series. */
@@ -41,7 +41,7 @@ static bool make_room(struct series_set *set)
 	return false;
 }
 
-/* Only one that is in use may push another out. */
+/* Finds or adds the series. In a full set, only an @active source may evict an idle series. */
 static struct series *series_for(struct series_set *set, const char *labels, bool active)
 {
 	uint64_t key = table_key_of(labels);

@@ -30,13 +30,13 @@ struct series {
 	uint64_t counters[SERIES_COUNTERS];
 	uint64_t thrashing_files;
 	uint64_t active_ns; /* when a counter last rose */
-	uint64_t round; /* in which it was last fed */
+	uint64_t round; /* the last round that updated it */
 };
 
 struct series_set {
 	size_t limit;
 	struct table labelled;
-	struct series other; /* the sum of all that found no room; fed if its round is not 0 */
+	struct series other; /* the sum of all beyond the limit; unused while its round is 0 */
 	struct table sources;
 	uint64_t round;
 	uint64_t now_ns;
@@ -45,9 +45,13 @@ struct series_set {
 /* A round is series_begin(), series_feed() for each device or cgroup, and series_end(). */
 void series_begin(struct series_set *set, uint64_t now_ns);
 
-/* id tells a source from the others for as long as it lives; several may share their labels. */
+/* Adds what the counts of device or cgroup @id have grown by to the series with these labels. */
 void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		 const struct read_totals *reads, const struct flush_totals *flushes,
 		 uint64_t wait_ns, uint32_t thrashing_files);
+
+/* Forgets the ids that were not fed in this round, and their series once those are long idle. */
 void series_end(struct series_set *set);
+
+/* Frees all series. */
 void series_clear(struct series_set *set);

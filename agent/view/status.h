@@ -6,4 +6,5 @@
 
 #include "track/snapshot.h"
 
+/* Prints the daemon's health, the devices' speeds, its changes and what it prefetched. */
 void status_print(FILE *out, const struct snapshot *snapshot);

@@ -20,7 +20,7 @@
 /* Beneath the grid: the window sizes, the time axis and the legend. */
 #define UNDER_GRID_ROWS (WINDOW_ROWS + 2)
 #define MIN_GRID_ROWS 3
-/* The remedy gives way to the picture down to this. */
+/* The advice text is shortened so that the plot keeps at least this many rows. */
 #define FAIR_GRID_ROWS 8
 #define EIGHTHS 8
 

@@ -7,7 +7,7 @@
 #include "view/report_text.h"
 #include "view/top/top.h"
 
-/* For each table of a plain frame. `report` is the command for everything. */
+/* Rows in each table of a --batch frame. `report --json` lists them all. */
 #define FRAME_ROWS 20
 #define FRAME_FINDINGS 3
 

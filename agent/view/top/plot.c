@@ -48,7 +48,7 @@ static void draw(struct plot *plot, const struct snapshot_mark *mark)
 			cell->read_bytes += mark->bytes;
 			cell->symbol = symbol_of(mark);
 		}
-		/* Neither hides the other altogether: a cell shows what most of its bytes did. */
+		/* A cell with both reads and waste is drawn as waste if most of its bytes were. */
 		if (cell->wasted_bytes > cell->read_bytes / 2)
 			cell->symbol = 'x';
 	}

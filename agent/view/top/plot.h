@@ -25,5 +25,5 @@ struct plot {
 	struct plot_cell cells[]; /* row by row, from the highest offset down */
 };
 
-/* NULL without marks, room or memory. The caller frees it. */
+/* Returns a plot to free(), or NULL with no marks, too small a grid or no memory. */
 struct plot *plot_marks(const struct snapshot *snapshot, int rows, int columns);

@@ -63,7 +63,7 @@ static int draw_devices(const struct top *top, int row)
 	return row + (int)((shown + across - 1) / across);
 }
 
-/* The one thing that an operator should read first. */
+/* Draws the line that names the costliest finding. */
 static int draw_headline(const struct top *top, int row)
 {
 	const struct snapshot *snapshot = top->snapshot;
@@ -134,7 +134,7 @@ static void draw_rows(struct top *top, int row, int end_row)
 	}
 }
 
-/* Beneath the table: what the selected row has no room for. */
+/* Draws the details of the selected row beneath the table. */
 static void draw_preview(const struct top *top, int row, int end_row)
 {
 	const struct snapshot *snapshot = top->snapshot;
@@ -162,7 +162,7 @@ static void draw_table(struct top *top, int row, int end_row)
 		[TAB_FILES] = 1,   [TAB_CGROUPS] = 1,	[TAB_WRITERS] = 1,
 		[TAB_ACTIONS] = 4, [TAB_FINDINGS] = 11,
 	};
-	/* The table keeps its titles and three rows, and a rule takes one. */
+	/* The table keeps its titles and three rows, and the separator takes one. */
 	int preview = MIN(preview_rows[top->tab], end_row - row - 5);
 
 	if (top->tab == TAB_SWAP && end_row - row > 5) {

@@ -11,7 +11,7 @@
 #define KEY_ESCAPE 27
 #define KEY_DELETE 127
 #define CONTROL(letter) ((letter)&0x1f)
-/* The levels behind the rates arrive once a second, so a shorter span would flicker. */
+/* The counters behind the rates are sampled once a second, so a shorter span would flicker. */
 #define RATE_SPAN_NS (2 * NS_PER_S)
 
 const struct listing *const top_listings[TAB_COUNT] = {
@@ -47,13 +47,13 @@ static void update_rates(struct top_rates *rates, const struct snapshot *snapsho
 {
 	uint64_t span_ns;
 
-	/* Another daemon has taken over. */
+	/* The daemon has restarted. */
 	if (snapshot->elapsed_ns < rates->since_ns)
 		*rates = (struct top_rates){ 0 };
 	span_ns = snapshot->elapsed_ns - rates->since_ns;
 	if (span_ns < RATE_SPAN_NS && rates->cpu_ns)
 		return;
-	/* What an agent has used in its first moments went on loading the probes. */
+	/* Skip the first sample: the agent's CPU time at start-up went on loading the probes. */
 	if (span_ns >= RATE_SPAN_NS)
 		cell_printf(&rates->cpu, 0, "%.1f%%",
 			    100.0 * (double)minus(snapshot->agent_cpu_ns, rates->cpu_ns) /

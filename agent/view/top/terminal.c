@@ -43,7 +43,7 @@ static const struct look {
 static const int fatal_signals[] = { SIGQUIT, SIGILL,  SIGTRAP, SIGABRT, SIGBUS,  SIGFPE, SIGSEGV,
 				     SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU, SIGXFSZ, SIGSYS };
 
-/* A process has one terminal, and a signal handler has to reach it. */
+/* Global, because the signal handler needs it to restore the terminal. */
 static struct {
 	SCREEN *screen;
 	bool colored;
@@ -52,7 +52,7 @@ static struct {
 	int real_stderr; /* while messages are held back; else -1 */
 } terminal = { .real_stderr = -1 };
 
-/* A message in the middle of a frame would garble it, and vanish with it. */
+/* Buffers standard error until the screen closes: a message would garble the frame. */
 static void hold_messages(void)
 {
 	int held = isatty(STDERR_FILENO) ? memfd_create("messages", MFD_CLOEXEC) : -1;

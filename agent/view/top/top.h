@@ -27,8 +27,7 @@ enum top_origin {
 /* What a key asks of the caller, beyond drawing again. */
 enum top_request {
 	TOP_DRAW,
-	TOP_FETCH, /* a new snapshot, and a new timer: the file, the pause or the interval changed
-		    */
+	TOP_FETCH, /* fetch a snapshot now and restart the refresh timer		    */
 	TOP_SKIP, /* forward in a recording */
 	TOP_REPAINT,
 	TOP_QUIT,
@@ -46,7 +45,7 @@ struct top_rates {
 struct top {
 	struct snapshot *snapshot; /* owned; never NULL once something has been shown */
 	enum top_origin origin;
-	char notice[128]; /* why the snapshot no longer moves on; or empty */
+	char notice[128]; /* why updates have stopped; or empty */
 	uint64_t interval_ns;
 	struct top_rates rates;
 	enum top_tab tab;
@@ -68,19 +67,19 @@ extern const struct listing *const top_listings[TAB_COUNT];
 void top_init(struct top *top, enum top_origin origin, uint64_t interval_ns);
 void top_release(struct top *top);
 
-/* Takes the snapshot over, and adds its findings. While paused it keeps only the file's history. */
+/* Takes ownership of @snapshot and shows it. While paused, only the open file's plot is updated. */
 void top_show(struct top *top, struct snapshot *snapshot);
 
-/* Takes a key as curses names it. */
+/* Handles a curses key code, and returns what the caller has to do next. */
 enum top_request top_press(struct top *top, int key);
 
-/* top_header.c: the texts that the screen and the plain frames share. */
+/* header.c: the texts that the screen and the plain frames share. */
 void top_title(const struct top *top, char out[TOP_LINE_BYTES]);
 void top_health(const struct top *top, char out[TOP_LINE_BYTES]);
 void top_memory(const struct top *top, char out[TOP_LINE_BYTES]);
 const char *top_waiting_for(const struct top *top, enum top_tab tab);
 int top_print_frame(FILE *out, const struct top *top);
 
-/* top_screen.c and top_detail.c; between terminal_open() and terminal_close(). */
+/* screen.c and detail.c: draw a frame. Call them between terminal_open() and terminal_close(). */
 void top_draw(struct top *top);
 void top_draw_file(const struct top *top, int row, int end_row);
