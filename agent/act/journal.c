@@ -83,28 +83,28 @@ static int read_boot_id(char id[BOOT_ID_BYTES])
 	return file_read_text(id, BOOT_ID_BYTES, BOOT_ID_FILE);
 }
 
-/* With a NULL name, appends to an array. Returns the value, or NULL and clears *whole. */
-static json_object *put(json_object *parent, const char *name, json_object *value, bool *whole)
+/* Adds @value to an object, or to an array if @name is NULL. On failure clears *complete. */
+static json_object *put(json_object *parent, const char *name, json_object *value, bool *complete)
 {
 	if (parent && value &&
 	    !(name ? json_object_object_add(parent, name, value) :
 		     json_object_array_add(parent, value)))
 		return value;
 	json_object_put(value);
-	*whole = false;
+	*complete = false;
 	return NULL;
 }
 
 static json_object *put_entry(json_object *array, const void *entry,
-			      const struct number_field *fields, bool *whole)
+			      const struct number_field *fields, bool *complete)
 {
-	json_object *object = put(array, NULL, json_object_new_object(), whole);
+	json_object *object = put(array, NULL, json_object_new_object(), complete);
 
 	for (; fields->name; fields++)
 		put(object, fields->name,
 		    json_object_new_uint64(
 			    *(const uint64_t *)((const char *)entry + fields->offset)),
-		    whole);
+		    complete);
 	return object;
 }
 
@@ -113,26 +113,26 @@ static bool encode(const struct journal *journal, const char *boot_id, json_obje
 	const struct journal_window *window;
 	const struct journal_knob *knob;
 	json_object *list;
-	bool whole = true;
+	bool complete = true;
 
-	put(root, "version", json_object_new_int(JOURNAL_VERSION), &whole);
-	put(root, "boot_id", json_object_new_string(boot_id), &whole);
-	put(root, "salt", json_object_new_uint64(journal->salt), &whole);
-	list = put(root, "knobs", json_object_new_array(), &whole);
+	put(root, "version", json_object_new_int(JOURNAL_VERSION), &complete);
+	put(root, "boot_id", json_object_new_string(boot_id), &complete);
+	put(root, "salt", json_object_new_uint64(journal->salt), &complete);
+	list = put(root, "knobs", json_object_new_array(), &complete);
 	table_for_each(&journal->knobs, knob) {
-		json_object *object = put_entry(list, knob, knob_numbers, &whole), *given;
+		json_object *object = put_entry(list, knob, knob_numbers, &complete), *given;
 
-		put(object, "bdi", json_object_new_string(knob->bdi), &whole);
-		put(object, "name", json_object_new_string(knob->name), &whole);
-		given = put(object, "given", json_object_new_array(), &whole);
+		put(object, "bdi", json_object_new_string(knob->bdi), &complete);
+		put(object, "name", json_object_new_string(knob->name), &complete);
+		given = put(object, "given", json_object_new_array(), &complete);
 		for (size_t i = 0; i < knob->given_count; i++)
-			put(given, NULL, json_object_new_uint64(knob->given[i]), &whole);
+			put(given, NULL, json_object_new_uint64(knob->given[i]), &complete);
 	}
-	list = put(root, "windows", json_object_new_array(), &whole);
+	list = put(root, "windows", json_object_new_array(), &complete);
 	table_for_each(&journal->windows, window)
-		put(put_entry(list, window, window_numbers, &whole), "cookie",
-		    json_object_new_uint64(window->node.key), &whole);
-	return whole;
+		put(put_entry(list, window, window_numbers, &complete), "cookie",
+		    json_object_new_uint64(window->node.key), &complete);
+	return complete;
 }
 
 /* No fsync: what the journal undoes does not survive a reboot either. */
@@ -178,7 +178,7 @@ void journal_remove(struct journal *journal)
 	unlinkat(journal->dir->fd, JOURNAL_DRAFT, 0);
 	if (!faccessat(journal->dir->fd, JOURNAL_FILE, F_OK, 0) &&
 	    unlinkat(journal->dir->fd, JOURNAL_FILE, 0))
-		log_warn("cannot remove the spent undo journal in %s: %s", journal->dir->path,
+		log_warn("cannot remove the finished undo journal in %s: %s", journal->dir->path,
 			 strerror(errno));
 }
 
@@ -206,7 +206,7 @@ static bool get_entry(const json_object *object, void *entry, const struct numbe
 	return entry;
 }
 
-/* These become parts of a path that root writes to. */
+/* Returns a name that is safe in a path that root writes to, or NULL. */
 static const char *get_name(const json_object *object, const char *key, size_t size)
 {
 	const char *name = json_object_get_string(member(object, key, json_type_string));
@@ -266,8 +266,7 @@ static int decode(struct journal *journal, const json_object *root, const char *
 		*problem = "a newer pagepilot wrote it. Run that version's 'pagepilot restore'";
 		return -EPROTONOSUPPORT;
 	}
-	/* Only a proper identifier proves that the journal is of another boot, and may be dropped.
-	 */
+	/* A journal is dropped as another boot's only if its boot ID is well-formed. */
 	if (version != JOURNAL_VERSION || !written || strlen(written) != BOOT_ID_LENGTH)
 		return -EBADMSG;
 	if (read_boot_id(boot_id)) {
@@ -298,7 +297,7 @@ int journal_load(struct journal *journal)
 	if (result == -ENOENT)
 		return 0;
 	if (!result) {
-		/* Opening a FIFO would wait for good. */
+		/* Opening a FIFO would block forever. */
 		root = !stat(path, &st) && S_ISREG(st.st_mode) ? json_object_from_file(path) : NULL;
 		result = decode(journal, root, &problem);
 		json_object_put(root);

@@ -11,7 +11,9 @@
 #define KNOB_NAME_BYTES 24
 #define KNOB_GIVEN_MAX 16
 
-/* A value in sysfs or a sysctl. Any of value, previous and transient is the agent's own. */
+/*
+ * A sysfs or sysctl setting. Reading value, previous or transient means that nobody else wrote it.
+ */
 struct journal_knob {
 	struct table_node node;
 	char bdi[EVENT_BDI_BYTES]; /* empty for a sysctl */
@@ -24,10 +26,10 @@ struct journal_knob {
 	/* Values that read_ahead_kb has had, and that files opened meanwhile still have. */
 	uint64_t given[KNOB_GIVEN_MAX];
 	size_t given_count;
-	bool yielded; /* somebody else wrote it, and original is now theirs */
+	bool yielded; /* another writer changed it; original now holds that value */
 };
 
-/* An open file's own limit. */
+/* A changed readahead limit (f_ra.ra_pages) of one open file. */
 struct journal_window {
 	struct table_node node; /* the key is its cookie */
 	uint64_t original_pages;
@@ -37,13 +39,14 @@ struct journal_window {
 
 struct journal {
 	const struct state_dir *dir;
-	uint64_t salt; /* of the cookies */
+	uint64_t salt; /* the salt that the cookies were hashed with */
 	struct table knobs;
 	struct table windows;
 	bool failing; /* the last save failed, and that was logged */
 };
 
 void journal_init(struct journal *journal, const struct state_dir *dir, uint64_t salt);
+/* Frees the entries. The file on disk stays. */
 void journal_release(struct journal *journal);
 
 /*
@@ -52,11 +55,13 @@ void journal_release(struct journal *journal);
  */
 int journal_load(struct journal *journal);
 
-/* Replaces the file atomically. A failure is logged, and then the change must not be made. */
+/* Replaces the file atomically. Returns 0, or -errno after logging: then make no change. */
 int journal_save(struct journal *journal);
+/* Deletes the file, once everything in it has been undone. */
 void journal_remove(struct journal *journal);
 
-/* bdi is NULL or empty for a sysctl. */
+/* Returns the entry, or NULL. @bdi is NULL or empty for a sysctl. */
 struct journal_knob *journal_find_knob(const struct journal *journal, const char *bdi,
 				       const char *name);
+/* Returns a new entry; NULL if there is one already, the journal is full or memory is short. */
 struct journal_knob *journal_add_knob(struct journal *journal, const char *bdi, const char *name);

@@ -35,7 +35,7 @@ int knob_check_device(const char *bdi, uint64_t identity)
 	return err ?: present == identity ? 0 : -ENODEV;
 }
 
-static void settle_on(struct journal_knob *knob, uint64_t value)
+static void set_all_values(struct journal_knob *knob, uint64_t value)
 {
 	knob->value = knob->previous = knob->transient = value;
 }
@@ -46,8 +46,8 @@ static bool is_own_value(const struct journal_knob *knob, uint64_t value)
 }
 
 /*
- * A loop device or a card reader outlives its medium, and would hand the agent's values to the
- * next one. Once that has come, a read_ahead_kb may as well be its user's choice.
+ * A loop device or a card reader outlives its medium, and would pass the agent's values on to the
+ * next one. Once a new medium is in, read_ahead_kb is left alone: its user may have set it.
  */
 static void restore_for_next_medium(const struct journal_knob *knob)
 {
@@ -63,21 +63,21 @@ static void restore_for_next_medium(const struct journal_knob *knob)
 			 knob->name, knob->bdi, current, knob->original);
 }
 
-static void yield_to(struct journal_knob *knob, uint64_t theirs)
+static void defer_to_writer(struct journal_knob *knob, uint64_t theirs)
 {
 	size_t kept = 0;
 
 	knob->yielded = true;
 	knob->original = theirs;
-	settle_on(knob, theirs);
-	/* From now on, that is what a file has if it is advised sequential. */
+	set_all_values(knob, theirs);
+	/* Twice the new value is what FADV_SEQUENTIAL gives a file, so undo must leave it. */
 	for (size_t i = 0; i < knob->given_count; i++)
 		if (knob->given[i] != 2 * theirs)
 			knob->given[kept++] = knob->given[i];
 	knob->given_count = kept;
 }
 
-/* Drops the entry on -ENODEV. */
+/* Checks for a replaced device or another writer. Frees @knob if it returns -ENODEV. */
 static int verify(struct journal *journal, struct journal_knob *knob, uint64_t *current)
 {
 	int err = knob_check_device(knob->bdi, knob->identity) ?:
@@ -87,7 +87,7 @@ static int verify(struct journal *journal, struct journal_knob *knob, uint64_t *
 		restore_for_next_medium(knob);
 		table_delete(&journal->knobs, knob);
 	} else if (!err && !is_own_value(knob, *current)) {
-		yield_to(knob, *current);
+		defer_to_writer(knob, *current);
 		err = -EBUSY;
 	} else {
 		return err;
@@ -104,7 +104,7 @@ int knob_check(struct journal *journal, const char *bdi, const char *name, uint6
 }
 
 /* Nothing checks an entry that is back at its original, so those of gone devices pile up. */
-static void make_room(struct journal *journal, const char *bdi)
+static void drop_gone_devices(struct journal *journal, const char *bdi)
 {
 	struct journal_knob *knob;
 
@@ -131,13 +131,13 @@ int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, cons
 		err = knob_read(bdi, name, &current);
 		if (err)
 			return err;
-		make_room(journal, bdi);
+		drop_gone_devices(journal, bdi);
 		knob = journal_add_knob(journal, bdi, name);
 		if (!knob)
 			return DECIDE_JOURNAL_FULL;
 		knob->identity = identity;
 		knob->original = current;
-		settle_on(knob, current);
+		set_all_values(knob, current);
 	}
 	if (!err)
 		*result = knob;
@@ -183,7 +183,7 @@ int knob_set(struct journal *journal, const char *bdi, uint64_t identity, const 
 		knob_write(bdi, name, old);
 		err = -ERANGE;
 	}
-	settle_on(knob, err ? old : value);
+	set_all_values(knob, err ? old : value);
 	journal_save(journal);
 	return err;
 }
@@ -196,11 +196,13 @@ int knob_reset(struct journal *journal, const char *bdi, const char *name)
 
 	if (!knob || err)
 		return err;
-	/* A kill between these two steps is harmless: the original looks like somebody's own. */
+	/*
+	 * A kill after this write is harmless: undo takes the original for another writer's value.
+	 */
 	if (current != knob->original)
 		err = knob_write(knob->bdi, knob->name, knob->original);
 	if (!err && (current != knob->original || knob->value != current)) {
-		settle_on(knob, knob->original);
+		set_all_values(knob, knob->original);
 		journal_save(journal);
 	}
 	return err;

@@ -12,30 +12,40 @@
 
 #define KNOB_READ_AHEAD "read_ahead_kb"
 
+/* Reads the current value. Returns 0 or -errno. */
 int knob_read(const char *bdi, const char *name, uint64_t *value);
 
-/* Not journalled: for a worker, whose transient value the agent has journalled. */
+/* Writes without journalling, as a worker does once the agent has journalled. 0 or -errno. */
 int knob_write(const char *bdi, const char *name, uint64_t value);
 
 /*
- * identity is the device_event's. After -EBUSY it is refused for as long as the agent runs.
- * -EAGAIN: somebody else wrote it just now, which the next knob_check() will say.
+ * Journals @value, writes it and reads it back. @identity is the device_event's. Returns 0 or
+ * -errno. After -EBUSY the setting is refused for as long as the agent runs. -EAGAIN means that
+ * another writer changed it just now, which the next knob_check() reports.
  */
 int knob_set(struct journal *journal, const char *bdi, uint64_t identity, const char *name,
 	     uint64_t value);
 
-/* Puts the original back, even if the journal cannot be written. 0 if it was never changed. */
+/*
+ * Restores the original value, even if the journal cannot be written. Returns 0, also if the
+ * setting was never changed, or -errno.
+ */
 int knob_reset(struct journal *journal, const char *bdi, const char *name);
 
-/* Returns -EBUSY once for each write by somebody else, and then *theirs is their value. */
+/*
+ * Returns 0, -EBUSY once for each change by another writer (with its value in *theirs), or -errno.
+ */
 int knob_check(struct journal *journal, const char *bdi, const char *name, uint64_t *theirs);
 
-/* Files that were opened while the device had this value are to lose it at the end. */
+/* Records that files may have inherited read_ahead_kb @value at open, so that undo resets them. */
 void knob_note_given(struct journal_knob *knob, uint64_t value);
 
-/* The entry, checked; made from the present value if there is none. The caller saves it. */
+/*
+ * Finds and verifies the journal entry, or creates one from the current value. Returns 0 or -errno.
+ * The caller saves the journal.
+ */
 int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, const char *name,
 	       struct journal_knob **knob);
 
-/* Returns 0 if the device is still that one, and -ENODEV only if it certainly is not. */
+/* Returns 0 if @bdi still has @identity, -ENODEV if it certainly has not, or another -errno. */
 int knob_check_device(const char *bdi, uint64_t identity);

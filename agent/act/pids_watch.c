@@ -11,7 +11,7 @@
 
 /* Workers leave when fewer slots are free: the program can fork this often while they do. */
 #define LEAVE_BELOW_TASKS 128
-/* Higher by the most workers that can be on their way in, and not yet counted, at one time. */
+/* Higher by the most workers that can be joining, and not yet in pids.current, at one time. */
 #define JOIN_FROM_TASKS (LEAVE_BELOW_TASKS + 64)
 /* Forks send no event, so counts are polled: often enough for one new task in this time. */
 #define FASTEST_FORK_US UINT64_C(10)
@@ -146,8 +146,8 @@ static int start_sources(struct pids_watch *watch, sd_event *loop)
 	return 0;
 }
 
-static int on_nothing(sd_event_source *source UNUSED, const struct inotify_event *event UNUSED,
-		      void *context UNUSED)
+static int ignore_event(sd_event_source *source UNUSED, const struct inotify_event *event UNUSED,
+			void *context UNUSED)
 {
 	return 0;
 }
@@ -160,7 +160,7 @@ static void hold_inotify(struct pids_watches *watches, sd_event *loop)
 {
 	if (!watches->inotify_held)
 		watches->inotify_held = sd_event_add_inotify(loop, NULL, "/", IN_DELETE_SELF,
-							     on_nothing, NULL) >= 0;
+							     ignore_event, NULL) >= 0;
 }
 
 static int find_watch(struct pids_watches *watches, sd_event *loop,

@@ -37,5 +37,5 @@ struct pids_client {
 int pids_watch_add(struct pids_watches *watches, sd_event *loop, const struct cgroup_folder *folder,
 		   struct pids_client *client);
 
-/* Frees the watch with its last client. Does nothing for a client that is not being watched for. */
+/* Removes @client, if it was added, and frees the watch with its last client. */
 void pids_watch_remove(struct pids_client *client);

@@ -17,7 +17,7 @@ uint64_t retune_transient_kb(const struct retune_batch *batch)
 	return batch->pages * page_kb;
 }
 
-/* A kill at any moment of such a batch leaves nothing that the saved journal does not cover. */
+/* Whether the batch only restores originals, so that the journal on disk already covers it. */
 static bool only_undoes(const struct journal_knob *knob, const struct retune_batch *batch)
 {
 	for (uint32_t i = 0; i < batch->count; i++)
@@ -65,7 +65,9 @@ void retune_note_stranded(struct journal_knob *knob)
 {
 	uint64_t current;
 
-	/* Few files are opened in such a moment, and all that were advised sequential look alike.
+	/*
+	 * Files with twice the original cannot be told from those advised FADV_SEQUENTIAL, and few
+	 * are opened in so short a time, so leave them.
 	 */
 	if (knob->transient == 2 * knob->original)
 		return;
@@ -84,7 +86,9 @@ void retune_conclude(struct journal *journal, const struct retune_batch *batch, 
 			state_dir_await_flips(journal->dir);
 			retune_note_stranded(knob);
 		}
-		/* If even this fails, the value stays in the journal as the agent's own. */
+		/*
+		 * If the device cannot be set back, the journal keeps the transient value for undo.
+		 */
 		if (answered || knob_read(knob->bdi, knob->name, &current) ||
 		    current != knob->transient || !knob_write(knob->bdi, knob->name, knob->value))
 			knob->transient = knob->value;

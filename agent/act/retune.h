@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Giving open files a window limit of their own. The kernel copies read_ahead_kb into a file on
- * FADV_NORMAL, so a worker borrows the descriptors, sets the device, advises, and sets it back.
+ * Retuning: changing the readahead limit of files that are already open. The kernel copies
+ * read_ahead_kb into a file on FADV_NORMAL, so a worker duplicates the descriptors with
+ * pidfd_getfd(), sets read_ahead_kb to a transient value, calls fadvise, and sets it back.
  */
 #pragma once
 
@@ -14,13 +15,13 @@
 /* What a result can be, besides 0 and the errors of system calls. */
 #define RETUNE_NO_DESCRIPTOR (-ENOENT)
 #define RETUNE_HINTED (-EMEDIUMTYPE) /* the program has advised FADV_RANDOM */
-#define RETUNE_CHANGED (-ESTALE) /* its limit is not what the agent last saw */
+#define RETUNE_CHANGED (-ESTALE) /* the file's limit is not what the agent last saw */
 #define RETUNE_UNSAFE (-ETXTBSY) /* closing a borrowed descriptor would flush its writes */
 #define RETUNE_ODD (-EDOM) /* keeping FADV_NOREUSE takes an even number of pages */
 #define RETUNE_DEVICE_CHANGED (-EBUSY)
 
 struct retune_file {
-	uint64_t id; /* the caller's own */
+	uint64_t id; /* for the caller; returned unchanged */
 	uint64_t cookie;
 	uint32_t pid;
 	uint32_t from_pages;
@@ -32,7 +33,7 @@ struct retune_file {
 /* Both the request and, with the results filled in, the reply. */
 struct retune_batch {
 	char bdi[EVENT_BDI_BYTES];
-	uint64_t device_kb; /* what the device is at, and is set back to */
+	uint64_t device_kb; /* the device's read_ahead_kb before and after */
 	uint32_t pages;
 	uint32_t count;
 	bool keep_noreuse; /* use FADV_SEQUENTIAL, which doubles the value but keeps that hint */
@@ -41,17 +42,20 @@ struct retune_batch {
 
 extern const struct worker_role retune_role;
 
-/* What the device must be at while the files are advised. */
+/* Returns the read_ahead_kb that the device must have during the fadvise calls. */
 uint64_t retune_transient_kb(const struct retune_batch *batch);
 
-/* Journals the batch, and fills in device_kb. It must not be sent unless this returns 0. */
+/* Journals the batch and fills in device_kb. Returns 0, or -errno: then do not send the batch. */
 int retune_prepare(struct journal *journal, uint64_t identity, struct retune_batch *batch);
 
-/* If a dead worker has left the device at its transient value, files have been opened with it. */
+/*
+ * If a worker died with the device at its transient value, records that files may have inherited
+ * that value.
+ */
 void retune_note_stranded(struct journal_knob *knob);
 
 /*
- * Journals the results. If the worker died, answered is false, and the device is set back in its
- * place; the journal then keeps both values for each file.
+ * Journals the results. If the worker died, pass @answered as false: this then sets the device
+ * back, and the journal keeps both the old and the new limit of each file.
  */
 void retune_conclude(struct journal *journal, const struct retune_batch *batch, bool answered);

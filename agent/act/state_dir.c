@@ -14,7 +14,7 @@
 /* POSIX locks, on one byte each: they name their holder, and no child inherits them. */
 #define OWNER_BYTE 0
 #define FLIP_BYTE 1
-/* An agent that was killed just now takes a moment to let go. */
+/* An agent that was just killed takes a moment to release its lock. */
 #define WAIT_STEPS 100
 #define WAIT_STEP_US 5000
 
@@ -26,8 +26,9 @@ static int lock_byte(int fd, off_t byte, short type)
 }
 
 /*
- * Undoing needs no writing, so `restore` makes do with a shared lock where it cannot have its own.
- * That too shuts out an agent. Without the file there is no agent, and the directory stands in.
+ * Undoing writes nothing here, so on a full or read-only file system `restore` takes a read lock,
+ * which also keeps an agent out. If the lock file is missing no agent is running, and the directory
+ * itself is locked.
  */
 static int open_lock(const struct state_dir *dir, bool must_write, short *type)
 {

@@ -12,18 +12,22 @@ struct state_dir {
 };
 
 /*
- * Logs any failure. Without create, a missing directory is -ENOENT and is not logged, and one that
- * is full or read-only will do.
+ * Opens and locks the directory. Returns 0, or -errno after logging. Without @create, a missing
+ * directory is -ENOENT and is not logged, and a full or read-only one is accepted.
  */
 int state_dir_open(const char *path, bool create, struct state_dir *dir);
 
-/* Removes the lock file, and the directory if it was made here and is empty. */
+/*
+ * Unlocks, and removes the lock file; also the directory if this process created it and it is
+ * empty.
+ */
 void state_dir_close(struct state_dir *dir);
 
 /*
- * A worker holds this while a device has a value that is meant for one file. Whoever restores
- * waits for it, since a dead agent's worker may outlive it by a moment.
+ * A flip is the moment for which a worker sets read_ahead_kb to a transient value (see retune.h).
+ * The worker holds this shared lock meanwhile. Returns 0 or -errno.
  */
 int state_dir_hold_flip(int lock_fd);
 void state_dir_release_flip(int lock_fd);
+/* Waits up to half a second for flips to end: a worker can briefly outlive a killed agent. */
 void state_dir_await_flips(const struct state_dir *dir);

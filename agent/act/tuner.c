@@ -24,7 +24,7 @@ struct queue {
 	enum {
 		QUEUE_IDLE,
 		QUEUE_RETUNING,
-		QUEUE_RETURNING
+		QUEUE_CLOSING_FDS
 	} state;
 	uint64_t used_ns;
 };
@@ -42,7 +42,7 @@ static const struct failure {
 	{ RETUNE_HINTED, JOB_REFUSED, "the program has advised random access" },
 	{ RETUNE_UNSAFE, JOB_REFUSED, "borrowing its descriptor would flush its writes" },
 	{ OPEN_FILES_NO_MAIN_THREAD, JOB_REFUSED,
-	  "its program's main thread has exited, and reaching another takes Linux 6.9" },
+	  "its program's main thread has exited, and borrowing another thread's descriptor needs Linux 6.9" },
 	{ -EAGAIN, JOB_REFUSED, WORKERS_TOO_MANY },
 	{ -ECHILD, JOB_MISSED, "the worker died" },
 };
@@ -67,7 +67,7 @@ static void report(struct queue *queue, int err)
 	}
 }
 
-static void see_if_done(const struct open_file *open, void *context)
+static void mark_if_retuned(const struct open_file *open, void *context)
 {
 	struct retune_batch *batch = context;
 
@@ -76,18 +76,21 @@ static void see_if_done(const struct open_file *open, void *context)
 			batch->files[i].result = 0;
 }
 
-/* It may have died after its advice. Taking that for a failure would leave a window behind. */
+/*
+ * The worker may have died after its fadvise. Reporting failure then would leave a changed limit
+ * untracked.
+ */
 static void report_for_dead_worker(struct queue *queue)
 {
 	for (uint32_t i = 0; i < queue->batch.count; i++)
 		queue->batch.files[i].result = -ECHILD;
 	if (queue->batch.count)
-		open_files_for_each(queue->tuner->workers->iterator_fd, 0, see_if_done,
+		open_files_for_each(queue->tuner->workers->iterator_fd, 0, mark_if_retuned,
 				    &queue->batch);
 	report(queue, 0);
 }
 
-static void dismiss(struct queue *queue)
+static void stop_worker(struct queue *queue)
 {
 	worker_stop(queue->worker);
 	queue->worker = NULL;
@@ -98,7 +101,7 @@ static void dismiss(struct queue *queue)
 	queue->state = QUEUE_IDLE;
 }
 
-/* Takes the first job, and every other that wants the same. */
+/* Batches the first job with every other that asks for the same limit and hint. */
 static void fill_batch(struct queue *queue)
 {
 	struct retune_batch *batch = &queue->batch;
@@ -124,7 +127,7 @@ static void fill_batch(struct queue *queue)
 	queue->jobs_count = left;
 }
 
-/* Only looks: it is for check_device() to take note of somebody else's write, and to tell of it. */
+/* Changes no state: check_device() records and reports another writer's change. */
 static bool was_overwritten(const struct tuner *tuner, const char *bdi)
 {
 	const struct journal_knob *knob = journal_find_knob(tuner->journal, bdi, KNOB_READ_AHEAD);
@@ -156,7 +159,7 @@ static void send_next(struct queue *queue)
 		queue->state = QUEUE_RETUNING;
 		queue->used_ns = monotonic_ns();
 		if (worker_send(queue->worker, &queue->batch, sizeof(queue->batch)))
-			dismiss(queue);
+			stop_worker(queue);
 	}
 }
 
@@ -166,7 +169,7 @@ static void on_reply(const void *message, size_t size, void *context)
 
 	if (size == sizeof(queue->batch) && queue->state == QUEUE_RETUNING) {
 		memcpy(&queue->batch, message, size);
-		queue->state = QUEUE_RETURNING;
+		queue->state = QUEUE_CLOSING_FDS;
 		retune_conclude(queue->tuner->journal, &queue->batch, true);
 		report(queue, 0);
 		return;
@@ -174,7 +177,7 @@ static void on_reply(const void *message, size_t size, void *context)
 	if (size == 1)
 		queue->state = QUEUE_IDLE;
 	else
-		dismiss(queue);
+		stop_worker(queue);
 	send_next(queue);
 }
 
@@ -199,7 +202,7 @@ static int retune(void *context, const struct device_event *device, const struct
 
 static void close_queue(struct tuner *tuner, struct queue *queue)
 {
-	dismiss(queue);
+	stop_worker(queue);
 	free(queue->jobs);
 	table_delete(&tuner->queues, queue);
 }

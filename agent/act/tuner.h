@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Carries out window tuning, with one worker for each device, so that a hung one stalls no other.
+/*
+ * Applies the readahead controller's changes. One worker per device, so a hung one stalls no other.
  */
 #pragma once
 
@@ -18,4 +19,5 @@ struct tuner {
 
 void tuner_init(struct tuner *tuner, struct tuning *tuning, struct journal *journal,
 		struct workers *workers);
+/* Stops the workers and drops queued jobs. Restores nothing: see undo.h. */
 void tuner_release(struct tuner *tuner);

@@ -18,15 +18,15 @@
 /* Open files put back in one pass; passes repeat while they find more. */
 #define PASS_FILES 1024
 #define PASSES_MAX 256
-/* The holder that was listed may let go of a file that another process still has. */
+/* The process that was listed may close a file that another process still has open. */
 #define HOLDERS_TRIED 3
-/* A worker answers in milliseconds. What follows its answer can hang, and matters less. */
+/* A worker replies in milliseconds. Its cleanup afterwards can hang, and matters less. */
 #define ANSWER_TIMEOUT_MS 5000
 #define FINISH_TIMEOUT_MS 300
 /* However many files hang, the agent ends well before systemd's 90 s. */
 #define SWEEP_LONGEST_NS (30 * NS_PER_S)
 
-struct stray {
+struct changed_file {
 	struct retune_file file;
 	char bdi[EVENT_BDI_BYTES];
 	uint32_t pages;
@@ -44,8 +44,8 @@ struct sweep {
 	struct journal *journal;
 	struct workers workers;
 	struct table attempts;
-	bool again; /* for some of them */
-	struct stray strays[PASS_FILES];
+	bool again; /* some attempt is to be repeated */
+	struct changed_file changed_files[PASS_FILES];
 	size_t count;
 	size_t restored;
 	size_t failed;
@@ -57,7 +57,10 @@ static uint64_t kb_to_pages(uint64_t kb)
 	return kb * KIB / (uint64_t)getpagesize();
 }
 
-/* A limit that the file got from the agent's value on the device; doubled if advised sequential. */
+/*
+ * If a file inherited the limit @pages from an agent-set read_ahead_kb, returns what it would have
+ * had from the original. FADV_SEQUENTIAL doubles both.
+ */
 static uint64_t without_given(const struct journal_knob *knob, uint64_t pages)
 {
 	uint64_t original = knob ? kb_to_pages(knob->original) : 0;
@@ -71,8 +74,8 @@ static uint64_t without_given(const struct journal_knob *knob, uint64_t pages)
 	return pages;
 }
 
-/* What the file would have without the agent. One that has changed it itself keeps its own. */
-static uint64_t rightful_pages(const struct journal *journal, const struct open_file *open)
+/* The limit that the file would have without the agent. One that its program set is kept. */
+static uint64_t pages_without_agent(const struct journal *journal, const struct open_file *open)
 {
 	const struct journal_window *window = table_find(&journal->windows, open->cookie);
 	const struct journal_knob *knob = journal_find_knob(journal, open->bdi, KNOB_READ_AHEAD);
@@ -81,7 +84,9 @@ static uint64_t rightful_pages(const struct journal *journal, const struct open_
 
 	if (!retuned)
 		return without_given(knob, open->max_pages);
-	/* It was advised sequential, even if the policy has since given the device that value. */
+	/*
+	 * The file had FADV_SEQUENTIAL, even if the policy later gave the device that same value.
+	 */
 	if (knob && window->original_pages == 2 * kb_to_pages(knob->original))
 		return window->original_pages;
 	return without_given(knob, window->original_pages);
@@ -90,8 +95,8 @@ static uint64_t rightful_pages(const struct journal *journal, const struct open_
 static void collect(const struct open_file *open, void *context)
 {
 	struct sweep *sweep = context;
-	uint64_t pages = rightful_pages(sweep->journal, open);
-	struct stray *stray = &sweep->strays[sweep->count];
+	uint64_t pages = pages_without_agent(sweep->journal, open);
+	struct changed_file *changed = &sweep->changed_files[sweep->count];
 	struct attempt *attempt = table_find(&sweep->attempts, open->cookie);
 
 	if (pages == open->max_pages || !open->pid || sweep->count == PASS_FILES ||
@@ -100,13 +105,13 @@ static void collect(const struct open_file *open, void *context)
 	attempt = attempt ?: table_add(&sweep->attempts, open->cookie, sizeof(*attempt));
 	if (attempt)
 		attempt->again = false;
-	*stray = (struct stray){ .file = { .cookie = open->cookie,
-					   .pid = open->pid,
-					   .from_pages = open->max_pages,
-					   .original_pages = (uint32_t)pages },
-				 .pages = (uint32_t)pages,
-				 .noreuse = open->flags & FILE_HINT_NOREUSE };
-	text_copy(stray->bdi, sizeof(stray->bdi), open->bdi);
+	*changed = (struct changed){ .file = { .cookie = open->cookie,
+					       .pid = open->pid,
+					       .from_pages = open->max_pages,
+					       .original_pages = (uint32_t)pages },
+				     .pages = (uint32_t)pages,
+				     .noreuse = open->flags & FILE_HINT_NOREUSE };
+	text_copy(changed->bdi, sizeof(changed->bdi), open->bdi);
 	sweep->count++;
 }
 
@@ -150,19 +155,20 @@ static void try_another_holder(struct sweep *sweep, uint64_t cookie)
 		sweep->again = attempt->again = true;
 }
 
-static void retune_with_its_like(struct sweep *sweep, const struct stray *first)
+static void retune_matching(struct sweep *sweep, const struct changed_file *first)
 {
 	struct retune_batch batch = { .pages = first->pages, .keep_noreuse = first->noreuse };
 	int err;
 
 	text_copy(batch.bdi, sizeof(batch.bdi), first->bdi);
-	for (struct stray *stray = sweep->strays;
-	     stray < sweep->strays + sweep->count && batch.count < RETUNE_FILES_MAX; stray++) {
-		if (stray->taken || stray->pages != batch.pages ||
-		    stray->noreuse != batch.keep_noreuse || strcmp(stray->bdi, batch.bdi) != 0)
+	for (struct changed_file *changed = sweep->changed_files;
+	     changed < sweep->changed_files + sweep->count && batch.count < RETUNE_FILES_MAX;
+	     changed++) {
+		if (changed->taken || changed->pages != batch.pages ||
+		    changed->noreuse != batch.keep_noreuse || strcmp(changed->bdi, batch.bdi) != 0)
 			continue;
-		stray->taken = true;
-		batch.files[batch.count++] = stray->file;
+		changed->taken = true;
+		batch.files[batch.count++] = changed->file;
 	}
 	err = send_and_wait(sweep, &batch);
 	for (uint32_t i = 0; i < batch.count; i++) {
@@ -196,8 +202,8 @@ static int undo_windows(struct journal *journal, int iterator_fd)
 		sweep->again = false;
 		err = open_files_for_each(iterator_fd, 0, collect, sweep);
 		for (size_t i = 0; i < sweep->count; i++)
-			if (!sweep->strays[i].taken)
-				retune_with_its_like(sweep, &sweep->strays[i]);
+			if (!sweep->changed_files[i].taken)
+				retune_matching(sweep, &sweep->changed_files[i]);
 	}
 	if (sweep->restored)
 		log_info("restored the windows of %zu open file%s", sweep->restored,

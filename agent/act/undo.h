@@ -5,10 +5,11 @@
 #include "act/journal.h"
 
 /*
- * iterator_fd is the open-file iterator, loaded with the journal's salt; or why there is none, as
- * -errno. Removes the journal, or returns -errno after logging what is left.
+ * Restores every setting and open file in the journal. @iterator_fd is the open-file iterator,
+ * loaded with the journal's salt, or the -errno of loading it. Removes the journal and returns 0,
+ * or returns -errno after logging what is left.
  */
 int undo_journal(struct journal *journal, int iterator_fd);
 
-/* Loads what a dead agent left in the directory, and undoes it. Returns 1 if there was anything. */
+/* Undoes the journal that a dead agent left in @dir. Returns 1, 0 if there was none, or -errno. */
 int undo_leftovers(const struct state_dir *dir);

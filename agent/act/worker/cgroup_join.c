@@ -16,15 +16,15 @@ static int folder_of(uint32_t task, const char *controller, struct cgroup_folder
 {
 	char path[PATH_MAX];
 	int err = cgroup_of_process(task, controller, path);
-	size_t room;
+	size_t free_bytes;
 
 	err = err ?: cgroup_mount_point(controller, folder->path);
 	if (err)
 		return err;
 	folder->root_length = strlen(folder->path);
-	room = sizeof(folder->path) - folder->root_length;
-	if ((size_t)snprintf(folder->path + folder->root_length, room, "%s",
-			     strcmp(path, "/") ? path : "") >= room)
+	free_bytes = sizeof(folder->path) - folder->root_length;
+	if ((size_t)snprintf(folder->path + folder->root_length, free_bytes, "%s",
+			     strcmp(path, "/") ? path : "") >= free_bytes)
 		return -ENAMETOOLONG;
 	return 0;
 }

@@ -14,93 +14,97 @@
 #include "read_events.h"
 
 #define RETUNE_COMM "pagepilot-tune"
-/* A fast reader may open its next window just before the page is in. */
+/* A fast reader may start its next window before interrupt_stream()'s page is cached: retry. */
 #define INTERRUPT_ROUNDS 4
 
-struct loan {
+struct borrowed_fd {
 	struct retune_file *file;
 	struct open_file seen;
 	uint64_t interrupted_at;
 	int fd; /* the borrowed one, or -1 */
 };
 
-struct loans {
-	struct loan all[RETUNE_FILES_MAX];
+struct borrowed_set {
+	struct borrowed_fd all[RETUNE_FILES_MAX];
 	uint32_t count;
 };
 
-static void see(struct loan *loan, const struct open_file *open)
+static void record_state(struct borrowed_fd *borrowed, const struct open_file *open)
 {
-	loan->seen = *open;
-	if (open->cookie == loan->file->cookie)
-		loan->file->seen_pages = open->max_pages;
+	borrowed->seen = *open;
+	if (open->cookie == borrowed->file->cookie)
+		borrowed->file->seen_pages = open->max_pages;
 }
 
-static void see_theirs(const struct open_file *open, void *context)
+static void record_owner_fd(const struct open_file *open, void *context)
 {
-	struct loans *loans = context;
+	struct borrowed_set *borrowed_set = context;
 
-	for (struct loan *loan = loans->all; loan < loans->all + loans->count; loan++)
-		if (loan->file->cookie == open->cookie && loan->file->pid == open->pid)
-			see(loan, open);
+	for (struct borrowed_fd *borrowed = borrowed_set->all;
+	     borrowed < borrowed_set->all + borrowed_set->count; borrowed++)
+		if (borrowed->file->cookie == open->cookie && borrowed->file->pid == open->pid)
+			record_state(borrowed, open);
 }
 
-static void see_own(const struct open_file *open, void *context)
+static void record_own_fd(const struct open_file *open, void *context)
 {
-	struct loans *loans = context;
+	struct borrowed_set *borrowed_set = context;
 
-	for (struct loan *loan = loans->all; loan < loans->all + loans->count; loan++)
-		if (loan->fd == (int)open->fd)
-			see(loan, open);
+	for (struct borrowed_fd *borrowed = borrowed_set->all;
+	     borrowed < borrowed_set->all + borrowed_set->count; borrowed++)
+		if (borrowed->fd == (int)open->fd)
+			record_state(borrowed, open);
 }
 
-static void look_at_own(struct loans *loans)
+static void refresh_own_fds(struct borrowed_set *borrowed_set)
 {
-	for (uint32_t i = 0; i < loans->count; i++)
-		loans->all[i].seen = (struct open_file){ 0 };
-	open_files_for_each(WORKER_ITERATOR, (uint32_t)getpid(), see_own, loans);
+	for (uint32_t i = 0; i < borrowed_set->count; i++)
+		borrowed_set->all[i].seen = (struct open_file){ 0 };
+	open_files_for_each(WORKER_ITERATOR, (uint32_t)getpid(), record_own_fd, borrowed_set);
 }
 
-static int objection(const struct loan *loan, const struct retune_batch *batch)
+static int check_file(const struct borrowed_fd *borrowed, const struct retune_batch *batch)
 {
-	const struct open_file *seen = &loan->seen;
+	const struct open_file *seen = &borrowed->seen;
 
-	if (seen->cookie != loan->file->cookie || strcmp(seen->bdi, batch->bdi) != 0)
+	if (seen->cookie != borrowed->file->cookie || strcmp(seen->bdi, batch->bdi) != 0)
 		return RETUNE_NO_DESCRIPTOR;
 	if (seen->flags & FILE_HINT_RANDOM)
 		return RETUNE_HINTED;
 	if ((seen->flags & FILE_WRITABLE) && (seen->flags & FILE_FLUSHES))
 		return RETUNE_UNSAFE;
-	if (batch->keep_noreuse && (batch->pages | loan->file->original_pages) % 2)
+	if (batch->keep_noreuse && (batch->pages | borrowed->file->original_pages) % 2)
 		return RETUNE_ODD;
-	if (seen->max_pages != loan->file->from_pages ||
+	if (seen->max_pages != borrowed->file->from_pages ||
 	    ((seen->flags & FILE_HINT_NOREUSE) && !batch->keep_noreuse))
 		return RETUNE_CHANGED;
 	return 0;
 }
 
-/* The number may stand for another file by the time it is borrowed, so each is checked twice. */
-static void borrow(struct loans *loans, const struct retune_batch *batch)
+/* A descriptor number can be reused at any time, so check each file before and after borrowing. */
+static void borrow(struct borrowed_set *borrowed_set, const struct retune_batch *batch)
 {
-	for (uint32_t i = 0; i < loans->count; i++) {
-		uint32_t first = 0, pid = loans->all[i].file->pid;
+	for (uint32_t i = 0; i < borrowed_set->count; i++) {
+		uint32_t first = 0, pid = borrowed_set->all[i].file->pid;
 
-		while (loans->all[first].file->pid != pid)
+		while (borrowed_set->all[first].file->pid != pid)
 			first++;
 		if (first == i && pid)
-			open_files_for_each(WORKER_ITERATOR, pid, see_theirs, loans);
+			open_files_for_each(WORKER_ITERATOR, pid, record_owner_fd, borrowed_set);
 	}
-	for (struct loan *loan = loans->all; loan < loans->all + loans->count; loan++) {
-		int fd = objection(loan, batch) ?:
-				 open_files_borrow(loan->file->pid, (int)loan->seen.fd);
+	for (struct borrowed_fd *borrowed = borrowed_set->all;
+	     borrowed < borrowed_set->all + borrowed_set->count; borrowed++) {
+		int fd = check_file(borrowed, batch) ?:
+				 open_files_borrow(borrowed->file->pid, (int)borrowed->seen.fd);
 
-		loan->fd = MAX(fd, -1);
-		loan->file->result =
+		borrowed->fd = MAX(fd, -1);
+		borrowed->file->result =
 			fd == -EBADF || fd == -ESRCH ? RETUNE_NO_DESCRIPTOR : MIN(fd, 0);
 	}
-	look_at_own(loans);
-	for (struct loan *loan = loans->all; loan < loans->all + loans->count; loan++)
-		loan->file->result = loan->file->result ?: objection(loan, batch);
+	refresh_own_fds(borrowed_set);
+	for (struct borrowed_fd *borrowed = borrowed_set->all;
+	     borrowed < borrowed_set->all + borrowed_set->count; borrowed++)
+		borrowed->file->result = borrowed->file->result ?: check_file(borrowed, batch);
 }
 
 static bool device_is_at(const struct retune_batch *batch, uint64_t kb)
@@ -110,21 +114,22 @@ static bool device_is_at(const struct retune_batch *batch, uint64_t kb)
 	return !knob_read(batch->bdi, KNOB_READ_AHEAD, &current) && current == kb;
 }
 
-static void advise_all(const struct loans *loans, const struct retune_batch *batch)
+static void advise_all(const struct borrowed_set *borrowed_set, const struct retune_batch *batch)
 {
 	bool halved =
 		retune_transient_kb(batch) * KIB < (uint64_t)batch->pages * (uint64_t)getpagesize();
 
-	for (const struct loan *loan = loans->all; loan < loans->all + loans->count; loan++)
-		if (!loan->file->result)
-			loan->file->result = -posix_fadvise(loan->fd, 0, 0,
-							    halved || batch->keep_noreuse ?
-								    POSIX_FADV_SEQUENTIAL :
-								    POSIX_FADV_NORMAL);
+	for (const struct borrowed_fd *borrowed = borrowed_set->all;
+	     borrowed < borrowed_set->all + borrowed_set->count; borrowed++)
+		if (!borrowed->file->result)
+			borrowed->file->result = -posix_fadvise(borrowed->fd, 0, 0,
+								halved || batch->keep_noreuse ?
+									POSIX_FADV_SEQUENTIAL :
+									POSIX_FADV_NORMAL);
 }
 
-/* Nothing in here blocks, so the device has the other value for some tens of microseconds. */
-static int flip(const struct loans *loans, const struct retune_batch *batch)
+/* Nothing here blocks, so the device has the transient value for some tens of microseconds. */
+static int flip(const struct borrowed_set *borrowed_set, const struct retune_batch *batch)
 {
 	uint64_t transient_kb = retune_transient_kb(batch);
 	bool differs = transient_kb != batch->device_kb;
@@ -135,8 +140,8 @@ static int flip(const struct loans *loans, const struct retune_batch *batch)
 	if (!err && differs)
 		err = knob_write(batch->bdi, KNOB_READ_AHEAD, transient_kb);
 	if (!err)
-		advise_all(loans, batch);
-	/* Without an answer, the agent sets the device back itself. */
+		advise_all(borrowed_set, batch);
+	/* If the worker exits without a reply, the agent sets the device back. */
 	if (!err && differs && device_is_at(batch, transient_kb) &&
 	    knob_write(batch->bdi, KNOB_READ_AHEAD, batch->device_kb))
 		_exit(EXIT_FAILURE);
@@ -149,31 +154,32 @@ static int flip(const struct loans *loans, const struct retune_batch *batch)
  * limit. The kernel puts no marker on a page that is already cached, so reading in the first page
  * of the next window makes the stream miss once, and start again under the new limit.
  */
-static bool interrupt_stream(struct loan *loan)
+static bool interrupt_stream(struct borrowed_fd *borrowed)
 {
-	const struct open_file *seen = &loan->seen;
+	const struct open_file *seen = &borrowed->seen;
 	uint64_t next = seen->window_start + seen->window_pages;
 
-	if (loan->file->result || seen->window_pages <= seen->max_pages || !seen->async_pages ||
-	    next == loan->interrupted_at)
+	if (borrowed->file->result || seen->window_pages <= seen->max_pages || !seen->async_pages ||
+	    next == borrowed->interrupted_at)
 		return false;
-	loan->interrupted_at = next;
-	posix_fadvise(loan->fd, (off_t)(next * (uint64_t)getpagesize()), 1, POSIX_FADV_WILLNEED);
+	borrowed->interrupted_at = next;
+	posix_fadvise(borrowed->fd, (off_t)(next * (uint64_t)getpagesize()), 1,
+		      POSIX_FADV_WILLNEED);
 	return true;
 }
 
-/* One page for each, and more only if it came too late: every one costs the reader a miss. */
-static void interrupt_streams(struct loans *loans)
+/* Reads one page for each stream, and another only if that came too late: each costs a miss. */
+static void interrupt_streams(struct borrowed_set *borrowed_set)
 {
 	bool any = true;
 
 	prctl(PR_SET_NAME, PREFETCH_WORKER_COMM);
 	for (int round = 0; any && round < INTERRUPT_ROUNDS; round++) {
 		any = false;
-		for (uint32_t i = 0; i < loans->count; i++)
-			any |= interrupt_stream(&loans->all[i]);
+		for (uint32_t i = 0; i < borrowed_set->count; i++)
+			any |= interrupt_stream(&borrowed_set->all[i]);
 		if (any)
-			look_at_own(loans);
+			refresh_own_fds(borrowed_set);
 	}
 	prctl(PR_SET_NAME, RETUNE_COMM);
 }
@@ -182,15 +188,16 @@ static void interrupt_streams(struct loans *loans)
  * Returns whether all are closed. A descriptor that turned out to be another file's may be on a
  * file system that never answers its flush, so that one is left for the worker's exit.
  */
-static bool give_back(const struct loans *loans)
+static bool close_borrowed(const struct borrowed_set *borrowed_set)
 {
 	bool all = true;
 
-	for (const struct loan *loan = loans->all; loan < loans->all + loans->count; loan++) {
-		if (loan->fd >= 0 && loan->seen.cookie != loan->file->cookie)
+	for (const struct borrowed_fd *borrowed = borrowed_set->all;
+	     borrowed < borrowed_set->all + borrowed_set->count; borrowed++) {
+		if (borrowed->fd >= 0 && borrowed->seen.cookie != borrowed->file->cookie)
 			all = false;
-		else if (loan->fd >= 0)
-			close(loan->fd);
+		else if (borrowed->fd >= 0)
+			close(borrowed->fd);
 	}
 	return all;
 }
@@ -198,27 +205,28 @@ static bool give_back(const struct loans *loans)
 /* Returns whether the worker can take another batch. */
 static bool retune(struct retune_batch *batch)
 {
-	struct loans loans = { .count = batch->count };
+	struct borrowed_set borrowed_set = { .count = batch->count };
 	bool any = false;
 	int err;
 
-	for (uint32_t i = 0; i < loans.count; i++)
-		loans.all[i] = (struct loan){ .file = &batch->files[i], .fd = -1 };
-	borrow(&loans, batch);
-	for (uint32_t i = 0; i < loans.count; i++)
+	for (uint32_t i = 0; i < borrowed_set.count; i++)
+		borrowed_set.all[i] = (struct borrowed){ .file = &batch->files[i], .fd = -1 };
+	borrow(&borrowed_set, batch);
+	for (uint32_t i = 0; i < borrowed_set.count; i++)
 		any |= !batch->files[i].result;
-	err = any ? flip(&loans, batch) : 0;
-	look_at_own(&loans);
-	for (struct loan *loan = loans.all; loan < loans.all + loans.count; loan++)
-		if (!loan->file->result)
-			loan->file->result = err ?:
-						     loan->seen.max_pages == batch->pages ?
-						     0 :
-						     RETUNE_CHANGED;
-	/* The answer goes first, since the rest can hang. A second message says that it did not. */
+	err = any ? flip(&borrowed_set, batch) : 0;
+	refresh_own_fds(&borrowed_set);
+	for (struct borrowed_fd *borrowed = borrowed_set.all;
+	     borrowed < borrowed_set.all + borrowed_set.count; borrowed++)
+		if (!borrowed->file->result)
+			borrowed->file->result = err ?:
+							 borrowed->seen.max_pages == batch->pages ?
+							 0 :
+							 RETUNE_CHANGED;
+	/* Reply first, since the cleanup can hang. A second message says that it has finished. */
 	worker_reply(batch, sizeof(*batch));
-	interrupt_streams(&loans);
-	return give_back(&loans) && !worker_reply("", 1);
+	interrupt_streams(&borrowed_set);
+	return close_borrowed(&borrowed_set) && !worker_reply("", 1);
 }
 
 static int serve(void)
@@ -228,7 +236,7 @@ static int serve(void)
 	while (worker_receive(&batch, sizeof(batch), -1) == (ssize_t)sizeof(batch))
 		if (!retune(&batch))
 			break;
-	/* An exit that hangs would not close it, and the device would get no other worker. */
+	/* Close now: if exit hung with the socket open, the device would get no new worker. */
 	close(WORKER_SOCKET);
 	return EXIT_SUCCESS;
 }

@@ -22,12 +22,14 @@
  * put back. At two descriptors each, three roles stay within the usual limit of 1,024.
  */
 #define ROLE_WORKERS_MAX 128
-#define FAREWELL_NS (500 * NS_PER_MS)
+#define EXIT_WAIT_NS (500 * NS_PER_MS)
 #define INHERITED_FDS 3
-/* To end on SIGTERM. Moving a worker out takes the agent about as long, so it is not done first. */
+/*
+ * Time to exit on SIGTERM. Moving a worker out of its cgroups takes about as long, so that waits.
+ */
 #define GRACE_US 20000
 #define GRACE_ACCURACY_US 1000
-#define NOBODY 65534
+#define NOBODY_ID 65534
 
 REGISTRY(worker_roles);
 
@@ -49,7 +51,7 @@ static int spawn(const struct workers *workers, const struct worker_role *role, 
 {
 	const char *const argv[] = { "pagepilot", WORKER_OPTION, role->name, NULL };
 	const int fds[INHERITED_FDS] = { socket, workers->iterator_fd, workers->lock_fd };
-	/* Out of the way first, since one of them may have another's final number. */
+	/* Duplicate to high numbers first: one descriptor may have another's final number. */
 	int spare = MAX(MAX(fds[0], fds[1]), MAX(fds[2], WORKER_LOCK)) + 1, err = 0;
 	posix_spawn_file_actions_t actions;
 	posix_spawnattr_t attributes;
@@ -58,7 +60,10 @@ static int spawn(const struct workers *workers, const struct worker_role *role, 
 	sigemptyset(&none);
 	posix_spawnattr_init(&attributes);
 	posix_spawnattr_setsigmask(&attributes, &none);
-	/* Its own group: a terminal's Ctrl-C is for the agent, which then ends it in good order. */
+	/*
+	 * A process group of its own, so that Ctrl-C reaches only the agent, which stops its
+	 * workers.
+	 */
 	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETPGROUP);
 	posix_spawn_file_actions_init(&actions);
 	for (int i = 0; i < INHERITED_FDS; i++)
@@ -89,7 +94,7 @@ static void force_end(struct worker *worker)
 	struct pollfd ended = { .fd = worker->pidfd, .events = POLLIN };
 
 	worker->grace = sd_event_source_disable_unref(worker->grace);
-	/* Until it is reaped, the number is still its own. */
+	/* The pid cannot be reused until the worker is reaped. */
 	if (worker->role->joins_cgroups && poll(&ended, 1, 0) <= 0)
 		cgroup_move_back(worker->pid);
 	kill(worker->pid, SIGKILL);
@@ -126,7 +131,7 @@ static int on_message(sd_event_source *source UNUSED, int fd, uint32_t events UN
 	ssize_t size = recv(fd, message, sizeof(message), MSG_DONTWAIT);
 	struct worker *worker = context;
 
-	/* A worker that left messages unread resets the socket, and its last words follow that. */
+	/* A worker that exits with unread messages causes ECONNRESET; its last replies follow. */
 	if (size >= 0 || (errno != EAGAIN && errno != ECONNRESET))
 		worker->reply(message, (size_t)MAX(size, 0), worker->context);
 	return 0;
@@ -226,7 +231,7 @@ void worker_stop(struct worker *worker)
 
 void workers_release(struct workers *workers)
 {
-	uint64_t deadline_ns = monotonic_ns() + FAREWELL_NS;
+	uint64_t deadline_ns = monotonic_ns() + EXIT_WAIT_NS;
 	struct worker *worker, *next;
 
 	LIST_FOREACH(worker, &workers->list, list)
@@ -248,8 +253,7 @@ int worker_main(const char *role_name)
 	struct ucred agent;
 
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
-	/* The agent may have died before that took effect; or this is somebody typing the option.
-	 */
+	/* The agent may have died before the prctl, or a user may have typed --worker. */
 	if (getsockopt(WORKER_SOCKET, SOL_SOCKET, SO_PEERCRED, &agent, &size) ||
 	    agent.pid != getppid())
 		return EXIT_FAILURE;
@@ -276,13 +280,13 @@ int worker_drop_privileges(void)
 {
 	close(WORKER_ITERATOR);
 	close(WORKER_LOCK);
-	if (setgroups(0, NULL) || setresgid(NOBODY, NOBODY, NOBODY) ||
-	    setresuid(NOBODY, NOBODY, NOBODY) || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0))
+	if (setgroups(0, NULL) || setresgid(NOBODY_ID, NOBODY_ID, NOBODY_ID) ||
+	    setresuid(NOBODY_ID, NOBODY_ID, NOBODY_ID) || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0))
 		return -errno;
-	/* With fs.suid_dumpable at 1, nobody's other processes could take its open file. */
+	/* With fs.suid_dumpable at 1, other processes of user nobody could take its descriptors. */
 	if (prctl(PR_SET_DUMPABLE, 0, 0, 0, 0))
 		return -errno;
-	/* A change of user clears this. */
+	/* Changing the uid cleared the parent-death signal. */
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	return 0;
 }

@@ -35,7 +35,7 @@ struct workers {
 	sd_event *loop; /* NULL if the caller uses worker_await() alone */
 	int iterator_fd;
 	int lock_fd;
-	size_t count; /* with those that were stopped but hang */
+	size_t count; /* includes stopped workers that have not exited yet */
 	LIST_HEAD(, worker) list;
 };
 
@@ -44,32 +44,38 @@ typedef void worker_reply_fn(const void *message, size_t size, void *context);
 
 #define WORKERS_TOO_MANY "there are too many workers or processes"
 
-/* -EAGAIN if there are too many. */
+/*
+ * Spawns a worker, whose messages go to @reply. Returns 0, -EAGAIN if there are too many, or
+ * -errno.
+ */
 int worker_start(struct workers *workers, const struct worker_role *role, worker_reply_fn *reply,
 		 void *context, struct worker **worker);
 
-/* With those that were stopped but hang. */
+/* Counts a role's workers, including stopped ones that have not exited yet. */
 size_t workers_of_role(const struct workers *workers, const struct worker_role *role);
 
-/* Never waits: -EAGAIN if the worker is far behind. */
+/* Sends without blocking. Returns 0, -EAGAIN if the worker's socket is full, or another -errno. */
 int worker_send(struct worker *worker, const void *message, size_t size);
 
 /* Waits for one message. Returns its size, or -errno. */
 ssize_t worker_await(struct worker *worker, void *message, size_t size, int timeout_ms);
 
 /*
- * Ends it, and reaps it later. One that hangs in another program's cgroups is moved out of them.
- * Takes NULL, and may be called from the worker's own reply function.
+ * Kills @worker, which is reaped and freed later; the caller must not use it again. One that hangs
+ * in another program's cgroups is moved out of them. Takes NULL, and may be called from the
+ * worker's own reply function.
  */
 void worker_stop(struct worker *worker);
 
-/* After every worker_stop(): waits a moment for them to go, and abandons any that hang. */
+/* Call once all are stopped. Waits briefly for them to exit, and frees them even if they hang. */
 void workers_release(struct workers *workers);
 
-/* The worker's side. worker_receive() returns the size, 0 if the agent is gone, or -errno. */
+/* The rest runs in the worker process. This runs the named role, and returns its exit status. */
 int worker_main(const char *role_name);
+/* Waits for a message from the agent. Returns its size, 0 if the agent is gone, or -errno. */
 ssize_t worker_receive(void *message, size_t size, int timeout_ms);
+/* Sends a message to the agent. Returns 0 or -errno. */
 int worker_reply(const void *message, size_t size);
 
-/* Makes the calling worker nobody, for good, and closes what needs root. Returns 0 or -errno. */
+/* Switches to user nobody for good, and closes the iterator and the lock. Returns 0 or -errno. */
 int worker_drop_privileges(void);
