@@ -13,7 +13,7 @@ __u64 last_announced_cgroup = 0;
 __u64 agent_pid_namespace = 0;
 __u32 agent_pid_level = 0;
 
-/* The agent runs this once, so that every pid is told in its namespace. */
+/* The agent runs this once, so that events can give pids as its pid namespace numbers them. */
 SEC("syscall")
 int note_agent(void *context)
 {

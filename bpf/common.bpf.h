@@ -8,7 +8,9 @@
 #include "probe_abi.h"
 #include "read_events.h"
 
-/* The agent hears this soon of what a prefetcher needs, and of all else at its own pace. */
+/*
+ * The least time between wake-ups of the agent: for events that prefetch needs, and for the rest.
+ */
 #define URGENT_WAKE_NS 4000000
 #define ROUTINE_WAKE_NS 200000000
 #define CGROUP_MAX_DEPTH 32
@@ -77,7 +79,7 @@ static __always_inline __u64 mix(__u64 seed, __u64 value)
 	return (value ^ value >> 32) + probe_config.salt;
 }
 
-/* Addresses get reused, so each identifier also takes in what the next user would not share. */
+/* Kernel addresses get reused, so each ID also hashes fields that would differ after reuse. */
 static __always_inline __u64 inode_id_of(const struct inode *inode)
 {
 	__u64 birth =

@@ -65,7 +65,7 @@ static __always_inline __u32 folio_order(const struct folio *folio, unsigned lon
 	return BPF_CORE_READ(folio, _flags_1) & 0xf;
 }
 
-/* 6.10 gave large folios one count for all their pages; before, the first page has to do. */
+/* 6.10 gave large folios one mapcount; before that, only the first page's is checked. */
 static __always_inline bool folio_is_mapped(const struct folio *folio, unsigned long flags)
 {
 	const struct folio___6_1 *old = (const void *)folio;

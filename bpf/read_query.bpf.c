@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The agent's questions about a file: where its reader is, and which pages have been touched.
- * Asking now and then replaces a hook on every read. The records' pointers hold no reference, so
- * they are only ever read, and believed only if they still lead to the same identifier.
+ * The agent's queries about a file: where its reader is, and which pages have been accessed.
+ * Polling replaces a hook on every read. The records' pointers hold no reference, so they are only
+ * read, and trusted only if they still hash to the same identifier.
  */
 #include "read_records.bpf.h"
 

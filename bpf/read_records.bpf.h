@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What the kernel side remembers about files that are being read, and how it introduces them. */
+/* BPF's records of the files being read, and the events that announce those files to the agent. */
 #pragma once
 
 #include "common.bpf.h"
 
-/* Twice the agent's own table, which deletes from these maps what it forgets. */
+/*
+ * Twice the size of the agent's file table. The agent deletes the records of files that it drops.
+ */
 #define RECORDS_MAX 32768
 /* A file's identifier appears in JSON, where many readers keep only 53 bits of a number. */
 #define ID_SPARE_BITS 11
@@ -27,8 +29,8 @@ struct inode_record {
 	struct address_space *mapping;
 	__u64 last_file_id;
 	__u64 evicted_run; /* packed, so that it can be taken atomically */
-	__u32 read_ahead; /* it has had pages that nobody asked for */
-	__u32 query_due; /* the agent knows of recent evictions and will come for evicted_run */
+	__u32 read_ahead; /* the inode has had readahead, so its evictions matter */
+	__u32 query_due; /* the agent was sent an eviction, and will query for evicted_run */
 };
 
 struct file_draft {
@@ -84,7 +86,9 @@ static __always_inline __u64 take_evicted_run(struct inode_record *record)
 	return record->evicted_run ? __sync_lock_test_and_set(&record->evicted_run, 0) : 0;
 }
 
-/* The agent must look up a cgroup's name while it exists, but once is enough. */
+/*
+ * Whether to wake the agent, which must resolve a new cgroup's path before the cgroup is removed.
+ */
 static __always_inline bool is_new_cgroup(__u64 cgroup_id)
 {
 	bool differs = cgroup_id != last_announced_cgroup;
@@ -144,7 +148,10 @@ static __always_inline bool announce_exec(__u64 file_id)
 	return send_event(&event, EVENT_EXEC, sizeof(event), false);
 }
 
-/* The file's identifier once the agent has been told of it; 0 if it is out of scope or lost. */
+/*
+ * Announces the file if it is new. Returns its ID, or 0 if it is out of scope or the event was
+ * lost.
+ */
 static __outlined __u64 register_file(struct file *file, bool mapped)
 {
 	struct address_space *mapping = BPF_CORE_READ(file, f_mapping);
@@ -187,7 +194,10 @@ static __outlined __u64 register_file(struct file *file, bool mapped)
 	if (record->exec_id != current_exec_id() && announce_exec(file_id))
 		record->exec_id = current_exec_id();
 	shared->last_file_id = file_id;
-	/* The agent must hear of an eviction before it hears that those pages are back. */
+	/*
+	 * Send pending evictions first, so that they precede the event that reads those pages
+	 * again.
+	 */
 	send_evicted_run(inode_id, take_evicted_run(shared));
 	return file_id;
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Counts the bytes of file readahead that reach each disk. It shares no hook with reads.h, so the
- * agent can check the one count against the other.
+ * Counts the bytes of file readahead that reach each disk. It shares no hook with reads.bpf.h, so
+ * the agent can check the one count against the other.
  */
 #include "readahead_io.h"
 #include "common.bpf.h"
@@ -40,8 +40,7 @@ int BPF_PROG(readahead_request, struct bio *bio)
 	__u64 zero = 0, *bytes;
 	struct bdi_key key;
 
-	/* All that the page cache reads in windows has this flag, even a lone miss. O_DIRECT has
-	 * not. */
+	/* All readahead I/O has REQ_RAHEAD, even a single-page miss. O_DIRECT does not. */
 	if ((bio->bi_opf & (REQ_OP_MASK | readahead | request_flag(__REQ_META))) !=
 	    (REQ_OP_READ | readahead))
 		return 0;

@@ -12,7 +12,7 @@ int BPF_PROG(folio_added, struct folio *folio)
 	return 0;
 }
 
-/* Runs under the mapping's lock, so only the agent's queries compete for the run. */
+/* Runs under the mapping's lock, so only the agent's queries race with it for evicted_run. */
 SEC("tp_btf/mm_filemap_delete_from_page_cache")
 int BPF_PROG(folio_evicted, struct folio *folio)
 {
@@ -39,7 +39,7 @@ int BPF_PROG(folio_evicted, struct folio *folio)
 	} else {
 		send_evicted_run(inode_id, run);
 	}
-	/* An exchange, so that query_due is read after the run can be seen. */
+	/* The exchange is a barrier: evicted_run must be visible before query_due is read. */
 	__sync_lock_test_and_set(&record->evicted_run, run_pack(start, pages, order, flags));
 	if (!*(volatile __u32 *)&record->query_due) {
 		record->query_due = true;

@@ -11,19 +11,21 @@
 #include "read_records.bpf.h"
 #include "thread_io.bpf.h"
 
-/* A random reader on a fast disk is described well enough by this many misses in each slot. */
+/*
+ * Rate limit on lone misses (those that start no readahead): enough to recognise a random reader.
+ */
 #define LONE_MISSES_PER_SLOT 256
 #define LONE_MISS_SLOT_NS 100000000
-/* A backward reader steps this little, even through a mapping with the usual read-around. */
+/* The longest step back that suggests a backward reader; covers mmap with default read-around. */
 #define NEAR_PAGES 32
-/* The agent is woken after each this many waits of a stream, up to the second number. */
+/* Wake the agent after every PROMPT_WAITS waits of a stream, up to PROMPT_WAITS_MAX. */
 #define PROMPT_WAITS 8
 #define PROMPT_WAITS_MAX 64
 
 enum read_step {
 	STEP_IDLE,
 	STEP_FAULTED,
-	STEP_TRIGGERED, /* window is drafted, and the kernel has not yet said what it reads */
+	STEP_TRIGGERED, /* miss or marker seen; the range to read is not known yet */
 	STEP_READING,
 };
 
@@ -87,8 +89,9 @@ static __always_inline bool over_miss_limit(struct file_record *record)
 }
 
 /*
- * Waking the agent delays the reader, so that is only for what it may prefetch for: a step just
- * backwards, or the same as the last. Several such readers on one file wait for its next tick.
+ * Whether to wake the agent for this miss. That delays the reader, so it is done only for misses
+ * that prefetch may serve: a short step back, or the same step as the last. Several such readers on
+ * one file are found at the next tick.
  */
 static __always_inline bool may_be_progression(struct file_record *record,
 					       const struct window_event *window)
@@ -140,7 +143,7 @@ static __outlined void send_window(struct window_event *window)
 			  is_new_waiting_stream(record, window));
 }
 
-/* Sends what the task's last operation left unsaid, and starts another on mapping. */
+/* Sends any event still pending from the task's last operation, and starts one on @mapping. */
 static __always_inline void begin_operation(struct read_operation *operation,
 					    struct address_space *mapping, __u64 index)
 {
@@ -167,8 +170,7 @@ static __outlined void draft_window(struct read_operation *operation, struct fil
 	window->file_pages = ((__s64)last_byte >> probe_config.page_shift) + 1;
 	window->cached_pages = BPF_CORE_READ(mapping, nrpages);
 	window->cgroup_id = bpf_get_current_cgroup_id();
-	/* Directories, and file systems for their own ends, read ahead without a file of that
-	 * inode. */
+	/* Directories and file systems' internal readahead have no struct file for the inode. */
 	if (!file || BPF_CORE_READ(file, f_mapping) != mapping)
 		return;
 	window->max_pages = BPF_CORE_READ(file, f_ra.ra_pages);
@@ -226,7 +228,9 @@ static __always_inline void on_trigger(struct address_space *mapping, __u64 inde
 	if (!operation)
 		return;
 	if (at_step(operation, mapping, STEP_FAULTED) && operation->window.index == index) {
-		/* A fault passes the limit for its request, and misses here only when advised to.
+		/*
+		 * A fault gives ra_pages as its request size, and does sync readahead only under
+		 * MADV_SEQUENTIAL.
 		 */
 		request_pages = 1;
 		flags |= WINDOW_MAPPED | (trigger == TRIGGER_MISS ? FILE_HINT_SEQUENTIAL : 0);
@@ -267,7 +271,7 @@ static __always_inline void on_window(struct address_space *mapping, __u64 start
 	open_window(operation, start, BPF_CORE_READ(ra, size), BPF_CORE_READ(ra, async_size));
 }
 
-/* Anybody can take the name, but not a parent that is root's. */
+/* Any process can take the worker's comm, so also require a parent that runs as root. */
 static __always_inline bool current_is_prefetcher(void)
 {
 	union {
@@ -301,7 +305,7 @@ static __always_inline void draft_hint(struct read_operation *operation)
 	draft_window(operation, file, prefetch ? TRIGGER_PREFETCH : TRIGGER_HINT, 0);
 	if (file || (!prefetch && !current_in_scope()))
 		return;
-	/* A worker's pages, and any that io_uring was told to fetch, go to the last reader. */
+	/* Pages that a worker or io_uring asked for are attributed to the inode's last reader. */
 	inode_id = inode_id_of(BPF_CORE_READ(mapping, host));
 	shared = bpf_map_lookup_elem(&read_inodes, &inode_id);
 	if (shared) {
@@ -387,7 +391,7 @@ static __always_inline void on_folio_added(struct folio *folio)
 		return;
 	in_window = operation->step == STEP_READING && start < operation->end &&
 		    end > operation->run_end;
-	/* Outside it this is a write, or a file system rounding the window to whole extents. */
+	/* A folio outside the window is a write, or a file system rounding up to whole extents. */
 	if (inode_locked_by_current(mapping->host) ||
 	    (!in_window && !inode_is(mapping->host, S_IFREG)))
 		return;

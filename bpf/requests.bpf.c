@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Samples the reads that each disk completes, for its model. */
+/* Samples the reads that each disk completes, from which the agent learns the disk's cost model. */
 #include "thread_io.bpf.h"
 #include "watched_disks.bpf.h"
 

@@ -6,7 +6,7 @@
 #include "io.h"
 #include "io_events.h"
 
-/* A thread's small reads count as dependent once they outnumber its markers by this many. */
+/* Each marker hit, up to this many, excuses one small read from counting as latency-dependent. */
 #define STREAM_SCORE_MAX 4
 
 /* Counts the agent's ticks, so that rate limits need no clock. Defined in common.bpf.c. */
@@ -25,7 +25,7 @@ struct thread_io {
 	__u64 asleep_ns; /* when the present wait began, or 0 */
 	struct gendisk *disk; /* disk_in_scope is about this one, at disk_tick */
 	__u32 disk_tick;
-	__u32 wait_tick; /* when it last sent each kind of event */
+	__u32 wait_tick; /* the tick at which it last sent each kind of event */
 	__u32 dependent_tick;
 	__u8 kind;
 	__u8 stream_score;

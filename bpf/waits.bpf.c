@@ -7,7 +7,7 @@
 #include "thread_io.bpf.h"
 #include "watched_disks.bpf.h"
 
-/* A thread that goes to sleep for another reason keeps back less waiting time than this. */
+/* Unsent waiting time of this much is sent when the thread sleeps for something else. */
 #define UNSENT_MAX_NS 10000000
 /* A plain uninterruptible sleep this soon after a metadata read is taken to be for that read. */
 #define METADATA_WAIT_NS 5000000
@@ -119,8 +119,7 @@ static __always_inline bool sleeps_for_read(const struct thread_io *io, struct t
 	       bpf_ktime_get_ns() - io->active_ns < METADATA_WAIT_NS;
 }
 
-/* The thread is still the current one here. When it exits it has no pid any more, so that is kept.
- */
+/* Runs while @task is still current. Saves the pid early, since an exiting task has none. */
 static __always_inline void switch_out(struct thread_io *io, struct task_struct *task,
 				       unsigned int state)
 {
