@@ -15,7 +15,7 @@
 #define EVENT_COMM_BYTES 16
 #define EVENT_PATH_BYTES 4096
 #define EVENT_DEVICES_MAX 4096
-/* A cgroup is named again before its next use once this many others have been named. */
+/* A cgroup's cgroup_event is repeated before its next use once this many others have been sent. */
 #define EVENT_CGROUPS_NAMED 4096
 
 enum event_type {
@@ -44,7 +44,7 @@ struct event {
 
 #define START_ACCESSES (1U << 0) /* the stream holds every access, not only misses and markers */
 
-/* Always first. */
+/* The first event of every stream. */
 struct start_event {
 	struct event head;
 	__u64 wall_ns;
@@ -54,7 +54,7 @@ struct start_event {
 	char kernel[64];
 };
 
-/* The passing of time: every 50 ms while there is work, else every second, and last of all. */
+/* A timer tick: every 50 ms while there is work, else every second, and as the last event. */
 struct tick_event {
 	struct event head;
 	__u64 lost_events; /* since the start */
@@ -63,8 +63,7 @@ struct tick_event {
 /* The kernel has skipped a hook, because a preempted task was still inside it. Precedes a tick. */
 struct skips_event {
 	struct event head;
-	__u64 skipped_runs; /* of all hooks, since the start; the tick's lost_events includes them
-			     */
+	__u64 skipped_runs; /* of all hooks, since the start; part of lost_events */
 	/* Of this one hook, in the last second or so. */
 	__u64 recent_runs;
 	__u64 recent_skipped_runs;

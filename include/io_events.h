@@ -38,9 +38,9 @@ struct wait_event {
 };
 
 /*
- * A thread made I/O whose latency it cares about: a small read that missed the cache, a metadata
- * read, a direct read or a synchronous write. Each thread sends at most one between two ticks,
- * whether or not its process is in scope.
+ * A thread did latency-dependent I/O, which larger windows on its disk would delay: a small read
+ * that missed the cache, a metadata read, a direct read or a synchronous write. Each thread sends
+ * at most one between two ticks, whether or not its process is in scope.
  */
 struct dependent_event {
 	struct event head;

@@ -32,8 +32,8 @@ struct bdi_key {
 
 enum read_query_kind {
 	QUERY_FILE, /* sends a totals_event */
-	QUERY_INODE, /* sends the evictions that are still being merged */
-	QUERY_PAGES, /* sends those, then a page_sample_event */
+	QUERY_INODE, /* sends the inode's pending evict_event */
+	QUERY_PAGES, /* sends that, then a page_sample_event */
 };
 
 struct read_query {

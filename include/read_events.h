@@ -33,8 +33,8 @@ enum read_event_type {
 struct file_event {
 	struct event head;
 	__u64 file_id;
-	__u64 inode_id; /* the page cache that it reads through */
-	__u64 cookie; /* the open file, whichever process holds it */
+	__u64 inode_id; /* identifies the address_space that it reads */
+	__u64 cookie; /* identifies the struct file, whichever process holds it */
 	__u64 cgroup_id;
 	__u64 ino;
 	__u32 pid;
@@ -57,7 +57,7 @@ struct file_counters {
 	__u64 fetched_pages;
 	__u64 demanded_pages; /* of those, the ones that a miss itself asked for */
 	__u64 prefetched_pages; /* of those, the ones that a pagepilot worker asked for */
-	__u64 unsent_misses; /* lone misses beyond the rate at which they are sent as events */
+	__u64 unsent_misses; /* misses without readahead that the rate limit kept unsent */
 };
 
 enum window_trigger {
@@ -71,7 +71,7 @@ enum window_trigger {
 #define WINDOW_MAPPED (1U << 16) /* the access was a page fault */
 #define WINDOW_WAITS (1U << 17) /* the page asked for had not arrived */
 #define WINDOW_EXPECTED (1U << 18) /* the marker was where the file's last window put it */
-#define WINDOW_STATEFUL (1U << 19) /* it became the file's window; else it was read as it is */
+#define WINDOW_STATEFUL (1U << 19) /* stored in f_ra; else a one-off read of the range */
 #define WINDOW_PROGRAM (1U << 20) /* a fault in a file that is mapped executable */
 
 struct window_event {
@@ -104,11 +104,11 @@ struct fetch_event {
 	__u32 reserved;
 };
 
-#define EVICT_RECLAIMED (1U << 0) /* for want of memory, which first clears the marks of use */
+#define EVICT_RECLAIMED (1U << 0) /* by reclaim, which first clears the referenced bit */
 #define EVICT_REFERENCED (1U << 1)
 #define EVICT_ACTIVE (1U << 2)
 
-/* A run of like folios left the cache. Sent only for files that were read ahead. */
+/* Adjacent folios with the same flags left the cache. Sent only for files that were read ahead. */
 struct evict_event {
 	struct event head;
 	__u64 inode_id;
@@ -129,7 +129,7 @@ struct totals_event {
 	struct file_counters counters;
 };
 
-/* What the reading process has: a descriptor of the file, and memory. Read on request. */
+/* Whether the reading process still has a descriptor, and its memory limit. Read on request. */
 struct holder_event {
 	struct event head;
 	__u64 file_id;
@@ -144,13 +144,13 @@ struct holder_event {
 struct page_sample_event {
 	struct event head;
 	__u64 inode_id;
-	__u64 tag; /* the requester's own; 0 for the tracker */
+	__u64 tag; /* chosen by the requester; 0 for the tracker */
 	__s64 start_byte;
 	__s64 step_bytes;
 	__u32 samples;
 	__u32 reserved;
 	__u64 present[SAMPLE_WORDS];
-	__u64 ready[SAMPLE_WORDS]; /* its read has completed */
+	__u64 ready[SAMPLE_WORDS]; /* uptodate */
 	__u64 touched[SAMPLE_WORDS]; /* referenced or mapped */
 	__u64 active[SAMPLE_WORDS];
 	__u64 folio_start[SAMPLE_WORDS];
