@@ -5,7 +5,9 @@
 
 /* About 12 MiB, for 40 GiB of files with 4 KiB pages. */
 #define CHUNKS_MAX 40960
-/* Each event about a stretch visits all of its chunks. */
+/*
+ * A stretch is an aligned range of CHUNK_PAGES. Every event in one walks its chunks, so cap them.
+ */
 #define STRETCH_CHUNKS_MAX 32
 
 struct stretch {

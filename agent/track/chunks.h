@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Bitmaps of pages that were read ahead, in a bounded table. For pages.c, which gives them meaning.
- */
+/* A bounded table of bitmaps of pages that were read ahead. pages.h explains the states. */
 #pragma once
 
 #include "track/pages.h"
@@ -28,19 +27,21 @@ struct page_chunk {
 
 enum chunk_operation {
 	CHUNK_USE, /* pending pages become used */
-	CHUNK_PASS, /* so do lost ones */
+	CHUNK_PASS, /* pending and lost pages become used */
 	CHUNK_LOSE, /* pending pages become wasted, and lost */
 	CHUNK_CONFIRM, /* lost pages stay wasted for good */
 };
 
+/* Returns the first chunk of the stretch that holds page @index, or NULL. */
 struct page_chunk *chunks_at(const struct pages *pages, uint64_t inode_id, uint64_t index);
 
-/* The account's chunk there, made if need be, which may drop others. NULL without memory. */
+/* Finds or creates @account's chunk at page @first, which may free others. NULL without memory. */
 struct page_chunk *chunks_get(struct pages *pages, uint64_t inode_id, uint64_t first,
 			      struct page_account *account);
+/* Frees @chunk if it has no pending or lost pages. */
 void chunks_drop_if_settled(struct pages *pages, struct page_chunk *chunk);
 
-/* Returns the number of lost pages that it cleared. */
+/* Applies @operation to @range and updates the account. Returns how many lost pages it cleared. */
 uint64_t chunk_apply(struct page_chunk *chunk, struct page_range range,
 		     enum chunk_operation operation);
 void chunk_add_pending(struct page_chunk *chunk, struct page_range range, bool prefetched);

@@ -10,7 +10,7 @@
 #include "util/text.h"
 
 #define CUT_MARK "..."
-/* Once cgroups' paths take this much, further ones keep only their starts, which policy goes by. */
+/* Beyond this total, cgroup paths are cut to their beginning, which is what policies match. */
 #define CGROUP_PATH_BUDGET_BYTES MIB
 #define SHORT_CGROUP_PATH_BYTES 512
 
@@ -19,7 +19,7 @@
  * time, before and during a trial alike, so only more than one run in this many spoils a trial.
  */
 #define SKIPPED_SHARE 10
-/* Of a hook that seldom runs, one preemption can take any share. */
+/* Fewer skips are ignored: for a hook that seldom runs, one preemption can be a large share. */
 #define SKIPPED_MIN_RUNS 16
 
 static uint64_t device_key(const char *bdi)
@@ -70,7 +70,7 @@ static void take_request(struct host *host, const struct request_event *event)
 	disk = host_get_disk(host, bdi);
 	if (!disk)
 		return;
-	/* The figures from its readers' waits are not comparable with those from requests. */
+	/* Restart: estimates from readers' waits are not comparable with those from requests. */
 	if (!disk->has_requests)
 		disk->learner = (struct device_learner){ 0 };
 	device_learn_request(
@@ -261,7 +261,7 @@ char *host_join_path(const char *names, size_t size, bool cut)
 	return path;
 }
 
-/* A file that changes cgroup takes back there what it had added elsewhere. */
+/* A file that moves to another cgroup can subtract there what it added to the first: clamp at 0. */
 static struct read_totals without_negatives(struct read_totals totals)
 {
 	uint64_t *const fields[] = { &totals.used_bytes, &totals.unconsumed_bytes,

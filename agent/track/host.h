@@ -22,8 +22,8 @@ struct host_device {
 	struct table_node node;
 	struct device_event facts;
 	uint64_t first_read_bytes;
-	uint64_t gone_at; /* in the sequence of all departures; 0 while it is there */
-	uint32_t files; /* that the read tracker has on it */
+	uint64_t gone_at; /* host.departures when it was removed; 0 while present */
+	uint32_t files; /* tracked files on it */
 	struct read_sum reads;
 	struct flush_totals flushes;
 };
@@ -32,12 +32,12 @@ struct host_device {
 struct host_disk {
 	struct table_node node; /* the key is host_disk_key() */
 	struct device_learner learner;
-	bool has_requests; /* the block layer has shown some */
+	bool has_requests; /* a request_event has been seen for it */
 };
 
 struct host_cgroup {
 	struct table_node node;
-	uint64_t named_at; /* in the sequence of all namings */
+	uint64_t named_at; /* host.namings at its latest cgroup_event */
 	uint32_t holders;
 	char *path;
 	struct read_sum reads;
@@ -68,16 +68,19 @@ struct host {
 	struct host_cgroup unnamed_cgroup;
 };
 
+/* Updates the clock, loss counts, devices, disks and cgroups from one event. */
 void host_event(struct host *host, const struct event *event);
 void host_release(struct host *host);
 
-/* NULL if the stream has not named it. bdi need not be terminated. */
+/* Returns the device, or NULL if no event has named it. @bdi need not be terminated. */
 struct host_device *host_device(const struct host *host, const char *bdi);
 
-/* Whether so many others have gone after it that it may be forgotten. */
+/* Whether @device was removed so many removals ago that it may be freed. */
 bool host_device_is_stale(const struct host *host, const struct host_device *device);
 
-/* For a stale one, once nothing points at it. Only the read tracker and its listener keep any. */
+/*
+ * Frees a stale device. The read tracker and its listener must have dropped their pointers to it.
+ */
 void host_forget_device(struct host *host, struct host_device *device);
 
 /* Identifies the disk beneath a bdi: the bdi itself, or the first one under btrfs, LVM or md. */
@@ -90,15 +93,16 @@ struct host_disk *host_get_disk(struct host *host, const char *bdi);
 const struct device_learner *host_learner(const struct host *host,
 					  const struct host_device *device);
 
-/* Never NULL. The cgroup stays until each hold has been dropped. */
+/* Takes a reference, which host_drop_cgroup() releases. Never NULL: unknown IDs share one entry. */
 struct host_cgroup *host_hold_cgroup(struct host *host, uint64_t cgroup_id);
 void host_drop_cgroup(struct host_cgroup *cgroup);
+/* Returns the path, or "(unknown)". Valid while the reference is held. */
 const char *host_cgroup_path(const struct host_cgroup *cgroup);
 
 /* Joins the components of an event's path, leaf first, into a new string. NULL without memory. */
 char *host_join_path(const char *names, size_t size, bool cut);
 
-/* After the features have added theirs. Returns 0 or -ENOMEM. */
+/* Adds machine totals, devices and cgroups. Call after the features' snapshots. 0 or -ENOMEM. */
 int host_snapshot(const struct host *host, struct snapshot *snapshot);
 
 static inline const char *host_device_name(const struct host_device *device)

@@ -1,10 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "track/chunks.h"
 
-/* A fault maps 16 neighbours, which then look touched; chance seldom joins over 3 such groups. */
+/* Fault-around maps 16 pages, which then look accessed; chance seldom joins over 3 such groups. */
 #define FAULT_AROUND_PAGES 48
-/* The first page-state sample comes before reclaim can, in a small cgroup; each next 4 times as
- * late. */
+/* Early enough to precede reclaim in a small cgroup. Each further delay is 4 times as long. */
 #define FIRST_SAMPLE_NS (40 * NS_PER_MS)
 
 static void schedule(struct pages *pages, struct page_chunk *chunk, int level, uint64_t now_ns)
@@ -78,14 +77,14 @@ void pages_note(struct pages *pages, struct page_range range, enum page_note not
 			chunk->notes |= note;
 }
 
-/* Credits a run of touched folios, the last of which starts at last_folio. */
+/* Counts a run of accessed folios as used. The last of them starts at @last_folio. */
 static void credit(struct page_chunk *chunk, struct page_range run, uint64_t last_folio)
 {
 	struct page_range folio_head = { 0, last_folio, last_folio + 1 };
 
 	if (chunk->account->scattered && chunk->account->mapped &&
 	    run.end - run.start <= FAULT_AROUND_PAGES)
-		/* One fault explains the run, unless one that is already counted does. */
+		/* Count one page for the fault, unless a fault in this run is counted already. */
 		run.end = run.start + chunk_is_all_pending(chunk, run);
 	else if ((chunk->notes & NOTE_PARKED) &&
 		 (last_folio < chunk->first || !chunk_is_all_pending(chunk, folio_head)))

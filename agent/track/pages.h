@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The fate of each page that was read ahead: pending, then used or wasted.
+ * Tracks each page that was read ahead: pending, then used or wasted.
  *
- * No hook sees a cached read, and reclaim clears a page's marks of use before it evicts it. So a
- * page counts as used when its reader is known to have passed it, when a page-state sample finds it
- * touched, or when it leaves the cache still marked. Pending pages that leave otherwise are wasted.
+ * No hook sees a cached read, and reclaim clears the referenced bit before it evicts. So a page
+ * counts as used when its reader is known to have passed it, when a page-state sample finds it
+ * referenced or mapped, or when it is evicted still referenced. Other evicted pages are wasted.
  */
 #pragma once
 
@@ -18,16 +18,15 @@
 
 struct page_chunk;
 
-/* One open file's share. */
+/* The page counts of one open file. */
 struct page_account {
 	uint64_t pending_pages;
 	uint64_t wasted_pages;
 	uint64_t prefetch_pending_pages;
 	uint64_t prefetch_wasted_pages;
-	uint64_t streaming_until_ns; /* till then its own steps will tell, and a page-state sample
-					would blur */
-	bool scattered; /* read at random, so that nothing evicted will turn out to have been used
-			 */
+	/* Until then, count use by the reader's position and not by samples. */
+	uint64_t streaming_until_ns;
+	bool scattered; /* read at random, so an evicted page is wasted for good */
 	bool mapped;
 	LIST_HEAD(, page_chunk) chunks;
 };
@@ -46,34 +45,43 @@ struct page_range {
 };
 
 enum page_note {
-	NOTE_PARKED = 1, /* the reader stopped here, so a large folio's mark says nothing more */
-	NOTE_FINISHING = 2, /* the reader is in the last window and, for all we know, will finish */
+	/* The reader stopped here, so a referenced large folio may be partly unread. */
+	NOTE_PARKED = 1,
+	NOTE_FINISHING = 2, /* the reader is in the file's last window, and is assumed to finish */
 };
 
 /* Nothing is left to free once every account has been closed. */
 void pages_init(struct pages *pages);
+/* Frees the account's chunks. Its pending pages are counted as untracked. */
 void pages_close_account(struct pages *pages, struct page_account *account);
 
+/* Marks @range as read ahead for @account, and pending. */
 void pages_fetch(struct pages *pages, struct page_range range, struct page_account *account,
 		 bool prefetched, uint64_t now_ns);
 
-/* The reader passed these without a miss: any that were evicted had been used first. */
+/* Marks @range as used: the reader passed it without a miss, so it read even the evicted pages. */
 void pages_pass(struct pages *pages, struct page_range range);
 
-/* Those of these that were evicted are wasted for good. Returns their number. */
+/* Makes the evicted pages in @range wasted for good. Returns their number. */
 uint64_t pages_confirm_lost(struct pages *pages, struct page_range range);
 
-/* Whether pagepilot brought the page in. Forgotten once it and its neighbours are all used. */
+/* Whether pagepilot prefetched the page. False again once its whole chunk has been used. */
 bool pages_is_prefetched(const struct pages *pages, uint64_t inode_id, uint64_t index);
 
+/* Sets @note on every chunk that overlaps @range. */
 void pages_note(struct pages *pages, struct page_range range, enum page_note note);
 
-/* A refault can activate a page that nobody touches, so trust_active is for calm files only. */
+/*
+ * Counts evicted pages as used or wasted. @trust_active counts an active page as used; pass it only
+ * for files that were never reclaimed, since a refault can activate an unread page.
+ */
 void pages_evict(struct pages *pages, const struct evict_event *event, bool trust_active);
+/* Counts the pages that a sample found accessed as used. @trust_active is as above. */
 void pages_take_page_sample(struct pages *pages, const struct page_sample_event *event,
 			    uint32_t page_shift, bool trust_active);
 
-/* The next page-state sample that is due, if any. It changes no count, so a replay can do without.
+/*
+ * Fills in @request and returns true if a sample is due. Changes no count, so replay may skip it.
  */
 bool pages_next_page_sample(struct pages *pages, uint64_t now_ns, uint32_t page_shift,
 			    struct read_query *request);

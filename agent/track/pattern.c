@@ -4,7 +4,7 @@
 #define HALF_LIFE_NS (200 * NS_PER_MS)
 /* Halving stops here, so that a slow reader keeps enough evidence. */
 #define VOTES_KEPT 24
-/* Fewer jumps than this say nothing: any program opens a file with a look at its header. */
+/* Fewer jumps than this prove nothing: many programs read a file's header first. */
 #define JUMPS_TO_JUDGE 4
 /* Runs this long on average gain from readahead as a stream does; shorter ones are records. */
 #define STREAM_PAGES 256
@@ -74,8 +74,7 @@ void pattern_vote(struct pattern_votes *votes, const struct step *step, uint64_t
 {
 	age(votes, now_ns);
 	if (step->progression.certain) {
-		/* A reader that outruns its prefetch misses at even intervals, which are no stride.
-		 */
+		/* A reader that outruns prefetch misses at even intervals: not a new stride. */
 		if (!votes->jumps_to_trust)
 			votes->progression = step->progression.kind;
 		note_depth(&votes->series, step->progression.depth);

@@ -21,22 +21,23 @@ struct pattern_votes {
 	uint32_t strided_jumps;
 	uint32_t steps;
 	uint32_t resumptions; /* steps that came after another stream's */
-	uint32_t jumps_to_trust; /* with no prefetch among them, before they show a new progression
-				  */
+	uint32_t jumps_to_trust; /* jumps without prefetch needed before progression may change */
 	struct depth_peak forward;
 	struct depth_peak series; /* backward and strided ones */
 	enum progression_kind progression; /* the last certain one */
 	enum pattern pattern;
 };
 
+/* Counts one miss or marker hit, and updates votes->pattern. */
 void pattern_vote(struct pattern_votes *votes, const struct step *step, uint64_t now_ns);
 
-/* Prefetching removes the misses that showed the pattern, so it votes in their place. */
+/* Counts a prefetch as a vote for the current progression, whose misses it has removed. */
 void pattern_vote_prefetch(struct pattern_votes *votes, uint32_t pages, uint64_t now_ns);
 
+/* Returns the number of concurrent streams; 0 for a random or unknown pattern. */
 uint32_t pattern_streams(const struct pattern_votes *votes);
 
-/* The mean length of its runs, if they keep ending; else UINT64_MAX. */
+/* Returns the mean length of the file's sequential runs, or UINT64_MAX if too few have ended. */
 uint64_t pattern_run_pages(const struct pattern_votes *votes);
 
 static inline bool pattern_is_forward(enum pattern pattern)

@@ -40,11 +40,11 @@ static uint64_t expected_pages(const struct run *run, const struct window_event 
 static uint64_t gap_below(const struct run *run, const struct window_event *window)
 {
 	return minus(run->start,
-		     run->chain.reach_pages + window->index + expected_pages(run, window));
+		     run->chain.read_around_pages + window->index + expected_pages(run, window));
 }
 
-static bool backs_onto(const struct run *run, const struct window_event *window,
-		       uint32_t page_shift)
+static bool ends_just_below(const struct run *run, const struct window_event *window,
+			    uint32_t page_shift)
 {
 	return window->index < run->start && run->start <= run->chain.origin &&
 	       gap_below(run, window) <= REVERSE_SLACK_BYTES >> page_shift;
@@ -69,17 +69,15 @@ static void describe(const struct run *last, const struct chain *chain,
 		.length_bytes = expected_pages(last, window) << page_shift,
 		.origin_byte = origin_byte,
 	};
-	/* Irregular steps can only be served by reading everything, which must not be mostly gaps.
-	 */
+	/* Irregular steps are prefetched as one range, which must not be mostly gaps. */
 	if (dense && (uint64_t)-stride_bytes > progression->length_bytes + REQUEST_COST_BYTES &&
-	    !last->chain.reach_pages)
+	    !last->chain.read_around_pages)
 		progression->certain = false;
 	if (dense || !last->chain.end_byte || !last->chain.previous_end_byte ||
 	    llabs(measured - stride_bytes) >= page_bytes ||
 	    last->chain.end_byte + measured <= start_byte)
 		return;
-	/* Only the ends of reads are known to the byte, so allow for a start anywhere in its page.
-	 */
+	/* Only a read's end is known to the byte: it may start anywhere in its page. */
 	progression->exact = true;
 	progression->stride_bytes = measured;
 	progression->length_bytes = (uint64_t)(last->chain.end_byte + measured - start_byte);
@@ -102,8 +100,8 @@ void progression_link(struct run *runs, uint32_t count, const struct window_even
 	uint64_t index = window->index;
 
 	*chain = (struct chain){ .origin = index,
-				 .reach_pages = (uint32_t)MIN(minus(index, window->start),
-							      window->pages) };
+				 .read_around_pages = (uint32_t)MIN(minus(index, window->start),
+								    window->pages) };
 	/* A program's faults follow its calls. A few that descend by chance predict nothing. */
 	if (window->flags & WINDOW_PROGRAM)
 		return;
@@ -113,7 +111,7 @@ void progression_link(struct run *runs, uint32_t count, const struct window_even
 		if (run->start == index)
 			continue;
 		if (!run->chain.succeeded && run->chain.links &&
-		    (predicts(run, index) || backs_onto(run, window, page_shift)))
+		    (predicts(run, index) || ends_just_below(run, window, page_shift)))
 			last = run;
 		else if (!nearest || llabs(distance(run, index)) < llabs(distance(nearest, index)))
 			nearest = run;

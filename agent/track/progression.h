@@ -15,7 +15,7 @@ struct chain {
 	uint64_t origin; /* the page at which the series began */
 	int64_t end_byte; /* where the run's last read ended; 0 if that is not known */
 	int64_t previous_end_byte; /* the same, for the run before it in the series */
-	uint32_t reach_pages; /* read around, below its start */
+	uint32_t read_around_pages; /* pages that the kernel read below the run's start */
 	uint16_t links;
 	uint8_t score;
 	bool irregular : 1; /* the steps vary by more than a page */
@@ -40,6 +40,9 @@ struct progression {
 	uint32_t depth; /* series that moved since this one last did, itself included */
 };
 
-/* Links the run that window starts to one of runs, the most recent first. */
+/*
+ * Links the run that @window starts to its predecessor among @runs (most recent first). Fills in
+ * @chain, and @progression if the series has three runs or more.
+ */
 void progression_link(struct run *runs, uint32_t count, const struct window_event *window,
 		      uint32_t page_shift, struct chain *chain, struct progression *progression);

@@ -10,17 +10,19 @@
 #define FILES_MAX 16384
 /* Streams beyond each file's first two: about 5 MiB. */
 #define SHARED_RUNS 65536
-/* Files give theirs back once they are closed and this long idle; with few left, once either. */
+/*
+ * A file's extra runs are freed once it is closed and this long idle; if runs are scarce, either.
+ */
 #define RUNS_IDLE_NS (10 * NS_PER_S)
 #define SCARCE_RUNS (SHARED_RUNS / 8)
-/* Once paths take this much, further ones keep only their ends. */
+/* Beyond this total, paths are cut to their last components. */
 #define PATH_BUDGET_BYTES (4 * MIB)
 #define SHORT_PATH_BYTES 256
 /* A full table drops the least read of this many files that have waited longest. */
 #define EVICTION_SAMPLE 8
 /* Under a tick, so that a file that has stopped is queried at the next but one. */
 #define BUSY_NS (40 * NS_PER_MS)
-/* A file earns a history with its first few windows, and another file's with many. */
+/* A file gets a free history slot after a few windows, and an idle file's slot after many. */
 #define HISTORY_WINDOWS 4
 #define HISTORY_TAKEOVER_WINDOWS 64
 
@@ -92,7 +94,7 @@ static void forget(struct reads *reads, struct read_file *file)
 }
 
 /* An open file may be a slow stream, so it outranks any closed one of its size. */
-static uint64_t worth(const struct read_file *file)
+static uint64_t keep_priority(const struct read_file *file)
 {
 	return file->counts.kernel.fetched_pages << (file->state.flags & FILE_CLOSED ? 0 : 4);
 }
@@ -105,7 +107,7 @@ static bool forget_one_of(struct reads *reads, struct read_file_list *list)
 		struct read_file *file = TAILQ_FIRST(list);
 
 		move_to(reads, file, file->links.busy);
-		if (!file->claims.pins && (!victim || worth(file) < worth(victim)))
+		if (!file->claims.pins && (!victim || keep_priority(file) < keep_priority(victim)))
 			victim = file;
 	}
 	if (victim)
@@ -185,7 +187,7 @@ void reads_want_inode_query(struct reads *reads, struct read_inode *inode)
 	inode->query_due = true;
 }
 
-static void rest_idle_files(struct reads *reads)
+static void move_idle_files(struct reads *reads)
 {
 	struct read_file *file;
 
@@ -238,7 +240,7 @@ static void forget_stale_devices(struct reads *reads)
 
 void reads_tidy(struct reads *reads)
 {
-	rest_idle_files(reads);
+	move_idle_files(reads);
 	take_back_runs(reads);
 	forget_stale_devices(reads);
 }

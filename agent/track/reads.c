@@ -8,9 +8,11 @@
 #define POSITION_LIMIT (UINT64_C(1) << 40)
 /* A longer pause between two events is the program's own, and no part of its speed. */
 #define PAUSE_NS (2 * NS_PER_S)
-/* A window size stands until this many smaller ones have come in a row. */
+/* state.window_pages drops only after this many smaller windows in a row. */
 #define WINDOWS_TO_FORGET 8
-/* Thrashing is this many re-reads in a row, each losing over an eighth of what was gained. */
+/*
+ * Thrashing is this many re-reads in a row, each of over an eighth of the progress since the last.
+ */
 #define THRASH_STREAK 2
 #define THRASH_SHARE 8
 #define STREAMING_NS (500 * NS_PER_MS)
@@ -103,8 +105,7 @@ static void note_thrashing(struct reads *reads, struct read_file *file, uint64_t
 	file->thrash.calm_pages = 0;
 	file->thrash.pages += lost_pages;
 	file->thrash.misses++;
-	/* Streams take turns, so the gain between two re-reads says little until each has had one.
-	 */
+	/* Interleaved streams' re-reads come in bursts, so also compare the totals. */
 	if (file->thrash.streak >= THRASH_STREAK &&
 	    file->thrash.pages * THRASH_SHARE * THRASH_SHARE >=
 		    MIN(file->access.progress.amount, GIB >> 12))
@@ -121,13 +122,12 @@ static void update_circumstances(struct reads *reads, struct read_file *file,
 		host_drop_cgroup(file->cgroup);
 		file->cgroup = host_hold_cgroup(reads->host, window->cgroup_id);
 	}
-	/* A process that opens a file again often gets the same kernel object, and so the same id.
-	 */
+	/* A reopened file often gets the same struct file, and so the same ID. */
 	if (file->state.flags & FILE_CLOSED) {
 		file->state.flags &= ~FILE_NO_DESCRIPTOR;
 		file->links.holder_asked = false;
 	}
-	/* FADV_SEQUENTIAL leaves no trace but this. */
+	/* The only trace of FADV_SEQUENTIAL is a limit of twice the device's. */
 	if (!file->access.streams.last_id)
 		file->state.hint_sequential = device_pages && window->max_pages == 2 * device_pages;
 	file->state.hint_sequential |= !!(window->flags & FILE_HINT_SEQUENTIAL);
@@ -264,7 +264,7 @@ static void take_totals(struct reads *reads, struct read_file *file,
 	passage = streams_position(&file->access.streams, totals->previous_end,
 				   reads->host->start.page_shift);
 	reads_pass(reads, file, passage.start, passage.end);
-	/* A reader in the last window may yet finish and close, and nothing would tell. */
+	/* A reader in the last window may still finish and close without another event. */
 	if (passage.found && file->access.streams.runs[0].ahead < file->state.size_pages)
 		park(reads, file, passage);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Turns read events into files, with their streams, patterns and the fate of their readahead. */
+/* Turns read events into files, with their streams, patterns and used or wasted readahead. */
 #pragma once
 
 #include "track/host.h"
@@ -16,12 +16,15 @@ struct meter {
 	uint64_t samples;
 };
 
+/*
+ * Adds a sample, unless @amount is 0 or @elapsed_ns is so long that the program must have paused.
+ */
 void meter_add(struct meter *meter, uint64_t amount, uint64_t elapsed_ns);
 
 struct read_inode {
 	struct table_node node;
 	uint32_t files;
-	uint32_t streams; /* over all of its files; the decider counts them */
+	uint32_t streams; /* over all of its files; counted by the readahead controller */
 	bool reclaimed; /* some of its pages were evicted for want of memory */
 	bool query_due;
 	struct read_file *last_file;
@@ -118,13 +121,13 @@ struct read_file {
 
 TAILQ_HEAD(read_file_list, read_file);
 
-/* Any of them may be NULL. */
+/* Callbacks; each may be NULL. */
 struct read_listener {
 	void (*window)(void *context, struct read_file *file, const struct window_event *window,
 		       const struct step *step, const struct window_row *row);
-	/* file is NULL if there was no room for it in the first place. */
+	/* The tracker is about to free @file. NULL if it could not be added at all. */
 	void (*forgotten)(void *context, uint64_t file_id, struct read_file *file);
-	/* It has gone, and its files have been forgotten. */
+	/* The tracker is about to free a removed device, whose files are freed already. */
 	void (*device_forgotten)(void *context, const struct host_device *device);
 	void *context;
 };
@@ -147,8 +150,8 @@ struct reads {
 };
 
 /*
- * A marker that opened no window is sent with its task's next operation, however late. Its limit,
- * flags and cgroup are of its own time, and its file may have been closed since.
+ * Whether the event may be out of date. A marker hit that opened no window is sent only with its
+ * task's next operation, so its limit, flags and cgroup may be old, and its file closed.
  */
 static inline bool window_is_late(const struct window_event *window)
 {
@@ -157,24 +160,33 @@ static inline bool window_is_late(const struct window_event *window)
 
 void reads_init(struct reads *reads, struct host *host, const struct read_listener *listener);
 void reads_release(struct reads *reads);
+/* Updates the tracked files from one event, and calls the listener. May free unpinned files. */
 void reads_event(struct reads *reads, const struct event *event);
 
-/* For a prefetcher, which follows a reader that no longer misses. */
+/* Marks pages [start, end) as used. For prefetch, whose readers cause no more misses. */
 void reads_pass(struct reads *reads, struct read_file *file, uint64_t start, uint64_t end);
 
 /* The table of files: read_files.c */
+
+/* Adds a file, and frees another if the table is full. Returns NULL if it cannot be tracked. */
 struct read_file *reads_add_file(struct reads *reads, const struct file_event *event);
+/* Records activity on @file now, and moves it to the end of the busy list. */
 void reads_mark_busy(struct reads *reads, struct read_file *file);
+/* For each tick: queues queries for idle files, and frees their runs and long-removed devices. */
 void reads_tidy(struct reads *reads);
+/* Adds @mark to the file's window history for `top`, if it has or can get one. */
 void reads_remember(struct reads *reads, struct read_file *file, const struct snapshot_mark *mark);
+/* These two queue a BPF query, which session/read_polling.c runs. */
 void reads_want_file_query(struct reads *reads, struct read_file *file);
 void reads_want_inode_query(struct reads *reads, struct read_inode *inode);
 
 /* Totals and rows: read_rows.c */
+
+/* Adds the change in the file's totals since the last call to its device and cgroup. */
 void reads_publish(const struct reads *reads, struct read_file *file);
-/* The row borrows the file's strings. */
+/* Fills in @row, whose strings point into @file and its cgroup and must not be freed. */
 void reads_describe(const struct reads *reads, const struct read_file *file, uint64_t recent_ns,
 		    struct snapshot_file *row);
-/* A file counts as thrashing if it did within recent_ns. Returns 0 or -ENOMEM. */
+/* Adds the files' rows. A file is thrashing if it was within @recent_ns. Returns 0 or -ENOMEM. */
 int reads_snapshot(struct reads *reads, const struct snapshot_request *request, uint64_t recent_ns,
 		   struct snapshot *snapshot);

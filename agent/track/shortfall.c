@@ -25,7 +25,7 @@ bool shortfall_add(struct shortfall *shortfall, const struct shortfall_limits *l
 {
 	bool confirmed, due = now_ns >= shortfall->quiet_until_ns;
 
-	/* What is counted now may be the late news of what was expected before. */
+	/* What is counted now may have been expected in an earlier interval. */
 	shortfall->counted += counted;
 	confirmed = shortfall_is_pending(shortfall, limits);
 	shortfall->expected += expected;

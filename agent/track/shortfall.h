@@ -4,8 +4,7 @@
 
 #include "util/base.h"
 
-/* How often to compare. The agent's counts trail the kernel's by a few ticks, far less than this.
- */
+/* How often to compare. The agent's counts trail the kernel's by far less: a few ticks. */
 #define SHORTFALL_INTERVAL_NS NS_PER_S
 
 struct shortfall_limits {

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Each file may have this many runs whatever the shared allowance says. */
+/* Each file may have this many runs even when the shared pool is empty. */
 #define RUNS_GRANTED 2
-/* Runs that nothing has continued are mostly random reads; this many can wait to be proven. */
+/* A run that nothing has continued is usually a random read. Keep at most this many. */
 #define UNPROVEN_RUNS_MAX 128
 #define RUNS_MAX 1024
 /*
@@ -74,20 +74,20 @@ static bool arrived_sequentially(const struct window_event *window, uint32_t pag
 	       (uint64_t)window->previous_end >> page_shift == window->index;
 }
 
-/* Returns the run's place, or count. */
+/* Returns the index of the run that @window continues, or streams->count. */
 static uint32_t find_run(const struct streams *streams, const struct window_event *window,
 			 uint32_t page_shift, bool sequential)
 {
 	const struct run *latest = streams->runs;
-	uint32_t place = 0;
+	uint32_t slot = 0;
 
-	while (place < streams->count && !continues(&streams->runs[place], window, page_shift))
-		place++;
+	while (slot < streams->count && !continues(&streams->runs[slot], window, page_shift))
+		slot++;
 	/* A stream that crosses cached pages meets no marker there, and turns up beyond them. */
-	if (place == streams->count && place && sequential && window->trigger == TRIGGER_MISS &&
+	if (slot == streams->count && slot && sequential && window->trigger == TRIGGER_MISS &&
 	    latest->steps >= SURE_STEPS && window->index > latest->ahead)
 		return 0;
-	return place;
+	return slot;
 }
 
 static bool grow(struct streams *streams, struct run_pool *pool)
@@ -107,8 +107,8 @@ static bool grow(struct streams *streams, struct run_pool *pool)
 	return true;
 }
 
-/* The place that a new run takes: a free one, or that of the run least likely to go on. */
-static uint32_t make_room(struct streams *streams, struct run_pool *pool, uint64_t now_ns)
+/* Returns the index for a new run: a free one, or that of the run least likely to continue. */
+static uint32_t take_slot(struct streams *streams, struct run_pool *pool, uint64_t now_ns)
 {
 	uint32_t short_runs = 0, oldest_short = streams->count - 1;
 
@@ -127,11 +127,11 @@ static uint32_t make_room(struct streams *streams, struct run_pool *pool, uint64
 	return streams->count - 1;
 }
 
-static uint32_t depth_at(const struct streams *streams, uint32_t place)
+static uint32_t depth_at(const struct streams *streams, uint32_t slot)
 {
 	uint32_t depth = 1;
 
-	for (uint32_t i = 0; i < place; i++)
+	for (uint32_t i = 0; i < slot; i++)
 		depth += streams->runs[i].steps > 0;
 	return depth;
 }
@@ -140,18 +140,18 @@ bool streams_step(struct streams *streams, const struct window_event *window, ui
 		  struct run_pool *pool, struct step *step)
 {
 	bool sequential = arrived_sequentially(window, page_shift);
-	uint32_t place = find_run(streams, window, page_shift, sequential);
+	uint32_t slot = find_run(streams, window, page_shift, sequential);
 	uint64_t index = window->index;
 	struct run run;
 
 	if (!streams->capacity && !grow(streams, pool))
 		return false;
 	*step = (struct step){ 0 };
-	if (place < streams->count) {
-		run = streams->runs[place];
+	if (slot < streams->count) {
+		run = streams->runs[slot];
 		run.steps++;
 		step->mid_request = !window->max_pages && index < run.position;
-		step->depth = depth_at(streams, place);
+		step->depth = depth_at(streams, slot);
 		step->advance_pages = minus(MIN(index, run.ahead), run.at);
 		step->elapsed_ns = minus(window->head.time_ns, run.last_ns);
 		step->passed = (struct passage){ run.position, MIN(index, run.ahead), true };
@@ -162,7 +162,7 @@ bool streams_step(struct streams *streams, const struct window_event *window, ui
 		if (window->trigger != TRIGGER_MARKER)
 			progression_link(streams->runs, streams->count, window, page_shift,
 					 &run.chain, &step->progression);
-		place = make_room(streams, pool, window->head.time_ns);
+		slot = take_slot(streams, pool, window->head.time_ns);
 	}
 	run.at = index;
 	run.last_ns = window->head.time_ns;
@@ -170,7 +170,7 @@ bool streams_step(struct streams *streams, const struct window_event *window, ui
 	run.ahead = MAX(MAX(run.ahead, run.position), window->start + window->pages);
 	run.marker =
 		window->async_pages ? minus(window->start + window->pages, window->async_pages) : 0;
-	memmove(streams->runs + 1, streams->runs, place * sizeof(run));
+	memmove(streams->runs + 1, streams->runs, slot * sizeof(run));
 	streams->runs[0] = run;
 	step->stream = run.id;
 	step->finishing = window->trigger == TRIGGER_MARKER && step->depth &&

@@ -28,7 +28,7 @@ struct streams {
 	int64_t previous_end; /* the last one taken into account */
 };
 
-/* The allowance of runs that all files share. */
+/* The pool of runs that all files share. */
 struct run_pool {
 	size_t spare;
 	uint64_t forgotten_streams; /* runs reused while they were still moving */
@@ -55,13 +55,15 @@ struct step {
 	struct progression progression;
 };
 
-/* Takes in the descriptor's position, as f_ra.prev_pos has it. */
+/* Advances the run that contains @previous_end (f_ra.prev_pos). Returns the pages newly passed. */
 struct passage streams_position(struct streams *streams, int64_t previous_end, uint32_t page_shift);
 
-/* Returns false without memory. */
+/*
+ * Assigns a miss or marker hit to a run, new if need be, and fills in @step. False without memory.
+ */
 bool streams_step(struct streams *streams, const struct window_event *window, uint32_t page_shift,
 		  struct run_pool *pool, struct step *step);
 
-/* Keeps the latest runs, as many as any file may have, and gives back the rest. */
+/* Keeps the two latest runs, and returns the rest to @pool. */
 void streams_trim(struct streams *streams, struct run_pool *pool);
 void streams_release(struct streams *streams, struct run_pool *pool);

@@ -13,4 +13,8 @@ struct window_history {
 	uint64_t offered;
 };
 
+/*
+ * Offers @mark to the history. A full history drops half of its marks, and halves its sampling
+ * rate.
+ */
 void window_history_add(struct window_history *history, const struct snapshot_mark *mark);
