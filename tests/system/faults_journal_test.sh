@@ -67,7 +67,7 @@ test_restore_works_from_a_read_only_state_directory() {
 	assert_window "$READER" "$READER_FD" 64
 	wait_until mount -o remount,ro "$STATE_DIR"
 	assert_status 0 agent restore
-	assert_contains "$OUTPUT" "cannot remove the spent undo journal"
+	assert_contains "$OUTPUT" "cannot remove the finished undo journal"
 	assert file_is "$BDI/read_ahead_kb" 128
 	assert_window "$READER" "$READER_FD" 128
 }

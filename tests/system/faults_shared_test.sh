@@ -161,7 +161,7 @@ test_a_file_is_retuned_and_restored_after_its_main_thread_has_exited() {
 	echo "$READER" >"$CGROUP_DIR/cgroup.procs"
 	fd=$(descriptor_of "$THREAD" "$MNT/a")
 	if ! window_of "$THREAD" "$fd" &>/dev/null; then
-		agent_wait_log "main thread has exited, and reaching another takes Linux 6.9"
+		agent_wait_log "main thread has exited, and borrowing another thread's descriptor needs Linux 6.9"
 		return
 	fi
 	assert_window "$THREAD" "$fd" 64
