@@ -105,12 +105,12 @@ static void collect(const struct open_file *open, void *context)
 	attempt = attempt ?: table_add(&sweep->attempts, open->cookie, sizeof(*attempt));
 	if (attempt)
 		attempt->again = false;
-	*changed = (struct changed){ .file = { .cookie = open->cookie,
-					       .pid = open->pid,
-					       .from_pages = open->max_pages,
-					       .original_pages = (uint32_t)pages },
-				     .pages = (uint32_t)pages,
-				     .noreuse = open->flags & FILE_HINT_NOREUSE };
+	*changed = (struct changed_file){ .file = { .cookie = open->cookie,
+						    .pid = open->pid,
+						    .from_pages = open->max_pages,
+						    .original_pages = (uint32_t)pages },
+					  .pages = (uint32_t)pages,
+					  .noreuse = open->flags & FILE_HINT_NOREUSE };
 	text_copy(changed->bdi, sizeof(changed->bdi), open->bdi);
 	sweep->count++;
 }

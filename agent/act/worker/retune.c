@@ -210,7 +210,7 @@ static bool retune(struct retune_batch *batch)
 	int err;
 
 	for (uint32_t i = 0; i < borrowed_set.count; i++)
-		borrowed_set.all[i] = (struct borrowed){ .file = &batch->files[i], .fd = -1 };
+		borrowed_set.all[i] = (struct borrowed_fd){ .file = &batch->files[i], .fd = -1 };
 	borrow(&borrowed_set, batch);
 	for (uint32_t i = 0; i < borrowed_set.count; i++)
 		any |= !batch->files[i].result;
