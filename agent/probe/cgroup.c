@@ -18,7 +18,7 @@
 #define KERNFS_HANDLE 0xfe
 /* A cgroup's identifier is its inode number, and each hierarchy numbers its root first. */
 #define ROOT_CGROUP_ID 1
-#define USUAL_PLACE "/sys/fs/cgroup"
+#define STANDARD_MOUNT "/sys/fs/cgroup"
 
 /*
  * Whose mounts are searched: this process's, then the host's. kthreadd never leaves the host's
@@ -48,8 +48,8 @@ static bool is_hierarchy_root(const char *path, const char *controller)
 }
 
 /*
- * Container networks mount the hierarchy again under /run, and the table's order is no guide. In
- * the service's sandbox, only the usual place is writable.
+ * Prefers /sys/fs/cgroup: container network plugins mount the hierarchy again under /run, in any
+ * order, and in the service's sandbox only the standard mount is writable.
  */
 static int search_view(const struct mount_view *view, const char *controller, char out[PATH_MAX])
 {
@@ -70,7 +70,7 @@ static int search_view(const struct mount_view *view, const char *controller, ch
 			err = err ? -EXDEV : 0;
 			continue;
 		}
-		usual = !strncmp(mount->mnt_dir, USUAL_PLACE, strlen(USUAL_PLACE));
+		usual = !strncmp(mount->mnt_dir, STANDARD_MOUNT, strlen(STANDARD_MOUNT));
 		if (usual || err)
 			text_copy(out, PATH_MAX, path);
 		err = 0;
@@ -102,7 +102,7 @@ int cgroup_mount_point(const char *controller, char out[PATH_MAX])
 	return err;
 }
 
-/* Takes the mount point off the front of path, whether it is spelled as here or as on the host. */
+/* Strips the mount point from @path, whether that is this process's or the host's. */
 static const char *below_mount_point(const char *path, const char *root)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(views); i++) {

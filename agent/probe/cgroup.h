@@ -7,15 +7,16 @@
 /*
  * A path to the root of a v1 controller's hierarchy, or with NULL of the v2 hierarchy. In a
  * container it may lead through /proc to the host's mount, which takes CAP_SYS_PTRACE to follow.
- * Returns 0, -ENOMEDIUM if it is not mounted, or -EXDEV if only a subtree is within reach.
+ * Returns 0, -ENOMEDIUM if it is not mounted, or -EXDEV if only a subtree is visible.
  */
 int cgroup_mount_point(const char *controller, char out[PATH_MAX]);
 
-/* path may begin with the mount point. */
+/* Finds the ID of a v2 cgroup. @path may begin with the mount point. Returns 0 or -errno. */
 int cgroup_id_of(const char *path, uint64_t *id);
 
 /* Returns a descriptor of the v2 hierarchy's root, or -errno. */
 int cgroup_open_root(void);
+/* Finds the path of cgroup @id below @root_fd, from cgroup_open_root(). Returns 0 or -errno. */
 int cgroup_path_of(int root_fd, uint64_t id, char out[PATH_MAX]);
 
 /* The tightest memory limit on the process, in either hierarchy; UINT64_MAX if none is known. */

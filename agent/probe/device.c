@@ -16,7 +16,9 @@
 #define SECTOR_BYTES 512
 /* Deeper than LVM on LUKS on md on multipath. */
 #define STACK_DEPTH_MAX 16
-/* diskseq counts the media of all disks. Trying this many takes a fraction of a millisecond. */
+/*
+ * How many earlier diskseq values to try; all disks share the sequence. Takes under a millisecond.
+ */
 #define MEDIA_SEARCHED 65536
 
 /* The name can come from a damaged journal, and must not lead out of the class's folder. */
@@ -96,7 +98,7 @@ static uint64_t bytes_read_from(const char *folder)
 
 	if (file_read_text(text, sizeof(text), "%s/stat", folder))
 		return 0;
-	/* Requests, merges, sectors. */
+	/* The third field is the sectors read. */
 	for (int i = 0; i < 3; i++)
 		field = strtok_r(rest, " ", &rest);
 	return field && !text_to_u64(field, &sectors) ? sectors * SECTOR_BYTES : 0;

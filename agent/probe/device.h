@@ -6,12 +6,12 @@
 #include "util/base.h"
 
 /*
- * A btrfs member has two: the file system's and the disk's. An overlay has its layers', and a disk
- * under LVM one for each volume.
+ * One path can have several bdis. A btrfs member has the file system's and the disk's, an overlay
+ * has those of its layers, and a disk under LVM has one for each volume.
  */
 #define DEVICE_BDIS_MAX 64
 
-/* Goes after a message about -ENODEV below. */
+/* For the message when device_resolve() returns -ENODEV. */
 #define DEVICE_NAMING_HINT "SMB, Ceph and 9p must be named by their folders in /sys/class/bdi"
 
 /*
@@ -22,20 +22,20 @@
  */
 int device_resolve(const char *path, char bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES]);
 
-/* Fills everything but the head, from sysfs alone. Only -ENODEV means that the bdi is gone. */
+/* Fills in @facts, except the head, from sysfs. 0 or -errno; only -ENODEV means the bdi is gone. */
 int device_read(const char *bdi, struct device_event *facts);
 
 /* What a disk has read since boot, by its statistics; 0 if it has none or the bdi is no disk's. */
 uint64_t device_read_bytes(const char *bdi);
 
-/* As device_event.identity, with the errors of device_read(). */
+/* Computes device_event.identity. Returns as device_read(). */
 int device_identify(const char *bdi, uint64_t *identity);
 bool device_exists(const char *bdi);
 
-/* Whether that was this very bdi, with an earlier medium. */
+/* Whether @identity was this same bdi with an earlier medium, as on a reused loop device. */
 bool device_once_had(const char *bdi, uint64_t identity);
 
-/* Whether it is a disk without a medium, such as a detached loop device. */
+/* Whether @bdi is a disk without a medium, such as a detached loop device. */
 bool device_is_empty(const char *bdi);
 
 /* Calls visit for every bdi. Returns 0 or -errno. */

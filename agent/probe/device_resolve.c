@@ -70,8 +70,7 @@ static void add_mounted(struct found *found, const char *number)
 	globfree(&members);
 }
 
-/* A block device is read through whatever is built on it, or on its partitions: those come first.
- */
+/* Adds the bdis of whatever is stacked on the device or its partitions, then its own. */
 static void add_block_device(struct found *found, const char *number)
 {
 	static const char *const above[] = { "holders/*/dev", "*/partition" };
@@ -92,7 +91,9 @@ static void add_block_device(struct found *found, const char *number)
 	add_disk(found, folder);
 }
 
-/* Something on the file system to ask. A folder if possible: opening a file breaks its lease. */
+/*
+ * Opens a descriptor for the ioctl: a directory if possible, since opening a file breaks its lease.
+ */
 static int open_on_btrfs(const char *path, const struct statx *st)
 {
 	char *real = S_ISDIR(st->stx_mode) ? NULL : realpath(path, NULL);
@@ -153,7 +154,7 @@ static void add_layers(struct found *found, char *option, int depth)
 		}
 		more = *option;
 		*out = '\0';
-		/* A relative one started from a working directory that nothing records. */
+		/* Skip relative paths: nothing records the directory that they start from. */
 		if (*layer == '/')
 			add_path(found, layer, depth + 1);
 	}
@@ -188,7 +189,7 @@ static int add_overlay(struct found *found, const char *path, uint64_t mount_id,
 	return 0;
 }
 
-/* SMB, Ceph and 9p number their bdis as they come, so nothing leads there from a mount. */
+/* SMB, Ceph and 9p number their bdis in sequence, so only the sysfs folder can name one. */
 static int add_sysfs_folder(struct found *found, const char *path)
 {
 	char *real = realpath(path, NULL);
@@ -222,7 +223,7 @@ static int add_path(struct found *found, const char *path, int depth)
 		add_disk(found, other);
 		return 0;
 	}
-	/* FUSE and NFS name theirs after the device number, which spares their servers a statfs. */
+	/* FUSE and NFS name their bdi after st_dev, so no statfs need go to the server. */
 	if (device_exists(number)) {
 		add(found, number);
 		return 0;

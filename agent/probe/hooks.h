@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Which BPF programs to use on this kernel. A source has one or more sets of hooks, each for some
- * range of releases, and the best set that BTF bears out is taken. Version numbers play no part.
+ * Chooses the BPF programs for this kernel. An event source has one or more sets of hooks, each for
+ * a range of releases; the best set whose signatures match the kernel's BTF is used. Version
+ * numbers play no part.
  */
 #pragma once
 
@@ -28,6 +29,6 @@ struct hook_set {
 	const struct hook *hooks; /* ends with an empty row */
 };
 
-/* Returns NULL if none fits, and then reason says what the best one lacks. */
+/* Returns the best set for @source, or NULL if none fits: @reason then says what the best lacks. */
 const struct hook_set *hooks_choose(const char *source, const struct bpf_object *object,
 				    const struct btf *kernel, char *reason, size_t reason_size);

@@ -24,9 +24,9 @@
 #endif
 #define YAMA_NO_ATTACH 3
 
-/* A NULL remedy means that it works. */
+/* Fills in @row. A NULL @remedy means that the feature works. */
 PRINTF(3, 4)
-static void conclude(struct probe_support *row, const char *remedy, const char *format, ...)
+static void set_result(struct probe_support *row, const char *remedy, const char *format, ...)
 {
 	va_list args;
 
@@ -64,9 +64,9 @@ static void check_namespaces(struct probe_support *row)
 	const char *problem, *remedy;
 
 	if (namespaces_try_join_host(&problem, &remedy))
-		conclude(row, NULL, "it has the host's processes, cgroups and clock");
+		set_result(row, NULL, "it has the host's processes, cgroups and clock");
 	else
-		conclude(row, remedy, "%s", problem);
+		set_result(row, remedy, "%s", problem);
 }
 
 static void check_read_ahead(struct probe_support *row)
@@ -74,10 +74,10 @@ static void check_read_ahead(struct probe_support *row)
 	int error = access_bdi_setting("read_ahead_kb", W_OK);
 
 	if (error)
-		conclude(row, "run as root, with /sys mounted read-write",
-			 "devices cannot be tuned: %s", strerror(error));
+		set_result(row, "run as root, with /sys mounted read-write",
+			   "devices cannot be tuned: %s", strerror(error));
 	else
-		conclude(row, NULL, "devices can be tuned");
+		set_result(row, NULL, "devices can be tuned");
 }
 
 static void check_borrowing(struct probe_support *row)
@@ -86,17 +86,18 @@ static void check_borrowing(struct probe_support *row)
 	uint64_t ptrace_scope = 0;
 
 	if (copy < 0)
-		conclude(row, "use Linux 5.6 or later, and allow the call in any seccomp filter",
-			 "open files cannot be retuned: %s", strerror(errno));
+		set_result(row, "use Linux 5.6 or later, and allow the call in any seccomp filter",
+			   "open files cannot be retuned: %s", strerror(errno));
 	else if (!file_read_u64(&ptrace_scope, "/proc/sys/kernel/yama/ptrace_scope") &&
 		 ptrace_scope == YAMA_NO_ATTACH)
-		conclude(row, "boot with a lower value; until then a program must reopen its files",
-			 "open files cannot be retuned: kernel.yama.ptrace_scope is 3");
+		set_result(row,
+			   "boot with a lower value; until then a program must reopen its files",
+			   "open files cannot be retuned: kernel.yama.ptrace_scope is 3");
 	else if (!has_capability(CAP_SYS_PTRACE))
-		conclude(row, "run as root, or grant CAP_SYS_PTRACE",
-			 "the kernel has it, but other users' open files are out of reach");
+		set_result(row, "run as root, or grant CAP_SYS_PTRACE",
+			   "the kernel has it, but other users' open files are out of reach");
 	else
-		conclude(row, NULL, "files can be retuned while they are open");
+		set_result(row, NULL, "files can be retuned while they are open");
 	if (copy >= 0)
 		close(copy);
 	if (self >= 0)
@@ -107,12 +108,12 @@ static void check_cachestat(struct probe_support *row)
 {
 	/* A kernel that has the call looks at the descriptor first. */
 	if (syscall(SYS_cachestat, -1, NULL, NULL, 0) < 0 && errno != EBADF)
-		conclude(
+		set_result(
 			row,
 			"optional: use Linux 6.5 or later, and allow the call in any seccomp filter",
 			"the kernel cannot be asked for a file's dirty pages: %s", strerror(errno));
 	else
-		conclude(row, NULL, "the kernel can be asked for a file's dirty pages");
+		set_result(row, NULL, "the kernel can be asked for a file's dirty pages");
 }
 
 static void check_dirty_limit(struct probe_support *row)
@@ -121,13 +122,14 @@ static void check_dirty_limit(struct probe_support *row)
 
 	error = error ? error : access_bdi_setting("max_bytes", W_OK);
 	if (error == ENOENT)
-		conclude(row, "use Linux 6.2 or later for write_behind_throttle",
-			 "devices have no strict_limit and max_bytes");
+		set_result(row, "use Linux 6.2 or later for write_behind_throttle",
+			   "devices have no strict_limit and max_bytes");
 	else if (error)
-		conclude(row, "run as root, with /sys mounted read-write",
-			 "strict_limit and max_bytes cannot be set: %s", strerror(error));
+		set_result(row, "run as root, with /sys mounted read-write",
+			   "strict_limit and max_bytes cannot be set: %s", strerror(error));
 	else
-		conclude(row, NULL, "strict_limit and max_bytes can bound a device's dirty memory");
+		set_result(row, NULL,
+			   "strict_limit and max_bytes can bound a device's dirty memory");
 }
 
 static void check_cgroups(struct probe_support *row)
@@ -136,13 +138,13 @@ static void check_cgroups(struct probe_support *row)
 	int err = cgroup_mount_point(NULL, root);
 
 	if (err == -EXDEV)
-		conclude(row, "mount the host's /sys/fs/cgroup",
-			 "only a part of it is mounted here");
+		set_result(row, "mount the host's /sys/fs/cgroup",
+			   "only a part of it is mounted here");
 	else if (err)
-		conclude(row, "mount it, or boot with systemd.unified_cgroup_hierarchy=1",
-			 "not mounted, so --cgroup and [cgroup] sections have nothing to match");
+		set_result(row, "mount it, or boot with systemd.unified_cgroup_hierarchy=1",
+			   "not mounted, so --cgroup and [cgroup] sections have nothing to match");
 	else
-		conclude(row, NULL, "mounted at %s", root);
+		set_result(row, NULL, "mounted at %s", root);
 }
 
 static void check_page_cluster(struct probe_support *row)
@@ -154,20 +156,20 @@ static void check_page_cluster(struct probe_support *row)
 
 	if (file_read_text(table, sizeof(table), "/proc/swaps") ||
 	    file_read_u64(&page_cluster, "%s", setting)) {
-		conclude(row, "none needed: there is no swap readahead to tune",
-			 "this kernel is built without swap");
+		set_result(row, "none needed: there is no swap readahead to tune",
+			   "this kernel is built without swap");
 		return;
 	}
 	for (const char *line = table; (line = strchr(line, '\n')); line++)
 		areas++;
 	if (faccessat(AT_FDCWD, setting, W_OK, AT_EACCESS))
-		conclude(row, "run as root, with /proc/sys mounted read-write",
-			 "swap readahead cannot be tuned: %s", strerror(errno));
+		set_result(row, "run as root, with /proc/sys mounted read-write",
+			   "swap readahead cannot be tuned: %s", strerror(errno));
 	else
-		conclude(row, NULL,
-			 "swap readahead can be tuned; the value is %" PRIu64
-			 ", with %u active swap area%s",
-			 page_cluster, areas, areas == 1 ? "" : "s");
+		set_result(row, NULL,
+			   "swap readahead can be tuned; the value is %" PRIu64
+			   ", with %u active swap area%s",
+			   page_cluster, areas, areas == 1 ? "" : "s");
 }
 
 size_t host_check_support(struct probe_support *rows, size_t max_rows)

@@ -4,7 +4,7 @@
 
 #include "probe/support.h"
 
-/* Returns the number of rows. */
+/* Fills in one row for each feature, up to @max_rows. Returns the number of rows. */
 size_t host_check_support(struct probe_support *rows, size_t max_rows);
 
 /* Whether a bdi belongs to an NFS mount that this process can see. */

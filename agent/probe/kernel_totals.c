@@ -46,7 +46,7 @@ int kernel_totals_read_swap(struct kernel_swap_totals *totals)
 	return 0;
 }
 
-/* On request, so that it starts after the read hooks and counts nothing that they could not see. */
+/* Attached on request, after the read hooks, so that it counts nothing that they could not see. */
 static const struct probe_source read_check = {
 	.name = READ_CHECK_SOURCE,
 	.purpose = "check its count of reads against the block layer's",

@@ -18,7 +18,7 @@ void kernel_totals_for_each_disk(struct probe *probe,
 /* Machine-wide, since boot. */
 struct kernel_swap_totals {
 	uint64_t pages_in; /* read from swap areas */
-	uint64_t readahead_pages; /* includes some of the next */
+	uint64_t readahead_pages; /* includes some pages_without_io */
 	uint64_t pages_without_io; /* came back from zswap, or held only zeros */
 };
 

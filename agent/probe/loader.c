@@ -166,7 +166,7 @@ const char *loader_failure(int err)
 	return missing_field[0] ? missing_field : strerror(-err);
 }
 
-static void give_up(struct loaded_source *loaded, const char *step, int err)
+static void disable_source(struct loaded_source *loaded, const char *step, int err)
 {
 	snprintf(loaded->reason, sizeof(loaded->reason), "the kernel refused to %s %s: %s", step,
 		 loaded->hooks->description, loader_failure(err));
@@ -181,7 +181,7 @@ int loader_load(struct loader *loader, const struct probe_config *config)
 	err = loader_open(loader) ?: choose_hooks(loader);
 	if (err || !load_object(loader, config, NULL))
 		return err;
-	/* One refused program fails the whole object, so find out whose it was. */
+	/* One rejected program fails the whole object, so load each source alone to find it. */
 	for (size_t i = 0; i < loader->count; i++) {
 		struct loaded_source *loaded = &loader->sources[i];
 
@@ -189,7 +189,7 @@ int loader_load(struct loader *loader, const struct probe_config *config)
 			continue;
 		err = loader_open(loader) ?: load_object(loader, config, loaded);
 		if (err)
-			give_up(loaded, "load", err);
+			disable_source(loaded, "load", err);
 	}
 	return loader_open(loader) ?: load_object(loader, config, NULL);
 }
@@ -217,7 +217,7 @@ int loader_attach(struct loader *loader, struct loaded_source *loaded)
 		}
 		if (err) {
 			loader_detach(loaded);
-			give_up(loaded, "attach", err);
+			disable_source(loaded, "attach", err);
 			return err;
 		}
 	}

@@ -12,7 +12,7 @@
 
 struct loaded_source {
 	const struct probe_source *source;
-	const struct hook_set *hooks; /* NULL if it cannot work here */
+	const struct hook_set *hooks; /* NULL if no set works on this kernel; see reason */
 	char reason[LOADER_REASON_BYTES];
 	struct bpf_link *links[LOADER_HOOKS_MAX];
 	bool attached;
@@ -26,14 +26,14 @@ struct loader {
 	size_t count;
 };
 
-/* Whether this process may use the probes at all. If not, says why and what to do. */
+/* Each returns whether its requirement is met, and sets static strings to show if it is not. */
 bool loader_has_privileges(const char **problem, const char **remedy);
 bool loader_has_btf(const char **problem, const char **remedy);
 
 /* Returns its entry in loader->sources, or NULL if LOADER_SOURCES_MAX are there already. */
 struct loaded_source *loader_add_source(struct loader *loader, const struct probe_source *source);
 
-/* Opens the object afresh, without loading it. This needs no privilege. */
+/* Reopens the BPF object without loading it, which needs no privilege. Returns 0 or -errno. */
 int loader_open(struct loader *loader);
 
 /*
@@ -41,19 +41,25 @@ int loader_open(struct loader *loader);
  * iterator. A source that cannot work is left without hooks. Returns -errno if nothing loads.
  */
 int loader_load(struct loader *loader, const struct probe_config *config);
+/* Detaches every source and frees the BPF object. */
 void loader_unload(struct loader *loader);
 
-/* Describes an error from loader_load(), naming any missing kernel field. Valid until the next. */
+/*
+ * Describes an error of loader_load(), naming any missing kernel field. Valid until the next load.
+ */
 const char *loader_failure(int err);
 
-/* On failure the source loses its hooks and gains a reason. */
+/*
+ * Attaches a source's hooks. Returns 0, or -errno with loaded->hooks NULL and loaded->reason set.
+ */
 int loader_attach(struct loader *loader, struct loaded_source *loaded);
 void loader_detach(struct loaded_source *loaded);
 
+/* These return a descriptor that the loader owns, or -errno. */
 int loader_program_fd(const struct loader *loader, const char *name);
 int loader_map_fd(const struct loader *loader, const char *name);
 
-/* Events that a program had to drop, for want of room in the ring or a map, since the load. */
+/* Returns how many events were dropped since the load because the ring or a map was full. */
 uint64_t loader_dropped_events(const struct loader *loader);
 
 /* The programs' live counters, HOOK_RUNS_CPUS of them. Valid until loader_unload(). */

@@ -35,7 +35,7 @@ void names_release(struct names *names)
 		close(names->cgroup_root_fd);
 }
 
-/* --device named one device, not whichever has its number next. */
+/* --device selected one device, not a later one that reuses its number. */
 static void leave_scope(struct names *names, const char *bdi)
 {
 	struct bdi_key key = { 0 };
@@ -55,7 +55,7 @@ static void refresh(struct names *names, struct named_device *device)
 		return;
 	device->read_ns = monotonic_ns();
 	err = device_read(known->bdi, &facts);
-	/* Such as a lack of descriptors or memory, which says nothing about the device. */
+	/* Other errors, such as EMFILE or ENOMEM, say nothing about the device. */
 	if (err && err != -ENODEV)
 		return;
 	if (err || (scoped && known->identity && facts.identity != known->identity)) {

@@ -16,10 +16,12 @@ struct names {
 void names_init(struct names *names, struct probe *probe, int scope_map_fd);
 void names_release(struct names *names);
 
+/* Sends a device_event if @bdi is new or has changed. Rereads sysfs at a limited rate. */
 void names_device(struct names *names, const char *bdi);
+/* Sends a cgroup_event unless one was sent. @pid, a member or 0, is the fallback for its path. */
 void names_cgroup(struct names *names, uint64_t cgroup_id, uint32_t pid);
 
-/* Sends again each device that has changed, of those not read within max_age_ns. */
+/* Rereads the devices last read @max_age_ns ago or more, and sends those that have changed. */
 void names_refresh(struct names *names, uint64_t max_age_ns);
 void names_for_each_device(struct names *names,
 			   void (*visit)(const struct device_event *device, void *context),

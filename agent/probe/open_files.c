@@ -26,8 +26,7 @@ struct search {
 static int start_iterator(int iterator_fd, uint32_t pid)
 {
 	uint32_t thread = pid && pid != (uint32_t)getpid() ? process_living_thread(pid) : pid;
-	/* Asked for such a process, Linux 6.1 skips its first living thread, and lists each other.
-	 */
+	/* If the main thread has exited, ask by tid: by pid, 6.1 skips the first live thread. */
 	union bpf_iter_link_info filter = { .task.pid = thread == pid ? pid : 0,
 					    .task.tid = thread == pid ? 0 : thread };
 	struct bpf_link_create_opts options = { .sz = sizeof(options),

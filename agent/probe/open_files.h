@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Every descriptor of a process, or of the machine, as the kernel has it. It never blocks. */
+/*
+ * Lists the open files of a process or of the machine through a BPF iterator, which never blocks.
+ */
 #pragma once
 
 #include <errno.h>
@@ -7,18 +9,26 @@
 #include "probe_abi.h"
 #include "util/base.h"
 
-/* The process's main thread has exited, and this kernel lends no other thread's descriptors. */
+/* The main thread has exited, and before Linux 6.9 pidfd_getfd() works on no other. */
 #define OPEN_FILES_NO_MAIN_THREAD (-EOWNERDEAD)
 
-/* A pid of 0 means every process. iterator_fd is the program list_open_files. */
+/*
+ * Calls @visit for each descriptor of a regular file or block device in process @pid, or in all if
+ * that is 0. @iterator_fd is the program list_open_files. Returns 0 or -errno.
+ */
 int open_files_for_each(int iterator_fd, uint32_t pid,
 			void (*visit)(const struct open_file *file, void *context), void *context);
 
-/* One of the caller's own descriptors. -ENOENT if it is no regular file or block device. */
+/*
+ * Describes the caller's own @fd. Returns 0, -ENOENT if the iterator does not list it, or -errno.
+ */
 int open_files_describe(int iterator_fd, int fd, struct open_file *file);
 
-/* A descriptor by which the process holds the open file. -ENOENT if it has none. */
+/* Finds a descriptor of @pid for the open file @cookie. Returns 0, -ENOENT if none, or -errno. */
 int open_files_find(int iterator_fd, uint32_t pid, uint64_t cookie, struct open_file *file);
 
-/* Duplicates another process's descriptor, whatever it is by now. Returns it, or -errno. */
+/*
+ * Duplicates @fd of process @pid with pidfd_getfd(). The number may have been reused, so check the
+ * result's identity. Returns a descriptor that the caller closes, or -errno.
+ */
 int open_files_borrow(uint32_t pid, int fd);

@@ -19,7 +19,7 @@
 /* How old sysfs and procfs figures may get. Reading them is most of an idle agent's cost. */
 #define BUSY_REFRESH_NS (250 * NS_PER_MS)
 #define IDLE_REFRESH_NS (5 * NS_PER_S)
-/* A storm of events must not keep the loop from its timers and signals. A full ring has fewer. */
+/* Keeps a flood of events from starving timers and signals. More than a full ring holds. */
 #define DRAIN_MAX_RECORDS (RING_BYTES / 32)
 
 REGISTRY(sources);

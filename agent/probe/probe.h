@@ -21,18 +21,22 @@ struct probe_setup {
 
 /* Loads and attaches, without sending anything yet. Logs any failure and returns -errno. */
 int probe_open(const struct probe_setup *setup, struct probe **probe);
+/* Detaches, unloads and frees @probe. Takes NULL. */
 void probe_close(struct probe *probe);
 
 /* Sends the start_event and the devices in scope. */
 void probe_start(struct probe *probe);
 
-/* Readable when records are waiting. */
+/* Returns the ring's descriptor, which is readable when records are waiting. */
 int probe_fd(const struct probe *probe);
 
 /* Hands waiting records to the sink. Does nothing when called from within the sink. */
 void probe_drain(struct probe *probe);
 
-/* Sends what has changed in sysfs and procfs, then a tick_event. */
+/*
+ * Sends what has changed in sysfs and procfs, then a tick_event. A daemon rereads those less often
+ * unless @busy; @last always rereads them.
+ */
 void probe_tick(struct probe *probe, bool busy, bool last);
 
 /* Attaches or detaches a source. Returns -errno if it cannot work here, which it logs once. */
@@ -53,6 +57,7 @@ void probe_for_each_device(struct probe *probe,
 /* Whether --device was given. */
 bool probe_has_device_scope(const struct probe *probe);
 
+/* These return a descriptor that the probe owns, or -errno. */
 int probe_program_fd(const struct probe *probe, const char *name);
 int probe_map_fd(const struct probe *probe, const char *name);
 

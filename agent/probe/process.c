@@ -12,7 +12,7 @@ static bool is_living(uint32_t pid, uint32_t thread)
 {
 	char status[4096];
 
-	/* The name above this line cannot fake it, since a newline in there is escaped. */
+	/* The Name: line cannot forge a State: line, since newlines in it are escaped. */
 	return !file_read_text(status, sizeof(status), "/proc/%u/task/%u/status", pid, thread) &&
 	       !strstr(status, "\nState:\tZ") && !strstr(status, "\nState:\tX");
 }

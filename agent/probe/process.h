@@ -4,7 +4,7 @@
 #include "util/base.h"
 
 /*
- * A main thread that has exited keeps the process's pid, but has no descriptors, mappings or v1
- * cgroups any more. Returns another of its threads then, and otherwise pid.
+ * Returns @pid, or a live thread's ID if the main thread has exited: that one keeps the pid, but
+ * has no descriptors, mappings or v1 cgroups any more.
  */
 uint32_t process_living_thread(uint32_t pid);

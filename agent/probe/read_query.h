@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Questions about files that are being read. Each answer arrives as an event. None blocks. */
+/* Queries about files that are being read. Each result arrives as an event. None blocks. */
 #pragma once
 
 #include "probe/probe.h"
@@ -14,13 +14,13 @@ struct querier {
 
 void querier_init(struct querier *querier, struct probe *probe);
 
-/* Returns whether an answer will come: the kernel may have dropped the inode. */
+/* Runs a query. Returns false if BPF no longer has a record of the file or inode. */
 bool querier_ask(const struct querier *querier, const struct read_query *request);
 
-/* Sends a holder_event. */
+/* Sends a holder_event: whether @pid has a descriptor for the file, and its memory limit. */
 void querier_ask_holder(const struct querier *querier, uint64_t file_id, uint32_t pid,
 			uint64_t cookie);
 
-/* The kernel side drops its record, and will introduce the file anew. */
+/* These delete BPF's record. A file is announced again at its next miss or marker hit. */
 void querier_forget_file(const struct querier *querier, uint64_t file_id);
 void querier_forget_inode(const struct querier *querier, uint64_t inode_id);

@@ -12,7 +12,7 @@
 #include "util/table.h"
 
 /* For one path. A healthy lookup takes microseconds; this allows for a very busy machine. */
-#define PATIENCE_US (2 * NS_PER_S / NS_PER_US)
+#define LOOKUP_TIMEOUT_US (2 * NS_PER_S / NS_PER_US)
 /* Not even SIGKILL ends a wait for a FUSE server. With this many left waiting, no more start. */
 #define ABANDONED_MAX 16
 
@@ -41,7 +41,7 @@ static const char *path_at(const struct resolver *resolver, size_t index)
 	return resolver->client.path(index, resolver->client.context);
 }
 
-/* Buries the children that have ended, and returns a free slot if there is one. */
+/* Reaps abandoned children that have exited. Returns a free slot, or NULL. */
 static struct abandoned *reap(struct resolver *resolver)
 {
 	struct abandoned *free_slot = NULL;
@@ -67,7 +67,9 @@ static bool still_hangs(const struct resolver *resolver, const char *path)
 	return false;
 }
 
-/* It keeps none of the agent's descriptors: a hung child must not hold its lock or its probes. */
+/*
+ * The child closes the agent's descriptors: if it hangs, it must not hold the lock or the probes.
+ */
 __attribute__((noreturn)) static void look_up(const struct resolver *resolver, int fd)
 {
 	const char *path;
@@ -95,7 +97,7 @@ static void drop_child(struct resolver *resolver, const char *hung_path)
 	if (!resolver->child)
 		return;
 	kill(resolver->child, SIGKILL);
-	/* start_child() saw to it that there is one. */
+	/* start_child() made sure that a slot is free. */
 	slot = reap(resolver);
 	if (slot)
 		*slot = (struct abandoned){ resolver->child,
@@ -103,7 +105,7 @@ static void drop_child(struct resolver *resolver, const char *hung_path)
 	resolver->child = 0;
 }
 
-static void carry_on(struct resolver *resolver);
+static void resolve_remaining(struct resolver *resolver);
 
 static int on_deadline(sd_event_source *source UNUSED, uint64_t now_us UNUSED, void *context)
 {
@@ -111,7 +113,7 @@ static int on_deadline(sd_event_source *source UNUSED, uint64_t now_us UNUSED, v
 
 	drop_child(resolver, path_at(resolver, resolver->next));
 	resolver->client.answer(resolver->next++, NULL, -ETIMEDOUT, resolver->client.context);
-	carry_on(resolver);
+	resolve_remaining(resolver);
 	return 0;
 }
 
@@ -124,10 +126,10 @@ static int on_answer(sd_event_source *source UNUSED, int fd, uint32_t events UNU
 		answer.count = -ECHILD;
 	resolver->client.answer(resolver->next++, answer.bdis, answer.count,
 				resolver->client.context);
-	sd_event_source_set_time_relative(resolver->deadline, PATIENCE_US);
+	sd_event_source_set_time_relative(resolver->deadline, LOOKUP_TIMEOUT_US);
 	if (answer.count == -ECHILD || !path_at(resolver, resolver->next)) {
 		drop_child(resolver, NULL);
-		carry_on(resolver);
+		resolve_remaining(resolver);
 	}
 	return 0;
 }
@@ -155,14 +157,13 @@ static int start_child(struct resolver *resolver)
 		return err;
 	}
 	sd_event_source_set_io_fd_own(resolver->answers, true);
-	/* If it was the agent that stood still, the answer is there and goes before the deadline.
-	 */
+	/* If the agent itself was stalled, a waiting answer must beat the timeout. */
 	sd_event_source_set_priority(resolver->answers, SD_EVENT_PRIORITY_NORMAL - 1);
 	return sd_event_add_time_relative(resolver->loop, &resolver->deadline, CLOCK_MONOTONIC,
-					  PATIENCE_US, 0, on_deadline, resolver);
+					  LOOKUP_TIMEOUT_US, 0, on_deadline, resolver);
 }
 
-static void carry_on(struct resolver *resolver)
+static void resolve_remaining(struct resolver *resolver)
 {
 	while (path_at(resolver, resolver->next)) {
 		int err = start_child(resolver);
@@ -195,7 +196,7 @@ void resolver_start(struct resolver *resolver)
 {
 	drop_child(resolver, NULL);
 	resolver->next = 0;
-	carry_on(resolver);
+	resolve_remaining(resolver);
 }
 
 bool resolver_is_busy(const struct resolver *resolver)

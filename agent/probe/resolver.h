@@ -17,10 +17,13 @@ struct resolver_client {
 	void *context;
 };
 
-/* NULL without memory. */
+/* Returns a resolver for resolver_free(), or NULL without memory. */
 struct resolver *resolver_new(sd_event *loop, const struct resolver_client *client);
+/* Kills any running lookup and frees @resolver. Takes NULL. */
 void resolver_free(struct resolver *resolver);
 
-/* Starts a round over every path, in place of any under way. Without paths it is done at once. */
+/*
+ * Starts looking up every path, cancelling any earlier round. With no paths, calls done() at once.
+ */
 void resolver_start(struct resolver *resolver);
 bool resolver_is_busy(const struct resolver *resolver);

@@ -14,7 +14,7 @@ struct scope {
 	size_t cgroups_count;
 };
 
-/* Each logs what is wrong with the argument and returns -errno. */
+/* Each adds one argument to @scope. Returns 0, or -errno after logging what is wrong. */
 int scope_add_device(struct scope *scope, const char *path);
 int scope_add_pid(struct scope *scope, const char *text);
 int scope_add_cgroup(struct scope *scope, const char *path);

@@ -33,7 +33,8 @@ static uint64_t skipped_runs_of(const struct loader *loader, size_t hook)
 	return fd < 0 || bpf_obj_get_info_by_fd(fd, &info, &size) ? 0 : info.recursion_misses;
 }
 
-/* Each hook is judged alone: one that runs for each window would vanish beside one for each page.
+/*
+ * Hooks are counted separately, or a per-window hook's skips would vanish beside a per-page hook.
  */
 void skips_check(struct skips *skips, const struct loader *loader, struct probe *probe)
 {

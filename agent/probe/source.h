@@ -15,7 +15,7 @@ struct probe_source {
 	bool required; /* else the agent carries on without it */
 	bool on_request; /* loaded, but attached only by probe_enable() */
 	bool (*wanted)(const struct probe_setup *setup);
-	/* Sees each record from the ring first, to name its device and cgroup. */
+	/* Called before the sink for each ring record, to send its device and cgroup first. */
 	void (*introduce)(struct probe *probe, const struct event *event);
 	/* These run even if no hook set fits. state is state_size zeroed bytes. */
 	void (*tick)(struct probe *probe, void *state, bool last);

@@ -22,7 +22,7 @@ static bool fill(struct probe_support *row, const char *name, bool works, const 
 
 size_t probe_check_support(struct probe_support *rows, size_t max_rows)
 {
-	const char *problem, *remedy, *blocked = NULL, *cure = PROBE_KERNEL_REMEDY;
+	const char *problem, *remedy, *blocked = NULL, *source_remedy = PROBE_KERNEL_REMEDY;
 	const struct probe_source *source;
 	struct loader loader = { 0 };
 	size_t count = 2;
@@ -35,13 +35,13 @@ size_t probe_check_support(struct probe_support *rows, size_t max_rows)
 	if (!fill(&rows[0], "privileges", works, works ? "may load BPF programs" : problem,
 		  remedy)) {
 		blocked = "not tried without privileges";
-		cure = remedy;
+		source_remedy = remedy;
 	}
 	works = loader_has_btf(&problem, &remedy);
 	if (!fill(&rows[1], "BTF", works, works ? "the kernel describes its types" : problem,
 		  remedy)) {
 		blocked = "not possible without BTF";
-		cure = remedy;
+		source_remedy = remedy;
 	}
 	registry_for_each(sources, source)
 		if (!loader_add_source(&loader, source))
@@ -57,7 +57,7 @@ size_t probe_check_support(struct probe_support *rows, size_t max_rows)
 		     works   ? loaded->hooks->description :
 		     blocked ?:
 			       loaded->reason,
-		     cure);
+		     source_remedy);
 		loader_detach(loaded);
 	}
 	loader_unload(&loader);
