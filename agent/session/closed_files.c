@@ -16,7 +16,7 @@ static void collect(const struct querier *querier, struct reads *reads, struct t
 	}
 }
 
-static void strike_out(const struct open_file *open, void *cookies)
+static void remove_if_open(const struct open_file *open, void *cookies)
 {
 	struct table_node *held = table_find(cookies, open->cookie);
 
@@ -24,7 +24,8 @@ static void strike_out(const struct open_file *open, void *cookies)
 		table_delete(cookies, held);
 }
 
-static void send_closings(struct probe *probe, struct reads *reads, const struct table *cookies)
+static void send_closed_events(struct probe *probe, struct reads *reads,
+			       const struct table *cookies)
 {
 	struct read_file *file;
 
@@ -44,7 +45,7 @@ void closed_files_report(const struct querier *querier, struct reads *reads)
 	struct table cookies = { 0 };
 
 	collect(querier, reads, &cookies);
-	if (!open_files_for_each(querier->iterator_fd, 0, strike_out, &cookies))
-		send_closings(querier->probe, reads, &cookies);
+	if (!open_files_for_each(querier->iterator_fd, 0, remove_if_open, &cookies))
+		send_closed_events(querier->probe, reads, &cookies);
 	table_clear(&cookies);
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * A feature wires one concern (reads, writes, swap) from its events through its tracker to its
- * decisions. Each is a file cmd/feature_NAME.c that ends with REGISTER(features, ...).
+ * decisions. Each is a file session/feature_NAME.c that ends with REGISTER(features, ...).
  */
 #pragma once
 
@@ -25,17 +25,17 @@ struct feature {
 	size_t state_size;
 	/* Before the first event. env outlives the state. Logs any failure and returns -errno. */
 	int (*start)(void *state, const struct feature_env *env);
-	/* Decisions are made here, mostly at EVENT_TICK, so that a replay makes the same. */
+	/* Make decisions here, mostly at EVENT_TICK, so that a replay makes the same ones. */
 	void (*event)(void *state, const struct event *event);
 	/*
-	 * Live only, before each tick: asks the kernel whatever the tracker needs, to be answered
-	 * by events. With last set, the counts must be complete. Returns whether it wants fast
-	 * ticks.
+	 * Called before each tick, except in a replay. Runs the tracker's queries, whose results
+	 * come as events. With @last, the counts must end up complete. Returns whether the feature
+	 * wants fast ticks.
 	 */
 	bool (*poll)(void *state, bool last);
 	int (*snapshot)(void *state, const struct snapshot_request *request,
 			struct snapshot *snapshot);
-	/* steering->policy has changed. */
+	/* Called when env->decide->policy has changed. */
 	void (*reload)(void *state);
 	/* Stops its workers and frees what it holds; also after a failed start. */
 	void (*stop)(void *state);

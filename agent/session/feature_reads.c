@@ -12,7 +12,7 @@
 #include "track/waits.h"
 #include "util/log.h"
 
-/* A daemon's observation never ends, so there a file is thrashing only if it did of late. */
+/* The daemon runs indefinitely, so it shows a file as thrashing only for this long afterwards. */
 #define DAEMON_RECENT_NS (60 * NS_PER_S)
 #define POLL_ACCURACY_US 100
 
@@ -146,7 +146,7 @@ static void take_event(void *state, const struct event *event)
 	prefetch_event(&feature->prefetch, event);
 }
 
-/* A [device] section's size is for the first file opened there, so it cannot wait for a read. */
+/* Announces a device with a fixed size at once: the first file opened there must get that size. */
 static void name_if_fixed(const char *bdi, void *context)
 {
 	const struct feature_env *env = context;

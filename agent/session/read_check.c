@@ -46,7 +46,7 @@ static uint64_t fetched_bytes_of(struct read_check *check, const char *bdi)
 	return device ? device->reads.totals.fetched_bytes : 0;
 }
 
-static uint64_t take_rise(uint64_t *last, uint64_t now)
+static uint64_t take_increase(uint64_t *last, uint64_t now)
 {
 	uint64_t rise = minus(now, *last);
 
@@ -77,9 +77,9 @@ static void compare(const char *bdi, uint64_t requested_bytes, void *context)
 		      !shortfall_is_pending(&disk->shortfall, &limits)))
 		return;
 	/* The disk's statistics also hold O_DIRECT, metadata and swap, but no failed submission. */
-	requested = take_rise(&disk->requested_bytes, requested_bytes);
-	read = take_rise(&disk->read_bytes, device_read_bytes(bdi));
-	fetched = take_rise(&disk->fetched_bytes, fetched_bytes_of(check, bdi));
+	requested = take_increase(&disk->requested_bytes, requested_bytes);
+	read = take_increase(&disk->read_bytes, device_read_bytes(bdi));
+	fetched = take_increase(&disk->fetched_bytes, fetched_bytes_of(check, bdi));
 	if (shortfall_add(&disk->shortfall, &limits, host->now_ns, MIN(requested, read), fetched,
 			  &found))
 		warn(host, bdi, &found);

@@ -14,11 +14,11 @@ struct read_check {
 	bool published; /* the devices' totals are up to date in this round */
 };
 
-/* Call it once the read hooks are attached. If the kernel cannot serve it, it logs that. */
+/* Call once the read hooks are attached. If its own hook fails, logs that and stays off. */
 void read_check_start(struct read_check *check, struct probe *probe, struct reads *reads);
 void read_check_release(struct read_check *check);
 
-/* Compares, if that is due. */
+/* Compares the two counts for each disk, at most once a second. */
 void read_check_tick(struct read_check *check);
 
 /* Makes the next tick compare, for the end of an observation. */

@@ -3,18 +3,18 @@
 
 #include "session/closed_files.h"
 
-/* A sampled page costs about 0.1 us, and a question as much as this many. */
+/* Budgets count sampled pages, of about 0.1 us each. A query itself costs as much as this many. */
 #define QUERY_COST 16
 #define BUSY_BUDGET 8192
 #define IDLE_BUDGET 1024
-/* Files that have gone quiet are asked again in turn, to learn that they were closed. */
+/* Idle files are queried in rotation, to detect that they were closed. */
 #define ROUND_FILES 64
 #define ROUND_NS NS_PER_S
 /* Looking for a descriptor walks the process's whole table, so it is for few files only. */
 #define HOLDER_WINDOWS 8
 #define HOLDERS_PER_TICK 4
-/* Answers are small; this many cannot fill the ring. */
-#define ASKS_PER_DRAIN 1024
+/* Result events are small; this many cannot fill the ring. */
+#define QUERIES_PER_DRAIN 1024
 /* A search for files that have lost their record walks every descriptor of the machine. */
 #define SEARCH_NS (60 * NS_PER_S)
 
@@ -51,7 +51,7 @@ static void ask_holders(struct read_polling *polling)
 	}
 }
 
-static bool next_question(struct reads *reads, uint64_t now_ns, struct read_query *request)
+static bool next_query(struct reads *reads, uint64_t now_ns, struct read_query *request)
 {
 	struct read_inode *inode = TAILQ_FIRST(&reads->inodes_due);
 	struct read_file *file = TAILQ_FIRST(&reads->files_due);
@@ -98,11 +98,11 @@ bool read_polling_run(struct read_polling *polling, bool last)
 		budget += ROUND_FILES * QUERY_COST;
 	}
 	ask_holders(polling);
-	for (size_t asked = 1; budget && next_question(reads, now_ns, &request); asked++) {
+	for (size_t asked = 1; budget && next_query(reads, now_ns, &request); asked++) {
 		unrecorded |= !querier_ask(&polling->querier, &request) &&
 			      is_of_changed_file(reads, &request);
 		budget = minus(budget, QUERY_COST + request.samples);
-		if (asked % ASKS_PER_DRAIN == 0)
+		if (asked % QUERIES_PER_DRAIN == 0)
 			probe_drain(polling->querier.probe);
 	}
 	if (unrecorded && !last && now_ns >= polling->next_search_ns) {

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Puts the read tracker's questions to the kernel, within a budget for each tick. */
+/* Runs the read tracker's BPF queries, within a CPU budget for each tick. */
 #pragma once
 
 #include "probe/read_query.h"
@@ -9,9 +9,9 @@ struct read_polling {
 	struct querier querier;
 	struct reads *reads;
 	uint64_t next_round_ns;
-	uint64_t next_search_ns; /* for changed files that have lost their record */
-	uint64_t round_file_id; /* where the slow round of open files has got to */
+	uint64_t next_search_ns; /* for tuned files whose BPF record was evicted */
+	uint64_t round_file_id; /* the next file in the rotation over open files */
 };
 
-/* With last set there is no budget. Returns whether there will be more to ask soon. */
+/* Runs the queries that are due; with @last, all of them. Returns whether more will be due soon. */
 bool read_polling_run(struct read_polling *polling, bool last);

@@ -31,7 +31,7 @@ struct session {
 	struct scope scope;
 	struct recording *recording;
 	sd_event_source *timer;
-	sigset_t endings;
+	sigset_t exit_signals;
 	sigset_t old_mask;
 	uint64_t last_wake_ns;
 	uint64_t next_tick_ns;
@@ -80,8 +80,7 @@ static void tick(struct session *session, bool last)
 		busy |= session->features[i].feature->poll(session->features[i].state, last);
 	probe_drain(session->env.probe);
 	probe_tick(session->env.probe, busy, last);
-	/* A viewer wants fresh figures, and only the daemon is there for long enough to be frugal.
-	 */
+	/* Only the daemon slows its ticks when idle; other commands want fresh figures. */
 	schedule_tick(session, monotonic_ns() + (busy || !session->setup.decide ? BUSY_TICK_NS :
 										  IDLE_TICK_NS));
 }
@@ -98,7 +97,7 @@ static int on_records(sd_event_source *source UNUSED, int fd UNUSED, uint32_t ev
 	struct session *session = context;
 
 	session->last_wake_ns = monotonic_ns();
-	/* Setting a timer, even to the time that it has, costs it its place among those due. */
+	/* Setting a timer, even to the same time, requeues it behind other due sources. */
 	if (session->next_tick_ns > session->last_wake_ns + BUSY_TICK_NS)
 		schedule_tick(session, session->last_wake_ns + BUSY_TICK_NS);
 	probe_drain(session->env.probe);
@@ -131,22 +130,22 @@ static bool hangup_is_ignored(void)
 	return !sigaction(SIGHUP, NULL, &action) && action.sa_handler == SIG_IGN;
 }
 
-/* Signals wait from here on, so that one during start-up ends the session just as cleanly. */
+/* Blocks the exit signals, so that one during start-up also ends the session cleanly. */
 static void hold_signals(struct session *session)
 {
-	sigemptyset(&session->endings);
-	sigaddset(&session->endings, SIGINT);
-	sigaddset(&session->endings, SIGTERM);
+	sigemptyset(&session->exit_signals);
+	sigaddset(&session->exit_signals, SIGINT);
+	sigaddset(&session->exit_signals, SIGTERM);
 	if (!session->setup.decide && !hangup_is_ignored())
-		sigaddset(&session->endings, SIGHUP);
-	sigprocmask(SIG_BLOCK, &session->endings, &session->old_mask);
+		sigaddset(&session->exit_signals, SIGHUP);
+	sigprocmask(SIG_BLOCK, &session->exit_signals, &session->old_mask);
 	signal(SIGPIPE, SIG_IGN);
 }
 
-/* The loop takes one signal. timeout(1) sends two, and the caller has yet to save or print. */
+/* Discards pending exit signals: timeout(1) sends two, and the caller has yet to save or print. */
 static void release_signals(const struct session *session)
 {
-	while (sigtimedwait(&session->endings, NULL, &(struct timespec){ 0 }) > 0)
+	while (sigtimedwait(&session->exit_signals, NULL, &(struct timespec){ 0 }) > 0)
 		;
 	sigprocmask(SIG_SETMASK, &session->old_mask, NULL);
 }
@@ -156,7 +155,7 @@ static int make_loop(struct session *session)
 	int err = sd_event_new(&session->env.loop);
 
 	for (int number = 1; number < NSIG && err >= 0; number++)
-		if (sigismember(&session->endings, number) > 0)
+		if (sigismember(&session->exit_signals, number) > 0)
 			err = sd_event_add_signal(session->env.loop, NULL, number, NULL, NULL);
 	return err;
 }
@@ -260,7 +259,7 @@ static int start(struct session *session)
 	}
 	if (session->env.probe) {
 		probe_start(session->env.probe);
-		/* The daemon says so itself, once its sockets are open too. */
+		/* The daemon logs "ready" itself, once its sockets are open too. */
 		if (!session->ended && !setup->decide)
 			log_info("ready");
 	}

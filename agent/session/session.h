@@ -18,16 +18,14 @@ struct decide_context;
 struct session_setup {
 	const struct options *options; /* scope, --input, --duration and --accesses */
 	struct decide_context *decide; /* for `run`; NULL to observe only */
-	/* Sees each event before the features do. A negative errno ends the session as a failure.
-	 */
+	/* Called for each event before the features. Returning -errno fails the session. */
 	int (*tap)(const struct event *event, void *context);
-	/* Sees each window once it has been named. Returns as tap does. */
+	/* Called for each readahead window, once classified. Returns as tap does. */
 	int (*window)(const struct snapshot_file *file, const struct window_row *row,
 		      void *context);
-	/* Once the probes are attached, before any event. It logs a failure and returns -errno. */
+	/* Called once the probes are attached, before any event. Logs and returns -errno. */
 	int (*prepare)(struct session *session, void *context);
-	/* After the features have stopped, while the probes are still loaded; even without prepare.
-	 */
+	/* Called after the features stop, with the probes still loaded; even if prepare was not. */
 	void (*finish)(struct session *session, void *context);
 	void *context;
 };
@@ -40,11 +38,12 @@ int session_read_scope(const struct options *options, struct scope *scope);
  * returns the exit status.
  */
 int session_open(const struct session_setup *setup, struct session **session);
+/* Stops the features, calls finish(), unloads the probes and frees @session. Takes NULL. */
 void session_free(struct session *session);
 
 /*
  * For the caller's own timers and descriptors. SIGINT, SIGTERM and --duration end the loop, and so
- * does sd_event_exit() with an exit status. SIGHUP does too, unless it steers or is under nohup.
+ * does sd_event_exit() with an exit status. SIGHUP does too, except in `run` or under nohup.
  */
 sd_event *session_loop(struct session *session);
 
@@ -54,7 +53,7 @@ struct probe *session_probe(struct session *session);
 /* Tells the features that the context's policy has changed. */
 void session_reload(struct session *session);
 
-/* Runs to the end, of the loop or of the recording, and settles the counts. Returns the status. */
+/* Runs until the loop or the recording ends, and completes the counts. Returns the exit status. */
 int session_run(struct session *session);
 
 /*
@@ -63,5 +62,5 @@ int session_run(struct session *session);
  */
 int session_play(struct session *session, uint64_t elapsed_ns);
 
-/* Without findings: findings_add() makes those. NULL without memory. */
+/* Returns a snapshot for snapshot_free(), or NULL without memory. findings_add() adds findings. */
 struct snapshot *session_snapshot(struct session *session, const struct snapshot_request *request);

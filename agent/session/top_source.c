@@ -17,12 +17,12 @@
 struct top_source {
 	const struct options *options;
 	enum top_origin origin;
-	struct session *session; /* unless it is the daemon */
+	struct session *session; /* NULL if the snapshots come from the daemon */
 	uint64_t played_ns;
 	int playing; /* as session_play() last returned */
 	sd_event *daemon_loop;
 	struct scope scope; /* for the daemon, which answers with all that it sees */
-	char cgroups[OPTION_LIST_MAX][PATH_MAX]; /* the scope's, as a snapshot spells them */
+	char cgroups[OPTION_LIST_MAX][PATH_MAX]; /* the paths of the cgroups in scope */
 };
 
 static bool device_in_scope(const struct top_source *source, const char *bdi)
@@ -67,7 +67,7 @@ static bool process_in_scope(const struct top_source *source, uint32_t pid, cons
 		snapshot->list##_count = kept;                                             \
 	} while (0)
 
-static void narrow(const struct top_source *source, struct snapshot *snapshot)
+static void filter_to_scope(const struct top_source *source, struct snapshot *snapshot)
 {
 	struct snapshot *dropped = calloc(1, sizeof(*dropped));
 
@@ -84,7 +84,7 @@ static void narrow(const struct top_source *source, struct snapshot *snapshot)
 	snapshot_free(dropped);
 }
 
-static int spell_cgroups(struct top_source *source)
+static int resolve_cgroup_paths(struct top_source *source)
 {
 	int root_fd, err = 0;
 
@@ -104,7 +104,7 @@ static int spell_cgroups(struct top_source *source)
 
 static int open_daemon(struct top_source *source)
 {
-	static const int endings[] = { SIGINT, SIGTERM, SIGHUP };
+	static const int exit_signals[] = { SIGINT, SIGTERM, SIGHUP };
 	uint64_t duration_ns = source->options->duration_ns;
 	int err;
 
@@ -112,13 +112,13 @@ static int open_daemon(struct top_source *source)
 	/* The daemon's rows have the host's pids and cgroup paths. */
 	if ((source->options->given & (OPT_PID | OPT_CGROUP)) && namespaces_join_host())
 		return EXIT_FAILURE;
-	if (session_read_scope(source->options, &source->scope) || spell_cgroups(source))
+	if (session_read_scope(source->options, &source->scope) || resolve_cgroup_paths(source))
 		return EXIT_USAGE;
 	/* A source without a handler ends the loop. */
 	err = sd_event_new(&source->daemon_loop);
-	for (size_t i = 0; i < ARRAY_SIZE(endings) && err >= 0; i++)
+	for (size_t i = 0; i < ARRAY_SIZE(exit_signals) && err >= 0; i++)
 		err = sd_event_add_signal(source->daemon_loop, NULL,
-					  endings[i] | SD_EVENT_SIGNAL_PROCMASK, NULL, NULL);
+					  exit_signals[i] | SD_EVENT_SIGNAL_PROCMASK, NULL, NULL);
 	if (err >= 0 && duration_ns)
 		err = sd_event_add_time_relative(source->daemon_loop, NULL, CLOCK_MONOTONIC,
 						 duration_ns / NS_PER_US, 1, NULL, NULL);
@@ -230,7 +230,7 @@ int top_source_fetch(struct top_source *source, uint64_t step_ns, struct top *to
 		return err;
 	}
 	if (!source->session)
-		narrow(source, snapshot);
+		filter_to_scope(source, snapshot);
 	/* A gap in a recording, from a stopped recorder or from damage, takes one frame. */
 	if (step_ns)
 		source->played_ns =

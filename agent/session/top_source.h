@@ -7,13 +7,16 @@
 
 struct top_source;
 
-/* Logs any failure and returns the exit status. */
+/* Opens the source that @options select. Returns 0, or an exit status after logging. */
 int top_source_open(const struct options *options, struct top_source **source);
 void top_source_free(struct top_source *source);
 
 enum top_origin top_source_origin(const struct top_source *source);
 
-/* It ends on SIGINT, SIGTERM and SIGHUP and, unless it plays a recording, after --duration. */
+/*
+ * Returns the event loop. SIGINT, SIGTERM and SIGHUP end it; so does --duration, except in a
+ * replay.
+ */
 sd_event *top_source_loop(struct top_source *source);
 
 /* Runs the loop, and returns the exit status. */
