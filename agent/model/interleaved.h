@@ -27,7 +27,9 @@ bool interleaved_recover(struct ondemand_window *window, uint64_t index, uint32_
 bool interleaved_from_history(struct ondemand_window *window, const struct ondemand_access *access,
 			      uint32_t max_pages, const struct interleaved_cache *cache);
 
-/* ondemand_step(), with interleaved_recover() at a clueless marker. */
+/*
+ * As ondemand_step(), but calls interleaved_recover() at a marker that the window does not explain.
+ */
 struct ondemand_window interleaved_step(struct ondemand_window *window,
 					const struct ondemand_access *access, uint32_t max_pages,
 					const struct interleaved_cache *cache);

@@ -52,7 +52,7 @@ struct ondemand_window ondemand_step(struct ondemand_window *window,
 	case ONDEMAND_SEQUENTIAL_FIRST:
 		window->start = access->index;
 		window->pages = ondemand_first_pages(request_pages, max_pages);
-		/* No page follows a request that fills the window, so its second half stands in. */
+		/* A request that fills the window leaves no page to mark: use the middle. */
 		window->async_pages = window->pages > request_pages ?
 					      window->pages - request_pages :
 					      window->pages / 2;

@@ -32,12 +32,13 @@ uint32_t ondemand_next_pages(uint32_t pages, uint32_t max_pages);
 /* The page that bears the marker, or the window's end if it has none. */
 uint64_t ondemand_marker(const struct ondemand_window *window);
 
+/* Returns which case of the algorithm applies to @access. */
 enum ondemand_case ondemand_classify(const struct ondemand_window *window,
 				     const struct ondemand_access *access, uint32_t max_pages);
 
 /*
- * Returns what to read, and moves the file's window in the two sequential cases. A clueless marker
- * reads nothing. max_pages is at least 1.
+ * Returns the range to read, and moves @window in the two sequential cases. The range is empty for
+ * ONDEMAND_CLUELESS. @max_pages is at least 1.
  */
 struct ondemand_window ondemand_step(struct ondemand_window *window,
 				     const struct ondemand_access *access, uint32_t max_pages);

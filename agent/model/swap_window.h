@@ -19,7 +19,9 @@ struct swap_window {
 /* 2 to the power of vm.page-cluster. */
 uint32_t swap_window_max_pages(uint32_t page_cluster);
 
-/* The rule itself: from 1 to max_pages, which is at least 1. */
+/*
+ * Returns the next window, from 1 to @max_pages. @adjacent: the fault is next to the previous one.
+ */
 uint32_t swap_window_pages(uint32_t hits, bool adjacent, uint32_t last_pages, uint32_t max_pages);
 
 /* A fault found a page that had been read ahead. */

@@ -9,15 +9,15 @@
 
 enum unconsumed_verdict {
 	UNCONSUMED_NEITHER, /* no evidence: the window stays */
-	UNCONSUMED_CONSUMED, /* it doubles */
-	UNCONSUMED_LEFT, /* a miss left readahead unconsumed: it halves */
+	UNCONSUMED_CONSUMED, /* the readahead was used: the window doubles */
+	UNCONSUMED_LEFT, /* a miss left readahead unconsumed: the window halves */
 };
 
 /* The next window, always from min to max. */
 uint64_t unconsumed_step(uint64_t window, uint64_t min, uint64_t max,
 			 enum unconsumed_verdict verdict);
 
-/* The verdict on one request, of which the cache served the first part. */
+/* Judges a request of which the cache held the first @served, with @unconsumed read ahead. */
 enum unconsumed_verdict unconsumed_judge(uint64_t request, uint64_t served, uint64_t unconsumed);
 
 /* One reader, request by request. A zeroed one starts at the minimum. */

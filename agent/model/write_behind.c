@@ -59,7 +59,7 @@ struct write_behind_range write_behind_take(struct write_behind_cursor *cursor,
 {
 	uint64_t window_bytes = limits->window_bytes;
 	uint64_t bytes = excess(cursor->end_bytes - cursor->behind_bytes, window_bytes);
-	uint64_t room_bytes = excess(window_bytes, in_flight_bytes);
+	uint64_t allowed_bytes = excess(window_bytes, in_flight_bytes);
 	/* A batch larger than the window could never be in flight. */
 	uint64_t batch_bytes =
 		limits->batch_bytes < window_bytes ? limits->batch_bytes : window_bytes;
@@ -68,8 +68,8 @@ struct write_behind_range write_behind_take(struct write_behind_cursor *cursor,
 		return advance(cursor, 0);
 	if (bytes < batch_bytes)
 		bytes = batch_bytes;
-	if (bytes > room_bytes)
-		bytes = room_bytes;
+	if (bytes > allowed_bytes)
+		bytes = allowed_bytes;
 	if (!bytes || bytes < batch_bytes)
 		return advance(cursor, 0);
 	cursor->streaming = true;
@@ -84,7 +84,7 @@ struct write_behind_range write_behind_close(struct write_behind_cursor *cursor,
 
 	if (!is_on(limits) || !due)
 		return advance(cursor, 0);
-	/* A log that is reopened for each line must earn its next flush anew. */
+	/* Reset, or a log that is reopened for each line would be flushed at every close. */
 	cursor->streaming = false;
 	cursor->new_file = false;
 	return advance(cursor, cursor->end_bytes - cursor->behind_bytes);

@@ -26,7 +26,7 @@ struct write_behind_limits {
 struct write_behind_write {
 	uint64_t offset_bytes;
 	uint64_t bytes;
-	uint64_t size_before_bytes; /* the file's */
+	uint64_t size_before_bytes; /* the file's size before this write */
 	unsigned int flags;
 };
 
@@ -44,14 +44,15 @@ struct write_behind_range {
 	uint64_t bytes; /* 0 for nothing to do */
 };
 
+/* Moves the cursor past a write, or restarts it if the write is not sequential. */
 void write_behind_note(struct write_behind_cursor *cursor, const struct write_behind_limits *limits,
 		       const struct write_behind_write *write);
 
-/* What to start now, given what is still in flight. The cursor counts it as started. */
+/* Returns the range to start writeback on now, which may be empty, and counts it as started. */
 struct write_behind_range write_behind_take(struct write_behind_cursor *cursor,
 					    const struct write_behind_limits *limits,
 					    uint64_t in_flight_bytes);
 
-/* The tail to start when the file is closed. The cursor counts it as started. */
+/* Returns the tail to start writeback on at close, which may be empty, and counts it as started. */
 struct write_behind_range write_behind_close(struct write_behind_cursor *cursor,
 					     const struct write_behind_limits *limits);

@@ -11,7 +11,7 @@
  */
 int duration_parse(const char *text, uint64_t *time_ns);
 
-/* Returns what such an error says of the text, as in "'12' has no unit: ...". */
+/* Returns the words for an error of duration_parse(), as in "'12' has no unit: ...". */
 const char *duration_error(int err);
 
 /* Writes a text such as "2ms" that duration_parse() reads back exactly. Returns @out. */

@@ -6,7 +6,9 @@
 
 #include "util/base.h"
 
+/* Logs one line at a syslog priority, subject to a rate limit. Preserves errno. */
 void log_at(int priority, const char *format, ...) PRINTF(2, 3);
+/* Shows debug lines, and lifts the rate limit. */
 void log_set_verbose(bool verbose);
 
 /* Reports how many lines the rate limit has dropped, if any. */

@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 
-/* Two decimals: "1.024M" is a thousand times as much to a reader who groups digits with points. */
+/* At most two decimals: some locales would read "1.024M" as 1024M. */
 #define DECIMALS_SCALE_MAX 100
 
 static const char units[] = "BKMGT";

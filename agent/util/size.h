@@ -10,9 +10,9 @@
  */
 int size_parse(const char *text, uint64_t *bytes);
 
-/* What such an error says of the text, as in "'12' has no unit: ...". */
+/* Returns the words for an error of size_parse(), as in "'12' has no unit: ...". */
 const char *size_error(int err);
 
-/* The shortest text that size_parse() reads back exactly. */
+/* Writes a text such as "128K" that size_parse() reads back exactly. Returns @out. */
 #define SIZE_TEXT_BYTES 24
 char *size_format(char out[SIZE_TEXT_BYTES], uint64_t bytes);

@@ -17,13 +17,15 @@ struct table {
 	struct table_node *head;
 };
 
+/* Returns the entry, or NULL. */
 void *table_find(const struct table *table, uint64_t key);
 
-/* A zeroed entry of size bytes under a key that is not in the table, or NULL without memory. */
+/* Adds and returns a zeroed entry of @size bytes, or NULL without memory. @key must be new. */
 void *table_add(struct table *table, uint64_t key, size_t size);
 
 /* Removes and frees the entry. */
 void table_delete(struct table *table, void *entry);
+/* Frees every entry, but nothing that the entries point to. */
 void table_clear(struct table *table);
 
 size_t table_count(const struct table *table);

@@ -11,19 +11,19 @@
 #define LINKS_MAX 40
 
 struct walk {
-	char reached[PATH_MAX]; /* free of links; empty at the root */
+	char resolved[PATH_MAX]; /* free of links; empty at the root */
 	unsigned int links;
 	char *error;
 };
 
-static const char *place(const struct walk *walk)
+static const char *current_path(const struct walk *walk)
 {
-	return *walk->reached ? walk->reached : "/";
+	return *walk->resolved ? walk->resolved : "/";
 }
 
 static int fail(struct walk *walk, int err)
 {
-	snprintf(walk->error, TRUST_ERROR_BYTES, "%s: %s", place(walk), strerror(-err));
+	snprintf(walk->error, TRUST_ERROR_BYTES, "%s: %s", current_path(walk), strerror(-err));
 	return err;
 }
 
@@ -31,28 +31,28 @@ static int fail(struct walk *walk, int err)
  * An access control list that grants writing shows in the group's bits. Others may add entries to
  * a sticky directory on the way, but cannot replace ours.
  */
-static int check_place(struct walk *walk, struct stat *st, bool passing)
+static int check_component(struct walk *walk, struct stat *st, bool passing)
 {
-	if (lstat(place(walk), st))
+	if (lstat(current_path(walk), st))
 		return fail(walk, -errno);
 	if (st->st_uid != 0 && st->st_uid != geteuid()) {
 		snprintf(walk->error, TRUST_ERROR_BYTES,
-			 "%s belongs to user %u, who could write it; chown it to root", place(walk),
-			 st->st_uid);
+			 "%s belongs to user %u, who could write it; chown it to root",
+			 current_path(walk), st->st_uid);
 		return -EPERM;
 	}
 	if (S_ISLNK(st->st_mode) || !(st->st_mode & (S_IWGRP | S_IWOTH)) ||
 	    (passing && S_ISDIR(st->st_mode) && (st->st_mode & S_ISVTX)))
 		return 0;
 	snprintf(walk->error, TRUST_ERROR_BYTES,
-		 "%s is writable by users other than root (mode %04o); chmod go-w it", place(walk),
-		 st->st_mode & ALLPERMS);
+		 "%s is writable by users other than root (mode %04o); chmod go-w it",
+		 current_path(walk), st->st_mode & ALLPERMS);
 	return -EPERM;
 }
 
 static void step_back(struct walk *walk)
 {
-	char *slash = strrchr(walk->reached, '/');
+	char *slash = strrchr(walk->resolved, '/');
 
 	if (slash)
 		*slash = '\0';
@@ -63,7 +63,7 @@ static int follow(struct walk *walk, const char *path);
 static int follow_link(struct walk *walk)
 {
 	char target[PATH_MAX];
-	ssize_t length = readlink(walk->reached, target, sizeof(target) - 1);
+	ssize_t length = readlink(walk->resolved, target, sizeof(target) - 1);
 
 	if (length < 0)
 		return fail(walk, -errno);
@@ -76,7 +76,7 @@ static int follow_link(struct walk *walk)
 
 static int step(struct walk *walk, const char *name, size_t length)
 {
-	size_t used = strlen(walk->reached);
+	size_t used = strlen(walk->resolved);
 	struct stat st;
 	int err;
 
@@ -85,10 +85,10 @@ static int step(struct walk *walk, const char *name, size_t length)
 			step_back(walk);
 		return 0;
 	}
-	if (used + length + 2 > sizeof(walk->reached))
+	if (used + length + 2 > sizeof(walk->resolved))
 		return fail(walk, -ENAMETOOLONG);
-	snprintf(walk->reached + used, length + 2, "/%s", name);
-	err = check_place(walk, &st, true);
+	snprintf(walk->resolved + used, length + 2, "/%s", name);
+	err = check_component(walk, &st, true);
 	return !err && S_ISLNK(st.st_mode) ? follow_link(walk) : err;
 }
 
@@ -98,8 +98,8 @@ static int follow(struct walk *walk, const char *path)
 	int err = 0;
 
 	if (*path == '/') {
-		*walk->reached = '\0';
-		err = check_place(walk, &st, true);
+		*walk->resolved = '\0';
+		err = check_component(walk, &st, true);
 	}
 	while (!err && *path) {
 		size_t length = strcspn(path, "/");
@@ -121,5 +121,5 @@ int trust_check(const char *path, char error[TRUST_ERROR_BYTES])
 		err = getcwd(start, sizeof(start)) ? follow(&walk, start) : fail(&walk, -errno);
 	if (!err)
 		err = follow(&walk, path);
-	return err ? err : check_place(&walk, &st, false);
+	return err ? err : check_component(&walk, &st, false);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Whether a file can be believed: root acts on what policy and state files say. */
+/* Checks that a file can be trusted, since root acts on what policy and state files say. */
 #pragma once
 
 #include "util/base.h"
@@ -7,9 +7,8 @@
 #define TRUST_ERROR_BYTES 512
 
 /*
- * Returns 0 if nobody but root and the caller can write the file or directory, or swap it, a
- * directory above it or a symbolic link on the way for another. The answer therefore stays true.
- * Else returns -EPERM, or another -errno such as -ENOENT, and error names the culprit and the
- * cause.
+ * Returns 0 if only root and the caller can write @path, or replace it or any directory or symbolic
+ * link leading to it; nobody else can then change that. Otherwise returns -EPERM, or another -errno
+ * such as -ENOENT, and @error names the component at fault and the cause.
  */
 int trust_check(const char *path, char error[TRUST_ERROR_BYTES]);
