@@ -10,7 +10,7 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* Finished actions that stay on show. */
+/* How many ended actions `status` and `top` keep showing. */
 #define CLOSED_KEPT 256
 #define SENTENCE_BYTES 512
 

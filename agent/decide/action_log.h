@@ -4,7 +4,7 @@
 
 #include "track/snapshot.h"
 
-/* Actions in force are never dropped; the deciders together keep fewer than this. */
+/* Actions in force are never dropped; the controllers together keep fewer than this. */
 #define ACTION_LOG_MAX 4096
 
 struct action_log {
@@ -27,7 +27,9 @@ struct change {
 	bool on_trial; /* else it counts as kept from the start, as a policy's value does */
 };
 
-/* Logs "setting of target: from -> to: reason". Returns an identifier, or 0 without memory. */
+/*
+ * Logs "setting of target: from -> to: reason". Returns the action's ID, or 0 if it was not stored.
+ */
 uint64_t action_log_begin(struct action_log *action_log, const struct change *change,
 			  const char *reason, ...) PRINTF(3, 4);
 
@@ -35,8 +37,9 @@ uint64_t action_log_begin(struct action_log *action_log, const struct change *ch
 void action_log_outcome(struct action_log *action_log, uint64_t id, enum outcome outcome,
 			const char *result, ...) PRINTF(4, 5);
 
-/* A later change to the same thing has replaced it, or its file is gone; nothing is logged. */
+/* Ends an action without logging: a later change has replaced it, or its file is gone. */
 void action_log_supersede(struct action_log *action_log, uint64_t id);
 
+/* Copies the actions and their counts into @snapshot. Returns 0 or -ENOMEM. */
 int action_log_snapshot(const struct action_log *action_log, struct snapshot *snapshot);
 void action_log_release(struct action_log *action_log);

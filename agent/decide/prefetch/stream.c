@@ -13,11 +13,17 @@
 /* An inexact stride is corrected by misses this close to where it predicted. */
 #define DRIFT_PAGES 2
 #define SAMPLE_POINTS 64
-/* A reader may leave out this many samples in a row, as a tree's inner pages are. */
+/*
+ * This many unread samples in a row mark the reader's position. It may skip fewer, as in a B-tree.
+ */
 #define SAMPLE_GAP 4
-/* Each order is this part of the distance: large requests, yet the queue never runs dry. */
+/*
+ * An order is this fraction of the distance: large requests, yet the device's queue never empties.
+ */
 #define ORDERS_PER_DISTANCE 4
-/* But each costs a seek, which others wait for too; so a short distance goes in halves. */
+/*
+ * Each order costs a seek, which delays neighbours too, so a short distance is split only in two.
+ */
 #define SMALL_ORDER_BYTES ((int64_t)(256 * KIB))
 
 static int64_t byte_of(const struct prefetch_stream *stream, int64_t element)
@@ -72,7 +78,7 @@ bool prefetch_stream_start(struct prefetch_stream *stream, const struct progress
 	return length > 0 && stream->last >= FIRST_ELEMENTS;
 }
 
-/* A mapping shows neither how long a record is nor a stride's fraction of a page; misses do. */
+/* Refines the record length or stride from a miss: faults give neither more exactly than a page. */
 static void correct(struct prefetch_stream *stream, int64_t element, int64_t byte)
 {
 	int64_t steps = nearest(byte - stream->origin_byte, stream->stride_bytes);
@@ -140,7 +146,7 @@ bool prefetch_stream_query(const struct prefetch_stream *stream, struct read_que
 	return true;
 }
 
-/* A page that was cached before may bear somebody else's mark, so only prefetched ones count. */
+/* Only prefetched pages count: one that was cached before may have been referenced by others. */
 int64_t prefetch_stream_position(struct prefetch_stream *stream,
 				 const struct page_sample_event *page_sample,
 				 const struct pages *pages)
@@ -162,8 +168,7 @@ int64_t prefetch_stream_position(struct prefetch_stream *stream,
 			stream->waits = true;
 			gap = 0;
 		} else if (++gap == SAMPLE_GAP) {
-			/* Most of what is outstanding should have arrived, or the reader will soon
-			 * wait. */
+			/* The reader will soon wait unless half of the rest has arrived. */
 			stream->waits =
 				!(page_sample->ready[0] >>
 					  (i + MIN(page_sample->samples, SAMPLE_POINTS)) / 2 &
@@ -194,7 +199,7 @@ bool prefetch_stream_order(const struct prefetch_stream *stream, struct prefetch
 	if (*through < first || *through > stream->passed + stream->distance)
 		return false;
 	if (stream->dense || gaps_are_read(&stream->gaps)) {
-		/* The gap before the first one too, or each order would cost a seek. */
+		/* Include the gap before the first element, or each order costs a seek. */
 		struct page_range range =
 			prefetch_stream_pages(stream, first - !stream->dense, *through);
 

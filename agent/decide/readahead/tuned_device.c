@@ -10,8 +10,8 @@
 #include "util/text.h"
 
 /*
- * A mapping that is made while the value is high, and whose descriptor is then closed, keeps that
- * value for good. So it goes past the first of these only for files that nothing else can reach.
+ * Caps on a raised read_ahead_kb. A mapping that is made meanwhile, and whose descriptor is then
+ * closed, keeps the value for good. So the higher cap is only for files too short to be retuned.
  */
 #define USUAL_LIMIT_BYTES (512 * KIB)
 #define SHORT_FILES_LIMIT_BYTES (4 * MIB)
@@ -186,7 +186,7 @@ static void end_if_unneeded(struct tuning *tuning, struct tuned_device *device)
 			   "the readers that needed it are gone; the original returns");
 }
 
-/* Its files are dropped at this tick; then it starts afresh, if there is a device of that name. */
+/* The device's files are dropped at this tick. A new device of that name then starts afresh. */
 static void note_gone(struct tuning *tuning, struct tuned_device *device)
 {
 	trial_abandon(tuning, device, "the device is gone");

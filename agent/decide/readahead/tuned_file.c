@@ -1,18 +1,20 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* One open file's limit: what it has, what it should have, and getting from one to the other. */
+/* One open file's readahead limit: the current value, the wanted one, and applying the change. */
 #include <stdlib.h>
 
 #include "decide/readahead/tuned.h"
 #include "util/log.h"
 #include "util/text.h"
 
-/* Bounds the journal and the action log. Beyond it, a much busier file replaces the idlest.
- */
+/* Bounds the journal and the action log. Beyond it, a much busier file replaces the idlest. */
 #define CHANGED_FILES_MAX 1024
 #define DISPLACE_FACTOR 4
 /* Slower files are not told apart by their rates, which come in bursts. */
 #define DISPLACE_BYTES_PER_S MIB
-/* The newcomer does not wait until the displaced file has gone, or a third would take the place. */
+/*
+ * Extra slots for files being restored. If the busier file had to wait, another could take its
+ * slot.
+ */
 #define LEAVING_FILES_MAX 64
 
 struct owner {
@@ -72,7 +74,7 @@ static void disown(struct tuning *tuning, struct tuned_file *tuned)
 	tuned->file->claims.pins--;
 }
 
-/* Whatever the file has now is not the agent's doing, or not any more. */
+/* Drops the agent's change on the file, and accepts its current limit as the wanted one. */
 static void start_over(struct tuning *tuning, struct tuned_file *tuned)
 {
 	action_log_supersede(&tuning->decide->action_log, tuned->want.action);
@@ -99,7 +101,7 @@ void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char 
 	struct action_log *action_log = &tuning->decide->action_log;
 
 	tuned->thrash_pages = 0;
-	/* It has inherited the device's value, and there is no action to end. */
+	/* The file inherited the device's value at open, so there is no action to end. */
 	if (!tuned->want.action) {
 		tuned_file_change(tuning, tuned, tuned->base_pages, REASON_NONE, false, why);
 		return;
@@ -137,22 +139,25 @@ static bool displace_idlest(struct tuning *tuning, const struct tuned_file *newc
 	return true;
 }
 
-/* Processes that share an open file share its limit. The smaller wish wins, unless it is idle. */
-static bool take_over(struct tuning *tuning, struct tuned_file *rival, struct tuned_file *tuned,
-		      uint32_t pages)
+/*
+ * Processes that share an open file share its limit, so only one of them owns the change. @tuned
+ * may take it over to lower the limit, and to raise it only if the owner is idle.
+ */
+static bool take_over(struct tuning *tuning, struct tuned_file *previous_owner,
+		      struct tuned_file *tuned, uint32_t pages)
 {
-	bool agree = rival->have_pages == tuned->have_pages;
+	bool agree = previous_owner->have_pages == tuned->have_pages;
 
-	/* One that has not seen the rival's change would fail, and take the original with it. */
-	if (rival->in_flight || rival->on_trial ||
-	    (!agree && tuned->seen_ns <= rival->changed_ns) ||
+	/* Until @tuned has seen the owner's change, its job would fail and lose the original. */
+	if (previous_owner->in_flight || previous_owner->on_trial ||
+	    (!agree && tuned->seen_ns <= previous_owner->changed_ns) ||
 	    (agree && pages > tuned->have_pages &&
-	     tuning_within(tuning, rival->file->last_ns, BUSY_FILE_NS)))
+	     tuning_within(tuning, previous_owner->file->last_ns, BUSY_FILE_NS)))
 		return false;
-	action_log_supersede(&tuning->decide->action_log, rival->want.action);
-	disown(tuning, rival);
-	tuned->changed_ns = MAX(tuned->changed_ns, rival->changed_ns);
-	rival->want = (struct window_setting){ .pages = rival->have_pages };
+	action_log_supersede(&tuning->decide->action_log, previous_owner->want.action);
+	disown(tuning, previous_owner);
+	tuned->changed_ns = MAX(tuned->changed_ns, previous_owner->changed_ns);
+	previous_owner->want = (struct window_setting){ .pages = previous_owner->have_pages };
 	return true;
 }
 
@@ -180,7 +185,7 @@ static bool own(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
 		       enum window_reason reason, bool on_trial, const char *why)
 {
-	/* A further step of one trial is named by where a rollback would lead. */
+	/* Log a further step of a trial as starting from the value that a rollback restores. */
 	uint32_t from = on_trial && tuned->on_trial ? tuned->before.pages : tuned->want.pages;
 	struct decide_context *decide = tuning->decide;
 	uint64_t action;
@@ -227,7 +232,7 @@ void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
 		!tuning->actor->retune(tuning->actor->context, &file->device->facts, &job);
 }
 
-/* Works out what a file that has pages would have had without the agent. */
+/* Accepts @pages as the file's limit, and works out what that would be without the agent. */
 static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 {
 	const struct tuned_device *device = tuned->device;
@@ -277,7 +282,7 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 		tuned_device_remember(tuned->device, job->pages);
 	}
 	if (outcome == JOB_OVERTAKEN) {
-		/* No window may ever tell: it can be idle, or read from the cache. */
+		/* Adopt the limit now: an idle or cached file may never send another window. */
 		defer_to_program(tuning, tuned, job->from_pages,
 				 tuned->have_pages == tuned->base_pages ? BUSY_FILE_NS : HOLD_NS);
 		tuned->changed_ns = time_ns;
@@ -367,7 +372,7 @@ void tuned_file_see_limit(struct tuning *tuning, struct tuned_file *tuned,
 	if (window->max_pages == tuned->have_pages || tuned->in_flight ||
 	    tuned->seen_ns <= tuned->changed_ns)
 		return;
-	/* In mid-stream this is the program's own advice; else the file was opened again. */
+	/* In mid-stream, the program has called fadvise; otherwise the file was reopened. */
 	if (tuned->owned && !step->jump && window->index)
 		defer_to_program(tuning, tuned, window->max_pages, HOLD_NS);
 	adopt(tuning, tuned, window->max_pages);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Chooses each open file's window limit, and each device's read_ahead_kb. It decides only: an actor
- * makes the changes. docs/readahead.md describes the rules.
+ * The readahead controller: chooses each open file's window limit and each device's read_ahead_kb.
+ * A struct tuning_actor makes the changes. docs/readahead.md describes the rules.
  */
 #pragma once
 
@@ -20,11 +20,11 @@ struct window_job {
 
 enum job_outcome {
 	JOB_DONE,
-	JOB_AGAIN, /* nothing happened, and the cause has passed */
+	JOB_AGAIN, /* nothing was changed; try again */
 	JOB_MISSED, /* the file is not as it was last seen */
-	JOB_OVERTAKEN, /* it has another limit by now, which is in from_pages */
+	JOB_OVERTAKEN, /* the file has another limit by now, which is in from_pages */
 	JOB_NO_DESCRIPTOR,
-	JOB_REFUSED, /* it will be refused for some time */
+	JOB_REFUSED, /* a retry would fail too, for some time */
 };
 
 struct tuning_actor {
@@ -41,7 +41,9 @@ struct tuning_actor {
 	int (*retune)(void *context, const struct device_event *device,
 		      const struct window_job *job);
 	void (*flush)(void *context);
-	/* The file was closed, or is its program's own again: there is nothing to undo. */
+	/*
+	 * Drops the file's journal entry: it was closed, or the agent no longer has a change on it.
+	 */
 	void (*release)(void *context, uint64_t cookie);
 	void *context;
 };
@@ -52,19 +54,22 @@ struct tuning {
 	const struct tuning_actor *actor; /* NULL in a dry run */
 	struct table devices;
 	struct table owners; /* the changed files, by cookie */
-	uint64_t deferred_files; /* that have had to wait for a place among those */
+	uint64_t deferred_files; /* files that had to wait because owners was full */
 	struct table memory_groups; /* of the device under review */
 };
 
 void tuning_release(struct tuning *tuning);
 
-/* After the tracker has seen it. */
+/* Takes each event, after the read tracker has seen it. */
 void tuning_event(struct tuning *tuning, const struct event *event);
+/* Takes each readahead window, with the tracker's classification in @step. */
 void tuning_window(struct tuning *tuning, struct read_file *file, const struct window_event *window,
 		   const struct step *step);
+/* Frees the controller's state for @file, which the tracker is about to free. */
 void tuning_forget(struct tuning *tuning, struct read_file *file);
-/* After all of its files. */
+/* Frees the controller's state for a device. Call tuning_forget() for its files first. */
 void tuning_forget_device(struct tuning *tuning, const struct host_device *host);
+/* Called by the actor with the result of a retune job. @cause describes a failure, for the log. */
 void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
 		      const char *cause, uint64_t time_ns);
 
