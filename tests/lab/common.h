@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Shared by the lab's programs. They are the agent's witnesses, so they use none of its code. */
+/*
+ * Shared by the lab's programs. They check the agent independently, so they use none of its code.
+ */
 #pragma once
 
 #include <ctype.h>

@@ -16,9 +16,9 @@
 #define MIB (1L << 20)
 #define FILE_BYTES (1024 * MIB)
 #define REQUEST_BYTES 16384L
-/* Stays clear of the end of a file, which is window_of's. */
+/* Avoids the end of each file, which window_of uses. */
 #define STREAM_REQUESTS (FILE_BYTES / 2 / REQUEST_BYTES)
-/* By then the kernel has seen each stream for what it is. */
+/* By then the kernel has recognised each stream as sequential. */
 #define ROUNDS_TO_BEGIN 4
 #define HINTS_PER_FILE 512
 #define STEPS_PER_SLEEP 64

@@ -72,7 +72,7 @@ lab_keep_dirty() {
 }
 
 # Whether the kernel flushed such a disk all the same. It starts with the file that has been dirty
-# longest, which is the witness.
+# longest: the .witness file that lab_keep_dirty wrote.
 lab_was_flushed() {
 	local witness
 	for witness in "$LAB"/mnt.*/.witness; do

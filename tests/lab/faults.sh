@@ -30,12 +30,12 @@ descriptor_of() {
 }
 has_open() { descriptor_of "$@" >/dev/null; }
 
-# await_window FILE KIB: by the agent's word. It would take window_of for another reader of the file.
+# await_window FILE KIB: asks the agent, which would count window_of as another reader of the file.
 await_window() {
 	wait_until status_is "any(.files[]; .path == \$p and .max_window_bytes == $2 * 1024)" --arg p "$1"
 }
 
-# window_is PID FD KIB, and assert_window with the same arguments: by the kernel's behaviour.
+# window_is PID FD KIB, and assert_window with the same arguments: measured by window_of.
 window_is() { [[ $(window_of "$1" "$2") == "$3" ]]; }
 assert_window() {
 	lab_poll 10 window_is "$@" || fail "descriptor $2 of $1 has a window of $(window_of "$1" "$2") KiB, expected $3"
@@ -90,10 +90,10 @@ status_is() { agent status --json >"$LAB/status" && json_true "$LAB/status" "$@"
 
 journalled_windows() { jq '.windows | length' "$STATE_DIR/journal.json"; }
 
-# For a mistake that would take the agent a few ticks to make.
+# Waits a few ticks, before asserting that the agent did not do something.
 let_ticks_pass() { sleep "$((LAB_SLOWDOWN * 3))e-1"; }
 
-# Of an agent that was started with --metrics 127.0.0.1:0.
+# The metrics of an agent that was started with --metrics 127.0.0.1:0.
 metrics_page() {
 	curl --silent --show-error --fail --noproxy '*' "$(sed -n 's/.*metrics at //p' "$AGENT_LOG")"
 }

@@ -61,7 +61,7 @@ static bool hung;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
 
-/* Of two channels that the offset leads to, the one that is free sooner. */
+/* Hashes the offset to two channels, and returns the one that is free sooner. */
 static uint64_t *channel_for(off_t offset)
 {
 	static uint64_t busy_until_ns[CHANNELS_MAX];
@@ -301,7 +301,7 @@ int main(int argc, char **argv)
 	session = fuse_session_new(&arguments, &operations, sizeof(operations), NULL);
 	if (!session || fuse_session_mount(session, argv[1]) || fuse_daemonize(false))
 		errx(EXIT_FAILURE, "cannot serve %s", argv[1]);
-	/* Reclaim must not wait for the disk that this process is. */
+	/* This process serves a disk, so its own allocations must not wait for I/O to that disk. */
 	prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
 	if (pthread_create(&answerer, NULL, answer_when_due, NULL))
 		return EXIT_FAILURE;

@@ -4,7 +4,7 @@
 
 PAGE_CLUSTER=/proc/sys/vm/page-cluster
 
-# The agent is held to the kernel's default, and no test may send pages to the machine's own swap.
+# Sets the default page-cluster. Skips if the machine has swap, which no test may send pages to.
 lab_swap_begin() {
 	[[ -e /proc/swaps ]] || skip "the kernel has no swap"
 	(($(wc -l </proc/swaps) == 1)) || skip "the machine has swap of its own"

@@ -66,9 +66,9 @@ int main(int argc, char **argv)
 	posix_fadvise(fd, start, REGION_BYTES, POSIX_FADV_DONTNEED);
 	before = bytes_asked_of_disks();
 	resident = fault(fd, start);
-	/* Pages on their way are not yet resident, and holes are not asked of a disk. */
+	/* Pages still being read are not resident yet, and holes cause no I/O. */
 	printf("%ld\n", MAX(bytes_asked_of_disks() - before, resident) >> 10);
-	/* A hit, or the kernel would give up reading around after a hundred calls. */
+	/* Cause a cache hit too, or the kernel stops read-around after 100 misses (mmap_miss). */
 	fault(fd, start);
 	return EXIT_SUCCESS;
 }

@@ -8,7 +8,7 @@ WINDOW=$((4 * MIB))
 export ROOMY_MIB=2048
 
 # dirty_disk PROFILE MIB [TYPE]: a disk on which only the agent, or the test, starts writeback.
-# The share that this reserves rules out the throttle.
+# It reserves a min_ratio, so write_behind_throttle cannot be tested on it.
 dirty_disk() {
 	lab_disk "$@"
 	lab_keep_dirty
@@ -49,8 +49,8 @@ close_writer() {
 	wait "${1:-$WRITER}"
 }
 
-# Returns once the agent has dealt with all that came before: a lane serves its streams in turn,
-# and this is two more, one after the other. The arguments go before the command that writes.
+# Returns once the agent has dealt with all that came before: a queue serves its streams in turn,
+# so this writes two more files and waits for each. The arguments prefix the writing command.
 let_agent_catch_up() {
 	local file
 	for file in "$MNT"/sentinel-"$SRANDOM"-{1,2}; do

@@ -42,6 +42,6 @@ struct read_file *scene_tracked(const struct scene_file *file);
 /* One read(2), through the on-demand model. Returns the pages that it brought in. */
 uint64_t scene_read(struct scene_file *file, uint64_t index, uint32_t pages);
 
-/* Reclaims the range, and tells of the file's position. Returns the pages never read. */
+/* Evicts the range, and reports the file's position. Returns the number of pages never read. */
 uint64_t scene_reclaim(struct scene_file *file, uint64_t start, uint64_t end);
 void scene_query(struct scene_file *file);

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The reader behind tests and benchmarks. Its own counts are the truth that the agent is held to.
- */
+/* The reader for tests and benchmarks. The agent's counts are checked against this one's own. */
 #include <inttypes.h>
 #include <pthread.h>
 #include <signal.h>
