@@ -50,14 +50,17 @@ static struct disk_budget *get(struct decide_context *decide, const char *bdi)
 	return budget;
 }
 
-/* Returns the process's entry, which is then the first of the two. */
-static struct activity *note_activity(struct activity pair[2], uint32_t pid, uint64_t now_ns)
+/* Returns the process's entry in a pair of them, and makes it the first of the two. */
+static struct activity *note_activity(struct activity *pair, uint32_t pid, uint64_t now_ns)
 {
 	const struct activity other = pair[0];
 
 	if (other.pid != pid) {
-		pair[0] = pair[1].pid == pid ? pair[1] : (struct activity){ .pid = pid };
-		pair[1] = other.last_ns ? other : pair[1].pid == pid ? other : pair[1];
+		bool was_second = pair[1].pid == pid;
+
+		pair[0] = was_second ? pair[1] : (struct activity){ .pid = pid };
+		if (was_second || other.last_ns)
+			pair[1] = other;
 	}
 	pair[0].last_ns = now_ns;
 	return &pair[0];

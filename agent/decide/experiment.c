@@ -7,7 +7,7 @@
 #define FEWEST_SLICES 8
 #define LONGEST_NS (1500 * NS_PER_MS)
 /* A baseline may be shorter than that if its relative standard error is below this. */
-#define BASELINE_ERROR 0.06
+#define BASELINE_ERROR 0.15
 /* Speeds also wander more slowly than a short measurement shows: by about this much over 10 ms. */
 #define DRIFT 0.06
 /* The verdict is asked for again and again, so a difference must exceed this many errors. */
@@ -115,6 +115,13 @@ double experiment_baseline_ns(const struct experiment *experiment)
 	return baseline.amount > 0 ? baseline.ns / baseline.amount : 0;
 }
 
+double experiment_present_ns(const struct experiment *experiment)
+{
+	const struct slices *after = &experiment->current;
+
+	return after->amount > 0 ? after->ns / after->amount : INFINITY;
+}
+
 void experiment_begin(struct experiment *experiment, enum experiment_goal goal, uint32_t streams,
 		      uint64_t now_ns)
 {
@@ -150,7 +157,10 @@ enum verdict experiment_verdict(const struct experiment *experiment, uint64_t no
 		return VERDICT_NO_DATA;
 	/* Streams that take turns show their speed only over whole rounds. */
 	if ((after->count < FEWEST_SLICES && !is_long(after)) || after->amount <= 0 ||
-	    experiment->samples < (SETTLE_SAMPLES + 1) * experiment->streams)
+	    experiment->samples < (SETTLE_SAMPLES + 1) * experiment->streams ||
+	    (experiment->streams > 1 &&
+	     after->ns * (SETTLE_SAMPLES + 1) <
+		     (double)(experiment->last_ns - experiment->begun_ns)))
 		return VERDICT_PENDING;
 	error = sqrt(variance(before) + variance(after) +
 		     DRIFT * DRIFT * 10 * NS_PER_MS * (1 / before->ns + 1 / after->ns));

@@ -58,6 +58,9 @@ bool experiment_has_baseline(const struct experiment *experiment, uint64_t now_n
 /* The baseline's time for each unit of work so far; 0 if there has been none. */
 double experiment_baseline_ns(const struct experiment *experiment);
 
+/* The same since the change; infinite if there has been none. */
+double experiment_present_ns(const struct experiment *experiment);
+
 /*
  * The change has been made. Work comes from this many streams in turn, each of which takes a few
  * samples to settle; with 0, none are left out. A further call restarts the measurement after the

@@ -12,9 +12,9 @@
  */
 #define HEADROOM 8
 /* Streams that share a disk are each served at least this often, if seeks allow. */
-#define ROUND_NS NS_PER_S
-/* With transfers this many times as long as a seek, a disk delivers two thirds of its bandwidth. */
-#define FEWEST_SEEK_TIMES 2
+#define ROUND_NS (500 * NS_PER_MS)
+/* With transfers of this many seek times, a disk delivers four fifths of its bandwidth. */
+#define FEWEST_SEEK_TIMES 4
 
 struct device_costs device_costs_of(const struct device_model *model)
 {
@@ -48,12 +48,17 @@ uint64_t device_stream_window_bytes(const struct device_costs *costs, uint32_t s
 		   device_largest_window_bytes(costs, streams));
 }
 
+uint64_t device_seek_window_bytes(const struct device_costs *costs)
+{
+	return (uint64_t)MIN(FEWEST_SEEK_TIMES * costs->seek_ns / costs->ns_per_byte, (double)GIB);
+}
+
 uint64_t device_largest_window_bytes(const struct device_costs *costs, uint32_t streams)
 {
-	double transfer_ns = MAX((double)ROUND_NS / MAX(streams, 1) - costs->seek_ns,
-				 FEWEST_SEEK_TIMES * costs->seek_ns);
+	double transfer_ns = MAX((double)ROUND_NS / MAX(streams, 1) - costs->seek_ns, 0);
 
-	return (uint64_t)MIN(transfer_ns / costs->ns_per_byte, (double)GIB);
+	return MAX((uint64_t)MIN(transfer_ns / costs->ns_per_byte, (double)GIB),
+		   device_seek_window_bytes(costs));
 }
 
 double device_queue_delay_ns(const struct device_costs *costs, uint64_t window_bytes,

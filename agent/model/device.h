@@ -41,6 +41,9 @@ double device_service_ns(const struct device_costs *costs, uint64_t bytes, bool 
 /* The readahead window with which each of this many sequential streams gets the device's speed. */
 uint64_t device_stream_window_bytes(const struct device_costs *costs, uint32_t streams);
 
+/* The smallest window with which any number of streams get most of a seeking disk's bandwidth. */
+uint64_t device_seek_window_bytes(const struct device_costs *costs);
+
 /* Beyond this window, a stream would wait too long for its turn among this many. */
 uint64_t device_largest_window_bytes(const struct device_costs *costs, uint32_t streams);
 

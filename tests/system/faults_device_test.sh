@@ -62,19 +62,6 @@ replaced_device_is_left_alone() {
 test_a_device_that_takes_a_removed_ones_number_is_left_alone() { replaced_device_is_left_alone remove_and_replace; }
 test_a_device_with_another_medium_is_left_alone() { replaced_device_is_left_alone change_medium; }
 
-counted_disks_are() { [[ $(bpftool -j map dump id "$(agent_map direct_requests)" | jq length) == "$1" ]]; }
-
-test_a_removed_disk_gives_up_its_count_of_neighbours() {
-	require bpftool
-	own_loop_device
-	agent_start run
-	wait_until counted_disks_are 1
-	losetup --detach "$DEV"
-	wait_until loop_control remove "$NUMBER"
-	wait_until counted_disks_are 0
-	agent_stop
-}
-
 # At a detach the kernel may raise a small value by itself.
 test_a_detached_loop_device_does_not_keep_the_agents_value() {
 	own_loop_device

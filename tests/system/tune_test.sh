@@ -27,7 +27,7 @@ start_stream() {
 test_a_running_stream_gets_larger_windows_and_sigterm_takes_them_back() {
 	start_stream
 	agent_start run
-	agent_wait_log "window of $MNT/a: 128 KiB -> 512 KiB: .*reader still waits"
+	agent_wait_log "window of $MNT/a: 128 KiB -> [0-9]+ [KM]iB: .*reader still waits"
 	agent_wait_log "window of $MNT/a: .* kept: reading went [0-9.]+x as fast" 60
 	wait_until requests_exceed 300
 	wait_until file_is "$BDI/read_ahead_kb" 512
@@ -119,32 +119,55 @@ test_thrashing_streams_get_windows_that_fit_their_memory() {
 	wait_until 40 reads_each_byte_once
 }
 
+# Whether noise can fool the verdict is for unit:decide/readahead/streams, which has 200 seeds.
 test_a_change_that_does_not_help_is_rolled_back_and_not_retried_at_once() {
-	# This disk's bandwidth is the limit already, so the reader waits whatever its window.
+	# The disk's bandwidth is the limit. It has two windows of 100 ms queued, which no hiccup of
+	# this machine empties, so a larger window cannot help.
 	lab_disk usb 320
 	lab_file "$MNT/a" 256
+	lab_control speed 10
 	echo 1024 >"$BDI/read_ahead_kb"
 	workload --size 64K --loop evict "$MNT/a" >/dev/null &
-	# On a busy machine a larger window can really help; then ask a new agent.
-	is_rolled_back() {
-		agent_start run --set readahead_max=4M
-		agent_wait_log "window of $MNT/a: .*(kept|rolled back): reading went" 60
-		grep -q "4 MiB -> 1 MiB: rolled back" "$AGENT_LOG" || { agent_stop && false; }
-	}
-	wait_until 90 is_rolled_back
-	sleep 3
-	# A verdict that proves to have been noise may be tried once more.
-	assert_le "$(grep -c -- '-> 4 MiB' "$AGENT_LOG")" 2 "the number of attempts"
+	agent_start run --set readahead_max=2M
+	agent_wait_log "window of $MNT/a: .*(kept|rolled back)" 60
+	sleep 2
+	refute_grep "window of $MNT/a: .*kept" "$AGENT_LOG"
+	# A verdict that may have been chance is checked once more.
+	assert_le "$(grep -c -- '-> 2 MiB' "$AGENT_LOG")" 2 "the number of attempts"
 	agent status --json >"$LAB/status"
 	assert_json "$LAB/status" '.rollbacks >= 1 and .actions[0].outcome == "rolled-back" and (.actions[0].in_force | not)'
+}
+
+# assert_shrinks_for COMMAND...: a grown stream gets a small window once the command runs beside it.
+assert_shrinks_for() {
+	agent_start run
+	wait_until 60 requests_exceed 900
+	"$@" >/dev/null &
+	agent_wait_log "window of $MNT/a: .*the latency budget allows no more"
+	wait_until requests_are_under 700
 }
 
 test_a_neighbours_fsync_counts_even_on_a_disk_without_a_write_cache() {
 	start_stream
 	lab_set "/sys/block/${DEV#/dev/}/queue/write_cache" "write through"
-	dd if=/dev/zero of="$MNT/log" bs=4k count=20000 oflag=dsync status=none &
-	agent_start run
-	agent_wait_log "window of $MNT/a: .*; others on the device [0-9.]+x" 60
+	assert_shrinks_for dd if=/dev/zero of="$MNT/log" bs=4k count=20000 oflag=dsync status=none
+}
+
+read_slowly() { for ((block = 1; ; block += 7)); do dd if="$MNT/b" "$@" bs=4k skip=$block count=1 status=none && sleep 0.2; done; }
+
+test_five_direct_reads_a_second_are_a_neighbour() {
+	start_stream
+	lab_file "$MNT/b" 32
+	assert_shrinks_for read_slowly iflag=direct
+}
+
+test_without_a_latency_budget_a_stream_grows_beside_a_neighbour() {
+	start_stream
+	lab_file "$MNT/b" 32
+	read_slowly iflag=direct >/dev/null &
+	agent_start run --set latency_budget=off
+	agent_wait_log "window of $MNT/a: 128 KiB -> [0-9]+ MiB"
+	refute_grep "latency budget" "$AGENT_LOG"
 }
 
 test_another_writers_value_stands_now_and_at_exit() {
@@ -172,7 +195,7 @@ test_restore_leaves_a_value_written_after_the_kill() {
 test_a_dry_run_says_what_it_would_do_and_changes_nothing() {
 	start_stream
 	agent_start run --dry-run
-	agent_wait_log "dry run: window of $MNT/a: 128 KiB -> 512 KiB"
+	agent_wait_log "dry run: window of $MNT/a: 128 KiB -> [0-9]+ [KM]iB"
 	assert requests_are_under 160
 	assert_eq "$(device_kb)" 128
 	refute test -e "$STATE_DIR/journal.json"

@@ -98,6 +98,8 @@ static void fetch(struct scene_file *file, const struct window_event *window)
 			run.start = run.pages++ ? run.start : page;
 		} else if (run.pages) {
 			scene_send(file->scene, &run, EVENT_FETCH, sizeof(run));
+			if (file->scene->submit)
+				file->scene->submit(file, run.start, run.pages);
 			run.pages = 0;
 		}
 	}
@@ -114,6 +116,8 @@ static void read_ahead(struct scene_file *file, uint64_t index, uint32_t request
 	enum ondemand_case kind = ondemand_classify(&file->window, &access, file->max_pages);
 	struct ondemand_window read =
 		interleaved_step(&file->window, &access, file->max_pages, &cache);
+	bool waits =
+		!at_marker || !file->scene->has_arrived || !file->scene->has_arrived(file, index);
 	bool stateful = kind != ONDEMAND_RANDOM;
 	struct window_event window;
 
@@ -134,7 +138,8 @@ static void read_ahead(struct scene_file *file, uint64_t index, uint32_t request
 		.async_pages = read.async_pages,
 		.max_pages = file->max_pages,
 		.trigger = at_marker ? TRIGGER_MARKER : TRIGGER_MISS,
-		.flags = file->flags | WINDOW_WAITS | (stateful ? WINDOW_STATEFUL : 0) |
+		.flags = file->flags | (waits ? WINDOW_WAITS : 0) |
+			 (stateful ? WINDOW_STATEFUL : 0) |
 			 (kind == ONDEMAND_SEQUENTIAL_NEXT ? WINDOW_EXPECTED : 0),
 		.counters = file->counters,
 	};

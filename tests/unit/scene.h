@@ -9,12 +9,17 @@
 #define SCENE_FILE_PAGES (1U << 20)
 #define SCENE_BDI "7:0"
 
+struct scene_file;
+
 struct scene {
 	struct host host;
 	struct reads reads;
 	uint64_t now_ns;
 	uint64_t lost_events;
 	void (*after_event)(struct scene *scene, const struct event *event);
+	/* For a scene with a disk. Without one, every reader waits at every window. */
+	void (*submit)(const struct scene_file *file, uint64_t start, uint64_t pages);
+	bool (*has_arrived)(const struct scene_file *file, uint64_t page);
 };
 
 /* An open file, with the page cache behind it. */

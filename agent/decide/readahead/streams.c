@@ -24,6 +24,8 @@
 #define PROBE_FACTOR 4
 /* A paced reader can take this long over a large window, and is a stream all that time. */
 #define PACED_NS (10 * NS_PER_S)
+/* The number of streams counts as steady once it has not risen for this long. */
+#define ARRIVALS_NS (700 * NS_PER_MS)
 
 /* The streams that share one memory limit. */
 struct memory_group {
@@ -153,6 +155,11 @@ void streams_count(struct tuning *tuning, struct tuned_device *device)
 		if (group)
 			group->streams += streams_of(tuned);
 	}
+	if (4 * device->waiting_streams > 5 * device->steady_streams)
+		device->arrivals_ns = tuning_now_ns(tuning);
+	if (device->arrivals_ns == tuning_now_ns(tuning) ||
+	    device->waiting_streams < device->steady_streams)
+		device->steady_streams = device->waiting_streams;
 	device->largest_pages = tuning_pages(
 		tuning,
 		device_round_window(device_largest_window_bytes(&costs, device->waiting_streams) *
@@ -286,6 +293,10 @@ static uint32_t computed_pages(const struct tuning *tuning, const struct tuned_d
 	    (!tuning_within(tuning, learner->saturated_ns, BUSY_FILE_NS) && pages <= present_pages))
 		pages = MAX(pages,
 			    device->growth.running ? 0 : (uint64_t)PROBE_FACTOR * present_pages);
+	/* While streams still arrive, a window for the few so far would keep the rest waiting. */
+	if (learner->model.seek_ns && device->waiting_streams > 1 &&
+	    tuning_within(tuning, device->arrivals_ns, ARRIVALS_NS))
+		return tuning_pages(tuning, device_round_window(device_seek_window_bytes(&costs)));
 	/* Up to a power of two, unless it is only just above one. */
 	return 1U << MIN(64 - __builtin_clzll(MAX(pages * 7 / 8, 2) - 1), 27);
 }
@@ -332,9 +343,10 @@ static bool may_try_growth(struct tuning *tuning, struct tuned_device *device)
 	if (device->waiting_streams > PROBE_FACTOR * device->failed_streams &&
 	    device->failed_streams)
 		*backoff = (struct backoff){ 0 };
+	if (decide_lost_events_since(tuning->decide, device->growth.begun_ns))
+		experiment_reset(&device->growth);
 	return !device->shrinking.running && !backoff_holds(backoff, now_ns) &&
-	       experiment_has_baseline(&device->growth, now_ns) &&
-	       !decide_lost_events_since(tuning->decide, device->growth.begun_ns);
+	       experiment_has_baseline(&device->growth, now_ns);
 }
 
 /* Returns how many files it changed on trial. */
@@ -419,10 +431,17 @@ void streams_review(struct tuning *tuning, struct tuned_device *device)
 	changes = set_windows(tuning, device, pages || device->growth.running, &cache);
 	changes += set_device(tuning, device, pages || device->growth.running);
 	if (pages && changes && tuning->actor) {
-		device->growth_streams = MAX(device->waiting_streams, 1);
-		experiment_begin(&device->growth, GOAL_FASTER, device->growth_streams,
+		if (!device->growth.running) {
+			device->growth_streams = MAX(device->waiting_streams, 1);
+			device->baseline_ns = device->growth.begun_ns;
+		}
+		experiment_begin(&device->growth, GOAL_FASTER, MAX(device->waiting_streams, 1),
 				 tuning_now_ns(tuning));
 	} else if (!device->growth.running) {
 		device->stream_pages = device->proven_pages;
+	} else if (device->steady_streams > device->growth.streams) {
+		/* The newcomers have yet to ramp up. */
+		experiment_begin(&device->growth, GOAL_FASTER, device->steady_streams,
+				 tuning_now_ns(tuning));
 	}
 }

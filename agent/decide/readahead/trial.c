@@ -4,6 +4,9 @@
 
 #include "decide/readahead/tuned.h"
 
+/* A gain over what the model predicts must be larger than the model's error. */
+#define MODEL_GAIN 1.25
+
 static void conclude_file(struct tuning *tuning, struct tuned_file *tuned, enum verdict verdict,
 			  const char *why)
 {
@@ -60,6 +63,29 @@ void trial_abandon(struct tuning *tuning, struct tuned_device *device, const cha
 		conclude(tuning, device, VERDICT_NO_DATA, why);
 }
 
+/*
+ * Streams that arrive during a trial add seeks, so the baseline overstates what the old window
+ * would give now. The model says what it would. Returns whether the change was kept for that.
+ */
+static bool keep_by_the_model(struct tuning *tuning, struct tuned_device *device)
+{
+	const struct host *host = tuning->decide->host;
+	const struct device_costs costs = device_costs_of(&host_learner(host, device->host)->model);
+	uint64_t old_pages = MAX(device->proven_pages, device->original_pages);
+	double gain = device_service_ns(&costs, host_bytes(host, old_pages), true) /
+		      (double)old_pages / experiment_present_ns(&device->growth);
+	char why[128];
+
+	if (!device->growth.running || costs.seek_ns <= 0 ||
+	    device->arrivals_ns <= device->baseline_ns || gain < MODEL_GAIN)
+		return false;
+	snprintf(why, sizeof(why),
+		 "more streams came, and reading went %.2fx as fast as seeks would have allowed",
+		 gain);
+	conclude(tuning, device, VERDICT_KEEP, why);
+	return true;
+}
+
 void trial_tick(struct tuning *tuning, struct tuned_device *device)
 {
 	struct experiment *experiment =
@@ -75,7 +101,8 @@ void trial_tick(struct tuning *tuning, struct tuned_device *device)
 		return;
 	}
 	verdict = experiment_verdict(experiment, now_ns);
-	if (verdict == VERDICT_PENDING)
+	if (verdict == VERDICT_PENDING || (verdict != VERDICT_KEEP && verdict != VERDICT_NO_DATA &&
+					   keep_by_the_model(tuning, device)))
 		return;
 	/* With far fewer streams than in the baseline, a lower speed says nothing of the window. */
 	if (verdict == VERDICT_UNDO && experiment == &device->growth &&

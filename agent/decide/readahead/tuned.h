@@ -112,10 +112,13 @@ struct tuned_device {
 	uint32_t stream_pages; /* the window for streams that wait; 0 until there is one */
 	uint32_t proven_pages; /* what that was before the running experiment */
 	uint32_t waiting_streams; /* those that wait now, or would without their larger window */
+	uint32_t steady_streams; /* that count, when it last rose by a quarter or fell */
+	uint64_t arrivals_ns; /* when it last rose so */
 	uint32_t largest_pages; /* that the model allows each of them */
 	bool has_neighbour;
 	struct experiment growth; /* of the pages that streams consume */
 	uint32_t growth_streams; /* waiting when it began */
+	uint64_t baseline_ns; /* when its baseline began */
 	struct backoff growth_backoff[2]; /* by has_neighbour */
 	uint32_t failed_streams; /* the most for which growth has failed */
 	uint64_t read_pages; /* by streams; this and the next two fade */

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "decide/prefetch/prefetch.h"
+#include "decide/readahead/tuning.h"
 #include "one_setting.h"
 #include "scene.h"
 #include "seeded.h"
@@ -115,7 +116,9 @@ static int set_up(void **state)
 	rig->tuning = (struct tuning){ .decide = &rig->decide,
 				       .reads = &rig->scene.reads,
 				       .actor = &rig->tuner };
-	rig->prefetch = (struct prefetch){ .tuning = &rig->tuning, .actor = &rig->fetcher };
+	rig->prefetch = (struct prefetch){ .decide = &rig->decide,
+					   .reads = &rig->scene.reads,
+					   .actor = &rig->fetcher };
 	rig->scene.after_event = after_event;
 	set_policy(rig, "readahead=auto");
 	return 0;
@@ -127,7 +130,7 @@ static int tear_down(void **state)
 
 	prefetch_release(&rig->prefetch);
 	tuning_release(&rig->tuning);
-	action_log_release(&rig->decide.action_log);
+	decide_release(&rig->decide);
 	policy_free(rig->policy);
 	scene_end(&rig->scene);
 	free(rig);

@@ -11,7 +11,6 @@ struct rig {
 	struct scene scene;
 	struct scene_file file;
 	struct decide_context decide;
-	struct tuning tuning;
 	struct prefetch prefetch;
 	struct prefetch_actor actor;
 	struct policy *policy;
@@ -40,13 +39,16 @@ static void on_window(void *context, struct read_file *file, const struct window
 {
 	struct rig *rig = context;
 
-	tuning_window(&rig->tuning, file, window, step);
+	budget_window(&rig->decide, file, window);
 	prefetch_window(&rig->prefetch, file, window, step);
 }
 
 static void after_event(struct scene *scene, const struct event *event)
 {
-	prefetch_event(&container_of(scene, struct rig, scene)->prefetch, event);
+	struct rig *rig = container_of(scene, struct rig, scene);
+
+	budget_event(&rig->decide, &scene->reads, event);
+	prefetch_event(&rig->prefetch, event);
 }
 
 static void miss(struct rig *rig)
@@ -65,9 +67,10 @@ static int set_up(void **state)
 	rig->decide = (struct decide_context){ .host = &rig->scene.host,
 					       .policy = rig->policy,
 					       .policy_generation = 1 };
-	rig->tuning = (struct tuning){ .decide = &rig->decide, .reads = &rig->scene.reads };
 	rig->actor = (struct prefetch_actor){ open_worker, fetch, close_worker, .context = rig };
-	rig->prefetch = (struct prefetch){ .tuning = &rig->tuning, .actor = &rig->actor };
+	rig->prefetch = (struct prefetch){ .decide = &rig->decide,
+					   .reads = &rig->scene.reads,
+					   .actor = &rig->actor };
 	rig->scene.after_event = after_event;
 	for (rig->position = SCENE_FILE_PAGES - 1; !rig->lowest_ordered;)
 		miss(rig);
@@ -79,8 +82,7 @@ static int tear_down(void **state)
 	struct rig *rig = *state;
 
 	prefetch_release(&rig->prefetch);
-	tuning_release(&rig->tuning);
-	action_log_release(&rig->decide.action_log);
+	decide_release(&rig->decide);
 	policy_free(rig->policy);
 	scene_close(&rig->file);
 	scene_end(&rig->scene);

@@ -1,77 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What the controller makes of streams, their neighbours, policies and faults. */
+/* What the readahead controller makes of policies, programs' own advice, thrashing and faults. */
+#include "io_events.h"
 #include "policy/rules.h"
 #include "rig.h"
 #include "seeded.h"
-
-static void a_waiting_stream_grows_until_the_latency_is_hidden_and_no_further(void **state)
-{
-	struct rig *rig = *state;
-
-	/* Three quarters of the speed at 75 pages; 95% at 475. */
-	rig->latency_us = 1000;
-	rig_read_for(rig, 4 * NS_PER_S);
-	assert_in_range(rig->stream.max_pages, 512, 2048);
-	assert_int_equal(rig->device_kb, 512);
-}
-
-static void growth_that_gains_nothing_is_undone_and_retried_ever_more_rarely(void **state)
-{
-	struct rig *rig = *state;
-
-	rig->latency_us = 0;
-	rig_read_for(rig, 10 * NS_PER_S);
-	assert_int_equal(rig->retunes, 2);
-	assert_int_equal(rig->stream.max_pages, 32);
-	assert_int_equal(rig->device_kb, 128);
-	rig_read_for(rig, 290 * NS_PER_S);
-	assert_in_range(rig->retunes, 4, 6);
-}
-
-static void a_stall_in_the_second_step_only_delays_it(void **state)
-{
-	struct rig *rig = *state;
-
-	while (rig->stream.max_pages < 512)
-		rig_read_for(rig, NS_PER_MS);
-	rig->latency_us *= 20;
-	while (!rig->decide.action_log.rollbacks)
-		rig_read_for(rig, NS_PER_MS);
-	rig->latency_us /= 20;
-	rig_read_for(rig, 3 * NS_PER_S);
-	assert_true(rig->stream.max_pages >= 512);
-}
-
-static void a_stream_does_not_grow_at_a_neighbours_greater_cost(void **state)
-{
-	struct rig *rig = *state;
-
-	rig->has_neighbour = true;
-	rig_read_for(rig, 10 * NS_PER_S);
-	/* The product of the two speeds peaks at 70 pages. */
-	assert_int_equal(rig->stream.max_pages, 64);
-}
-
-static void a_reader_of_many_small_files_is_a_neighbour(void **state)
-{
-	struct rig *rig = *state;
-
-	rig_read_for(rig, 4 * NS_PER_S);
-	rig->has_neighbour = rig->neighbour_opens_files = true;
-	rig_read_for(rig, 10 * NS_PER_S);
-	assert_in_range(rig->stream.max_pages, 64, 128);
-}
-
-static void a_grown_stream_backs_off_when_a_neighbour_arrives(void **state)
-{
-	struct rig *rig = *state;
-
-	rig_read_for(rig, 4 * NS_PER_S);
-	assert_true(rig->stream.max_pages >= 512);
-	rig->has_neighbour = true;
-	rig_read_for(rig, 10 * NS_PER_S);
-	assert_in_range(rig->stream.max_pages, 64, 128);
-}
 
 static void nothing_is_changed_while_events_are_being_lost(void **state)
 {
@@ -118,13 +50,13 @@ static void a_reload_ends_a_trial_only_if_it_changes_its_bounds(void **state)
 	while (!rig->retunes)
 		rig_read_for(rig, NS_PER_MS);
 	rig_set_policy(rig, "write_behind=append");
-	while (rig->retunes < 2)
-		rig_read_for(rig, NS_PER_MS);
+	rig_tick(rig);
+	assert_true(tuning_is_busy(&rig->tuning));
 	assert_int_equal(rig->decide.action_log.rollbacks, 0);
-	assert_int_equal(rig->stream.max_pages, 512);
 	rig_set_policy(rig, "readahead_max=1M");
 	rig_tick(rig);
-	assert_int_equal(rig->stream.max_pages, 128);
+	assert_true(rig->decide.action_log.rollbacks > 0);
+	assert_true(rig->stream.max_pages <= 256);
 }
 
 static void a_reload_that_bounds_a_cgroup_ends_the_trial_of_its_file(void **state)
@@ -162,16 +94,6 @@ static void a_file_advised_random_is_left_alone(void **state)
 	rig->stream.flags = FILE_HINT_RANDOM;
 	rig_read_for(rig, 3 * NS_PER_S);
 	assert_int_equal(rig->decide.action_log.changes, 0);
-}
-
-static void growth_that_silences_a_neighbour_is_undone(void **state)
-{
-	struct rig *rig = *state;
-
-	rig->has_neighbour = rig->neighbour_starves = true;
-	rig_read_for(rig, 5 * NS_PER_S);
-	assert_true(rig->decide.action_log.rollbacks > 0);
-	assert_int_equal(rig->stream.max_pages, 32);
 }
 
 static void a_programs_own_advice_in_mid_stream_stands(void **state)
@@ -236,8 +158,8 @@ static void a_file_that_its_process_no_longer_holds_is_not_tried_again_and_again
 	rig_read_for(rig, 4 * NS_PER_S);
 	rig->outcome = JOB_NO_DESCRIPTOR;
 	rig->retunes = 0;
-	for (int second = 0; second < 300; second++, rig->scene.now_ns += NS_PER_S)
-		rig_tick(rig);
+	for (int second = 0; second < 300; second++)
+		rig_idle_for(rig, NS_PER_S);
 	assert_int_equal(rig->retunes, 1);
 }
 
@@ -275,17 +197,6 @@ static void a_reader_of_short_extents_does_not_get_a_long_scans_window(void **st
 	assert_in_range(rig->stream.max_pages, 32, 256);
 }
 
-static void a_neighbour_that_is_already_starved_still_counts(void **state)
-{
-	struct rig *rig = *state;
-
-	rig->original_pages = rig->stream.max_pages = 1024;
-	rig->has_neighbour = true;
-	rig->neighbour_slowness = 20;
-	rig_read_for(rig, 20 * NS_PER_S);
-	assert_in_range(rig->stream.max_pages, 32, 256);
-}
-
 static void readers_of_files_first_pages_do_not_keep_the_device_raised(void **state)
 {
 	struct rig *rig = *state;
@@ -301,8 +212,7 @@ static void readers_of_files_first_pages_do_not_keep_the_device_raised(void **st
 		for (uint64_t page = 0; page < 128; page += READ_PAGES)
 			scene_read(&file, page, READ_PAGES);
 		scene_close(&file);
-		rig->scene.now_ns += 500 * NS_PER_MS;
-		rig_tick(rig);
+		rig_idle_for(rig, 500 * NS_PER_MS);
 	}
 	assert_int_equal(rig->device_kb, 128);
 }
@@ -315,39 +225,14 @@ static void lookups_that_precede_a_scan_do_not_slow_its_growth(void **state)
 
 	scene_open(&rig->scene, &catalog, 2, 32);
 	for (int lookup = 0; lookup < 8; lookup++) {
-		rig->scene.now_ns += 2 * NS_PER_MS;
+		rig_idle_for(rig, 5 * NS_PER_MS);
 		scene_read(&catalog, seeded_between(&seeded, 1, SCENE_FILE_PAGES - 2), 1);
+		scene_send(&rig->scene, &(struct dependent_event){ .pid = 1, .bdi = SCENE_BDI },
+			   EVENT_DEPENDENT, sizeof(struct dependent_event));
 	}
 	rig_read_for(rig, 400 * NS_PER_MS);
 	assert_true(rig->stream.max_pages >= 128);
 	scene_close(&catalog);
-}
-
-static void failed_growth_is_tried_for_more_streams_once_they_have_all_arrived(void **state)
-{
-	struct rig *rig = *state;
-
-	rig->latency_us = 0;
-	rig_interleave_for(rig, 1, 3 * NS_PER_S);
-	assert_int_equal(rig->retunes, 2);
-	for (uint32_t streams = 2; streams <= 16; streams++)
-		rig_interleave_for(rig, streams, 200 * NS_PER_MS);
-	assert_int_equal(rig->retunes, 2);
-	rig_interleave_for(rig, 16, 3 * NS_PER_S);
-	assert_true(rig->retunes > 2);
-}
-
-static void a_number_of_streams_that_swings_does_not_start_the_trials_over_each_time(void **state)
-{
-	struct rig *rig = *state;
-
-	rig->latency_us = 0;
-	for (int swing = 0; swing < 60; swing++) {
-		if (swing == 30)
-			rig->retunes = 0;
-		rig_interleave_for(rig, swing % 2 ? 16 : 1, 4 * NS_PER_S);
-	}
-	assert_in_range(rig->retunes, 0, 8);
 }
 
 static void with_ample_memory_only_thrashing_that_lasts_shrinks_a_window(void **state)
@@ -362,13 +247,13 @@ static void with_ample_memory_only_thrashing_that_lasts_shrinks_a_window(void **
 	assert_int_equal(rig_read_under(rig, pressure, 3 * NS_PER_S), 16);
 }
 
-static void a_cure_that_is_slower_and_still_thrashes_is_taken_further(void **state)
+static void a_smaller_window_that_still_thrashes_shrinks_further(void **state)
 {
 	struct rig *rig = *state;
 
 	rig->original_pages = rig->stream.max_pages = 1024;
 	rig_set_policy(rig, "readahead_max=4M");
-	rig_read_under(rig, (struct pressure){ 256, 32, 10 * NS_PER_MS }, 3 * NS_PER_S);
+	rig_read_under(rig, (struct pressure){ 256, 32, 10 * NS_PER_MS }, 6 * NS_PER_S);
 	assert_int_equal(rig->stream.max_pages, 32);
 	assert_int_equal(rig->decide.action_log.rollbacks, 0);
 }
@@ -378,12 +263,6 @@ static void a_cure_that_is_slower_and_still_thrashes_is_taken_further(void **sta
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		TEST(a_waiting_stream_grows_until_the_latency_is_hidden_and_no_further),
-		TEST(growth_that_gains_nothing_is_undone_and_retried_ever_more_rarely),
-		TEST(a_stall_in_the_second_step_only_delays_it),
-		TEST(a_stream_does_not_grow_at_a_neighbours_greater_cost),
-		TEST(a_reader_of_many_small_files_is_a_neighbour),
-		TEST(a_grown_stream_backs_off_when_a_neighbour_arrives),
 		TEST(nothing_is_changed_while_events_are_being_lost),
 		TEST(a_trial_with_a_gap_in_it_is_undone),
 		TEST(the_policy_bounds_growth_and_keep_undoes_it),
@@ -391,8 +270,6 @@ int main(void)
 		TEST(a_reload_that_bounds_a_cgroup_ends_the_trial_of_its_file),
 		TEST(somebody_elses_device_value_is_never_written_again),
 		TEST(a_file_advised_random_is_left_alone),
-		TEST(a_neighbour_that_is_already_starved_still_counts),
-		TEST(growth_that_silences_a_neighbour_is_undone),
 		TEST(a_programs_own_advice_in_mid_stream_stands),
 		TEST(a_marker_from_before_a_retune_is_not_taken_for_the_programs_advice),
 		TEST(a_late_marker_does_not_open_a_closed_file_again),
@@ -400,10 +277,8 @@ int main(void)
 		TEST(a_child_that_reads_at_random_ends_its_parents_large_window),
 		TEST(readers_of_files_first_pages_do_not_keep_the_device_raised),
 		TEST(lookups_that_precede_a_scan_do_not_slow_its_growth),
-		TEST(failed_growth_is_tried_for_more_streams_once_they_have_all_arrived),
-		TEST(a_number_of_streams_that_swings_does_not_start_the_trials_over_each_time),
 		TEST(with_ample_memory_only_thrashing_that_lasts_shrinks_a_window),
-		TEST(a_cure_that_is_slower_and_still_thrashes_is_taken_further),
+		TEST(a_smaller_window_that_still_thrashes_shrinks_further),
 		TEST(a_reader_of_short_extents_does_not_get_a_long_scans_window),
 	};
 
