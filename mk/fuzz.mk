@@ -5,7 +5,7 @@ FUZZ_SECONDS ?= 300
 TEST_PROGRAMS += $(BUILD)/fuzz/policy
 
 $(BUILD)/fuzz/policy: tests/fuzz/policy.c $(filter-out %/load.c,$(wildcard agent/policy/*.[ch])) \
-		      agent/util/size.c agent/util/text.c
+		      agent/util/duration.c agent/util/size.c agent/util/text.c
 	@mkdir -p $(@D)/corpus
 	$(CLANG) $(AGENT_CFLAGS) -Wno-unknown-warning-option $(SANITIZE) -fsanitize=fuzzer -o $@ \
 		$(filter %.c,$^) $(shell $(PKG_CONFIG) --libs inih)
