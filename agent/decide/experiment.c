@@ -39,6 +39,17 @@ static double variance(const struct slices *slices)
 	       (slices->amount * slices->amount);
 }
 
+/*
+ * The standard error of the two speeds' ratio. A short trial can miss the rare stalls that the
+ * baseline met, so for its length it is taken to be at least as noisy.
+ */
+static double standard_error(const struct slices *before, const struct slices *after)
+{
+	return sqrt(variance(before) +
+		    MAX(variance(after), variance(before) * before->ns / after->ns) +
+		    DRIFT * DRIFT * 10 * NS_PER_MS * (1 / before->ns + 1 / after->ns));
+}
+
 static bool is_long(const struct slices *slices)
 {
 	return slices->ns >= LONGEST_NS && slices->count >= FEWEST_SLICES / 2.0;
@@ -162,8 +173,7 @@ enum verdict experiment_verdict(const struct experiment *experiment, uint64_t no
 	     after->ns * (SETTLE_SAMPLES + 1) <
 		     (double)(experiment->last_ns - experiment->begun_ns)))
 		return VERDICT_PENDING;
-	error = sqrt(variance(before) + variance(after) +
-		     DRIFT * DRIFT * 10 * NS_PER_MS * (1 / before->ns + 1 / after->ns));
+	error = standard_error(before, after);
 	if (fabs(excess) > CLEAR_ERRORS * error)
 		return excess > 0 ? VERDICT_KEEP : VERDICT_UNDO;
 	if (!is_long(after))
