@@ -245,6 +245,9 @@ void device_learn_request(struct device_learner *learner, const struct device_re
 	double gap_ns = (double)minus(request->end_ns, learner->ends_ns[0]);
 	bool overlaps = !request->first && request->start_ns < learner->ends_ns[0];
 	bool light = !request->first && request->start_ns >= learner->ends_ns[1];
+	bool alone = !request->first && !overlaps;
+	/* Behind a single seek, a read queues for many times the latency. */
+	bool unqueued = alone || (light && !learner->model.seek_ns);
 	struct idle_latency *idle = idle_of(learner, request->bytes, seeks);
 	double bytes = (double)request->bytes, bound_ns = idle_bound_ns(learner, bytes, seeks);
 
@@ -264,13 +267,13 @@ void device_learn_request(struct device_learner *learner, const struct device_re
 	}
 	if (overlaps && request->bytes >= LARGE_BYTES && gap_ns > 0)
 		follow_low(&learner->pair_ns_per_byte, gap_ns / bytes, true);
-	if (idle->ns <= 0 || latency_ns < idle->ns || light)
+	if (idle->ns <= 0 || latency_ns < idle->ns || unqueued)
 		idle->bytes = idle->ns > 0 ? (idle->bytes + bytes) / 2 : bytes;
 	/* What was seen under load is only an upper bound, which a lone read replaces. */
-	if (!request->first && !overlaps && !idle->alone)
+	if (alone && !idle->alone)
 		*idle = (struct idle_latency){ MIN(idle->ns ?: latency_ns, latency_ns), bytes,
 					       true };
-	follow_low(&idle->ns, latency_ns, light);
+	follow_low(&idle->ns, latency_ns, unqueued);
 	learn_peak(learner, request);
 	update_idle_figures(learner);
 	learner->ends_ns[1] = request->first ? request->end_ns : learner->ends_ns[0];

@@ -85,6 +85,18 @@ static void a_seek_is_told_from_a_slow_transfer(UNUSED void **state)
 	assert_near(disk.learner.model.bandwidth_bytes_per_s, 150 * MB);
 }
 
+static void a_queue_on_a_seeking_disk_does_not_pass_for_latency(UNUSED void **state)
+{
+	struct fifo_disk disk = { .truth = { .latency_ns = NS_PER_MS,
+					     .seek_ns = 8 * NS_PER_MS,
+					     .bandwidth_bytes_per_s = 150 * MB } };
+
+	load(&disk, 50, 1, 128 * KIB, 0);
+	load(&disk, 400, 8, 512 * KIB, 3);
+	load(&disk, 1000, 2, 128 * KIB, 2);
+	assert_near(disk.learner.model.latency_ns, NS_PER_MS);
+}
+
 static void completions_in_batches_are_not_seeks(UNUSED void **state)
 {
 	struct device_learner learner = { 0 };
@@ -118,6 +130,7 @@ int main(void)
 		cmocka_unit_test(lone_reads_show_only_the_latency),
 		cmocka_unit_test(saturation_shows_bandwidth_and_iops),
 		cmocka_unit_test(a_seek_is_told_from_a_slow_transfer),
+		cmocka_unit_test(a_queue_on_a_seeking_disk_does_not_pass_for_latency),
 		cmocka_unit_test(completions_in_batches_are_not_seeks),
 		cmocka_unit_test(throttling_lowers_the_bandwidth_and_leaves_the_latency),
 	};
