@@ -89,6 +89,8 @@ int BPF_PROG(bio_queued, struct bio *bio)
 		return 0;
 	}
 	event.file_id = operation == REQ_OP_READ ? io->file_id : 0;
+	if (operation != REQ_OP_READ || !(flags & request_flag(__REQ_META)))
+		event.flags = DEPENDENT_UNCACHED;
 	event.pid = visible_pid(current_task());
 	name_bdi((struct bdi_key *)event.bdi, BPF_CORE_READ(disk, bdi));
 	send_at_next_tick(&event, EVENT_DEPENDENT, sizeof(event));

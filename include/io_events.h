@@ -37,6 +37,8 @@ struct wait_event {
 	char comm[EVENT_COMM_BYTES];
 };
 
+#define DEPENDENT_UNCACHED (1U << 0) /* a direct read or a write, which no prefetch can serve */
+
 /*
  * A thread did latency-dependent I/O, which larger windows on its disk would delay: a small read
  * that missed the cache, a metadata read, a direct read or a synchronous write. Each thread sends
@@ -46,7 +48,7 @@ struct dependent_event {
 	struct event head;
 	__u64 file_id; /* of the thread's latest miss, or 0 */
 	__u32 pid;
-	__u32 reserved;
+	__u32 flags;
 	char bdi[EVENT_BDI_BYTES];
 };
 

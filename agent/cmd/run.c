@@ -5,6 +5,7 @@
 #include <string.h>
 #include <systemd/sd-daemon.h>
 
+#include "act/memory_levels.h"
 #include "act/undo.h"
 #include "act/worker/worker.h"
 #include "cmd/command.h"
@@ -195,6 +196,7 @@ static int run(const struct options *options)
 	sigprocmask(SIG_BLOCK, &reload, NULL);
 	status = policy_source_load(options, &daemon.policy);
 	daemon.decide = (struct decide_context){
+		.memory.read = options->input ? NULL : memory_levels_read,
 		.policy = daemon.policy,
 		.policy_generation = 1,
 		.action_log.dry_run = options->given & OPT_DRY_RUN,

@@ -14,12 +14,22 @@
 #define LONGEST_PAUSE_NS (60 * NS_PER_S)
 /* A file this short is all ramp-up, so its reader waits for each window as for a lookup. */
 #define SHORT_FILE_BYTES (8 * MIB)
+#define SERVED_NS NS_PER_S
+#define SERVED_MAX 4096
+/* A bulk job learns of a completion, and has the next request issued, this much later. */
+#define BULK_REACTION_NS NS_PER_MS
+
+struct served_process {
+	struct table_node node; /* the key is served_key() */
+	uint64_t until_ns;
+};
 
 /* The latest activity of one process. Of two processes, at least one is not the one asking. */
 struct activity {
 	uint64_t last_ns;
 	uint64_t window_bytes;
 	uint32_t pid;
+	bool uncached; /* the activity was a direct read or a sync */
 	bool excused; /* its lookups have once been put down to the start of a stream */
 };
 
@@ -71,13 +81,20 @@ static uint64_t last_neighbour_ns(const struct disk_budget *budget)
 	return MAX(budget->neighbours[0].last_ns, budget->neighbours[1].last_ns);
 }
 
-static void note_neighbour(struct decide_context *decide, const char *bdi, uint32_t pid,
-			   uint64_t time_ns)
+static uint64_t served_key(const struct decide_context *decide, const char *bdi, uint32_t pid)
 {
+	return table_key_pair(host_disk_key(decide->host, bdi), pid);
+}
+
+static void note_neighbour(struct decide_context *decide, const char *bdi, uint32_t pid,
+			   uint64_t time_ns, bool uncached)
+{
+	const struct served_process *served =
+		uncached ? NULL : table_find(&decide->served, served_key(decide, bdi, pid));
 	struct disk_budget *budget = get(decide, bdi);
 	uint64_t pause_ns;
 
-	if (!budget)
+	if (!budget || (served && time_ns < served->until_ns))
 		return;
 	pause_ns = last_neighbour_ns(budget) ? minus(time_ns, last_neighbour_ns(budget)) : 0;
 	if (pause_ns > LONGEST_PAUSE_NS)
@@ -85,12 +102,12 @@ static void note_neighbour(struct decide_context *decide, const char *bdi, uint3
 	else
 		budget->pause_ns = MAX(minus(budget->pause_ns, MIN(pause_ns, budget->pause_ns) / 4),
 				       MIN(pause_ns, MAX(4 * budget->pause_ns, FIRST_PAUSE_NS)));
-	note_activity(budget->neighbours, pid, time_ns);
+	note_activity(budget->neighbours, pid, time_ns)->uncached = uncached;
 }
 
 void budget_note_neighbour(struct decide_context *decide, const struct read_file *file)
 {
-	note_neighbour(decide, file->device->facts.bdi, file->pid, decide->host->now_ns);
+	note_neighbour(decide, file->device->facts.bdi, file->pid, decide->host->now_ns, false);
 }
 
 /* Only once: a process that goes on with its lookups has other threads, which are neighbours. */
@@ -104,10 +121,30 @@ void budget_note_stream(struct decide_context *decide, const struct read_file *f
 				(struct activity){ .pid = file->pid, .excused = true };
 }
 
+void budget_note_served(struct decide_context *decide, const struct host_device *device,
+			uint32_t pid)
+{
+	uint64_t key = served_key(decide, device->facts.bdi, pid);
+	struct served_process *served = table_find(&decide->served, key);
+	struct disk_budget *budget = find(decide, device->facts.bdi);
+
+	if (!served && table_count(&decide->served) < SERVED_MAX)
+		served = table_add(&decide->served, key, sizeof(*served));
+	if (served)
+		served->until_ns = decide->host->now_ns + SERVED_NS;
+	for (size_t i = 0; budget && i < ARRAY_SIZE(budget->neighbours); i++)
+		if (budget->neighbours[i].pid == pid && !budget->neighbours[i].uncached)
+			budget->neighbours[i].last_ns = 0;
+}
+
 static void start_round(struct decide_context *decide)
 {
+	struct served_process *served;
 	struct disk_budget *budget;
 
+	table_for_each(&decide->served, served)
+		if (served->until_ns < decide->host->now_ns)
+			table_delete(&decide->served, served);
 	table_for_each(&decide->budgets, budget) {
 		for (size_t user = 0; user < BUDGET_USERS; user++) {
 			budget->claims[user] = budget->new_claims[user];
@@ -131,7 +168,8 @@ void budget_event(struct decide_context *decide, const struct reads *reads,
 	/* A reader that is prefetched for still misses now and then, as at a tree's inner pages. */
 	file = table_find(&reads->files, dependent->file_id);
 	if (!file || !file->claims.prefetched)
-		note_neighbour(decide, dependent->bdi, dependent->pid, event->time_ns);
+		note_neighbour(decide, dependent->bdi, dependent->pid, event->time_ns,
+			       dependent->flags & DEPENDENT_UNCACHED);
 }
 
 uint64_t budget_rival_window_bytes(const struct decide_context *decide,
@@ -196,5 +234,31 @@ uint64_t budget_window_bytes(const struct decide_context *decide, const struct h
 			   AUTO_SHARE * (costs.latency_ns + device_service_ns(&costs, 0, true) +
 					 untuned_ns);
 	return device_window_within(&costs, untuned_ns + added_ns,
-				    claims[BUDGET_READAHEAD] + claims[BUDGET_PREFETCH]);
+				    claims[BUDGET_READAHEAD] + claims[BUDGET_PREFETCH] +
+					    claims[BUDGET_BULK]);
+}
+
+uint64_t budget_bulk_bytes(const struct decide_context *decide, const struct host_device *device,
+			   uint64_t budget_ns)
+{
+	const struct device_costs costs =
+		device_costs_of(&host_learner(decide->host, device)->model);
+	const struct disk_budget *budget = find(decide, device->facts.bdi);
+	uint64_t window_bytes =
+		(uint64_t)MIN((costs.latency_ns + BULK_REACTION_NS) / costs.ns_per_byte,
+			      (double)GIB) /
+			MAX(budget ? budget->claims[BUDGET_BULK] : 0, 1) +
+		device_seek_window_bytes(&costs);
+
+	return 2 *
+	       MIN(window_bytes, budget_window_bytes(decide, device, BUDGET_BULK, 1, budget_ns));
+}
+
+uint64_t budget_request_bytes(const struct decide_context *decide, const struct host_device *device,
+			      uint64_t bytes)
+{
+	const struct device_costs costs =
+		device_costs_of(&host_learner(decide->host, device)->model);
+
+	return (uint64_t)(device_service_ns(&costs, bytes, true) / costs.ns_per_byte);
 }

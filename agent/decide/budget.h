@@ -23,9 +23,17 @@ void budget_note_neighbour(struct decide_context *decide, const struct read_file
 /* The file's reader has become a stream, so the lookups that led up to that were no neighbour's. */
 void budget_note_stream(struct decide_context *decide, const struct read_file *file);
 
+/*
+ * Bulk reads on @device are for the benefit of @pid, so for the next second its cache misses there
+ * are no neighbour's. Its direct reads and syncs still are.
+ */
+void budget_note_served(struct decide_context *decide, const struct host_device *device,
+			uint32_t pid);
+
 enum budget_user {
 	BUDGET_READAHEAD,
 	BUDGET_PREFETCH,
+	BUDGET_BULK, /* reads whole regions or trees; each claim is one such job */
 	BUDGET_USERS,
 };
 
@@ -45,3 +53,14 @@ uint64_t budget_window_bytes(const struct decide_context *decide, const struct h
  */
 uint64_t budget_rival_window_bytes(const struct decide_context *decide,
 				   const struct read_file *file);
+
+/*
+ * The bytes that each BUDGET_BULK job may keep in flight: together enough to fill the device, or
+ * less while it has a neighbour. It can be 0. A small request counts as budget_request_bytes().
+ */
+uint64_t budget_bulk_bytes(const struct decide_context *decide, const struct host_device *device,
+			   uint64_t budget_ns);
+
+/* The size of a transfer that would occupy the device as long as a scattered read of @bytes. */
+uint64_t budget_request_bytes(const struct decide_context *decide, const struct host_device *device,
+			      uint64_t bytes);

@@ -7,6 +7,8 @@ void decide_release(struct decide_context *decide)
 {
 	action_log_release(&decide->action_log);
 	table_clear(&decide->budgets);
+	table_clear(&decide->served);
+	memory_guard_release(&decide->memory);
 }
 
 const struct policy_values *decide_policy(struct decide_context *decide,

@@ -5,6 +5,7 @@
 #include <errno.h>
 
 #include "decide/action_log.h"
+#include "decide/memory.h"
 #include "policy/policy.h"
 #include "track/reads.h"
 
@@ -25,6 +26,8 @@ struct decide_context {
 	bool scoped_to_devices; /* --device was given */
 	bool scoped_to_processes; /* --pid or --cgroup was: leave alone what reaches others */
 	struct table budgets; /* for decide/budget.h */
+	struct table served; /* also for decide/budget.h */
+	struct memory_guard memory;
 
 	/* The last policy lookup: files come in crowds from one cgroup and device. */
 	uint64_t cached_key;

@@ -1,0 +1,182 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "decide/memory.h"
+
+#include <math.h>
+
+#include "decide/context.h"
+
+#define ENTRIES_MAX 256
+/* A reading takes a few hundred microseconds, so it is reused for this long. */
+#define READING_NS (50 * NS_PER_MS)
+/* Left free under each limit, for what its programs allocate between two readings. */
+#define RESERVE_SHARE 16
+#define RESERVE_MAX_BYTES GIB
+/* Prefetched pages look like idle cache, so they are deducted from it, fading at this rate. */
+#define TAKEN_HALF_LIFE_NS (30 * NS_PER_S)
+/* After a sign of pressure under a limit, its cache is left alone for this long. */
+#define PRESSURE_NS (5 * NS_PER_S)
+/* A smaller rate is not pressure: the counters are batched by CPU, and any machine has a trickle.
+ */
+#define PRESSURE_BYTES_PER_S MIB
+
+struct guarded_process {
+	struct table_node node; /* the key is the pid */
+	uint64_t cgroup_id;
+	uint64_t read_ns;
+};
+
+struct guarded_cgroup {
+	struct table_node node; /* the key is memory_reading.cgroup_id */
+	struct memory_reading reading;
+	uint64_t read_ns;
+	uint64_t ordered_bytes[MEMORY_LEVELS_MAX]; /* guarded_level's, at the reading */
+	uint64_t pressure_ns[MEMORY_LEVELS_MAX]; /* of the latest sign, or 0 */
+};
+
+struct guarded_level {
+	struct table_node node; /* the key is memory_level.id */
+	uint64_t ordered_bytes; /* a running total */
+	double recent_bytes;
+	uint64_t recent_ns;
+};
+
+/* Finds or adds an entry, and drops the oldest of a full table. NULL without memory. */
+static void *get(struct table *table, uint64_t key, size_t size)
+{
+	void *entry = table_find(table, key);
+
+	if (!entry && table_count(table) >= ENTRIES_MAX)
+		table_delete(table, table_first(table));
+	return entry ?: table_add(table, key, size);
+}
+
+static struct guarded_level *get_level(struct decide_context *decide, uint64_t id)
+{
+	struct guarded_level *level = get(&decide->memory.levels, id, sizeof(*level));
+	uint64_t now_ns = decide->host->now_ns;
+
+	if (level) {
+		level->recent_bytes /=
+			exp2((double)(now_ns - level->recent_ns) / TAKEN_HALF_LIFE_NS);
+		level->recent_ns = now_ns;
+	}
+	return level;
+}
+
+static uint64_t spare_bytes(const struct memory_level *level)
+{
+	return minus(level->free_bytes, MIN(level->limit_bytes / RESERVE_SHARE, RESERVE_MAX_BYTES));
+}
+
+/* The cache that reclaim can take before it turns to the active list, as inactive_is_low() has it.
+ */
+static uint64_t idle_bytes(const struct memory_level *level)
+{
+	uint64_t gib = (level->active_file_bytes + level->inactive_file_bytes) / GIB;
+	uint64_t ratio = gib ? (uint64_t)sqrt(10.0 * (double)gib) : 1;
+
+	return minus(level->inactive_file_bytes,
+		     level->active_file_bytes / ratio + level->busy_file_bytes);
+}
+
+/*
+ * Whether pages that somebody uses have been lost between two readings. Above its own cgroup, the
+ * reader's refaults do not count: they are what is left of an eviction that may be long over.
+ */
+static bool shows_pressure(const struct host *host, const struct guarded_cgroup *cgroup,
+			   const struct memory_reading *reading, size_t index)
+{
+	const struct memory_level *old = &cgroup->reading.levels[index];
+	const struct memory_level *new = &reading->levels[index];
+	uint64_t elapsed_ms = MAX(host->now_ns - cgroup->read_ns, NS_PER_S / 4) / NS_PER_MS;
+	uint64_t refaults = minus(new->refaults, old->refaults), lost_bytes;
+
+	if (index >= cgroup->reading.count || old->id != new->id || spare_bytes(new))
+		return false;
+	if (new->id != reading->cgroup_id)
+		refaults =
+			minus(refaults, minus(reading->own_refaults, cgroup->reading.own_refaults));
+	lost_bytes = host_bytes(host, refaults) + minus(new->swap_bytes, old->swap_bytes) +
+		     minus(old->active_file_bytes, new->active_file_bytes);
+	return lost_bytes >= PRESSURE_BYTES_PER_S * elapsed_ms / 1000;
+}
+
+static struct guarded_cgroup *read_anew(struct decide_context *decide, uint32_t pid)
+{
+	struct memory_guard *guard = &decide->memory;
+	uint64_t now_ns = decide->host->now_ns;
+	struct memory_reading reading;
+	struct guarded_process *process;
+	struct guarded_cgroup *cgroup;
+
+	if (!guard->read || guard->read(pid, &reading))
+		return NULL;
+	process = get(&guard->processes, pid, sizeof(*process));
+	cgroup = get(&guard->cgroups, reading.cgroup_id, sizeof(*cgroup));
+	if (!process || !cgroup)
+		return NULL;
+	for (size_t i = 0; i < reading.count; i++) {
+		const struct guarded_level *level = get_level(decide, reading.levels[i].id);
+
+		cgroup->ordered_bytes[i] = level ? level->ordered_bytes : 0;
+		if (shows_pressure(decide->host, cgroup, &reading, i))
+			cgroup->pressure_ns[i] = now_ns;
+	}
+	cgroup->reading = reading;
+	cgroup->read_ns = process->read_ns = now_ns;
+	process->cgroup_id = reading.cgroup_id;
+	return cgroup;
+}
+
+static struct guarded_cgroup *cgroup_of(struct decide_context *decide, uint32_t pid)
+{
+	const struct guarded_process *process = table_find(&decide->memory.processes, pid);
+	struct guarded_cgroup *cgroup = NULL;
+
+	if (process && decide->host->now_ns - process->read_ns < READING_NS)
+		cgroup = table_find(&decide->memory.cgroups, process->cgroup_id);
+	return cgroup ?: read_anew(decide, pid);
+}
+
+uint64_t memory_room_bytes(struct decide_context *decide, uint32_t pid)
+{
+	const struct guarded_cgroup *cgroup = cgroup_of(decide, pid);
+	uint64_t room_bytes = cgroup ? UINT64_MAX : 0;
+
+	for (size_t i = 0; cgroup && i < cgroup->reading.count; i++) {
+		const struct memory_level *state = &cgroup->reading.levels[i];
+		const struct guarded_level *level = get_level(decide, state->id);
+		uint64_t pressure_ns = cgroup->pressure_ns[i], bytes;
+
+		if (!level)
+			return 0;
+		bytes = minus(spare_bytes(state),
+			      minus(level->ordered_bytes, cgroup->ordered_bytes[i]));
+		/* The newer half of the inactive list may be pages that await their second use. */
+		if (!pressure_ns || decide->host->now_ns - pressure_ns >= PRESSURE_NS)
+			bytes += minus(idle_bytes(state) / 2, (uint64_t)level->recent_bytes);
+		room_bytes = MIN(room_bytes, bytes);
+	}
+	return room_bytes;
+}
+
+void memory_note_taken(struct decide_context *decide, uint32_t pid, uint64_t bytes)
+{
+	const struct guarded_cgroup *cgroup = cgroup_of(decide, pid);
+
+	for (size_t i = 0; cgroup && i < cgroup->reading.count; i++) {
+		struct guarded_level *level = get_level(decide, cgroup->reading.levels[i].id);
+
+		if (level) {
+			level->ordered_bytes += bytes;
+			level->recent_bytes += (double)bytes;
+		}
+	}
+}
+
+void memory_guard_release(struct memory_guard *guard)
+{
+	table_clear(&guard->processes);
+	table_clear(&guard->cgroups);
+	table_clear(&guard->levels);
+}
