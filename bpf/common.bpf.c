@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The shared variables, and the two programs that belong to no one source. */
+/* The shared variables, and the programs that belong to no one source. */
 #include "common.bpf.h"
 
 const char LICENSE[] SEC("license") = "GPL";
@@ -22,6 +22,20 @@ int note_agent(void *context)
 
 	agent_pid_level = BPF_CORE_READ(pid, level);
 	agent_pid_namespace = (__u64)BPF_CORE_READ(agent_upid(pid), ns);
+	return 0;
+}
+
+/* Workers run this before they open a file. /proc/locks would stall every file lock meanwhile. */
+SEC("syscall")
+int inspect_inode(struct inode_query *query)
+{
+	struct file *file = current_file(query->fd);
+	struct inode *inode = BPF_CORE_READ(file, f_inode);
+
+	if (!inode)
+		return 1;
+	query->leased = inode_has_lease(inode);
+	query->cached_pages = BPF_CORE_READ(inode, i_mapping, nrpages);
 	return 0;
 }
 

@@ -210,17 +210,23 @@ static __always_inline unsigned long syscall_argument(int position)
 			       BPF_CORE_READ(arm, regs[2]);
 }
 
-/* The current process's file behind fd, if it reads or writes through mapping. */
-static __always_inline struct file *file_by_descriptor(__u32 fd,
-						       const struct address_space *mapping)
+/* The current process's file behind fd, or NULL. */
+static __always_inline struct file *current_file(__u32 fd)
 {
 	struct task_struct *task = current_task();
 	struct fdtable *table = BPF_CORE_READ(task, files, fdt);
-	struct file *file;
 
 	if (fd >= BPF_CORE_READ(table, max_fds))
 		return NULL;
-	file = real_file((struct file *)read_word(BPF_CORE_READ(table, fd) + fd));
+	return (struct file *)read_word(BPF_CORE_READ(table, fd) + fd);
+}
+
+/* The same, if it reads or writes through mapping. */
+static __always_inline struct file *file_by_descriptor(__u32 fd,
+						       const struct address_space *mapping)
+{
+	struct file *file = real_file(current_file(fd));
+
 	return BPF_CORE_READ(file, f_mapping) == mapping ? file : NULL;
 }
 

@@ -45,6 +45,13 @@ struct read_query {
 	__u32 kind;
 };
 
+/* The program inspect_inode fills this in for one of its caller's descriptors, also of O_PATH. */
+struct inode_query {
+	__u32 fd;
+	__u32 leased;
+	__u64 cached_pages;
+};
+
 /* One descriptor of a regular file or block device, from the task_file iterator. */
 struct open_file {
 	__u64 cookie; /* as in file_event */

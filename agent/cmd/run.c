@@ -104,6 +104,7 @@ static int prepare(struct session *session, void *context)
 	daemon->workers = (struct workers){
 		.loop = loop,
 		.iterator_fd = probe_program_fd(session_probe(session), "list_open_files"),
+		.inspector_fd = probe_program_fd(session_probe(session), "inspect_inode"),
 		.lock_fd = daemon->dir.lock_fd,
 	};
 	daemon->decide.journal = &daemon->journal;

@@ -127,6 +127,7 @@ static int load_object(struct loader *loader, const struct probe_config *config,
 	bpf_object__for_each_program(program, loader->object)
 		bpf_program__set_autoload(program,
 					  program == skeleton->progs.note_agent ||
+						  program == skeleton->progs.inspect_inode ||
 						  program == skeleton->progs.list_open_files);
 	bpf_object__for_each_map(map, loader->object)
 		bpf_map__set_autocreate(map, loader->count || bpf_map__is_internal(map));

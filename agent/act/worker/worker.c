@@ -23,13 +23,12 @@
  */
 #define ROLE_WORKERS_MAX 128
 #define EXIT_WAIT_NS (500 * NS_PER_MS)
-#define INHERITED_FDS 3
+#define INHERITED_FDS 4
 /*
  * Time to exit on SIGTERM. Moving a worker out of its cgroups takes about as long, so that waits.
  */
 #define GRACE_US 20000
 #define GRACE_ACCURACY_US 1000
-#define NOBODY_ID 65534
 
 REGISTRY(worker_roles);
 
@@ -50,9 +49,10 @@ static int spawn(const struct workers *workers, const struct worker_role *role, 
 		 pid_t *pid)
 {
 	const char *const argv[] = { "pagepilot", WORKER_OPTION, role->name, NULL };
-	const int fds[INHERITED_FDS] = { socket, workers->iterator_fd, workers->lock_fd };
+	const int fds[INHERITED_FDS] = { socket, workers->iterator_fd, workers->lock_fd,
+					 workers->inspector_fd ?: workers->iterator_fd };
 	/* Duplicate to high numbers first: one descriptor may have another's final number. */
-	int spare = MAX(MAX(fds[0], fds[1]), MAX(fds[2], WORKER_LOCK)) + 1, err = 0;
+	int spare = MAX(MAX(fds[0], fds[1]), MAX(fds[2], fds[3])) + WORKER_INSPECTOR, err = 0;
 	posix_spawn_file_actions_t actions;
 	posix_spawnattr_t attributes;
 	sigset_t none;
@@ -68,13 +68,13 @@ static int spawn(const struct workers *workers, const struct worker_role *role, 
 	posix_spawn_file_actions_init(&actions);
 	for (int i = 0; i < INHERITED_FDS; i++)
 		err = err ?: posix_spawn_file_actions_adddup2(&actions, fds[i], spare + i);
-	for (int i = 0; i < INHERITED_FDS; i++) {
+	for (int i = 0; i < INHERITED_FDS; i++)
 		err = err   ?:
 			      posix_spawn_file_actions_adddup2(&actions, spare + i,
 							       WORKER_SOCKET + i);
+	for (int i = 0; i < WORKER_SOCKET; i++)
 		err = err ?: posix_spawn_file_actions_addopen(&actions, i, "/dev/null", O_RDWR, 0);
-	}
-	err = err ?: posix_spawn_file_actions_addclosefrom_np(&actions, WORKER_LOCK + 1);
+	err = err ?: posix_spawn_file_actions_addclosefrom_np(&actions, WORKER_INSPECTOR + 1);
 	err = err ?: posix_spawn_file_actions_addchdir_np(&actions, "/");
 	err = err   ?:
 		      posix_spawn(pid, "/proc/self/exe", &actions, &attributes, (char **)argv,
@@ -280,8 +280,10 @@ int worker_drop_privileges(void)
 {
 	close(WORKER_ITERATOR);
 	close(WORKER_LOCK);
-	if (setgroups(0, NULL) || setresgid(NOBODY_ID, NOBODY_ID, NOBODY_ID) ||
-	    setresuid(NOBODY_ID, NOBODY_ID, NOBODY_ID) || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0))
+	close(WORKER_INSPECTOR);
+	if (setgroups(0, NULL) || setresgid(WORKER_NOBODY_ID, WORKER_NOBODY_ID, WORKER_NOBODY_ID) ||
+	    setresuid(WORKER_NOBODY_ID, WORKER_NOBODY_ID, WORKER_NOBODY_ID) ||
+	    prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0))
 		return -errno;
 	/* With fs.suid_dumpable at 1, other processes of user nobody could take its descriptors. */
 	if (prctl(PR_SET_DUMPABLE, 0, 0, 0, 0))

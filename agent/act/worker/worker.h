@@ -13,12 +13,14 @@
 
 #define WORKER_OPTION "--worker"
 #define WORKER_MESSAGE_BYTES 8192
+#define WORKER_NOBODY_ID 65534
 
 /* What a worker starts with. Its standard streams are /dev/null, and it dies with the agent. */
 enum {
 	WORKER_SOCKET = 3, /* SOCK_SEQPACKET, to the agent */
 	WORKER_ITERATOR, /* for probe/open_files.h */
 	WORKER_LOCK, /* for act/state_dir.h */
+	WORKER_INSPECTOR, /* for act/worker/reader_view.h */
 };
 
 /* Added with REGISTER(worker_roles, ...). */
@@ -35,6 +37,7 @@ struct workers {
 	sd_event *loop; /* NULL if the caller uses worker_await() alone */
 	int iterator_fd;
 	int lock_fd;
+	int inspector_fd; /* the program inspect_inode; 0 if no role will need it */
 	size_t count; /* includes stopped workers that have not exited yet */
 	LIST_HEAD(, worker) list;
 };
@@ -77,5 +80,6 @@ ssize_t worker_receive(void *message, size_t size, int timeout_ms);
 /* Sends a message to the agent. Returns 0 or -errno. */
 int worker_reply(const void *message, size_t size);
 
-/* Switches to user nobody for good, and closes the iterator and the lock. Returns 0 or -errno. */
+/* Switches to user nobody for good, and closes all but the socket of the above. Returns 0 or
+ * -errno. */
 int worker_drop_privileges(void);
