@@ -74,6 +74,7 @@ class Disk:
     def __init__(self, lab: Lab, profile: str, mib: int = DISK_MIB,
                  filesystem: str = FILESYSTEMS[0]):
         lab.call("lab_disk" if filesystem else "lab_device", profile, mib, filesystem)
+        self.profile = profile
         self.device = Path(lab.variable("DEV"))
         self.bdi = Path(lab.variable("BDI"))
         self.mount = Path(lab.variable("MNT")) if filesystem else lab.folder / "unformatted"

@@ -141,7 +141,7 @@ def main() -> int:
 
     if options.list:
         for scenario, settings in plan:
-            print(f"{scenario.name:24}{' '.join(setting.name for setting in settings)}")
+            print(f"{scenario.name:23} {' '.join(setting.name for setting in settings)}")
         return 0
     if options.publish and not published:
         parser.error(f"the page is for {FILESYSTEMS[0]}")

@@ -85,7 +85,7 @@ def gain_time_s(speed: Callable[[float, float], float], start_s: float, end_s: f
 
 
 def steady(trial: Trial, *readers: Sequence[Word], memory_mib: int = 0, warm_s: float = 0.25,
-           window_s: float = 0.8, names: Sequence[str] = ()) -> Sample:
+           window_s: float = 0.6, settle_s: float = SETTLE_S, names: Sequence[str] = ()) -> Sample:
     """Starts `workload` with each list of arguments, then the agent, and times a window.
 
     The speed is the readers' sum. If they have names, it is their geometric mean, and each one's
@@ -107,7 +107,7 @@ def steady(trial: Trial, *readers: Sequence[Word], memory_mib: int = 0, warm_s: 
     start_s = time.monotonic()
     if trial.setting.agent:
         trial.start_agent()
-        time.sleep(max(start_s + SETTLE_S - time.monotonic(), 0))
+        time.sleep(max(start_s + settle_s - time.monotonic(), 0))
     meter = DeviceMeter(trial.disk)
     time.sleep(window_s)
     device_bytes, end_s = meter.bytes(), time.monotonic()

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 DEFAULT_KB = 128
 # What tuned's throughput-performance profile sets.
 TUNED_KB = 4096
-SWEEP_KB = (16, DEFAULT_KB, 256, 1024, TUNED_KB, 8192)
+# The values that could be the best one for a whole machine.
+SWEEP_KB = (DEFAULT_KB, 256, 1024, TUNED_KB)
+# These are run only in the scenarios in which they can be best.
+SMALLEST_KB, LARGEST_KB = 16, 8192
 READS = "Reads"
 
 
@@ -45,9 +48,16 @@ def pagepilot(start_kb: int = DEFAULT_KB) -> Setting:
     return Setting(name, start_kb, ("run",))
 
 
-def sweep(*starts_kb: int) -> list[Setting]:
-    """Every static value, and the agent from each start. The first start is the untuned one."""
-    return [*map(static, SWEEP_KB), *map(pagepilot, starts_kb or [DEFAULT_KB])]
+def sweep(*starts_kb: int, also_kb: Sequence[int] = ()) -> list[Setting]:
+    """The static values, and the agent from each start. The first start is the untuned one."""
+    return [*map(static, sorted({*SWEEP_KB, *also_kb, *starts_kb})),
+            *map(pagepilot, starts_kb or [DEFAULT_KB])]
+
+
+def no_sweep(*starts_kb: int) -> list[Setting]:
+    """For reads that the kernel does not read ahead for, so that no static value can matter."""
+    starts_kb = starts_kb or (DEFAULT_KB,)
+    return [*map(static, starts_kb), *map(pagepilot, starts_kb)]
 
 
 @dataclass
@@ -112,7 +122,8 @@ def scenario(name: str, title: str, *, profiles: Sequence[str] = ("cloud",), uni
         for profile in profiles:
             first = profile == profiles[0]
             key = name if first else f"{name}-{profile}"
-            chosen = settings if settings and (first or group != READS) else sweep()
+            chosen = [setting for setting in settings or sweep() if first or group != READS
+                      or not setting.agent or setting.read_ahead_kb == DEFAULT_KB]
             SCENARIOS[key] = Scenario(key, title, run, profile, unit, chosen, group,
                                       frozenset(tags), repeats)
         return run

@@ -4,8 +4,8 @@
 from collections.abc import Iterable, Sequence
 
 from results import Results, Series, ratio
-from scenario import (DEFAULT_KB, READS, SCENARIOS, SWEEP_KB, TARGET_SOURCES, TUNED_KB, Scenario,
-                      Target, size_name)
+from scenario import (DEFAULT_KB, LARGEST_KB, READS, SCENARIOS, SMALLEST_KB, SWEEP_KB,
+                      TARGET_SOURCES, TUNED_KB, Scenario, Target, size_name)
 
 BEGIN = "<!-- make bench writes from here -->"
 END = "<!-- make bench writes to here -->"
@@ -57,7 +57,8 @@ def reads_table(results: Results, scenarios: Sequence[Scenario]) -> str:
 
 
 def sweep_table(results: Results, scenarios: Sequence[Scenario]) -> str:
-    values = [size_name(kb) for kb in SWEEP_KB if kb not in (DEFAULT_KB, TUNED_KB)]
+    values = [size_name(kb) for kb in (SMALLEST_KB, *SWEEP_KB, LARGEST_KB)
+              if kb not in (DEFAULT_KB, TUNED_KB)]
     rows = []
     for scenario in scenarios:
         measured = results.measured(scenario.name)

@@ -9,7 +9,7 @@ from pathlib import Path
 from lab import BenchError, Word, run
 from measure import MB, DeviceMeter, job, self_timed, time_limit_s
 from results import Results
-from scenario import Sample, Target, scenario, targets
+from scenario import Sample, Target, no_sweep, scenario, targets
 from trial import Process, Trial, wait_until
 
 POSTGRES = Path("/usr/lib/postgresql/15/bin")
@@ -20,7 +20,8 @@ PGBENCH_SCALE = 20
 ROCKSDB_KEYS = 250_000
 
 
-@scenario("sqlite", "sqlite3, ORDER BY rowid DESC over 21 MB", tags=["prefetch"])
+@scenario("sqlite", "sqlite3, ORDER BY rowid DESC over 21 MB", settings=no_sweep(),
+          tags=["prefetch"])
 def sqlite(trial: Trial) -> Sample:
     database = trial.disk.data("events.db", lambda path: run("sqlite3", path, """
         PRAGMA page_size = 4096;
@@ -95,7 +96,7 @@ def postgres_scan(trial: Trial) -> Sample:
 
 
 @scenario("postgres-backward", "PostgreSQL, a backward index scan of 150,000 rows",
-          tags=["prefetch"])
+          settings=no_sweep(), tags=["prefetch"])
 def postgres_backward(trial: Trial) -> Sample:
     return Postgres(trial).time_query(
         "SELECT sum(abalance) FROM "
@@ -103,7 +104,7 @@ def postgres_backward(trial: Trial) -> Sample:
         "Index Scan Backward")
 
 
-@scenario("pgbench", "pgbench select-only, 4 clients", unit="tps")
+@scenario("pgbench", "pgbench select-only, 4 clients", unit="tps", settings=no_sweep())
 def pgbench(trial: Trial) -> Sample:
     return self_timed(trial, r"^tps = ([\d.]+)", *Postgres(trial).client, POSTGRES / "pgbench",
                       "--select-only", "--no-vacuum", "--client=4", "--time=1", "--random-seed=1")
@@ -122,7 +123,8 @@ def read_rocksdb(trial: Trial, *options: Word) -> Sample:
                       "--duration=1", "--ops_between_duration_checks=1", *options)
 
 
-@scenario("rocksdb", "db_bench readrandom, mmap, 250 MB under a 96 MiB limit", unit="ops/s")
+@scenario("rocksdb", "db_bench readrandom, mmap, 250 MB under a 96 MiB limit", unit="ops/s",
+          settings=no_sweep())
 def rocksdb(trial: Trial) -> Sample:
     return read_rocksdb(trial)
 

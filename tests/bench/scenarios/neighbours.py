@@ -15,7 +15,7 @@ from trial import Trial, stop
 
 GROUP = "Neighbours"
 MEDIAN, P99 = "neighbour's median (ms)", "neighbour's p99 (ms)"
-RAMP_S, RUN_S = 1, 4
+RAMP_S, RUN_S = 1, 3
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Case:
     profiles: tuple[str, ...]
     direct: bool = False
     backward: bool = False
-    # The disk's bandwidth from halfway through the ramp on.
+    # The bandwidth that the disk drops to, just before the database starts.
     slowed_mb_per_s: int = 0
 
 
@@ -53,9 +53,11 @@ def beside_database(trial: Trial, case: Case) -> Sample:
         time.sleep(1)
         trial.undo.callback(trial.disk.set_speed, CLOUD_MB_PER_S)
         trial.disk.set_speed(case.slowed_mb_per_s)
+    # A static value has nothing to learn.
+    ramp_s = RAMP_S if trial.setting.agent else 0
     output = run("fio", "--name=database", f"--filename={database}", "--rw=randread", "--bs=8k",
                  "--fadvise_hint=0", "--rate_iops=50", f"--direct={case.direct:d}", "--time_based",
-                 f"--ramp_time={RAMP_S}", f"--runtime={RUN_S}", "--output-format=json")
+                 f"--ramp_time={ramp_s}", f"--runtime={RUN_S}", "--output-format=json")
     end_s = time.monotonic()
     stop(reader)
     percentiles = json.loads(output)["jobs"][0]["read"]["clat_ns"]["percentile"]

@@ -7,7 +7,7 @@ from pathlib import Path
 from lab import MIB, Word, run
 from measure import MB, job, self_timed, time_limit_s
 from results import Results
-from scenario import Sample, Target, scenario, targets
+from scenario import LARGEST_KB, Sample, Target, no_sweep, scenario, sweep, targets
 from trial import Trial
 
 LINE = "a line of a log file, about as long as they come in practice: nothing to see here\n"
@@ -24,7 +24,7 @@ def write_tree(path: Path, folders: int, sizes_bytes: list[int]) -> None:
             write_text(folder / f"{index}.txt", size_bytes)
 
 
-@scenario("tac", "tac of a 39 MB file", tags=["prefetch"])
+@scenario("tac", "tac of a 39 MB file", settings=no_sweep(), tags=["prefetch"])
 def tac(trial: Trial) -> Sample:
     return job(trial, "tac", trial.disk.data("log", lambda path: write_text(path, 39_000_000)))
 
@@ -34,14 +34,14 @@ def cp(trial: Trial) -> Sample:
     return job(trial, "cp", "--sparse=never", trial.disk.zeros("copied", 512), trial.tmpfs())
 
 
-@scenario("tar", "tar of 64 files of 4 MiB")
+@scenario("tar", "tar of 64 files of 4 MiB", settings=sweep(also_kb=[LARGEST_KB]))
 def tar(trial: Trial) -> Sample:
     tree = trial.disk.data("archived", lambda path: write_tree(path, 4, [4 * MIB] * 16))
     # To /dev/null, tar would not read the files.
     return job(trial, "tar", "-cf", "/dev/zero", "-C", tree, ".")
 
 
-@scenario("grep", "grep -r over 600 files of 1 to 60 KiB")
+@scenario("grep", "grep -r over 600 files of 1 to 60 KiB", settings=no_sweep())
 def grep(trial: Trial) -> Sample:
     sizes = [kib << 10 for kib in range(1, 61)]
     tree = trial.disk.data("searched", lambda path: write_tree(path, 10, sizes))
@@ -60,7 +60,7 @@ def fio(trial: Trial) -> Sample:
                       f"--runtime={time_limit_s(trial):.0f}", "--minimal", scale=1024 / MB)
 
 
-@scenario("sysbench", "sysbench fileio, random 16 KiB reads")
+@scenario("sysbench", "sysbench fileio, random 16 KiB reads", settings=no_sweep())
 def sysbench(trial: Trial) -> Sample:
     def command(folder: Path) -> list[Word]:
         return ["env", "-C", folder, "sysbench", "fileio", "--file-num=8", "--file-total-size=512M"]

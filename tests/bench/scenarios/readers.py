@@ -9,7 +9,8 @@ from typing import Any
 from lab import Word, run
 from measure import GAIN, MB, SETTLE_S, DeviceMeter, geometric_mean, steady
 from results import Results, ratio
-from scenario import DEFAULT_KB, TUNED_KB, Sample, Target, scenario, sweep, targets
+from scenario import (DEFAULT_KB, LARGEST_KB, SMALLEST_KB, TUNED_KB, Sample, Target, no_sweep,
+                      scenario, sweep, targets)
 from trial import Trial
 
 EITHER_START = sweep(DEFAULT_KB, TUNED_KB)
@@ -40,11 +41,12 @@ def timed_reader(trial: Trial, *arguments: Word, memory_mib: int = 0) -> tuple[S
     return sample, truth
 
 
-@scenario("sequential", "one sequential reader, 64 KiB reads", profiles=("cloud", "fast", "parallel"),
-          settings=EITHER_START, tags=STEADY)
+@scenario("sequential", "one sequential reader, 64 KiB reads",
+          profiles=("cloud", "fast", "parallel"), settings=EITHER_START, tags=STEADY)
 def sequential(trial: Trial) -> Sample:
     # The fast disk's first pass is faster than later ones, and only a static value would get it.
-    return steady(trial, ["--size", "64K", big_file(trial)], memory_mib=SCAN_MEMORY_MIB, warm_s=1)
+    return steady(trial, ["--size", "64K", big_file(trial)], memory_mib=SCAN_MEMORY_MIB,
+                  warm_s=1 if trial.disk.profile == "fast" else 0.25)
 
 
 @scenario("sequential-mmap", "one sequential reader through mmap", settings=EITHER_START,
@@ -61,24 +63,28 @@ def interleaved(trial: Trial) -> Sample:
                   warm_s=0.5, window_s=1.2)
 
 
-@scenario("eight-readers", "8 sequential readers", profiles=("hdd",), settings=EITHER_START,
-          tags=STEADY)
+@scenario("eight-readers", "8 sequential readers", profiles=("hdd",),
+          settings=sweep(DEFAULT_KB, TUNED_KB, also_kb=[LARGEST_KB]), tags=STEADY)
 def eight_readers(trial: Trial) -> Sample:
     files = [trial.disk.zeros(f"reader-{index}", 192) for index in range(8)]
-    # One round of the largest windows takes half a second.
-    return steady(trial, *(("--size", "64K", file) for file in files), warm_s=0.8, window_s=1.8)
+    readers = [("--size", "64K", file) for file in files]
+    if not trial.setting.agent and trial.setting.read_ahead_kb < TUNED_KB:
+        return steady(trial, *readers, warm_s=0.5)
+    # Readers advance a window at a time, and one round of the largest windows takes half a second.
+    return steady(trial, *readers, warm_s=0.25 if trial.setting.agent else 2, window_s=3)
 
 
 @scenario("random-mmap", "random mmap, 2 GiB under a 256 MiB limit",
-          settings=sweep(8192, DEFAULT_KB), tags=STEADY)
+          settings=sweep(LARGEST_KB, DEFAULT_KB, also_kb=[SMALLEST_KB]), tags=STEADY)
 def random_mmap(trial: Trial) -> Sample:
     return steady(trial, [*RANDOM_MMAP, big_file(trial)], memory_mib=256)
 
 
-@scenario("random-pread", "random 4 KiB pread", profiles=("cloud", "fast"), settings=EITHER_START,
-          tags=STEADY, repeats=3)
+@scenario("random-pread", "random 4 KiB pread", profiles=("cloud", "fast"),
+          settings=no_sweep(DEFAULT_KB, TUNED_KB), tags=STEADY, repeats=2)
 def random_pread(trial: Trial) -> Sample:
-    return steady(trial, ["--pattern", "random", "--method", "pread", big_file(trial)])
+    return steady(trial, ["--pattern", "random", "--method", "pread", big_file(trial)],
+                  settle_s=1)
 
 
 @scenario("thrashing", "100 streams under a 64 MiB limit", settings=sweep(TUNED_KB, DEFAULT_KB),
@@ -101,15 +107,17 @@ def mixed(trial: Trial) -> Sample:
 def mixed_backward(trial: Trial) -> Sample:
     other = trial.disk.zeros("other", 2048)
     return steady(trial, ["--size", "64K", big_file(trial)], ["--pattern", "reverse", other],
-                  memory_mib=256, names=("sequential", "backward"))
+                  memory_mib=256, settle_s=2, names=("sequential", "backward"))
 
 
-@scenario("backward", "4 KiB reads backwards", profiles=("cloud", "hdd"), tags=["prefetch"])
+@scenario("backward", "4 KiB reads backwards", profiles=("cloud", "hdd"), settings=no_sweep(),
+          tags=["prefetch"])
 def backward(trial: Trial) -> Sample:
     return timed_reader(trial, "--pattern", "reverse", "--seconds", learning_time_s(trial))[0]
 
 
-@scenario("strided", "4 KiB of every 64 KiB", profiles=("cloud", "hdd"), tags=["prefetch"])
+@scenario("strided", "4 KiB of every 64 KiB", profiles=("cloud", "hdd"), settings=no_sweep(),
+          tags=["prefetch"])
 def strided(trial: Trial) -> Sample:
     return timed_reader(trial, "--pattern", "strided", "--stride", "64K",
                         "--seconds", learning_time_s(trial))[0]

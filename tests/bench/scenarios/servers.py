@@ -2,6 +2,7 @@
 """nginx serving large files to paced clients from a hard disk."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from measure import MB, DeviceMeter
 from results import Results
@@ -9,42 +10,57 @@ from scenario import DEFAULT_KB, Sample, Target, pagepilot, scenario, static, ta
 from trial import Trial, wait_until
 
 GROUP = "A video server"
-SETTINGS = [static(DEFAULT_KB), static(2048), static(4096), pagepilot()]
-RUN_S = 20
-# Clients, and whether nginx uses sendfile.
-CASES = {"video-server": (40, True), "video-server-read": (40, False),
-         "video-server-10": (10, True), "video-server-100": (100, True)}
+# The kernel's default window is as fast in its first seconds as later.
+DEFAULT_RUN_S = 4
 
 
-def serve_videos(trial: Trial, clients: int, sendfile: bool) -> Sample:
-    videos = [trial.disk.zeros(f"video-{index}", 64) for index in range(clients)]
+@dataclass(frozen=True)
+class Case:
+    clients: int
+    # Enough for every client's window to ramp up and be served a few times.
+    run_s: int
+    static_kb: tuple[int, ...]
+    sendfile: bool = True
+
+
+CASES = {"video-server": Case(40, 10, (DEFAULT_KB, 2048, 4096)),
+         "video-server-read": Case(40, 10, (DEFAULT_KB, 2048, 4096), sendfile=False),
+         "video-server-10": Case(10, 4, (DEFAULT_KB, 2048)),
+         "video-server-100": Case(100, 12, (DEFAULT_KB, 2048, 4096))}
+
+
+def serve_videos(trial: Trial, case: Case) -> Sample:
+    """The speed is what the clients received from the first request on, learning included."""
+    untuned = trial.setting == static(DEFAULT_KB)
+    run_s = DEFAULT_RUN_S if untuned else case.run_s
+    videos = [trial.disk.zeros(f"video-{index}", 64) for index in range(case.clients)]
     socket, settings = trial.folder / "socket", trial.folder / "nginx.conf"
     settings.write_text(f"""
         daemon off; user root; pid {trial.folder}/nginx.pid; worker_processes 2; events {{}}
-        http {{ access_log off; sendfile {"on" if sendfile else "off"};
+        http {{ access_log off; sendfile {"on" if case.sendfile else "off"};
                 server {{ listen unix:{socket}; root {trial.disk.mount}; }} }}""")
     trial.begin()
     trial.start_agent()
     trial.spawn(*trial.limited(1024), "nginx", "-e", "/dev/null", "-c", settings)
     wait_until(socket.exists, "nginx")
     meter = DeviceMeter(trial.disk)
-    counts = [trial.folder / f"received-{index}" for index in range(clients)]
-    for client in [trial.spawn("curl", "--silent", "--unix-socket", socket, "--max-time", RUN_S,
+    counts = [trial.folder / f"received-{index}" for index in range(case.clients)]
+    for client in [trial.spawn("curl", "--silent", "--unix-socket", socket, "--max-time", run_s,
                                "--limit-rate", "2500k", "--output", "/dev/null",
                                "--write-out", "%{size_download}", f"http://localhost/{video.name}",
                                stdout=count) for video, count in zip(videos, counts)]:
         client.wait()
-    return Sample(sum(int(count.read_text()) for count in counts) / RUN_S / MB, meter.mb_per_s())
+    return Sample(sum(int(count.read_text()) for count in counts) / run_s / MB, meter.mb_per_s())
 
 
-def register(name: str, clients: int, sendfile: bool) -> None:
-    title = f"{clients} clients at 2.5 MB/s, {'with' if sendfile else 'without'} sendfile"
-    scenario(name, title, profiles=("hdd",), settings=SETTINGS, group=GROUP)(
-        lambda trial: serve_videos(trial, clients, sendfile))
+def register(name: str, case: Case) -> None:
+    title = f"{case.clients} clients at 2.5 MB/s, {'with' if case.sendfile else 'without'} sendfile"
+    scenario(name, title, profiles=("hdd",), settings=[*map(static, case.static_kb), pagepilot()],
+             group=GROUP)(lambda trial: serve_videos(trial, case))
 
 
-for case, shape in CASES.items():
-    register(case, *shape)
+for each in CASES.items():
+    register(*each)
 
 
 @targets

@@ -8,13 +8,20 @@ from results import Results, ratio
 from scenario import READS, SCENARIOS, SWEEP_KB, Scenario, Target, size_name, targets
 
 
+def static_speed(results: Results, scenario: Scenario, value: str) -> float | None:
+    """A value that the scenario does not run counts as its best one, which favours that value."""
+    if any(setting.name == value for setting in scenario.settings):
+        return results.speed(scenario.name, value)
+    return results.best_static_speed(scenario.name)
+
+
 def against_best_single_value(results: Results, scenarios: Sequence[Scenario], text: str,
                               bound: float) -> Target:
     """The best single value is the one that leaves the agent the smallest mean gain."""
     means = {}
     for value in map(size_name, SWEEP_KB):
         gains = [ratio(results.speed(scenario.name, "pagepilot"),
-                       results.speed(scenario.name, value)) for scenario in scenarios]
+                       static_speed(results, scenario, value)) for scenario in scenarios]
         if None in gains:
             return Target("suite", text, None, bound)
         means[value] = geometric_mean([gain for gain in gains if gain is not None])
