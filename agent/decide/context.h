@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What every decider is given by `run`. */
+/* What `run` gives to every controller: the policy, the action log, and the means to act. */
 #pragma once
 
 #include <errno.h>
@@ -9,7 +9,7 @@
 #include "policy/policy.h"
 #include "track/reads.h"
 
-/* An actor's error if the journal has no place left. -ENOSPC is about the state directory. */
+/* The error for a full undo journal. -ENOSPC means that the state directory is full. */
 #define DECIDE_JOURNAL_FULL (-EXFULL)
 
 struct journal;
@@ -22,14 +22,14 @@ struct decide_context {
 	struct host *host;
 	struct journal *journal; /* for act/knob.h; NULL in a dry run, which changes nothing */
 	struct workers *workers; /* for act/worker/worker.h; NULL in a dry run */
-	uint64_t salt; /* of the identifiers in events */
+	uint64_t salt; /* hashed into the file and process identifiers in events */
 	bool scoped_to_devices; /* --device was given */
-	bool scoped_to_processes; /* --pid or --cgroup was: leave alone what reaches others */
+	bool scoped_to_processes; /* --pid or --cgroup was given: change no shared setting */
 	struct table budgets; /* for decide/budget.h */
 	struct table served; /* also for decide/budget.h */
 	struct memory_guard memory;
 
-	/* The last policy lookup: files come in crowds from one cgroup and device. */
+	/* The last policy lookup. Consecutive files mostly share a cgroup and a device. */
 	uint64_t cached_key;
 	uint64_t cached_generation;
 	struct policy_values cached_policy;
@@ -42,10 +42,11 @@ void decide_release(struct decide_context *decide);
 const struct policy_values *decide_policy(struct decide_context *decide,
 					  const struct read_file *file);
 
+/* Adds the action log to @snapshot. Returns 0 or a negative errno. */
 int decide_snapshot(const struct decide_context *decide, struct snapshot *snapshot);
 
 /* Whether events were lost at or after this time, so that nothing since may be acted on. */
 bool decide_lost_events_since(const struct decide_context *decide, uint64_t since_ns);
 
-/* Why an actor has failed, for the log. */
+/* As strerror() for a negative errno, but also knows DECIDE_JOURNAL_FULL. */
 const char *decide_strerror(int err);

@@ -8,9 +8,9 @@
 #define LONGEST_NS (1500 * NS_PER_MS)
 /* A baseline may be shorter than that if its relative standard error is below this. */
 #define BASELINE_ERROR 0.15
-/* Speeds also wander more slowly than a short measurement shows: by about this much over 10 ms. */
+/* Slow drift, which the spread of slices does not show: its relative error over 10 ms. */
 #define DRIFT 0.06
-/* The verdict is asked for again and again, so a difference must exceed this many errors. */
+/* A difference must exceed this many standard errors. Two is too few for a repeated test. */
 #define CLEAR_ERRORS 3
 /* A smaller change of speed, either way, is not worth acting on. */
 #define MARGIN 0.04
@@ -65,7 +65,7 @@ static void close_slice(struct experiment *experiment, uint64_t now_ns)
 	double amount = (double)experiment->slice_amount;
 	double ns = (double)(now_ns - experiment->slice_start_ns);
 	const struct slices slice = { 1, amount, ns, amount * amount, amount * ns, ns * ns };
-	/* Slices grow with the measurement, so that they take in slower noise too. */
+	/* Slices get longer as the measurement does, so that their spread includes slower noise. */
 	double length_ns =
 		(experiment->current.ns + (experiment->running ? 0 : experiment->before.ns)) /
 		(2 * FEWEST_SLICES);
@@ -81,7 +81,7 @@ static void close_slice(struct experiment *experiment, uint64_t now_ns)
 	}
 }
 
-/* A baseline must not take in the idle time between two jobs. */
+/* Whether the work has paused. A baseline must not include the idle time between two jobs. */
 static bool was_paused(const struct experiment *experiment, uint64_t now_ns)
 {
 	uint64_t pause_ns = now_ns - experiment->last_ns;
@@ -181,7 +181,8 @@ enum verdict experiment_verdict(const struct experiment *experiment, uint64_t no
 	if (!is_long(before) && !experiment->repeats && excess + CLEAR_ERRORS * error > MARGIN &&
 	    (experiment->goal == GOAL_FASTER || excess < 0))
 		return VERDICT_UNCLEAR;
-	/* No longer measurement is coming, so the burden of proof decides. */
+	/* Time is up. GOAL_FASTER still needs a likely gain; GOAL_NO_SLOWER only no measured loss.
+	 */
 	if (experiment->goal == GOAL_FASTER)
 		return excess > (CLEAR_ERRORS - 1) * error ? VERDICT_KEEP : VERDICT_UNDO;
 	return excess > 0 ? VERDICT_KEEP : VERDICT_UNDO;

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Checks a change by comparing a speed before and after it. Each side is measured in slices, whose
- * spread gives a standard error, and the verdict waits until the difference stands clear of that.
+ * spread gives a standard error, and the verdict waits until the difference clearly exceeds it.
  *
  * A controller passes all progress to experiment_add(). Once experiment_has_baseline(), it may make
  * its change and call experiment_begin(), and then asks experiment_verdict() at each tick.
@@ -23,7 +23,7 @@ enum verdict {
 	VERDICT_NO_DATA, /* undo it: the work stopped before it could be judged */
 };
 
-/* Sums over slices, each an amount of work and the time that it took. */
+/* Sums over slices, each an amount of work and its duration. The last three sum their products. */
 struct slices {
 	double count;
 	double amount;
@@ -40,9 +40,9 @@ struct experiment {
 	enum experiment_goal goal;
 	struct slices before; /* while no change is on trial, the older part of the baseline */
 	struct slices current;
-	uint64_t begun_ns;
-	uint64_t samples; /* since then, or since the baseline was started */
-	uint64_t streams;
+	uint64_t begun_ns; /* when the trial, or else the baseline, began */
+	uint64_t samples; /* calls of experiment_add() since then */
+	uint64_t streams; /* as given to experiment_begin() */
 	uint64_t last_ns; /* of the latest sample; 0 if there has been none */
 	uint64_t slice_start_ns;
 	uint64_t slice_amount;
@@ -62,15 +62,13 @@ double experiment_baseline_ns(const struct experiment *experiment);
 double experiment_present_ns(const struct experiment *experiment);
 
 /*
- * The change has been made. Work comes from this many streams in turn, each of which takes a few
- * samples to settle; with 0, none are left out. A further call restarts the measurement after the
- * change, and keeps the baseline.
+ * Starts measuring the change, which the caller has just made. Skips the first few samples for each
+ * of @streams, while they ramp up. A further call restarts the measurement and keeps the baseline.
  */
 void experiment_begin(struct experiment *experiment, enum experiment_goal goal, uint32_t streams,
 		      uint64_t now_ns);
 
-/* The speed since the change, as a multiple of the baseline; 1 while there is nothing to compare.
- */
+/* The speed since the change, as a multiple of the baseline; 1 if either is not known yet. */
 double experiment_ratio(const struct experiment *experiment);
 
 /* Only for a running experiment. After any but VERDICT_PENDING, call experiment_end(). */

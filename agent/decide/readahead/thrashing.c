@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Smaller windows for streams whose readahead is evicted before they reach it. Memory is a bound
- * like any other, so these changes are not put to an experiment.
+ * Smaller windows for streams whose readahead is evicted before they reach it. Windows must fit in
+ * memory whatever the speed, so no experiment checks these changes.
  */
 #include <inttypes.h>
 #include <stdio.h>
@@ -13,11 +13,11 @@
 /* Thrashing is costly if one page in this many is read twice. */
 #define COSTLY_SHARE 4
 /*
- * Streams also lose readahead of any size to a cgroup's first reclaim, and go on meeting the holes
- * in their old windows after those have shrunk. Both are over within this time.
+ * Rereads that stop within this time are not thrashing: a cgroup's first reclaim evicts readahead
+ * of any size, and after a shrink the streams still miss on what their old windows lost.
  */
 #define LASTING_NS (3 * NS_PER_S)
-/* Many files that each lose a little show it sooner together than any one does. */
+/* This many files with a reread in one sample are thrashing, even if each had only one. */
 #define THRASHING_FILES 8
 /* Below this, the small requests cost more than reading some pages twice. */
 #define SMALLEST_BYTES (64 * KIB)
@@ -28,7 +28,7 @@ static bool has_reread(const struct tuned_file *tuned)
 	       MAX(tuned->sampled.thrash_misses, tuned->reviewed.thrash_misses);
 }
 
-/* Returns a file whose memory the thrashing streams share, or NULL. */
+/* Returns a thrashing file, or NULL. Sets @costly if a large share of pages is read twice. */
 static const struct read_file *find_thrashing(const struct tuning *tuning,
 					      const struct tuned_device *device, bool *costly)
 {
@@ -76,7 +76,7 @@ static void shrink_all(struct tuning *tuning, struct tuned_device *device,
 			continue;
 		fetched_pages +=
 			tuned->file->counts.kernel.fetched_pages - tuned->sampled.fetched_pages;
-		tuned->reviewed = tuned_file_read(tuned);
+		tuned->reviewed = tuned_file_sample(tuned);
 		if (!tuned_file_may_change(tuning, tuned) ||
 		    !tuned_file_change(tuning, tuned, own, REASON_THRASH, false, why))
 			continue;
@@ -86,7 +86,7 @@ static void shrink_all(struct tuning *tuning, struct tuned_device *device,
 	}
 	waste_lower_device(tuning, device, pages, fetched_pages, retuned);
 	experiment_reset(&device->growth);
-	device->calm_ns = tuning_now_ns(tuning);
+	device->not_thrashing_ns = tuning_now_ns(tuning);
 }
 
 void thrashing_review(struct tuning *tuning, struct tuned_device *device)
@@ -99,8 +99,8 @@ void thrashing_review(struct tuning *tuning, struct tuned_device *device)
 	bool costly;
 
 	thrashing = find_thrashing(tuning, device, &costly);
-	if (!costly || !device->calm_ns)
-		device->calm_ns = tuning_now_ns(tuning);
+	if (!costly || !device->not_thrashing_ns)
+		device->not_thrashing_ns = tuning_now_ns(tuning);
 	if (!thrashing)
 		return;
 	TAILQ_FOREACH(tuned, &device->files, list) {
@@ -109,16 +109,15 @@ void thrashing_review(struct tuning *tuning, struct tuned_device *device)
 		if (!competes_with(tuning, tuned, thrashing))
 			continue;
 		streams += own;
-		memory_pages += (uint64_t)streams_memory_pages(tuning, tuned) * own;
+		memory_pages += (uint64_t)stream_memory_pages(tuning, tuned) * own;
 		largest = MAX(largest, has_reread(tuned) ? tuned->want.pages : 0);
 	}
 	if (!streams || largest <= smallest)
 		return;
 	pages = (uint32_t)device_round_window(memory_pages / streams);
-	/* The windows about fit, so only lasting losses show that something else takes the memory.
-	 */
+	/* These windows should fit. Halve them only if costly thrashing lasts all the same. */
 	if (pages > largest / 2) {
-		if (tuning_within(tuning, device->calm_ns, LASTING_NS))
+		if (tuning_within(tuning, device->not_thrashing_ns, LASTING_NS))
 			return;
 		pages = (uint32_t)unconsumed_step(largest, 1, largest, UNCONSUMED_LEFT);
 	}

@@ -4,7 +4,7 @@
 
 #include "decide/readahead/tuned.h"
 
-/* A gain over what the model predicts must be larger than the model's error. */
+/* The measured speed must beat the model's prediction by this factor, the model's error. */
 #define MODEL_GAIN 1.25
 
 static void conclude_file(struct tuning *tuning, struct tuned_file *tuned, enum verdict verdict,
@@ -14,7 +14,7 @@ static void conclude_file(struct tuning *tuning, struct tuned_file *tuned, enum 
 	bool kept = verdict == VERDICT_KEEP, shrank = tuned->want.reason == REASON_WASTE;
 
 	tuned->on_trial = false;
-	tuned->reviewed = tuned_file_read(tuned);
+	tuned->reviewed = tuned_file_sample(tuned);
 	action_log_outcome(log, tuned->want.action, kept ? OUTCOME_KEPT : OUTCOME_ROLLED_BACK, "%s",
 			   why);
 	if (kept)
@@ -32,7 +32,7 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, enum ve
 {
 	struct action_log *log = &tuning->decide->action_log;
 	bool kept = verdict == VERDICT_KEEP, grew = device->growth.running;
-	struct backoff per_file = { 0 };
+	struct backoff unused = { 0 };
 	struct tuned_file *tuned;
 
 	TAILQ_FOREACH(tuned, &device->files, list)
@@ -48,11 +48,11 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, enum ve
 		device->on_trial = false;
 	}
 	if (grew && !kept)
-		device->stream_pages = device->proven_pages;
+		device->stream_pages = device->verified_pages;
 	if (grew && verdict == VERDICT_UNDO)
 		device->failed_streams = MAX(device->failed_streams, device->waiting_streams);
 	experiment_end(grew ? &device->growth : &device->shrinking, verdict,
-		       grew ? &device->growth_backoff[device->has_neighbour] : &per_file,
+		       grew ? &device->growth_backoff[device->has_neighbour] : &unused,
 		       tuning_now_ns(tuning));
 	experiment_reset(grew ? &device->shrinking : &device->growth);
 }
@@ -64,20 +64,20 @@ void trial_abandon(struct tuning *tuning, struct tuned_device *device, const cha
 }
 
 /*
- * Streams that arrive during a trial add seeks, so the baseline overstates what the old window
- * would give now. The model says what it would. Returns whether the change was kept for that.
+ * Streams that start during a trial add seeks, so the old window would now be slower than the
+ * baseline. Compares with the model's prediction instead. Returns whether it kept the change.
  */
-static bool keep_by_the_model(struct tuning *tuning, struct tuned_device *device)
+static bool keep_if_faster_than_predicted(struct tuning *tuning, struct tuned_device *device)
 {
 	const struct host *host = tuning->decide->host;
 	const struct device_costs costs = device_costs_of(&host_learner(host, device->host)->model);
-	uint64_t old_pages = MAX(device->proven_pages, device->original_pages);
+	uint64_t old_pages = MAX(device->verified_pages, device->original_pages);
 	double gain = device_service_ns(&costs, host_bytes(host, old_pages), true) /
 		      (double)old_pages / experiment_present_ns(&device->growth);
 	char why[128];
 
 	if (!device->growth.running || costs.seek_ns <= 0 ||
-	    device->arrivals_ns <= device->baseline_ns || gain < MODEL_GAIN)
+	    device->streams_rose_ns <= device->baseline_ns || gain < MODEL_GAIN)
 		return false;
 	snprintf(why, sizeof(why),
 		 "more streams came, and reading went %.2fx as fast as seeks would have allowed",
@@ -102,7 +102,7 @@ void trial_tick(struct tuning *tuning, struct tuned_device *device)
 	}
 	verdict = experiment_verdict(experiment, now_ns);
 	if (verdict == VERDICT_PENDING || (verdict != VERDICT_KEEP && verdict != VERDICT_NO_DATA &&
-					   keep_by_the_model(tuning, device)))
+					   keep_if_faster_than_predicted(tuning, device)))
 		return;
 	/* With far fewer streams than in the baseline, a lower speed says nothing of the window. */
 	if (verdict == VERDICT_UNDO && experiment == &device->growth &&

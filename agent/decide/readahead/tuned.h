@@ -10,9 +10,13 @@
 #define BUSY_FILE_NS (2 * NS_PER_S)
 /* How long a file or device is left alone after a refusal, or after somebody else has set it. */
 #define HOLD_NS (60 * NS_PER_S)
-/* A stream holds up to two windows in memory; the third allows for reclaim's lack of precision. */
+/* A stream holds up to two windows in memory. The third is a margin, as reclaim is inexact. */
 #define WINDOWS_IN_MEMORY 3
-/* How many of a device's earlier values are recognised in the files that were opened under them. */
+/* Up to two windows stay unread where a sequential run ends, so it must span this many to gain. */
+#define WINDOWS_PER_RUN 3
+/* Until a device has been saturated its bandwidth is unknown, and windows grow by this factor. */
+#define PROBE_FACTOR 4
+/* This many earlier values of read_ahead_kb are kept, to recognise files that inherited one. */
 #define PAST_VALUES 16
 
 enum window_reason {
@@ -24,7 +28,7 @@ enum window_reason {
 };
 
 /* A file's counters at one moment. */
-struct file_reading {
+struct file_sample {
 	uint64_t progress_pages;
 	uint64_t jumps;
 	uint64_t windows;
@@ -46,13 +50,13 @@ struct tuned_file {
 	struct read_file *file;
 	struct tuned_device *device;
 	TAILQ_ENTRY(tuned_file) list;
-	bool listed;
-	bool owned; /* it is in tuning->owners, and pinned */
+	bool listed; /* in device->files */
+	bool owned; /* it is in tuning->owners, and the tracker may not free its file */
 	bool in_flight; /* a worker is retuning it */
 	bool displaced; /* it is going back to its original, to free an entry in tuning->owners */
 	bool deferred; /* it has had to wait for such an entry */
-	bool no_descriptor; /* a retune found none in its process, which has not read it since */
-	bool on_trial; /* the device's experiment will keep want, or go back to before */
+	bool no_descriptor; /* its process had none at the last retune, and has not read it since */
+	bool on_trial; /* the device's experiment will keep @want, or go back to @before */
 
 	enum tuning_mode mode; /* this and the next four are from its policy */
 	uint32_t fixed_pages;
@@ -63,23 +67,23 @@ struct tuned_file {
 	uint64_t policy_cgroup_id;
 
 	uint32_t base_pages; /* the limit that it would have without the agent */
-	uint32_t have_pages;
+	uint32_t have_pages; /* the limit that it has in the kernel */
 	uint32_t sent_pages; /* in the job that is in flight */
-	struct window_setting want;
-	struct window_setting before;
+	struct window_setting want; /* the limit that it should have */
+	struct window_setting before; /* what a rollback restores */
 	uint32_t random_pages; /* the limit that ended its waste under random access, or 0 */
 	uint32_t thrash_pages; /* the limit that it was given to end thrashing, or 0 */
-	struct backoff backoff; /* against shrinking for waste, or growing after thrashing */
+	struct backoff backoff; /* delays shrinking after a rollback, and growing after thrashing */
 
-	uint64_t full_waits; /* waits at a window that had reached the limit */
+	uint64_t waits_at_limit; /* waits at a window that had reached the limit */
 	uint64_t windows_since_wait;
 	uint64_t waited_ns; /* when it last waited, at any window */
 	uint64_t changed_ns;
 	uint64_t seen_ns; /* when a window last showed its limit */
 	uint64_t forward_ns; /* when its pattern was last sequential or interleaved */
 	uint64_t hold_until_ns; /* no change until then */
-	struct file_reading reviewed; /* waste and thrashing count from here */
-	struct file_reading sampled; /* at the device's sampled_ns */
+	struct file_sample reviewed; /* waste and thrashing count from here */
+	struct file_sample sampled; /* at the device's sampled_ns */
 };
 TAILQ_HEAD(tuned_files, tuned_file);
 
@@ -94,9 +98,9 @@ struct tuned_device {
 	struct table_node node;
 	struct host_device *host;
 	uint64_t identity;
-	struct tuned_files files; /* the busy ones, and every changed one */
+	struct tuned_files files; /* those being read, and those with a changed limit */
 	bool gone;
-	bool overwritten; /* somebody else has set read_ahead_kb, which is theirs from then on */
+	bool overwritten; /* somebody else has set read_ahead_kb, so the agent no longer does */
 	uint64_t hold_until_ns;
 	struct policy_values policy;
 	uint64_t policy_generation;
@@ -106,37 +110,37 @@ struct tuned_device {
 	struct device_setting have;
 	struct device_setting before;
 	bool on_trial;
-	uint32_t past_pages[PAST_VALUES]; /* also those that it had only during a file's retune */
+	uint32_t past_pages[PAST_VALUES]; /* including values set briefly for a file's retune */
 
-	/* Sequential readers: streams.c. */
+	/* Sequential readers: streams.c and growth.c. */
 	uint32_t stream_pages; /* the window for streams that wait; 0 until there is one */
-	uint32_t proven_pages; /* what that was before the running experiment */
+	uint32_t verified_pages; /* stream_pages before the running experiment */
 	uint32_t waiting_streams; /* those that wait now, or would without their larger window */
-	uint32_t steady_streams; /* that count, when it last rose by a quarter or fell */
-	uint64_t arrivals_ns; /* when it last rose so */
-	uint32_t largest_pages; /* that the model allows each of them */
+	uint32_t recent_streams; /* waiting_streams, ignoring rises of up to a quarter */
+	uint64_t streams_rose_ns; /* when recent_streams last rose */
+	uint32_t largest_pages; /* the largest window that gives each stream its turn in time */
 	bool has_neighbour;
-	struct experiment growth; /* of the pages that streams consume */
-	uint32_t growth_streams; /* waiting when it began */
+	struct experiment growth; /* measures the pages that streams consume */
+	uint32_t growth_streams; /* waiting_streams when that experiment began */
 	uint64_t baseline_ns; /* when its baseline began */
-	struct backoff growth_backoff[2]; /* by has_neighbour */
-	uint32_t failed_streams; /* the most for which growth has failed */
-	uint64_t read_pages; /* by streams; this and the next two fade */
+	struct backoff growth_backoff[2]; /* indexed by has_neighbour */
+	uint32_t failed_streams; /* the most streams with which growth was rolled back */
+	uint64_t read_pages; /* by streams; this and the next two decay with time */
 	uint64_t short_pages; /* of those, in files that end before a retune would pay */
-	uint64_t short_waits;
+	uint64_t short_waits; /* waits at the limit, in those files */
 	uint64_t reviewed_ns;
-	bool review_due; /* before the next tick */
+	bool review_due; /* growth_review() should run before the next tick */
 
 	/* Wasted readahead: waste.c and thrashing.c. */
-	struct experiment shrinking; /* of the misses of random readers that get readahead */
+	struct experiment shrinking; /* measures the cache misses of random readers */
 	uint64_t sampled_ns; /* when its files' counters were last sampled */
-	uint64_t calm_ns; /* when a sample last showed no costly thrashing */
+	uint64_t not_thrashing_ns; /* when a sample last showed no costly thrashing */
 
 	/* When each of these was last seen. */
-	uint64_t stream_ns;
-	uint64_t served_ns; /* a stream that made good use of read_ahead_kb */
-	uint64_t random_mapping_ns;
-	uint64_t wasteful_ns;
+	uint64_t stream_ns; /* any stream */
+	uint64_t value_used_ns; /* a stream long enough to gain from read_ahead_kb */
+	uint64_t random_mapping_ns; /* a page fault in a mapping that is read at random */
+	uint64_t wasteful_ns; /* a reader that wastes readahead, or did until it was retuned */
 };
 
 static inline uint64_t tuning_now_ns(const struct tuning *tuning)
@@ -151,6 +155,7 @@ static inline uint32_t tuning_pages(const struct tuning *tuning, uint64_t bytes)
 				   UINT32_MAX / 16);
 }
 
+/* Whether @time_ns is less than @span_ns ago. A time of 0 means never. */
 static inline bool tuning_within(const struct tuning *tuning, uint64_t time_ns, uint64_t span_ns)
 {
 	return time_ns && tuning_now_ns(tuning) - time_ns < span_ns;
@@ -163,16 +168,17 @@ static inline bool tuning_within(const struct tuning *tuning, uint64_t time_ns, 
 /* Returns the file's state, which it creates if need be; NULL without memory. */
 struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *device,
 				  struct read_file *file, const struct window_event *window);
+/* Frees @tuned, and drops its journal entry. Its limit is not restored. */
 void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned);
 /* Notices from a window that the program, or a new open, has changed the limit. */
 void tuned_file_see_limit(struct tuning *tuning, struct tuned_file *tuned,
 			  const struct window_event *window, const struct step *step);
-/* Follows the policy. Frees tuned if its file is closed; the caller must not use it afterwards. */
+/* Applies the policy. Frees @tuned if its file is closed, so the caller must not use it after. */
 void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned);
-/* Hands the actor a job, if the file does not have the limit that it should. */
+/* Queues a retune job, if the file does not have the limit that it should. */
 void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned);
-struct file_reading tuned_file_read(const struct tuned_file *tuned);
-/* Whether its policy is auto, it can be retuned, and nothing holds changes back. */
+struct file_sample tuned_file_sample(const struct tuned_file *tuned);
+/* Whether its policy is auto, it can be retuned, and neither it nor its device is on hold. */
 bool tuned_file_may_change(const struct tuning *tuning, const struct tuned_file *tuned);
 /* Whether it is open, and has lately been read sequentially. */
 bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *tuned);
@@ -182,21 +188,27 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 /* Logs why, and asks for the limit that the file would have without the agent. */
 void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char *why);
 
+static inline uint32_t tuned_file_streams(const struct tuned_file *tuned)
+{
+	return MAX(pattern_streams(&tuned->file->access.votes), 1);
+}
+
 /* tuned_device.c: a device's read_ahead_kb. */
 
 /* Returns the device's state, which it creates if need be; NULL without memory. */
 struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device *host);
-/* Follows the policy, and notices that the device has gone or that somebody else has set it. */
+/* Applies the policy, and notices that the device has gone or that somebody else has set it. */
 void tuned_device_check(struct tuning *tuning, struct tuned_device *device);
 /* Writes read_ahead_kb, if it is not what it should be. */
 void tuned_device_apply(struct tuning *tuning, struct tuned_device *device);
 /* Its present read_ahead_kb, in pages. */
 uint32_t tuned_device_pages(const struct tuned_device *device);
+/* Add to past_pages, and look a value up there. */
 void tuned_device_remember(struct tuned_device *device, uint32_t pages);
 bool tuned_device_has_had(const struct tuned_device *device, uint32_t pages);
-/* Moves it up, or down, towards pages, as far as is safe. Returns whether that is a change. */
-bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, bool up,
-			 uint32_t pages, bool on_trial, const char *why);
+/* Raises (@up) or lowers it towards @pages, within its caps. Returns whether it changed. */
+bool tuned_device_move(struct tuning *tuning, struct tuned_device *device, bool up, uint32_t pages,
+		       bool on_trial, const char *why);
 
 /* Whether most of its sequential reading is of short files, which only read_ahead_kb reaches. */
 static inline bool tuned_device_reads_short_files(const struct tuned_device *device)
@@ -204,28 +216,52 @@ static inline bool tuned_device_reads_short_files(const struct tuned_device *dev
 	return device->short_pages * 2 > device->read_pages;
 }
 
-/* streams.c: windows for sequential readers. */
+/* streams.c: counts sequential readers. */
+
+/* The streams that share one memory limit: an entry of tuning->memory_groups. */
+struct memory_group {
+	struct table_node node;
+	uint32_t streams;
+};
 
 /* Counts a sequential reader's progress and waits. May set review_due on its device. */
 void streams_observe(struct tuning *tuning, struct tuned_file *tuned,
 		     const struct window_event *window, const struct step *step);
 /* Counts the device's streams, and those that share each inode and each memory limit. */
 void streams_count(struct tuning *tuning, struct tuned_device *device);
-/* The largest window for which the file's streams have memory. After streams_count(). */
-uint32_t streams_memory_pages(const struct tuning *tuning, const struct tuned_file *tuned);
+/* Whether the file's reader has lately waited for a window of the full size. */
+bool stream_is_waiting(const struct tuned_file *tuned);
+
+/* stream_window.c: the bounds on one stream's window. Call streams_count() first. */
+
+/* The largest window that the latency budget allows, at least 128 KiB; UINT32_MAX for no bound. */
+uint32_t stream_budget_pages(const struct tuning *tuning, const struct tuned_device *device,
+			     uint64_t budget_ns);
+/* The file's limit if its device's streams get @stream_pages. Sets @why to a static text. */
+uint32_t stream_window_pages(const struct tuning *tuning, const struct tuned_file *tuned,
+			     uint32_t stream_pages, uint32_t budget, const char **why);
+/* The largest window for which the file's streams have memory. */
+uint32_t stream_memory_pages(const struct tuning *tuning, const struct tuned_file *tuned);
+
+/* growth.c: larger windows for streams that wait. */
+
 /* Gives each stream its computed window, and starts an experiment if that is a new size. */
-void streams_review(struct tuning *tuning, struct tuned_device *device);
+void growth_review(struct tuning *tuning, struct tuned_device *device);
 
 /* waste.c and thrashing.c: smaller windows where readahead is evicted unread. */
 
-/* Follows a file's change between sequential and random access. */
+/* Counts a random reader's misses, and switches its limit when its pattern changes. */
 void waste_observe(struct tuning *tuning, struct tuned_file *tuned,
 		   const struct window_event *window, const struct step *step);
 /* Starts an experiment with smaller windows for the random readers that waste theirs. */
 void waste_review(struct tuning *tuning, struct tuned_device *device);
-/* Lowers read_ahead_kb to pages, if files that fetched shrunk_pages since the sample dominate. */
+/*
+ * Lowers read_ahead_kb to @pages if the wasteful files, which fetched @shrunk_pages since the last
+ * sample, do most of the device's reading. @retuned says whether any of them could be retuned.
+ */
 void waste_lower_device(struct tuning *tuning, struct tuned_device *device, uint32_t pages,
 			uint64_t shrunk_pages, bool retuned);
+/* Shrinks the windows of a cgroup's streams, if their readahead is evicted before it is read. */
 void thrashing_review(struct tuning *tuning, struct tuned_device *device);
 
 /* trial.c: applies the verdict of the device's experiment to the changes that are on trial. */
@@ -235,6 +271,7 @@ static inline bool trial_is_running(const struct tuned_device *device)
 	return device->growth.running || device->shrinking.running;
 }
 
+/* Keeps or undoes the changes on trial, once their experiment has a verdict. */
 void trial_tick(struct tuning *tuning, struct tuned_device *device);
-/* Undoes those changes without a verdict, if there are any. */
+/* Undoes the changes on trial, if there are any, without waiting for a verdict. */
 void trial_abandon(struct tuning *tuning, struct tuned_device *device, const char *why);

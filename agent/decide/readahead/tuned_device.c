@@ -102,15 +102,15 @@ static void change(struct tuning *tuning, struct tuned_device *device, struct de
 	device->want = next;
 }
 
-static bool may_follow(const struct tuning *tuning, const struct tuned_device *device)
+static bool may_change_device(const struct tuning *tuning, const struct tuned_device *device)
 {
 	return device->policy.readahead == TUNING_AUTO && !device->overwritten &&
 	       device->original_pages && !tuning->decide->scoped_to_processes &&
 	       !policy_restricts_a_cgroup(tuning->decide->policy);
 }
 
-bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, bool up,
-			 uint32_t pages, bool on_trial, const char *reason)
+bool tuned_device_move(struct tuning *tuning, struct tuned_device *device, bool up, uint32_t pages,
+		       bool on_trial, const char *reason)
 {
 	bool short_files = tuned_device_reads_short_files(device);
 	uint32_t original = device->original_pages;
@@ -126,8 +126,8 @@ bool tuned_device_follow(struct tuning *tuning, struct tuned_device *device, boo
 	if (up && tuning_within(tuning, device->wasteful_ns, HOLD_NS) && current < original)
 		return false;
 	pages = (uint32_t)clamp_u64(pages, MIN(low, original), MAX(high, original));
-	/* A file with twice the original cannot be told from one that was advised sequential. */
-	if (!may_follow(tuning, device) || pages == current || up != (pages > current) ||
+	/* Avoid twice the original: a file that inherits it looks as if it had FADV_SEQUENTIAL. */
+	if (!may_change_device(tuning, device) || pages == current || up != (pages > current) ||
 	    pages == 2 * original)
 		return false;
 	change(tuning, device, (struct device_setting){ .pages = pages == original ? 0 : pages },
@@ -150,7 +150,7 @@ static void follow_policy(struct tuning *tuning, struct tuned_device *device)
 	if (old.readahead != policy->readahead || old.readahead_bytes != policy->readahead_bytes ||
 	    old.readahead_min_bytes != policy->readahead_min_bytes ||
 	    old.readahead_max_bytes != policy->readahead_max_bytes ||
-	    (device->on_trial && !may_follow(tuning, device)))
+	    (device->on_trial && !may_change_device(tuning, device)))
 		trial_abandon(tuning, device, "the policy has changed");
 	bytes = host_bytes(decide->host, device->want.pages);
 	if (policy->readahead == TUNING_FIXED && !decide->scoped_to_processes &&
@@ -162,7 +162,7 @@ static void follow_policy(struct tuning *tuning, struct tuned_device *device)
 				       tuning_pages(tuning, policy->readahead_bytes), true, 0 },
 			       false, "set by policy");
 	} else if (device->want.fixed ||
-		   (bytes && (!may_follow(tuning, device) ||
+		   (bytes && (!may_change_device(tuning, device) ||
 			      bytes != clamp_u64(bytes, policy->readahead_min_bytes,
 						 policy->readahead_max_bytes)))) {
 		end_change(tuning, device, OUTCOME_ENDED,
@@ -180,7 +180,7 @@ static void end_if_unneeded(struct tuning *tuning, struct tuned_device *device)
 		end_change(tuning, device, OUTCOME_ENDED,
 			   "a mapping is being read at random; the original returns");
 	else if (!device->on_trial &&
-		 !(raised ? tuning_within(tuning, device->served_ns, RAISED_IDLE_NS) :
+		 !(raised ? tuning_within(tuning, device->value_used_ns, RAISED_IDLE_NS) :
 			    tuning_within(tuning, device->wasteful_ns, HOLD_NS)))
 		end_change(tuning, device, OUTCOME_ENDED,
 			   "the readers that needed it are gone; the original returns");

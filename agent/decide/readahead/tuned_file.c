@@ -9,12 +9,9 @@
 /* Bounds the journal and the action log. Beyond it, a much busier file replaces the idlest. */
 #define CHANGED_FILES_MAX 1024
 #define DISPLACE_FACTOR 4
-/* Slower files are not told apart by their rates, which come in bursts. */
+/* A file slower than this replaces none: low rates are too bursty to compare. */
 #define DISPLACE_BYTES_PER_S MIB
-/*
- * Extra slots for files being restored. If the busier file had to wait, another could take its
- * slot.
- */
+/* Extra entries for replaced files that are still being restored, so the busier need not wait. */
 #define LEAVING_FILES_MAX 64
 
 struct owner {
@@ -22,19 +19,19 @@ struct owner {
 	struct tuned_file *tuned;
 };
 
-struct file_reading tuned_file_read(const struct tuned_file *tuned)
+struct file_sample tuned_file_sample(const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
 
-	return (struct file_reading){ .progress_pages = file->access.progress.amount,
-				      .jumps = file->access.jumps.amount,
-				      .windows = file->counts.windows,
-				      .fetched_pages = file->counts.kernel.fetched_pages,
-				      .offered_pages = file->counts.offered_pages,
-				      .pending_pages = file->account.pending_pages,
-				      .wasted_pages = file->account.wasted_pages,
-				      .thrash_misses = file->thrash.misses,
-				      .thrashed_pages = file->thrash.pages };
+	return (struct file_sample){ .progress_pages = file->access.progress.amount,
+				     .jumps = file->access.jumps.amount,
+				     .windows = file->counts.windows,
+				     .fetched_pages = file->counts.kernel.fetched_pages,
+				     .offered_pages = file->counts.offered_pages,
+				     .pending_pages = file->account.pending_pages,
+				     .wasted_pages = file->account.wasted_pages,
+				     .thrash_misses = file->thrash.misses,
+				     .thrashed_pages = file->thrash.pages };
 }
 
 bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *tuned)
@@ -55,7 +52,7 @@ static bool can_retune(const struct tuning *tuning, const struct tuned_file *tun
 	       !tuned->no_descriptor && tuning_now_ns(tuning) >= tuned->hold_until_ns;
 }
 
-/* A limit of 0 is somebody's decision to have no readahead. */
+/* A limit of 0 means that somebody has turned readahead off on purpose. */
 bool tuned_file_may_change(const struct tuning *tuning, const struct tuned_file *tuned)
 {
 	return tuned->mode == TUNING_AUTO && tuned->base_pages && can_retune(tuning, tuned) &&
@@ -75,7 +72,7 @@ static void disown(struct tuning *tuning, struct tuned_file *tuned)
 }
 
 /* Drops the agent's change on the file, and accepts its current limit as the wanted one. */
-static void start_over(struct tuning *tuning, struct tuned_file *tuned)
+static void drop_change(struct tuning *tuning, struct tuned_file *tuned)
 {
 	action_log_supersede(&tuning->decide->action_log, tuned->want.action);
 	if (tuned->on_trial)
@@ -89,7 +86,7 @@ static void start_over(struct tuning *tuning, struct tuned_file *tuned)
 
 void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned)
 {
-	start_over(tuning, tuned);
+	drop_change(tuning, tuned);
 	if (tuned->listed)
 		TAILQ_REMOVE(&tuned->device->files, tuned, list);
 	tuned->file->claims.tuning = NULL;
@@ -236,19 +233,19 @@ void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
 static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 {
 	const struct tuned_device *device = tuned->device;
-	uint32_t resting = tuned_device_pages(device), original = device->original_pages;
+	uint32_t current = tuned_device_pages(device), original = device->original_pages;
 	const struct owner *owner;
 
 	tuned->base_pages = tuned->have_pages = pages;
 	tuned->thrash_pages = 0;
-	start_over(tuning, tuned);
+	drop_change(tuning, tuned);
 	owner = table_find(&tuning->owners, tuned->file->cookie);
 	if (owner && (owner->tuned->have_pages == pages ||
 		      (owner->tuned->in_flight && owner->tuned->sent_pages == pages))) {
 		/* Another process shares the open file, and has had it tuned. */
 		tuned->base_pages = owner->tuned->base_pages;
-	} else if (pages == resting || pages == 2 * resting) {
-		tuned->base_pages = original * (pages == resting ? 1 : 2);
+	} else if (pages == current || pages == 2 * current) {
+		tuned->base_pages = original * (pages == current ? 1 : 2);
 	} else if (pages != original && pages != 2 * original &&
 		   tuned_device_has_had(device, pages)) {
 		tuned->base_pages = original;
@@ -278,7 +275,7 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 	if (outcome == JOB_DONE) {
 		tuned->have_pages = job->pages;
 		tuned->changed_ns = time_ns;
-		tuned->reviewed = tuned_file_read(tuned);
+		tuned->reviewed = tuned_file_sample(tuned);
 		tuned_device_remember(tuned->device, job->pages);
 	}
 	if (outcome == JOB_OVERTAKEN) {
@@ -352,7 +349,7 @@ struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *de
 		tuned->file = file;
 		tuned->device = device;
 		tuned->windows_since_wait = UINT32_MAX;
-		tuned->sampled = tuned->reviewed = tuned_file_read(tuned);
+		tuned->sampled = tuned->reviewed = tuned_file_sample(tuned);
 		adopt(tuning, tuned, window->max_pages);
 	}
 	if (!tuned->listed)
@@ -401,7 +398,7 @@ void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
 		tuned_file_end(tuning, tuned, "it has been idle for a minute");
 	if (tuned->want.pages == tuned->base_pages && tuned->have_pages == tuned->base_pages &&
 	    !tuned->on_trial)
-		start_over(tuning, tuned);
+		drop_change(tuning, tuned);
 	if (!busy && !tuned->owned && tuned->want.pages == tuned->have_pages) {
 		TAILQ_REMOVE(&tuned->device->files, tuned, list);
 		tuned->listed = false;

@@ -3,10 +3,10 @@
 
 /* Waste and thrashing are judged over at least this long: two ticks. */
 #define SAMPLE_NS (90 * NS_PER_MS)
-/* A review looks at all of a device's files, so those between two ticks are this far apart. */
+/* A review visits all of a device's files, so extra ones between ticks are rate-limited. */
 #define REVIEW_GAP_NS (4 * NS_PER_MS)
-/* A window that an experiment has proven is forgotten after this long without a stream. */
-#define PROVEN_NS (600 * NS_PER_S)
+/* A window size that an experiment has verified is forgotten after this long without a stream. */
+#define VERIFIED_NS (600 * NS_PER_S)
 
 void tuning_release(struct tuning *tuning)
 {
@@ -31,7 +31,7 @@ void tuning_forget_device(struct tuning *tuning, const struct host_device *host)
 
 	if (!device)
 		return;
-	/* If it went within this tick, its actions and its journal entry are still open. */
+	/* A device removed during this tick still has actions and a journal entry to close. */
 	tuned_device_check(tuning, device);
 	table_delete(&tuning->devices, device);
 }
@@ -47,7 +47,7 @@ static void review_streams(struct tuning *tuning, struct tuned_device *device)
 	device->review_due = false;
 	device->reviewed_ns = tuning_now_ns(tuning);
 	if (may_decide(tuning, device))
-		streams_review(tuning, device);
+		growth_review(tuning, device);
 }
 
 /* The device first: files that want the same value then need no second write. */
@@ -78,7 +78,7 @@ void tuning_window(struct tuning *tuning, struct read_file *file, const struct w
 	tuned_file_see_limit(tuning, tuned, window, step);
 	streams_observe(tuning, tuned, window, step);
 	waste_observe(tuning, tuned, window, step);
-	/* A short job would spend much of its time waiting for the next tick. */
+	/* Review now: a short job would lose much of its gain by waiting for the next tick. */
 	if (device->review_due && !device->gone && device->policy_generation &&
 	    !tuning_within(tuning, device->reviewed_ns, REVIEW_GAP_NS)) {
 		streams_count(tuning, device);
@@ -102,7 +102,7 @@ static void review_sample(struct tuning *tuning, struct tuned_device *device)
 		waste_review(tuning, device);
 	}
 	TAILQ_FOREACH(tuned, &device->files, list)
-		tuned->sampled = tuned_file_read(tuned);
+		tuned->sampled = tuned_file_sample(tuned);
 	device->sampled_ns = tuning_now_ns(tuning);
 	device->read_pages -= howmany(device->read_pages, 4);
 	device->short_pages -= howmany(device->short_pages, 4);
@@ -123,7 +123,7 @@ static void tick_device(struct tuning *tuning, struct tuned_device *device)
 	streams_count(tuning, device);
 	budget_claim(tuning->decide, device->host, BUDGET_READAHEAD, device->waiting_streams);
 	trial_tick(tuning, device);
-	if (!tuning_within(tuning, device->stream_ns, PROVEN_NS))
+	if (!tuning_within(tuning, device->stream_ns, VERIFIED_NS))
 		device->stream_pages = device->failed_streams = 0;
 	if (!tuning_within(tuning, device->sampled_ns, SAMPLE_NS))
 		review_sample(tuning, device);

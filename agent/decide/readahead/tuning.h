@@ -8,14 +8,15 @@
 #include "decide/context.h"
 #include "track/reads.h"
 
+/* A request to change one open file's readahead limit from @from_pages to @pages. */
 struct window_job {
 	uint64_t file_id;
-	uint64_t cookie;
+	uint64_t cookie; /* identifies the open file, which several processes may share */
 	uint32_t pid;
 	uint32_t from_pages;
 	uint32_t original_pages;
 	uint32_t pages;
-	bool noreuse;
+	bool noreuse; /* keep its FADV_NOREUSE hint */
 };
 
 enum job_outcome {
@@ -23,7 +24,7 @@ enum job_outcome {
 	JOB_AGAIN, /* nothing was changed; try again */
 	JOB_MISSED, /* the file is not as it was last seen */
 	JOB_OVERTAKEN, /* the file has another limit by now, which is in from_pages */
-	JOB_NO_DESCRIPTOR,
+	JOB_NO_DESCRIPTOR, /* the process no longer has the file open */
 	JOB_REFUSED, /* a retry would fail too, for some time */
 };
 
@@ -40,10 +41,9 @@ struct tuning_actor {
 	/* Queues the job. Unless this fails, tuning_job_ended() follows, in or after flush. */
 	int (*retune)(void *context, const struct device_event *device,
 		      const struct window_job *job);
+	/* Sends the queued jobs to the workers. */
 	void (*flush)(void *context);
-	/*
-	 * Drops the file's journal entry: it was closed, or the agent no longer has a change on it.
-	 */
+	/* Drops the journal entry of a file that was closed, or is no longer changed. */
 	void (*release)(void *context, uint64_t cookie);
 	void *context;
 };
@@ -55,9 +55,10 @@ struct tuning {
 	struct table devices;
 	struct table owners; /* the changed files, by cookie */
 	uint64_t deferred_files; /* files that had to wait because owners was full */
-	struct table memory_groups; /* of the device under review */
+	struct table memory_groups; /* filled by streams_count(), for one device at a time */
 };
 
+/* Frees all state. Restores nothing: the journal does that. */
 void tuning_release(struct tuning *tuning);
 
 /* Takes each event, after the read tracker has seen it. */
@@ -73,5 +74,5 @@ void tuning_forget_device(struct tuning *tuning, const struct host_device *host)
 void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
 		      const char *cause, uint64_t time_ns);
 
-/* Whether a trial or a change is under way. */
+/* Whether an experiment is running on any device. */
 bool tuning_is_busy(const struct tuning *tuning);

@@ -9,16 +9,16 @@
 /* Waste is judged over at least this many windows, and acted on above a third of what was read. */
 #define REVIEW_WINDOWS 8
 #define WASTE_SHARE 3
-/* A review that finds nothing starts over after this many windows, so that the past fades. */
+/* Counting restarts after this many windows, so that old reads do not hide new waste. */
 #define REVIEW_MAX_WINDOWS 32768
-/* Overlaps that a working set small enough to fit would have shown, before their lack counts. */
+/* outgrows_memory() decides once this many windows should have overlapped cached pages. */
 #define EXPECTED_OVERLAPS 16
-/* Misses avoid what is cached, so even a set that fits shows only about half of those. */
+/* It needs under a fifth of that overlap. A working set that fits shows about half of it. */
 #define OVERLAP_SHARE 5
 /* Many streams that start over at once look random for this long. */
 #define NOT_FORWARD_NS (300 * NS_PER_MS)
 
-/* These changes need no experiment: one has shown their worth, or their reason is gone. */
+/* No experiment checks these changes: they reuse a verified size, or restore the original. */
 void waste_observe(struct tuning *tuning, struct tuned_file *tuned,
 		   const struct window_event *window, const struct step *step)
 {
@@ -52,8 +52,8 @@ void waste_observe(struct tuning *tuning, struct tuned_file *tuned,
 }
 
 /*
- * Windows at random places overlap what is cached as much as that covers of the working set. If
- * they overlap far less than they would in one the size of memory, it will not fit.
+ * Whether the working set is larger than memory. The share of a random window that is already
+ * cached equals the cached share of the working set, so little overlap means a large set.
  */
 static bool outgrows_memory(const struct tuning *tuning, const struct tuned_file *tuned)
 {
@@ -81,7 +81,7 @@ static bool outgrows_memory(const struct tuning *tuning, const struct tuned_file
 static uint32_t window_without_waste(const struct tuning *tuning, struct tuned_file *tuned,
 				     uint64_t *unused_percent)
 {
-	const struct file_reading now = tuned_file_read(tuned), *then = &tuned->reviewed;
+	const struct file_sample now = tuned_file_sample(tuned), *then = &tuned->reviewed;
 	const struct read_file *file = tuned->file;
 	uint64_t fetched = now.fetched_pages - then->fetched_pages, jumps = now.jumps - then->jumps;
 	uint64_t windows = now.windows - then->windows, useful;
@@ -90,11 +90,10 @@ static uint32_t window_without_waste(const struct tuning *tuning, struct tuned_f
 	uint64_t wasted = outgrows_memory(tuning, tuned) ?
 				  unused :
 				  MIN(unused, minus(now.wasted_pages, then->wasted_pages));
-	uint64_t usual = tuning_pages(tuning, DEFAULT_WINDOW_BYTES);
-	/* The kernel goes beyond the limit for a larger request, and stays under it for a short
-	 * run. */
-	uint64_t working = MAX(MIN(tuned->want.pages, file->state.window_pages), 1);
-	uint64_t pages = UINT64_C(1) << (63 - __builtin_clzll(2 * working - 1));
+	uint64_t default_pages = tuning_pages(tuning, DEFAULT_WINDOW_BYTES);
+	/* Start from the window that is really read, which can be smaller than the limit. */
+	uint64_t actual = MAX(MIN(tuned->want.pages, file->state.window_pages), 1);
+	uint64_t pages = UINT64_C(1) << (63 - __builtin_clzll(2 * actual - 1));
 
 	if (windows < REVIEW_WINDOWS || jumps < REVIEW_WINDOWS / 2 || !fetched ||
 	    wasted * WASTE_SHARE < fetched || file->state.hint_sequential) {
@@ -104,10 +103,9 @@ static uint32_t window_without_waste(const struct tuning *tuning, struct tuned_f
 	}
 	*unused_percent = MIN(unused * 100 / fetched, 100);
 	useful = 2 * minus(fetched, unused) / jumps;
-	/* Fault-around hides how much of a small record is used, so the last step is tried alone.
-	 */
-	if ((file->state.flags & WINDOW_MAPPED) && working > 2 * usual)
-		useful = MAX(useful, usual);
+	/* Fault-around hides how much is used, so going below the default is a separate trial. */
+	if ((file->state.flags & WINDOW_MAPPED) && actual > 2 * default_pages)
+		useful = MAX(useful, default_pages);
 	do
 		pages = unconsumed_step(pages, tuned->min_pages, tuned->max_pages, UNCONSUMED_LEFT);
 	while (pages > useful && pages > tuned->min_pages);
@@ -126,7 +124,7 @@ void waste_lower_device(struct tuning *tuning, struct tuned_device *device, uint
 			tuned->file->counts.kernel.fetched_pages - tuned->sampled.fetched_pages;
 	device->wasteful_ns = tuning_now_ns(tuning);
 	if (shrunk_pages * 4 >= fetched_pages * 3)
-		tuned_device_follow(
+		tuned_device_move(
 			tuning, device, false, pages, retuned && device->shrinking.running,
 			retuned ?
 				"most of what it reads ahead is evicted unused" :
@@ -137,7 +135,7 @@ static bool may_shrink(const struct tuning *tuning, const struct tuned_file *tun
 {
 	const struct read_file *file = tuned->file;
 
-	/* read() gets no readahead where it is prefetched for, so that waste has another cause. */
+	/* With read() and prefetch, the unused pages come from prefetch and not from the window. */
 	return tuned->mode == TUNING_AUTO && tuned->want.pages > tuned->min_pages &&
 	       !backoff_holds(&tuned->backoff, tuning_now_ns(tuning)) &&
 	       !(file->state.flags & FILE_HINT_RANDOM) &&
@@ -151,7 +149,7 @@ void waste_review(struct tuning *tuning, struct tuned_device *device)
 	bool may_try =
 		!trial_is_running(device) && experiment_has_baseline(&device->shrinking, now_ns);
 	struct tuned_file *tuned;
-	uint32_t largest = 0, subjects = 0;
+	uint32_t largest = 0, changed_files = 0;
 	char why[96];
 
 	TAILQ_FOREACH(tuned, &device->files, list) {
@@ -169,11 +167,11 @@ void waste_review(struct tuning *tuning, struct tuned_device *device)
 		snprintf(why, sizeof(why), "%s access leaves %" PRIu64 "%% of what is read unused",
 			 pattern_name(file->access.votes.pattern), percent);
 		if (tuned_file_may_change(tuning, tuned))
-			subjects +=
+			changed_files +=
 				tuned_file_change(tuning, tuned, pages, REASON_WASTE, true, why);
 	}
-	if (subjects)
-		experiment_begin(&device->shrinking, GOAL_NO_SLOWER, subjects, now_ns);
+	if (changed_files)
+		experiment_begin(&device->shrinking, GOAL_NO_SLOWER, changed_files, now_ns);
 	if (largest)
-		waste_lower_device(tuning, device, largest, shrunk_pages, subjects);
+		waste_lower_device(tuning, device, largest, shrunk_pages, changed_files);
 }
