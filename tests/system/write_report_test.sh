@@ -30,7 +30,8 @@ counts_are_exact_on() {
 		and (.written_bytes - $size | fabs) < 65536 and .flushed_bytes == 0' \
 		--argjson pid "$WRITER" --argjson size "$(stat -c %s "$MNT/mixed")"
 	assert_stream "$MNT/random" '(.sequential | not) and .closed and .written_bytes == 8388608'
-	assert_stream "$MNT/synchronous" '.written_bytes == 8388608 and .peak_dirty_bytes <= 1048576'
+	# One block at a time, but a sample can see a page both as dirty and under writeback.
+	assert_stream "$MNT/synchronous" '.written_bytes == 8388608 and .peak_dirty_bytes <= 2 * 1048576'
 	assert_json "$AGENT_OUT" '.writers[0].bdi as $bdi | any(.devices[]; .bdi == $bdi)'
 }
 
