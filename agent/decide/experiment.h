@@ -49,8 +49,14 @@ struct experiment {
 	uint32_t slice_samples;
 };
 
-/* Counts work that was done between the last call and now_ns. */
-void experiment_add(struct experiment *experiment, uint64_t amount, uint64_t now_ns);
+/*
+ * Counts work that was done between the last call and @done_ns. Pass the event's own time: events
+ * arrive in batches, so the time at which they are handled would make a steady speed look noisy.
+ */
+void experiment_add(struct experiment *experiment, uint64_t amount, uint64_t done_ns);
+
+/* Whether a trial or a baseline is being measured. If not, experiment_add() starts a baseline. */
+bool experiment_is_measuring(const struct experiment *experiment, uint64_t now_ns);
 
 /* Whether the present speed is known well enough to compare a later one with. */
 bool experiment_has_baseline(const struct experiment *experiment, uint64_t now_ns);

@@ -31,7 +31,9 @@ static void count_progress(struct tuning *tuning, const struct tuned_file *tuned
 
 	if (step->finishing)
 		pages += minus(window->file_pages, window->index);
-	experiment_add(&device->growth, pages, now_ns);
+	/* The baseline is the speed at the present limit, so lookups and ramp-up do not start it. */
+	if (waits_at_limit || experiment_is_measuring(&device->growth, now_ns))
+		experiment_add(&device->growth, pages, window->head.time_ns);
 	device->review_due |= !had_baseline && experiment_has_baseline(&device->growth, now_ns);
 	device->stream_ns = now_ns;
 	device->read_pages += pages;

@@ -30,7 +30,7 @@ void waste_observe(struct tuning *tuning, struct tuned_file *tuned,
 	if (pattern_is_forward(pattern))
 		tuned->forward_ns = now_ns;
 	else if (step->jump && (window->pages > window->request_pages || tuned->on_trial))
-		experiment_add(&tuned->device->shrinking, 1, now_ns);
+		experiment_add(&tuned->device->shrinking, 1, window->head.time_ns);
 	if (window->trigger == TRIGGER_FAULT && pattern == PATTERN_RANDOM)
 		tuned->device->random_mapping_ns = now_ns;
 	if (!tuned_file_may_change(tuning, tuned) ||
