@@ -114,6 +114,7 @@ static __always_inline bool sleeps_for_read(const struct thread_io *io, struct t
 {
 	if (io->kind == IO_OTHER || !(state & TASK_UNINTERRUPTIBLE))
 		return false;
+	/* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): libbpf has no default case. */
 	if (BPF_CORE_READ_BITFIELD((struct task_struct___io *)task, in_iowait))
 		return true;
 	/* XFS waits for metadata on a completion or a semaphore, which does not count as iowait. */

@@ -20,7 +20,7 @@ policy
 history
 track        model
 diagnose     track model
-simulate     record model
+simulate     record model track/host.h
 decide       track policy model
 decide/*     decide track policy model history
 act          act/worker decide decide/* probe history
