@@ -92,11 +92,6 @@ static bool was_paused(const struct experiment *experiment, uint64_t now_ns)
 	       (experiment->samples >= FEWEST_SLICES && pause_ns > LONGEST_NS / 16 + 16 * usual_ns);
 }
 
-bool experiment_is_measuring(const struct experiment *experiment, uint64_t now_ns)
-{
-	return experiment->running || (experiment->last_ns && !was_paused(experiment, now_ns));
-}
-
 void experiment_add(struct experiment *experiment, uint64_t amount, uint64_t done_ns)
 {
 	/* Events from different CPUs can be slightly out of order. */
@@ -104,7 +99,7 @@ void experiment_add(struct experiment *experiment, uint64_t amount, uint64_t don
 
 	if (done_ns < experiment->begun_ns)
 		return;
-	if (!experiment_is_measuring(experiment, now_ns)) {
+	if (!experiment->running && (!experiment->last_ns || was_paused(experiment, now_ns))) {
 		experiment_reset(experiment);
 		experiment->begun_ns = experiment->last_ns = experiment->slice_start_ns = now_ns;
 		return;

@@ -55,9 +55,6 @@ struct experiment {
  */
 void experiment_add(struct experiment *experiment, uint64_t amount, uint64_t done_ns);
 
-/* Whether a trial or a baseline is being measured. If not, experiment_add() starts a baseline. */
-bool experiment_is_measuring(const struct experiment *experiment, uint64_t now_ns);
-
 /* Whether the present speed is known well enough to compare a later one with. */
 bool experiment_has_baseline(const struct experiment *experiment, uint64_t now_ns);
 

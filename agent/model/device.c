@@ -13,8 +13,8 @@
 #define HEADROOM 8
 /* Streams that share a disk are each served at least this often, if seeks allow. */
 #define ROUND_NS (500 * NS_PER_MS)
-/* With transfers of this many seek times, a disk delivers four fifths of its bandwidth. */
-#define FEWEST_SEEK_TIMES 4
+/* With transfers of this many seek times, a disk delivers three quarters of its bandwidth. */
+#define FEWEST_SEEK_TIMES 3
 
 struct device_costs device_costs_of(const struct device_model *model)
 {

@@ -14,6 +14,14 @@ static bool is_clearly_above(const struct tuned_device *device, uint64_t pages, 
 	return 4 * pages >= (device->has_neighbour ? 5 : 7) * other;
 }
 
+/* A window that is too large costs memory or others' time, so it is corrected sooner. */
+static bool is_worth_a_retune(const struct tuned_file *tuned, uint64_t pages)
+{
+	return pages < tuned->want.pages ?
+		       5 * pages <= 4 * (uint64_t)tuned->want.pages :
+		       is_clearly_above(tuned->device, pages, tuned->want.pages);
+}
+
 static bool may_tune(const struct tuning *tuning, const struct tuned_file *tuned)
 {
 	return tuned_file_is_stream(tuning, tuned) && tuned_file_may_change(tuning, tuned) &&
@@ -138,8 +146,7 @@ static uint32_t set_windows(struct tuning *tuning, struct tuned_device *device, 
 		}
 		pages = stream_window_pages(tuning, tuned, device->stream_pages,
 					    file_budget(tuning, tuned, cache), &why);
-		if (!is_clearly_above(device, MAX(pages, tuned->want.pages),
-				      MIN(pages, tuned->want.pages)))
+		if (!is_worth_a_retune(tuned, pages))
 			continue;
 		on_trial = trying && pages > MAX(device->verified_pages, tuned->base_pages) &&
 			   (pages > tuned->want.pages || tuned->on_trial);

@@ -31,9 +31,13 @@ static void count_progress(struct tuning *tuning, const struct tuned_file *tuned
 
 	if (step->finishing)
 		pages += minus(window->file_pages, window->index);
-	/* The baseline is the speed at the present limit, so lookups and ramp-up do not start it. */
-	if (waits_at_limit || experiment_is_measuring(&device->growth, now_ns))
-		experiment_add(&device->growth, pages, window->head.time_ns);
+	/* Lookups and ramp-up before the first wait at the limit only make a baseline noisy. */
+	if (waits_at_limit && device->limit_wait_ns < device->growth.begun_ns && !had_baseline &&
+	    !device->growth.running)
+		experiment_reset(&device->growth);
+	if (waits_at_limit)
+		device->limit_wait_ns = now_ns;
+	experiment_add(&device->growth, pages, window->head.time_ns);
 	device->review_due |= !had_baseline && experiment_has_baseline(&device->growth, now_ns);
 	device->stream_ns = now_ns;
 	device->read_pages += pages;

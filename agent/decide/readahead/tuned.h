@@ -138,6 +138,7 @@ struct tuned_device {
 
 	/* When each of these was last seen. */
 	uint64_t stream_ns; /* any stream */
+	uint64_t limit_wait_ns; /* a stream that waited for a window of the full size */
 	uint64_t value_used_ns; /* a stream long enough to gain from read_ahead_kb */
 	uint64_t random_mapping_ns; /* a page fault in a mapping that is read at random */
 	uint64_t wasteful_ns; /* a reader that wastes readahead, or did until it was retuned */

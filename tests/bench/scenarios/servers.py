@@ -26,7 +26,7 @@ class Case:
 CASES = {"video-server": Case(40, 10, (DEFAULT_KB, 2048, 4096)),
          "video-server-read": Case(40, 10, (DEFAULT_KB, 2048, 4096), sendfile=False),
          "video-server-10": Case(10, 4, (DEFAULT_KB, 2048)),
-         "video-server-100": Case(100, 12, (DEFAULT_KB, 2048, 4096))}
+         "video-server-100": Case(100, 20, (DEFAULT_KB, 2048, 4096))}
 
 
 def serve_videos(trial: Trial, case: Case) -> Sample:

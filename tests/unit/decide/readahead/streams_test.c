@@ -172,7 +172,8 @@ static uint64_t served_bytes_per_s(size_t clients, uint32_t pages, const char *s
 	rig->disk.noise = 0.1;
 	rig->original_pages = pages;
 	rig_set_policy(rig, setting);
-	bytes_per_s = rig_serve_for(rig, clients, 2500000, 20 * NS_PER_S);
+	/* All clients advance by one window a round, and a round of 100 takes seconds. */
+	bytes_per_s = rig_serve_for(rig, clients, 2500000, MAX(clients / 2, 20) * NS_PER_S);
 	rig_tear_down((void **)&rig);
 	return bytes_per_s;
 }
