@@ -131,7 +131,7 @@ static struct pending *take_when_due(void)
 	struct pending *io;
 
 	pthread_mutex_lock(&lock);
-	/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that TAILQ_REMOVE moves the head. */
+	/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): TAILQ_REMOVE does move the head. */
 	while (!(io = hung ? NULL : TAILQ_FIRST(&queue)) || now_ns() < io->due_ns) {
 		if (io)
 			pthread_cond_clockwait(&changed, &lock, CLOCK_MONOTONIC,
