@@ -20,7 +20,8 @@ struct file_record {
 	__s64 last_step;
 	__u32 slot_misses;
 	__u32 exec_id; /* of the process, when the agent was told its name */
-	__u16 announced;
+	__u8 announced;
+	__u8 misses; /* counted up to PROMPT_MISSES_MAX */
 	__u16 marker_waits;
 	struct file_counters counters;
 };

@@ -21,6 +21,9 @@
 /* Wake the agent after every PROMPT_WAITS waits of a stream, up to PROMPT_WAITS_MAX. */
 #define PROMPT_WAITS 8
 #define PROMPT_WAITS_MAX 64
+/* The same for a file's first misses. */
+#define PROMPT_MISSES 8
+#define PROMPT_MISSES_MAX 255
 
 enum read_step {
 	STEP_IDLE,
@@ -119,11 +122,18 @@ static __always_inline bool is_new_waiting_stream(struct file_record *record,
 	return record->marker_waits % PROMPT_WAITS == 0;
 }
 
+/* A small file can be worth reading in after a few dozen misses, which take less than a tick. */
+static __always_inline bool is_new_missing_reader(struct file_record *record)
+{
+	return record->misses < PROMPT_MISSES_MAX && ++record->misses % PROMPT_MISSES == 0;
+}
+
 static __outlined void send_window(struct window_event *window)
 {
 	struct file_record *record = bpf_map_lookup_elem(&read_files, &window->file_id);
 	bool miss = window->trigger == TRIGGER_MISS || window->trigger == TRIGGER_FAULT;
 	struct inode_record *shared;
+	bool urgent;
 
 	if (!record)
 		return;
@@ -138,9 +148,10 @@ static __outlined void send_window(struct window_event *window)
 			shared->read_ahead = true;
 	}
 	window->counters = record->counters;
-	send_event(window, EVENT_WINDOW, sizeof(*window),
-		   miss ? may_be_progression(record, window) :
-			  is_new_waiting_stream(record, window));
+	urgent = miss ? may_be_progression(record, window) : is_new_waiting_stream(record, window);
+	if (miss && is_new_missing_reader(record))
+		urgent = true;
+	send_event(window, EVENT_WINDOW, sizeof(*window), urgent);
 }
 
 /* Sends any event still pending from the task's last operation, and starts one on @mapping. */

@@ -2,10 +2,15 @@
 #include "act/fetcher.h"
 
 #include <errno.h>
+#include <linux/ioprio.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
+#include "act/fetch_protocol.h"
+#include "act/worker/pass_fd.h"
 #include "probe/cgroup.h"
 #include "probe/process.h"
 #include "util/file.h"
@@ -13,13 +18,33 @@
 
 #define PENDING_SIGNALS "\nShdPnd:"
 
-struct fetch_handle {
+/* It is stopped and freed when its last handle is closed. */
+struct fetch_worker {
 	struct fetcher *fetcher;
-	struct worker *worker;
+	struct worker *process;
 	struct pids_client pids;
-	uint64_t file_id;
-	uint32_t pid;
+	struct fetch_setup setup;
+	uint64_t disk_key;
+	bool ending; /* its clients are being told, so it takes no more files */
+	LIST_HEAD(, fetch_handle) handles;
+	LIST_ENTRY(fetch_worker) list;
 };
+
+struct fetch_handle {
+	struct fetch_worker *worker;
+	struct worker *opener; /* NULL once the worker has the file */
+	struct prefetch_client *client;
+	uint64_t id;
+	uint32_t pid;
+	LIST_ENTRY(fetch_handle) list;
+};
+
+/* By way of the process, since the thread's number alone may have become somebody else's. */
+int fetch_read_cgroups(const struct fetch_reader *reader, char cgroups[FETCH_CGROUPS_BYTES])
+{
+	return file_read_text(cgroups, FETCH_CGROUPS_BYTES, "/proc/%u/task/%u/cgroup", reader->pid,
+			      reader->thread);
+}
 
 /* A process takes a while to die, and the signal shows as pending until it has been reaped. */
 static bool is_killed(uint32_t pid)
@@ -34,108 +59,224 @@ static bool is_killed(uint32_t pid)
 	       (strtoull(pending + strlen(PENDING_SIGNALS), NULL, 16) >> (SIGKILL - 1) & 1);
 }
 
-static void on_farewell(const void *message, size_t size, void *context)
+static void release_if_unused(struct fetch_worker *worker)
 {
-	const struct fetch_handle *handle = context;
-	struct prefetch *prefetch = handle->fetcher->prefetch;
-	char cause[FETCH_CAUSE_BYTES] = "its worker died";
-
-	if (size)
-		text_copy(cause, MIN(size, sizeof(cause)), message);
-	/* Killing a cgroup takes the worker with the reader, and leaves no time for last words. */
-	if (!size && is_killed(handle->pid))
-		cause[0] = '\0';
-	if (!strcmp(cause, FETCH_DISMISSED))
-		prefetch_worker_ended(
-			prefetch, handle->file_id, PREFETCH_DISMISSED,
-			"its worker was told to stop, as when the reader's service is stopped");
-	else if (cause[0])
-		prefetch_worker_ended(prefetch, handle->file_id, PREFETCH_FAILED, cause);
-	else
-		prefetch_worker_ended(prefetch, handle->file_id, PREFETCH_READER_LEFT,
-				      "the reader has ended or moved");
-}
-
-static void on_near_pids_limit(void *context)
-{
-	const struct fetch_handle *handle = context;
-
-	prefetch_worker_ended(handle->fetcher->prefetch, handle->file_id, PREFETCH_DISMISSED,
-			      PIDS_NEAR_LIMIT);
-}
-
-/* By way of the process, since the thread's number alone may have become somebody else's. */
-int fetch_read_cgroups(const struct fetch_target *target, char cgroups[FETCH_CGROUPS_BYTES])
-{
-	return file_read_text(cgroups, FETCH_CGROUPS_BYTES, "/proc/%u/task/%u/cgroup", target->pid,
-			      target->thread);
-}
-
-/* Fills in target->cgroups. Returns 0, -EDQUOT if a pids.max is too near, or another -errno. */
-static int watch_pids_limits(struct fetch_handle *handle, struct fetch_target *target)
-{
-	struct fetcher *fetcher = handle->fetcher;
-	struct cgroup_folder folder;
-	int err = fetch_read_cgroups(target, target->cgroups);
-
-	err = err ?: cgroup_shared_for_pids(target->thread, &folder);
-	if (err == -ENOENT || err == -ESRCH) {
-		/* The reader has exited. The worker will join nothing, and report just that. */
-		target->cgroups[0] = '\0';
-		return 0;
-	}
-	if (err)
-		return err == -ENOMEDIUM ? 0 : err;
-	handle->pids = (struct pids_client){ .near_limit = on_near_pids_limit, .context = handle };
-	return pids_watch_add(&fetcher->pids_watches, fetcher->workers->loop, &folder,
-			      &handle->pids);
+	if (!LIST_EMPTY(&worker->handles) || worker->ending)
+		return;
+	pids_watch_remove(&worker->pids);
+	worker_stop(worker->process);
+	LIST_REMOVE(worker, list);
+	free(worker);
 }
 
 static void close_handle(void *context)
 {
 	struct fetch_handle *handle = context;
+	struct fetch_worker *worker = handle->worker;
+	const struct fetch_request request = { .id = handle->id, .command = FETCH_CLOSE };
 
-	pids_watch_remove(&handle->pids);
-	worker_stop(handle->worker);
+	worker_stop(handle->opener);
+	LIST_REMOVE(handle, list);
 	free(handle);
+	/* If the socket is full, the worker closes the file once it has been idle. */
+	if (!LIST_EMPTY(&worker->handles))
+		worker_send(worker->process, &request, sizeof(request));
+	release_if_unused(worker);
 }
 
-static void *open_handle(void *context, const struct read_file *file, const char **cause)
+/* The client closes @handle. */
+static void end_handle(struct fetch_handle *handle, enum fetch_status status, const char *cause)
 {
-	struct fetch_target target = { .cookie = file->cookie,
-				       .inode_id = file->inode->node.key,
-				       .ino = file->ino,
-				       .pid = file->pid,
-				       .flags = file->state.flags,
-				       .thread = process_living_thread(file->pid) };
+	struct prefetch_client *client = handle->client;
+
+	/* Killing a cgroup takes the worker with the reader, and leaves no time for last words. */
+	if (status == FETCH_READER_LEFT || (status == FETCH_FAILED && is_killed(handle->pid)))
+		client->ended(client, PREFETCH_READER_LEFT, PREFETCH_READER_LEFT_TEXT);
+	else
+		client->ended(client, status == FETCH_FAILED ? PREFETCH_FAILED : PREFETCH_DISMISSED,
+			      cause);
+}
+
+static void end_worker(struct fetch_worker *worker, enum fetch_status status, const char *cause)
+{
+	struct fetch_handle *handle, *next;
+
+	worker->ending = true;
+	for (handle = LIST_FIRST(&worker->handles); handle; handle = next) {
+		next = LIST_NEXT(handle, list);
+		end_handle(handle, status, cause);
+	}
+	worker->ending = false;
+	release_if_unused(worker);
+}
+
+/* A process that ends without a reply has failed. */
+static struct fetch_reply reply_of(const void *message, size_t size)
+{
+	struct fetch_reply reply = { .status = FETCH_FAILED, .cause = "its worker died" };
+
+	if (size == sizeof(reply))
+		memcpy(&reply, message, size);
+	reply.cause[sizeof(reply.cause) - 1] = '\0';
+	if (reply.status == FETCH_DISMISSED)
+		text_copy(reply.cause, sizeof(reply.cause),
+			  "its worker was told to stop, as when the reader's service is stopped");
+	return reply;
+}
+
+static void on_worker_reply(const void *message, size_t size, void *context)
+{
+	const struct fetch_reply reply = reply_of(message, size);
+	struct fetch_worker *worker = context;
+	struct fetch_handle *handle;
+
+	if (!reply.id) {
+		end_worker(worker, reply.status, reply.cause);
+		return;
+	}
+	LIST_FOREACH(handle, &worker->handles, list)
+		if (handle->id == reply.id)
+			break;
+	if (handle && reply.status != FETCH_SUBMITTED)
+		end_handle(handle, reply.status, reply.cause);
+	else if (handle && handle->client->submitted)
+		handle->client->submitted(handle->client, reply.data_byte);
+}
+
+static void on_opener_reply(const void *message, size_t size, void *context)
+{
+	const struct fetch_reply reply = reply_of(message, size);
+	struct fetch_handle *handle = context;
+
+	worker_stop(handle->opener);
+	handle->opener = NULL;
+	if (reply.status != FETCH_OPENED)
+		end_handle(handle, reply.status, reply.cause);
+}
+
+static void on_near_pids_limit(void *context)
+{
+	end_worker(context, FETCH_DISMISSED, PIDS_NEAR_LIMIT);
+}
+
+/* Returns 0, -EDQUOT if a pids.max is too near, or another -errno. */
+static int start_worker(struct fetch_worker *worker)
+{
+	struct fetcher *fetcher = worker->fetcher;
+	struct cgroup_folder folder;
+	int err = cgroup_shared_for_pids(worker->setup.reader.thread, &folder);
+
+	worker->pids = (struct pids_client){ .near_limit = on_near_pids_limit, .context = worker };
+	if (!err)
+		err = pids_watch_add(&fetcher->pids_watches, fetcher->workers->loop, &folder,
+				     &worker->pids);
+	if (!err || err == -ENOMEDIUM)
+		err = worker_start(fetcher->workers, &fetch_role, on_worker_reply, worker,
+				   &worker->process);
+	return err ?: worker_send(worker->process, &worker->setup, sizeof(worker->setup));
+}
+
+/* Finds or starts the worker for @reader. Returns 0 or -errno, as start_worker() does. */
+static int get_worker(struct fetcher *fetcher, struct fetch_reader reader, uint64_t disk_key,
+		      struct fetch_worker **result)
+{
+	struct fetch_setup setup = {
+		.reader = reader,
+		.io_priority = (int)syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, reader.thread),
+	};
+	int err = fetch_read_cgroups(&reader, setup.cgroups);
+	struct fetch_worker *worker;
+
+	if (err)
+		return err;
+	LIST_FOREACH(worker, &fetcher->list, list)
+		if (worker->disk_key == disk_key &&
+		    worker->setup.io_priority == setup.io_priority &&
+		    !strcmp(worker->setup.cgroups, setup.cgroups) && !worker->ending)
+			break;
+	if (!worker) {
+		worker = malloc(sizeof(*worker));
+		if (!worker)
+			return -ENOMEM;
+		*worker = (struct fetch_worker){ .fetcher = fetcher,
+						 .setup = setup,
+						 .disk_key = disk_key };
+		LIST_INSERT_HEAD(&fetcher->list, worker, list);
+		err = start_worker(worker);
+	}
+	if (err)
+		release_if_unused(worker);
+	else
+		*result = worker;
+	return err;
+}
+
+static int start_opener(struct fetch_handle *handle, const struct read_file *file,
+			struct fetch_reader reader)
+{
+	const struct fetch_worker *worker = handle->worker;
+	const struct fetch_target target = { .id = handle->id,
+					     .cookie = file->cookie,
+					     .inode_id = file->inode->node.key,
+					     .ino = file->ino,
+					     .reader = reader,
+					     .flags = file->state.flags };
+	struct fetch_request request = { .id = handle->id, .command = FETCH_EXPECT };
+	int err;
+
+	if (!handle->client->shared)
+		request.reader = reader;
+	err = worker_send(worker->process, &request, sizeof(request));
+	err = err   ?:
+		      worker_start(worker->fetcher->workers, &fetch_opener_role, on_opener_reply,
+				   handle, &handle->opener);
+	return err   ?:
+		       pass_fd_send(worker_socket(handle->opener), &target, sizeof(target),
+				    worker_socket(worker->process));
+}
+
+static void *open_handle(void *context, const struct read_file *file,
+			 struct prefetch_client *client, const char **cause)
+{
+	const struct fetch_reader reader = { file->pid, process_living_thread(file->pid) };
 	struct fetch_handle *handle = calloc(1, sizeof(*handle));
+	struct fetcher *fetcher = context;
 	int err;
 
 	if (!handle)
 		return NULL;
-	handle->fetcher = context;
-	handle->file_id = file->node.key;
-	handle->pid = file->pid;
-	err = watch_pids_limits(handle, &target);
-	if (!err)
-		err = worker_start(handle->fetcher->workers, &fetch_role, on_farewell, handle,
-				   &handle->worker);
-	err = err ?: worker_send(handle->worker, &target, sizeof(target));
-	if (!err)
-		return handle;
-	if (err == -EDQUOT)
+	*handle = (struct fetch_handle){ .client = client,
+					 .id = ++fetcher->last_id,
+					 .pid = file->pid };
+	err = get_worker(fetcher, reader, host_disk_key(fetcher->host, file->device->facts.bdi),
+			 &handle->worker);
+	if (err) {
+		free(handle);
+	} else {
+		LIST_INSERT_HEAD(&handle->worker->handles, handle, list);
+		err = start_opener(handle, file, reader);
+		if (!err)
+			return handle;
+		close_handle(handle);
+	}
+	if (err == -ENOENT || err == -ESRCH)
+		*cause = NULL;
+	else if (err == -EDQUOT)
 		*cause = PIDS_NEAR_LIMIT;
 	else
 		*cause = err == -EAGAIN ? WORKERS_TOO_MANY : strerror(-err);
-	close_handle(handle);
 	return NULL;
 }
 
 static int fetch(void *context, const struct prefetch_order *order)
 {
 	const struct fetch_handle *handle = context;
+	const struct fetch_request request = { .id = handle->id,
+					       .command = FETCH_READ,
+					       .order = *order };
 
-	return worker_send(handle->worker, order, sizeof(*order));
+	return handle->opener ? -EAGAIN :
+				worker_send(handle->worker->process, &request, sizeof(request));
 }
 
 static uint64_t memory_limit_bytes(void *context)
@@ -152,12 +293,12 @@ static void ask(void *context, const struct read_query *request)
 	querier_ask(fetcher->querier, request);
 }
 
-void fetcher_init(struct fetcher *fetcher, struct prefetch *prefetch, struct workers *workers,
+void fetcher_init(struct fetcher *fetcher, const struct host *host, struct workers *workers,
 		  const struct querier *querier)
 {
 	*fetcher = (struct fetcher){ .actor = { open_handle, fetch, close_handle, ask, fetcher,
 						memory_limit_bytes },
-				     .prefetch = prefetch,
+				     .host = host,
 				     .workers = workers,
 				     .querier = querier };
 }

@@ -5,6 +5,8 @@
 
 #include "act/fetcher.h"
 #include "act/tuner.h"
+#include "decide/prefetch/prefetch.h"
+#include "decide/prefetch/scattered.h"
 #include "probe/device.h"
 #include "session/feature.h"
 #include "session/read_check.h"
@@ -25,6 +27,7 @@ struct reads_feature {
 	struct tuning tuning;
 	struct tuner tuner;
 	struct prefetch prefetch;
+	struct scattered scattered;
 	struct fetcher fetcher;
 	sd_event_source *poll_timer;
 	uint64_t named_generation; /* of the policy whose devices have been looked for */
@@ -39,7 +42,10 @@ static uint64_t recent_ns(const struct reads_feature *feature)
 static void schedule_poll(struct reads_feature *feature)
 {
 	uint64_t next_ns = prefetch_next_poll_ns(&feature->prefetch);
+	uint64_t scattered_ns = scattered_next_poll_ns(&feature->scattered);
 
+	if (!next_ns || (scattered_ns && scattered_ns < next_ns))
+		next_ns = scattered_ns;
 	if (!next_ns || (feature->poll_ns && feature->poll_ns <= next_ns))
 		return;
 	feature->poll_ns = next_ns;
@@ -52,6 +58,7 @@ static int on_poll_timer(sd_event_source *source UNUSED, uint64_t time_us UNUSED
 	struct reads_feature *feature = context;
 
 	prefetch_poll(&feature->prefetch, monotonic_ns());
+	scattered_poll(&feature->scattered, monotonic_ns());
 	probe_drain(feature->env->probe);
 	feature->poll_ns = 0;
 	schedule_poll(feature);
@@ -68,7 +75,8 @@ static void on_window(void *context, struct read_file *file, const struct window
 	if (feature->env->decide) {
 		budget_window(feature->env->decide, file, window);
 		tuning_window(&feature->tuning, file, window, step);
-		prefetch_window(&feature->prefetch, file, window, step);
+		if (!prefetch_window(&feature->prefetch, file, window, step))
+			scattered_window(&feature->scattered, file, window, step);
 		if (step->stream)
 			schedule_poll(feature);
 	}
@@ -112,6 +120,8 @@ static int start(void *state, const struct feature_env *env)
 	feature->polling.reads = &feature->reads;
 	feature->tuning = (struct tuning){ .decide = decide, .reads = &feature->reads };
 	feature->prefetch = (struct prefetch){ .decide = decide, .reads = &feature->reads };
+	scattered_init(&feature->scattered, decide, &feature->reads,
+		       decide && decide->journal ? &feature->fetcher.actor : NULL);
 	feature->waits.reads = &feature->reads;
 	if (env->probe) {
 		querier_init(&feature->polling.querier, env->probe);
@@ -120,8 +130,7 @@ static int start(void *state, const struct feature_env *env)
 	if (!decide || !decide->journal)
 		return 0;
 	tuner_init(&feature->tuner, &feature->tuning, decide->journal, decide->workers);
-	fetcher_init(&feature->fetcher, &feature->prefetch, decide->workers,
-		     &feature->polling.querier);
+	fetcher_init(&feature->fetcher, env->host, decide->workers, &feature->polling.querier);
 	feature->tuning.actor = &feature->tuner.actor;
 	feature->prefetch.actor = &feature->fetcher.actor;
 	err = sd_event_add_time(env->loop, &feature->poll_timer, CLOCK_MONOTONIC, UINT64_MAX,
@@ -144,6 +153,7 @@ static void take_event(void *state, const struct event *event)
 	budget_event(feature->env->decide, &feature->reads, event);
 	tuning_event(&feature->tuning, event);
 	prefetch_event(&feature->prefetch, event);
+	scattered_event(&feature->scattered, event);
 }
 
 /* Announces a device with a fixed size at once: the first file opened there must get that size. */
@@ -171,7 +181,8 @@ static bool poll_kernel(void *state, bool last)
 	}
 	if (last)
 		read_check_hasten(&feature->check);
-	return read_polling_run(&feature->polling, last) || tuning_is_busy(&feature->tuning);
+	return read_polling_run(&feature->polling, last) || tuning_is_busy(&feature->tuning) ||
+	       table_count(&feature->scattered.jobs);
 }
 
 static int add_to_snapshot(void *state, const struct snapshot_request *request,
@@ -191,6 +202,7 @@ static void stop(void *state)
 
 	sd_event_source_disable_unref(feature->poll_timer);
 	prefetch_release(&feature->prefetch);
+	scattered_release(&feature->scattered);
 	tuner_release(&feature->tuner);
 	tuning_release(&feature->tuning);
 	read_check_release(&feature->check);

@@ -165,6 +165,7 @@ static bool take_access(struct reads *reads, struct read_file *file,
 	reads_pass(reads, file, passage.start, passage.end);
 	if (!streams_step(&file->access.streams, window, page_shift, &reads->run_pool, step))
 		return false;
+	step->unsent_misses = unsent;
 	reads_pass(reads, file, step->passed.start, step->passed.end);
 	if (window->trigger != TRIGGER_MARKER)
 		lost_pages = pages_confirm_lost(

@@ -173,6 +173,8 @@ bool streams_step(struct streams *streams, const struct window_event *window, ui
 	memmove(streams->runs + 1, streams->runs, slot * sizeof(run));
 	streams->runs[0] = run;
 	step->stream = run.id;
+	step->run_steps = run.steps;
+	step->run_pages = minus(index, run.start);
 	step->finishing = window->trigger == TRIGGER_MARKER && step->depth &&
 			  (!window->pages || window->start >= window->file_pages) &&
 			  run.ahead >= window->file_pages;

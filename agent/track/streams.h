@@ -47,6 +47,9 @@ struct step {
 	bool jump; /* it starts a new run, with no sign that the reader came there sequentially */
 	bool mid_request; /* without readahead, each page of one request misses by itself */
 	uint32_t depth; /* streams that moved since this one last did, itself included; 0 if new */
+	uint32_t run_steps; /* events that have continued the run, this one included */
+	uint64_t run_pages; /* from the run's start to this event */
+	uint64_t unsent_misses; /* before this one, kept back by the rate limit; set by reads.c */
 	uint64_t advance_pages; /* since the run's previous event */
 	uint64_t elapsed_ns;
 	struct passage passed; /* up to the event's own page */

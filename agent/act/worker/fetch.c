@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The prefetch worker: it opens one file that a process is reading, and calls FADV_WILLNEED. */
+/* A cgroup's prefetch worker: it holds the files that openers send it, and carries out orders. */
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/ioprio.h>
@@ -14,85 +14,162 @@
 #include <unistd.h>
 
 #include "act/worker/cgroup_join.h"
-#include "act/worker/fetch_open.h"
+#include "act/worker/fetch_file.h"
+#include "act/worker/pass_fd.h"
 
-/* The agent ends it sooner. This is for an agent that has been stopped, or is starved. */
-#define IDLE_MS 3000
 #define CGROUP_CHECK_NS (250 * NS_PER_MS)
 
-struct fetch {
-	struct fetch_target target;
+struct slot {
+	uint64_t id; /* 0 while it is free */
 	struct fetch_file file;
-	int reader; /* a pidfd */
+	struct fetch_reader reader;
+	int pidfd; /* of the reader, or -1 */
+	uint64_t used_ns;
+	uint64_t checked_ns;
 };
 
-/* A copy of fetch.file.fd, for the signal handler. */
-static volatile sig_atomic_t held_fd = -1;
-
-static void carry_out(const struct fetch *fetch, const struct prefetch_order *order)
-{
-	for (uint32_t i = 0; i < order->count; i++) {
-		int64_t start = order->start_byte + i * order->stride_bytes;
-		int64_t end = start + (int64_t)order->length_bytes,
-			piece = (int64_t)fetch->file.piece_bytes;
-
-		for (start = MAX(start, 0) / getpagesize() * getpagesize(); start < end;
-		     start += piece)
-			posix_fadvise(fetch->file.fd, start, MIN(piece, end - start),
-				      POSIX_FADV_WILLNEED);
-	}
-}
+static struct fetch_setup setup;
+static struct slot slots[FETCH_FILES_MAX];
 
 /* Where /proc hides other users' processes, the agent notices a move at the reader's next miss. */
-static bool reader_has_moved(const struct fetch *fetch)
+static bool has_moved(const struct fetch_reader *reader)
 {
 	char cgroups[FETCH_CGROUPS_BYTES];
 
-	return !fetch_read_cgroups(&fetch->target, cgroups) &&
-	       strcmp(cgroups, fetch->target.cgroups) != 0;
+	return reader->pid && !fetch_read_cgroups(reader, cgroups) &&
+	       strcmp(cgroups, setup.cgroups) != 0;
 }
 
-/* It leaves as soon as the reader does, so as not to keep its cgroup or its mount alive. */
-static void follow_orders(const struct fetch *fetch)
+static struct slot *find_slot(uint64_t id)
 {
-	struct pollfd sources[] = { { fetch->reader, POLLIN, 0 }, { WORKER_SOCKET, POLLIN, 0 } };
-	uint64_t checked_ns = monotonic_ns();
-	struct prefetch_order order;
+	for (struct slot *slot = slots; slot < slots + FETCH_FILES_MAX; slot++)
+		if (slot->id == id)
+			return slot;
+	return NULL;
+}
 
-	while (poll(sources, ARRAY_SIZE(sources), IDLE_MS) > 0 && !sources[0].revents &&
-	       worker_receive(&order, sizeof(order), 0) == (ssize_t)sizeof(order)) {
-		if (monotonic_ns() - checked_ns > CGROUP_CHECK_NS) {
-			if (reader_has_moved(fetch))
-				return;
-			checked_ns = monotonic_ns();
-		}
-		carry_out(fetch, &order);
-	}
+static void free_slot(struct slot *slot)
+{
+	if (slot->id && slot->file.fd >= 0)
+		close(slot->file.fd);
+	if (slot->id && slot->pidfd >= 0)
+		close(slot->pidfd);
+	slot->id = 0;
 }
 
 /* A close can hang on FUSE. If exit did it, the agent could not move the worker out meanwhile. */
-static void close_file(void)
+static void free_slots(void)
 {
-	if (held_fd >= 0)
-		close(held_fd);
-	held_fd = -1;
+	for (size_t i = 0; i < FETCH_FILES_MAX; i++)
+		free_slot(&slots[i]);
 }
 
-static int leave(const char *what, const char *cause)
+static void tell(uint64_t id, enum fetch_status status, const char *what, int err)
 {
-	char text[FETCH_CAUSE_BYTES] = "";
+	struct fetch_reply reply = { .id = id, .status = status };
 
-	if (*cause)
-		snprintf(text, sizeof(text), "cannot %s: %s", what, cause);
-	worker_reply(text, sizeof(text));
-	close_file();
-	return *cause ? EXIT_FAILURE : EXIT_SUCCESS;
+	if (err)
+		snprintf(reply.cause, sizeof(reply.cause), "cannot %s: %s", what, strerror(-err));
+	worker_reply(&reply, sizeof(reply));
+}
+
+static void let_go(struct slot *slot)
+{
+	tell(slot->id, FETCH_READER_LEFT, NULL, 0);
+	free_slot(slot);
+}
+
+static void expect(const struct fetch_request *request)
+{
+	struct slot *slot = find_slot(0);
+
+	if (!slot) {
+		tell(request->id, FETCH_FAILED, "hold the file", -EMFILE);
+		return;
+	}
+	*slot = (struct slot){ .file.fd = -1, .reader = request->reader, .pidfd = -1 };
+	slot->id = request->id;
+	slot->used_ns = slot->checked_ns = monotonic_ns();
+	if (!slot->reader.pid)
+		return;
+	slot->pidfd = pidfd_open((pid_t)slot->reader.pid, 0);
+	if (slot->pidfd < 0)
+		let_go(slot);
+}
+
+static void carry_out(struct slot *slot, const struct prefetch_order *order)
+{
+	struct fetch_reply reply = { .id = slot->id, .status = FETCH_SUBMITTED };
+
+	slot->used_ns = monotonic_ns();
+	if (slot->used_ns - slot->checked_ns > CGROUP_CHECK_NS) {
+		slot->checked_ns = slot->used_ns;
+		if (has_moved(&slot->reader)) {
+			let_go(slot);
+			return;
+		}
+	}
+	reply.data_byte = fetch_file_read(&slot->file, order);
+	if (order->bulk)
+		worker_reply(&reply, sizeof(reply));
+}
+
+/* Returns false once the agent is gone. */
+static bool take_request(void)
+{
+	struct fetch_request request;
+	struct slot *slot;
+	int fd;
+
+	if (pass_fd_receive(WORKER_SOCKET, &request, sizeof(request), &fd) !=
+	    (ssize_t)sizeof(request))
+		return false;
+	slot = find_slot(request.id);
+	if (request.command == FETCH_EXPECT)
+		expect(&request);
+	else if (slot && request.command == FETCH_ATTACH && fd >= 0)
+		fetch_file_attach(&slot->file, fd, &request);
+	else if (slot && request.command == FETCH_READ)
+		carry_out(slot, &request.order);
+	else if (slot && request.command == FETCH_CLOSE)
+		free_slot(slot);
+	else if (fd >= 0)
+		close(fd);
+	return true;
+}
+
+/* A file is closed as soon as its reader exits, so as not to keep its mount alive. */
+static void follow_orders(void)
+{
+	struct pollfd sources[1 + FETCH_FILES_MAX] = { { WORKER_SOCKET, POLLIN, 0 } };
+	struct slot *watched[ARRAY_SIZE(sources)];
+
+	do {
+		uint64_t now_ns = monotonic_ns();
+		nfds_t count = 1;
+
+		for (struct slot *slot = slots; slot < slots + FETCH_FILES_MAX; slot++) {
+			if (slot->id && now_ns - slot->used_ns > FETCH_IDLE_MS * NS_PER_MS)
+				let_go(slot);
+			if (!slot->id)
+				continue;
+			watched[count] = slot;
+			sources[count++] = (struct pollfd){ slot->pidfd, POLLIN, 0 };
+		}
+		if (poll(sources, count, FETCH_IDLE_MS) <= 0)
+			return;
+		while (--count)
+			if (sources[count].revents)
+				let_go(watched[count]);
+	} while (!sources[0].revents || take_request());
 }
 
 static void on_dismissal(int signal UNUSED)
 {
-	worker_reply(FETCH_DISMISSED, sizeof(FETCH_DISMISSED));
-	close_file();
+	static const struct fetch_reply reply = { .status = FETCH_DISMISSED };
+
+	worker_reply(&reply, sizeof(reply));
+	free_slots();
 	_exit(EXIT_SUCCESS);
 }
 
@@ -119,55 +196,42 @@ static void exempt_from_oom_killer(void)
 	close(fd);
 }
 
-static void take_io_priority(uint32_t thread)
-{
-	long priority = syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, thread);
-
-	if (priority > 0)
-		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, priority);
-}
-
 /* Returns 0 or -errno: -ESRCH if the reader has exited, or left the cgroups that were checked. */
-static int join_reader(const struct fetch *fetch)
+static int join_reader(void)
 {
-	const struct fetch_target *target = &fetch->target;
+	const struct fetch_reader *reader = &setup.reader;
 	int err;
 
 	exempt_from_oom_killer();
-	take_io_priority(target->thread);
-	err = reader_has_moved(fetch) ? -ESRCH : cgroup_join(target->thread);
-	if (!err && (reader_has_moved(fetch) ||
-		     (tgkill((pid_t)target->pid, (pid_t)target->thread, 0) && errno == ESRCH)))
+	if (setup.io_priority > 0)
+		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, setup.io_priority);
+	err = has_moved(reader) ? -ESRCH : cgroup_join(reader->thread);
+	if (!err && (has_moved(reader) ||
+		     (tgkill((pid_t)reader->pid, (pid_t)reader->thread, 0) && errno == ESRCH)))
 		return -ESRCH;
 	return err;
 }
 
 static int serve(void)
 {
-	struct fetch fetch = { 0 };
-	const char *cause;
+	const char *step = "join the reader's cgroup";
 	int err;
 
-	if (worker_receive(&fetch.target, sizeof(fetch.target), IDLE_MS) !=
-	    (ssize_t)sizeof(fetch.target))
+	if (worker_receive(&setup, sizeof(setup), FETCH_IDLE_MS) != (ssize_t)sizeof(setup))
 		return EXIT_FAILURE;
-	fetch.reader = pidfd_open((pid_t)fetch.target.pid, 0);
-	if (fetch.reader < 0 || !fetch.target.cgroups[0])
-		return leave("", "");
-	cause = fetch_open(&fetch.target, &fetch.file);
-	held_fd = fetch.file.fd;
-	if (cause)
-		return leave("open the file", cause);
 	expect_dismissal();
-	err = join_reader(&fetch);
-	if (err)
-		return leave("join the reader's cgroup",
-			     err == -ENOENT || err == -ESRCH ? "" : strerror(-err));
-	err = worker_drop_privileges();
-	if (err)
-		return leave("drop privileges", strerror(-err));
-	follow_orders(&fetch);
-	return leave("", "");
+	err = join_reader();
+	if (!err) {
+		step = "drop privileges";
+		err = worker_drop_privileges();
+	}
+	if (!err)
+		follow_orders();
+	if (err == -ENOENT || err == -ESRCH)
+		err = 0;
+	tell(0, err ? FETCH_FAILED : FETCH_READER_LEFT, step, err);
+	free_slots();
+	return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 const struct worker_role fetch_role = { "fetch", PREFETCH_WORKER_COMM, serve,

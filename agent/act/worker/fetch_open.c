@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-#include "act/worker/fetch_open.h"
-
+/* The opener: it opens a reader's file without disturbing the reader, for a prefetch worker. */
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/magic.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,6 +11,8 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
+#include "act/fetch_protocol.h"
+#include "act/worker/pass_fd.h"
 #include "probe/open_files.h"
 
 #define WOULD_BREAK_LEASE "opening it would break a lease"
@@ -149,35 +151,81 @@ static int reopen_mapping(const struct fetch_target *target, uint32_t thread, st
 	return fd;
 }
 
-const char *fetch_open(const struct fetch_target *target, struct fetch_file *file)
+/*
+ * Returns NULL, or the cause of a failure: empty if the reader has merely finished with the file.
+ * Sets *fd, and the members of @attach that describe it.
+ */
+static const char *open_target(const struct fetch_target *target, int *fd,
+			       struct fetch_request *attach)
 {
 	struct open_file theirs, own = { 0 };
-	bool held = !open_files_find(WORKER_ITERATOR, target->pid, target->cookie, &theirs);
+	bool held = !open_files_find(WORKER_ITERATOR, target->reader.pid, target->cookie, &theirs);
 	uint32_t flags = held ? theirs.flags : target->flags;
 	/* Opening a FUSE file can drop its cache, and opening a device may do anything. */
 	bool borrow = flags & (FILE_FLUSHES | FILE_BLOCK_DEVICE);
 	char link[64];
 
-	file->fd = -1;
+	*fd = -1;
 	if (flags & FILE_LEASED)
 		return WOULD_BREAK_LEASE;
 	if (borrow && (!held || (flags & FILE_WRITABLE)))
 		return "it cannot safely be opened again, and the reader has no read-only descriptor to lend";
 	if (held) {
-		snprintf(link, sizeof(link), "/proc/%u/fd/%u", target->thread, theirs.fd);
-		file->fd = borrow ? open_files_borrow(target->pid, (int)theirs.fd) :
-				    reopen(link, target);
-		if (file->fd >= 0 && !is_target(target, file->fd, &own))
+		snprintf(link, sizeof(link), "/proc/%u/fd/%u", target->reader.thread, theirs.fd);
+		*fd = borrow ? open_files_borrow(target->reader.pid, (int)theirs.fd) :
+			       reopen(link, target);
+		if (*fd >= 0 && !is_target(target, *fd, &own))
 			return "";
 	} else {
-		file->fd = reopen_mapping(target, target->thread, &own);
+		*fd = reopen_mapping(target, target->reader.thread, &own);
 	}
-	if (file->fd == -EWOULDBLOCK)
+	if (*fd == -EWOULDBLOCK)
 		return WOULD_BREAK_LEASE;
-	if (file->fd < 0)
-		return file->fd == -ENOENT || file->fd == -EBADF || file->fd == -ESRCH ?
-			       "" :
-			       strerror(-file->fd);
-	file->piece_bytes = MAX(MAX(own.request_pages, own.max_pages), 1) * (uint64_t)getpagesize();
+	if (*fd < 0)
+		return *fd == -ENOENT || *fd == -EBADF || *fd == -ESRCH ? "" : strerror(-*fd);
+	attach->borrowed = borrow;
+	attach->piece_bytes =
+		MAX(MAX(own.request_pages, own.max_pages), 1) * (uint64_t)getpagesize();
 	return NULL;
 }
+
+static int hand_over(int socket, const struct fetch_request *attach, int fd)
+{
+	struct pollfd writable = { .fd = socket, .events = POLLOUT };
+
+	poll(&writable, 1, FETCH_IDLE_MS);
+	return pass_fd_send(socket, attach, sizeof(*attach), fd);
+}
+
+static int serve(void)
+{
+	struct pollfd agent = { .fd = WORKER_SOCKET, .events = POLLIN };
+	struct fetch_request attach = { .command = FETCH_ATTACH };
+	struct fetch_reply reply = { .status = FETCH_OPENED };
+	struct fetch_target target;
+	int socket, fd, err = 0;
+	const char *cause;
+
+	if (poll(&agent, 1, FETCH_IDLE_MS) <= 0 ||
+	    pass_fd_receive(WORKER_SOCKET, &target, sizeof(target), &socket) !=
+		    (ssize_t)sizeof(target))
+		return EXIT_FAILURE;
+	reply.id = attach.id = target.id;
+	cause = open_target(&target, &fd, &attach);
+	if (!cause)
+		err = hand_over(socket, &attach, fd);
+	/* A worker that has ended has told the agent why. */
+	if (err)
+		cause = err == -EPIPE || err == -ECONNRESET ? NULL : strerror(-err);
+	if (cause) {
+		reply.status = *cause ? FETCH_FAILED : FETCH_READER_LEFT;
+		snprintf(reply.cause, sizeof(reply.cause), "cannot open the file: %s", cause);
+	}
+	worker_reply(&reply, sizeof(reply));
+	return reply.status == FETCH_FAILED ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+const struct worker_role fetch_opener_role = { .name = "open",
+					       .comm = "pagepilot-open",
+					       .main = serve };
+REGISTER(worker_roles, fetch_opener_role);

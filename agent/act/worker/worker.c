@@ -205,6 +205,11 @@ int worker_send(struct worker *worker, const void *message, size_t size)
 	return send_message(worker->socket, message, size, MSG_DONTWAIT);
 }
 
+int worker_socket(const struct worker *worker)
+{
+	return worker->socket;
+}
+
 ssize_t worker_await(struct worker *worker, void *message, size_t size, int timeout_ms)
 {
 	return receive_message(worker->socket, message, size, timeout_ms) ?: -EPIPE;

@@ -60,6 +60,9 @@ size_t workers_of_role(const struct workers *workers, const struct worker_role *
 /* Sends without blocking. Returns 0, -EAGAIN if the worker's socket is full, or another -errno. */
 int worker_send(struct worker *worker, const void *message, size_t size);
 
+/* The agent's end of the socket, for act/worker/pass_fd.h. worker_stop() closes it. */
+int worker_socket(const struct worker *worker);
+
 /* Waits for one message. Returns its size, or -errno. */
 ssize_t worker_await(struct worker *worker, void *message, size_t size, int timeout_ms);
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Finds out where each reader has got to, and keeps its lead ahead of it. */
+/* Polls each reader's position, and keeps prefetch a distance ahead of it. */
 #include <stdlib.h>
 
 #include "decide/prefetch/pauses.h"
@@ -7,7 +7,7 @@
 #include "model/unconsumed.h"
 #include "util/log.h"
 
-/* After an eviction it may grow again once it has been read this many times over. */
+/* After an eviction, the distance may grow again once this many distances have been read. */
 #define CALM_DISTANCES 16
 /* Polls follow the reader's speed, so that it passes about an eighth of the distance in each. */
 #define POLL_MIN_NS NS_PER_MS
@@ -83,7 +83,7 @@ static void advance(struct prefetch *prefetch, struct prefetched_file *own,
 	rate_add(&own->rate, stream->progress_ns, bytes);
 	if (!stream->dense)
 		review_gaps(own, stream);
-	own->hurried |= gain * 8 >= stream->distance;
+	own->poll_sooner |= gain * 8 >= stream->distance;
 	stream->consumed += served ? gain : 0;
 	stream->consumed_ever += served ? gain : 0;
 	/* A longer queue of seeks would only put off the trial of the gaps. */
@@ -117,7 +117,7 @@ bool follow_miss(struct prefetch *prefetch, struct prefetched_file *own, uint64_
 		issue(prefetch, own, stream);
 		return true;
 	}
-	own->strayed = true;
+	own->missed_elsewhere = true;
 	return false;
 }
 
@@ -132,12 +132,12 @@ void follow_begin(struct prefetch *prefetch, struct prefetched_file *own,
 void follow_position(struct prefetch *prefetch, struct prefetched_file *own,
 		     const struct totals_event *totals)
 {
-	/* Among random reads, one that lands in a lead would drag it along. */
-	for (size_t i = 0; i < own->count && !own->strayed; i++)
+	/* Among random reads, one that lands in a prefetched range would be taken for progress. */
+	for (size_t i = 0; i < own->count && !own->missed_elsewhere; i++)
 		advance(prefetch, own, &own->streams[i],
 			prefetch_stream_element_ending_at(&own->streams[i], totals->previous_end),
 			true);
-	own->strayed = false;
+	own->missed_elsewhere = false;
 }
 
 void follow_page_sample(struct prefetch *prefetch, const struct page_sample_event *page_sample)
@@ -163,10 +163,10 @@ void prefetch_poll(struct prefetch *prefetch, uint64_t now_ns)
 		if (now_ns < own->poll_ns)
 			continue;
 		own->interval_ns =
-			clamp_u64(own->hurried || !own->proven ? own->interval_ns / 2 :
-								 own->interval_ns * 5 / 4,
+			clamp_u64(own->poll_sooner || !own->proven ? own->interval_ns / 2 :
+								     own->interval_ns * 5 / 4,
 				  POLL_MIN_NS, POLL_MAX_NS);
-		own->hurried = false;
+		own->poll_sooner = false;
 		own->poll_ns = now_ns + own->interval_ns;
 		for (struct prefetch_stream *stream = own->streams;
 		     stream < own->streams + own->count; stream++) {

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The budgets of memory and of queue, and the places, that prefetched files compete for. */
+/* The memory, device queue and table slots that prefetched files compete for. */
 #include "decide/prefetch/state.h"
 
-/* New leads wait while this many have yet to be followed by their readers. */
+/* A file gets no new stream while this many of its streams have not been used yet. */
 #define UNPROVEN_STREAMS_MAX 8
 #define CGROUP_BUDGET_BYTES (64 * MIB)
 #define TOTAL_BUDGET_BYTES (256 * MIB)
@@ -17,10 +17,10 @@
 #define CACHE_SHARE 3
 /* With less, the next request would be ordered only once the reader wants it. */
 #define FEWEST_ELEMENTS 2
-/* A file takes a place from one this much slower, whose speed has had time to show. */
+/* A file takes the slot of one this much slower that has been served for TENURE_NS. */
 #define DISPLACE_FACTOR 4
 #define TENURE_NS NS_PER_S
-/* A slower file is not worth a new worker. This is half of what 8 ms seeks allow. */
+/* A slower file is not worth opening. This is half of what 8 ms seeks allow. */
 #define DISPLACE_BYTES_PER_S (256 * KIB)
 
 /* The elements that take the device as long as the two windows of a sequential stream would. */

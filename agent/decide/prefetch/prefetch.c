@@ -4,8 +4,10 @@
 #include "decide/prefetch/state.h"
 #include "util/text.h"
 
-/* A reader that has not moved for this long has gone elsewhere, and its file is let go. */
+/* A reader that has not moved for this long has left its stream, which then ends. */
 #define STALLED_NS NS_PER_S
+/* In a file that is advised random, fewer adjacent misses than this may be one long record. */
+#define ADVISED_SCAN_MISSES 24
 
 static void end_stream(struct prefetch *prefetch, struct prefetched_file *own,
 		       struct prefetch_stream *stream)
@@ -39,13 +41,11 @@ void prefetch_release(struct prefetch *prefetch)
 	waitlist_release(&prefetch->waitlist);
 }
 
-void prefetch_worker_ended(struct prefetch *prefetch, uint64_t file_id, enum prefetch_end end,
-			   const char *why)
+static void on_ended(struct prefetch_client *client, enum prefetch_end end, const char *why)
 {
-	struct prefetched_file *own = table_find(&prefetch->files, file_id);
+	struct prefetched_file *own = container_of(client, struct prefetched_file, client);
+	struct prefetch *prefetch = own->prefetch;
 
-	if (!own)
-		return;
 	if (end != PREFETCH_READER_LEFT || !own->proven)
 		pauses_begin(&prefetch->pauses, own->file, host_of(prefetch)->now_ns,
 			     end == PREFETCH_READER_LEFT ? PAUSE_UNUSED : PAUSE_FAILED);
@@ -53,15 +53,30 @@ void prefetch_worker_ended(struct prefetch *prefetch, uint64_t file_id, enum pre
 	end_file(prefetch, own, end == PREFETCH_FAILED ? OUTCOME_FAILED : OUTCOME_ENDED, why);
 }
 
+static bool policy_allows(struct prefetch *prefetch, const struct read_file *file)
+{
+	const struct policy_values *policy = decide_policy(prefetch->decide, file);
+
+	return file->state.flags & FILE_HINT_RANDOM ? policy->prefetch_scattered : policy->prefetch;
+}
+
 static bool is_allowed(struct prefetch *prefetch, const struct read_file *file)
 {
 	const struct host *host = host_of(prefetch);
 
-	return decide_policy(prefetch->decide, file)->prefetch && file->pid &&
-	       file->state.max_pages && !(file->state.flags & (FILE_HINT_RANDOM | FILE_LEASED)) &&
-	       !(file->device->facts.flags & DEVICE_GONE) &&
+	return policy_allows(prefetch, file) && file->pid && file->state.max_pages &&
+	       !(file->state.flags & FILE_LEASED) && !(file->device->facts.flags & DEVICE_GONE) &&
 	       !pauses_hold(&prefetch->pauses, file, host->now_ns) &&
 	       !decide_lost_events_since(prefetch->decide, minus(host->now_ns, STALLED_NS));
+}
+
+static const char *dense_reason(const struct read_file *file, const struct progression *progression)
+{
+	if (progression->kind == PROGRESSION_REVERSE)
+		return "backwards, which the kernel does not read ahead";
+	return file->state.flags & FILE_HINT_RANDOM ?
+		       "sequentially, but has advised random access, which turns readahead off" :
+		       "sequentially and waits, but has no descriptor to retune";
 }
 
 static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read_file *file,
@@ -88,17 +103,20 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 			file->comm, text_bytes(progression->length_bytes), text_bytes(stride),
 			progression->stride_bytes < 0 ? " backwards" : "");
 	else
-		action = action_log_begin(
-			&decide->action_log, &change, "%s reads %s", file->comm,
-			progression->kind == PROGRESSION_REVERSE ?
-				"backwards, which the kernel does not read ahead" :
-				"sequentially and waits, but has no descriptor to retune");
+		action = action_log_begin(&decide->action_log, &change, "%s reads %s", file->comm,
+					  dense_reason(file, progression));
 	if (prefetch->actor)
 		own = table_add(&prefetch->files, file->node.key, sizeof(*own));
-	if (own)
-		own->handle = prefetch->actor->open(prefetch->actor->context, file, &cause);
+	if (own) {
+		own->prefetch = prefetch;
+		own->client.ended = on_ended;
+		own->handle =
+			prefetch->actor->open(prefetch->actor->context, file, &own->client, &cause);
+	}
 	if (!own || !own->handle) {
-		action_log_outcome(&decide->action_log, action, OUTCOME_FAILED, "%s", cause);
+		action_log_outcome(&decide->action_log, action,
+				   cause ? OUTCOME_FAILED : OUTCOME_ENDED, "%s",
+				   cause ?: PREFETCH_READER_LEFT_TEXT);
 		pauses_begin(&prefetch->pauses, file, host_of(prefetch)->now_ns,
 			     prefetch->actor ? PAUSE_FAILED : PAUSE_DRY_RUN);
 		if (own)
@@ -122,7 +140,7 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 	return own;
 }
 
-static bool find_place(struct prefetch *prefetch, const struct read_file *file, uint64_t bytes)
+static bool find_slot(struct prefetch *prefetch, const struct read_file *file, uint64_t bytes)
 {
 	struct prefetched_file *slowest;
 
@@ -130,8 +148,21 @@ static bool find_place(struct prefetch *prefetch, const struct read_file *file, 
 		return true;
 	slowest = limits_file_to_displace(prefetch, file, bytes);
 	if (slowest)
-		end_file(prefetch, slowest, OUTCOME_ENDED, "a busier file needs its place");
+		end_file(prefetch, slowest, OUTCOME_ENDED, "a busier file needs its slot");
 	return slowest;
+}
+
+/* Whether the miss is part of a forward scan for which no window can be raised. */
+static bool is_untunable_scan(struct prefetch *prefetch, const struct read_file *file,
+			      const struct window_event *window, const struct step *step)
+{
+	if (!step->depth || !(window->flags & WINDOW_WAITS))
+		return false;
+	if (file->state.flags & FILE_HINT_RANDOM)
+		return step->run_steps >= ADVISED_SCAN_MISSES;
+	return (file->state.flags & FILE_NO_DESCRIPTOR) &&
+	       pattern_is_forward(file->access.votes.pattern) &&
+	       decide_policy(prefetch->decide, file)->readahead == TUNING_AUTO;
 }
 
 static struct progression progression_of(struct prefetch *prefetch, const struct read_file *file,
@@ -139,19 +170,17 @@ static struct progression progression_of(struct prefetch *prefetch, const struct
 {
 	const struct host *host = host_of(prefetch);
 
-	if (step->progression.certain || !(file->state.flags & FILE_NO_DESCRIPTOR))
+	if (step->progression.certain || !is_untunable_scan(prefetch, file, window, step))
 		return step->progression;
 	return (struct progression){
-		.certain = step->depth && (window->flags & WINDOW_WAITS) &&
-			   pattern_is_forward(file->access.votes.pattern) &&
-			   decide_policy(prefetch->decide, file)->readahead == TUNING_AUTO,
+		.certain = true,
 		.start_byte = (int64_t)host_bytes(host, window->index),
 		.stride_bytes = (int64_t)host_bytes(host, window->pages),
 		.length_bytes = host_bytes(host, window->pages),
 	};
 }
 
-void prefetch_window(struct prefetch *prefetch, struct read_file *file,
+bool prefetch_window(struct prefetch *prefetch, struct read_file *file,
 		     const struct window_event *window, const struct step *step)
 {
 	struct prefetched_file *own = table_find(&prefetch->files, file->node.key);
@@ -159,28 +188,31 @@ void prefetch_window(struct prefetch *prefetch, struct read_file *file,
 	struct progression progression;
 	struct prefetch_stream stream;
 
-	if (!step->stream || (own && follow_miss(prefetch, own, window->index)))
-		return;
+	if (!step->stream)
+		return false;
+	if (own && follow_miss(prefetch, own, window->index))
+		return true;
 	progression = progression_of(prefetch, file, window, step);
 	if (!progression.certain || !is_allowed(prefetch, file) ||
 	    (own && !limits_allow_stream(own)) ||
 	    !prefetch_stream_start(&stream, &progression, window->file_pages,
 				   host->start.page_shift))
-		return;
-	if (!own && find_place(prefetch, file,
-			       MAX(progression.length_bytes, host_bytes(host, window->pages))))
+		return false;
+	if (!own && find_slot(prefetch, file,
+			      MAX(progression.length_bytes, host_bytes(host, window->pages))))
 		own = begin_file(prefetch, file, &progression);
 	if (!own)
-		return;
+		return false;
 	stream.tag = ++prefetch->last_tag;
 	stream.progress_ns = host->now_ns;
 	stream.distance = MIN(stream.distance, limits_max_distance(prefetch, own, &stream));
 	if (stream.distance <= 0) {
 		pauses_begin(&prefetch->pauses, file, host->now_ns, PAUSE_UNUSED);
-		return;
+		return false;
 	}
 	own->streams[own->count] = stream;
 	follow_begin(prefetch, own, &own->streams[own->count++]);
+	return true;
 }
 
 static void review(struct prefetch *prefetch, struct prefetched_file *own)
@@ -195,18 +227,14 @@ static void review(struct prefetch *prefetch, struct prefetched_file *own)
 	if (own->policy_generation != decide->policy_generation) {
 		own->policy_generation = decide->policy_generation;
 		own->budget_ns = decide_policy(prefetch->decide, file)->latency_budget_ns;
-		own->max_bytes =
-			decide_policy(prefetch->decide, file)->prefetch ?
-				decide_policy(prefetch->decide, file)->readahead_max_bytes :
-				0;
+		own->max_bytes = decide_policy(prefetch->decide, file)->readahead_max_bytes;
 	}
 	if (file->state.flags & FILE_CLOSED)
 		end_file(prefetch, own, OUTCOME_ENDED, "the file was closed");
-	else if (!own->max_bytes || own->cgroup != file->cgroup)
+	else if (!policy_allows(prefetch, file) || own->cgroup != file->cgroup)
 		end_file(prefetch, own, OUTCOME_ENDED, "its cgroup or its policy has changed");
-	else if (file->state.flags & (FILE_LEASED | FILE_HINT_RANDOM))
-		end_file(prefetch, own, OUTCOME_ENDED,
-			 "the program has taken a lease, or advised random access");
+	else if (file->state.flags & FILE_LEASED)
+		end_file(prefetch, own, OUTCOME_ENDED, "the program has taken a lease");
 	else if (!own->count && (own->proven || !own->unused_bytes))
 		end_file(prefetch, own, OUTCOME_ENDED, "the reader has finished or gone elsewhere");
 	else if (!own->count)

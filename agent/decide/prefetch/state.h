@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The state that the parts of prefetching share. Nothing outside decide/ includes this. */
+/* The state that the files of stream prefetch share. Nothing outside this folder includes it. */
 #pragma once
 
 #include "decide/prefetch/prefetch.h"
@@ -8,13 +8,15 @@
 
 struct prefetched_file {
 	struct table_node node; /* the key is the file's */
+	struct prefetch *prefetch;
+	struct prefetch_client client;
 	struct read_file *file;
 	const struct host_cgroup *cgroup;
 	void *handle;
 	uint64_t action;
-	bool proven;
-	bool strayed; /* since the last poll, it missed somewhere else */
-	bool hurried; /* since then, a reader has passed much of its lead */
+	bool proven; /* a reader has used what was prefetched */
+	bool missed_elsewhere; /* outside every stream, since the last poll */
+	bool poll_sooner; /* since then, a reader has consumed much of its distance */
 	/* Of its readers. The file's own rate has what is prefetched for others of its inode. */
 	struct rate rate;
 	uint64_t begun_ns;
@@ -40,20 +42,25 @@ static inline bool is_proven(const struct prefetch_stream *stream)
 	return stream->consumed_ever >= stream->first_distance;
 }
 
-/* prefetch_room.c: how much may be prefetched, and for whom. */
-/* The most elements that this lead may keep outstanding, beside all the others. */
+/* limits.c: how much may be prefetched, and for which files. */
+
+/* The most elements that @stream may keep outstanding, beside all other streams. */
 int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefetched_file *own,
 			    const struct prefetch_stream *stream);
+/* Whether the file may have one more stream. */
 bool limits_allow_stream(const struct prefetched_file *own);
-/* For a file that has just missed bytes while every place is taken: a far slower one, or NULL. */
+/* For a @file that has just missed @bytes while the table is full: a far slower file, or NULL. */
 struct prefetched_file *limits_file_to_displace(struct prefetch *prefetch,
 						const struct read_file *file, uint64_t bytes);
 
-/* prefetch_follow.c: keeping ahead of the readers. */
+/* follow.c: keeping ahead of the readers. */
+
+/* Sends a new stream's first orders, and schedules its first poll. */
 void follow_begin(struct prefetch *prefetch, struct prefetched_file *own,
 		  struct prefetch_stream *stream);
-/* Returns whether the miss was in one of the file's leads. */
+/* Returns whether the miss at page @index was in one of the file's streams, and advances that. */
 bool follow_miss(struct prefetch *prefetch, struct prefetched_file *own, uint64_t index);
+/* These advance the streams by the result of a poll: f_ra.prev_pos, or the pages' flags. */
 void follow_position(struct prefetch *prefetch, struct prefetched_file *own,
 		     const struct totals_event *totals);
 void follow_page_sample(struct prefetch *prefetch, const struct page_sample_event *page_sample);

@@ -204,13 +204,18 @@ bool prefetch_stream_order(const struct prefetch_stream *stream, struct prefetch
 			prefetch_stream_pages(stream, first - !stream->dense, *through);
 
 		*order = (struct prefetch_order){
-			(int64_t)range.start * stream->page_bytes, stream->stride_bytes,
-			(range.end - range.start) * (uint64_t)stream->page_bytes, 1
+			.start_byte = (int64_t)range.start * stream->page_bytes,
+			.stride_bytes = stream->stride_bytes,
+			.length_bytes = (range.end - range.start) * (uint64_t)stream->page_bytes,
+			.count = 1,
 		};
 	} else {
-		*order = (struct prefetch_order){ byte_of(stream, first), stream->stride_bytes,
-						  (uint64_t)stream->length_bytes,
-						  (uint32_t)(*through - stream->issued) };
+		*order = (struct prefetch_order){
+			.start_byte = byte_of(stream, first),
+			.stride_bytes = stream->stride_bytes,
+			.length_bytes = (uint64_t)stream->length_bytes,
+			.count = (uint32_t)(*through - stream->issued),
+		};
 	}
 	return true;
 }

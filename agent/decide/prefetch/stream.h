@@ -6,17 +6,8 @@
  */
 #pragma once
 
+#include "decide/prefetch/actor.h"
 #include "decide/prefetch/gaps.h"
-#include "probe_abi.h"
-#include "track/reads.h"
-
-/* A request to a worker: read count pieces of length_bytes, at start_byte + n * stride_bytes. */
-struct prefetch_order {
-	int64_t start_byte;
-	int64_t stride_bytes;
-	uint64_t length_bytes;
-	uint32_t count;
-};
 
 struct prefetch_stream {
 	uint64_t tag; /* of its page-state samples */

@@ -56,7 +56,7 @@ static void release(void *context UNUSED, uint64_t cookie UNUSED)
 }
 
 static void *open_worker(void *context, const struct read_file *file UNUSED,
-			 const char **cause UNUSED)
+			 struct prefetch_client *client UNUSED, const char **cause UNUSED)
 {
 	return context;
 }

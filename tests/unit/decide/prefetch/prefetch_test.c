@@ -19,7 +19,7 @@ struct rig {
 };
 
 static void *open_worker(void *context, const struct read_file *file UNUSED,
-			 const char **cause UNUSED)
+			 struct prefetch_client *client UNUSED, const char **cause UNUSED)
 {
 	return context;
 }

@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Reads chosen extents of one file into the cache, with a bounded number of bytes in flight.
+ * FADV_WILLNEED does not tell when a read completes, so the pages' flags are polled.
+ */
+#pragma once
+
+#include "decide/prefetch/actor.h"
+#include "model/miss_map.h"
+
+#define BULK_EXTENTS_MAX 64
+#define BULK_ORDERS_MAX 8
+
+struct bulk_order {
+	struct extent extent;
+	uint64_t sent_ns;
+};
+
+/* Starts as zeros, except for the first five members. */
+struct bulk_read {
+	const struct prefetch_actor *actor;
+	void *handle;
+	uint64_t inode_id;
+	uint64_t tag; /* of its page-state samples */
+	uint32_t page_shift;
+
+	size_t count;
+	struct extent extents[BULK_EXTENTS_MAX]; /* sorted, and not overlapping */
+	uint64_t next_pages[BULK_EXTENTS_MAX]; /* each extent has been ordered up to here */
+	size_t in_flight;
+	size_t submitted; /* of the orders in flight; the rest are on their way to the worker */
+	struct bulk_order orders[BULK_ORDERS_MAX]; /* the oldest first */
+};
+
+/* Adds those parts of @extent that it does not have yet. False if there is no space for any. */
+bool bulk_read_add(struct bulk_read *bulk, struct extent extent);
+
+/* The pages that have not been ordered yet. */
+uint64_t bulk_read_pages_left(const struct bulk_read *bulk);
+
+/* Sends orders until about @limit_pages are in flight. Returns whether it sent any. */
+bool bulk_read_issue(struct bulk_read *bulk, uint64_t limit_pages, uint64_t now_ns);
+
+/* Takes the worker's word that an order has gone to the disk, and where the next data is. */
+void bulk_read_submitted(struct bulk_read *bulk, uint64_t data_byte);
+
+/* Asks for the state of the oldest order's pages, if it has been submitted. */
+void bulk_read_poll(const struct bulk_read *bulk);
+
+/* Takes the answer. Returns true, and the order's @extent, if all of its pages have arrived. */
+bool bulk_read_take_sample(struct bulk_read *bulk, const struct page_sample_event *sample,
+			   struct extent *extent);

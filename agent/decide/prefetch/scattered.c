@@ -1,0 +1,289 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Keeps a map of each file's waits, and chooses the extents that are worth reading in. */
+#include "decide/prefetch/scattered_state.h"
+
+/* At most 8 KiB of samples each. */
+#define FILES_MAX 512
+/* Handling a miss takes this long on any device, so prefetch could save only what lies beyond. */
+#define MISS_OVERHEAD_NS (40 * NS_PER_US)
+/* Adding pages to the cache takes a CPU about this long, however fast the device is. */
+#define CACHE_NS_PER_BYTE 0.5
+/* Until a device has been saturated, it is taken to transfer at most this much in a round trip. */
+#define ROUND_TRIP_BYTES MIB
+#define ASSUMED_NS_PER_BYTE 2
+/* A longer run is a stream, which a window serves better. */
+#define RECORD_MAX_BYTES (4 * MIB)
+/* By chance, evenly spread misses at half the break-even density seldom exceed it by this many. */
+#define MARGIN_SAMPLES 8
+/* With a job under way, or after one that paid off, a wrong choice is less likely. */
+#define TRUSTED_MARGIN_SAMPLES 3
+/* Waits are forgotten at this rate, or in twice the time that reading the whole file would take. */
+#define HALF_LIFE_NS (20 * NS_PER_S)
+#define SEARCH_PAUSE_NS (250 * NS_PER_MS)
+
+void scattered_init(struct scattered *scattered, struct decide_context *decide, struct reads *reads,
+		    const struct prefetch_actor *actor)
+{
+	*scattered = (struct scattered){
+		.decide = decide, .reads = reads, .actor = actor, .payoffs = { reads->host, actor }
+	};
+	TAILQ_INIT(&scattered->by_last_miss);
+}
+
+static void forget(struct scattered *scattered, struct missed_file *missed)
+{
+	if (missed->job)
+		scattered_job_end(missed->job, OUTCOME_ENDED, "the agent is stopping");
+	miss_map_release(&missed->map);
+	TAILQ_REMOVE(&scattered->by_last_miss, missed, list);
+	table_delete(&scattered->files, missed);
+}
+
+void scattered_release(struct scattered *scattered)
+{
+	struct missed_file *missed;
+
+	table_for_each(&scattered->files, missed)
+		forget(scattered, missed);
+	payoff_release(&scattered->payoffs);
+}
+
+static uint64_t key_of(const struct read_file *file)
+{
+	return table_key_pair(file->inode->node.key, file->cgroup->node.key);
+}
+
+static struct missed_file *add_file(struct scattered *scattered, const struct read_file *file)
+{
+	struct missed_file *missed = TAILQ_FIRST(&scattered->by_last_miss);
+
+	if (table_count(&scattered->files) >= FILES_MAX) {
+		while (missed->job)
+			missed = TAILQ_NEXT(missed, list);
+		forget(scattered, missed);
+	}
+	missed = table_add(&scattered->files, key_of(file), sizeof(*missed));
+	if (!missed)
+		return NULL;
+	missed->cgroup_id = file->cgroup->node.key;
+	missed->pid = file->pid;
+	TAILQ_INSERT_TAIL(&scattered->by_last_miss, missed, list);
+	payoff_check_early(&scattered->payoffs, file);
+	return missed;
+}
+
+/* The cautious estimate of an unsaturated device comes from small reads, and is far too low. */
+static struct device_costs bulk_costs(const struct device_model *model)
+{
+	struct device_costs costs = device_costs_of(model);
+
+	if (!model->bandwidth_bytes_per_s)
+		costs.ns_per_byte = MIN(costs.ns_per_byte,
+					MAX(ASSUMED_NS_PER_BYTE,
+					    (costs.latency_ns + costs.seek_ns) / ROUND_TRIP_BYTES));
+	return costs;
+}
+
+/* By the model, since measured waits arrive only with the next tick. */
+static uint64_t wait_of(const struct host *host, const struct device_model *model,
+			const struct missed_file *missed, const struct window_event *window)
+{
+	const struct device_costs costs = bulk_costs(model);
+	uint64_t wait_ns = (uint64_t)(costs.latency_ns + costs.seek_ns +
+				      (double)host_bytes(host, window->pages) * costs.ns_per_byte);
+
+	/* The latency is only assumed so far, but no wait was longer than the time between misses.
+	 */
+	if (!model->latency_ns)
+		wait_ns = MIN(wait_ns, minus(window->head.time_ns, missed->last_ns));
+	return minus(wait_ns, MISS_OVERHEAD_NS);
+}
+
+static struct read_price price_of(const struct host *host, const struct read_file *file,
+				  const struct missed_file *missed)
+{
+	const struct device_costs costs = bulk_costs(&host_learner(host, file->device)->model);
+	double cached = MIN(1, (double)file->state.cached_pages / (double)file->state.size_pages);
+	double pages_per_miss = (double)missed->missed_pages / (double)missed->waits;
+
+	return (struct read_price){
+		.page_ns = MAX(costs.ns_per_byte, CACHE_NS_PER_BYTE) * (double)host_bytes(host, 1),
+		/* Passing over cached pages is not free either. */
+		.cold_share = MAX(1 - cached, 0.125),
+		.split_ns =
+			cached * (1 - cached) / pages_per_miss * device_service_ns(&costs, 0, true),
+	};
+}
+
+static uint64_t cgroup_wait_ns(const struct scattered *scattered, uint64_t cgroup_id)
+{
+	const struct missed_file *missed;
+	uint64_t wait_ns = 0;
+
+	table_for_each(&scattered->files, missed)
+		wait_ns += missed->cgroup_id == cgroup_id ? miss_map_wait_ns(&missed->map) : 0;
+	return wait_ns;
+}
+
+static bool find_extent(const struct missed_file *missed, struct extent_terms *terms,
+			struct extent *extent)
+{
+	terms->chosen = missed->job ? missed->job->bulk.extents : NULL;
+	terms->chosen_count = missed->job ? missed->job->bulk.count : 0;
+	return miss_map_find(&missed->map, terms, extent);
+}
+
+/*
+ * An extent must pay for the device's time, and also deserve its memory: its share of the cgroup's
+ * waiting must be at least its share of the room. Evenly read data that does not fit never does.
+ */
+static void choose(struct scattered *scattered, struct missed_file *missed, struct read_file *file)
+{
+	const struct host *host = scattered->decide->host;
+	const struct read_price price =
+		missed->job ? missed->job->price : price_of(host, file, missed);
+	bool trusted = missed->job || payoff_is_trusted(&scattered->payoffs, file);
+	struct extent_terms terms = {
+		.page_ns = payoff_share(&scattered->payoffs, file) * read_price_ns(&price),
+		.margin = trusted ? TRUSTED_MARGIN_SAMPLES : MARGIN_SAMPLES,
+		.file_pages = file->state.size_pages,
+	};
+	struct extent extent;
+	uint64_t room_pages;
+
+	if (!find_extent(missed, &terms, &extent))
+		return;
+	room_pages = host_pages(host, memory_room_bytes(scattered->decide, file->pid));
+	if (!room_pages)
+		return;
+	terms.page_ns = MAX(terms.page_ns, (double)cgroup_wait_ns(scattered, missed->cgroup_id) *
+						   price.cold_share / (double)room_pages);
+	if (!find_extent(missed, &terms, &extent)) {
+		missed->search_ns = host->now_ns + SEARCH_PAUSE_NS;
+		return;
+	}
+	if (!missed->job)
+		scattered_job_begin(scattered, missed, file, &price, extent);
+	while (missed->job && scattered_job_add(missed->job, extent) &&
+	       find_extent(missed, &terms, &extent))
+		;
+}
+
+static bool may_choose(const struct scattered *scattered, const struct missed_file *missed,
+		       const struct read_file *file)
+{
+	uint64_t now_ns = scattered->decide->host->now_ns;
+
+	return missed->map.count >= TRUSTED_MARGIN_SAMPLES && now_ns >= missed->search_ns &&
+	       (missed->job || table_count(&scattered->jobs) < SCATTERED_JOBS_MAX) &&
+	       !backoff_holds(&missed->backoff, now_ns) && file->pid && file->state.max_pages &&
+	       file->state.size_pages && !(file->state.flags & FILE_LEASED) &&
+	       !(file->device->facts.flags & DEVICE_GONE) &&
+	       !decide_lost_events_since(scattered->decide, minus(now_ns, NS_PER_S));
+}
+
+static uint64_t half_life_ns(const struct host *host, const struct read_file *file,
+			     const struct device_model *model)
+{
+	double file_ns =
+		bulk_costs(model).ns_per_byte * (double)host_bytes(host, file->state.size_pages);
+
+	return (uint64_t)MIN(MAX(HALF_LIFE_NS, 2 * file_ns), 3600.0 * NS_PER_S);
+}
+
+void scattered_window(struct scattered *scattered, struct read_file *file,
+		      const struct window_event *window, const struct step *step)
+{
+	const struct host *host = scattered->decide->host;
+	const struct device_model *model;
+	struct missed_file *missed;
+	uint64_t misses = 1 + step->unsent_misses, wait_ns;
+
+	if (!step->stream || !(window->flags & WINDOW_WAITS) || window_is_late(window) ||
+	    step->progression.kind != PROGRESSION_NONE ||
+	    host_bytes(host, step->run_pages) > RECORD_MAX_BYTES ||
+	    !decide_policy(scattered->decide, file)->prefetch_scattered)
+		return;
+	missed = table_find(&scattered->files, key_of(file));
+	if (!missed && step->jump && window->index)
+		missed = add_file(scattered, file);
+	if (!missed)
+		return;
+	model = &host_learner(host, file->device)->model;
+	wait_ns = misses * wait_of(host, model, missed, window);
+	missed->wait_ns += wait_ns;
+	missed->waits += misses;
+	missed->missed_pages += misses * window->pages;
+	if (minus(window->head.time_ns, missed->last_ns) > NS_PER_S) {
+		missed->burst_ns = window->head.time_ns;
+		missed->burst_wait_ns = 0;
+		missed->pid = file->pid;
+		missed->shared = false;
+	}
+	missed->burst_wait_ns += wait_ns;
+	missed->first_ns = missed->first_ns ?: host->now_ns;
+	missed->last_ns = MAX(missed->last_ns, window->head.time_ns);
+	missed->halve_ns = missed->halve_ns ?: host->now_ns + half_life_ns(host, file, model);
+	missed->shared |= missed->pid != file->pid;
+	missed->pid = file->pid;
+	TAILQ_REMOVE(&scattered->by_last_miss, missed, list);
+	TAILQ_INSERT_TAIL(&scattered->by_last_miss, missed, list);
+	if (miss_map_add(&missed->map, window->index, wait_ns, step->jump) &&
+	    may_choose(scattered, missed, file))
+		choose(scattered, missed, file);
+	if (missed->job)
+		scattered_job_note_reader(missed->job, file);
+}
+
+/* The next miss sets halve_ns again. A file that has had none since is forgotten. */
+static void age(struct scattered *scattered, struct missed_file *missed, uint64_t now_ns)
+{
+	if (missed->halve_ns && now_ns >= missed->halve_ns) {
+		miss_map_halve(&missed->map);
+		missed->halve_ns = 0;
+	}
+	if (!missed->halve_ns && !missed->job && !backoff_holds(&missed->backoff, now_ns) &&
+	    minus(now_ns, missed->last_ns) > HALF_LIFE_NS)
+		forget(scattered, missed);
+}
+
+static void take_fetch(struct scattered *scattered, const struct fetch_event *fetch)
+{
+	const struct read_file *file = table_find(&scattered->reads->files, fetch->file_id);
+	struct scattered_job *job;
+
+	if (!file || fetch->trigger != TRIGGER_PREFETCH)
+		return;
+	table_for_each(&scattered->jobs, job) {
+		if (job->bulk.inode_id != file->inode->node.key || !job->bulk.in_flight)
+			continue;
+		job->fetched_pages += fetch->pages;
+		memory_note_taken(scattered->decide, job->missed->pid,
+				  host_bytes(scattered->decide->host, fetch->pages));
+		return;
+	}
+}
+
+void scattered_event(struct scattered *scattered, const struct event *event)
+{
+	const struct page_sample_event *sample = EVENT_AS(struct page_sample_event, event);
+	const struct fetch_event *fetch = EVENT_AS(struct fetch_event, event);
+	struct missed_file *missed;
+	struct scattered_job *job;
+
+	if (event->type == EVENT_FETCH && fetch && table_count(&scattered->jobs)) {
+		take_fetch(scattered, fetch);
+	} else if (event->type == EVENT_PAGE_SAMPLE && sample && sample->tag) {
+		job = table_find(&scattered->jobs, sample->tag);
+		if (job)
+			scattered_job_take_sample(job, sample);
+		else
+			payoff_take_sample(&scattered->payoffs, scattered->reads, sample);
+	} else if (event->type == EVENT_TICK) {
+		table_for_each(&scattered->jobs, job)
+			scattered_job_review(job);
+		table_for_each(&scattered->files, missed)
+			age(scattered, missed, scattered->decide->host->now_ns);
+		payoff_tick(&scattered->payoffs);
+	}
+}

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Reads in the parts of a file that a cgroup keeps missing, in any order, once the waiting has
+ * come near what reading them costs. docs/prefetch.md describes the rules.
+ */
+#pragma once
+
+#include "decide/context.h"
+#include "decide/prefetch/payoff.h"
+
+#define SCATTERED_JOBS_MAX 16
+
+struct missed_file;
+
+struct scattered {
+	struct decide_context *decide;
+	struct reads *reads;
+	const struct prefetch_actor *actor; /* NULL in a dry run */
+	struct table files;
+	TAILQ_HEAD(, missed_file) by_last_miss;
+	struct table jobs;
+	struct payoffs payoffs;
+	uint64_t last_tag;
+};
+
+void scattered_init(struct scattered *scattered, struct decide_context *decide, struct reads *reads,
+		    const struct prefetch_actor *actor);
+/* Closes every handle, and frees the tables. */
+void scattered_release(struct scattered *scattered);
+
+/* Call these after the tracker and the budget, and for no miss that stream prefetch has claimed. */
+void scattered_event(struct scattered *scattered, const struct event *event);
+void scattered_window(struct scattered *scattered, struct read_file *file,
+		      const struct window_event *window, const struct step *step);
+
+/* Moves on each job whose poll is due. */
+void scattered_poll(struct scattered *scattered, uint64_t now_ns);
+
+/* When the next poll is due, or 0 if nothing is being read in. */
+uint64_t scattered_next_poll_ns(const struct scattered *scattered);
