@@ -192,14 +192,11 @@ static void describe_unpredicted(const struct snapshot *snapshot, const struct f
 	}
 	finding_say(draft->advice, "Tuning read_ahead_kb cannot help: the kernel does not follow "
 				   "this pattern. ");
-	if (group->worst->hint_random)
-		finding_say(draft->advice,
-			    "The program has also hinted that it reads at random. It");
-	else
-		finding_say(draft->advice,
-			    "'pagepilot run' prefetches it (prefetch = auto), or the "
-			    "program");
-	finding_say(draft->advice, " can announce its next reads with POSIX_FADV_WILLNEED.");
+	finding_say(
+		draft->advice,
+		"'pagepilot run' prefetches it (%s = auto), or the program can announce its next "
+		"reads with POSIX_FADV_WILLNEED.",
+		group->worst->hint_random ? "prefetch_scattered" : "prefetch");
 }
 
 void findings_describe_group(const struct snapshot *snapshot, const struct file_group *group,

@@ -203,7 +203,8 @@ const char *findings_all_clear(const struct snapshot_file *file)
 		return "pagepilot prefetches most of it, ahead of its reader.";
 	if (file->pattern == PATTERN_RANDOM)
 		return "It is read at random and little readahead is lost. Tuning readahead cannot "
-		       "help; more memory or a faster device can.";
+		       "help, but 'pagepilot run' reads in the parts that keep being missed, if they fit "
+		       "in memory (prefetch_scattered = auto).";
 	if (keeps_waiting(file))
 		return "It is read in large requests, near the device's own pace. Tuning readahead "
 		       "is unlikely to gain much.";

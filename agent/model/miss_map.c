@@ -97,6 +97,7 @@ void miss_map_remove(struct miss_map *map, struct extent extent)
 struct open_samples {
 	uint64_t pages[SAMPLES_MAX];
 	size_t count;
+	uint64_t file_pages;
 };
 
 static void cut_out_chosen(const struct miss_map *map, const struct extent_terms *terms,
@@ -107,6 +108,10 @@ static void cut_out_chosen(const struct miss_map *map, const struct extent_terms
 	size_t next = 0;
 
 	open->count = 0;
+	open->file_pages = terms->file_pages;
+	for (size_t i = 0; i < terms->chosen_count; i++)
+		open->file_pages -= MIN(chosen[i].end, terms->file_pages) -
+				    MIN(chosen[i].start, terms->file_pages);
 	for (uint32_t i = 0; i < map->count && map->pages[i] < terms->file_pages; i++) {
 		for (; next < terms->chosen_count && chosen[next].end <= map->pages[i]; next++)
 			skipped += chosen[next].end - chosen[next].start;
@@ -121,6 +126,28 @@ static uint64_t put_back_chosen(const struct extent_terms *terms, uint64_t page)
 	for (size_t i = 0; i < terms->chosen_count && terms->chosen[i].start <= page; i++)
 		page += terms->chosen[i].end - terms->chosen[i].start;
 	return MIN(page, terms->file_pages);
+}
+
+/*
+ * How far an extent reaches beyond its outermost sample, @from, in the direction @step: over every
+ * stretch that chance could have left so empty, and then to the file's end or by @padding.
+ */
+static uint64_t reach(const struct open_samples *open, size_t from, int step, double page_cost,
+		      double margin, uint64_t padding)
+{
+	uint64_t edge = step < 0 ? 0 : open->file_pages;
+	double score = margin;
+
+	for (size_t next = from + (size_t)step;; from = next, next += (size_t)step) {
+		uint64_t at = open->pages[from], to = next < open->count ? open->pages[next] : edge;
+
+		score -= page_cost * (double)(step < 0 ? at - to : to - at);
+		if (score < 0)
+			return step < 0 ? minus(at, padding) : at + padding + 1;
+		if (next >= open->count)
+			return edge;
+		score = MIN(score + 1, margin);
+	}
 }
 
 /*
@@ -156,7 +183,9 @@ bool miss_map_find(const struct miss_map *map, const struct extent_terms *terms,
 		return false;
 	padding = PADDING_GAPS * (open.pages[best_last] - open.pages[best_first]) /
 		  (best_last - best_first);
-	extent->start = put_back_chosen(terms, minus(open.pages[best_first], padding));
-	extent->end = put_back_chosen(terms, open.pages[best_last] + padding + 1);
+	extent->start = put_back_chosen(
+		terms, reach(&open, best_first, -1, page_cost, terms->margin, padding));
+	extent->end = put_back_chosen(
+		terms, reach(&open, best_last, 1, page_cost, terms->margin, padding));
 	return true;
 }

@@ -13,11 +13,16 @@ lab_device() {
 	usb) model=(500 0 2000 40) ;;
 	parallel) model=(500 0 12000 400 8) ;;
 	fast) model=(0 0 0 0) ;;
+	host) model=() ;; # no model: a scratch file on the storage that holds $LAB
 	*) fail "no disk profile '$1'" ;;
 	esac
 	DISK=$(mktemp -d "$LAB/.disk.XXXXXX")
 	lab_defer "lab_remove_disk $DISK"
-	slowdisk "$DISK" "$2M" "${model[@]}" || fail "no scratch disk: it needs root, FUSE and make lab"
+	if ((${#model[@]})); then
+		slowdisk "$DISK" "$2M" "${model[@]}" || fail "no scratch disk: it needs root, FUSE and make lab"
+	else
+		truncate --size "$2M" "$DISK/disk"
+	fi
 	DEV=$(losetup --find --show --direct-io=on "$DISK/disk") || fail "no free loop device"
 	BDI=/sys/block/${DEV#/dev/}/bdi
 	lab_reset_bdi "$BDI"
@@ -38,7 +43,7 @@ lab_remove_disk() {
 		lab_reset_bdi "/sys/block/${device#/dev/}/bdi"
 		losetup --detach "$device"
 	done
-	umount --lazy "$1"
+	! mountpoint -q "$1" || umount --lazy "$1"
 }
 
 # lab_disk PROFILE SIZE_MIB [ext4|xfs|btrfs]: lab_device, formatted and mounted on MNT.

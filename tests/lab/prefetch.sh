@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash
 # shellcheck disable=SC2034 # the tests use the variables
-# Finding a prefetch worker of AGENT_PID, and making it hang.
+# Counting what a reader is spared, finding a prefetch worker of AGENT_PID, and making it hang.
 
 # Sets WORKER, once it has joined its reader's cgroups and dropped its privileges.
 has_worker() {
@@ -11,6 +11,26 @@ has_worker() {
 		! grep -qs '^Uid:.65534' "/proc/$WORKER/status" || return 0
 	done
 	return 1
+}
+
+refute_worker_of() { ! AGENT_PID=$1 has_worker; }
+
+# prefetched WORKLOAD_OPTION...: reads $MNT/a cold under the running agent. Sets DISK_BYTES, and
+# READER_BYTES to the part of it that the reader's own process asked of the disk.
+# READER_PREFIX is a command that runs the reader, such as lab_limited.
+READER_PREFIX=()
+prefetched() {
+	local before pid
+	lab_evict "$MNT/a"
+	before=$(lab_read_bytes)
+	rm -f "$LAB/truth"
+	"${READER_PREFIX[@]}" workload --hold "$@" "$MNT/a" >"$LAB/truth" &
+	pid=$!
+	wait_until 90 test -s "$LAB/truth"
+	READER_BYTES=$(awk '$1 == "read_bytes:" { print $2 }' "/proc/$pid/io")
+	kill "$pid"
+	wait "$pid"
+	DISK_BYTES=$(($(lab_read_bytes) - before))
 }
 
 # Options for a workload whose prefetching takes many separate requests. It lasts a minute on 64 MiB.

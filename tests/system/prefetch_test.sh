@@ -2,23 +2,8 @@
 # shellcheck shell=bash
 # Prefetching, judged by how often the reader itself still had to wait for the disk.
 
+. "$ROOT/tests/lab/faults.sh"
 . "$ROOT/tests/lab/prefetch.sh"
-
-# prefetched WORKLOAD_OPTION...: reads $MNT/a cold under the running agent. Sets DISK_BYTES, and
-# READER_BYTES to the part of it that the reader's own process asked of the disk.
-prefetched() {
-	local before pid
-	lab_evict "$MNT/a"
-	before=$(lab_read_bytes)
-	rm -f "$LAB/truth"
-	workload --hold "$@" "$MNT/a" >"$LAB/truth" &
-	pid=$!
-	wait_until 90 test -s "$LAB/truth"
-	READER_BYTES=$(awk '$1 == "read_bytes:" { print $2 }' "/proc/$pid/io")
-	kill "$pid"
-	wait "$pid"
-	DISK_BYTES=$(($(lab_read_bytes) - before))
-}
 
 # assert_served [PERCENT]: the reader seldom missed, and at most so much extra was read.
 assert_served() {
@@ -26,7 +11,6 @@ assert_served() {
 	assert_le "$DISK_BYTES" $(($(json "$LAB/truth" .distinct_bytes) * (100 + ${1:-5}) / 100)) "bytes read from the disk"
 }
 
-refute_worker_of() { ! AGENT_PID=$1 has_worker; }
 has_no_reads_in_flight() { (($(lab_device_stat 8 1) == 0)); }
 
 begin() {
@@ -123,9 +107,9 @@ test_sqlite_and_tac_give_the_same_output_with_few_requests() {
 	assert_lt $(($(lab_read_ios) - before)) 450 "requests for 1,800 blocks"
 }
 
-test_random_reads_cause_no_extra_reading() {
+test_random_reads_are_not_taken_for_a_stream() {
 	local with_agent
-	PROFILE=fast begin 32
+	PROFILE=fast begin 32 --set prefetch_scattered=off
 	prefetched --pattern random --bytes 8M
 	with_agent=$DISK_BYTES
 	agent_stop
@@ -154,12 +138,12 @@ test_a_reader_that_cannot_be_served_does_not_start_worker_after_worker() {
 	assert_le "$(grep -c 'off -> on' "$AGENT_LOG")" 3 "the number of workers"
 }
 
-test_policy_and_a_random_hint_each_turn_it_off() {
+test_policy_turns_it_off_for_all_files_or_for_those_advised_random() {
 	begin 8 --set prefetch=off
 	prefetched --pattern reverse --bytes 1M
 	assert_eq "$DISK_BYTES" 1048576
 	agent_stop
-	agent_start run
+	agent_start run --set prefetch_scattered=off
 	prefetched --pattern reverse --bytes 1M --advise random
 	assert_eq "$DISK_BYTES" 1048576
 }
@@ -173,6 +157,7 @@ test_the_worker_is_unprivileged_cannot_read_and_is_charged_to_the_reader() {
 	wait_until has_worker
 	assert_eq "$(<"/proc/$WORKER/cgroup")" "$(<"/proc/$reader/cgroup")" "the worker's cgroups"
 	assert_grep '^CapEff:.0+$' "/proc/$WORKER/status"
+	wait_until has_open "$WORKER" "$MNT/a"
 	assert_eq "$(find "/proc/$WORKER/fd" -lname "$MNT/a" -printf %M)" l--------- "the descriptor's mode"
 	has_cached() { (($(lab_cached_bytes "$MNT/a") > $1)); }
 	wait_until has_cached $((24 << 20))

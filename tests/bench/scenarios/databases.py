@@ -110,16 +110,22 @@ def pgbench(trial: Trial) -> Sample:
                       "--select-only", "--no-vacuum", "--client=4", "--time=1", "--random-seed=1")
 
 
-def read_rocksdb(trial: Trial, *options: Word) -> Sample:
+def rocksdb_reader(trial: Trial) -> list[Word]:
+    """Builds the database, and returns the command that reads it at random."""
     def command(path: Path) -> list[Word]:
         return ["db_bench", f"--db={path}", f"--num={ROCKSDB_KEYS}", "--value_size=1000",
                 "--compression_type=none", "--block_size=16384", "--seed=1"]
 
     path = trial.disk.data("rocksdb", lambda path: run(
         *command(path), "--benchmarks=fillseq,flush", "--disable_wal"))
+    return [*command(path), "--benchmarks=readrandom", "--use_existing_db", "--readonly",
+            "--mmap_read"]
+
+
+def read_rocksdb(trial: Trial, *options: Word) -> Sample:
+    reader = rocksdb_reader(trial)
     trial.begin()
-    return self_timed(trial, r"^readrandom .* (\d+) ops/sec", *trial.limited(96), *command(path),
-                      "--benchmarks=readrandom", "--use_existing_db", "--readonly", "--mmap_read",
+    return self_timed(trial, r"^readrandom .* (\d+) ops/sec", *trial.limited(96), *reader,
                       "--duration=1", "--ops_between_duration_checks=1", *options)
 
 

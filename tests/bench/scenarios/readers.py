@@ -80,11 +80,12 @@ def random_mmap(trial: Trial) -> Sample:
     return steady(trial, [*RANDOM_MMAP, big_file(trial)], memory_mib=256)
 
 
-@scenario("random-pread", "random 4 KiB pread", profiles=("cloud", "fast"),
+@scenario("random-pread", "random 4 KiB pread, 2 GiB under a 256 MiB limit",
+          profiles=("cloud", "fast"),
           settings=no_sweep(DEFAULT_KB, TUNED_KB), tags=STEADY, repeats=2)
 def random_pread(trial: Trial) -> Sample:
     return steady(trial, ["--pattern", "random", "--method", "pread", big_file(trial)],
-                  settle_s=1)
+                  memory_mib=256)
 
 
 @scenario("thrashing", "100 streams under a 64 MiB limit", settings=sweep(TUNED_KB, DEFAULT_KB),
