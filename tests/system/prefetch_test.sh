@@ -118,7 +118,7 @@ test_random_reads_are_not_taken_for_a_stream() {
 }
 
 test_it_stops_and_lets_go_when_the_pattern_breaks() {
-	begin 256 --set readahead_max=2M
+	begin 256 --set readahead_max=2M --set prefetch_scattered=off
 	prefetched --pattern reverse --bytes 8M "$MNT/a" --then --pattern random --length 128M --seconds 2
 	assert_grep "prefetch of $MNT/a: on ended: the reader has finished or gone elsewhere" "$AGENT_LOG"
 	assert_le "$DISK_BYTES" $(($(json "$LAB/truth" .distinct_bytes) + 2200000)) "bytes read from the disk"

@@ -30,8 +30,16 @@ test_lookups_are_served_through_read_and_mmap_and_under_a_random_hint() {
 	lookups_are_served --method mmap --advise random --close
 	MOST_MIB=32 lookups_are_served --method mmap
 }
-test_xfs_is_served() { FS=xfs begin 64 && lookups_are_served; }
-test_btrfs_is_served() { FS=btrfs begin 64 && lookups_are_served; }
+
+test_xfs_is_served() {
+	FS=xfs begin 64
+	lookups_are_served
+}
+
+test_btrfs_is_served() {
+	FS=btrfs begin 64
+	lookups_are_served
+}
 
 test_a_scan_under_a_random_hint_is_served_and_keeps_its_hint() {
 	local reader before

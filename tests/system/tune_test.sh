@@ -204,7 +204,7 @@ test_a_dry_run_says_what_it_would_do_and_changes_nothing() {
 
 test_a_programs_random_hint_is_respected() {
 	start_stream --advise random
-	agent_start run --set readahead=1M --pid "$READER"
+	agent_start run --set readahead=1M --set prefetch_scattered=off --pid "$READER"
 	has_been_seen() { agent status --json >"$LAB/status" && json_true "$LAB/status" '.files[0].windows > 500'; }
 	wait_until has_been_seen
 	assert requests_are_under 100

@@ -6,6 +6,8 @@
 #define FILES_MAX 512
 /* Handling a miss takes this long on any device, so prefetch could save only what lies beyond. */
 #define MISS_OVERHEAD_NS (40 * NS_PER_US)
+/* Measured waits include queueing, which would slow a bulk read too, so only this part counts. */
+#define MEASURED_SHARE 4
 /* Adding pages to the cache takes a CPU about this long, however fast the device is. */
 #define CACHE_NS_PER_BYTE 0.5
 /* Until a device has been saturated, it is taken to transfer at most this much in a round trip. */
@@ -84,10 +86,12 @@ static struct device_costs bulk_costs(const struct device_model *model)
 	return costs;
 }
 
-/* By the model, since measured waits arrive only with the next tick. */
-static uint64_t wait_of(const struct host *host, const struct device_model *model,
+/* By the model, since measured waits arrive late. They only correct a model that is far too low. */
+static uint64_t wait_of(const struct host *host, const struct read_file *file,
 			const struct missed_file *missed, const struct window_event *window)
 {
+	const struct device_model *model = &host_learner(host, file->device)->model;
+	uint64_t waits = MAX(file->counts.waits + file->counts.kernel.unsent_misses, 1);
 	const struct device_costs costs = bulk_costs(model);
 	uint64_t wait_ns = (uint64_t)(costs.latency_ns + costs.seek_ns +
 				      (double)host_bytes(host, window->pages) * costs.ns_per_byte);
@@ -96,7 +100,7 @@ static uint64_t wait_of(const struct host *host, const struct device_model *mode
 	 */
 	if (!model->latency_ns)
 		wait_ns = MIN(wait_ns, minus(window->head.time_ns, missed->last_ns));
-	return minus(wait_ns, MISS_OVERHEAD_NS);
+	return minus(MAX(wait_ns, file->counts.wait_ns / waits / MEASURED_SHARE), MISS_OVERHEAD_NS);
 }
 
 static struct read_price price_of(const struct host *host, const struct read_file *file,
@@ -182,11 +186,10 @@ static bool may_choose(const struct scattered *scattered, const struct missed_fi
 	       !decide_lost_events_since(scattered->decide, minus(now_ns, NS_PER_S));
 }
 
-static uint64_t half_life_ns(const struct host *host, const struct read_file *file,
-			     const struct device_model *model)
+static uint64_t half_life_ns(const struct host *host, const struct read_file *file)
 {
-	double file_ns =
-		bulk_costs(model).ns_per_byte * (double)host_bytes(host, file->state.size_pages);
+	double file_ns = bulk_costs(&host_learner(host, file->device)->model).ns_per_byte *
+			 (double)host_bytes(host, file->state.size_pages);
 
 	return (uint64_t)MIN(MAX(HALF_LIFE_NS, 2 * file_ns), 3600.0 * NS_PER_S);
 }
@@ -195,7 +198,6 @@ void scattered_window(struct scattered *scattered, struct read_file *file,
 		      const struct window_event *window, const struct step *step)
 {
 	const struct host *host = scattered->decide->host;
-	const struct device_model *model;
 	struct missed_file *missed;
 	uint64_t misses = 1 + step->unsent_misses, wait_ns;
 
@@ -209,8 +211,7 @@ void scattered_window(struct scattered *scattered, struct read_file *file,
 		missed = add_file(scattered, file);
 	if (!missed)
 		return;
-	model = &host_learner(host, file->device)->model;
-	wait_ns = misses * wait_of(host, model, missed, window);
+	wait_ns = misses * wait_of(host, file, missed, window);
 	missed->wait_ns += wait_ns;
 	missed->waits += misses;
 	missed->missed_pages += misses * window->pages;
@@ -223,7 +224,7 @@ void scattered_window(struct scattered *scattered, struct read_file *file,
 	missed->burst_wait_ns += wait_ns;
 	missed->first_ns = missed->first_ns ?: host->now_ns;
 	missed->last_ns = MAX(missed->last_ns, window->head.time_ns);
-	missed->halve_ns = missed->halve_ns ?: host->now_ns + half_life_ns(host, file, model);
+	missed->halve_ns = missed->halve_ns ?: host->now_ns + half_life_ns(host, file);
 	missed->shared |= missed->pid != file->pid;
 	missed->pid = file->pid;
 	TAILQ_REMOVE(&scattered->by_last_miss, missed, list);

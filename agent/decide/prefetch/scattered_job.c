@@ -158,7 +158,7 @@ static void issue(struct scattered_job *job)
 	const struct host *host = decide->host;
 	uint64_t room_bytes = memory_room_bytes(decide, job->missed->pid);
 	uint64_t bytes = MIN(budget_bulk_bytes(decide, job->file->device, budget_ns(job)),
-			     room_bytes / ROOM_SHARE);
+			     room_bytes / ROOM_SHARE / table_count(&job->scattered->jobs));
 	double pages = (double)host_pages(host, bytes);
 
 	job->interval_ns =

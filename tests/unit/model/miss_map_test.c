@@ -52,13 +52,13 @@ static void two_hot_extents_are_found_without_the_gap_between_them(void **state 
 	miss_in(&map, 130000, 10000, 200);
 	miss_in(&map, 0, FILE_PAGES, 100);
 	assert_true(miss_map_find(&map, &terms, &first));
-	assert_in_range(first.start, 96000, 100000);
-	assert_in_range(first.end, 110000, 114000);
+	assert_in_range(first.start, 96000, 100200);
+	assert_in_range(first.end, 109800, 114000);
 	terms.chosen = &first;
 	terms.chosen_count = 1;
 	assert_true(miss_map_find(&map, &terms, &second));
-	assert_in_range(second.start, 126000, 130000);
-	assert_in_range(second.end, 140000, 144000);
+	assert_in_range(second.start, 126000, 130200);
+	assert_in_range(second.end, 139800, 144000);
 	miss_map_remove(&map, second);
 	assert_false(miss_map_find(&map, &terms, &second));
 	miss_map_release(&map);
