@@ -6,8 +6,10 @@
  */
 #include "decide/readahead/tuned.h"
 
-/* Windows in flight take at most 1/16 of the machine's memory, or half of a cgroup's limit. */
+/* Windows in flight take at most 1/16 of the machine's memory, */
 #define MEMORY_SHARE 16
+/* and this much of a cgroup's limit: streams advance unevenly, and begin to thrash near 70%. */
+#define LIMIT_PERCENT 40
 
 /* The stream's share of its memory limit, or of the machine's memory. */
 static uint32_t memory_share_pages(const struct tuning *tuning, const struct tuned_file *tuned)
@@ -18,7 +20,7 @@ static uint32_t memory_share_pages(const struct tuning *tuning, const struct tun
 	uint64_t bytes = tuning->decide->host->start.memory_bytes / MEMORY_SHARE;
 
 	if (file->state.memory_limit_mib)
-		bytes = MIN(bytes, file->state.memory_limit_mib * MIB / 2);
+		bytes = MIN(bytes, file->state.memory_limit_mib * MIB * LIMIT_PERCENT / 100);
 	return tuning_pages(tuning, device_round_window(bytes / 2 /
 							MAX(group ? group->streams : 0,
 							    tuned_file_streams(tuned))));
@@ -60,6 +62,21 @@ static uint32_t useful_pages(const struct read_file *file)
 	return pages ? 1U << MIN(63 - __builtin_clzll(pages), 30) : 0;
 }
 
+/*
+ * A stream normally shows this by waiting at its limit. Among streams that share a seeking disk,
+ * each window until then would cost a seek, so there any wait is enough.
+ */
+static bool needs_larger_window(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	const struct tuned_device *device = tuned->device;
+
+	if (host_learner(tuning->decide->host, device->host)->model.seek_ns &&
+	    device->waiting_streams > 1 && tuned->want.reason == REASON_NONE &&
+	    tuning_within(tuning, tuned->waited_ns, BUSY_FILE_NS))
+		return true;
+	return stream_is_waiting(tuned) && tuned->file->state.window_pages > tuned->want.pages / 2;
+}
+
 uint32_t stream_window_pages(const struct tuning *tuning, const struct tuned_file *tuned,
 			     uint32_t stream_pages, uint32_t budget, const char **why)
 {
@@ -72,8 +89,7 @@ uint32_t stream_window_pages(const struct tuning *tuning, const struct tuned_fil
 	grown = (uint32_t)clamp_u64(MIN(MIN(stream_pages, useful_pages(file)),
 					MIN(share, stream_memory_pages(tuning, tuned))),
 				    tuned->min_pages, tuned->max_pages);
-	if (stream_is_waiting(tuned) && grown > pages && stream_pages &&
-	    file->state.window_pages > tuned->want.pages / 2 &&
+	if (needs_larger_window(tuning, tuned) && grown > pages && stream_pages &&
 	    !(tuned->thrash_pages && backoff_holds(&tuned->backoff, tuning_now_ns(tuning)))) {
 		*why = "its readahead is consumed and the reader still waits";
 		pages = grown;
