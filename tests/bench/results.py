@@ -118,6 +118,15 @@ class Results:
         plain, agent = SCENARIOS[scenario].untuned()
         return ratio(self.speed(scenario, agent.name), self.speed(scenario, plain.name))
 
+    def paired_speedup(self, scenario: str) -> float | None:
+        """The same, as the median over rounds, which cancels changes in the machine's speed."""
+        plain, agent = (self.measured(scenario).get(setting.name)
+                        for setting in SCENARIOS[scenario].untuned())
+        if not plain or not agent or plain.batch != agent.batch:
+            return self.speedup(scenario)
+        return median(ours.speed / theirs.speed
+                      for ours, theirs in zip(agent.samples, plain.samples))
+
     def best_static(self, scenario: str) -> str | None:
         """Known only when the whole sweep has been run."""
         measured = self.measured(scenario)

@@ -104,9 +104,13 @@ void trial_tick(struct tuning *tuning, struct tuned_device *device)
 	if (verdict == VERDICT_PENDING || (verdict != VERDICT_KEEP && verdict != VERDICT_NO_DATA &&
 					   keep_if_faster_than_predicted(tuning, device)))
 		return;
-	/* With far fewer streams than in the baseline, a lower speed says nothing of the window. */
-	if (verdict == VERDICT_UNDO && experiment == &device->growth &&
-	    2 * device->waiting_streams < device->growth_streams && !experiment->repeats)
+	/*
+	 * Retest once if something else probably slowed the readers: most of them have gone, or the
+	 * loss is large, which the model never predicts for a larger window.
+	 */
+	if (verdict == VERDICT_UNDO && experiment == &device->growth && !experiment->repeats &&
+	    (2 * device->waiting_streams < device->growth_streams ||
+	     experiment_ratio(experiment) < 1 / MODEL_GAIN))
 		verdict = VERDICT_UNCLEAR;
 	if (verdict == VERDICT_NO_DATA)
 		snprintf(why, sizeof(why), "too little was read to show a change in speed");

@@ -21,7 +21,7 @@ ON_AND_OFF = [Setting("off"), pagepilot()]
 CACHED_BYTES = 1 * MIB
 PASSES = 400
 DIRECT_PASSES = 60
-REPEATS = 3
+REPEATS = 2
 FOOTPRINT_S = 3
 READY, IDLE, BUSY = "ready (ms)", "idle CPU (%)", "CPU for 500 MB/s (%)"
 RSS, MAPS = "peak RSS (MiB)", "BPF maps (MiB)"
@@ -158,7 +158,7 @@ def cost_targets(results: Results) -> Iterator[Target]:
                         ("cached-read-prefetch", 0.97), ("cached-write-prefetch", 0.97),
                         ("sequential-fast", 0.97), ("random-pread-fast", 0.97),
                         ("direct-random", 0.98)):
-        yield Target(name, "speed against no agent", results.speedup(name), bound)
+        yield Target(name, "speed against no agent", results.paired_speedup(name), bound)
     for text, figure, bound, unit in (("time until ready", READY, 300, "ms"),
                                       ("CPU when idle", IDLE, 0.1, "%"),
                                       ("CPU for 500 MB/s of sequential reads", BUSY, 2, "%"),

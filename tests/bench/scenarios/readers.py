@@ -100,7 +100,7 @@ def thrashing(trial: Trial) -> Sample:
 def mixed(trial: Trial) -> Sample:
     other = trial.disk.zeros("other", 2048)
     return steady(trial, ["--size", "64K", big_file(trial)], [*RANDOM_MMAP, other],
-                  memory_mib=256, names=("sequential", "random"))
+                  memory_mib=256, settle_s=3, names=("sequential", "random"))
 
 
 @scenario("mixed-backward", "a sequential beside a backward reader (geometric mean)",

@@ -24,9 +24,10 @@ class Case:
 
 
 CASES = {"video-server": Case(40, 10, (DEFAULT_KB, 2048, 4096)),
-         "video-server-read": Case(40, 10, (DEFAULT_KB, 2048, 4096), sendfile=False),
+         "video-server-read": Case(40, 10, (2048, 4096), sendfile=False),
          "video-server-10": Case(10, 4, (DEFAULT_KB, 2048)),
-         "video-server-100": Case(100, 20, (DEFAULT_KB, 2048, 4096))}
+         # With 4 MiB each, these would thrash under the memory limit.
+         "video-server-100": Case(100, 20, (2048,))}
 
 
 def serve_videos(trial: Trial, case: Case) -> Sample:

@@ -199,4 +199,4 @@ def write_targets(results: Results) -> Iterator[Target]:
         yield Target(name, "a neighbour's p99 fsync", results.figure(name, ON.name, P99),
                      at_most=bound, unit="ms")
     yield Target("write-fresh", "speed under the default policy, against no agent",
-                 results.speedup("write-fresh"), 0.98)
+                 results.paired_speedup("write-fresh"), 0.98)
