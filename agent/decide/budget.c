@@ -6,7 +6,7 @@
 #include "io_events.h"
 
 /* latency_budget = auto lets tuning add this share to a small read's untuned latency. */
-#define AUTO_SHARE 0.35
+#define AUTO_SHARE (1.0 / 3)
 /* A neighbour is expected back for this many of its longest recent pauses. */
 #define EXPECTED_PAUSES 3
 /* One stray read must not pass for a slow rhythm: its pause counts as at most four of the last. */
