@@ -31,11 +31,17 @@ int inspect_inode(struct inode_query *query)
 {
 	struct file *file = current_file(query->fd);
 	struct inode *inode = BPF_CORE_READ(file, f_inode);
+	struct address_space *mapping;
 
 	if (!inode)
 		return 1;
 	query->leased = inode_has_lease(inode);
-	query->cached_pages = BPF_CORE_READ(inode, i_mapping, nrpages);
+	/* On overlayfs, only a file that is open leads to the one that has the pages. */
+	file = real_file(file) ?: file;
+	mapping = BPF_CORE_READ(file, f_mapping);
+	query->cached_pages = BPF_CORE_READ(mapping, nrpages);
+	query->page_locked =
+		!!(folio_flags(cached_folio(mapping, query->page)) & page_flag(PG_locked));
 	return 0;
 }
 

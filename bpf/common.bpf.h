@@ -210,10 +210,9 @@ static long name_one_component(__u32 step, struct path_names **context)
 	return 0;
 }
 
-/* Names the file within its mount namespace. Returns the bytes of names->text that it used. */
-static __always_inline __u64 name_path(struct path_names *names, const struct file *file)
+/* Names @path within its mount namespace. Returns the bytes of names->text that it used. */
+static __always_inline __u64 name_dentry(struct path_names *names, const struct path *path)
 {
-	const struct path *path = file_user_path(file);
 	__u64 used;
 
 	names->used = 0;
@@ -227,4 +226,9 @@ static __always_inline __u64 name_path(struct path_names *names, const struct fi
 	/* Else the compiler checks a copy, later on, and 6.1's verifier does not link the two. */
 	barrier_var(used);
 	return used;
+}
+
+static __always_inline __u64 name_path(struct path_names *names, const struct file *file)
+{
+	return name_dentry(names, file_user_path(file));
 }

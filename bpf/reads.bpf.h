@@ -282,20 +282,6 @@ static __always_inline void on_window(struct address_space *mapping, __u64 start
 	open_window(operation, start, BPF_CORE_READ(ra, size), BPF_CORE_READ(ra, async_size));
 }
 
-/* Any process can take the worker's comm, so also require a parent that runs as root. */
-static __always_inline bool current_is_prefetcher(void)
-{
-	union {
-		char text[EVENT_COMM_BYTES];
-		__u64 words[2];
-	} name, worker = { PREFETCH_WORKER_COMM };
-	struct task_struct *task = current_task();
-
-	bpf_get_current_comm(name.text, sizeof(name.text));
-	return name.words[0] == worker.words[0] && name.words[1] == worker.words[1] &&
-	       BPF_CORE_READ(task, real_parent, cred, euid.val) == 0;
-}
-
 /* The hooks name no file for a hint: find it by the call's descriptor, or by a mapping. */
 static __always_inline void draft_hint(struct read_operation *operation)
 {

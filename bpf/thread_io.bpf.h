@@ -23,6 +23,7 @@ struct thread_io {
 	__u64 file_id; /* of its latest miss or marker; 0 after a direct read */
 	__u64 active_ns; /* when it last read metadata, or woke from a wait for it */
 	__u64 asleep_ns; /* when the present wait began, or 0 */
+	__u64 waited_ns; /* in its whole life */
 	struct gendisk *disk; /* disk_in_scope is about this one, at disk_tick */
 	__u32 disk_tick;
 	__u32 wait_tick; /* the tick at which it last sent each kind of event */
@@ -45,6 +46,20 @@ static __always_inline struct thread_io *current_io(void)
 {
 	return bpf_task_storage_get(&thread_ios, bpf_get_current_task_btf(), NULL,
 				    BPF_LOCAL_STORAGE_GET_F_CREATE);
+}
+
+/* Any process can take the worker's comm, so also require a parent that runs as root. */
+static __always_inline bool current_is_prefetcher(void)
+{
+	union {
+		char text[EVENT_COMM_BYTES];
+		__u64 words[2];
+	} name, worker = { PREFETCH_WORKER_COMM };
+	struct task_struct *task = current_task();
+
+	bpf_get_current_comm(name.text, sizeof(name.text));
+	return name.words[0] == worker.words[0] && name.words[1] == worker.words[1] &&
+	       BPF_CORE_READ(task, real_parent, cred, euid.val) == 0;
 }
 
 /* As send_event(), for a record that can wait for the agent's next tick. */
@@ -95,7 +110,8 @@ static __outlined void note_window_io(const struct window_event *window,
 
 	if (!io)
 		return;
-	io->is_worker = window->trigger == TRIGGER_PREFETCH;
+	if (window->trigger == TRIGGER_PREFETCH)
+		io->is_worker = true;
 	io->file_id = window->file_id;
 	io->kind = window->file_id && !io->is_worker ? IO_DATA : IO_OTHER;
 	io->in_window = true;

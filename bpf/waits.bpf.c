@@ -12,8 +12,6 @@
 /* A plain uninterruptible sleep this soon after a metadata read is taken to be for that read. */
 #define METADATA_WAIT_NS 5000000
 
-#define request_flag(name) (1U << bpf_core_enum_value(enum req_flag_bits, name))
-
 static __always_inline bool is_swap_in(const struct bio *bio)
 {
 	unsigned long flags =
@@ -68,6 +66,12 @@ int BPF_PROG(bio_queued, struct bio *bio)
 	io = current_io();
 	if (!io || io->is_worker)
 		return 0;
+	/* A worker that opens files reads metadata before its first window. */
+	if ((flags & request_flag(__REQ_META)) && current_is_prefetcher()) {
+		io->is_worker = true;
+		io->kind = IO_OTHER;
+		return 0;
+	}
 	if (operation != REQ_OP_READ) {
 		io->kind = IO_OTHER;
 		dependent = operation == REQ_OP_WRITE && (flags & request_flag(__REQ_SYNC));
@@ -167,6 +171,7 @@ int BPF_PROG(task_switched, bool preempted, struct task_struct *previous, struct
 	if (io && io->asleep_ns) {
 		io->active_ns = bpf_ktime_get_ns();
 		io->wait.wait_ns += io->active_ns - io->asleep_ns;
+		io->waited_ns += io->active_ns - io->asleep_ns;
 		io->wait.waits++;
 		io->asleep_ns = 0;
 	}

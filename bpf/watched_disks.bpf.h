@@ -9,6 +9,8 @@
 #define REQ_OP_WRITE 1
 #define PF_KTHREAD 0x200000
 
+#define request_flag(name) (1U << bpf_core_enum_value(enum req_flag_bits, name))
+
 /* By major << 32 | minor. */
 struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);

@@ -48,7 +48,9 @@ struct read_query {
 /* The program inspect_inode fills this in for one of its caller's descriptors, also of O_PATH. */
 struct inode_query {
 	__u32 fd;
-	__u32 leased;
+	__u16 leased;
+	__u16 page_locked; /* as it is while a read of it is in flight */
+	__u64 page; /* set by the caller, like fd */
 	__u64 cached_pages;
 };
 

@@ -62,6 +62,7 @@ enum {
 #define XA_CHUNK_SIZE 64
 
 enum pageflags {
+	PG_locked,
 	PG_referenced,
 	PG_uptodate,
 	PG_head,

@@ -191,7 +191,7 @@ static int add_to_snapshot(void *state, const struct snapshot_request *request,
 	struct reads_feature *feature = state;
 
 	snapshot->deferred_windows = feature->tuning.deferred_files;
-	snapshot->deferred_prefetches = feature->prefetch.waitlist.arrivals;
+	snapshot->deferred_prefetches += feature->prefetch.waitlist.arrivals;
 	return reads_snapshot(&feature->reads, request, recent_ns(feature), snapshot) ?:
 		       waits_snapshot(&feature->waits, request, snapshot);
 }

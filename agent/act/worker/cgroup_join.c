@@ -74,7 +74,7 @@ static int move(pid_t process, uint32_t member, const char *controller)
 		return err;
 	/* On v1, writing 0 to "tasks" skips a machine-wide lock that takes milliseconds to get. */
 	return file_write_u64((uint64_t)process, "%s/%s", folder.path,
-			      controller ? "tasks" : "cgroup.procs");
+			      controller && !process ? "tasks" : "cgroup.procs");
 }
 
 int cgroup_join(uint32_t thread)

@@ -336,6 +336,13 @@ bool reader_view_is_cached(const struct reader_entry *entry)
 	       query.cached_pages * (uint64_t)getpagesize() >= entry->size_bytes;
 }
 
+bool reader_view_is_reading(int fd, uint64_t byte)
+{
+	struct inode_query query = { .fd = (uint32_t)fd, .page = byte / (uint64_t)getpagesize() };
+
+	return !probe_run(WORKER_INSPECTOR, &query, sizeof(query)) && query.page_locked;
+}
+
 static bool keeps_access_times(int handle)
 {
 	struct statfs fs;

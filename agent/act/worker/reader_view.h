@@ -67,8 +67,11 @@ int reader_view_resolve(const struct reader_view *view, const char *path,
 int reader_view_lookup(const struct reader_entry *directory, const char *name,
 		       struct reader_entry *entry);
 
-/* Whether all of a regular file is in the page cache. Always false on overlayfs. */
+/* Whether all of a regular file is in the page cache. On overlayfs the handle must be open. */
 bool reader_view_is_cached(const struct reader_entry *entry);
+
+/* Whether a read of the page that holds @byte is in flight. On overlayfs @fd must be open. */
+bool reader_view_is_reading(int fd, uint64_t byte);
 
 /*
  * Opens @entry for reading. Returns the descriptor, -EINVAL unless it is a regular file or a

@@ -1,0 +1,192 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "act/worker/tree_habits.h"
+
+#include <string.h>
+
+#include "util/table.h"
+
+/* Counts are halved at these sums, so that a change of habit shows soon. */
+#define STEPS_KEPT 64
+#define TALLY_KEPT 64
+#define FILES_FIRST_KEPT 4
+/* Without an order after this many steps, there is none. */
+#define SHUFFLED_STEPS 8
+/* A program that only opens files, or reads just its settings, gets no data. */
+#define LEAST_DATA_MISSES 3
+/* The latest lookup may be of a file that is about to be read. */
+#define LEAST_UNREAD_LOOKUPS 2
+/* Beyond this a file is a stream, which the kernel reads ahead well. */
+#define HEAD_MAX_BYTES (8 * MIB)
+/* After this many files the head is halved, which costs one miss if that was wrong. */
+#define HEAD_RETEST_FILES 1024
+#define HEAD_MIN_BYTES (16 * KIB)
+
+#define CLASS_DIRECTORY 1U
+#define CLASS_HIDDEN 2U
+
+uint32_t habits_class_of(const char *name, bool directory)
+{
+	const char *text = directory ? name : strrchr(name, '.') ?: "";
+
+	/* Numbered files, such as rotated logs or a table's segments, are one class. */
+	if (!directory && text[0] && !text[1 + strspn(text + 1, "0123456789")])
+		text = ".0";
+	return (uint32_t)table_key_pair(table_key_of(text), 1) << 2 |
+	       (directory ? CLASS_DIRECTORY : 0) | (name[0] == '.' ? CLASS_HIDDEN : 0);
+}
+
+static uint32_t agreeing(const struct tree_habits *habits, enum order_key key, bool reverse)
+{
+	return reverse ? habits->steps - habits->rising[key] : habits->rising[key];
+}
+
+/* Four in five, with one step assumed to be against: four steps are the fewest that can do. */
+static bool is_convincing(const struct tree_habits *habits, uint32_t agreeing_steps)
+{
+	return 5 * agreeing_steps >= 4 * (habits->steps + 1);
+}
+
+static void choose_order(struct tree_habits *habits)
+{
+	struct tree_order *order = &habits->order;
+	uint32_t best = agreeing(habits, order->key, order->reverse);
+
+	/* Only a better order replaces the present one, since a change means sorting again. */
+	for (int reverse = 0; reverse < 2; reverse++) {
+		for (enum order_key key = 0; key < ORDER_KEYS; key++) {
+			uint32_t steps = agreeing(habits, key, reverse);
+
+			if (steps > best && is_convincing(habits, steps)) {
+				best = steps;
+				order->key = key;
+				order->reverse = reverse;
+			}
+		}
+	}
+	if (is_convincing(habits, best))
+		habits->state = ORDER_KNOWN;
+	else
+		habits->state = habits->steps < SHUFFLED_STEPS ? ORDER_UNKNOWN : ORDER_SHUFFLED;
+}
+
+void habits_note_step(struct tree_habits *habits, const struct tree_listing *listing, uint32_t from,
+		      uint32_t to)
+{
+	bool halve = ++habits->steps == STEPS_KEPT;
+
+	habits->steps >>= halve;
+	for (enum order_key key = 0; key < ORDER_KEYS; key++) {
+		habits->rising[key] += listing_compare(listing, key, from, to) < 0;
+		habits->rising[key] >>= halve;
+	}
+	choose_order(habits);
+}
+
+void habits_note_files_first(struct tree_habits *habits, bool files_first)
+{
+	int evidence = habits->files_first + (files_first ? 1 : -1);
+
+	habits->files_first = MAX(-FILES_FIRST_KEPT, MIN(evidence, FILES_FIRST_KEPT));
+	habits->order.files_first = habits->files_first > 0;
+}
+
+static size_t slot_of(uint32_t class)
+{
+	return (class >> 2) % HABIT_CLASSES;
+}
+
+static void count(struct tally *tally, bool taken, bool was_skipped)
+{
+	if (was_skipped && tally->skipped)
+		tally->skipped--;
+	*(taken ? &tally->taken : &tally->skipped) += 1;
+	if (tally->taken + tally->skipped >= TALLY_KEPT) {
+		tally->taken = (tally->taken + 1) / 2;
+		tally->skipped /= 2;
+	}
+}
+
+static void count_entry(struct tree_habits *habits, const struct tree_entry *entry, bool taken)
+{
+	struct tally *own = &habits->classes[slot_of(entry->class)];
+	bool was_skipped = taken && (entry->flags & ENTRY_SKIPPED);
+
+	count(entry->flags & ENTRY_DIRECTORY ? &habits->directories : &habits->files, taken,
+	      was_skipped);
+	/* Classes with one member each, as most directories are, must not displace a common one. */
+	if (own->class != entry->class && own->taken + own->skipped > 1) {
+		*(own->taken > own->skipped ? &own->taken : &own->skipped) -= 1;
+		return;
+	}
+	if (own->class != entry->class)
+		*own = (struct tally){ .class = entry->class };
+	count(own, taken, was_skipped);
+}
+
+void habits_note_taken(struct tree_habits *habits, const struct tree_entry *entry)
+{
+	count_entry(habits, entry, true);
+	if (!(entry->flags & ENTRY_DIRECTORY) && ++habits->files_within_head == HEAD_RETEST_FILES) {
+		habits->head_bytes = MAX(habits->head_bytes / 2, HEAD_MIN_BYTES);
+		habits->files_within_head = 0;
+	}
+}
+
+void habits_note_skipped(struct tree_habits *habits, const struct tree_entry *entry)
+{
+	count_entry(habits, entry, false);
+}
+
+void habits_note_window(struct tree_habits *habits, uint32_t start_byte, uint32_t end_byte)
+{
+	/* A reader that goes on from the head may go on further. One that jumps to a trailer won't.
+	 */
+	uint64_t wanted = MIN(start_byte ? 2 * (uint64_t)end_byte : end_byte, HEAD_MAX_BYTES);
+
+	habits->data_misses += !start_byte;
+	if (start_byte <= habits->head_bytes && wanted > habits->head_bytes) {
+		habits->head_bytes = (uint32_t)wanted;
+		habits->files_within_head = 0;
+	}
+}
+
+bool habits_wants(const struct tree_habits *habits, const struct tree_entry *entry)
+{
+	const struct tally *own = &habits->classes[slot_of(entry->class)];
+	bool directory = entry->flags & ENTRY_DIRECTORY, known = own->class == entry->class;
+	const struct tally *all = directory ? &habits->directories : &habits->files;
+
+	if (!directory &&
+	    (!(entry->flags & ENTRY_REGULAR) || habits->data_misses < LEAST_DATA_MISSES))
+		return false;
+	/* Without an order, nothing can be told to have been skipped. */
+	if (habits->state == ORDER_SHUFFLED && !directory)
+		return known && own->taken;
+	if (known && own->taken + own->skipped)
+		return own->taken >= own->skipped;
+	/* Many programs leave out .git and its like, so those wait until one has been entered. */
+	if (directory)
+		return !(entry->class & CLASS_HIDDEN) && all->taken &&
+		       (habits->state == ORDER_SHUFFLED || all->taken >= all->skipped);
+	return all->taken >= LEAST_DATA_MISSES && all->taken >= 3 * all->skipped;
+}
+
+bool habits_wants_inodes(const struct tree_habits *habits)
+{
+	return habits->unread_lookups >= LEAST_UNREAD_LOOKUPS;
+}
+
+const char *habits_order_name(const struct tree_habits *habits)
+{
+	static const char *const names[][2] = {
+		[ORDER_DIRECTORY] = { "in directory order", "in reverse directory order" },
+		[ORDER_INODE] = { "by inode", "by inode, descending" },
+		[ORDER_VERSION] = { "by name", "by name, descending" },
+		[ORDER_NAME] = { "by name", "by name, descending" },
+		[ORDER_FOLDED_NAME] = { "by name", "by name, descending" },
+	};
+
+	if (habits->state == ORDER_KNOWN)
+		return names[habits->order.key][habits->order.reverse];
+	return habits->state == ORDER_SHUFFLED ? "in no order" : "";
+}

@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The calls of a tree worker that can block. Any thread may make them, without a lock. */
+#pragma once
+
+#include "act/worker/reader_view.h"
+#include "act/worker/tree_listing.h"
+
+struct tree_io {
+	struct reader_view view;
+	uint64_t mount_id; /* nothing on another mount is opened */
+	int inotify; /* or -1 */
+};
+
+/* Sets io->inotify, to -1 if the kernel would not let the walker's opens be told from lookups. */
+void tree_io_start_watching(struct tree_io *io);
+
+/* Looks up the directory at @path. Returns 0 or -errno. The caller closes dir->handle. */
+int tree_io_find(const struct tree_io *io, const char *path, struct reader_entry *dir);
+
+/*
+ * Lists the directory at @path from @offset on, in at most about @room_bytes, and watches it.
+ * Returns the watch descriptor, 0 if it cannot be watched, or -errno with @listing left empty.
+ */
+int tree_io_list(const struct tree_io *io, const char *path, bool known_mount, int64_t offset,
+		 uint64_t room_bytes, struct tree_listing *listing);
+
+/*
+ * Opens a regular file that is not in the cache, and counts that in @own_events. Returns the
+ * descriptor, -EALREADY if it is cached, or as reader_view_open_entry() does.
+ */
+int tree_io_open(const struct tree_io *io, const struct reader_entry *file, uint16_t *own_events);
+
+/* Returns where an open file's data begins on its disk, or 0 if that is not known. */
+uint64_t tree_io_locate(int fd);
+
+/* Starts reading a range of an open file, in pieces that the kernel will not cut short. */
+void tree_io_advise(int fd, uint64_t start_byte, uint64_t bytes, uint64_t piece_bytes);

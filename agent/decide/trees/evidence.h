@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Telling from a series of misses that somebody is going through a directory or a tree. */
+#pragma once
+
+#include "decide/trees/actor.h"
+
+#define EVIDENCE_MISSES 32
+
+/* Starts as zeros. */
+struct walk_evidence {
+	struct tree_miss *misses[EVIDENCE_MISSES]; /* a ring; each is cut after its path */
+	uint64_t count; /* of all that were added */
+	uint64_t first_ns;
+	uint64_t waited_ns;
+	uint32_t related; /* first misses of a file, near one of the few before it */
+};
+
+/* Adds a copy of @miss. Starts over if the walker has not been waiting much. */
+void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss);
+
+/* Whether the misses show a walk that is worth a worker. Each of @doubts doubles what it takes. */
+bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts);
+
+/* Whether the waits are as long as those for a seeking disk. */
+bool evidence_shows_seeks(const struct walk_evidence *evidence);
+
+uint64_t evidence_mean_wait_ns(const struct walk_evidence *evidence);
+
+/* Returns the miss @age places before the latest, or NULL. Its path array is not of full size. */
+const struct tree_miss *evidence_miss(const struct walk_evidence *evidence, size_t age);
+
+/* Writes the deepest directory that holds the latest miss and those related to it. */
+void evidence_directory(const struct walk_evidence *evidence, char out[TREE_PATH_BYTES]);
+
+/* Frees the misses, and leaves zeros. */
+void evidence_clear(struct walk_evidence *evidence);

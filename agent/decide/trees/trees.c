@@ -1,0 +1,375 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "decide/trees/trees.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "decide/backoff.h"
+#include "decide/budget.h"
+#include "decide/trees/evidence.h"
+#include "util/text.h"
+
+#define SETTING "prefetch_trees"
+#define WALKS_MAX 128
+/* With their threads, the workers of one cgroup stay well within the margin of act/pids_watch.c. */
+#define CGROUP_WORKERS_MAX 2
+#define WORKERS_MAX 8
+#define DOUBTS_MAX 10
+/* A walker that has not missed for this long is forgotten, and the doubts about it too. */
+#define FORGET_NS (10 * NS_PER_S)
+#define FIRST_BACKOFF_NS (2 * NS_PER_S)
+/* A dry run logs one line for a walk, which is over after a pause of this length. */
+#define DRY_WALK_PAUSE_NS NS_PER_S
+/* Fewer files and inodes than this do not pay for a worker. */
+#define USEFUL_ITEMS 16
+/* Without a neighbour. A model that has never seen the device saturated would ask for too few. */
+#define LEAST_REQUESTS_IN_FLIGHT 32
+#define LEAST_SEEKS_IN_FLIGHT 4
+#define LEAST_SEEK_NS (2 * NS_PER_MS)
+
+/* The processes of one cgroup that have the same access to one mount. */
+struct walk {
+	struct table_node node;
+	struct host_cgroup *cgroup;
+	char bdi[EVENT_BDI_BYTES];
+	uint64_t missed_ns;
+	struct walk_evidence evidence;
+	uint32_t doubts; /* workers in a row that were of no use */
+	struct backoff backoff;
+	bool deferred;
+	bool dry_logged;
+
+	/* The rest is about its worker. */
+	void *handle;
+	struct walker_identity walker;
+	char comm[EVENT_COMM_BYTES];
+	char directory[TREE_PATH_BYTES];
+	uint64_t mean_wait_ns;
+	bool seeks;
+	bool logged;
+	uint64_t action;
+	uint64_t taken_bytes; /* of memory: the most that has been unused at one time */
+	uint64_t dropped_misses;
+	struct tree_report report;
+};
+
+static void look_up_policy(const struct trees *trees, const struct walk *walk,
+			   struct policy_values *policy)
+{
+	policy_lookup(trees->decide->policy, host_cgroup_path(walk->cgroup), walk->bdi, policy);
+}
+
+static void log_start(struct trees *trees, struct walk *walk, const char *order)
+{
+	const struct change change = { .time_ns = host_elapsed_ns(trees->decide->host),
+				       .setting = SETTING,
+				       .bdi = walk->bdi,
+				       .target = walk->directory,
+				       .from = "off",
+				       .to = "on" };
+
+	walk->logged = true;
+	walk->action = action_log_begin(&trees->decide->action_log, &change,
+					"%s waits for one file after another%s%s", walk->comm,
+					order[0] ? ", " : "", order);
+}
+
+static bool was_useful(const struct tree_report *report)
+{
+	return report->directories + report->inodes >= USEFUL_ITEMS &&
+	       4 * report->used_bytes >= report->fetched_bytes;
+}
+
+static void log_end(struct trees *trees, struct walk *walk, enum tree_end end, const char *cause)
+{
+	const struct tree_report *report = &walk->report;
+	char dropped[64] = "";
+
+	if (!walk->logged && end == TREE_FINISHED)
+		return;
+	if (!walk->logged)
+		log_start(trees, walk, "");
+	if (walk->dropped_misses)
+		snprintf(dropped, sizeof(dropped), "; %" PRIu64 " misses did not reach the worker",
+			 walk->dropped_misses);
+	action_log_outcome(&trees->decide->action_log, walk->action,
+			   end == TREE_FAILED ? OUTCOME_FAILED : OUTCOME_ENDED,
+			   "%s; prefetched %" PRIu64 " directories, %" PRIu64
+			   " inodes and %s of %" PRIu64 " files, of which %s was read%s",
+			   cause, report->directories, report->inodes,
+			   text_bytes(report->fetched_bytes), report->files,
+			   text_bytes(report->used_bytes), dropped);
+}
+
+static void end_service(struct trees *trees, struct walk *walk, enum tree_end end,
+			const char *cause)
+{
+	log_end(trees, walk, end, cause);
+	walk->doubts = was_useful(&walk->report) ? 0 : MIN(walk->doubts + 1, DOUBTS_MAX);
+	if (end == TREE_FINISHED)
+		walk->backoff = (struct backoff){ 0 };
+	else
+		backoff_fail(&walk->backoff, trees->decide->host->now_ns, FIRST_BACKOFF_NS);
+	if (!walk->handle)
+		return;
+	trees->actor->close(walk->handle);
+	walk->handle = NULL;
+	trees->served--;
+}
+
+/* Returns a process of the lineage that is alive and has room, or 0. They share their cgroups. */
+static uint32_t find_room(struct trees *trees, const struct walk *walk, uint64_t *room_bytes)
+{
+	*room_bytes = 0;
+	for (size_t i = LINEAGE_MAX; i--;) {
+		uint32_t pid = walk->walker.lineage[i];
+
+		if (pid && (*room_bytes = memory_room_bytes(trees->decide, pid)))
+			return pid;
+	}
+	return 0;
+}
+
+static void send_limits(struct trees *trees, struct walk *walk, const struct host_device *device,
+			uint64_t budget_ns)
+{
+	struct decide_context *decide = trees->decide;
+	const struct device_costs costs =
+		device_costs_of(&host_learner(decide->host, device)->model);
+	struct tree_limits limits = {
+		.in_flight_bytes = budget_bulk_bytes(decide, device, budget_ns),
+		.request_bytes = MAX(budget_request_bytes(decide, device, 0), 4 * KIB),
+		.bytes_per_s = (uint64_t)(NS_PER_S / costs.ns_per_byte),
+		.advice_bytes = MAX(device->facts.max_sectors_kb * KIB, DEFAULT_WINDOW_BYTES),
+		.seeks = walk->seeks || costs.seek_ns >= LEAST_SEEK_NS,
+	};
+	uint64_t room_bytes;
+
+	/* The model learns a seek's cost only under load, which a lone walker does not give. */
+	if (limits.seeks && costs.seek_ns < LEAST_SEEK_NS)
+		limits.request_bytes = (uint64_t)((double)walk->mean_wait_ns / costs.ns_per_byte);
+	if (budget_window_bytes(decide, device, BUDGET_BULK, 1, budget_ns) == UINT64_MAX)
+		limits.in_flight_bytes =
+			MAX(limits.in_flight_bytes,
+			    limits.request_bytes * (limits.seeks ? LEAST_SEEKS_IN_FLIGHT :
+								   LEAST_REQUESTS_IN_FLIGHT));
+	if (find_room(trees, walk, &room_bytes))
+		limits.unused_bytes = walk->taken_bytes + room_bytes;
+	trees->actor->limit(walk->handle, &limits);
+}
+
+static bool has_free_worker(const struct trees *trees, const struct walk *walk)
+{
+	const struct walk *other;
+	size_t count = 0;
+
+	table_for_each(&trees->walks, other)
+		count += other->handle && other->cgroup == walk->cgroup;
+	return count < CGROUP_WORKERS_MAX && trees->served < WORKERS_MAX;
+}
+
+static void start_worker(struct trees *trees, struct walk *walk, const struct host_device *device,
+			 uint64_t budget_ns)
+{
+	const char *cause = "there is no memory";
+
+	walk->handle =
+		trees->actor->open(trees->actor->context, walk->node.key, &walk->walker, &cause);
+	if (!walk->handle) {
+		end_service(trees, walk, cause[0] ? TREE_FAILED : TREE_FINISHED, cause);
+		return;
+	}
+	trees->served++;
+	send_limits(trees, walk, device, budget_ns);
+	for (size_t age = EVIDENCE_MISSES; age--;)
+		if (evidence_miss(&walk->evidence, age))
+			trees->actor->miss(walk->handle, evidence_miss(&walk->evidence, age));
+}
+
+static void consider(struct trees *trees, struct walk *walk, const struct host_device *device,
+		     const struct path_miss_event *event)
+{
+	struct policy_values policy;
+	uint64_t room_bytes;
+
+	if (walk->dry_logged || backoff_holds(&walk->backoff, trees->decide->host->now_ns) ||
+	    !evidence_shows_walk(&walk->evidence, walk->doubts))
+		return;
+	if (!has_free_worker(trees, walk)) {
+		trees->deferred += !walk->deferred;
+		walk->deferred = true;
+		return;
+	}
+	look_up_policy(trees, walk, &policy);
+	walk->walker = event->walker;
+	if (policy.prefetch_trees && find_room(trees, walk, &room_bytes)) {
+		text_copy(walk->comm, sizeof(walk->comm), event->comm);
+		evidence_directory(&walk->evidence, walk->directory);
+		walk->mean_wait_ns = evidence_mean_wait_ns(&walk->evidence);
+		walk->seeks = evidence_shows_seeks(&walk->evidence);
+		walk->report = (struct tree_report){ 0 };
+		walk->action = walk->taken_bytes = walk->dropped_misses = 0;
+		walk->logged = walk->deferred = false;
+		walk->dry_logged = !trees->actor;
+		budget_note_served(trees->decide, device, event->walker.lineage[0]);
+		if (trees->actor)
+			start_worker(trees, walk, device, policy.latency_budget_ns);
+		else
+			log_start(trees, walk, "");
+	}
+	evidence_clear(&walk->evidence);
+}
+
+static void forget(struct trees *trees, struct walk *walk)
+{
+	evidence_clear(&walk->evidence);
+	host_drop_cgroup(walk->cgroup);
+	table_delete(&trees->walks, walk);
+}
+
+static struct walk *get_walk(struct trees *trees, const struct path_miss_event *event,
+			     const struct host_device *device)
+{
+	uint64_t key =
+		table_key_pair(table_key_pair(event->walker.access_id, device->node.key),
+			       table_key_pair(event->walker.cgroup_id, event->walker.mount_id));
+	struct walk *walk = table_find(&trees->walks, key), *idlest = NULL;
+
+	if (walk)
+		return walk;
+	if (table_count(&trees->walks) >= WALKS_MAX) {
+		table_for_each(&trees->walks, walk)
+			if (!walk->handle && (!idlest || walk->missed_ns < idlest->missed_ns))
+				idlest = walk;
+		if (idlest)
+			forget(trees, idlest);
+	}
+	walk = table_add(&trees->walks, key, sizeof(*walk));
+	if (walk) {
+		walk->cgroup = host_hold_cgroup(trees->decide->host, event->walker.cgroup_id);
+		text_copy(walk->bdi, sizeof(walk->bdi), event->bdi);
+	}
+	return walk;
+}
+
+/* Returns false if the path is too long, or there is no memory. */
+static bool join_path(const struct path_miss_event *event, char out[TREE_PATH_BYTES])
+{
+	char *path = host_join_path(event->names, event->head.size - sizeof(*event), false);
+	bool lookup = event->kind == MISS_LOOKUP;
+	int length = path ? snprintf(out, TREE_PATH_BYTES, "%s%s%.*s", path, lookup ? "/" : "",
+				     lookup ? (int)sizeof(event->sought) : 0, event->sought) :
+			    -1;
+
+	free(path);
+	return length >= 0 && length < TREE_PATH_BYTES;
+}
+
+static void take_miss(struct trees *trees, const struct path_miss_event *event)
+{
+	const struct host *host = trees->decide->host;
+	const struct host_device *device = host_device(host, event->bdi);
+	struct tree_miss miss = { .time_ns = event->head.time_ns,
+				  .wait_ns = event->wait_ns,
+				  .kind = event->kind,
+				  .start_byte = event->start_byte,
+				  .end_byte = event->end_byte };
+	struct walk *walk;
+
+	if (!device || !event->walker.lineage[0] || !join_path(event, miss.path))
+		return;
+	walk = get_walk(trees, event, device);
+	if (!walk)
+		return;
+	/* Each of a family of short processes may miss only once. */
+	if (!miss.wait_ns) {
+		const struct device_costs costs =
+			device_costs_of(&host_learner(host, device)->model);
+
+		miss.wait_ns = (uint64_t)(costs.latency_ns + costs.seek_ns);
+	}
+	if (minus(miss.time_ns, walk->missed_ns) > DRY_WALK_PAUSE_NS)
+		walk->dry_logged = false;
+	walk->missed_ns = miss.time_ns;
+	if (walk->handle) {
+		budget_note_served(trees->decide, device, event->walker.lineage[0]);
+		walk->dropped_misses += trees->actor->miss(walk->handle, &miss) < 0;
+		return;
+	}
+	evidence_add(&walk->evidence, &miss);
+	consider(trees, walk, device, event);
+}
+
+static void review(struct trees *trees, struct walk *walk)
+{
+	const struct host_device *device = host_device(trees->decide->host, walk->bdi);
+	struct policy_values policy;
+
+	look_up_policy(trees, walk, &policy);
+	if (!device || device->gone_at) {
+		end_service(trees, walk, TREE_FINISHED, "the device has gone");
+	} else if (!policy.prefetch_trees) {
+		end_service(trees, walk, TREE_FINISHED, "the policy no longer allows it");
+	} else {
+		budget_claim(trees->decide, device, BUDGET_BULK, 1);
+		budget_note_served(trees->decide, device, walk->walker.lineage[0]);
+		send_limits(trees, walk, device, policy.latency_budget_ns);
+	}
+}
+
+void trees_event(struct trees *trees, const struct event *event)
+{
+	const struct path_miss_event *miss = EVENT_AS(struct path_miss_event, event);
+	uint64_t now_ns = trees->decide->host->now_ns;
+	struct walk *walk;
+
+	if (event->type == EVENT_PATH_MISS && miss)
+		take_miss(trees, miss);
+	if (event->type != EVENT_TICK)
+		return;
+	table_for_each(&trees->walks, walk) {
+		if (walk->handle)
+			review(trees, walk);
+		else if (minus(now_ns, MAX(walk->missed_ns, walk->backoff.until_ns)) > FORGET_NS)
+			forget(trees, walk);
+	}
+}
+
+void trees_report(struct trees *trees, uint64_t key, const struct tree_report *report)
+{
+	struct walk *walk = table_find(&trees->walks, key);
+	uint64_t room_bytes;
+	uint32_t pid;
+
+	if (!walk || !walk->handle)
+		return;
+	/* A worker that was ended from outside has no figures to add. */
+	if (report->inodes + report->directories)
+		walk->report = *report;
+	if (!walk->logged && report->inodes + report->directories)
+		log_start(trees, walk, report->order);
+	/* What the walker has read would be in memory without prefetch too, so it does not count.
+	 */
+	if (report->unused_bytes > walk->taken_bytes) {
+		pid = find_room(trees, walk, &room_bytes);
+		if (pid)
+			memory_note_taken(trees->decide, pid,
+					  report->unused_bytes - walk->taken_bytes);
+		walk->taken_bytes = report->unused_bytes;
+	}
+	if (report->end != TREE_RUNNING)
+		end_service(trees, walk, report->end, report->cause);
+}
+
+void trees_release(struct trees *trees)
+{
+	struct walk *walk;
+
+	table_for_each(&trees->walks, walk) {
+		if (walk->handle)
+			end_service(trees, walk, TREE_FINISHED, "the agent is stopping");
+		forget(trees, walk);
+	}
+}
