@@ -4,7 +4,7 @@
  * the agent can check the one count against the other.
  */
 #include "readahead_io.h"
-#include "common.bpf.h"
+#include "thread_io.bpf.h"
 
 #define REQ_OP_MASK 0xff
 #define REQ_OP_READ 0
@@ -31,6 +31,15 @@ static __always_inline bool fills_file_on(const struct bio___io *bio,
 	return inode_is(inode, S_IFREG) && inode_bdi(inode) == bdi;
 }
 
+/* A worker also reads files that nobody has missed in yet, and those are not tracked. */
+static __always_inline bool is_untracked_prefetch(void)
+{
+	const struct thread_io *io =
+		bpf_task_storage_get(&thread_ios, bpf_get_current_task_btf(), NULL, 0);
+
+	return io && io->is_worker && !io->file_id;
+}
+
 SEC("tp_btf/block_bio_queue")
 int BPF_PROG(readahead_request, struct bio *bio)
 {
@@ -46,7 +55,8 @@ int BPF_PROG(readahead_request, struct bio *bio)
 		return 0;
 	bdi = BPF_CORE_READ(bio, bi_bdev, bd_disk, bdi);
 	name_bdi(&key, bdi);
-	if (!device_in_scope(&key) || !fills_file_on(request, bdi) || !current_in_scope())
+	if (!device_in_scope(&key) || !fills_file_on(request, bdi) || !current_in_scope() ||
+	    is_untracked_prefetch())
 		return 0;
 	bytes = bpf_map_lookup_elem(&readahead_bytes, &key);
 	if (!bytes) {
