@@ -231,6 +231,10 @@ static void plan_from(struct tree_walk *walk, const struct tree_cursor *cursor, 
 	size_t earlier_jobs = walk->job_count;
 	uint32_t rank = 0;
 
+	/* Sorting must not put a file that is needed soon behind the limit on what is unused. */
+	if (walk->limits.seeks)
+		scan.bytes_left =
+			MIN(scan.bytes_left, walk->report.unused_bytes + unused_room(walk));
 	if (cursor->place != NO_ENTRY) {
 		listing_sort(listing, walk->habits.order);
 		rank = listing->entries[cursor->place].rank;

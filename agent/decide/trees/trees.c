@@ -28,6 +28,9 @@
 #define LEAST_REQUESTS_IN_FLIGHT 32
 #define LEAST_SEEKS_IN_FLIGHT 4
 #define LEAST_SEEK_NS (2 * NS_PER_MS)
+/* Until the bandwidth has been measured: that of a slow volume, and of a slow hard disk. */
+#define LEAST_BYTES_PER_S (250 * MIB)
+#define LEAST_SEEKING_BYTES_PER_S (100 * MIB)
 
 /* The processes of one cgroup that have the same access to one mount. */
 struct walk {
@@ -132,25 +135,40 @@ static uint32_t find_room(struct trees *trees, const struct walk *walk, uint64_t
 	return 0;
 }
 
+/* A lone walker saturates nothing, so the model may know neither the seek nor the bandwidth yet. */
+static void describe_device(const struct walk *walk, const struct device_model *model,
+			    struct tree_limits *limits)
+{
+	struct device_costs costs = device_costs_of(model);
+	uint64_t least_bytes_per_s;
+
+	if (walk->seeks && costs.seek_ns < LEAST_SEEK_NS)
+		costs.seek_ns = (double)walk->mean_wait_ns;
+	limits->seeks = costs.seek_ns >= LEAST_SEEK_NS;
+	least_bytes_per_s = limits->seeks ? LEAST_SEEKING_BYTES_PER_S : LEAST_BYTES_PER_S;
+	if (!model->bandwidth_bytes_per_s)
+		costs.ns_per_byte =
+			MIN(costs.ns_per_byte, (double)NS_PER_S / (double)least_bytes_per_s);
+	limits->bytes_per_s = (uint64_t)(NS_PER_S / costs.ns_per_byte);
+	limits->request_bytes =
+		MAX((uint64_t)(device_service_ns(&costs, 0, true) / costs.ns_per_byte), 4 * KIB);
+}
+
 static void send_limits(struct trees *trees, struct walk *walk, const struct host_device *device,
 			uint64_t budget_ns)
 {
 	struct decide_context *decide = trees->decide;
-	const struct device_costs costs =
-		device_costs_of(&host_learner(decide->host, device)->model);
 	struct tree_limits limits = {
 		.in_flight_bytes = budget_bulk_bytes(decide, device, budget_ns),
-		.request_bytes = MAX(budget_request_bytes(decide, device, 0), 4 * KIB),
-		.bytes_per_s = (uint64_t)(NS_PER_S / costs.ns_per_byte),
 		.advice_bytes = MAX(device->facts.max_sectors_kb * KIB, DEFAULT_WINDOW_BYTES),
-		.seeks = walk->seeks || costs.seek_ns >= LEAST_SEEK_NS,
 	};
 	uint64_t room_bytes;
 
-	/* The model learns a seek's cost only under load, which a lone walker does not give. */
-	if (limits.seeks && costs.seek_ns < LEAST_SEEK_NS)
-		limits.request_bytes = (uint64_t)((double)walk->mean_wait_ns / costs.ns_per_byte);
-	if (budget_window_bytes(decide, device, BUDGET_BULK, 1, budget_ns) == UINT64_MAX)
+	describe_device(walk, &host_learner(decide->host, device)->model, &limits);
+	if (budget_window_bytes(decide, device, BUDGET_BULK, 1, budget_ns) != UINT64_MAX)
+		/* The budget is in the model's own terms. */
+		limits.request_bytes = MAX(budget_request_bytes(decide, device, 0), 4 * KIB);
+	else
 		limits.in_flight_bytes =
 			MAX(limits.in_flight_bytes,
 			    limits.request_bytes * (limits.seeks ? LEAST_SEEKS_IN_FLIGHT :
