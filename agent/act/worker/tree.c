@@ -55,6 +55,7 @@ struct tree_worker {
 	uint64_t cgroup_check_ns;
 	uint64_t checked_inodes;
 	long checked_blocks;
+	bool missed; /* the walker has, since that check */
 };
 
 static void end(struct tree_worker *worker, enum tree_end how, const char *cause)
@@ -89,6 +90,7 @@ static void take_messages(struct tree_worker *worker, uint64_t now_ns)
 		} else {
 			walk_note_miss(&worker->walk, &message.miss);
 			note_progress(worker, message.miss.time_ns);
+			worker->missed = true;
 		}
 	}
 	if (size != -ETIMEDOUT && size != -EINTR)
@@ -136,15 +138,17 @@ static void follow_lineage(struct tree_worker *worker, uint64_t now_ns)
 static bool finds_all_cached(struct tree_worker *worker)
 {
 	const struct tree_report *report = &worker->walk.report;
-	long earlier_blocks = worker->checked_blocks;
 	struct rusage usage;
+	bool cached;
 
 	if (report->inodes - worker->checked_inodes < CACHED_INODES ||
 	    getrusage(RUSAGE_SELF, &usage))
 		return false;
+	cached = usage.ru_inblock == worker->checked_blocks && !worker->missed;
+	worker->missed = false;
 	worker->checked_inodes = report->inodes;
 	worker->checked_blocks = usage.ru_inblock;
-	return usage.ru_inblock == earlier_blocks;
+	return cached;
 }
 
 static void check_for_end(struct tree_worker *worker, uint64_t now_ns)

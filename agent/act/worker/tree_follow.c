@@ -65,7 +65,7 @@ static void pass_entries(struct tree_walk *walk, struct tree_dir *dir, enum visi
 {
 	const uint16_t type = kind == VISIT_READ ? ENTRY_REGULAR : ENTRY_DIRECTORY;
 	struct tree_listing *listing = &dir->listing;
-	uint32_t rank = 0, *furthest = &dir->furthest[kind];
+	uint32_t rank = 0, passed = 0, *furthest = &dir->furthest[kind];
 
 	if (*furthest == NO_ENTRY && !dir->seen_whole)
 		*furthest = place;
@@ -81,7 +81,7 @@ static void pass_entries(struct tree_walk *walk, struct tree_dir *dir, enum visi
 
 		if (!(entry->flags & type) || (entry->flags & (ENTRY_TAKEN | ENTRY_SKIPPED)))
 			continue;
-		walk->passed_entries++;
+		walk->passed_entries += ++passed <= UNSEEN_ENTRIES;
 		/* Without a watch, the use of what was prefetched cannot be seen. */
 		if (!dir->watch && (entry->fetched_bytes || entry->child)) {
 			take(walk, entry);
@@ -96,7 +96,7 @@ static void pass_entries(struct tree_walk *walk, struct tree_dir *dir, enum visi
 static bool precedes(const struct tree_walk *walk, const struct tree_dir *dir, uint32_t a,
 		     uint32_t b)
 {
-	const struct tree_order *order = &walk->habits.order;
+	const struct sorting *order = &walk->habits.order.files;
 
 	return (listing_compare(&dir->listing, order->key, a, b) < 0) != order->reverse;
 }
@@ -133,7 +133,7 @@ static void visit_entry(struct tree_walk *walk, struct tree_dir *dir, uint32_t p
 	walk->visits++;
 	walk->passed_entries += kind == VISIT_READ ? 1 : UNSEEN_ENTRIES;
 	if (dir->latest[kind] != NO_ENTRY)
-		habits_note_step(&walk->habits, &dir->listing, dir->latest[kind], place);
+		habits_note_step(&walk->habits, &dir->listing, kind, dir->latest[kind], place);
 	compare_types(walk, dir, kind, place);
 	dir->latest[kind] = place;
 	if (kind == VISIT_LOOKUP) {

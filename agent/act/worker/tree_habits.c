@@ -11,6 +11,8 @@
 #define FILES_FIRST_KEPT 4
 /* Without an order after this many steps, there is none. */
 #define SHUFFLED_STEPS 8
+/* After a read, this many lookups say nothing about the order. */
+#define LOOKUPS_IGNORED 16
 /* A program that only opens files, or reads just its settings, gets no data. */
 #define LEAST_DATA_MISSES 3
 /* The latest lookup may be of a file that is about to be read. */
@@ -35,50 +37,81 @@ uint32_t habits_class_of(const char *name, bool directory)
 	       (directory ? CLASS_DIRECTORY : 0) | (name[0] == '.' ? CLASS_HIDDEN : 0);
 }
 
-static uint32_t agreeing(const struct tree_habits *habits, enum order_key key, bool reverse)
+static uint32_t agreeing(const struct step_counts *counts, struct sorting sorting)
 {
-	return reverse ? habits->steps - habits->rising[key] : habits->rising[key];
+	uint32_t rising = counts->rising[sorting.key];
+
+	return sorting.reverse ? counts->steps - rising : rising;
 }
 
 /* Four in five, with one step assumed to be against: four steps are the fewest that can do. */
-static bool is_convincing(const struct tree_habits *habits, uint32_t agreeing_steps)
+static bool shows(const struct step_counts *counts, struct sorting sorting)
 {
-	return 5 * agreeing_steps >= 4 * (habits->steps + 1);
+	return 5 * agreeing(counts, sorting) >= 4 * (counts->steps + 1);
 }
 
-static void choose_order(struct tree_habits *habits)
+static bool allows(const struct step_counts *counts, struct sorting sorting)
 {
-	struct tree_order *order = &habits->order;
-	uint32_t best = agreeing(habits, order->key, order->reverse);
+	return 5 * agreeing(counts, sorting) >= 4 * counts->steps;
+}
 
+static void count_step(struct step_counts *counts, const struct tree_listing *listing,
+		       uint32_t from, uint32_t to)
+{
+	bool halve = ++counts->steps == STEPS_KEPT;
+
+	counts->steps >>= halve;
+	for (enum order_key key = 0; key < ORDER_KEYS; key++) {
+		counts->rising[key] += listing_compare(listing, key, from, to) < 0;
+		counts->rising[key] >>= halve;
+	}
 	/* Only a better order replaces the present one, since a change means sorting again. */
 	for (int reverse = 0; reverse < 2; reverse++) {
 		for (enum order_key key = 0; key < ORDER_KEYS; key++) {
-			uint32_t steps = agreeing(habits, key, reverse);
+			struct sorting other = { key, reverse };
 
-			if (steps > best && is_convincing(habits, steps)) {
-				best = steps;
-				order->key = key;
-				order->reverse = reverse;
-			}
+			if (agreeing(counts, other) > agreeing(counts, counts->best) &&
+			    shows(counts, other))
+				counts->best = other;
 		}
 	}
-	if (is_convincing(habits, best))
-		habits->state = ORDER_KNOWN;
-	else
-		habits->state = habits->steps < SHUFFLED_STEPS ? ORDER_UNKNOWN : ORDER_SHUFFLED;
 }
 
-void habits_note_step(struct tree_habits *habits, const struct tree_listing *listing, uint32_t from,
-		      uint32_t to)
+/* Most programs treat files and directories alike, but `sorted(files)` in a script does not. */
+static void choose_order(struct tree_habits *habits)
 {
-	bool halve = ++habits->steps == STEPS_KEPT;
+	const struct step_counts *files = &habits->file_steps, *dirs = &habits->directory_steps;
+	bool files_known = shows(files, files->best), dirs_known = shows(dirs, dirs->best);
+	struct tree_order *order = &habits->order;
 
-	habits->steps >>= halve;
-	for (enum order_key key = 0; key < ORDER_KEYS; key++) {
-		habits->rising[key] += listing_compare(listing, key, from, to) < 0;
-		habits->rising[key] >>= halve;
+	if (files_known || (dirs_known && allows(files, dirs->best))) {
+		habits->state = ORDER_KNOWN;
+		order->files = files_known ? files->best : dirs->best;
+		order->directories =
+			dirs_known && !allows(dirs, order->files) ? dirs->best : order->files;
+	} else if (files->steps >= SHUFFLED_STEPS ||
+		   (!dirs_known && dirs->steps >= SHUFFLED_STEPS)) {
+		habits->state = ORDER_SHUFFLED;
+	} else {
+		habits->state = ORDER_UNKNOWN;
 	}
+	order->files_first =
+		habits->files_first > 0 || !sortings_are_equal(order->files, order->directories);
+}
+
+void habits_note_step(struct tree_habits *habits, const struct tree_listing *listing,
+		      enum visit_kind kind, uint32_t from, uint32_t to)
+{
+	if (kind == VISIT_LOOKUP && habits->lookups_ignored) {
+		habits->lookups_ignored--;
+		return;
+	}
+	if (kind == VISIT_READ && !habits->lookups_ignored)
+		habits->file_steps = (struct step_counts){ .best = habits->file_steps.best };
+	if (kind == VISIT_READ)
+		habits->lookups_ignored = LOOKUPS_IGNORED;
+	count_step(kind == VISIT_ENTER ? &habits->directory_steps : &habits->file_steps, listing,
+		   from, to);
 	choose_order(habits);
 }
 
@@ -87,7 +120,7 @@ void habits_note_files_first(struct tree_habits *habits, bool files_first)
 	int evidence = habits->files_first + (files_first ? 1 : -1);
 
 	habits->files_first = MAX(-FILES_FIRST_KEPT, MIN(evidence, FILES_FIRST_KEPT));
-	habits->order.files_first = habits->files_first > 0;
+	choose_order(habits);
 }
 
 static size_t slot_of(uint32_t class)
@@ -187,6 +220,6 @@ const char *habits_order_name(const struct tree_habits *habits)
 	};
 
 	if (habits->state == ORDER_KNOWN)
-		return names[habits->order.key][habits->order.reverse];
+		return names[habits->order.files.key][habits->order.files.reverse];
 	return habits->state == ORDER_SHUFFLED ? "in no order" : "";
 }

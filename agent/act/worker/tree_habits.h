@@ -19,12 +19,20 @@ enum order_state {
 	ORDER_SHUFFLED,
 };
 
+/* Recent steps from one entry to another of the same directory. */
+struct step_counts {
+	uint32_t steps;
+	uint32_t rising[ORDER_KEYS]; /* those that went forward in each order */
+	struct sorting best;
+};
+
 /* Starts as zeros. */
 struct tree_habits {
 	enum order_state state;
 	struct tree_order order; /* directory order until it is known */
-	uint32_t steps; /* recent ones, from one entry to another of the same directory */
-	uint32_t rising[ORDER_KEYS]; /* of those, the ones that went forward in each order */
+	struct step_counts file_steps;
+	struct step_counts directory_steps;
+	uint32_t lookups_ignored; /* further ones, since it is the order of reads that matters */
 	int files_first; /* evidence for it, less evidence against */
 	struct tally classes[HABIT_CLASSES];
 	struct tally files;
@@ -39,8 +47,8 @@ struct tree_habits {
 uint32_t habits_class_of(const char *name, bool directory);
 
 /* The walker has gone from the entry at index @from to the one at @to. */
-void habits_note_step(struct tree_habits *habits, const struct tree_listing *listing, uint32_t from,
-		      uint32_t to);
+void habits_note_step(struct tree_habits *habits, const struct tree_listing *listing,
+		      enum visit_kind kind, uint32_t from, uint32_t to);
 
 /* It has, or has not, read a directory's files before entering an earlier subdirectory. */
 void habits_note_files_first(struct tree_habits *habits, bool files_first);

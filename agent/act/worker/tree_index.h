@@ -6,14 +6,6 @@
 #include "act/worker/tree_listing.h"
 #include "util/table.h"
 
-/* What a walker can be seen to do with an entry. */
-enum visit_kind {
-	VISIT_READ,
-	VISIT_ENTER,
-	VISIT_LOOKUP,
-	VISIT_KINDS,
-};
-
 #define EARLY_VISITS_MAX 64
 
 /* A visit to a directory that has not been listed yet. */

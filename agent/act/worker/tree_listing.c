@@ -64,13 +64,14 @@ static int by_order(const void *a, const void *b, void *context)
 {
 	const struct tree_listing *listing = context;
 	uint32_t one = *(const uint32_t *)a, other = *(const uint32_t *)b;
-	int later = (listing->entries[one].flags & ENTRY_DIRECTORY) -
-		    (listing->entries[other].flags & ENTRY_DIRECTORY);
+	int directory = listing->entries[one].flags & ENTRY_DIRECTORY;
+	int later = directory - (listing->entries[other].flags & ENTRY_DIRECTORY);
+	struct sorting sorting = directory ? listing->order.directories : listing->order.files;
 
 	if (later && listing->order.files_first)
 		return later;
-	return listing->order.reverse ? listing_compare(listing, listing->order.key, other, one) :
-					listing_compare(listing, listing->order.key, one, other);
+	return sorting.reverse ? listing_compare(listing, sorting.key, other, one) :
+				 listing_compare(listing, sorting.key, one, other);
 }
 
 int listing_finish(struct tree_listing *listing)
@@ -103,7 +104,8 @@ uint32_t listing_find(const struct tree_listing *listing, const char *name)
 
 void listing_sort(struct tree_listing *listing, struct tree_order order)
 {
-	if (listing->order.key == order.key && listing->order.reverse == order.reverse &&
+	if (sortings_are_equal(listing->order.files, order.files) &&
+	    sortings_are_equal(listing->order.directories, order.directories) &&
 	    listing->order.files_first == order.files_first)
 		return;
 	listing->order = order;

@@ -8,6 +8,14 @@
 /* fts(3) reads this many at a time, and sorts each such part by inode. */
 #define LISTING_ENTRIES_MAX 100000
 
+/* What a walker can be seen to do with an entry. */
+enum visit_kind {
+	VISIT_READ,
+	VISIT_ENTER,
+	VISIT_LOOKUP,
+	VISIT_KINDS,
+};
+
 enum entry_flags {
 	ENTRY_DIRECTORY = 1 << 0,
 	ENTRY_REGULAR = 1 << 1, /* or of a type that the directory does not tell */
@@ -46,9 +54,14 @@ enum order_key {
 	ORDER_KEYS,
 };
 
-struct tree_order {
+struct sorting {
 	enum order_key key;
 	bool reverse;
+};
+
+struct tree_order {
+	struct sorting files;
+	struct sorting directories; /* the same as for files, unless those come first */
 	bool files_first; /* else a subdirectory is entered when its turn comes */
 };
 
@@ -86,6 +99,11 @@ uint64_t listing_bytes(const struct tree_listing *listing);
 
 /* Frees what it holds, and leaves zeros. */
 void listing_release(struct tree_listing *listing);
+
+static inline bool sortings_are_equal(struct sorting a, struct sorting b)
+{
+	return a.key == b.key && a.reverse == b.reverse;
+}
 
 static inline const char *listing_name(const struct tree_listing *listing,
 				       const struct tree_entry *entry)

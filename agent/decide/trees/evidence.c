@@ -7,9 +7,9 @@
 #include "util/text.h"
 
 /* Enough to show an order, which chance would then give once in thousands of times. */
-#define WALK_MISSES 8
+#define WALK_MISSES 8U
 /* On a seeking disk, prefetch takes turns with the walker until its first batch is in. */
-#define SEEKING_WALK_MISSES 24
+#define SEEKING_WALK_MISSES 24U
 #define SEEK_WAIT_NS (4 * NS_PER_MS)
 /* A worker costs about this much to start, so that much waiting must have gone before. */
 #define WORKER_COST_NS (6 * NS_PER_MS)
@@ -17,7 +17,7 @@
 #define LEAST_WAIT_NS (200 * NS_PER_US)
 /* A walker that waits less than this part of its time has little to gain. */
 #define WAITING_SHARE 5
-#define SHARE_PERIOD_NS (500 * NS_PER_MS)
+#define LONGEST_PAUSE_NS (500 * NS_PER_MS)
 /* A miss is compared with this many before it, since several walkers' may be mixed. */
 #define COMPARED_MISSES 4
 /* Two paths are related if one of them ends within this many levels of where they part. */
@@ -73,10 +73,18 @@ static bool is_next_step(const struct walk_evidence *evidence, const struct tree
 	return related && !miss->start_byte;
 }
 
-static bool waits_enough(const struct walk_evidence *evidence, uint64_t now_ns)
+/* Judged by the latest misses alone, since a program does other things before its walk. */
+static bool waits_enough(const struct walk_evidence *evidence)
 {
-	return evidence->waited_ns * WAITING_SHARE >= minus(now_ns, evidence->first_ns) &&
-	       evidence_mean_wait_ns(evidence) >= LEAST_WAIT_NS;
+	const struct tree_miss *latest = evidence_miss(evidence, 0), *first = latest;
+	uint64_t waited_ns = 0;
+
+	for (size_t age = 1; age <= WALK_MISSES && evidence_miss(evidence, age); age++) {
+		waited_ns += first->wait_ns;
+		first = evidence_miss(evidence, age);
+	}
+	return waited_ns * WAITING_SHARE >= minus(latest->time_ns, first->time_ns) &&
+	       evidence_usual_wait_ns(evidence) >= LEAST_WAIT_NS;
 }
 
 void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss)
@@ -86,12 +94,8 @@ void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss)
 
 	if (!copy)
 		return;
-	if (latest && (minus(miss->time_ns, latest->time_ns) > SHARE_PERIOD_NS ||
-		       (minus(miss->time_ns, evidence->first_ns) > SHARE_PERIOD_NS &&
-			!waits_enough(evidence, miss->time_ns))))
+	if (latest && minus(miss->time_ns, latest->time_ns) > LONGEST_PAUSE_NS)
 		evidence_clear(evidence);
-	if (!evidence->count)
-		evidence->first_ns = miss->time_ns;
 	evidence->related += is_next_step(evidence, miss);
 	evidence->waited_ns += miss->wait_ns;
 	slot = &evidence->misses[evidence->count++ % EVIDENCE_MISSES];
@@ -99,29 +103,41 @@ void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss)
 	*slot = memcpy(copy, miss, tree_miss_size(miss));
 }
 
-uint64_t evidence_mean_wait_ns(const struct walk_evidence *evidence)
+static int by_value(const void *a, const void *b)
 {
-	return evidence->waited_ns / MAX(evidence->count, 1);
+	uint64_t one = *(const uint64_t *)a, other = *(const uint64_t *)b;
+
+	return (one > other) - (one < other);
+}
+
+/* One miss can stand for many reads, as that of a large directory does. */
+uint64_t evidence_usual_wait_ns(const struct walk_evidence *evidence)
+{
+	uint64_t waits_ns[EVIDENCE_MISSES] = { 0 };
+	const struct tree_miss *miss;
+	size_t count = 0;
+
+	for (; (miss = evidence_miss(evidence, count)); count++)
+		waits_ns[count] = miss->wait_ns;
+	qsort(waits_ns, count, sizeof(*waits_ns), by_value);
+	return waits_ns[count / 2];
 }
 
 bool evidence_shows_seeks(const struct walk_evidence *evidence)
 {
-	const struct tree_miss *miss;
-	size_t count = 0, slow = 0;
-
-	/* By the median: one miss can stand for many reads, as that of a large directory does. */
-	for (; (miss = evidence_miss(evidence, count)); count++)
-		slow += miss->wait_ns >= SEEK_WAIT_NS;
-	return 2 * slow > count;
+	return evidence_usual_wait_ns(evidence) >= SEEK_WAIT_NS;
 }
 
 bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts)
 {
-	uint32_t needed = evidence_shows_seeks(evidence) ? SEEKING_WALK_MISSES : WALK_MISSES;
-
-	return evidence->related >= needed << doubts &&
-	       evidence->waited_ns >= WORKER_COST_NS << doubts &&
-	       waits_enough(evidence, evidence_miss(evidence, 0)->time_ns);
+	/* On a fast device this goes on for a whole walk, so later on only some misses are tested.
+	 */
+	if (evidence->related < WALK_MISSES << doubts ||
+	    evidence->waited_ns < WORKER_COST_NS << doubts ||
+	    (evidence->count > EVIDENCE_MISSES && evidence->count % WALK_MISSES))
+		return false;
+	return waits_enough(evidence) && (evidence->related >= SEEKING_WALK_MISSES << doubts ||
+					  !evidence_shows_seeks(evidence));
 }
 
 void evidence_directory(const struct walk_evidence *evidence, char out[TREE_PATH_BYTES])

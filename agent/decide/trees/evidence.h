@@ -10,12 +10,11 @@
 struct walk_evidence {
 	struct tree_miss *misses[EVIDENCE_MISSES]; /* a ring; each is cut after its path */
 	uint64_t count; /* of all that were added */
-	uint64_t first_ns;
 	uint64_t waited_ns;
 	uint32_t related; /* first misses of a file, near one of the few before it */
 };
 
-/* Adds a copy of @miss. Starts over if the walker has not been waiting much. */
+/* Adds a copy of @miss. Starts over after a pause. */
 void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss);
 
 /* Whether the misses show a walk that is worth a worker. Each of @doubts doubles what it takes. */
@@ -24,7 +23,8 @@ bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts);
 /* Whether the waits are as long as those for a seeking disk. */
 bool evidence_shows_seeks(const struct walk_evidence *evidence);
 
-uint64_t evidence_mean_wait_ns(const struct walk_evidence *evidence);
+/* The median of the latest waits. */
+uint64_t evidence_usual_wait_ns(const struct walk_evidence *evidence);
 
 /* Returns the miss @age places before the latest, or NULL. Its path array is not of full size. */
 const struct tree_miss *evidence_miss(const struct walk_evidence *evidence, size_t age);

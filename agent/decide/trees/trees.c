@@ -49,7 +49,7 @@ struct walk {
 	struct walker_identity walker;
 	char comm[EVENT_COMM_BYTES];
 	char directory[TREE_PATH_BYTES];
-	uint64_t mean_wait_ns;
+	uint64_t usual_wait_ns;
 	bool seeks;
 	bool logged;
 	uint64_t action;
@@ -143,7 +143,7 @@ static void describe_device(const struct walk *walk, const struct device_model *
 	uint64_t least_bytes_per_s;
 
 	if (walk->seeks && costs.seek_ns < LEAST_SEEK_NS)
-		costs.seek_ns = (double)walk->mean_wait_ns;
+		costs.seek_ns = (double)walk->usual_wait_ns;
 	limits->seeks = costs.seek_ns >= LEAST_SEEK_NS;
 	least_bytes_per_s = limits->seeks ? LEAST_SEEKING_BYTES_PER_S : LEAST_BYTES_PER_S;
 	if (!model->bandwidth_bytes_per_s)
@@ -225,7 +225,7 @@ static void consider(struct trees *trees, struct walk *walk, const struct host_d
 	if (policy.prefetch_trees && find_room(trees, walk, &room_bytes)) {
 		text_copy(walk->comm, sizeof(walk->comm), event->comm);
 		evidence_directory(&walk->evidence, walk->directory);
-		walk->mean_wait_ns = evidence_mean_wait_ns(&walk->evidence);
+		walk->usual_wait_ns = evidence_usual_wait_ns(&walk->evidence);
 		walk->seeks = evidence_shows_seeks(&walk->evidence);
 		walk->report = (struct tree_report){ 0 };
 		walk->action = walk->taken_bytes = walk->dropped_misses = 0;
