@@ -21,6 +21,7 @@
 #define TRUSTED_MARGIN_SAMPLES 3
 /* Waits are forgotten at this rate, or in twice the time that reading the whole file would take. */
 #define HALF_LIFE_NS (20 * NS_PER_S)
+#define BURST_PAUSE_NS NS_PER_S
 #define SEARCH_PAUSE_NS (250 * NS_PER_MS)
 
 void scattered_init(struct scattered *scattered, struct decide_context *decide, struct reads *reads,
@@ -86,21 +87,47 @@ static struct device_costs bulk_costs(const struct device_model *model)
 	return costs;
 }
 
-/* By the model, since measured waits arrive late. They only correct a model that is far too low. */
-static uint64_t wait_of(const struct host *host, const struct read_file *file,
-			const struct missed_file *missed, const struct window_event *window)
+/* By the model, since measured waits arrive late. */
+static uint64_t modelled_wait_ns(const struct host *host, const struct read_file *file,
+				 const struct missed_file *missed,
+				 const struct window_event *window)
 {
 	const struct device_model *model = &host_learner(host, file->device)->model;
-	uint64_t waits = MAX(file->counts.waits + file->counts.kernel.unsent_misses, 1);
 	const struct device_costs costs = bulk_costs(model);
 	uint64_t wait_ns = (uint64_t)(costs.latency_ns + costs.seek_ns +
 				      (double)host_bytes(host, window->pages) * costs.ns_per_byte);
 
-	/* The latency is only assumed so far, but no wait was longer than the time between misses.
-	 */
-	if (!model->latency_ns)
-		wait_ns = MIN(wait_ns, minus(window->head.time_ns, missed->last_ns));
-	return minus(MAX(wait_ns, file->counts.wait_ns / waits / MEASURED_SHARE), MISS_OVERHEAD_NS);
+	/* While the latency is only assumed: no wait was longer than the time between misses. */
+	return model->latency_ns ? wait_ns :
+				   MIN(wait_ns, minus(window->head.time_ns, missed->last_ns));
+}
+
+/* Counts a miss and those that went unsent before it. Returns the time that prefetch could save. */
+static uint64_t count_misses(const struct host *host, struct missed_file *missed,
+			     const struct read_file *file, const struct window_event *window,
+			     uint64_t misses)
+{
+	uint64_t modelled_ns = modelled_wait_ns(host, file, missed, window);
+	uint64_t measured_ns = file->counts.wait_ns /
+			       MAX(file->counts.waits + file->counts.kernel.unsent_misses, 1);
+	uint64_t wait_ns =
+		misses * minus(MAX(modelled_ns, measured_ns / MEASURED_SHARE), MISS_OVERHEAD_NS);
+
+	if (minus(window->head.time_ns, missed->last_ns) > BURST_PAUSE_NS) {
+		missed->burst_ns = window->head.time_ns;
+		missed->burst_wait_ns = 0;
+		missed->pid = file->pid;
+		missed->shared = false;
+	}
+	missed->burst_wait_ns += misses * MAX(modelled_ns, measured_ns);
+	missed->shared |= missed->pid != file->pid;
+	missed->pid = file->pid;
+	missed->wait_ns += wait_ns;
+	missed->waits += misses;
+	missed->missed_pages += misses * window->pages;
+	missed->first_ns = missed->first_ns ?: host->now_ns;
+	missed->last_ns = MAX(missed->last_ns, window->head.time_ns);
+	return wait_ns;
 }
 
 static struct read_price price_of(const struct host *host, const struct read_file *file,
@@ -199,7 +226,7 @@ void scattered_window(struct scattered *scattered, struct read_file *file,
 {
 	const struct host *host = scattered->decide->host;
 	struct missed_file *missed;
-	uint64_t misses = 1 + step->unsent_misses, wait_ns;
+	uint64_t wait_ns;
 
 	if (!step->stream || !(window->flags & WINDOW_WAITS) || window_is_late(window) ||
 	    step->progression.kind != PROGRESSION_NONE ||
@@ -211,22 +238,8 @@ void scattered_window(struct scattered *scattered, struct read_file *file,
 		missed = add_file(scattered, file);
 	if (!missed)
 		return;
-	wait_ns = misses * wait_of(host, file, missed, window);
-	missed->wait_ns += wait_ns;
-	missed->waits += misses;
-	missed->missed_pages += misses * window->pages;
-	if (minus(window->head.time_ns, missed->last_ns) > NS_PER_S) {
-		missed->burst_ns = window->head.time_ns;
-		missed->burst_wait_ns = 0;
-		missed->pid = file->pid;
-		missed->shared = false;
-	}
-	missed->burst_wait_ns += wait_ns;
-	missed->first_ns = missed->first_ns ?: host->now_ns;
-	missed->last_ns = MAX(missed->last_ns, window->head.time_ns);
+	wait_ns = count_misses(host, missed, file, window, 1 + step->unsent_misses);
 	missed->halve_ns = missed->halve_ns ?: host->now_ns + half_life_ns(host, file);
-	missed->shared |= missed->pid != file->pid;
-	missed->pid = file->pid;
 	TAILQ_REMOVE(&scattered->by_last_miss, missed, list);
 	TAILQ_INSERT_TAIL(&scattered->by_last_miss, missed, list);
 	if (miss_map_add(&missed->map, window->index, wait_ns, step->jump) &&
