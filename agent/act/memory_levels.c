@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -12,13 +13,14 @@
 #include "util/file.h"
 
 #define STATISTICS_BYTES 16384
+#define PF_EXITING 0x4
 
 /* What the two cgroup versions call the same things. */
 struct cgroup_names {
 	const char *controller;
 	const char *limits[2];
 	const char *usage;
-	const char *active, *inactive, *mapped, *shmem, *dirty, *writeback, *refaults;
+	const char *active, *inactive, *mapped, *dirty, *writeback, *refaults;
 };
 
 static const struct cgroup_names v1_names = {
@@ -28,7 +30,6 @@ static const struct cgroup_names v1_names = {
 	.active = "total_active_file",
 	.inactive = "total_inactive_file",
 	.mapped = "total_mapped_file",
-	.shmem = "total_shmem",
 	.dirty = "total_dirty",
 	.writeback = "total_writeback",
 	.refaults = "total_workingset_refault_file",
@@ -40,7 +41,6 @@ static const struct cgroup_names v2_names = {
 	.active = "active_file",
 	.inactive = "inactive_file",
 	.mapped = "file_mapped",
-	.shmem = "shmem",
 	.dirty = "file_dirty",
 	.writeback = "file_writeback",
 	.refaults = "workingset_refault_file",
@@ -69,9 +69,9 @@ static int read_machine(struct memory_level *level)
 		.free_bytes = minus(field(text, "MemFree"), 2 * min_free_kb) * KIB,
 		.active_file_bytes = field(text, "Active(file)") * KIB,
 		.inactive_file_bytes = field(text, "Inactive(file)") * KIB,
-		.busy_file_bytes = (minus(field(text, "Mapped"), field(text, "Shmem")) +
-				    field(text, "Dirty") + field(text, "Writeback")) *
-				   KIB,
+		.busy_file_bytes =
+			(field(text, "Mapped") + field(text, "Dirty") + field(text, "Writeback")) *
+			KIB,
 	};
 	err = file_read_text(text, sizeof(text), "/proc/vmstat");
 	level->refaults = err ? 0 : field(text, "workingset_refault_file");
@@ -95,7 +95,7 @@ static int read_cgroup(const struct cgroup_names *names, const char *folder,
 		       struct memory_level *level)
 {
 	char text[STATISTICS_BYTES];
-	uint64_t usage_bytes = 0;
+	uint64_t usage_bytes = 0, limit_bytes;
 	struct stat st;
 	int err = stat(folder, &st) ? -errno : 0;
 
@@ -105,10 +105,15 @@ static int read_cgroup(const struct cgroup_names *names, const char *folder,
 		return err;
 	level->id = st.st_ino;
 	level->free_bytes = minus(level->limit_bytes, usage_bytes);
+	/* v1 can also limit memory and swap together. */
+	if (names->controller &&
+	    !file_read_u64(&limit_bytes, "%s/memory.memsw.limit_in_bytes", folder) &&
+	    !file_read_u64(&usage_bytes, "%s/memory.memsw.usage_in_bytes", folder))
+		level->free_bytes = MIN(level->free_bytes, minus(limit_bytes, usage_bytes));
 	level->active_file_bytes = field(text, names->active);
 	level->inactive_file_bytes = field(text, names->inactive);
-	level->busy_file_bytes = minus(field(text, names->mapped), field(text, names->shmem)) +
-				 field(text, names->dirty) + field(text, names->writeback);
+	level->busy_file_bytes = field(text, names->mapped) + field(text, names->dirty) +
+				 field(text, names->writeback);
 	level->refaults = field(text, names->refaults);
 	level->swap_bytes = field(text, "total_swap");
 	if (!names->controller)
@@ -138,6 +143,27 @@ static int add_cgroup(const struct cgroup_names *names, const char *folder,
 	return 0;
 }
 
+static bool multigen_lru_is_on(void)
+{
+	char features[16];
+
+	return !file_read_text(features, sizeof(features), "/sys/kernel/mm/lru_gen/enabled") &&
+	       (strtoul(features, NULL, 16) & 1);
+}
+
+/* On v1, an exiting task is shown in the root cgroup. Its flags are the ninth field of stat. */
+static bool is_exiting(uint32_t thread)
+{
+	char stat[512];
+	const char *at = file_read_text(stat, sizeof(stat), "/proc/%u/stat", thread) ?
+				 NULL :
+				 strrchr(stat, ')');
+
+	for (int field = 2; at && field < 9; field++)
+		at = strchr(at + 1, ' ');
+	return !at || (strtoul(at, NULL, 10) & PF_EXITING);
+}
+
 int memory_levels_read(uint32_t pid, struct memory_reading *reading)
 {
 	char root[PATH_MAX], path[PATH_MAX], folder[2 * PATH_MAX], *last;
@@ -149,9 +175,9 @@ int memory_levels_read(uint32_t pid, struct memory_reading *reading)
 		names = &v2_names;
 		err = cgroup_of_process(thread, NULL, path);
 	}
-	*reading = (struct memory_reading){ .count = 1 };
+	*reading = (struct memory_reading){ .multigen_lru = multigen_lru_is_on(), .count = 1 };
 	if (err == -ENOMEDIUM || (!err && !strcmp(path, "/")))
-		return read_machine(&reading->levels[0]);
+		return is_exiting(thread) ? -ESRCH : read_machine(&reading->levels[0]);
 	err = err ?: cgroup_mount_point(names->controller, root);
 	err = err ?: read_machine(&reading->levels[0]);
 	for (; !err && (last = strrchr(path, '/')); *last = '\0') {

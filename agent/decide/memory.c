@@ -13,11 +13,16 @@
 #define RESERVE_MAX_BYTES GIB
 /* Prefetched pages look like idle cache, so they are deducted from it, fading at this rate. */
 #define TAKEN_HALF_LIFE_NS (30 * NS_PER_S)
+/* The newer half of the inactive list may be pages that await their second use. */
+#define IDLE_SHARE 2
+#define MULTIGEN_IDLE_SHARE 16
 /* After a sign of pressure under a limit, its cache is left alone for this long. */
 #define PRESSURE_NS (5 * NS_PER_S)
-/* A smaller rate is not pressure: the counters are batched by CPU, and any machine has a trickle.
- */
+/* A smaller rate is not pressure: counters are batched by CPU, and any machine has a trickle. */
 #define PRESSURE_BYTES_PER_S MIB
+#define PRESSURE_INTERVAL_NS (250 * NS_PER_MS)
+/* A process is taken to stay in its cgroup for this long. */
+#define MEMBERSHIP_NS NS_PER_S
 
 struct guarded_process {
 	struct table_node node; /* the key is the pid */
@@ -29,6 +34,8 @@ struct guarded_cgroup {
 	struct table_node node; /* the key is memory_reading.cgroup_id */
 	struct memory_reading reading;
 	uint64_t read_ns;
+	struct memory_reading baseline; /* for signs of pressure; renewed less often */
+	uint64_t baseline_ns;
 	uint64_t ordered_bytes[MEMORY_LEVELS_MAX]; /* guarded_level's, at the reading */
 	uint64_t pressure_ns[MEMORY_LEVELS_MAX]; /* of the latest sign, or 0 */
 };
@@ -80,22 +87,23 @@ static uint64_t idle_bytes(const struct memory_level *level)
 }
 
 /*
- * Whether pages that somebody uses have been lost between two readings. Above its own cgroup, the
+ * Whether pages that somebody uses have been lost since the baseline. Above its own cgroup, the
  * reader's refaults do not count: they are what is left of an eviction that may be long over.
  */
 static bool shows_pressure(const struct host *host, const struct guarded_cgroup *cgroup,
 			   const struct memory_reading *reading, size_t index)
 {
-	const struct memory_level *old = &cgroup->reading.levels[index];
+	const struct memory_level *old = &cgroup->baseline.levels[index];
 	const struct memory_level *new = &reading->levels[index];
-	uint64_t elapsed_ms = MAX(host->now_ns - cgroup->read_ns, NS_PER_S / 4) / NS_PER_MS;
+	uint64_t elapsed_ms =
+		MAX(host->now_ns - cgroup->baseline_ns, PRESSURE_INTERVAL_NS) / NS_PER_MS;
 	uint64_t refaults = minus(new->refaults, old->refaults), lost_bytes;
 
-	if (index >= cgroup->reading.count || old->id != new->id || spare_bytes(new))
+	if (index >= cgroup->baseline.count || old->id != new->id || spare_bytes(new))
 		return false;
-	if (new->id != reading->cgroup_id)
-		refaults =
-			minus(refaults, minus(reading->own_refaults, cgroup->reading.own_refaults));
+	if (new->id != reading->cgroup_id && !reading->multigen_lru)
+		refaults = minus(refaults,
+				 minus(reading->own_refaults, cgroup->baseline.own_refaults));
 	lost_bytes = host_bytes(host, refaults) + minus(new->swap_bytes, old->swap_bytes) +
 		     minus(old->active_file_bytes, new->active_file_bytes);
 	return lost_bytes >= PRESSURE_BYTES_PER_S * elapsed_ms / 1000;
@@ -108,6 +116,7 @@ static struct guarded_cgroup *read_anew(struct decide_context *decide, uint32_t 
 	struct memory_reading reading;
 	struct guarded_process *process;
 	struct guarded_cgroup *cgroup;
+	bool renew = false;
 
 	if (!guard->read || guard->read(pid, &reading))
 		return NULL;
@@ -119,8 +128,14 @@ static struct guarded_cgroup *read_anew(struct decide_context *decide, uint32_t 
 		const struct guarded_level *level = get_level(decide, reading.levels[i].id);
 
 		cgroup->ordered_bytes[i] = level ? level->ordered_bytes : 0;
-		if (shows_pressure(decide->host, cgroup, &reading, i))
+		if (shows_pressure(decide->host, cgroup, &reading, i)) {
 			cgroup->pressure_ns[i] = now_ns;
+			renew = true;
+		}
+	}
+	if (renew || now_ns - cgroup->baseline_ns >= PRESSURE_INTERVAL_NS) {
+		cgroup->baseline = reading;
+		cgroup->baseline_ns = now_ns;
 	}
 	cgroup->reading = reading;
 	cgroup->read_ns = process->read_ns = now_ns;
@@ -133,9 +148,11 @@ static struct guarded_cgroup *cgroup_of(struct decide_context *decide, uint32_t 
 	const struct guarded_process *process = table_find(&decide->memory.processes, pid);
 	struct guarded_cgroup *cgroup = NULL;
 
-	if (process && decide->host->now_ns - process->read_ns < READING_NS)
+	if (process && decide->host->now_ns - process->read_ns < MEMBERSHIP_NS)
 		cgroup = table_find(&decide->memory.cgroups, process->cgroup_id);
-	return cgroup ?: read_anew(decide, pid);
+	return cgroup && decide->host->now_ns - cgroup->read_ns < READING_NS ?
+		       cgroup :
+		       read_anew(decide, pid);
 }
 
 uint64_t memory_room_bytes(struct decide_context *decide, uint32_t pid)
@@ -147,14 +164,16 @@ uint64_t memory_room_bytes(struct decide_context *decide, uint32_t pid)
 		const struct memory_level *state = &cgroup->reading.levels[i];
 		const struct guarded_level *level = get_level(decide, state->id);
 		uint64_t pressure_ns = cgroup->pressure_ns[i], bytes;
+		uint64_t idle_share =
+			cgroup->reading.multigen_lru ? MULTIGEN_IDLE_SHARE : IDLE_SHARE;
 
 		if (!level)
 			return 0;
 		bytes = minus(spare_bytes(state),
 			      minus(level->ordered_bytes, cgroup->ordered_bytes[i]));
-		/* The newer half of the inactive list may be pages that await their second use. */
 		if (!pressure_ns || decide->host->now_ns - pressure_ns >= PRESSURE_NS)
-			bytes += minus(idle_bytes(state) / 2, (uint64_t)level->recent_bytes);
+			bytes += minus(idle_bytes(state) / idle_share,
+				       (uint64_t)level->recent_bytes);
 		room_bytes = MIN(room_bytes, bytes);
 	}
 	return room_bytes;

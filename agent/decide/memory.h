@@ -16,7 +16,7 @@ struct memory_level {
 	uint64_t free_bytes;
 	uint64_t active_file_bytes;
 	uint64_t inactive_file_bytes;
-	uint64_t busy_file_bytes; /* mapped, dirty or under writeback, on either list */
+	uint64_t busy_file_bytes; /* mapped, dirty or under writeback; shmem cannot be told apart */
 	uint64_t refaults; /* a running count of file pages */
 	uint64_t swap_bytes; /* rises when anything is swapped out */
 };
@@ -25,6 +25,7 @@ struct memory_level {
 struct memory_reading {
 	uint64_t cgroup_id; /* of the process's own memory cgroup; 0 if it has none */
 	uint64_t own_refaults; /* of that cgroup */
+	bool multigen_lru; /* the inactive list can then hold pages that are read all the time */
 	size_t count;
 	struct memory_level levels[MEMORY_LEVELS_MAX];
 };

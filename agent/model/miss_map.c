@@ -179,7 +179,7 @@ bool miss_map_find(const struct miss_map *map, const struct extent_terms *terms,
 			best_last = i;
 		}
 	}
-	if (best < terms->margin || best_first == best_last)
+	if (best_first == best_last)
 		return false;
 	padding = PADDING_GAPS * (open.pages[best_last] - open.pages[best_first]) /
 		  (best_last - best_first);
@@ -187,5 +187,8 @@ bool miss_map_find(const struct miss_map *map, const struct extent_terms *terms,
 		terms, reach(&open, best_first, -1, page_cost, terms->margin, padding));
 	extent->end = put_back_chosen(
 		terms, reach(&open, best_last, 1, page_cost, terms->margin, padding));
-	return true;
+	/* The margin is for having picked one of many extents. The whole file is no such pick. */
+	return best >= terms->margin ||
+	       (!extent->start && extent->end == terms->file_pages && open.count >= terms->margin &&
+		(double)open.count >= page_cost * (double)open.file_pages);
 }

@@ -49,6 +49,6 @@ struct extent_terms {
 	size_t chosen_count;
 };
 
-/* Finds the extent whose waiting exceeds its price by the most. False if none has the margin. */
+/* Finds the extent whose waiting exceeds its price by the most. False if none is worth reading. */
 bool miss_map_find(const struct miss_map *map, const struct extent_terms *terms,
 		   struct extent *extent);

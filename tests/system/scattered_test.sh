@@ -19,7 +19,7 @@ begin() {
 lookups_are_served() {
 	prefetched --pattern random --bytes 32M "$@"
 	assert_lt "$READER_BYTES" $((${MOST_MIB:-4} << 20)) "what the reader fetched itself"
-	assert_le "$DISK_BYTES" $((65 << 20)) "bytes read from the disk"
+	assert_le "$DISK_BYTES" $(((64 + ${EXTRA_MIB:-1}) << 20)) "bytes read from the disk"
 }
 
 test_lookups_are_served_through_read_and_mmap_and_under_a_random_hint() {
@@ -134,10 +134,12 @@ test_a_neighbours_hot_set_stays_cached() {
 	before=$(io_count read_bytes)
 	READER_PREFIX=(lab_limited)
 	prefetched --pattern random --bytes 4M
-	assert_eq "$(io_count read_bytes)" "$before" "what the neighbour has read from the disk"
+	# Reading the file in would evict some 60 MiB. Proactive reclaim (DAMON) can take a folio anyway.
+	assert_le $(($(io_count read_bytes) - before)) $((4 << 20)) "what the neighbour has read again"
 }
 
 test_idle_cache_is_replaced_and_the_reader_is_charged() {
+	! grep -qs '[13579bdf]$' /sys/kernel/mm/lru_gen/enabled || skip "the multi-generational LRU hides what is idle"
 	begin 32
 	lab_file "$MNT/old" 160
 	lab_memory 128
@@ -169,4 +171,16 @@ test_status_shows_what_was_read_in_and_how_much_was_used() {
 		(.prefetch_used_bytes + $READER_BYTES - $(json "$LAB/truth" .distinct_bytes) | fabs) < 3e6"
 	status_agrees() { agent status --json >"$LAB/status" && json_true "$LAB/status" "$counts"; }
 	wait_until status_agrees
+}
+
+# Alone, the agent would keep about 2 MiB in flight, in requests of 512 KiB.
+test_reading_in_keeps_a_short_queue_while_a_neighbour_waits() {
+	local before_ios before_bytes
+	begin 64
+	lab_file "$MNT/other" 256
+	workload --pattern random --method direct --rate 200K "$MNT/other" >/dev/null &
+	let_ticks_pass
+	before_ios=$(lab_read_ios) before_bytes=$(lab_read_bytes)
+	MOST_MIB=8 EXTRA_MIB=4 lookups_are_served
+	assert_lt $((($(lab_read_bytes) - before_bytes) / ($(lab_read_ios) - before_ios))) $((128 << 10)) "the mean request"
 }

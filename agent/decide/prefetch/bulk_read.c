@@ -5,8 +5,6 @@
 
 /* What is in flight is split into this many orders, so that the device's queue never empties. */
 #define ORDERS_PER_LIMIT 4
-/* A smaller request costs a device nearly as much as one of this size. */
-#define SMALLEST_ORDER_BYTES (32 * KIB)
 
 static void remove_extent(struct bulk_read *bulk, size_t at)
 {
@@ -110,7 +108,7 @@ bool bulk_read_issue(struct bulk_read *bulk, uint64_t limit_pages, uint64_t now_
 {
 	uint64_t size =
 		clamp_u64(limit_pages / ORDERS_PER_LIMIT,
-			  MAX(SMALLEST_ORDER_BYTES >> bulk->page_shift, 1), SAMPLE_PAGES_MAX);
+			  MAX(BULK_ORDER_MIN_BYTES >> bulk->page_shift, 1), SAMPLE_PAGES_MAX);
 	size_t before = bulk->in_flight, i = 0;
 
 	while (i < bulk->count && bulk->in_flight < BULK_ORDERS_MAX &&

@@ -10,6 +10,8 @@
 
 #define BULK_EXTENTS_MAX 64
 #define BULK_ORDERS_MAX 8
+/* A smaller request costs a device nearly as much as one of this size. */
+#define BULK_ORDER_MIN_BYTES (32 * KIB)
 
 struct bulk_order {
 	struct extent extent;
@@ -38,7 +40,8 @@ bool bulk_read_add(struct bulk_read *bulk, struct extent extent);
 /* The pages that have not been ordered yet. */
 uint64_t bulk_read_pages_left(const struct bulk_read *bulk);
 
-/* Sends orders until about @limit_pages are in flight. Returns whether it sent any. */
+/* Sends orders until about @limit_pages are in flight, and at least one. Returns whether it sent
+ * any. */
 bool bulk_read_issue(struct bulk_read *bulk, uint64_t limit_pages, uint64_t now_ns);
 
 /* Takes the worker's word that an order has gone to the disk, and where the next data is. */

@@ -7,7 +7,10 @@
  * its file is read in, and the reading stops when the reader does.
  */
 #define FIRST_SHARE 0.5
-/* Each verdict divides or multiplies the share by this. */
+#define TRUSTED_SHARE (FIRST_SHARE / 16)
+/* Trust extends to a file of this many times the size that earned it. */
+#define TRUSTED_GROWTH 4
+/* Each region that went unused multiplies the share by this. */
 #define SHARE_STEP 4
 #define UNUSED_MAX 2
 #define TRUSTED_NS (30 * NS_PER_S)
@@ -21,6 +24,7 @@ struct program {
 	uint32_t pid; /* for which that was read */
 	uint32_t unused; /* regions in a row that did not pay off */
 	uint64_t trusted_until_ns;
+	uint64_t trusted_pages;
 };
 
 /* The top bit keeps the key apart from other users' tags, which count from 1. */
@@ -34,7 +38,8 @@ bool payoff_is_trusted(const struct payoffs *payoffs, const struct read_file *fi
 	const struct program *program = table_find(&payoffs->programs, key_of(file));
 
 	return program && program->pid == file->pid &&
-	       payoffs->host->now_ns < program->trusted_until_ns;
+	       payoffs->host->now_ns < program->trusted_until_ns &&
+	       file->state.size_pages <= program->trusted_pages;
 }
 
 double payoff_share(const struct payoffs *payoffs, const struct read_file *file)
@@ -44,7 +49,7 @@ double payoff_share(const struct payoffs *payoffs, const struct read_file *file)
 
 	for (uint32_t i = 0; program && i < program->unused; i++)
 		share *= SHARE_STEP;
-	return payoff_is_trusted(payoffs, file) ? share / SHARE_STEP : share;
+	return payoff_is_trusted(payoffs, file) ? TRUSTED_SHARE : share;
 }
 
 void payoff_note(struct payoffs *payoffs, const struct read_file *file,
@@ -126,10 +131,13 @@ void payoff_take_sample(struct payoffs *payoffs, const struct reads *reads,
 	/* A page that reclaim took counts as unused. Holes and pages dropped on request do not. */
 	if (inode && inode->reclaimed)
 		present = (int)sample->samples;
-	payoff = program->subject.miss_to_read_ratio * used / MAX(present, 1);
+	payoff = program->subject.miss_to_read_ratio *
+		 ((double)used / MAX(present, 1) - program->subject.cached_share);
 	if (payoff >= GOOD_PAYOFF) {
 		program->unused /= 2;
 		program->trusted_until_ns = now_ns + TRUSTED_NS;
+		program->trusted_pages = TRUSTED_GROWTH * (program->subject.extent.end -
+							   program->subject.extent.start);
 	} else if (now_ns <= program->subject.judge_ns) {
 		return;
 	} else if (payoff < 1 && present) {

@@ -19,6 +19,7 @@ struct payoffs {
 struct payoff_subject {
 	uint64_t inode_id;
 	struct extent extent;
+	double cached_share; /* of its pages, beforehand: their use is not to its credit */
 	double miss_to_read_ratio; /* the time to miss a page, over the time to read it in bulk */
 	uint64_t judge_ns; /* when its reader will have had time to use it */
 };
@@ -26,7 +27,7 @@ struct payoff_subject {
 /* The share of a region's price that @file's reader must have waited before it is read in. */
 double payoff_share(const struct payoffs *payoffs, const struct read_file *file);
 
-/* Whether this very process has used the last region that was read in for it. */
+/* Whether this very process has used the last file that was read in for it, of a like size. */
 bool payoff_is_trusted(const struct payoffs *payoffs, const struct read_file *file);
 
 /* Remembers @subject, in place of any earlier one, for @file's program. */

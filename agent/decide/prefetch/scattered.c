@@ -1,15 +1,20 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* Keeps a map of each file's waits, and chooses the extents that are worth reading in. */
 #include "decide/prefetch/scattered_state.h"
+#include "decide/prefetch/wait_shares.h"
 
 /* At most 8 KiB of samples each. */
 #define FILES_MAX 512
-/* Handling a miss takes this long on any device, so prefetch could save only what lies beyond. */
-#define MISS_OVERHEAD_NS (40 * NS_PER_US)
+/*
+ * Prefetch has nothing to win where a miss is this quick, or costs less than twice what its pages
+ * would in bulk: the reader would lose as much behind the bulk reads, and to their use of the CPU.
+ */
+#define SHORT_WAIT_NS (75 * NS_PER_US)
+#define LEAST_MISS_TO_READ_RATIO 2
 /* Measured waits include queueing, which would slow a bulk read too, so only this part counts. */
-#define MEASURED_SHARE 4
+#define MEASURED_SHARE 2
 /* Adding pages to the cache takes a CPU about this long, however fast the device is. */
-#define CACHE_NS_PER_BYTE 0.5
+#define CACHE_NS_PER_BYTE 1.0
 /* Until a device has been saturated, it is taken to transfer at most this much in a round trip. */
 #define ROUND_TRIP_BYTES MIB
 #define ASSUMED_NS_PER_BYTE 2
@@ -21,8 +26,11 @@
 #define TRUSTED_MARGIN_SAMPLES 3
 /* Waits are forgotten at this rate, or in twice the time that reading the whole file would take. */
 #define HALF_LIFE_NS (20 * NS_PER_S)
-#define BURST_PAUSE_NS NS_PER_S
+/* After a pause this long, the process that misses next is taken to be the only reader. */
+#define SHARING_NS NS_PER_S
 #define SEARCH_PAUSE_NS (250 * NS_PER_MS)
+/* Shorter, since the cause may only be that this process has exited. */
+#define NO_ROOM_PAUSE_NS (10 * NS_PER_MS)
 
 void scattered_init(struct scattered *scattered, struct decide_context *decide, struct reads *reads,
 		    const struct prefetch_actor *actor)
@@ -49,6 +57,7 @@ void scattered_release(struct scattered *scattered)
 	table_for_each(&scattered->files, missed)
 		forget(scattered, missed);
 	payoff_release(&scattered->payoffs);
+	table_clear(&scattered->wait_shares);
 }
 
 static uint64_t key_of(const struct read_file *file)
@@ -110,16 +119,13 @@ static uint64_t count_misses(const struct host *host, struct missed_file *missed
 	uint64_t modelled_ns = modelled_wait_ns(host, file, missed, window);
 	uint64_t measured_ns = file->counts.wait_ns /
 			       MAX(file->counts.waits + file->counts.kernel.unsent_misses, 1);
-	uint64_t wait_ns =
-		misses * minus(MAX(modelled_ns, measured_ns / MEASURED_SHARE), MISS_OVERHEAD_NS);
+	uint64_t wait_ns = MAX(modelled_ns, measured_ns / MEASURED_SHARE);
 
-	if (minus(window->head.time_ns, missed->last_ns) > BURST_PAUSE_NS) {
-		missed->burst_ns = window->head.time_ns;
-		missed->burst_wait_ns = 0;
+	wait_ns = wait_ns < SHORT_WAIT_NS ? 0 : misses * wait_ns;
+	if (minus(window->head.time_ns, missed->last_ns) > SHARING_NS) {
 		missed->pid = file->pid;
 		missed->shared = false;
 	}
-	missed->burst_wait_ns += misses * MAX(modelled_ns, measured_ns);
 	missed->shared |= missed->pid != file->pid;
 	missed->pid = file->pid;
 	missed->wait_ns += wait_ns;
@@ -182,11 +188,14 @@ static void choose(struct scattered *scattered, struct missed_file *missed, stru
 	struct extent extent;
 	uint64_t room_pages;
 
-	if (!find_extent(missed, &terms, &extent))
+	if (miss_to_read_ratio(missed, &price) < LEAST_MISS_TO_READ_RATIO ||
+	    !find_extent(missed, &terms, &extent))
 		return;
 	room_pages = host_pages(host, memory_room_bytes(scattered->decide, file->pid));
-	if (!room_pages)
+	if (!room_pages) {
+		missed->search_ns = host->now_ns + NO_ROOM_PAUSE_NS;
 		return;
+	}
 	terms.page_ns = MAX(terms.page_ns, (double)cgroup_wait_ns(scattered, missed->cgroup_id) *
 						   price.cold_share / (double)room_pages);
 	if (!find_extent(missed, &terms, &extent)) {
@@ -239,6 +248,8 @@ void scattered_window(struct scattered *scattered, struct read_file *file,
 	if (!missed)
 		return;
 	wait_ns = count_misses(host, missed, file, window, 1 + step->unsent_misses);
+	missed->jumps += step->unsent_misses + step->jump;
+	wait_shares_add(&scattered->wait_shares, file->pid, wait_ns, window->head.time_ns);
 	missed->halve_ns = missed->halve_ns ?: host->now_ns + half_life_ns(host, file);
 	TAILQ_REMOVE(&scattered->by_last_miss, missed, list);
 	TAILQ_INSERT_TAIL(&scattered->by_last_miss, missed, list);
@@ -246,7 +257,7 @@ void scattered_window(struct scattered *scattered, struct read_file *file,
 	    may_choose(scattered, missed, file))
 		choose(scattered, missed, file);
 	if (missed->job)
-		scattered_job_note_reader(missed->job, file);
+		scattered_job_note_miss(missed->job, file, window, step->jump);
 }
 
 /* The next miss sets halve_ns again. A file that has had none since is forgotten. */

@@ -20,6 +20,7 @@ struct scattered {
 	TAILQ_HEAD(, missed_file) by_last_miss;
 	struct table jobs;
 	struct payoffs payoffs;
+	struct table wait_shares; /* for decide/prefetch/wait_shares.h */
 	uint64_t last_tag;
 };
 

@@ -3,6 +3,7 @@
 #include "decide/budget.h"
 #include "decide/prefetch/pauses.h"
 #include "decide/prefetch/scattered_state.h"
+#include "decide/prefetch/wait_shares.h"
 #include "util/text.h"
 
 /* Tags of page-state samples. Stream prefetch counts its own from 1. */
@@ -19,10 +20,7 @@
  */
 #define ROOM_SHARE 4
 #define ROOM_MIN_BYTES (256 * KIB)
-/* A reader that waits for a quarter of its time wants the job done more than it wants low latency.
- */
-#define IO_BOUND_SHARE 4
-/* During a longer job, even that reader's latency is protected. */
+/* With more than this left to read on a device, even an I/O-bound reader's latency is protected. */
 #define UNPROTECTED_JOB_NS (10 * NS_PER_S)
 /* A short-lived process is often gone before its file can be opened, and the next may not be. */
 #define PAUSE_READER_LEFT (20 * NS_PER_MS)
@@ -140,15 +138,49 @@ bool scattered_job_add(struct scattered_job *job, struct extent extent)
 	return bulk_read_add(&job->bulk, extent);
 }
 
-void scattered_job_note_reader(struct scattered_job *job, const struct read_file *file)
+/* The reader would wait behind the job for each window of a long record, so that goes first. */
+static void order_record(struct scattered_job *job, const struct window_event *window)
 {
 	const struct missed_file *missed = job->missed;
-	double left_ns = (double)bulk_read_pages_left(&job->bulk) * read_price_ns(&job->price);
+	const struct host *host = host_of(job);
+	uint64_t record_pages = missed->missed_pages / MAX(missed->jumps, 1);
+	const struct prefetch_order order = {
+		.start_byte = (int64_t)host_bytes(host, window->index),
+		.length_bytes = host_bytes(host, record_pages),
+		.count = 1,
+	};
 
-	job->io_bound |=
-		missed->burst_wait_ns * IO_BOUND_SHARE >= missed->last_ns - missed->burst_ns;
-	if (job->io_bound && left_ns < UNPROTECTED_JOB_NS && budget_ns(job) == LATENCY_BUDGET_AUTO)
-		budget_note_served(job->scattered->decide, file->device, file->pid);
+	if (record_pages > 2 * (uint64_t)window->pages && job->bulk.in_flight &&
+	    order.length_bytes <= job->allowed_bytes)
+		job->bulk.actor->fetch(job->bulk.handle, &order);
+}
+
+void scattered_job_note_miss(struct scattered_job *job, const struct read_file *file,
+			     const struct window_event *window, bool jump)
+{
+	const struct scattered *scattered = job->scattered;
+	const struct scattered_job *other;
+	double left_ns = 0;
+
+	table_for_each(&scattered->jobs, other)
+		if (other->file->device == file->device)
+			left_ns += (double)bulk_read_pages_left(&other->bulk) *
+				   read_price_ns(&other->price);
+	if (left_ns < UNPROTECTED_JOB_NS && budget_ns(job) == LATENCY_BUDGET_AUTO &&
+	    wait_shares_is_io_bound(&scattered->wait_shares, file->pid))
+		budget_note_served(scattered->decide, file->device, file->pid);
+	if (jump)
+		order_record(job, window);
+}
+
+static bool device_has_orders(const struct scattered_job *job)
+{
+	const struct scattered_job *other;
+
+	table_for_each(&job->scattered->jobs, other)
+		if (other->file->device == job->file->device && other->bulk.in_flight)
+			return true;
+	return false;
 }
 
 /* Orders what the budgets allow, and schedules the next poll. */
@@ -161,12 +193,15 @@ static void issue(struct scattered_job *job)
 			     room_bytes / ROOM_SHARE / table_count(&job->scattered->jobs));
 	double pages = (double)host_pages(host, bytes);
 
-	job->interval_ns =
-		clamp_u64((uint64_t)(pages * job->price.page_ns / 8), POLL_MIN_NS, POLL_MAX_NS);
+	job->interval_ns = clamp_u64(MAX((uint64_t)(pages * job->price.page_ns / 8),
+					 job->missed->wait_ns / job->missed->waits / 4),
+				     POLL_MIN_NS, POLL_MAX_NS);
 	if (job->price.split_ns > job->price.page_ns)
 		pages *= job->price.page_ns / job->price.split_ns;
+	job->allowed_bytes = bytes;
 	job->lacks_room = room_bytes < ROOM_MIN_BYTES;
-	if (!job->lacks_room)
+	/* A budget that is too small for an order from each job allows one order at a time. */
+	if (!job->lacks_room && (bytes >= BULK_ORDER_MIN_BYTES || !device_has_orders(job)))
 		bulk_read_issue(&job->bulk, (uint64_t)pages, host->now_ns);
 	if (job->bulk.in_flight)
 		job->busy_ns = host->now_ns;
@@ -186,8 +221,8 @@ static void note_completed(struct scattered_job *job, struct extent extent)
 		    &(struct payoff_subject){
 			    .inode_id = job->bulk.inode_id,
 			    .extent = job->longest_run,
-			    .miss_to_read_ratio = (double)missed->wait_ns /
-						  (double)missed->missed_pages / job->price.page_ns,
+			    .cached_share = 1 - job->price.cold_share,
+			    .miss_to_read_ratio = miss_to_read_ratio(missed, &job->price),
 			    .judge_ns = now_ns + NS_PER_S + 2 * (now_ns - missed->first_ns),
 		    });
 }

@@ -18,11 +18,10 @@ struct missed_file {
 	uint64_t last_ns;
 	uint64_t halve_ns; /* when the map next loses half of its weight */
 	uint64_t search_ns; /* after a lack of memory, no extent is looked for until then */
-	uint64_t wait_ns; /* these three are running totals */
+	uint64_t wait_ns; /* these four are running totals */
 	uint64_t waits;
+	uint64_t jumps;
 	uint64_t missed_pages;
-	uint64_t burst_ns; /* the first miss after a pause */
-	uint64_t burst_wait_ns; /* since then */
 	uint32_t pid; /* of the latest miss */
 	bool shared; /* more than one process has missed it */
 };
@@ -49,15 +48,22 @@ struct scattered_job {
 	uint64_t fetched_pages;
 	uint64_t poll_ns; /* 0 while there is nothing to read */
 	uint64_t interval_ns;
+	uint64_t allowed_bytes; /* in flight, at the last poll */
 	uint64_t busy_ns; /* when it last had an order in flight */
 	bool lacks_room;
-	bool io_bound; /* its readers were waiting for much of their time */
 };
 
 /* The time that reading in takes, for each page of an extent. */
 static inline double read_price_ns(const struct read_price *price)
 {
 	return MAX(price->page_ns * price->cold_share, price->split_ns);
+}
+
+/* The time to miss a page of the file, over the time to read it in bulk. */
+static inline double miss_to_read_ratio(const struct missed_file *missed,
+					const struct read_price *price)
+{
+	return (double)missed->wait_ns / (double)missed->missed_pages / price->page_ns;
 }
 
 /* Logs the decision and opens @file. Sets missed->job, or on failure and in a dry run its backoff.
@@ -69,8 +75,9 @@ void scattered_job_begin(struct scattered *scattered, struct missed_file *missed
 /* Returns whether the job took any of @extent. */
 bool scattered_job_add(struct scattered_job *job, struct extent extent);
 
-/* Tells the budget that @file's process is served by the job, if it may go without protection. */
-void scattered_job_note_reader(struct scattered_job *job, const struct read_file *file);
+/* Tells the budget if @file's process may go without protection, and hastens its present record. */
+void scattered_job_note_miss(struct scattered_job *job, const struct read_file *file,
+			     const struct window_event *window, bool jump);
 
 void scattered_job_take_sample(struct scattered_job *job, const struct page_sample_event *sample);
 

@@ -106,6 +106,26 @@ static void the_readers_own_refaults_are_pressure_only_under_its_own_limit(void 
 	assert_int_equal(room_mib_after(100), 0);
 }
 
+static void slow_refaults_add_up_over_frequent_readings(void **state UNUSED)
+{
+	shared->inactive_file_bytes = 500 * MIB;
+	assert_int_equal(room_mib_after(50), 250);
+	for (int i = 0; i < 5; i++) {
+		shared->refaults += 25;
+		room_mib_after(50);
+	}
+	assert_int_equal(room_mib_after(50), 0);
+}
+
+static void little_of_a_multigenerational_lru_counts_as_idle(void **state UNUSED)
+{
+	present.multigen_lru = true;
+	shared->inactive_file_bytes = 480 * MIB;
+	assert_int_equal(room_mib_after(100), 30);
+	shared->refaults = present.own_refaults = 10000;
+	assert_int_equal(room_mib_after(100), 0);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -115,6 +135,8 @@ int main(void)
 		TEST(what_is_ordered_counts_before_the_kernel_shows_it),
 		TEST(idle_cache_may_be_replaced_but_not_by_way_of_prefetched_pages),
 		TEST(a_hot_set_is_never_room_whether_active_or_mapped),
+		TEST(slow_refaults_add_up_over_frequent_readings),
+		TEST(little_of_a_multigenerational_lru_counts_as_idle),
 		TEST(each_sign_of_pressure_withdraws_the_cache_for_a_while),
 		TEST(the_readers_own_refaults_are_pressure_only_under_its_own_limit),
 	};
