@@ -5,22 +5,23 @@
 
 #include "act/knob.h"
 
-/* Without it, a device's limit counts only once the whole machine is near its own. */
+/* Unless this is set, a device's limit applies only when the machine nears its global limit. */
 #define KNOB_STRICT "strict_limit"
 /*
- * What the kernel stores: millionths of the machine's dirty threshold. max_bytes and max_ratio are
- * rounded views of it, and the first drifts with free memory, so neither could be put back.
+ * The kernel stores the limit in this form: millionths of the machine's dirty threshold. max_bytes
+ * and max_ratio are rounded views of it, and max_bytes drifts with free memory, so neither could be
+ * restored exactly.
  */
 #define KNOB_RATIO "max_ratio_fine"
 #define RATIO_WHOLE 1000000
 /*
- * The kernel also applies the ratio to the device's share of recent writeback, in whole 1024ths.
- * Below one that share is 0, and on Linux 6.12 a strict limit then leaves its writers next to
- * nothing.
+ * The kernel also applies the ratio to the device's share of recent writeback, in whole 1024ths. A
+ * ratio below 1/1024 rounds that share to 0, and on Linux 6.12 a strict limit then lets the
+ * device's writers dirty next to nothing. So the agent sets no lower ratio.
  */
 #define RATIO_MIN howmany(RATIO_WHOLE, 1024)
 
-/* Raises *bytes if the kernel cannot keep so low a limit. */
+/* Converts *bytes to a ratio. Raises *bytes if the kernel cannot keep so low a limit. */
 static uint64_t ratio_for(uint64_t *bytes, uint64_t present_bytes, uint64_t present_ratio)
 {
 	double bytes_per_ratio = (double)present_bytes / (double)present_ratio;
@@ -62,7 +63,10 @@ int dirty_limit_set(struct journal *journal, const char *bdi, uint64_t identity,
 {
 	int err = set_limit(journal, bdi, identity, bytes);
 
-	/* The files are missing from an old kernel, and from a device that has just gone. */
+	/*
+	 * The sysfs files are missing both on an old kernel and when the device has just been
+	 * removed. Check the device to tell the two apart.
+	 */
 	return err == -ENOENT ? knob_check_device(bdi, identity) ?: err : err;
 }
 

@@ -4,7 +4,8 @@
  *
  * Opening another process's file takes root, and can hang. So a short-lived opener does it outside
  * the reader's cgroups, and sends the descriptor to the worker, which has no privilege left. The
- * opener is lent the agent's end of the worker's socket, so the agent never holds the file.
+ * agent lends the opener its own end of the worker's socket for this, so the agent never holds the
+ * file.
  */
 #pragma once
 
@@ -13,24 +14,31 @@
 
 #define FETCH_CGROUPS_BYTES 8192
 #define FETCH_CAUSE_BYTES 160
-/* At two descriptors each, a worker stays within the usual limit of 1,024. */
+/* Each file takes two descriptors, so a worker stays within the usual limit of 1,024. */
 #define FETCH_FILES_MAX 128
-/* The agent ends them sooner. This is for an agent that has been stopped, or is starved. */
+/*
+ * A worker closes a file, or exits, after being idle for this long. The agent normally ends idle
+ * prefetching sooner; this timeout is for when the agent is stopped or starved.
+ */
 #define FETCH_IDLE_MS 3000
 
 struct fetch_reader {
 	uint32_t pid;
-	uint32_t thread; /* a living one, whose folder in /proc stands for the process */
+	uint32_t thread; /* a living thread, whose folder in /proc is used for the process */
 };
 
-/* The worker's first message: whose cgroups it joins. */
+/* The first message to a worker. It names the reader whose cgroups the worker must join. */
 struct fetch_setup {
 	struct fetch_reader reader;
 	int io_priority;
-	char cgroups[FETCH_CGROUPS_BYTES]; /* the reader's, when the agent checked their limits */
+	/* The reader's cgroups at the time when the agent checked their limits. */
+	char cgroups[FETCH_CGROUPS_BYTES];
 };
 
-/* An opener's only message, which carries the socket. It replies with a fetch_reply. */
+/*
+ * The only message to an opener. It names the file to open and carries the worker's socket. The
+ * opener replies with a fetch_reply.
+ */
 struct fetch_target {
 	uint64_t id;
 	uint64_t cookie;
@@ -52,23 +60,30 @@ struct fetch_request {
 	uint64_t id;
 	enum fetch_command command;
 	struct fetch_reader
-		reader; /* FETCH_EXPECT: hold the file while it lasts; 0 for no such tie */
-	uint64_t piece_bytes; /* FETCH_ATTACH: one FADV_WILLNEED reads no more, and does not say so
-			       */
-	bool borrowed; /* FETCH_ATTACH: it shares its file position with the reader */
+		/*
+		 * FETCH_EXPECT: the worker closes the file when this reader exits. Zero if the file
+		 * is not tied to one reader.
+		 */
+		reader;
+	/*
+	 * FETCH_ATTACH: the most that one FADV_WILLNEED reads. The kernel silently ignores the rest
+	 * of a longer range.
+	 */
+	uint64_t piece_bytes;
+	bool borrowed; /* FETCH_ATTACH: the descriptor shares the reader's file position */
 	struct prefetch_order order; /* FETCH_READ */
 };
 
 enum fetch_status {
 	FETCH_OPENED,
-	FETCH_SUBMITTED, /* a bulk order */
+	FETCH_SUBMITTED, /* the reads of a bulk order have been started */
 	FETCH_READER_LEFT,
-	FETCH_DISMISSED, /* by a signal that asks the worker to end */
+	FETCH_DISMISSED, /* a signal has asked the worker to end */
 	FETCH_FAILED,
 };
 
 struct fetch_reply {
-	uint64_t id; /* 0 if it is about the worker and all of its files */
+	uint64_t id; /* 0 if the reply is about the worker and all of its files */
 	enum fetch_status status;
 	uint64_t data_byte; /* FETCH_SUBMITTED: the first byte after the order that is not a hole */
 	char cause[FETCH_CAUSE_BYTES]; /* FETCH_FAILED */

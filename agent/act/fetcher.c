@@ -18,14 +18,14 @@
 
 #define PENDING_SIGNALS "\nShdPnd:"
 
-/* It is stopped and freed when its last handle is closed. */
+/* A worker is stopped and freed when its last handle is closed. */
 struct fetch_worker {
 	struct fetcher *fetcher;
 	struct worker *process;
 	struct pids_client pids;
 	struct fetch_setup setup;
 	uint64_t disk_key;
-	bool ending; /* its clients are being told, so it takes no more files */
+	bool ending; /* its clients are being told that it has ended, so it takes no more files */
 	LIST_HEAD(, fetch_handle) handles;
 	LIST_ENTRY(fetch_worker) list;
 };
@@ -39,14 +39,17 @@ struct fetch_handle {
 	LIST_ENTRY(fetch_handle) list;
 };
 
-/* By way of the process, since the thread's number alone may have become somebody else's. */
+/* The path includes the pid, since another process may have reused the thread's ID. */
 int fetch_read_cgroups(const struct fetch_reader *reader, char cgroups[FETCH_CGROUPS_BYTES])
 {
 	return file_read_text(cgroups, FETCH_CGROUPS_BYTES, "/proc/%u/task/%u/cgroup", reader->pid,
 			      reader->thread);
 }
 
-/* A process takes a while to die, and the signal shows as pending until it has been reaped. */
+/*
+ * Whether the process is gone or has been sent SIGKILL. A process takes a while to die, and the
+ * signal shows as pending until the process has been reaped.
+ */
 static bool is_killed(uint32_t pid)
 {
 	char status[4096];
@@ -78,18 +81,24 @@ static void close_handle(void *context)
 	worker_stop(handle->opener);
 	LIST_REMOVE(handle, list);
 	free(handle);
-	/* If the socket is full, the worker closes the file once it has been idle. */
+	/*
+	 * If the socket is full, this request is dropped, and the worker closes the file after its
+	 * idle timeout instead.
+	 */
 	if (!LIST_EMPTY(&worker->handles))
 		worker_send(worker->process, &request, sizeof(request));
 	release_if_unused(worker);
 }
 
-/* The client closes @handle. */
+/* Tells the client that prefetching has ended. The client then closes @handle. */
 static void end_handle(struct fetch_handle *handle, enum fetch_status status, const char *cause)
 {
 	struct prefetch_client *client = handle->client;
 
-	/* Killing a cgroup takes the worker with the reader, and leaves no time for last words. */
+	/*
+	 * Killing a cgroup kills the worker together with the reader, before the worker can reply.
+	 * So if the reader was killed, report its exit rather than a failure.
+	 */
 	if (status == FETCH_READER_LEFT || (status == FETCH_FAILED && is_killed(handle->pid)))
 		client->ended(client, PREFETCH_READER_LEFT, PREFETCH_READER_LEFT_TEXT);
 	else
@@ -110,7 +119,7 @@ static void end_worker(struct fetch_worker *worker, enum fetch_status status, co
 	release_if_unused(worker);
 }
 
-/* A process that ends without a reply has failed. */
+/* Decodes a reply. If the worker or opener ended without one, returns a failure. */
 static struct fetch_reply reply_of(const void *message, size_t size)
 {
 	struct fetch_reply reply = { .status = FETCH_FAILED, .cause = "its worker died" };
@@ -159,7 +168,7 @@ static void on_near_pids_limit(void *context)
 	end_worker(context, FETCH_DISMISSED, PIDS_NEAR_LIMIT);
 }
 
-/* Returns 0, -EDQUOT if a pids.max is too near, or another -errno. */
+/* Returns 0, -EDQUOT if the reader's cgroups are too close to a pids.max, or another -errno. */
 static int start_worker(struct fetch_worker *worker)
 {
 	struct fetcher *fetcher = worker->fetcher;

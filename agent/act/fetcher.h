@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Carries out prefetching, through one unprivileged worker in each reader's cgroup. A cgroup that
- * reads from several disks, or at several I/O priorities, has one for each, so that a disk that
- * hangs holds up no other.
+ * reads from several disks, or at several I/O priorities, has a worker for each disk and priority,
+ * so that a disk that hangs holds up no other.
  */
 #pragma once
 

@@ -5,10 +5,13 @@
 
 #include "util/text.h"
 
-/* Leaves most of the agent's workers for its other jobs. */
+/* This cap leaves most of the agent's workers for its other jobs. */
 #define FLUSHERS_MAX 32
 #define IDLE_NS (10 * NS_PER_S)
-/* One file that hangs must not end write-behind for the others of its device. */
+/*
+ * A request is abandoned after this long, so that one file that hangs does not end write-behind for
+ * the other files on its device.
+ */
 #define TIMEOUT_NS (30 * NS_PER_S)
 
 struct flusher {
@@ -69,7 +72,7 @@ int flush_start(struct flushers *flushers, const char *bdi, const struct flush_r
 	err = err ?: worker_send(flusher->worker, request, sizeof(*request));
 	if (err)
 		stop_flusher(flusher);
-	/* Callers take -EAGAIN to mean a lease, so a full socket must not return it. */
+	/* Callers take -EAGAIN to mean a leased file, so report a full socket as -EBUSY. */
 	return err == -EAGAIN ? -EBUSY : err;
 }
 

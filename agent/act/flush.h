@@ -10,7 +10,11 @@ struct flush_request {
 	uint64_t inode_id;
 	uint64_t offset_bytes;
 	uint64_t bytes;
-	uint32_t pid; /* and fd: where it was last seen open; 0 if it is closed */
+	/*
+	 * With fd: the process and descriptor where the file was last seen open. pid is 0 if the
+	 * file is closed.
+	 */
+	uint32_t pid;
 	uint32_t fd;
 	bool locked;
 	struct write_location location;
@@ -27,8 +31,8 @@ struct flushers {
 };
 
 /*
- * Sends a request to the bdi's worker, which must have no other. Returns 0, after which
- * flushers->answer is called once, or -errno.
+ * Sends a request to the bdi's worker, which must have no request outstanding. Returns 0, after
+ * which flushers->answer is called once, or -errno.
  */
 int flush_start(struct flushers *flushers, const char *bdi, const struct flush_request *request);
 

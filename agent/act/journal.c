@@ -135,7 +135,7 @@ static bool encode(const struct journal *journal, const char *boot_id, json_obje
 	return complete;
 }
 
-/* No fsync: what the journal undoes does not survive a reboot either. */
+/* There is no fsync, since the changes that the journal records do not survive a reboot either. */
 static int replace_file(int dir_fd, const char *text)
 {
 	int fd = openat(dir_fd, JOURNAL_DRAFT,
@@ -266,7 +266,10 @@ static int decode(struct journal *journal, const json_object *root, const char *
 		*problem = "a newer pagepilot wrote it. Run that version's 'pagepilot restore'";
 		return -EPROTONOSUPPORT;
 	}
-	/* A journal is dropped as another boot's only if its boot ID is well-formed. */
+	/*
+	 * Check the boot ID's form first, so that a damaged journal is reported instead of being
+	 * dropped as another boot's.
+	 */
 	if (version != JOURNAL_VERSION || !written || strlen(written) != BOOT_ID_LENGTH)
 		return -EBADMSG;
 	if (read_boot_id(boot_id)) {
@@ -297,7 +300,7 @@ int journal_load(struct journal *journal)
 	if (result == -ENOENT)
 		return 0;
 	if (!result) {
-		/* Opening a FIFO would block forever. */
+		/* Accept only a regular file, since opening a FIFO would block forever. */
 		root = !stat(path, &st) && S_ISREG(st.st_mode) ? json_object_from_file(path) : NULL;
 		result = decode(journal, root, &problem);
 		json_object_put(root);

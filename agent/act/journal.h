@@ -12,7 +12,8 @@
 #define KNOB_GIVEN_MAX 16
 
 /*
- * A sysfs or sysctl setting. Reading value, previous or transient means that nobody else wrote it.
+ * A sysfs or sysctl setting. If the setting reads as one of the fields value, previous or
+ * transient, the agent concludes that nobody else has written it.
  */
 struct journal_knob {
 	struct table_node node;
@@ -21,17 +22,18 @@ struct journal_knob {
 	uint64_t identity;
 	uint64_t original;
 	uint64_t value;
-	uint64_t previous; /* differs from value only while that is being written */
+	uint64_t previous; /* differs from value only while a new value is being written */
 	uint64_t transient; /* differs from value only while files are being retuned */
-	/* Values that read_ahead_kb has had, and that files opened meanwhile still have. */
+	/* Values that the agent gave read_ahead_kb. Files opened at the time still have them. */
 	uint64_t given[KNOB_GIVEN_MAX];
 	size_t given_count;
-	bool yielded; /* another writer changed it; original now holds that value */
+	/* another writer changed the setting; original now holds that writer's value */
+	bool yielded;
 };
 
 /* A changed readahead limit (f_ra.ra_pages) of one open file. */
 struct journal_window {
-	struct table_node node; /* the key is its cookie */
+	struct table_node node; /* the key is the open file's cookie */
 	uint64_t original_pages;
 	uint64_t pages;
 	uint64_t previous_pages;
@@ -55,7 +57,10 @@ void journal_release(struct journal *journal);
  */
 int journal_load(struct journal *journal);
 
-/* Replaces the file atomically. Returns 0, or -errno after logging: then make no change. */
+/*
+ * Replaces the file atomically. Returns 0, or -errno after logging, in which case the caller must
+ * not make the change.
+ */
 int journal_save(struct journal *journal);
 /* Deletes the file, once everything in it has been undone. */
 void journal_remove(struct journal *journal);
@@ -63,5 +68,5 @@ void journal_remove(struct journal *journal);
 /* Returns the entry, or NULL. @bdi is NULL or empty for a sysctl. */
 struct journal_knob *journal_find_knob(const struct journal *journal, const char *bdi,
 				       const char *name);
-/* Returns a new entry; NULL if there is one already, the journal is full or memory is short. */
+/* Returns a new entry, or NULL if one exists already, the journal is full or memory is short. */
 struct journal_knob *journal_add_knob(struct journal *journal, const char *bdi, const char *name);

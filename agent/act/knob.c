@@ -47,7 +47,8 @@ static bool is_own_value(const struct journal_knob *knob, uint64_t value)
 
 /*
  * A loop device or a card reader outlives its medium, and would pass the agent's values on to the
- * next one. Once a new medium is in, read_ahead_kb is left alone: its user may have set it.
+ * next medium, so restore the original. The exception is read_ahead_kb once a new medium is in,
+ * since the user of that medium may have set it.
  */
 static void restore_for_next_medium(const struct journal_knob *knob)
 {
@@ -70,7 +71,10 @@ static void defer_to_writer(struct journal_knob *knob, uint64_t theirs)
 	knob->yielded = true;
 	knob->original = theirs;
 	set_all_values(knob, theirs);
-	/* Twice the new value is what FADV_SEQUENTIAL gives a file, so undo must leave it. */
+	/*
+	 * FADV_SEQUENTIAL gives a file twice the other writer's value. Remove that number from the
+	 * given values, so that undo leaves such files alone.
+	 */
 	for (size_t i = 0; i < knob->given_count; i++)
 		if (knob->given[i] != 2 * theirs)
 			knob->given[kept++] = knob->given[i];
@@ -103,14 +107,17 @@ int knob_check(struct journal *journal, const char *bdi, const char *name, uint6
 	return knob ? verify(journal, knob, theirs) : 0;
 }
 
-/* Nothing checks an entry that is back at its original, so those of gone devices pile up. */
+/*
+ * Frees the entries of removed devices when the journal is full. They pile up because nothing
+ * checks an entry once its setting is back at the original.
+ */
 static void drop_gone_devices(struct journal *journal, const char *bdi)
 {
 	struct journal_knob *knob;
 
 	if (table_count(&journal->knobs) < JOURNAL_KNOBS_MAX)
 		return;
-	/* The caller may be holding other entries of its own device. */
+	/* Skip @bdi, since the caller may hold pointers to other entries of that device. */
 	table_for_each(&journal->knobs, knob)
 		if (strcmp(knob->bdi, bdi ?: "") != 0 &&
 		    knob_check_device(knob->bdi, knob->identity) == -ENODEV)
@@ -169,7 +176,9 @@ int knob_set(struct journal *journal, const char *bdi, uint64_t identity, const 
 	old = knob->value;
 	knob->value = value;
 	knob_note_given(knob, value);
-	/* Saving takes long enough for somebody else to write meanwhile. */
+	/*
+	 * Read the setting again after saving, since somebody else may have written it meanwhile.
+	 */
 	err = journal_save(journal) ?: knob_read(bdi, name, &current);
 	if (!err && current != old && current != knob->transient)
 		err = -EAGAIN;
@@ -197,7 +206,8 @@ int knob_reset(struct journal *journal, const char *bdi, const char *name)
 	if (!knob || err)
 		return err;
 	/*
-	 * A kill after this write is harmless: undo takes the original for another writer's value.
+	 * It is harmless if the agent is killed between this write and the save: undo then takes
+	 * the original for another writer's value, and leaves it in place.
 	 */
 	if (current != knob->original)
 		err = knob_write(knob->bdi, knob->name, knob->original);

@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * A setting that the agent may change: a file of /sys/class/bdi/BDI, or with a NULL bdi of
- * /proc/sys/vm. It is journalled first, read back after, and given up if anybody else writes it.
+ * A setting that the agent may change: a file in /sys/class/bdi/BDI, or in /proc/sys/vm if the bdi
+ * is NULL. Each change is journalled first and read back afterwards. The agent stops changing a
+ * setting that anybody else writes.
  *
- * Errors with a meaning of their own: -EBUSY, somebody else's value stands; -ENODEV, the device is
- * gone or is another one; -ENOENT, the kernel has no such setting.
+ * Three errors have a special meaning. -EBUSY: somebody else wrote the setting, and their value is
+ * kept. -ENODEV: the device is gone or has been replaced. -ENOENT: the kernel has no such setting.
  */
 #pragma once
 
@@ -19,7 +20,7 @@ int knob_read(const char *bdi, const char *name, uint64_t *value);
 int knob_write(const char *bdi, const char *name, uint64_t value);
 
 /*
- * Journals @value, writes it and reads it back. @identity is the device_event's. Returns 0 or
+ * Journals @value, writes it and reads it back. @identity comes from the device_event. Returns 0 or
  * -errno. After -EBUSY the setting is refused for as long as the agent runs. -EAGAIN means that
  * another writer changed it just now, which the next knob_check() reports.
  */
@@ -33,7 +34,8 @@ int knob_set(struct journal *journal, const char *bdi, uint64_t identity, const 
 int knob_reset(struct journal *journal, const char *bdi, const char *name);
 
 /*
- * Returns 0, -EBUSY once for each change by another writer (with its value in *theirs), or -errno.
+ * Checks whether somebody else has written the setting. Returns 0 if not, -EBUSY once for each such
+ * change (with the new value in *theirs), or another -errno.
  */
 int knob_check(struct journal *journal, const char *bdi, const char *name, uint64_t *theirs);
 
@@ -47,5 +49,8 @@ void knob_note_given(struct journal_knob *knob, uint64_t value);
 int knob_claim(struct journal *journal, const char *bdi, uint64_t identity, const char *name,
 	       struct journal_knob **knob);
 
-/* Returns 0 if @bdi still has @identity, -ENODEV if it certainly has not, or another -errno. */
+/*
+ * Returns 0 if @bdi still has @identity, -ENODEV if it is certainly gone or replaced, or another
+ * -errno if that cannot be determined.
+ */
 int knob_check_device(const char *bdi, uint64_t identity);

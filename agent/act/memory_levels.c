@@ -15,7 +15,7 @@
 #define STATISTICS_BYTES 16384
 #define PF_EXITING 0x4
 
-/* What the two cgroup versions call the same things. */
+/* The names of the same files and statistics in cgroup v1 and v2. */
 struct cgroup_names {
 	const char *controller;
 	const char *limits[2];
@@ -46,7 +46,7 @@ static const struct cgroup_names v2_names = {
 	.refaults = "workingset_refault_file",
 };
 
-/* A field that this kernel lacks is 0. */
+/* Returns the field's value, or 0 if this kernel lacks the field. */
 static uint64_t field(const char *text, const char *key)
 {
 	uint64_t value;
@@ -62,7 +62,10 @@ static int read_machine(struct memory_level *level)
 
 	if (err)
 		return err;
-	/* kswapd reclaims up to the high watermark, which is about twice the minimum at most. */
+	/*
+	 * kswapd reclaims up to the high watermark, which is at most about twice min_free_kbytes.
+	 * So that much memory does not count as free.
+	 */
 	file_read_u64(&min_free_kb, "/proc/sys/vm/min_free_kbytes");
 	*level = (struct memory_level){
 		.limit_bytes = field(text, "MemTotal") * KIB,
@@ -79,7 +82,7 @@ static int read_machine(struct memory_level *level)
 	return err;
 }
 
-/* "max", and a file that the cgroup lacks, are no limit. */
+/* Returns the cgroup's lowest memory limit. A file that is missing or reads "max" sets none. */
 static uint64_t limit_of(const struct cgroup_names *names, const char *folder)
 {
 	uint64_t limit = UINT64_MAX, bytes;
@@ -121,7 +124,9 @@ static int read_cgroup(const struct cgroup_names *names, const char *folder,
 	return 0;
 }
 
-/* Adds the cgroup in @folder if it has a limit. The first with a controller is the process's own.
+/*
+ * Adds the cgroup in @folder to @reading if it has a limit. The caller goes from leaf to root, so
+ * the first cgroup with a memory controller is recorded as the process's own.
  */
 static int add_cgroup(const struct cgroup_names *names, const char *folder,
 		      struct memory_reading *reading)
@@ -151,7 +156,10 @@ static bool multigen_lru_is_on(void)
 	       (strtoul(features, NULL, 16) & 1);
 }
 
-/* On v1, an exiting task is shown in the root cgroup. Its flags are the ninth field of stat. */
+/*
+ * On v1, an exiting task is shown in the root cgroup, and must not be taken for one without a
+ * limit. The task's flags are the ninth field of /proc/PID/stat.
+ */
 static bool is_exiting(uint32_t thread)
 {
 	char stat[512];

@@ -4,5 +4,8 @@
 
 #include "decide/memory.h"
 
-/* Returns 0, or -errno if the process is gone or a limit above it cannot be read. */
+/*
+ * Fills in @reading for the machine and for each cgroup that limits the process. Returns 0, or
+ * -errno if the process is gone or one of those limits cannot be read.
+ */
 int memory_levels_read(uint32_t pid, struct memory_reading *reading);

@@ -9,11 +9,20 @@
 #include "util/file.h"
 #include "util/text.h"
 
-/* Workers leave when fewer slots are free: the program can fork this often while they do. */
+/*
+ * Workers leave a cgroup when pids.max allows fewer than this many more tasks. The program can
+ * therefore fork this many times while they are leaving.
+ */
 #define LEAVE_BELOW_TASKS 128
-/* Higher by the most workers that can be joining, and not yet in pids.current, at one time. */
+/*
+ * A worker joins only if this many more tasks are allowed. The margin is the most workers that can
+ * be joining at one time without yet showing in pids.current.
+ */
 #define JOIN_FROM_TASKS (LEAVE_BELOW_TASKS + 64)
-/* Forks send no event, so counts are polled: often enough for one new task in this time. */
+/*
+ * A fork sends no event, so pids.current is polled. The interval assumes that the program creates
+ * at most one task in this time.
+ */
 #define FASTEST_FORK_US UINT64_C(10)
 #define CHECK_MIN_US UINT64_C(1000)
 #define CHECK_MAX_US UINT64_C(100000)
@@ -28,7 +37,10 @@ struct pids_watch {
 	sd_event_source *writes[]; /* inotify, on the folder and on each ancestor */
 };
 
-/* The length of the parent's path, for the ancestor whose path has @length bytes; 0 at the root. */
+/*
+ * Takes the ancestor whose path is the first @length bytes of @folder's, and returns the length of
+ * its parent's path, or 0 if it is the root.
+ */
 static size_t parent_length(const struct cgroup_folder *folder, size_t length)
 {
 	if (length <= folder->root_length)
@@ -140,7 +152,10 @@ static int start_sources(struct pids_watch *watch, sd_event *loop)
 		return err;
 	for (size_t end = strlen(folder->path); end; end = parent_length(folder, end)) {
 		text_copy(path, end + 1, folder->path);
-		/* If root has no inotify watch left, the timer still finds a lowered limit. */
+		/*
+		 * Ignore a failure: if root has no inotify watch left, the timer still finds a
+		 * lowered limit.
+		 */
 		sd_event_add_inotify(loop, source++, path, IN_MODIFY, on_write, watch);
 	}
 	return 0;
@@ -153,8 +168,9 @@ static int ignore_event(sd_event_source *source UNUSED, const struct inotify_eve
 }
 
 /*
- * sd-event closes its inotify descriptor with the last source, and that close sleeps for
- * milliseconds, just when a worker is to be ended. This source never fires, and goes with the loop.
+ * sd-event closes its inotify descriptor when the last inotify source is removed. That close sleeps
+ * for milliseconds, and would delay ending a worker. So keep the descriptor open with a source that
+ * never fires, and that is freed together with the event loop.
  */
 static void hold_inotify(struct pids_watches *watches, sd_event *loop)
 {

@@ -15,15 +15,15 @@
 
 struct pids_watch;
 
-/* Starts as zeros. */
+/* Initialize this to all zeros. */
 struct pids_watches {
 	LIST_HEAD(, pids_watch) list;
 	bool inotify_held;
 };
 
-/* One for each worker. Those of the same cgroup share a watch. */
+/* There is one client for each worker. Clients in the same cgroup share a watch. */
 struct pids_client {
-	/* Too few slots are free. The client has been removed already, and may be freed. */
+	/* Called when too few slots are free. The client is already removed, and may be freed. */
 	void (*near_limit)(void *context);
 	void *context;
 	struct pids_watch *watch;
@@ -32,10 +32,11 @@ struct pids_client {
 
 /*
  * Starts watching @folder and its ancestors for @client, whose first two fields must be set.
- * Returns 0, -EDQUOT if they have too few free slots for another worker, or another -errno.
+ * Returns 0, -EDQUOT if those cgroups have too few free slots for another worker, or another
+ * -errno.
  */
 int pids_watch_add(struct pids_watches *watches, sd_event *loop, const struct cgroup_folder *folder,
 		   struct pids_client *client);
 
-/* Removes @client, if it was added, and frees the watch with its last client. */
+/* Removes @client, if it was added. Frees the watch if this was its last client. */
 void pids_watch_remove(struct pids_client *client);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The agent's side of a retune: the journal before and after. */
+/* The agent's side of a retune: updating the journal before and after the worker acts. */
 #include "act/retune.h"
 
 #include <errno.h>
@@ -50,7 +50,10 @@ int retune_prepare(struct journal *journal, uint64_t identity, struct retune_bat
 		}
 	}
 	err = err ?: journal_save(journal);
-	/* A trial that does harm must be rolled back even when the state directory is full. */
+	/*
+	 * Go ahead with an undo even if the journal could not be saved: a harmful trial must be
+	 * rolled back even when the state directory is full.
+	 */
 	if (only_undoes(knob, batch))
 		return 0;
 	if (err) {
@@ -66,8 +69,9 @@ void retune_note_stranded(struct journal_knob *knob)
 	uint64_t current;
 
 	/*
-	 * Files with twice the original cannot be told from those advised FADV_SEQUENTIAL, and few
-	 * are opened in so short a time, so leave them.
+	 * Do not record a transient value that is twice the original. Files that inherited it
+	 * cannot be told from those advised FADV_SEQUENTIAL, and few files are opened in so short a
+	 * time, so undo leaves them alone.
 	 */
 	if (knob->transient == 2 * knob->original)
 		return;

@@ -11,7 +11,10 @@
 #include "util/trust.h"
 
 #define LOCK_FILE "lock"
-/* POSIX locks, on one byte each: they name their holder, and no child inherits them. */
+/*
+ * Each lock is a POSIX lock on one byte of the lock file. POSIX locks are used because they report
+ * their holder's pid, and no child inherits them.
+ */
 #define OWNER_BYTE 0
 #define FLIP_BYTE 1
 /* An agent that was just killed takes a moment to release its lock. */
@@ -26,9 +29,9 @@ static int lock_byte(int fd, off_t byte, short type)
 }
 
 /*
- * Undoing writes nothing here, so on a full or read-only file system `restore` takes a read lock,
- * which also keeps an agent out. If the lock file is missing no agent is running, and the directory
- * itself is locked.
+ * Undoing needs to write nothing in the state directory. So on a full or read-only file system,
+ * `restore` takes a read lock, which also keeps an agent out. If the lock file is missing there, no
+ * agent is running, and the directory itself is locked instead.
  */
 static int open_lock(const struct state_dir *dir, bool must_write, short *type)
 {
@@ -53,7 +56,10 @@ static int try_lock(struct state_dir *dir, bool must_write, pid_t *holder)
 	err = lock_byte(fd, OWNER_BYTE, type);
 	if (err == -EAGAIN && !fcntl(fd, F_GETLK, &other))
 		*holder = other.l_pid;
-	/* The last owner removes the file, perhaps after it was opened here. */
+	/*
+	 * The previous owner removes the lock file as it exits, perhaps after this process opened
+	 * it. A lock on a removed file excludes nobody, so try again.
+	 */
 	if (!err && (fstat(fd, &st) || !st.st_nlink))
 		err = -EAGAIN;
 	if (err)

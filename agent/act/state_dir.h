@@ -13,19 +13,19 @@ struct state_dir {
 
 /*
  * Opens and locks the directory. Returns 0, or -errno after logging. Without @create, a missing
- * directory is -ENOENT and is not logged, and a full or read-only one is accepted.
+ * directory returns -ENOENT without logging, and a full or read-only directory is accepted.
  */
 int state_dir_open(const char *path, bool create, struct state_dir *dir);
 
 /*
- * Unlocks, and removes the lock file; also the directory if this process created it and it is
- * empty.
+ * Unlocks and removes the lock file. Also removes the directory, if this process created it and it
+ * is empty.
  */
 void state_dir_close(struct state_dir *dir);
 
 /*
- * A flip is the moment for which a worker sets read_ahead_kb to a transient value (see retune.h).
- * The worker holds this shared lock meanwhile. Returns 0 or -errno.
+ * A flip is the short time during which a worker has set read_ahead_kb to a transient value (see
+ * retune.h). The worker holds this shared lock throughout the flip. Returns 0 or -errno.
  */
 int state_dir_hold_flip(int lock_fd);
 void state_dir_release_flip(int lock_fd);

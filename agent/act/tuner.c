@@ -77,8 +77,8 @@ static void mark_if_retuned(const struct open_file *open, void *context)
 }
 
 /*
- * The worker may have died after its fadvise. Reporting failure then would leave a changed limit
- * untracked.
+ * The worker may have died after its fadvise, and reporting a failure would then leave a changed
+ * limit untracked. So look at each file's actual limit to decide its result.
  */
 static void report_for_dead_worker(struct queue *queue)
 {
@@ -127,7 +127,10 @@ static void fill_batch(struct queue *queue)
 	queue->jobs_count = left;
 }
 
-/* Changes no state: check_device() records and reports another writer's change. */
+/*
+ * Whether another writer has changed read_ahead_kb. This only looks: check_device() is what records
+ * and reports the change.
+ */
 static bool was_overwritten(const struct tuner *tuner, const char *bdi)
 {
 	const struct journal_knob *knob = journal_find_knob(tuner->journal, bdi, KNOB_READ_AHEAD);
@@ -273,7 +276,7 @@ void tuner_release(struct tuner *tuner)
 	struct queue *queue;
 
 	table_for_each(&tuner->queues, queue) {
-		/* The agent is ending, and no failure needs reporting. */
+		/* The agent is ending, so empty the batch to avoid reporting its jobs as failed. */
 		queue->batch.count = 0;
 		close_queue(tuner, queue);
 	}

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Applies the readahead controller's changes. One worker per device, so a hung one stalls no other.
+ * Applies the readahead controller's changes. Each device has its own worker, so that a hung device
+ * stalls no other.
  */
 #pragma once
 

@@ -15,15 +15,21 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* Open files put back in one pass; passes repeat while they find more. */
+/* The most open files restored in one pass. Passes repeat while they find more. */
 #define PASS_FILES 1024
 #define PASSES_MAX 256
-/* The process that was listed may close a file that another process still has open. */
+/*
+ * The process that was listed may close a file that another process still has open, so up to this
+ * many processes are tried for each file.
+ */
 #define HOLDERS_TRIED 3
 /* A worker replies in milliseconds. Its cleanup afterwards can hang, and matters less. */
 #define ANSWER_TIMEOUT_MS 5000
 #define FINISH_TIMEOUT_MS 300
-/* However many files hang, the agent ends well before systemd's 90 s. */
+/*
+ * The sweep gives up after this long, so that the agent ends well within systemd's stop timeout of
+ * 90 s, however many files hang.
+ */
 #define SWEEP_LONGEST_NS (30 * NS_PER_S)
 
 struct changed_file {
@@ -35,7 +41,8 @@ struct changed_file {
 };
 
 struct attempt {
-	struct table_node node; /* by cookie, however many descriptors share it */
+	/* keyed by the open file's cookie, however many descriptors share it */
+	struct table_node node;
 	uint32_t holders;
 	bool again;
 };
@@ -58,8 +65,9 @@ static uint64_t kb_to_pages(uint64_t kb)
 }
 
 /*
- * If a file inherited the limit @pages from an agent-set read_ahead_kb, returns what it would have
- * had from the original. FADV_SEQUENTIAL doubles both.
+ * If a file inherited the limit @pages from a read_ahead_kb that the agent set, returns the limit
+ * that it would have inherited from the original setting. Otherwise returns @pages. FADV_SEQUENTIAL
+ * doubles both limits.
  */
 static uint64_t without_given(const struct journal_knob *knob, uint64_t pages)
 {
@@ -74,7 +82,10 @@ static uint64_t without_given(const struct journal_knob *knob, uint64_t pages)
 	return pages;
 }
 
-/* The limit that the file would have without the agent. One that its program set is kept. */
+/*
+ * Returns the limit that the file would have without the agent. A limit that the file's own program
+ * set is returned unchanged.
+ */
 static uint64_t pages_without_agent(const struct journal *journal, const struct open_file *open)
 {
 	const struct journal_window *window = table_find(&journal->windows, open->cookie);
@@ -85,7 +96,8 @@ static uint64_t pages_without_agent(const struct journal *journal, const struct 
 	if (!retuned)
 		return without_given(knob, open->max_pages);
 	/*
-	 * The file had FADV_SEQUENTIAL, even if the policy later gave the device that same value.
+	 * Twice the device's original value means that the file had FADV_SEQUENTIAL. Restore that
+	 * limit, even if the policy later gave the device the same value.
 	 */
 	if (knob && window->original_pages == 2 * kb_to_pages(knob->original))
 		return window->original_pages;
@@ -279,7 +291,10 @@ int undo_journal(struct journal *journal, int iterator_fd)
 			log_error(
 				"cannot look at open files to restore their windows: %s; 'pagepilot restore' will try again",
 				strerror(-unseen));
-		/* In case a worker has died with a device at its transient value. */
+		/*
+		 * Restore the settings again, in case a worker died during the sweep and left a
+		 * device at its transient value.
+		 */
 		err = err ?: undo_knobs(journal) ?: unseen;
 	}
 	if (!err)

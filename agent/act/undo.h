@@ -11,5 +11,8 @@
  */
 int undo_journal(struct journal *journal, int iterator_fd);
 
-/* Undoes the journal that a dead agent left in @dir. Returns 1, 0 if there was none, or -errno. */
+/*
+ * Undoes the journal that a dead agent left in @dir. Returns 1 if it did, 0 if there was no
+ * journal, or -errno.
+ */
 int undo_leftovers(const struct state_dir *dir);

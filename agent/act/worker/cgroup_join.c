@@ -9,7 +9,7 @@
 #include "probe/cgroup.h"
 #include "util/file.h"
 
-/* The hierarchies that a worker joins: v1 ones by a controller, and NULL for v2. */
+/* The hierarchies that a worker joins. A controller's name stands for v1, and NULL for v2. */
 static const char *const joined[] = { "memory", "blkio", NULL };
 
 static int folder_of(uint32_t task, const char *controller, struct cgroup_folder *folder)
@@ -59,7 +59,7 @@ static int domain_of(uint32_t task, const char *controller, struct cgroup_folder
 	return err;
 }
 
-/* Moves @process, which is 0 for the caller, to where @member is in one hierarchy. */
+/* Moves @process (0 for the caller) into @member's cgroup in the hierarchy of @controller. */
 static int move(pid_t process, uint32_t member, const char *controller)
 {
 	char from[PATH_MAX], to[PATH_MAX];
@@ -127,7 +127,10 @@ int cgroup_shared_for_pids(uint32_t thread, struct cgroup_folder *folder)
 		return domain_of(thread, NULL, folder);
 	if (err || is_in_joined_hierarchy(folder))
 		return err;
-	/* The worker stays in the caller's pids cgroup, which has ancestors in common with it. */
+	/*
+	 * The worker stays in the caller's pids cgroup, so find the lowest ancestor that this
+	 * cgroup shares with the thread's.
+	 */
 	err = folder_of((uint32_t)getpid(), "pids", &own);
 	while (!err && !contains(folder, &own) && go_to_parent(folder))
 		;

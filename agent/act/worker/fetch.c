@@ -20,7 +20,7 @@
 #define CGROUP_CHECK_NS (250 * NS_PER_MS)
 
 struct slot {
-	uint64_t id; /* 0 while it is free */
+	uint64_t id; /* 0 while the slot is free */
 	struct fetch_file file;
 	struct fetch_reader reader;
 	int pidfd; /* of the reader, or -1 */
@@ -31,7 +31,10 @@ struct slot {
 static struct fetch_setup setup;
 static struct slot slots[FETCH_FILES_MAX];
 
-/* Where /proc hides other users' processes, the agent notices a move at the reader's next miss. */
+/*
+ * Whether the reader has moved to other cgroups. If /proc hides other users' processes, this
+ * returns false, and the agent notices the move at the reader's next cache miss instead.
+ */
 static bool has_moved(const struct fetch_reader *reader)
 {
 	char cgroups[FETCH_CGROUPS_BYTES];
@@ -57,7 +60,10 @@ static void free_slot(struct slot *slot)
 	slot->id = 0;
 }
 
-/* A close can hang on FUSE. If exit did it, the agent could not move the worker out meanwhile. */
+/*
+ * Closes all files before the worker exits. A close can hang on FUSE, and if it hung during exit,
+ * the agent could not move the worker out of the reader's cgroups.
+ */
 static void free_slots(void)
 {
 	for (size_t i = 0; i < FETCH_FILES_MAX; i++)
@@ -138,7 +144,10 @@ static bool take_request(void)
 	return true;
 }
 
-/* A file is closed as soon as its reader exits, so as not to keep its mount alive. */
+/*
+ * Serves the agent's requests. A file is closed as soon as its reader exits, so that the worker
+ * does not keep the mount busy.
+ */
 static void follow_orders(void)
 {
 	struct pollfd sources[1 + FETCH_FILES_MAX] = { { WORKER_SOCKET, POLLIN, 0 } };
@@ -173,7 +182,10 @@ static void on_dismissal(int signal UNUSED)
 	_exit(EXIT_SUCCESS);
 }
 
-/* Whoever stops the reader's service signals everything in its cgroup, with one of these. */
+/*
+ * Stopping the reader's service sends one of these signals to every process in its cgroup,
+ * including the worker. Catch them, so that the agent is told that this is no failure.
+ */
 static void expect_dismissal(void)
 {
 	static const int signals[] = { SIGTERM, SIGINT, SIGHUP, SIGQUIT };
@@ -184,7 +196,8 @@ static void expect_dismissal(void)
 
 /*
  * Killing a worker frees next to nothing in the reader's cgroup, and systemd stops a unit in which
- * any process was OOM-killed. This takes CAP_SYS_RESOURCE, unless the agent has that score already.
+ * any process was OOM-killed. So the worker exempts itself, which needs CAP_SYS_RESOURCE, unless
+ * the agent has that score already.
  */
 static void exempt_from_oom_killer(void)
 {

@@ -6,7 +6,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Looking for a hole takes the inode's lock and may read its whole extent tree, so only if due. */
+/*
+ * Looking for a hole takes the inode's lock and may read its whole extent tree, so it is done only
+ * for files that have fewer blocks than their size needs.
+ */
 void fetch_file_attach(struct fetch_file *file, int fd, const struct fetch_request *attach)
 {
 	struct stat st;
@@ -24,7 +27,10 @@ static void advise(const struct fetch_file *file, int64_t start, int64_t end)
 		posix_fadvise(file->fd, start, MIN(piece, end - start), POSIX_FADV_WILLNEED);
 }
 
-/* Returns the first byte of data from @byte on, or INT64_MAX, and sets data_end after it. */
+/*
+ * Returns the first byte of data at or after @byte, or INT64_MAX if there is none. Sets data_end to
+ * the end of that run of data.
+ */
 static int64_t find_data(struct fetch_file *file, int64_t byte)
 {
 	if (byte >= file->data_start && byte < file->data_end)
@@ -33,7 +39,7 @@ static int64_t find_data(struct fetch_file *file, int64_t byte)
 	file->data_end = file->data_start < 0 ? -1 : lseek(file->fd, file->data_start, SEEK_HOLE);
 	if (file->data_start < 0 && errno == ENXIO)
 		return INT64_MAX;
-	/* The file system cannot tell, or the file has just changed. */
+	/* The file system cannot find holes, or the file has just changed: treat it all as data. */
 	if (file->data_end <= file->data_start) {
 		file->data_start = 0;
 		file->data_end = INT64_MAX;

@@ -7,7 +7,7 @@
 struct fetch_file {
 	int fd; /* -1 until an opener has sent it */
 	uint64_t piece_bytes;
-	bool sparse; /* it has holes, and they can be looked for */
+	bool sparse; /* the file has holes, and the worker may seek to find them */
 	int64_t data_start; /* the extent without holes that was found last */
 	int64_t data_end;
 };

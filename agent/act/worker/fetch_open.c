@@ -17,7 +17,7 @@
 
 #define WOULD_BREAK_LEASE "opening it would break a lease"
 
-/* overlayfs may put a layer's number in the upper bits. */
+/* Compares only the low 32 bits, since overlayfs may put a layer's number in the upper bits. */
 static bool is_same_ino(uint64_t a, uint64_t b)
 {
 	return (uint32_t)a == (uint32_t)b;
@@ -51,15 +51,23 @@ static int check_handle(const struct fetch_target *target, int handle)
 			return -ENOENT;
 		return seen.flags & FILE_LEASED ? -EWOULDBLOCK : 0;
 	}
-	/* An overlayfs file shows the inode beneath only once it is open, so the number must do. */
+	/*
+	 * An overlayfs file reveals its underlying inode only once it is really open, so compare
+	 * inode numbers instead.
+	 */
 	if (fstatfs(handle, &fs) || fs.f_type != OVERLAYFS_SUPER_MAGIC || fstat(handle, &st) ||
 	    !S_ISREG(st.st_mode) || !is_same_ino(st.st_ino, target->ino))
 		return -ENOENT;
-	/* Its leases are on the overlay's own inode, which the probes do not look at. */
+	/*
+	 * Leases are on the overlay's own inode, which the probes do not see, so ask /proc/locks.
+	 */
 	return proc_locks_lists_lease(st.st_ino) ? -EWOULDBLOCK : 0;
 }
 
-/* These need no read access for readahead. A network file system would ask its server for some. */
+/*
+ * Whether the file system does readahead on a descriptor without read access. The local ones listed
+ * here do; a network file system would ask its server for read access.
+ */
 static bool reads_ahead_without_access(int handle)
 {
 	struct statfs fs;
@@ -80,8 +88,9 @@ static bool reads_ahead_without_access(int handle)
 
 /*
  * Opens the file behind an O_PATH @handle. The kernel refuses a write lease while anybody else has
- * the file open to read or to write. Access mode 3 of open(2) gives neither, yet fadvise accepts
- * it. It takes permission for both, which a read-only superblock or an immutable file denies.
+ * the file open to read or to write. So this prefers access mode 3 of open(2), which allows
+ * neither, yet is accepted by fadvise. That mode needs both read and write permission, which a
+ * read-only superblock or an immutable file denies; the file is then opened read-only.
  */
 static int open_for_advice(int handle)
 {
@@ -100,8 +109,9 @@ static int open_for_advice(int handle)
 }
 
 /*
- * A descriptor of its own keeps no flock alive. The link may lead anywhere by now, so it is first
- * followed with O_PATH, which opens nothing: no other file, FIFO or device is ever opened.
+ * Opens the file anew, since a duplicate of the reader's descriptor would keep the reader's flock
+ * alive. The link may lead anywhere by now, so it is first followed with O_PATH, which opens
+ * nothing, and checked. Thus no other file, FIFO or device is ever opened.
  */
 static int reopen(const char *link, const struct fetch_target *target)
 {
@@ -161,7 +171,10 @@ static const char *open_target(const struct fetch_target *target, int *fd,
 	struct open_file theirs, own = { 0 };
 	bool held = !open_files_find(WORKER_ITERATOR, target->reader.pid, target->cookie, &theirs);
 	uint32_t flags = held ? theirs.flags : target->flags;
-	/* Opening a FUSE file can drop its cache, and opening a device may do anything. */
+	/*
+	 * Opening a FUSE file can drop its cache, and opening a device may do anything. For those,
+	 * borrow the reader's descriptor instead.
+	 */
 	bool borrow = flags & (FILE_FLUSHES | FILE_BLOCK_DEVICE);
 	char link[64];
 
@@ -214,7 +227,7 @@ static int serve(void)
 	cause = open_target(&target, &fd, &attach);
 	if (!cause)
 		err = hand_over(socket, &attach, fd);
-	/* A worker that has ended has told the agent why. */
+	/* If the worker has ended, it has told the agent why, so report no second failure. */
 	if (err)
 		cause = err == -EPIPE || err == -ECONNRESET ? NULL : strerror(-err);
 	if (cause) {

@@ -18,7 +18,10 @@
 
 #define PROC_PATH_BYTES 64
 
-/* Returns @fd if it is the stream's file or a -errno. Else closes it and returns -ENOENT. */
+/*
+ * Returns @fd unchanged if it is the stream's file, or if it is already a -errno. Otherwise closes
+ * it and returns -ENOENT.
+ */
 static int verified(int fd, uint64_t inode_id, struct open_file *seen)
 {
 	if (fd < 0)
@@ -44,10 +47,13 @@ static int open_descriptor(uint32_t pid, uint32_t fd, int flags)
 }
 
 /*
- * Borrowing the writer's descriptor goes unnoticed, while an open of our own breaks a lease, and
- * its close sets off the flush that ext4, XFS and btrfs keep for a truncated file's next close. But
- * after the writer's close, a borrowed one would still hold its flock and make execve fail with
- * ETXTBSY.
+ * Chooses between borrowing the writer's descriptor and opening the file anew. Borrowing is
+ * preferred, since the writer cannot notice it. A new open breaks a lease, and closing it triggers
+ * the flush that ext4, XFS and btrfs do at the next close of a truncated file.
+ *
+ * However, after the writer has closed the file, a borrowed descriptor would still hold its flock
+ * and make execve fail with ETXTBSY. So a locked or executable file is opened anew, unless it is
+ * leased.
  */
 static int open_for_flush(const struct flush_request *request, int path_fd, bool held_by_writer,
 			  bool leased)
@@ -90,7 +96,7 @@ static int flush(const struct flush_request *request, struct cached_mount *mount
 	close(path_fd);
 	if (fd < 0)
 		return fd;
-	/* Never a WAIT flag: waiting would take the file's writeback errors from its owner. */
+	/* Pass no WAIT flag: waiting would consume writeback errors that the writer must see. */
 	err = sync_file_range(fd, (off_t)request->offset_bytes, (off_t)request->bytes,
 			      SYNC_FILE_RANGE_WRITE);
 	err = err ? -errno : 0;

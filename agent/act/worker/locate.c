@@ -33,8 +33,9 @@ static int step_down(const struct cached_mount *mount, int folder, const char *n
 }
 
 /*
- * The path is the writer's choice, so it may follow no link and enter no other mount. openat2(2)
- * could enforce that, but the service's RestrictSUIDSGID= forbids that call.
+ * The writer chose the path, so the lookup must follow no link and enter no other mount. openat2(2)
+ * could enforce that, but the service's RestrictSUIDSGID= forbids that call, so the path is opened
+ * one component at a time.
  */
 static int open_beneath(const struct cached_mount *mount, const char *path)
 {

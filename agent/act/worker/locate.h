@@ -7,9 +7,12 @@
 #include "util/base.h"
 #include "write_abi.h"
 
-/* The mount last used, by name: a descriptor would keep it from being unmounted. */
+/*
+ * The mount that was used last. It is remembered by its path, since holding a descriptor would keep
+ * it from being unmounted.
+ */
 struct cached_mount {
-	char root[PATH_MAX]; /* the part of the file system that it shows; empty for none */
+	char root[PATH_MAX]; /* the mount's root in its file system; empty if no mount is cached */
 	char mount_point[PATH_MAX];
 	uint64_t mount_id;
 	uint32_t device;

@@ -14,14 +14,17 @@
 #include "read_events.h"
 
 #define RETUNE_COMM "pagepilot-tune"
-/* A fast reader may start its next window before interrupt_stream()'s page is cached: retry. */
+/*
+ * A fast reader may start its next window before the page that interrupt_stream() reads is cached,
+ * so each stream is tried up to this many times.
+ */
 #define INTERRUPT_ROUNDS 4
 
 struct borrowed_fd {
 	struct retune_file *file;
 	struct open_file seen;
 	uint64_t interrupted_at;
-	int fd; /* the borrowed one, or -1 */
+	int fd; /* the worker's duplicate of the descriptor, or -1 */
 };
 
 struct borrowed_set {
@@ -141,7 +144,7 @@ static int flip(const struct borrowed_set *borrowed_set, const struct retune_bat
 		err = knob_write(batch->bdi, KNOB_READ_AHEAD, transient_kb);
 	if (!err)
 		advise_all(borrowed_set, batch);
-	/* If the worker exits without a reply, the agent sets the device back. */
+	/* If the value cannot be set back, exit without a reply: the agent then sets it back. */
 	if (!err && differs && device_is_at(batch, transient_kb) &&
 	    knob_write(batch->bdi, KNOB_READ_AHEAD, batch->device_kb))
 		_exit(EXIT_FAILURE);
@@ -168,7 +171,10 @@ static bool interrupt_stream(struct borrowed_fd *borrowed)
 	return true;
 }
 
-/* Reads one page for each stream, and another only if that came too late: each costs a miss. */
+/*
+ * Reads one page for each stream. It reads another only if the stream had already started its next
+ * window, since each such page costs the reader a cache miss.
+ */
 static void interrupt_streams(struct borrowed_set *borrowed_set)
 {
 	bool any = true;
@@ -185,8 +191,9 @@ static void interrupt_streams(struct borrowed_set *borrowed_set)
 }
 
 /*
- * Returns whether all are closed. A descriptor that turned out to be another file's may be on a
- * file system that never answers its flush, so that one is left for the worker's exit.
+ * Closes the borrowed descriptors, and returns whether all were closed. A descriptor that turned
+ * out to refer to another file may be on a file system where close hangs in its flush, so that
+ * descriptor stays open until the worker exits.
  */
 static bool close_borrowed(const struct borrowed_set *borrowed_set)
 {
@@ -236,7 +243,10 @@ static int serve(void)
 	while (worker_receive(&batch, sizeof(batch), -1) == (ssize_t)sizeof(batch))
 		if (!retune(&batch))
 			break;
-	/* Close now: if exit hung with the socket open, the device would get no new worker. */
+	/*
+	 * Close the socket before exiting. If exit hung with it open, the agent would never start a
+	 * new worker for the device.
+	 */
 	close(WORKER_SOCKET);
 	return EXIT_SUCCESS;
 }

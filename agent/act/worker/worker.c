@@ -18,14 +18,16 @@
 #include "act/worker/cgroup_join.h"
 
 /*
- * For each role, so that prefetch workers stuck in one file system cannot keep windows from being
- * put back. At two descriptors each, three roles stay within the usual limit of 1,024.
+ * The limit applies to each role separately, so that prefetch workers stuck in one file system
+ * cannot keep readahead windows from being restored. At two descriptors for each worker, three
+ * roles stay within the usual limit of 1,024.
  */
 #define ROLE_WORKERS_MAX 128
 #define EXIT_WAIT_NS (500 * NS_PER_MS)
 #define INHERITED_FDS 4
 /*
- * Time to exit on SIGTERM. Moving a worker out of its cgroups takes about as long, so that waits.
+ * How long a worker has to exit after SIGTERM. Moving it out of its cgroups takes about as long, so
+ * the move is done only if the worker is still there afterwards.
  */
 #define GRACE_US 20000
 #define GRACE_ACCURACY_US 1000
@@ -38,8 +40,8 @@ struct worker {
 	pid_t pid;
 	int pidfd;
 	int socket;
-	sd_event_source *source; /* on the socket; once stopped, on the pidfd */
-	sd_event_source *grace; /* runs from SIGTERM to SIGKILL */
+	sd_event_source *source; /* watches the socket, or the pidfd once the worker is stopped */
+	sd_event_source *grace; /* the timer between SIGTERM and SIGKILL */
 	worker_reply_fn *reply;
 	void *context;
 	LIST_ENTRY(worker) list;
@@ -85,9 +87,10 @@ static int spawn(const struct workers *workers, const struct worker_role *role, 
 }
 
 /*
- * SIGKILL does not end a task that waits for a disk, which would go on taking a slot of pids.max
- * and keep its cgroup from emptying. The move comes first: the kernel moves no exiting task, and an
- * exit can hang in closing a file.
+ * Moves the worker out of the reader's cgroups, then kills it. SIGKILL does not end a task that
+ * waits for a disk, and such a task would still count against pids.max and keep its cgroup from
+ * emptying. The move must come first, since the kernel does not move an exiting task, and an exit
+ * can hang in closing a file.
  */
 static void force_end(struct worker *worker)
 {
@@ -131,7 +134,10 @@ static int on_message(sd_event_source *source UNUSED, int fd, uint32_t events UN
 	ssize_t size = recv(fd, message, sizeof(message), MSG_DONTWAIT);
 	struct worker *worker = context;
 
-	/* A worker that exits with unread messages causes ECONNRESET; its last replies follow. */
+	/*
+	 * Ignore ECONNRESET. It comes when a worker exits with unread messages, and the worker's
+	 * last replies can still be read after it.
+	 */
 	if (size >= 0 || (errno != EAGAIN && errno != ECONNRESET))
 		worker->reply(message, (size_t)MAX(size, 0), worker->context);
 	return 0;
@@ -258,7 +264,10 @@ int worker_main(const char *role_name)
 	struct ucred agent;
 
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
-	/* The agent may have died before the prctl, or a user may have typed --worker. */
+	/*
+	 * Exit unless the parent is the socket's peer: the agent may have died before the prctl, or
+	 * a user may have typed --worker.
+	 */
 	if (getsockopt(WORKER_SOCKET, SOL_SOCKET, SO_PEERCRED, &agent, &size) ||
 	    agent.pid != getppid())
 		return EXIT_FAILURE;
@@ -293,7 +302,7 @@ int worker_drop_privileges(void)
 	/* With fs.suid_dumpable at 1, other processes of user nobody could take its descriptors. */
 	if (prctl(PR_SET_DUMPABLE, 0, 0, 0, 0))
 		return -errno;
-	/* Changing the uid cleared the parent-death signal. */
+	/* Changing the uid cleared the parent-death signal, so set it again. */
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	return 0;
 }

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Workers do whatever can block: each is a child process, since a thread that hangs in a file
- * system would keep the whole agent from ending. The agent itself never holds another's file.
+ * system would keep the whole agent from ending. The agent itself never holds another program's
+ * file open.
  */
 #pragma once
 
@@ -15,7 +16,10 @@
 #define WORKER_MESSAGE_BYTES 8192
 #define WORKER_NOBODY_ID 65534
 
-/* What a worker starts with. Its standard streams are /dev/null, and it dies with the agent. */
+/*
+ * The descriptors that a worker starts with. Its standard streams are /dev/null, and it dies with
+ * the agent.
+ */
 enum {
 	WORKER_SOCKET = 3, /* SOCK_SEQPACKET, to the agent */
 	WORKER_ITERATOR, /* for probe/open_files.h */
@@ -28,7 +32,7 @@ struct worker_role {
 	const char *name;
 	const char *comm;
 	int (*main)(void); /* returns the exit status */
-	bool joins_cgroups; /* with cgroup_join(); it must then end on SIGTERM */
+	bool joins_cgroups; /* it calls cgroup_join(), and must therefore end on SIGTERM */
 };
 
 struct worker;
@@ -37,7 +41,7 @@ struct workers {
 	sd_event *loop; /* NULL if the caller uses worker_await() alone */
 	int iterator_fd;
 	int lock_fd;
-	int inspector_fd; /* the program inspect_inode; 0 if no role will need it */
+	int inspector_fd; /* the BPF program inspect_inode; 0 if no role will need it */
 	size_t count; /* includes stopped workers that have not exited yet */
 	LIST_HEAD(, worker) list;
 };
@@ -67,22 +71,30 @@ int worker_socket(const struct worker *worker);
 ssize_t worker_await(struct worker *worker, void *message, size_t size, int timeout_ms);
 
 /*
- * Kills @worker, which is reaped and freed later; the caller must not use it again. One that hangs
- * in another program's cgroups is moved out of them. Takes NULL, and may be called from the
- * worker's own reply function.
+ * Kills @worker, which is reaped and freed later; the caller must not use it again. A worker that
+ * hangs in another program's cgroups is moved out of them. @worker may be NULL. This may be called
+ * from the worker's own reply function.
  */
 void worker_stop(struct worker *worker);
 
-/* Call once all are stopped. Waits briefly for them to exit, and frees them even if they hang. */
+/*
+ * Call this once all workers are stopped. It waits briefly for them to exit, and frees them even if
+ * they hang.
+ */
 void workers_release(struct workers *workers);
 
-/* The rest runs in the worker process. This runs the named role, and returns its exit status. */
+/*
+ * The functions from here on run in the worker process. worker_main() runs the named role, and
+ * returns its exit status.
+ */
 int worker_main(const char *role_name);
 /* Waits for a message from the agent. Returns its size, 0 if the agent is gone, or -errno. */
 ssize_t worker_receive(void *message, size_t size, int timeout_ms);
 /* Sends a message to the agent. Returns 0 or -errno. */
 int worker_reply(const void *message, size_t size);
 
-/* Switches to user nobody for good, and closes all but the socket of the above. Returns 0 or
- * -errno. */
+/*
+ * Switches permanently to user nobody, and closes every inherited descriptor except WORKER_SOCKET
+ * and the standard streams. Returns 0 or -errno.
+ */
 int worker_drop_privileges(void);
