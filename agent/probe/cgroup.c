@@ -21,8 +21,9 @@
 #define STANDARD_MOUNT "/sys/fs/cgroup"
 
 /*
- * Whose mounts are searched: this process's, then the host's. kthreadd never leaves the host's
- * mount namespace, and init serves where kernel threads have no view of the root file system.
+ * The mount tables to search, in order: this process's, then the host's. The host's is read through
+ * kthreadd (pid 2), which never leaves the host's mount namespace, or else through init, for
+ * systems where kernel threads cannot see the root file system.
  */
 static const struct mount_view {
 	const char *table;
@@ -102,7 +103,7 @@ int cgroup_mount_point(const char *controller, char out[PATH_MAX])
 	return err;
 }
 
-/* Strips the mount point from @path, whether that is this process's or the host's. */
+/* Strips the mount point from @path. That may be this process's mount point or the host's. */
 static const char *below_mount_point(const char *path, const char *root)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(views); i++) {

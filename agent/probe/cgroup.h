@@ -5,9 +5,10 @@
 #include "util/base.h"
 
 /*
- * A path to the root of a v1 controller's hierarchy, or with NULL of the v2 hierarchy. In a
- * container it may lead through /proc to the host's mount, which takes CAP_SYS_PTRACE to follow.
- * Returns 0, -ENOMEDIUM if it is not mounted, or -EXDEV if only a subtree is visible.
+ * Finds a path to the root of @controller's v1 hierarchy, or of the v2 hierarchy if @controller is
+ * NULL. In a container the path may lead through /proc to the host's mount, and following it then
+ * needs CAP_SYS_PTRACE. Returns 0, -ENOMEDIUM if the hierarchy is not mounted, or -EXDEV if only a
+ * subtree is visible.
  */
 int cgroup_mount_point(const char *controller, char out[PATH_MAX]);
 
@@ -23,7 +24,8 @@ int cgroup_path_of(int root_fd, uint64_t id, char out[PATH_MAX]);
 uint64_t cgroup_memory_limit(uint32_t pid);
 
 /*
- * A process's path under a v1 controller, or with NULL in the v2 hierarchy. It is the host's path
- * only after namespaces_join_host(). Returns 0, -ENOMEDIUM without that hierarchy, or -errno.
+ * Finds a process's cgroup path in @controller's v1 hierarchy, or in the v2 hierarchy if
+ * @controller is NULL. The path is as the host sees it only after namespaces_join_host(). Returns
+ * 0, -ENOMEDIUM if there is no such hierarchy, or another -errno.
  */
 int cgroup_of_process(uint32_t pid, const char *controller, char out[PATH_MAX]);

@@ -14,10 +14,11 @@
 
 #define BDI_CLASS "/sys/class/bdi"
 #define SECTOR_BYTES 512
-/* Deeper than LVM on LUKS on md on multipath. */
+/* This allows a deeper stack of devices than LVM on LUKS on md on multipath. */
 #define STACK_DEPTH_MAX 16
 /*
- * How many earlier diskseq values to try; all disks share the sequence. Takes under a millisecond.
+ * How many earlier diskseq values to try. All disks share one sequence, so a disk's previous value
+ * can be far back. The search takes under a millisecond.
  */
 #define MEDIA_SEARCHED 65536
 
@@ -32,7 +33,10 @@ static int unless_gone(int err)
 	return err == -ENOENT ? -ENODEV : err;
 }
 
-/* sysfs numbers each new bdi afresh. A loop device keeps its bdi, but not its diskseq. */
+/*
+ * Reads the two numbers that identify a device. sysfs gives each new bdi a new inode number. A loop
+ * device keeps its bdi when its backing file changes, but gets a new diskseq.
+ */
 static int read_numbers(const char *bdi, uint64_t *inode, uint64_t *sequence)
 {
 	char path[sizeof(BDI_CLASS) + EVENT_BDI_BYTES];
@@ -127,7 +131,7 @@ static void read_queue(const char *disk, struct device_event *facts)
 		facts->flags |= DEVICE_ROTATIONAL;
 }
 
-/* Replaces a disk with the first one at the bottom of the stack that it is built on. */
+/* Replaces @disk with the bottom disk of its stack, following the first slave at each level. */
 static void descend(char disk[EVENT_BDI_BYTES])
 {
 	bool found = true;

@@ -53,7 +53,7 @@ static void add_disk(struct found *found, const char *folder)
 		add(found, bdi);
 }
 
-/* The btrfs or fuseblk file system that is mounted from a block device, if any. */
+/* Adds the bdi of the btrfs or fuseblk file system mounted from a block device, if any. */
 static void add_mounted(struct found *found, const char *number)
 {
 	char name[EVENT_BDI_BYTES], bdi[EVENT_BDI_BYTES];
@@ -136,7 +136,10 @@ static int add_btrfs(struct found *found, const char *path, const struct statx *
 	return 0;
 }
 
-/* The layers in one mount option. Only lowerdir is a list; the + forms have no escapes. */
+/*
+ * Adds the bdis of the overlay layers that one mount option names. Only lowerdir holds a list.
+ * lowerdir+ and datadir+ do not use backslash escapes.
+ */
 static void add_layers(struct found *found, char *option, int depth)
 {
 	const char *key = strsep(&option, "=");
@@ -189,7 +192,10 @@ static int add_overlay(struct found *found, const char *path, uint64_t mount_id,
 	return 0;
 }
 
-/* SMB, Ceph and 9p number their bdis in sequence, so only the sysfs folder can name one. */
+/*
+ * SMB, Ceph and 9p give their bdis serial numbers that no path leads to, so the user must name such
+ * a bdi by its sysfs folder.
+ */
 static int add_sysfs_folder(struct found *found, const char *path)
 {
 	char *real = realpath(path, NULL);

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* How sysfs links partitions, disks, bdis and btrfs. A folder is a block device's, in sysfs. */
+/*
+ * Follows the sysfs links between partitions, disks, bdis and btrfs file systems. @folder is a
+ * block device's folder in sysfs.
+ */
 #pragma once
 
 #include <glob.h>

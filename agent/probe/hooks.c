@@ -70,7 +70,10 @@ static bool hook_fits(const struct hook *hook, const struct bpf_object *object,
 		snprintf(reason, reason_size, "the kernel has no %s %s", kind, target);
 		return false;
 	}
-	/* A tracepoint's type points to a function whose first parameter is not the event's. */
+	/*
+	 * A tracepoint's type is a pointer to a function. That function's first parameter is not an
+	 * argument of the event, so it is skipped.
+	 */
 	type = btf__type_by_id(kernel, (uint32_t)id);
 	if (tracepoint)
 		type = btf__type_by_id(kernel, type->type);

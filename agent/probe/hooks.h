@@ -15,8 +15,9 @@ struct btf;
 struct hook {
 	const char *program; /* its SEC() names the tracepoint or function */
 	/*
-	 * The parameters that it counts on: "inode*,int,file_ra_state*". Every integer and enum is
-	 * "int". A final ",..." allows more. NULL for a program that the agent runs itself.
+	 * The parameter types that the program relies on, such as "inode*,int,file_ra_state*".
+	 * Every integer and enum is written "int". A final ",..." allows more parameters. NULL for
+	 * a program that the agent runs itself.
 	 */
 	const char *signature;
 };
@@ -25,10 +26,13 @@ struct hook {
 struct hook_set {
 	const char *source;
 	const char *description;
-	int rank; /* the lowest that fits is used */
+	int rank; /* of the sets that fit the kernel, the one with the lowest rank is used */
 	const struct hook *hooks; /* ends with an empty row */
 };
 
-/* Returns the best set for @source, or NULL if none fits: @reason then says what the best lacks. */
+/*
+ * Returns the best set for @source that fits the kernel. If none fits, returns NULL, and @reason
+ * says what the kernel lacks for the best-ranked set.
+ */
 const struct hook_set *hooks_choose(const char *source, const struct bpf_object *object,
 				    const struct btf *kernel, char *reason, size_t reason_size);

@@ -46,7 +46,7 @@ static bool has_capability(unsigned int capability)
 	       sets[CAP_TO_INDEX(capability)].effective & CAP_TO_MASK(capability);
 }
 
-/* Tries the first bdi. Returns 0 or a positive errno. */
+/* Checks access to the setting @name on the first bdi. Returns 0 or a positive errno. */
 static int access_bdi_setting(const char *name, int mode)
 {
 	glob_t paths;
@@ -106,7 +106,7 @@ static void check_borrowing(struct probe_support *row)
 
 static void check_cachestat(struct probe_support *row)
 {
-	/* A kernel that has the call looks at the descriptor first. */
+	/* A kernel that has the call checks the descriptor first, so EBADF means that it works. */
 	if (syscall(SYS_cachestat, -1, NULL, NULL, 0) < 0 && errno != EBADF)
 		set_result(
 			row,
@@ -199,7 +199,7 @@ bool host_bdi_is_nfs(const char *bdi)
 	bool found = false;
 	size_t size = 0;
 
-	/* Spaces in names are escaped there, so " - " is always the one before the type. */
+	/* mountinfo escapes spaces in names, so " - " is always the separator before the type. */
 	while (mounts && !found && getline(&line, &size, mounts) > 0)
 		found = sscanf(line, "%*s %*s %31s", number) == 1 && !strcmp(number, bdi) &&
 			(strstr(line, " - nfs ") || strstr(line, " - nfs4 "));

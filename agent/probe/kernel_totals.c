@@ -46,7 +46,10 @@ int kernel_totals_read_swap(struct kernel_swap_totals *totals)
 	return 0;
 }
 
-/* Attached on request, after the read hooks, so that it counts nothing that they could not see. */
+/*
+ * This source is attached on request, after the read hooks, so that it counts no read that those
+ * hooks could not have seen.
+ */
 static const struct probe_source read_check = {
 	.name = READ_CHECK_SOURCE,
 	.purpose = "check its count of reads against the block layer's",

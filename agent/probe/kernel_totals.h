@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The kernel's own counts of what the agent counts too. They are not events, and not recorded. */
+/*
+ * The kernel's own totals of things that the agent also counts, for checking the agent's counts.
+ * They are not events, and are not saved in recordings.
+ */
 #pragma once
 
 #include "probe/probe.h"
@@ -8,8 +11,8 @@
 int kernel_totals_count_readahead(struct probe *probe);
 
 /*
- * Calls visit for each disk in scope that has had requests for file readahead from processes in
- * scope, with their bytes since the count began.
+ * Calls @visit for each disk in scope to which processes in scope have sent requests for file
+ * readahead. It passes the bytes requested since the count began.
  */
 void kernel_totals_for_each_disk(struct probe *probe,
 				 void (*visit)(const char *bdi, uint64_t bytes, void *context),
