@@ -6,14 +6,18 @@
 #define ASSUMED_IOPS 16000
 #define ASSUMED_BYTES_PER_S 500000000
 /*
- * Bandwidth x latency in flight fills a device only if the reader is always there to ask for more.
- * In fact it allocates and copies pages between its requests, is scheduled late, and ramps up by
- * fours only below a sixteenth of its limit. Throughput stops rising at about this multiple.
+ * In theory, bandwidth x latency bytes in flight saturate a device. That holds only if the reader
+ * issues each request at once. A real reader allocates and copies pages between requests and is
+ * scheduled late, and the kernel quadruples its window only while that is below a sixteenth of the
+ * limit. So the window must be larger: throughput stops rising at about this multiple.
  */
 #define HEADROOM 8
 /* Streams that share a disk are each served at least this often, if seeks allow. */
 #define ROUND_NS (500 * NS_PER_MS)
-/* With transfers of this many seek times, a disk delivers three quarters of its bandwidth. */
+/*
+ * A disk delivers three quarters of its bandwidth if each transfer lasts this many times as long as
+ * a seek.
+ */
 #define FEWEST_SEEK_TIMES 3
 
 struct device_costs device_costs_of(const struct device_model *model)
@@ -40,7 +44,11 @@ double device_service_ns(const struct device_costs *costs, uint64_t bytes, bool 
 uint64_t device_stream_window_bytes(const struct device_costs *costs, uint32_t streams)
 {
 	double round_trip_ns = costs->latency_ns + costs->request_ns;
-	/* Streams cover each other's latency, but one thread may be serving them all in turn. */
+	/*
+	 * While one stream waits out the latency, the others keep the device busy, so each needs
+	 * less headroom. But a single thread may be reading all of them in turn, so each window
+	 * still covers two round trips.
+	 */
 	double transfer_ns = round_trip_ns * MAX((double)HEADROOM / MAX(streams, 1), 2) +
 			     (streams > 1 ? HEADROOM * costs->seek_ns : 0);
 
@@ -68,7 +76,11 @@ double device_queue_delay_ns(const struct device_costs *costs, uint64_t window_b
 	double windows = 2.0 * streams, service_ns = device_service_ns(costs, window_bytes, true);
 	double busy_share = MIN(1, windows * service_ns / (costs->latency_ns + service_ns));
 
-	/* Half of the window in service, and the windows that the latency does not account for. */
+	/*
+	 * A new read waits for half of the window that is being served, on average, and for the
+	 * queued windows. Those are the other windows in flight, less the ones that are only
+	 * waiting out the latency.
+	 */
 	return busy_share * service_ns / 2 + MAX(0, (windows - 1) * service_ns - costs->latency_ns);
 }
 

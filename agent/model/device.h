@@ -21,10 +21,10 @@ struct device_model {
 	uint64_t iops; /* small scattered reads a second at saturation, seeks included */
 	uint64_t seek_ns; /* also 0 for a device that does not seek */
 	uint64_t bandwidth_bytes_per_s; /* at saturation, seeks excluded */
-	uint64_t estimated_bytes_per_s; /* a cautious value for use until that is known */
+	uint64_t estimated_bytes_per_s; /* a cautious estimate, used until the bandwidth is known */
 };
 
-/* A model with every gap filled in. */
+/* A device_model in which every unmeasured member has been given an assumed value. */
 struct device_costs {
 	double latency_ns;
 	double request_ns; /* the shortest service time, without a seek */
@@ -44,10 +44,16 @@ uint64_t device_stream_window_bytes(const struct device_costs *costs, uint32_t s
 /* The smallest window with which any number of streams get most of a seeking disk's bandwidth. */
 uint64_t device_seek_window_bytes(const struct device_costs *costs);
 
-/* Beyond this window, a stream would wait too long for its turn among this many. */
+/*
+ * The largest window with which each of @streams streams still gets its turn at the device soon
+ * enough.
+ */
 uint64_t device_largest_window_bytes(const struct device_costs *costs, uint32_t streams);
 
-/* The mean time that a small read queues behind this many streams, which all outrun the device. */
+/*
+ * The mean time that a small read queues behind @streams streams, if each of them consumes data
+ * faster than the device delivers it.
+ */
 double device_queue_delay_ns(const struct device_costs *costs, uint64_t window_bytes,
 			     uint32_t streams);
 

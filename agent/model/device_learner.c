@@ -1,26 +1,40 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "model/device_learner.h"
 
-/* Up to the first size a read costs what any request does; from the second, what its bytes do. */
+/*
+ * Up to SMALL_BYTES, a read's cost is the fixed cost of a request. From LARGE_BYTES on, it is the
+ * time to transfer the bytes.
+ */
 #define SMALL_BYTES (16 * KIB)
 #define LARGE_BYTES (64 * KIB)
 /* A read that takes this many times its idle latency has been in a queue. */
 #define QUEUED_FACTOR 1.5
-/* A device that reorders serves some reads at once even when saturated; this many may in a row. */
+/*
+ * The cap on queue_score. A device that reorders requests serves some reads at once even when it is
+ * saturated, so the score must be able to outlast a few such reads in a row.
+ */
 #define QUEUE_SCORE_MAX 8
-/* The sums cover about this many completions, and are believed from this few. */
+/*
+ * The sums cover about the last REMEMBERED completions, and are used once they hold FEWEST_SAMPLES.
+ */
 #define REMEMBERED 64.0
 #define FEWEST_SAMPLES 8
-/* No disk head is faster. A shorter delay is the request's own cost, or noise. */
+/* No disk seeks faster than this. A shorter delay is the request's own cost, or noise. */
 #define SHORTEST_SEEK_NS 1e6
-/* No disk head transfers 1 GB/s. A fit that says so has seen completions arrive in batches. */
+/*
+ * No rotating disk transfers 1 GB/s. A fit that gives a higher speed comes from completions that
+ * arrived in batches, so its seek time is discarded.
+ */
 #define FASTEST_HEAD_NS_PER_BYTE 1.0
 /* Completions come in bunches, so a throughput sample spans this many latencies. */
 #define SPAN_LATENCIES 4
 /* Such a sample overstates the throughput by at most one latency's worth of completions. */
 #define SAMPLE_ERROR_FACTOR (1 + 1.0 / SPAN_LATENCIES)
 
-/* Falls fast and rises slowly, so that it settles near the low end of what it is given. */
+/*
+ * Moves @quantile towards @value, quickly downwards and slowly upwards, so that it settles near the
+ * low end of the values.
+ */
 static void follow_low(double *quantile, double value, bool may_rise)
 {
 	if (*quantile <= 0)
@@ -40,7 +54,10 @@ static struct idle_latency *idle_of(struct device_learner *learner, uint64_t byt
 	return &learner->idle[seeks][size];
 }
 
-/* A read takes no longer than a larger one, one with a seek, or several smaller ones in a row. */
+/*
+ * Returns an upper bound on the idle latency of a read, or 0 if none is known. A read takes no
+ * longer than a larger read, a read with a seek, or several smaller reads in a row.
+ */
 static double idle_bound_ns(const struct device_learner *learner, double bytes, bool seeks)
 {
 	double bound_ns = 0;
@@ -57,7 +74,10 @@ static double idle_bound_ns(const struct device_learner *learner, double bytes, 
 	return bound_ns;
 }
 
-/* A stall delays one round of requests. A standing queue also delays those issued after it. */
+/*
+ * Whether the device has a lasting queue. A brief stall delays only the requests that were in
+ * flight, so a queue counts only once it also delays requests that were issued after it began.
+ */
 static bool has_standing_queue(struct device_learner *learner, const struct device_request *request,
 			       bool queued)
 {
@@ -104,7 +124,10 @@ static void fit_seek(struct device_learner *learner)
 		   sums->count;
 	if (sums->bytes >= sums->count * LARGE_BYTES && ns_per_byte < FASTEST_HEAD_NS_PER_BYTE)
 		seek_ns = 0;
-	/* Parallel channels complete at random intervals, which could pass for seeks. */
+	/*
+	 * A device with parallel channels completes reads at random intervals, which could be
+	 * mistaken for seeks. So accept the fit only if it explains the gaps well.
+	 */
 	if (variance < mean_ns * mean_ns / 4 && ns_per_byte > 0)
 		learner->model.seek_ns = seek_ns >= SHORTEST_SEEK_NS ? (uint64_t)seek_ns : 0;
 	learner->seek_known = true;
@@ -115,7 +138,10 @@ static void fit_bandwidth(struct device_learner *learner)
 	const struct service_sums *sums = &learner->large;
 	double transfer_ns = sums->gap_ns - sums->seeks * (double)learner->model.seek_ns;
 	double scattered_ns = idle_bound_ns(learner, 1, true);
-	/* Scattered reads of one size cannot tell a slow transfer from a seek. */
+	/*
+	 * If the reads are scattered and all of one size, a seek looks the same as a slow transfer.
+	 * The bandwidth is then not updated until the seek time is known.
+	 */
 	bool may_hide_seeks = !learner->seek_known && sums->seeks > sums->count / FEWEST_SAMPLES &&
 			      MIN(sums->gap_ns / sums->count, scattered_ns / 2) > SHORTEST_SEEK_NS;
 
@@ -126,8 +152,10 @@ static void fit_bandwidth(struct device_learner *learner)
 }
 
 /*
- * A disk that has been busy since before it was first seen has no idle latency to compare with.
- * But if seeks explain the gaps between overlapping reads, it has one head, and those reads queue.
+ * Looks for seeks without waiting for saturation to be detected. That detection needs an idle
+ * latency, which is unknown for a disk that has been busy ever since it was first seen. If seeks
+ * explain the gaps between overlapping reads, the disk has a single head, and those reads were
+ * queued.
  */
 static void look_for_seeks(struct device_learner *learner, uint64_t bytes, bool seeks,
 			   double gap_ns)
@@ -147,7 +175,10 @@ static void learn_service(struct device_learner *learner, uint64_t bytes, bool s
 		add_service(&learner->large, (double)bytes, seeks, gap_ns);
 		fit_bandwidth(learner);
 	} else if (learner->small_in_a_row >= FEWEST_SAMPLES) {
-		/* Between large reads, a small one's gap is mostly their jitter. */
+		/*
+		 * Learn IOPS only from runs of small reads. Among large reads, the gap before a
+		 * small one mostly reflects the jitter of the large ones.
+		 */
 		add_service(&learner->small, (double)bytes, seeks, gap_ns);
 		if (learner->small.count >= FEWEST_SAMPLES && learner->small.gap_ns > 0)
 			learner->model.iops =
@@ -167,8 +198,9 @@ static void learn_peak(struct device_learner *learner, const struct device_reque
 		bytes_per_s = (double)learner->span_bytes * NS_PER_S / (double)span_ns;
 		learner->peak_bytes_per_s = MAX(learner->peak_bytes_per_s, bytes_per_s);
 		/*
-		 * The device has become faster, as when burst credits return, or only one of its
-		 * channels was saturated. The bandwidth is unknown until the next standing queue.
+		 * The throughput exceeds the measured bandwidth. Either the device has become
+		 * faster, as when burst credits return, or only one of its channels was saturated.
+		 * Forget the bandwidth until the device is next saturated.
 		 */
 		if (bytes_per_s >
 			    SAMPLE_ERROR_FACTOR * (double)learner->model.bandwidth_bytes_per_s &&
@@ -182,8 +214,9 @@ static void learn_peak(struct device_learner *learner, const struct device_reque
 }
 
 /*
- * Below saturation there are two hints at the bandwidth: how latency grows with size, and how
- * closely two reads complete. Each is too high on some devices, so the lower one counts.
+ * Estimates the bandwidth of a device that has not been saturated. There are two clues: how latency
+ * grows with the size of a read, and how soon one read completes after another. Each overestimates
+ * on some devices, so the lower estimate is used.
  */
 static void estimate_bandwidth(struct device_learner *learner, const struct idle_latency *fastest)
 {
@@ -229,9 +262,15 @@ static void update_idle_figures(struct device_learner *learner)
 	if (!lone)
 		return;
 	costs = device_costs_of(model);
-	/* An assumed cost per request may be more than a fast device takes for the whole read. */
+	/*
+	 * Leave out the cost per request unless it was measured: the assumed value may be more than
+	 * a fast device takes for the whole read.
+	 */
 	costs.request_ns = model->iops ? costs.request_ns : 0;
-	/* The fastest lone read may date from before the device was throttled. */
+	/*
+	 * The fastest lone read may date from before the device was throttled, so compute its
+	 * transfer time from the peak throughput if that is higher.
+	 */
 	if (learner->peak_bytes_per_s * costs.ns_per_byte > NS_PER_S)
 		costs.ns_per_byte = NS_PER_S / learner->peak_bytes_per_s;
 	service_ns = device_service_ns(&costs, (uint64_t)lone->bytes, lone_seeks);
@@ -246,7 +285,10 @@ void device_learn_request(struct device_learner *learner, const struct device_re
 	bool overlaps = !request->first && request->start_ns < learner->ends_ns[0];
 	bool light = !request->first && request->start_ns >= learner->ends_ns[1];
 	bool alone = !request->first && !overlaps;
-	/* Behind a single seek, a read queues for many times the latency. */
+	/*
+	 * Whether the read can be taken not to have queued. On a seeking disk it must have been
+	 * alone, since even one seek ahead of it costs many times the latency.
+	 */
 	bool unqueued = alone || (light && !learner->model.seek_ns);
 	struct idle_latency *idle = idle_of(learner, request->bytes, seeks);
 	double bytes = (double)request->bytes, bound_ns = idle_bound_ns(learner, bytes, seeks);
@@ -269,7 +311,10 @@ void device_learn_request(struct device_learner *learner, const struct device_re
 		follow_low(&learner->pair_ns_per_byte, gap_ns / bytes, true);
 	if (idle->ns <= 0 || latency_ns < idle->ns || unqueued)
 		idle->bytes = idle->ns > 0 ? (idle->bytes + bytes) / 2 : bytes;
-	/* What was seen under load is only an upper bound, which a lone read replaces. */
+	/*
+	 * A latency seen under load is only an upper bound. The first read that has the device to
+	 * itself restarts the estimate.
+	 */
 	if (alone && !idle->alone)
 		*idle = (struct idle_latency){ MIN(idle->ns ?: latency_ns, latency_ns), bytes,
 					       true };

@@ -1,10 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Measures a device's model from the reads that it completes anyway.
- *
- * Latency comes from the fastest reads of each size. The other three numbers show only at
- * saturation, when the time between two completions is the service time of the second. A device is
- * saturated when reads keep taking longer than reads of the same size have been seen to take.
+ * Learns a device's model from the reads that programs issue anyway. The latency comes from the
+ * fastest reads of each size. IOPS, seek time and bandwidth can be measured only at saturation,
+ * when the gap between two completions is the service time of the second read. A device counts as
+ * saturated when reads keep taking longer than earlier reads of the same size did.
  */
 #pragma once
 
@@ -29,7 +28,10 @@ struct idle_latency {
 	bool alone; /* at least one of those reads had the device to itself */
 };
 
-/* Sums over completions at saturation. Older ones fade as newer ones are added. */
+/*
+ * Sums over the reads that completed at saturation. A read's gap is the time since the previous
+ * completion. Older reads lose weight as newer ones are added.
+ */
 struct service_sums {
 	double count;
 	double bytes;
@@ -43,17 +45,20 @@ struct service_sums {
 	double gap_gap;
 };
 
-/* A zeroed one knows nothing. */
+/* Zero-initialise it: that state means that nothing has been measured. */
 struct device_learner {
 	struct device_model model;
 	bool seek_known;
-	uint64_t saturated_ns; /* when it was last seen to be; 0 if never */
+	uint64_t saturated_ns; /* when the device was last seen saturated; 0 if never */
 
 	struct idle_latency idle[2][LEARNER_SIZES]; /* by whether the read needed a seek */
 	struct service_sums all;
 	struct service_sums small;
 	struct service_sums large;
-	double pair_ns_per_byte; /* a moving low quantile of the gap after an overlapping read */
+	/*
+	 * a moving low quantile of the gap per byte, for large reads that overlap the previous read
+	 */
+	double pair_ns_per_byte;
 	double peak_bytes_per_s;
 
 	uint64_t ends_ns[2]; /* of the last completion, and of the one before */
@@ -68,8 +73,11 @@ struct device_learner {
 /* Takes requests in the order of their completion, and updates learner->model. */
 void device_learn_request(struct device_learner *learner, const struct device_request *request);
 
-/* Whether the load has shown the cost of a seek, or that there is none. */
+/* Whether the reads so far have shown what a seek costs, or that the device does not seek. */
 bool device_seek_is_known(const struct device_learner *learner);
 
-/* For FUSE and NFS, which have no requests to see: a reader's mean wait, and the present speed. */
+/*
+ * Updates the model of a FUSE or NFS mount, which has no block requests to observe, from a reader's
+ * mean wait and its present speed.
+ */
 void device_learn_wait(struct device_learner *learner, uint64_t wait_ns, uint64_t bytes_per_s);

@@ -13,16 +13,18 @@ struct interleaved_cache {
 };
 
 /*
- * At a marker that the window does not explain: the next window starts at the first missing page.
- * Returns false, leaving the window alone, if that is more than max_pages away.
+ * Rebuilds @window when the reader hits a marker that does not belong to it. The new window starts
+ * at the first uncached page after @index. Returns false, leaving @window alone, if that page is
+ * more than @max_pages away.
  */
 bool interleaved_recover(struct ondemand_window *window, uint64_t index, uint32_t max_pages,
 			 const struct interleaved_cache *cache);
 
 /*
- * At a miss that looks random: more cached pages just behind it than it asks for show a stream.
- * Today's kernels add this, and so start on strict alternation, which the original cannot.
- * Returns false, leaving the window alone, if there is no such history.
+ * Starts a window at a miss that looks random, if more pages are cached just before the miss than
+ * the read asks for: such a run of pages is the trace of a stream. Today's kernels have this rule,
+ * which lets readahead start for streams that strictly alternate; the original algorithm cannot do
+ * that. Returns false, leaving @window alone, if there is no such run.
  */
 bool interleaved_from_history(struct ondemand_window *window, const struct ondemand_access *access,
 			      uint32_t max_pages, const struct interleaved_cache *cache);

@@ -6,7 +6,10 @@
 
 #define SAMPLES_MAX 1024
 #define FIRST_CAPACITY 8
-/* Samples lie inside a hot extent, so its ends are taken to be this many mean gaps further out. */
+/*
+ * A hot extent reaches somewhat beyond its outermost samples. So each end is moved outwards by this
+ * many times the mean distance between samples.
+ */
 #define PADDING_GAPS 2
 
 void miss_map_release(struct miss_map *map)
@@ -93,7 +96,10 @@ void miss_map_remove(struct miss_map *map, struct extent extent)
 	map->count -= end - first;
 }
 
-/* The samples outside the chosen extents, at their positions in a file without those extents. */
+/*
+ * The samples outside the chosen extents. Positions are counted as if those extents had been cut
+ * out of the file.
+ */
 struct open_samples {
 	uint64_t pages[SAMPLES_MAX];
 	size_t count;
@@ -120,7 +126,7 @@ static void cut_out_chosen(const struct miss_map *map, const struct extent_terms
 	}
 }
 
-/* The inverse: the position in the whole file. */
+/* Converts a position in struct open_samples back to a position in the whole file. */
 static uint64_t put_back_chosen(const struct extent_terms *terms, uint64_t page)
 {
 	for (size_t i = 0; i < terms->chosen_count && terms->chosen[i].start <= page; i++)
@@ -129,8 +135,9 @@ static uint64_t put_back_chosen(const struct extent_terms *terms, uint64_t page)
 }
 
 /*
- * How far an extent reaches beyond its outermost sample, @from, in the direction @step: over every
- * stretch that chance could have left so empty, and then to the file's end or by @padding.
+ * Returns the boundary of an extent whose outermost sample is @from, searching in the direction
+ * @step. The extent grows over every stretch whose lack of samples could be chance. It ends at the
+ * edge of the file, or @padding pages beyond the last sample that it reached.
  */
 static uint64_t reach(const struct open_samples *open, size_t from, int step, double page_cost,
 		      double margin, uint64_t padding)
@@ -187,7 +194,10 @@ bool miss_map_find(const struct miss_map *map, const struct extent_terms *terms,
 		terms, reach(&open, best_first, -1, page_cost, terms->margin, padding));
 	extent->end = put_back_chosen(
 		terms, reach(&open, best_last, 1, page_cost, terms->margin, padding));
-	/* The margin is for having picked one of many extents. The whole file is no such pick. */
+	/*
+	 * The margin guards against one of many candidate extents scoring well by chance. The whole
+	 * file is not picked from many, so it only needs that many samples, and to cover its price.
+	 */
 	return best >= terms->margin ||
 	       (!extent->start && extent->end == terms->file_pages && open.count >= terms->margin &&
 		(double)open.count >= page_cost * (double)open.file_pages);

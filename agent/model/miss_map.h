@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Where in a file its readers have waited, and which extents have cost more waiting than reading
- * them in would. The map is a sample of miss positions, each standing for the same waiting time.
+ * Records where in a file its readers have waited, and finds the extents in which they have waited
+ * longer than it would take to read the whole extent in. The map is a sample of miss positions, and
+ * each sample stands for the same amount of waiting time.
  */
 #pragma once
 
@@ -25,8 +26,8 @@ struct miss_map {
 void miss_map_release(struct miss_map *map);
 
 /*
- * Counts a wait at @page. Only a wait after a @jump can become a sample, so that the waits within
- * one long record are not taken for independent evidence. Returns whether it did.
+ * Counts a wait at @page, and returns whether it became a sample. Only a wait after a @jump can
+ * become one, so that the waits within one long record are not taken for independent evidence.
  */
 bool miss_map_add(struct miss_map *map, uint64_t page, uint64_t wait_ns, bool jump);
 
@@ -45,7 +46,8 @@ struct extent_terms {
 	double page_ns; /* the waiting time that pays for reading one page */
 	uint32_t margin; /* samples by which an extent must exceed its price, to rule out chance */
 	uint64_t file_pages;
-	const struct extent *chosen; /* sorted; they cost nothing, and their samples do not count */
+	/* extents already chosen, sorted; the search skips their pages and their samples */
+	const struct extent *chosen;
 	size_t chosen_count;
 };
 

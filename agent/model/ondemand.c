@@ -35,7 +35,10 @@ enum ondemand_case ondemand_classify(const struct ondemand_window *window,
 
 	if (access->at_marker)
 		return expected ? ONDEMAND_SEQUENTIAL_NEXT : ONDEMAND_CLUELESS;
-	/* A miss on the marker's page means that the window was evicted: it explains nothing. */
+	/*
+	 * Only a miss at the window's end continues the stream. A miss on the marker's page means
+	 * that the window was evicted, so it is classified like any other miss.
+	 */
 	if (expected && access->index == window->start + window->pages)
 		return ONDEMAND_SEQUENTIAL_NEXT;
 	if (!access->index || access->follows_previous || access->request_pages > max_pages)

@@ -12,7 +12,7 @@ struct ondemand_window {
 };
 
 struct ondemand_access {
-	uint64_t index; /* the page that missed or bore a marker */
+	uint64_t index; /* the page that missed, or that had the marker */
 	uint32_t request_pages; /* from index on; at least 1 */
 	bool at_marker;
 	bool follows_previous; /* the last read ended on this page or the one before */

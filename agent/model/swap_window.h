@@ -10,8 +10,8 @@
 
 struct swap_window {
 	uint64_t previous_offset;
-	uint32_t hits; /* readahead pages used since the last decision */
-	uint32_t pages; /* the last decision */
+	uint32_t hits; /* readahead pages used since the last miss */
+	uint32_t pages; /* the size of the window chosen at the last miss */
 };
 
 #define SWAP_WINDOW_INIT ((struct swap_window){ .hits = SWAP_WINDOW_FIRST_HITS })
@@ -24,8 +24,8 @@ uint32_t swap_window_max_pages(uint32_t page_cluster);
  */
 uint32_t swap_window_pages(uint32_t hits, bool adjacent, uint32_t last_pages, uint32_t max_pages);
 
-/* A fault found a page that had been read ahead. */
+/* Records that a fault found a page that had been read ahead. */
 void swap_window_hit(struct swap_window *window);
 
-/* A fault missed at this offset. Returns the pages to read, its own included. */
+/* Records a fault that missed at @offset. Returns the pages to read, the faulting one included. */
 uint32_t swap_window_miss(struct swap_window *window, uint64_t offset, uint32_t max_pages);

@@ -16,7 +16,10 @@ static bool continues(const struct write_behind_cursor *cursor,
 {
 	if (!cursor->following)
 		return false;
-	/* Whatever lies between two appends was appended too, through another descriptor. */
+	/*
+	 * Any data between two appends was appended through another descriptor, so the run
+	 * continues.
+	 */
 	if (write->flags & WRITE_BEHIND_O_APPEND)
 		return write->offset_bytes >= cursor->end_bytes;
 	return write->offset_bytes == cursor->end_bytes;
@@ -38,7 +41,10 @@ void write_behind_note(struct write_behind_cursor *cursor, const struct write_be
 		*cursor = (struct write_behind_cursor){ .behind_bytes = offset_bytes,
 							.following = true,
 							.new_file = !write->size_before_bytes };
-		/* Small appends from before we looked may have left up to a window dirty. */
+		/*
+		 * Small appends made before this writer was noticed may have left up to a window
+		 * dirty, so start a window further back.
+		 */
 		if (write->flags & WRITE_BEHIND_O_APPEND)
 			cursor->behind_bytes = excess(offset_bytes, limits->window_bytes);
 	}
@@ -60,7 +66,7 @@ struct write_behind_range write_behind_take(struct write_behind_cursor *cursor,
 	uint64_t window_bytes = limits->window_bytes;
 	uint64_t bytes = excess(cursor->end_bytes - cursor->behind_bytes, window_bytes);
 	uint64_t allowed_bytes = excess(window_bytes, in_flight_bytes);
-	/* A batch larger than the window could never be in flight. */
+	/* Cap the batch at the window, since no more than a window may be in flight. */
 	uint64_t batch_bytes =
 		limits->batch_bytes < window_bytes ? limits->batch_bytes : window_bytes;
 

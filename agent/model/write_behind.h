@@ -11,7 +11,7 @@
 enum write_behind_scope {
 	WRITE_BEHIND_NOTHING,
 	WRITE_BEHIND_AT_END, /* strictly sequential: append, copy, rewrite after truncation */
-	WRITE_BEHIND_ANYWHERE, /* overwrites in order too */
+	WRITE_BEHIND_ANYWHERE, /* also sequential overwrites of existing data */
 };
 
 struct write_behind_limits {
@@ -30,7 +30,10 @@ struct write_behind_write {
 	unsigned int flags;
 };
 
-/* Zeroed at first. Kept for the inode, it follows appends across descriptors and reopenings. */
+/*
+ * A writer's position; zero-initialise it. If it is kept with the inode, it follows appends even
+ * across different descriptors and reopenings of the file.
+ */
 struct write_behind_cursor {
 	uint64_t behind_bytes; /* writeback has been started up to here */
 	uint64_t end_bytes; /* where the next sequential write starts */
