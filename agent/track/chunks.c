@@ -3,10 +3,11 @@
 
 #include <stdlib.h>
 
-/* About 12 MiB, for 40 GiB of files with 4 KiB pages. */
+/* This many chunks take about 12 MiB, and cover 40 GiB of files with 4 KiB pages. */
 #define CHUNKS_MAX 40960
 /*
- * A stretch is an aligned range of CHUNK_PAGES. Every event in one walks its chunks, so cap them.
+ * A stretch is an aligned range of CHUNK_PAGES pages. Each event in a stretch visits all of its
+ * chunks, so their number is capped.
  */
 #define STRETCH_CHUNKS_MAX 32
 

@@ -6,15 +6,22 @@
 
 #define CHUNK_PAGES SAMPLE_PAGES_MAX
 #define CHUNK_WORDS SAMPLE_WORDS
-/* No window or run is longer; this bounds the work that a damaged recording can ask for. */
+/* No real window or run is longer. The cap bounds the work that a damaged recording can cause. */
 #define RANGE_MAX_PAGES (1U << 18)
 
-/* One account's pages in one stretch of a file. Each account that has any there has its own. */
+/*
+ * The pages of one account (one open file) within one stretch, which is an aligned range of
+ * CHUNK_PAGES pages of an inode. Each account with pages in a stretch has its own chunk there.
+ */
 struct page_chunk {
 	uint64_t inode_id;
 	uint64_t first;
 	__u64 pending[CHUNK_WORDS];
-	__u64 lost[CHUNK_WORDS]; /* evicted while pending, but perhaps read before that */
+	/*
+	 * Pages that were evicted while pending. They count as wasted, unless the reader turns out
+	 * to have read them first.
+	 */
+	__u64 lost[CHUNK_WORDS];
 	__u64 prefetched[CHUNK_WORDS];
 	struct page_account *account;
 	LIST_ENTRY(page_chunk) of_account;
@@ -27,21 +34,26 @@ struct page_chunk {
 
 enum chunk_operation {
 	CHUNK_USE, /* pending pages become used */
-	CHUNK_PASS, /* pending and lost pages become used */
-	CHUNK_LOSE, /* pending pages become wasted, and lost */
-	CHUNK_CONFIRM, /* lost pages stay wasted for good */
+	CHUNK_PASS, /* the reader has passed: pending pages, and those in lost[], become used */
+	CHUNK_LOSE, /* pending pages were evicted: count them as wasted, and mark them in lost[] */
+	CHUNK_CONFIRM, /* the pages in lost[] were never read, so they stay wasted for good */
 };
 
 /* Returns the first chunk of the stretch that holds page @index, or NULL. */
 struct page_chunk *chunks_at(const struct pages *pages, uint64_t inode_id, uint64_t index);
 
-/* Finds or creates @account's chunk at page @first, which may free others. NULL without memory. */
+/*
+ * Finds or creates @account's chunk at page @first. Creating one may free other chunks. Returns
+ * NULL if out of memory.
+ */
 struct page_chunk *chunks_get(struct pages *pages, uint64_t inode_id, uint64_t first,
 			      struct page_account *account);
-/* Frees @chunk if it has no pending or lost pages. */
+/* Frees @chunk if no bit is set in its pending[] or its lost[]. */
 void chunks_drop_if_settled(struct pages *pages, struct page_chunk *chunk);
 
-/* Applies @operation to @range and updates the account. Returns how many lost pages it cleared. */
+/*
+ * Applies @operation to @range and updates the account. Returns how many bits of lost[] it cleared.
+ */
 uint64_t chunk_apply(struct page_chunk *chunk, struct page_range range,
 		     enum chunk_operation operation);
 void chunk_add_pending(struct page_chunk *chunk, struct page_range range, bool prefetched);

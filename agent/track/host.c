@@ -10,13 +10,17 @@
 #include "util/text.h"
 
 #define CUT_MARK "..."
-/* Beyond this total, cgroup paths are cut to their beginning, which is what policies match. */
+/*
+ * Once all cgroup paths together take this much memory, only the beginning of each new path is
+ * stored. The beginning is what policies match.
+ */
 #define CGROUP_PATH_BUDGET_BYTES MIB
 #define SHORT_CGROUP_PATH_BYTES 512
 
 /*
- * Skipped runs make rates read low by about their share. A busy CPU skips a few percent all the
- * time, before and during a trial alike, so only more than one run in this many spoils a trial.
+ * When the kernel skips runs of a hook, measured rates are too low by about the share that was
+ * skipped. A busy CPU skips a few percent all the time, before and during a trial alike. So a trial
+ * is invalid only if more than one run in this many is skipped.
  */
 #define SKIPPED_SHARE 10
 /* Fewer skips are ignored: for a hook that seldom runs, one preemption can be a large share. */
@@ -70,7 +74,10 @@ static void take_request(struct host *host, const struct request_event *event)
 	disk = host_get_disk(host, bdi);
 	if (!disk)
 		return;
-	/* Restart: estimates from readers' waits are not comparable with those from requests. */
+	/*
+	 * At the disk's first request, discard what was estimated from readers' waits: it is not
+	 * comparable with measurements of requests.
+	 */
 	if (!disk->has_requests)
 		disk->learner = (struct device_learner){ 0 };
 	device_learn_request(
@@ -174,7 +181,10 @@ static void take_skips(struct host *host, const struct skips_event *event)
 		host->last_loss_ns = host->now_ns;
 }
 
-/* A full ring drops everything until the agent has caught up, so any such loss spoils a trial. */
+/*
+ * A full ring buffer drops every event until the agent has caught up, so any drop at all
+ * invalidates a running trial.
+ */
 static void take_tick(struct host *host, const struct tick_event *tick)
 {
 	uint64_t dropped_events = minus(tick->lost_events, host->skipped_runs);
@@ -261,7 +271,10 @@ char *host_join_path(const char *names, size_t size, bool cut)
 	return path;
 }
 
-/* A file that moves to another cgroup can subtract there what it added to the first: clamp at 0. */
+/*
+ * Clamps negative totals to 0. When a file's process moves to another cgroup, the file can subtract
+ * from the new cgroup's totals what it had added to the old one's.
+ */
 static struct read_totals without_negatives(struct read_totals totals)
 {
 	uint64_t *const fields[] = { &totals.used_bytes, &totals.unconsumed_bytes,

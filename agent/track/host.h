@@ -7,17 +7,20 @@
 #include "track/snapshot.h"
 #include "util/table.h"
 
-/* Reading, summed over the files of a device or a cgroup. */
+/* Read statistics, summed over the files of a device or a cgroup. */
 struct read_sum {
 	struct read_totals totals;
 	struct rate rate;
 	uint32_t thrashing_files; /* valid during a snapshot */
 };
 
-/* Once this many devices have gone, the earlier half of them is forgotten. */
+/* Once this many removed devices are in the table, the half that was removed first is freed. */
 #define HOST_GONE_DEVICES_MAX 512
 
-/* Lives until host_forget_device(). Another device under the same name changes facts.identity. */
+/*
+ * A device's entry, which lives until host_forget_device(). If a new device takes the same name,
+ * the entry is reused and facts.identity changes.
+ */
 struct host_device {
 	struct table_node node;
 	struct device_event facts;
@@ -52,15 +55,18 @@ struct host {
 	struct machine_event machine;
 	uint64_t now_ns; /* of the latest event; it never goes back */
 	uint64_t lost_events;
-	uint64_t skipped_runs; /* of lost_events */
-	uint64_t dropped_events; /* the rest of them */
-	/* The last loss so large that nothing measured across it can be trusted; 0 for none. */
+	uint64_t skipped_runs; /* the part of lost_events for which the kernel did not run a hook */
+	uint64_t dropped_events; /* the rest of lost_events, which a full ring buffer dropped */
+	/*
+	 * When events were last lost in such numbers that no measurement spanning that time can be
+	 * trusted; 0 if never.
+	 */
 	uint64_t last_loss_ns;
 	uint64_t peak_dirty_bytes;
 	uint64_t namings;
 	uint64_t departures;
 	uint64_t forgotten_devices;
-	size_t gone_devices; /* of those in the table */
+	size_t gone_devices; /* removed devices that are still in the table */
 	size_t cgroup_path_bytes;
 	struct table devices;
 	struct table disks;
@@ -72,10 +78,10 @@ struct host {
 void host_event(struct host *host, const struct event *event);
 void host_release(struct host *host);
 
-/* Returns the device, or NULL if no event has named it. @bdi need not be terminated. */
+/* Returns the device, or NULL if no event has named it. @bdi need not be NUL-terminated. */
 struct host_device *host_device(const struct host *host, const char *bdi);
 
-/* Whether @device was removed so many removals ago that it may be freed. */
+/* Whether @device has been removed, and so many others since that its entry may be freed. */
 bool host_device_is_stale(const struct host *host, const struct host_device *device);
 
 /*
@@ -86,7 +92,7 @@ void host_forget_device(struct host *host, struct host_device *device);
 /* Identifies the disk beneath a bdi: the bdi itself, or the first one under btrfs, LVM or md. */
 uint64_t host_disk_key(const struct host *host, const char *bdi);
 
-/* Returns that disk, and adds it if it is new. NULL without memory. */
+/* Returns the disk beneath @bdi, and adds it if it is new. Returns NULL if out of memory. */
 struct host_disk *host_get_disk(struct host *host, const char *bdi);
 
 /* What has been learned of the disk beneath a device. Never NULL; valid until the next event. */
@@ -102,7 +108,10 @@ const char *host_cgroup_path(const struct host_cgroup *cgroup);
 /* Joins the components of an event's path, leaf first, into a new string. NULL without memory. */
 char *host_join_path(const char *names, size_t size, bool cut);
 
-/* Adds machine totals, devices and cgroups. Call after the features' snapshots. 0 or -ENOMEM. */
+/*
+ * Adds the machine's totals, its devices and its cgroups to @snapshot. Call it after the features
+ * have added their parts. Returns 0 or -ENOMEM.
+ */
 int host_snapshot(const struct host *host, struct snapshot *snapshot);
 
 static inline const char *host_device_name(const struct host_device *device)

@@ -1,9 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "track/chunks.h"
 
-/* Fault-around maps 16 pages, which then look accessed; chance seldom joins over 3 such groups. */
+/*
+ * One fault maps 16 pages by fault-around, and all of them then look accessed. Random faults seldom
+ * hit more than 3 adjacent groups, so in a randomly read mapping a run of up to this many pages
+ * counts as one used page.
+ */
 #define FAULT_AROUND_PAGES 48
-/* Early enough to precede reclaim in a small cgroup. Each further delay is 4 times as long. */
+/*
+ * The delay before a chunk's first page-state sample, short enough to come before reclaim in a
+ * small cgroup. Each further delay is 4 times as long.
+ */
 #define FIRST_SAMPLE_NS (40 * NS_PER_MS)
 
 static void schedule(struct pages *pages, struct page_chunk *chunk, int level, uint64_t now_ns)
@@ -144,7 +151,10 @@ void pages_take_page_sample(struct pages *pages, const struct page_sample_event 
 	}
 }
 
-/* From the chunk's start, so that the page-state sample sees where each folio begins. */
+/*
+ * Returns how many pages to sample, up to the last pending one. The count runs from the chunk's
+ * start, so that the sample shows where each folio begins.
+ */
 static uint32_t samples_needed(const struct page_chunk *chunk, bool *prefetched)
 {
 	uint32_t samples = 0;

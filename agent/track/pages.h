@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Tracks each page that was read ahead: pending, then used or wasted.
+ * Tracks each page that was read ahead. A page is pending at first, and later used or wasted.
  *
- * No hook sees a cached read, and reclaim clears the referenced bit before it evicts. So a page
- * counts as used when its reader is known to have passed it, when a page-state sample finds it
- * referenced or mapped, or when it is evicted still referenced. Other evicted pages are wasted.
+ * Use has to be inferred, because no hook sees a read of a cached page, and reclaim clears the
+ * referenced bit before it evicts. A page counts as used when its reader is known to have passed
+ * it, when a page-state sample finds it referenced or mapped, or when it is evicted while still
+ * referenced. Any other evicted page counts as wasted.
  */
 #pragma once
 
@@ -24,7 +25,10 @@ struct page_account {
 	uint64_t wasted_pages;
 	uint64_t prefetch_pending_pages;
 	uint64_t prefetch_wasted_pages;
-	/* Until then, count use by the reader's position and not by samples. */
+	/*
+	 * Until this time the file counts as a sequential stream, whose use of pages is inferred
+	 * from the reader's position and not from page-state samples.
+	 */
 	uint64_t streaming_until_ns;
 	bool scattered; /* read at random, so an evicted page is wasted for good */
 	bool mapped;
@@ -50,7 +54,7 @@ enum page_note {
 	NOTE_FINISHING = 2, /* the reader is in the file's last window, and is assumed to finish */
 };
 
-/* Nothing is left to free once every account has been closed. */
+/* Initialises @pages. There is no release function: closing every account frees everything. */
 void pages_init(struct pages *pages);
 /* Frees the account's chunks. Its pending pages are counted as untracked. */
 void pages_close_account(struct pages *pages, struct page_account *account);
@@ -59,10 +63,16 @@ void pages_close_account(struct pages *pages, struct page_account *account);
 void pages_fetch(struct pages *pages, struct page_range range, struct page_account *account,
 		 bool prefetched, uint64_t now_ns);
 
-/* Marks @range as used: the reader passed it without a miss, so it read even the evicted pages. */
+/*
+ * Marks @range as used. The reader passed through it without a miss, so even the pages that have
+ * been evicted since must have been read.
+ */
 void pages_pass(struct pages *pages, struct page_range range);
 
-/* Makes the evicted pages in @range wasted for good. Returns their number. */
+/*
+ * Confirms that the evicted pages in @range were never read, so that they stay counted as wasted.
+ * Returns their number.
+ */
 uint64_t pages_confirm_lost(struct pages *pages, struct page_range range);
 
 /* Whether pagepilot prefetched the page. False again once its whole chunk has been used. */
@@ -81,7 +91,8 @@ void pages_take_page_sample(struct pages *pages, const struct page_sample_event 
 			    uint32_t page_shift, bool trust_active);
 
 /*
- * Fills in @request and returns true if a sample is due. Changes no count, so replay may skip it.
+ * If a page-state sample is due, fills in @request and returns true. It changes no page count, so
+ * the replay of a recording need not call it.
  */
 bool pages_next_page_sample(struct pages *pages, uint64_t now_ns, uint32_t page_shift,
 			    struct read_query *request);

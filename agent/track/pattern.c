@@ -2,11 +2,16 @@
 #include "track/pattern.h"
 
 #define HALF_LIFE_NS (200 * NS_PER_MS)
-/* Halving stops here, so that a slow reader keeps enough evidence. */
+/*
+ * The votes are not halved while there are fewer than this, so a slow reader keeps enough evidence.
+ */
 #define VOTES_KEPT 24
 /* Fewer jumps than this prove nothing: many programs read a file's header first. */
 #define JUMPS_TO_JUDGE 4
-/* Runs this long on average gain from readahead as a stream does; shorter ones are records. */
+/*
+ * Runs of this average length gain from readahead, and count as sequential. Shorter runs are taken
+ * for records that are read at random.
+ */
 #define STREAM_PAGES 256
 #define STREAM_STEPS 32
 /* Runs longer than this are streams even if they start at even intervals. */
@@ -56,7 +61,10 @@ static enum pattern judge(const struct pattern_votes *votes)
 	    (uint64_t)(votes->reverse_jumps + votes->strided_jumps) * 2 >= jumps)
 		return votes->reverse_jumps >= votes->strided_jumps ? PATTERN_REVERSE :
 								      PATTERN_STRIDED;
-	/* The last case: nearly every run ever started is still moving. */
+	/*
+	 * The third condition covers many short streams: most of the runs that were ever started
+	 * are still advancing.
+	 */
 	if (run_pages >= STREAM_PAGES || votes->steps >= STREAM_STEPS * jumps ||
 	    (resumed && (uint64_t)depth(votes) * 2 >= jumps))
 		return forward;
@@ -74,13 +82,19 @@ void pattern_vote(struct pattern_votes *votes, const struct step *step, uint64_t
 {
 	age(votes, now_ns);
 	if (step->progression.certain) {
-		/* A reader that outruns prefetch misses at even intervals: not a new stride. */
+		/*
+		 * A reader that outruns prefetch misses at even intervals, which looks like a new
+		 * stride. So keep the old progression for a while after a prefetch.
+		 */
 		if (!votes->jumps_to_trust)
 			votes->progression = step->progression.kind;
 		note_depth(&votes->series, step->progression.depth);
 	}
 	if (step->jump) {
-		/* In a small file, chance alone links many pairs of misses. */
+		/*
+		 * In a small file, many misses form a series by chance. So after the first few
+		 * jumps, only a progression that is certain gets a vote.
+		 */
 		bool credible = step->progression.certain || votes->jumps < JUMPS_TO_JUDGE;
 
 		vote_jumps(votes, credible ? step->progression.kind : PROGRESSION_NONE, 1);
@@ -114,7 +128,10 @@ uint32_t pattern_streams(const struct pattern_votes *votes)
 
 uint64_t pattern_run_pages(const struct pattern_votes *votes)
 {
-	/* Each stream that is still going has made one jump, to its start. */
+	/*
+	 * Each stream that is still going has made one jump, to its start. Those jumps ended no
+	 * run, so they do not count towards the minimum.
+	 */
 	if (votes->jumps < JUMPS_TO_JUDGE + depth(votes))
 		return UINT64_MAX;
 	return votes->advance_pages / votes->jumps;

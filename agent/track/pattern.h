@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Names a file's access pattern from its recent steps. */
+/* Classifies a file's access pattern from its recent misses and marker hits. */
 #pragma once
 
 #include "track/snapshot.h"
 #include "track/streams.h"
 
-/* The most streams seen moving together, in this period and the last. */
+/* The largest number of streams seen advancing together, in the current and the previous period. */
 struct depth_peak {
 	uint32_t current;
 	uint32_t previous;
@@ -21,17 +21,24 @@ struct pattern_votes {
 	uint32_t strided_jumps;
 	uint32_t steps;
 	uint32_t resumptions; /* steps that came after another stream's */
-	uint32_t jumps_to_trust; /* jumps without prefetch needed before progression may change */
+	/*
+	 * how many more jumps, with no prefetch in between, must come before @progression may
+	 * change
+	 */
+	uint32_t jumps_to_trust;
 	struct depth_peak forward;
-	struct depth_peak series; /* backward and strided ones */
-	enum progression_kind progression; /* the last certain one */
+	struct depth_peak series; /* the same for backward and strided streams */
+	enum progression_kind progression; /* the kind of the last progression that was certain */
 	enum pattern pattern;
 };
 
 /* Counts one miss or marker hit, and updates votes->pattern. */
 void pattern_vote(struct pattern_votes *votes, const struct step *step, uint64_t now_ns);
 
-/* Counts a prefetch as a vote for the current progression, whose misses it has removed. */
+/*
+ * Counts a prefetch as a vote for the current progression. Prefetch removes the misses that would
+ * otherwise have voted for it.
+ */
 void pattern_vote_prefetch(struct pattern_votes *votes, uint32_t pages, uint64_t now_ns);
 
 /* Returns the number of concurrent streams; 0 for a random or unknown pattern. */

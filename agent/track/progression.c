@@ -5,13 +5,20 @@
 
 #include "track/streams.h"
 
-/* The most streams of this kind that one file can have. */
+/*
+ * How many recent runs are searched for a predecessor. It limits the backward or strided streams
+ * that can be recognised in one file.
+ */
 #define RUNS_SEARCHED 64
-/* A backward scan of a tree skips a few pages now and then; a mapping is read a few at a time. */
+/*
+ * A run may end this far below the previous one and still continue a backward scan. A scan of a
+ * B-tree skips a few pages now and then, and a mapping is read a few pages at a time.
+ */
 #define REVERSE_SLACK_BYTES (64 * KIB)
 /*
- * Chance seldom links a miss to one of the very last few, so such a link scores double. Four
- * misses of one stream, or seven among other reads, make a progression certain.
+ * Each link in a series scores 1. A link to one of the last RECENT_RUNS runs scores 2, since that
+ * seldom happens by chance. So a progression is certain after four consecutive misses, or after
+ * seven that are mixed with other reads.
  */
 #define RECENT_RUNS 3
 #define CERTAIN_SCORE 6
@@ -22,7 +29,10 @@ static int64_t distance(const struct run *run, uint64_t index)
 	return (int64_t)index - (int64_t)run->start;
 }
 
-/* Unaligned strides land up to a page from the mean. */
+/*
+ * Whether page @index is one mean stride beyond @run. It may be off by a page, since a stride need
+ * not be a whole number of pages.
+ */
 static bool predicts(const struct run *run, uint64_t index)
 {
 	int64_t span = (int64_t)run->start - (int64_t)run->chain.origin, links = run->chain.links;
@@ -31,7 +41,7 @@ static bool predicts(const struct run *run, uint64_t index)
 	       llabs(distance(run, index) * links - span) <= links;
 }
 
-/* What the new run will cover, to judge by the last. */
+/* How many pages the new run is expected to cover, judging by the previous @run. */
 static uint64_t expected_pages(const struct run *run, const struct window_event *window)
 {
 	return MAX(window->request_pages, run->position - run->start);
@@ -69,7 +79,10 @@ static void describe(const struct run *last, const struct chain *chain,
 		.length_bytes = expected_pages(last, window) << page_shift,
 		.origin_byte = origin_byte,
 	};
-	/* Irregular steps are prefetched as one range, which must not be mostly gaps. */
+	/*
+	 * A backward reader with irregular steps is prefetched for as one contiguous range. If that
+	 * range would be mostly gaps, withhold certainty so that nothing is prefetched.
+	 */
 	if (dense && (uint64_t)-stride_bytes > progression->length_bytes + REQUEST_COST_BYTES &&
 	    !last->chain.read_around_pages)
 		progression->certain = false;
@@ -77,13 +90,19 @@ static void describe(const struct run *last, const struct chain *chain,
 	    llabs(measured - stride_bytes) >= page_bytes ||
 	    last->chain.end_byte + measured <= start_byte)
 		return;
-	/* Only a read's end is known to the byte: it may start anywhere in its page. */
+	/*
+	 * Measure the stride between the ends of reads, which are known to the byte. Of a read's
+	 * start, only the page is known.
+	 */
 	progression->exact = true;
 	progression->stride_bytes = measured;
 	progression->length_bytes = (uint64_t)(last->chain.end_byte + measured - start_byte);
 }
 
-/* Each certain series has one run that nothing has followed yet. */
+/*
+ * Counts the series that have advanced since @last, including its own. Each certain series is
+ * counted by its newest run, the only one without a successor.
+ */
 static uint32_t depth_of(const struct run *runs, const struct run *last)
 {
 	uint32_t depth = 1;
@@ -102,7 +121,10 @@ void progression_link(struct run *runs, uint32_t count, const struct window_even
 	*chain = (struct chain){ .origin = index,
 				 .read_around_pages = (uint32_t)MIN(minus(index, window->start),
 								    window->pages) };
-	/* A program's faults follow its calls. A few that descend by chance predict nothing. */
+	/*
+	 * Faults in an executable follow its function calls. A few of them may descend by chance,
+	 * which predicts nothing, so they are never linked.
+	 */
 	if (window->flags & WINDOW_PROGRAM)
 		return;
 	for (uint32_t i = 0; i < MIN(count, RUNS_SEARCHED) && !last; i++) {

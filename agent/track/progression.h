@@ -5,7 +5,7 @@
 #include "read_events.h"
 #include "util/base.h"
 
-/* A small request takes a device about as long as this much of a large one. */
+/* The fixed cost of a request, expressed as the bytes that a device transfers in the same time. */
 #define REQUEST_COST_BYTES (32 * KIB)
 
 struct run;
@@ -31,13 +31,13 @@ enum progression_kind {
 /* Where a reader will go: length_bytes at start_byte + n * stride_bytes, for n from 1. */
 struct progression {
 	enum progression_kind kind;
-	bool certain; /* else it is only a vote for the pattern */
+	bool certain; /* if false, it only counts as a vote for the file's pattern */
 	bool exact; /* the stride is known to the byte */
 	int64_t start_byte;
 	int64_t stride_bytes;
 	uint64_t length_bytes;
 	int64_t origin_byte;
-	uint32_t depth; /* series that moved since this one last did, itself included */
+	uint32_t depth; /* how many series have advanced since this one last did, itself included */
 };
 
 /*

@@ -1,7 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "track/rate.h"
 
-/* Over a shorter time, one window would look like a very high rate. */
+/*
+ * A rate is averaged over at least this long. Otherwise a single window would look like a very high
+ * rate.
+ */
 #define SHORTEST_SPAN_NS (100 * NS_PER_MS)
 
 static void advance(struct rate *rate, uint64_t now_ns)

@@ -6,21 +6,30 @@
 #include "track/reads.h"
 #include "util/text.h"
 
-/* With their paths, about 14 MiB. */
+/* This many files take about 14 MiB, including their paths. */
 #define FILES_MAX 16384
-/* Streams beyond each file's first two: about 5 MiB. */
+/* The size of the pool from which files get runs beyond their first two. It takes about 5 MiB. */
 #define SHARED_RUNS 65536
 /*
- * A file's extra runs are freed once it is closed and this long idle; if runs are scarce, either.
+ * A file returns its extra runs to the pool once it is closed and has been idle for this long. When
+ * the pool is nearly empty, either condition is enough.
  */
 #define RUNS_IDLE_NS (10 * NS_PER_S)
 #define SCARCE_RUNS (SHARED_RUNS / 8)
-/* Beyond this total, paths are cut to their last components. */
+/*
+ * Once all paths together take this much memory, only the last components of a new path are stored.
+ */
 #define PATH_BUDGET_BYTES (4 * MIB)
 #define SHORT_PATH_BYTES 256
-/* A full table drops the least read of this many files that have waited longest. */
+/*
+ * When the table is full, this many files are taken from the front of a list, and the one that has
+ * read least is dropped.
+ */
 #define EVICTION_SAMPLE 8
-/* Under a tick, so that a file that has stopped is queried at the next but one. */
+/*
+ * A file is idle after this long without a window. It is shorter than a tick, so that a file whose
+ * reader has stopped is queried by the second tick after that.
+ */
 #define BUSY_NS (40 * NS_PER_MS)
 /* A file gets a free history slot after a few windows, and an idle file's slot after many. */
 #define HISTORY_WINDOWS 4
@@ -93,7 +102,10 @@ static void forget(struct reads *reads, struct read_file *file)
 	table_delete(&reads->files, file);
 }
 
-/* An open file may be a slow stream, so it outranks any closed one of its size. */
+/*
+ * The file with the lowest result is dropped first. An open file may be a slow stream, so it ranks
+ * above a closed one that has read as much.
+ */
 static uint64_t keep_priority(const struct read_file *file)
 {
 	return file->counts.kernel.fetched_pages << (file->state.flags & FILE_CLOSED ? 0 : 4);
@@ -217,7 +229,10 @@ static void take_back_runs(struct reads *reads)
 	}
 }
 
-/* In batches, since finding a device's files means looking at them all. */
+/*
+ * Frees removed devices and their files. This is done in batches, since finding a device's files
+ * takes a pass over all files.
+ */
 static void forget_stale_devices(struct reads *reads)
 {
 	struct host *host = reads->host;

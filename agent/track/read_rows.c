@@ -8,14 +8,17 @@
 #include "util/text.h"
 
 #define TOTALS_FIELDS (sizeof(struct read_totals) / sizeof(uint64_t))
-/* A file that was read this recently keeps its place in a shortened list. */
+/* When a snapshot cannot list every file, open files that were read this recently come first. */
 #define CURRENT_NS (5 * NS_PER_S)
 
 static struct read_totals reads_totals(const struct reads *reads, const struct read_file *file)
 {
 	const struct page_account *account = &file->account;
 	const struct host *host = reads->host;
-	/* The kernel's counters trail the account by one window until the file is next queried. */
+	/*
+	 * The kernel's counters lag the page account by one window until the file is next queried,
+	 * so the account's figures are capped to fit them.
+	 */
 	uint64_t fetched = file->counts.kernel.fetched_pages,
 		 prefetched = file->counts.kernel.prefetched_pages;
 	uint64_t unasked = minus(fetched, file->counts.kernel.demanded_pages);

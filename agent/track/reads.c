@@ -4,14 +4,18 @@
 #include "io_events.h"
 #include "util/text.h"
 
-/* No file has more pages, and sums and products of positions below it cannot overflow. */
+/*
+ * Events with a page position at or above this are ignored. No real file is that large, and sums
+ * and products of smaller positions cannot overflow.
+ */
 #define POSITION_LIMIT (UINT64_C(1) << 40)
-/* A longer pause between two events is the program's own, and no part of its speed. */
+/* A longer gap between two events means that the program paused, so it is left out of its speed. */
 #define PAUSE_NS (2 * NS_PER_S)
 /* state.window_pages drops only after this many smaller windows in a row. */
 #define WINDOWS_TO_FORGET 8
 /*
- * Thrashing is this many re-reads in a row, each of over an eighth of the progress since the last.
+ * A file is thrashing after THRASH_STREAK re-reads in a row. A re-read extends the streak only if
+ * it covers more than 1/THRASH_SHARE of the pages consumed since the previous one.
  */
 #define THRASH_STREAK 2
 #define THRASH_SHARE 8
@@ -57,7 +61,10 @@ static uint64_t increase(__u64 *total, __u64 *reported, uint64_t now)
 	return added;
 }
 
-/* Threads race to send the counters, so a smaller value is only an older one. */
+/*
+ * Adds the rise in BPF's counters to the file's totals, and returns the rise in unsent misses.
+ * Threads race to send the counters, so a value below the last one is merely older, and is ignored.
+ */
 static uint64_t take_counters(struct reads *reads, struct read_file *file,
 			      const struct file_counters *counters)
 {
@@ -122,12 +129,15 @@ static void update_circumstances(struct reads *reads, struct read_file *file,
 		host_drop_cgroup(file->cgroup);
 		file->cgroup = host_hold_cgroup(reads->host, window->cgroup_id);
 	}
-	/* A reopened file often gets the same struct file, and so the same ID. */
+	/*
+	 * A window on a closed file means that it was reopened: the new open often gets the same
+	 * struct file, and so the same ID. Forget what was known about its descriptor.
+	 */
 	if (file->state.flags & FILE_CLOSED) {
 		file->state.flags &= ~FILE_NO_DESCRIPTOR;
 		file->links.holder_asked = false;
 	}
-	/* The only trace of FADV_SEQUENTIAL is a limit of twice the device's. */
+	/* FADV_SEQUENTIAL leaves no flag, so infer it from a limit of twice the device's. */
 	if (!file->access.streams.last_id)
 		file->state.hint_sequential = device_pages && window->max_pages == 2 * device_pages;
 	file->state.hint_sequential |= !!(window->flags & FILE_HINT_SEQUENTIAL);
@@ -151,7 +161,7 @@ static void update_file(struct reads *reads, struct read_file *file,
 	}
 }
 
-/* A miss or a marker hit. Returns whether it was a re-read of lost readahead. */
+/* Handles a miss or a marker hit. Returns whether it re-read readahead that had been evicted. */
 static bool take_access(struct reads *reads, struct read_file *file,
 			const struct window_event *window, uint64_t unsent, struct step *step)
 {
@@ -265,7 +275,10 @@ static void take_totals(struct reads *reads, struct read_file *file,
 	passage = streams_position(&file->access.streams, totals->previous_end,
 				   reads->host->start.page_shift);
 	reads_pass(reads, file, passage.start, passage.end);
-	/* A reader in the last window may still finish and close without another event. */
+	/*
+	 * Note where the reader has stopped, unless it is in the file's last window: there it may
+	 * still finish and close the file without another event.
+	 */
 	if (passage.found && file->access.streams.runs[0].ahead < file->state.size_pages)
 		park(reads, file, passage);
 }

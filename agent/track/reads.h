@@ -9,7 +9,9 @@
 
 #define HISTORIES_MAX 256
 
-/* Work done against the time that it took. Differences of two readings give a speed. */
+/*
+ * An amount of work and the time that it took. The difference between two readings gives a speed.
+ */
 struct meter {
 	uint64_t amount;
 	uint64_t elapsed_ns;
@@ -41,7 +43,8 @@ struct file_state {
 	uint32_t windows_below; /* windows in a row that were smaller than window_pages */
 	uint32_t request_pages; /* of its latest read */
 	uint32_t memory_limit_mib; /* of its process; 0 if there is none, or it is not known */
-	uint64_t memory_limit_id; /* the same for files under one limit; 0 if it is not known */
+	/* identifies that limit, so files under one limit share it; 0 if it is not known */
+	uint64_t memory_limit_id;
 	bool hint_sequential;
 };
 
@@ -49,9 +52,11 @@ struct file_state {
 struct file_counts {
 	struct file_counters kernel; /* summed over every record that BPF has had of the file */
 	struct file_counters reported; /* as last sent; they restart if BPF drops its record */
-	bool reannounced; /* BPF has announced the file again, so reported may restart */
+	/* BPF has announced the file again, so its counters may have restarted from 0 */
+	bool reannounced;
 	uint64_t offered_pages; /* the total size of the windows that those counters cover */
-	uint32_t last_offer_pages; /* the latest window, which they do not cover yet */
+	/* the size of the latest window, which the counters do not cover yet */
+	uint32_t last_offer_pages;
 	uint64_t windows;
 	uint64_t misses;
 	uint64_t waits;
@@ -73,7 +78,7 @@ struct file_access {
 struct file_thrashing {
 	uint64_t pages;
 	uint64_t misses;
-	uint64_t calm_pages; /* consumed since the last such miss */
+	uint64_t calm_pages; /* pages consumed since the last miss on evicted readahead */
 	uint32_t streak; /* such misses in a row with little progress between them */
 	uint64_t last_ns; /* when the file was last judged to be thrashing; 0 if never */
 };
@@ -87,11 +92,12 @@ struct file_links {
 	TAILQ_ENTRY(read_file) due;
 };
 
-/* The only part that controllers write. */
+/* The only part of struct read_file that controllers write. */
 struct file_claims {
 	struct tuned_file *tuning; /* the readahead controller's state for it, or NULL */
 	bool prefetched; /* the prefetch controller is serving it */
-	uint32_t pins; /* controllers with a change on it; it is not dropped while there are any */
+	/* how many controllers are acting on the file; it is not freed while any is */
+	uint32_t pins;
 };
 
 /* An open file, as one process uses it. read_files.c fills in its identity once. */
@@ -125,7 +131,9 @@ TAILQ_HEAD(read_file_list, read_file);
 struct read_listener {
 	void (*window)(void *context, struct read_file *file, const struct window_event *window,
 		       const struct step *step, const struct window_row *row);
-	/* The tracker is about to free @file. NULL if it could not be added at all. */
+	/*
+	 * The tracker is about to free @file. @file is NULL if the tracker could not add it at all.
+	 */
 	void (*forgotten)(void *context, uint64_t file_id, struct read_file *file);
 	/* The tracker is about to free a removed device, whose files are freed already. */
 	void (*device_forgotten)(void *context, const struct host_device *device);
@@ -138,7 +146,7 @@ struct reads {
 	struct table files;
 	struct table inodes;
 	struct pages pages;
-	struct read_file_list busy; /* by their latest window */
+	struct read_file_list busy; /* ordered by the time of their latest window */
 	struct read_file_list resting;
 	struct read_file_list files_due;
 	TAILQ_HEAD(, read_inode) inodes_due;
@@ -163,7 +171,10 @@ void reads_release(struct reads *reads);
 /* Updates the tracked files from one event, and calls the listener. May free unpinned files. */
 void reads_event(struct reads *reads, const struct event *event);
 
-/* Marks pages [start, end) as used. For prefetch, whose readers cause no more misses. */
+/*
+ * Marks pages [start, end) as used. The prefetch controller calls this, because a reader that it
+ * serves has no misses from which the tracker could see its progress.
+ */
 void reads_pass(struct reads *reads, struct read_file *file, uint64_t start, uint64_t end);
 
 /* The table of files: read_files.c */
@@ -187,6 +198,9 @@ void reads_publish(const struct reads *reads, struct read_file *file);
 /* Fills in @row, whose strings point into @file and its cgroup and must not be freed. */
 void reads_describe(const struct reads *reads, const struct read_file *file, uint64_t recent_ns,
 		    struct snapshot_file *row);
-/* Adds the files' rows. A file is thrashing if it was within @recent_ns. Returns 0 or -ENOMEM. */
+/*
+ * Adds a row for each file to @snapshot. A file is shown as thrashing if it thrashed within the
+ * last @recent_ns. Returns 0 or -ENOMEM.
+ */
 int reads_snapshot(struct reads *reads, const struct snapshot_request *request, uint64_t recent_ns,
 		   struct snapshot *snapshot);

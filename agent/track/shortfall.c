@@ -1,7 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "track/shortfall.h"
 
-/* The cause is usually the kernel, which stays; a daemon's log needs only a reminder. */
+/*
+ * A shortfall is reported at most this often. Its cause is usually the kernel version, which does
+ * not change, so a daemon's log needs only an occasional reminder.
+ */
 #define REPEAT_NS (3600 * NS_PER_S)
 
 static uint64_t missing(const struct shortfall *shortfall, const struct shortfall_limits *limits)
@@ -33,7 +36,10 @@ bool shortfall_add(struct shortfall *shortfall, const struct shortfall_limits *l
 		*found = *shortfall;
 		shortfall->quiet_until_ns = now_ns + REPEAT_NS;
 	}
-	/* A surplus, as from holes or compression, must not hide a later shortfall. */
+	/*
+	 * Also restart when nothing is missing. Otherwise a surplus, as from holes or compression,
+	 * would hide a later shortfall.
+	 */
 	if (confirmed || !missing(shortfall, limits))
 		shortfall_restart(shortfall);
 	return confirmed && due;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Tells when one running count falls behind another for good, and not just for a moment. */
+/* Detects that one running count has fallen behind another permanently, and is not merely late. */
 #pragma once
 
 #include "util/base.h"
@@ -9,7 +9,10 @@
 
 struct shortfall_limits {
 	unsigned int tolerance_percent; /* of what was expected */
-	uint64_t least; /* beyond the tolerance, in the unit of the counts */
+	/*
+	 * the smallest shortfall beyond the tolerance that is reported, in the unit of the counts
+	 */
+	uint64_t least;
 };
 
 /* Starts zeroed. The sums run from the last interval at which the count was not behind. */
@@ -20,14 +23,17 @@ struct shortfall {
 };
 
 /*
- * Adds what each count rose by in one interval. Returns true if the earlier intervals are short
- * even with all that this one counted; *found then has the sums. After that it returns false
- * for an hour.
+ * Adds the amounts by which the two counts rose in one interval. Returns true if the earlier
+ * intervals still fall short after everything counted in this one is credited to them; *found then
+ * holds the sums. After returning true, it returns false for an hour.
  */
 bool shortfall_add(struct shortfall *shortfall, const struct shortfall_limits *limits,
 		   uint64_t now_ns, uint64_t expected, uint64_t counted, struct shortfall *found);
 
-/* Whether the next interval could return true, even if nothing more is expected in it. */
+/*
+ * Whether the count is behind now, so that the next shortfall_add() may return true even if nothing
+ * more is expected.
+ */
 bool shortfall_is_pending(const struct shortfall *shortfall, const struct shortfall_limits *limits);
 
 /* Drops the sums, for when the counts have not been comparable. */

@@ -21,7 +21,8 @@ enum window_case {
 	CASE_SEQUENTIAL_FIRST,
 	CASE_SEQUENTIAL_NEXT,
 	CASE_RANDOM,
-	CASE_INTERLEAVED, /* lookahead-clueless, or a window opened from cached history */
+	/* a marker outside the file's current window, or a window inferred from cached pages */
+	CASE_INTERLEAVED,
 	CASE_READ_AROUND,
 	CASE_FORCED,
 	CASE_PREFETCH,
@@ -34,7 +35,7 @@ struct read_totals {
 	uint64_t unconsumed_bytes;
 	uint64_t wasted_bytes;
 	uint64_t thrashed_bytes; /* evicted just before their reader came, and read again */
-	uint64_t prefetched_bytes; /* of fetched_bytes, by pagepilot */
+	uint64_t prefetched_bytes; /* the part of fetched_bytes that pagepilot prefetched */
 	uint64_t prefetch_used_bytes;
 	uint64_t prefetch_wasted_bytes;
 	uint64_t windows;
@@ -72,14 +73,14 @@ struct snapshot_file {
 	uint64_t active_ns; /* from its first window to its last */
 	uint64_t idle_ns; /* since its last */
 	uint64_t bytes_per_s; /* fetched, over about the last second */
-	uint64_t wait_ns; /* that its process slept for its data */
+	uint64_t wait_ns; /* how long its process slept waiting for its data */
 	struct read_totals reads;
 };
 
 /* A window as `trace` shows it. */
 struct window_row {
 	uint64_t time_ns; /* since the start of the observation */
-	uint64_t access_bytes; /* the offset that missed or bore the marker */
+	uint64_t access_bytes; /* the offset that missed, or that had the marker */
 	uint64_t start_bytes;
 	uint64_t size_bytes;
 	int64_t marker_bytes; /* or -1 */
@@ -90,7 +91,10 @@ struct window_row {
 	bool thrashed;
 };
 
-/* One point in a file's history: a window, or with wasted set a run evicted unused. */
+/*
+ * One point in a file's history: a readahead window or, if @wasted is set, a range that was evicted
+ * unused.
+ */
 struct snapshot_mark {
 	uint64_t time_ns; /* since the start of the observation */
 	uint64_t offset_bytes;
@@ -113,7 +117,7 @@ struct snapshot_device {
 	uint64_t bytes_per_s;
 	uint64_t disk_read_bytes; /* the block layer's own count */
 	struct device_model model;
-	bool seek_known; /* tells a model.seek_ns of 0 that was measured from one that was not */
+	bool seek_known; /* whether model.seek_ns was measured, since 0 can also mean unknown */
 	struct read_totals reads;
 	struct flush_totals flushes;
 };
@@ -134,7 +138,7 @@ struct snapshot_process {
 	char *cgroup;
 	char comm[EVENT_COMM_BYTES];
 	uint32_t pid;
-	uint64_t wait_ns; /* that its threads slept for file reads, metadata included */
+	uint64_t wait_ns; /* how long its threads slept waiting for file reads, metadata included */
 	uint64_t files; /* open files whose data it waited for */
 };
 
@@ -222,14 +226,17 @@ struct snapshot {
 	uint64_t elapsed_ns;
 	uint64_t memory_bytes;
 	uint64_t lost_events;
-	uint64_t skipped_runs; /* of lost_events: the kernel did not run a hook */
+	uint64_t skipped_runs; /* the part of lost_events for which the kernel did not run a hook */
 	uint64_t forgotten_files; /* dropped from a full table; still counted in their device */
 	uint64_t forgotten_devices; /* gone, and dropped with their files and counts */
 	uint64_t forgotten_processes; /* dropped from a full table; still counted in their cgroup */
 	uint64_t forgotten_streams; /* dropped from a full table while they were moving */
-	uint64_t deferred_windows; /* files that have had to wait for a place among the changed */
-	uint64_t deferred_prefetches; /* the same, among those that are prefetched for */
-	uint64_t untracked_bytes; /* readahead whose fate a full table could not follow */
+	/* files whose retune had to wait, because too many files had a changed limit */
+	uint64_t deferred_windows;
+	/* files whose prefetch had to wait, because too many files were being prefetched */
+	uint64_t deferred_prefetches;
+	/* readahead that a full table could not track until it was used or evicted */
+	uint64_t untracked_bytes;
 	uint64_t omitted_files; /* tracked, but beyond snapshot_request.max_files */
 	uint64_t dirty_bytes;
 	uint64_t writeback_bytes;
@@ -238,7 +245,7 @@ struct snapshot {
 	uint64_t agent_rss_bytes;
 	uint64_t changes;
 	uint64_t rollbacks;
-	uint64_t detail_file_id; /* the file that marks belong to */
+	uint64_t detail_file_id; /* the file whose history is in the marks list */
 	struct snapshot_swap swap;
 	SNAPSHOT_LIST(struct snapshot_file, files); /* by fetched_bytes, largest first */
 	SNAPSHOT_LIST(struct snapshot_process, processes); /* by wait_ns, longest first */

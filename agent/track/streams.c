@@ -10,13 +10,17 @@
 #define UNPROVEN_RUNS_MAX 128
 #define RUNS_MAX 1024
 /*
- * Read-around windows are so large that a random fault often lands in an old one. Until a mapped
- * run is proven, a miss inside its window continues it only this close to its last.
+ * Read-around windows are so large that a random fault often lands in an old one. So until a run in
+ * a mapping has SURE_STEPS steps, a fault inside its window continues the run only if it is within
+ * this many pages of the run's previous fault.
  */
 #define NEAR_FAULT_PAGES 64
 /* A run with this many steps is a stream beyond doubt. */
 #define SURE_STEPS 2
-/* A pattern describes about this much of the past, so reusing an older run loses nothing. */
+/*
+ * A run counts as still moving if it advanced this recently. A file's pattern reflects about this
+ * much of the past, so reusing the slot of an older run loses nothing.
+ */
 #define MOVING_NS NS_PER_S
 
 struct passage streams_position(struct streams *streams, int64_t previous_end, uint32_t page_shift)
@@ -41,8 +45,10 @@ struct passage streams_position(struct streams *streams, int64_t previous_end, u
 }
 
 /*
- * A stride can land just where readahead ended; on Linux 6.1, any of twice a large request does.
- * The last read then stopped short of the marker, which nothing has hit since.
+ * Whether a miss at the end of the run's readahead is a jump, although it looks sequential. A
+ * strided reader can land exactly there; on Linux 6.1 it always does if its requests are large and
+ * its stride is twice their size. The sign is that the previous read stopped short of the marker,
+ * and nothing has hit the marker since.
  */
 static bool skipped_ahead(const struct run *run, const struct window_event *window,
 			  uint32_t page_shift)
@@ -65,7 +71,10 @@ static bool continues(const struct run *run, const struct window_event *window, 
 	return run->steps >= SURE_STEPS || index - run->at <= NEAR_FAULT_PAGES;
 }
 
-/* The kernel's own evidence of a stream, which may predate the observation or the run table. */
+/*
+ * Whether the kernel's own state shows that the reader came here sequentially. This recognises a
+ * stream that began before the observation, or whose run is no longer in the table.
+ */
 static bool arrived_sequentially(const struct window_event *window, uint32_t page_shift)
 {
 	if (window->trigger == TRIGGER_MARKER)
@@ -83,7 +92,10 @@ static uint32_t find_run(const struct streams *streams, const struct window_even
 
 	while (slot < streams->count && !continues(&streams->runs[slot], window, page_shift))
 		slot++;
-	/* A stream that crosses cached pages meets no marker there, and turns up beyond them. */
+	/*
+	 * A stream that passes through already cached pages hits no marker there, and next misses
+	 * beyond them. Treat that miss as continuing the latest run.
+	 */
 	if (slot == streams->count && slot && sequential && window->trigger == TRIGGER_MISS &&
 	    latest->steps >= SURE_STEPS && window->index > latest->ahead)
 		return 0;

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Separates the readers that share an open file. Misses and marker hits are sorted into runs of
- * forward reading; where one run starts after another tells backward and strided readers.
+ * forward reading. Backward and strided readers are recognised from the distances between the
+ * starts of successive runs.
  */
 #pragma once
 
@@ -25,7 +26,7 @@ struct streams {
 	uint32_t count;
 	uint32_t capacity;
 	uint32_t last_id;
-	int64_t previous_end; /* the last one taken into account */
+	int64_t previous_end; /* the last f_ra.prev_pos that was taken into account */
 };
 
 /* The pool of runs that all files share. */
@@ -38,18 +39,20 @@ struct run_pool {
 struct passage {
 	uint64_t start;
 	uint64_t end;
-	bool found; /* the position lay in a run, whose reader has stopped at end */
+	bool found; /* the position lay within a run, and that run's reader has stopped at @end */
 };
 
-/* What one miss or marker meant. */
+/* The tracker's classification of one miss or marker hit. */
 struct step {
 	uint32_t stream;
 	bool jump; /* it starts a new run, with no sign that the reader came there sequentially */
-	bool mid_request; /* without readahead, each page of one request misses by itself */
+	/* a further miss within one request: without readahead, each page misses separately */
+	bool mid_request;
 	uint32_t depth; /* streams that moved since this one last did, itself included; 0 if new */
 	uint32_t run_steps; /* events that have continued the run, this one included */
 	uint64_t run_pages; /* from the run's start to this event */
-	uint64_t unsent_misses; /* before this one, kept back by the rate limit; set by reads.c */
+	/* earlier misses that BPF's rate limit did not send; set by reads.c */
+	uint64_t unsent_misses;
 	uint64_t advance_pages; /* since the run's previous event */
 	uint64_t elapsed_ns;
 	struct passage passed; /* up to the event's own page */
@@ -62,7 +65,8 @@ struct step {
 struct passage streams_position(struct streams *streams, int64_t previous_end, uint32_t page_shift);
 
 /*
- * Assigns a miss or marker hit to a run, new if need be, and fills in @step. False without memory.
+ * Assigns a miss or marker hit to a run, which it creates if need be, and fills in @step. Returns
+ * false if out of memory.
  */
 bool streams_step(struct streams *streams, const struct window_event *window, uint32_t page_shift,
 		  struct run_pool *pool, struct step *step);

@@ -8,12 +8,18 @@
 #include "model/swap_window.h"
 #include "util/text.h"
 
-/* Reclaim writes neighbouring pages out in batches of 32, not always in their order. */
+/*
+ * Swap slots this close together count as adjacent, because reclaim writes neighbouring pages out
+ * in batches of 32, not always in order.
+ */
 #define NEAR_SLOTS 64
 /* A process's pattern is unknown until it has had this many windows. */
 #define PATTERN_MIN_WINDOWS 16
 #define PATTERN_WINDOWS 64
-/* Even a random process sometimes uses every page of a smaller window. */
+/*
+ * A fully used window is evidence of sequential access only from this size on. Even a random
+ * process sometimes uses every page of a smaller one.
+ */
 #define SIGNIFICANT_WINDOW_PAGES 4
 #define SWEEP_NS (10 * NS_PER_S)
 

@@ -59,7 +59,7 @@ void swap_init(struct swap *swap, struct host *host, uint64_t memory_ns);
 /* Frees the processes, and drops their holds on cgroups. */
 void swap_release(struct swap *swap);
 
-/* Takes every event, after the host has. */
+/* Call it for every event, after host_event(). */
 void swap_event(struct swap *swap, const struct event *event);
 
 /* Adds the totals and a row for each process. Returns 0 or -ENOMEM. */

@@ -8,9 +8,15 @@
 #include "util/text.h"
 
 #define ACTIVE_NS NS_PER_S
-/* Of this many from the front of each list, a full table drops the one that wrote least. */
+/*
+ * When the table is full, this many streams from the front of each list are candidates, and the one
+ * that wrote least is dropped.
+ */
 #define DROP_CANDIDATES 8
-/* A run this long is no accident of random writes, however much else the stream writes. */
+/*
+ * A stream with a run this long counts as sequential, however much else it writes. Random writes do
+ * not form such a run by chance.
+ */
 #define SEQUENTIAL_RUN_BYTES (16 * MIB)
 /* Beyond any real file, and small enough that sums over all streams cannot overflow. */
 #define POSITION_MAX_BYTES (UINT64_C(1) << 50)
@@ -73,7 +79,10 @@ static void evict_one(struct writes *writes)
 	}
 	if (!least)
 		return;
-	/* Move the larger candidates back, or in time all candidates would be large. */
+	/*
+	 * Move the larger candidates to the back of their lists. Otherwise they would collect at
+	 * the front, until every candidate was a large stream.
+	 */
 	for (size_t i = 0; i < count; i++)
 		if (candidates[i]->written_bytes > least->written_bytes)
 			requeue(writes, candidates[i], candidates[i]->activity);
@@ -120,7 +129,10 @@ static void take_state(struct writes *writes, struct write_stream *stream,
 	uint64_t now_ns = writes->host->now_ns, counted = bytes_of(writes, state->dirtied_pages);
 	uint64_t more_bytes = minus(counted, stream->counted_bytes);
 
-	/* A query and a writer race for the ring, so an older state can follow a newer one. */
+	/*
+	 * A query and a writer race to submit to the ring buffer, so an older state can arrive
+	 * after a newer one. Ignore the older state.
+	 */
 	if (counted < stream->counted_bytes)
 		return;
 	if (!stream->cgroup || stream->cgroup->node.key != state->cgroup_id) {
@@ -165,7 +177,10 @@ static void take_written(struct writes *writes, const struct written_event *even
 		writes->listener.changed(writes->listener.context, stream, NULL);
 }
 
-/* Others may have written to the same part of the file, so cap the counts at what it wrote. */
+/*
+ * Updates the stream's dirty and in-flight bytes. Other writers may have dirtied the same part of
+ * the file, so the dirty count and its peak are capped at what this stream wrote.
+ */
 static void take_unwritten_bytes(struct writes *writes, struct write_stream *stream,
 				 const struct unwritten_event *event)
 {

@@ -32,12 +32,13 @@ struct write_stream {
 	uint64_t run_id;
 	uint64_t run_start_bytes;
 	uint64_t run_end_bytes;
-	uint64_t grown_from_bytes; /* run_end_bytes if the run has not made the file longer */
+	/* where the run began to extend the file; run_end_bytes if it has not */
+	uint64_t grown_from_bytes;
 	uint64_t longest_run_bytes;
 	uint64_t counted_bytes; /* the BPF record's total, which restarts if that is evicted */
 	uint64_t written_bytes;
 	uint64_t dirty_bytes;
-	uint64_t peak_dirty_bytes; /* with those in flight */
+	uint64_t peak_dirty_bytes; /* the peak of dirty and in-flight bytes together */
 	uint64_t in_flight_bytes;
 	uint64_t flushed_bytes; /* written by the write-behind controller */
 	struct rate rate;
@@ -49,8 +50,9 @@ struct write_stream {
 /* The results of a query that are not stored in the stream. */
 struct write_observation {
 	uint64_t size_bytes;
-	uint64_t clean_from_bytes; /* nothing is dirty from here */
-	uint64_t clean_to_bytes; /* to here; UINT64_MAX for all that was written */
+	uint64_t clean_from_bytes; /* no page is dirty between this offset and clean_to_bytes */
+	/* UINT64_MAX if the clean range covers the rest of what was written */
+	uint64_t clean_to_bytes;
 };
 
 struct write_listener {
@@ -77,7 +79,7 @@ void writes_init(struct writes *writes, struct host *host, uint64_t memory_ns,
 /* Frees every stream, without calling the listener. */
 void writes_release(struct writes *writes);
 
-/* Takes every event, after the host has. It may call the listener, and free streams. */
+/* Call it for every event, after host_event(). It may call the listener, and free streams. */
 void writes_event(struct writes *writes, const struct event *event);
 
 /* Adds up to request->max_files streams, the active and large first. Returns 0 or -ENOMEM. */
