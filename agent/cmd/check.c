@@ -18,7 +18,10 @@ static void print_name(const char *before, const char *name, const char *after)
 	printf("%s%s%s", before, text_escape(safe, sizeof(safe), name, TEXT_TERMINAL), after);
 }
 
-/* Prints the values, or only those whose origin differs from the usual one. Returns how many. */
+/*
+ * Prints every value or, if @usual is given, only those that come from a different line than in
+ * @usual. Returns how many were printed.
+ */
 static int print_rules(const struct rule *rules, const struct rule *usual)
 {
 	char value[SIZE_TEXT_BYTES], origin[RULE_ORIGIN_BYTES];

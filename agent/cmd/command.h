@@ -9,8 +9,8 @@ struct command {
 	const char *name;
 	const char *summary; /* one line, lower case, without a full stop */
 	const char *examples; /* whole lines, each indented by two spaces */
-	unsigned int options; /* the ones that it takes */
-	bool rereads_input; /* so --input from a pipe has to be copied to a file first */
+	unsigned int options; /* a mask of the option_bit values that the command accepts */
+	bool rereads_input; /* it reads --input twice, so a pipe must be copied to a file first */
 	int (*run)(const struct options *options); /* returns the exit status */
 };
 

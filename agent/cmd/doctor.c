@@ -18,7 +18,10 @@
 
 #define MAX_FEATURES 32
 
-/* Without one of these, `run` cannot tune readahead. Any other feature costs only its own part. */
+/*
+ * If one of these features is missing, `run` cannot tune readahead. Any other missing feature
+ * disables only the part of the agent that uses it.
+ */
 static const char *const required_features[] = {
 	"privileges", "BTF", "namespaces", "reads", "read_ahead_kb", "pidfd_getfd",
 };
@@ -37,7 +40,7 @@ static void add_device(const char *bdi, void *context)
 	struct snapshot_device *device;
 	uint64_t sectors;
 
-	/* An empty drive, or a loop device with nothing behind it. */
+	/* Skip an empty drive, or a loop device without a backing file. */
 	if (!file_read_u64(&sectors, "/sys/dev/block/%s/size", bdi) && !sectors)
 		return;
 	if (findings_device(checkup->snapshot, bdi) || device_read(bdi, &facts))

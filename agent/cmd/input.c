@@ -23,7 +23,10 @@ static const char *path_of_descriptor(int fd)
 	return path;
 }
 
-/* Stops early on data that is no recording, which might never end. The reader then says so. */
+/*
+ * Stops early if the data is not a recording, since such input might never end. The command reports
+ * the error when it reads the copy.
+ */
 static int copy_recording(FILE *from, FILE *to)
 {
 	const size_t magic_bytes = strlen(RECORDING_MAGIC);
@@ -39,7 +42,7 @@ static int copy_recording(FILE *from, FILE *to)
 /* Replaces standard input with a temporary file that holds all of @from. */
 static int spool_to_stdin(FILE *from, const char *name)
 {
-	/* Not /tmp, which is often in memory. */
+	/* The default is not /tmp, which is often held in memory. */
 	const char *folder = getenv("TMPDIR") ?: "/var/tmp";
 	char path[PATH_MAX];
 	FILE *copy;
@@ -87,7 +90,10 @@ static int prepare_stdin(struct options *options, bool reads_twice)
 	if (access(STDIN_PATH, R_OK) == 0 &&
 	    (S_ISFIFO(st.st_mode) ? !reads_twice : !S_ISSOCK(st.st_mode)))
 		return EXIT_SUCCESS;
-	/* /dev/stdin also fails to open for a socket, and for another user's pipe or file. */
+	/*
+	 * Make a copy of a pipe that must be read twice, and of whatever /dev/stdin cannot open: a
+	 * socket, or another user's pipe or file.
+	 */
 	return spool_to_stdin(stdin, "standard input");
 }
 
@@ -97,7 +103,7 @@ static int spool_named_pipe(struct options *options)
 	FILE *pipe;
 	int status;
 
-	/* The command reports a path that cannot be opened. */
+	/* If the path cannot be opened, leave it to the command to report that. */
 	if (stat(options->input, &st) || !S_ISFIFO(st.st_mode))
 		return EXIT_SUCCESS;
 	pipe = fopen(options->input, "rbe");

@@ -66,8 +66,9 @@ static int dispatch(int argc, char **argv)
 }
 
 /*
- * The next file to be opened would take a closed stream's number, and with it the log or the
- * output. An O_PATH descriptor holds the number, and fails to read or write as a closed one does.
+ * If a standard stream is closed, the next file to be opened would take its number, and would then
+ * receive the log or the output. So fill each such number with an O_PATH descriptor, on which reads
+ * and writes fail as they do on a closed one.
  */
 static void reserve_standard_streams(void)
 {

@@ -11,7 +11,7 @@
 
 /* getopt values start above every short option. */
 #define FIRST_LONG 256
-/* Ten years: beyond any use, and far from overflowing nanoseconds. */
+/* Ten years: longer than anyone needs, and far from overflowing when converted to nanoseconds. */
 #define MAX_SECONDS 315360000.0
 #define MIN_SECONDS 0.001
 

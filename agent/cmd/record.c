@@ -14,7 +14,10 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* The most that SIGKILL can lose. Each flush costs a block header and a system call. */
+/*
+ * Events are flushed this often, so SIGKILL loses no more than this much of a recording. Each flush
+ * costs a block header and a system call.
+ */
 #define FLUSH_EVERY_NS (200 * NS_PER_MS)
 
 struct output {
@@ -40,7 +43,7 @@ static bool id_from_environment(const char *name, uint64_t *id)
 
 /*
  * A recording names other users' files, so a new one is private. It is also meant to be read
- * without root, so it goes to the user behind sudo, if there is one.
+ * without root, so the user who ran sudo, if any, becomes its owner.
  */
 static int create_output(const char *path)
 {
@@ -65,7 +68,9 @@ static int open_output(struct output *output)
 		output->created = output->fd >= 0;
 		output->holds_old_data = output->fd < 0 && errno == EEXIST;
 	}
-	/* O_CREAT again, for the sake of fs.protected_regular and fs.protected_fifos. */
+	/*
+	 * The file exists, but fs.protected_regular and fs.protected_fifos apply only with O_CREAT.
+	 */
 	if (output->holds_old_data)
 		output->fd = open(output->path, O_WRONLY | O_CREAT | O_NOCTTY | O_CLOEXEC, 0600);
 	if (output->fd < 0 || fstat(output->fd, &status)) {
@@ -162,7 +167,10 @@ static int run_record(const struct options *options)
 		log_error("record needs -o FILE; see 'pagepilot record --help'");
 		return EXIT_USAGE;
 	}
-	/* A closed pipe or a size limit is then an error to report, like a full disk. */
+	/*
+	 * Ignore these signals, so that a closed pipe or a file size limit is reported as a write
+	 * error, like a full disk.
+	 */
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGXFSZ, SIG_IGN);
 	status = open_output(&output);

@@ -24,7 +24,9 @@ struct progress {
 	int columns;
 };
 
-/* Returns to the start of the line, so that whatever is printed next covers it. */
+/*
+ * Prints @text and returns the cursor to the start of the line, so the next output overwrites it.
+ */
 static void put_progress(const struct progress *progress, const char *text)
 {
 	fprintf(stderr, "%-*.*s\r", progress->columns, progress->columns, text);

@@ -14,7 +14,8 @@ static int restore(const struct options *options)
 	struct state_dir dir;
 	int found;
 
-	/* In a pid namespace the tuned processes would look dead, and their files stay tuned.
+	/*
+	 * In a pid namespace the tuned processes would look dead, and their files would stay tuned.
 	 */
 	if (namespaces_join_host())
 		return EXIT_FAILURE;

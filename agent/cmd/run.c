@@ -21,7 +21,7 @@
 struct daemon {
 	const struct options *options;
 	struct decide_context decide;
-	struct policy *policy; /* until policy_source takes it over */
+	struct policy *policy; /* owned here until policy_source takes it over */
 	struct policy_source *policy_source;
 	struct state_dir dir;
 	struct journal journal;
@@ -122,7 +122,10 @@ static void finish(struct session *session UNUSED, void *context)
 	policy_source_free(daemon->policy_source);
 }
 
-/* Opens the sockets before the first tick, so that a port in use fails before any change. */
+/*
+ * Opens the sockets before the first tick, so that if the port is in use, the agent exits before it
+ * has changed anything.
+ */
 static int serve(struct daemon *daemon)
 {
 	const struct options *options = daemon->options;
@@ -156,7 +159,10 @@ static int take_state_dir(struct daemon *daemon)
 	sigset_t stop;
 	int found;
 
-	/* Asked first, since "permission denied" on a directory would not say what is missing. */
+	/*
+	 * Check privileges first, since "permission denied" on the state directory would not say
+	 * what is missing.
+	 */
 	if (!loader_has_privileges(&problem, &remedy) || !loader_has_btf(&problem, &remedy)) {
 		log_error("%s; %s", problem, remedy);
 		return EXIT_FAILURE;
@@ -188,7 +194,10 @@ static int run(const struct options *options)
 			"--input replays decisions: it needs --dry-run, and does not go with --metrics");
 		return EXIT_USAGE;
 	}
-	/* Before the policy's cgroups are looked up, and before an old journal is undone. */
+	/*
+	 * This must come before the policy's cgroups are looked up, and before an old journal is
+	 * undone.
+	 */
 	if (!options->input && namespaces_join_host())
 		return EXIT_FAILURE;
 	/* Block SIGHUP until the event loop can handle it as a reload. */

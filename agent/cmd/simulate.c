@@ -8,7 +8,7 @@
 #include "util/size.h"
 #include "view/simulation.h"
 
-/* Less would not hold a few pages of the largest size. */
+/* A smaller cache would not hold even a few pages of the largest page size. */
 #define MIN_MEMORY_BYTES MIB
 
 static int parse_algorithm(const char *name, enum algorithm *algorithm)

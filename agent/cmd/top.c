@@ -22,7 +22,7 @@ struct viewer {
 	sd_event_source *timer;
 	bool batch;
 	bool output_closed;
-	uint64_t printed_ns; /* when the last plain frame was */
+	uint64_t printed_ns; /* when the last plain frame was printed */
 };
 
 static int print_frame(struct viewer *viewer)
@@ -44,7 +44,7 @@ static int print_frame(struct viewer *viewer)
 
 static int arm_timer(struct viewer *viewer)
 {
-	/* Plain frames of a recording need not wait for anything. */
+	/* In batch mode, print a recording's frames without waiting between them. */
 	bool hurry = viewer->batch && viewer->top.origin == ORIGIN_RECORDING;
 
 	sd_event_source_set_time_relative(viewer->timer,
@@ -142,7 +142,10 @@ static int watch(struct viewer *viewer)
 	if (!viewer->batch)
 		top_draw(&viewer->top);
 	status = top_source_run(viewer->source);
-	/* Print a last frame: the observation may have ended between two, or before the first. */
+	/*
+	 * Print a last frame, since the observation may have ended between two frames or before the
+	 * first.
+	 */
 	if (viewer->batch && !status && !viewer->output_closed &&
 	    viewer->top.origin != ORIGIN_RECORDING &&
 	    monotonic_ns() - viewer->printed_ns > viewer->top.interval_ns / 4 &&
@@ -159,7 +162,7 @@ static int run_top(const struct options *options)
 
 	fit_use_locale();
 	signal(SIGPIPE, SIG_IGN);
-	/* Before any thread starts, or that thread would take the signal. */
+	/* Block SIGWINCH before any thread starts, or that thread would receive the signal. */
 	sigemptyset(&resizes);
 	sigaddset(&resizes, SIGWINCH);
 	sigprocmask(SIG_BLOCK, &resizes, NULL);

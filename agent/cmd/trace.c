@@ -84,7 +84,7 @@ static int flush_lines(sd_event_source *source UNUSED, void *context)
 	return !trace->write_errno && fflush(stdout) ? stop(trace, errno) : 0;
 }
 
-/* A pipe reports the loss of its reader even while there is nothing to write. */
+/* Called when the reader of the output pipe has gone, even while there is nothing to write. */
 static int reader_left(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
 		       void *context)
 {
@@ -126,7 +126,9 @@ static int run_trace(const struct options *options)
 	loop = session_loop(trace.session);
 	if (sd_event_add_post(loop, NULL, flush_lines, &trace) < 0)
 		setlinebuf(stdout);
-	/* This fails for a regular file, which has no reader to lose. */
+	/*
+	 * Ignore a failure: a regular file cannot be watched, and has no reader that could leave.
+	 */
 	sd_event_add_io(loop, NULL, STDOUT_FILENO, 0, reader_left, &trace);
 	status = finish(&trace, session_run(trace.session));
 	session_free(trace.session);
