@@ -11,9 +11,11 @@
 #include "control/wire.h"
 #include "view/snapshot_json.h"
 
-/* For each step. A daemon that takes longer is stopped or stuck. */
+/*
+ * The timeout for each connect, send and receive. A daemon that takes longer is stopped or stuck.
+ */
 #define TIMEOUT_S 5
-/* More than CONTROL_FILES_MAX files with the longest names take. */
+/* This is more than an answer needs for CONTROL_FILES_MAX files with the longest names. */
 #define ANSWER_BYTES_MAX (256 * MIB)
 #define FIRST_BUFFER_BYTES (64 * KIB)
 

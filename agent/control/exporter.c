@@ -12,10 +12,10 @@
 #include "util/text.h"
 #include "view/metrics.h"
 
-/* Enough for several scrapers. Each connection holds 32 KiB and at most one page. */
+/* Enough for several scrapers. Each connection holds 32 KiB and at most one page of metrics. */
 #define CONNECTIONS_MAX 32U
 #define IDLE_TIMEOUT_S 5U
-/* However fast requests come, the loop makes at most this many pages a second. */
+/* However fast requests come, the page of metrics is rendered at most this many times a second. */
 #define PAGES_PER_S_MAX 10
 
 struct exporter {
@@ -94,7 +94,10 @@ static int serve(struct exporter *exporter)
 	unsigned int before;
 	bool waits;
 
-	/* At its connection limit, libmicrohttpd resumes accepting only one run after a close. */
+	/*
+	 * At its connection limit, libmicrohttpd accepts again only in the run after the one that
+	 * closed a connection. So run it again whenever a connection was closed.
+	 */
 	do {
 		before = connections(exporter);
 		MHD_run(exporter->server);

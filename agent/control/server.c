@@ -11,10 +11,13 @@
 #include "control/wire.h"
 #include "view/snapshot_json.h"
 
-/* Each may hold a whole answer in memory. A normal request takes a few milliseconds. */
+/*
+ * Each client may hold a whole answer in memory, so few are allowed. That is enough, since a normal
+ * request takes a few milliseconds.
+ */
 #define CLIENTS_MAX 8
 #define BACKLOG 64
-/* From connecting to the answer's last byte. */
+/* The time that a client has from connecting until it has been sent the whole answer. */
 #define CLIENT_TIMEOUT_US (5 * NS_PER_S / NS_PER_US)
 
 struct client {
@@ -46,7 +49,7 @@ static void drop_client(struct client *client)
 	*client = (struct client){ 0 };
 }
 
-/* These three return whether the client is still to be served. */
+/* This function and the next two return false if the client should now be dropped. */
 static bool prepare_answer(struct client *client)
 {
 	struct snapshot_request request;
@@ -149,7 +152,10 @@ static int start_listening(struct control *control, sd_event *loop)
 	if (fd < 0)
 		return -errno;
 	unlinkat(control->state_dir_fd, WIRE_SOCKET_NAME, 0);
-	/* The file takes its mode from the socket, so it is never open to others. */
+	/*
+	 * The socket file takes its mode from the socket, so fchmod before bind ensures that other
+	 * users never have access.
+	 */
 	if (fchmod(fd, S_IRUSR | S_IWUSR) ||
 	    bind(fd, (struct sockaddr *)&address, sizeof(address)) || listen(fd, BACKLOG))
 		err = -errno;

@@ -45,7 +45,10 @@ static uint64_t number_in(struct json_object *document, const char *key)
 	return json_object_is_type(value, json_type_int) ? json_object_get_uint64(value) : 0;
 }
 
-/* Any version is answered: the answer carries its own, by which the client knows a mismatch. */
+/*
+ * A request of any version is answered. The answer carries its own version, from which the client
+ * detects a mismatch.
+ */
 int wire_parse_request(const char *line, struct snapshot_request *request)
 {
 	struct json_object *document = json_tokener_parse(line);

@@ -9,7 +9,10 @@
 #define WIRE_SOCKET_NAME "control"
 #define WIRE_REQUEST_BYTES 256
 
-/* Returns the socket's address by way of @state_dir_fd, since sun_path holds only 107 bytes. */
+/*
+ * Returns the socket's address as a path through /proc/self/fd/@state_dir_fd, since the directory's
+ * real path may not fit in the 107 bytes of sun_path.
+ */
 struct sockaddr_un wire_address(int state_dir_fd);
 
 /* Whether the other end is root, or the same user as this process. */
