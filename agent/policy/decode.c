@@ -9,7 +9,10 @@
 #define UTF8_MARK "\xef\xbb\xbf"
 #define UTF8_NO_BREAK_SPACE "\xc2\xa0"
 
-/* A policy starts with an ASCII character, whose zero bytes reveal UTF-16 or UTF-32. */
+/*
+ * Returns the name of the UTF-16 or UTF-32 encoding in use, or NULL for neither. A policy starts
+ * with a byte-order mark or an ASCII character, whose zero bytes reveal the encoding.
+ */
 static const char *wide_encoding(const char *bytes, size_t size)
 {
 	if (size >= 4 && !bytes[2] && !bytes[3] && bytes[0])
@@ -49,7 +52,10 @@ static bool skip(const char **text, const char *prefix)
 	return found;
 }
 
-/* Drops byte-order marks anywhere, as files may be concatenated. Returns the last line's number. */
+/*
+ * Normalizes line endings and no-break spaces in place. Also drops byte-order marks wherever they
+ * are, since files may have been concatenated. Returns the last line's number.
+ */
 static unsigned int tidy(char *text)
 {
 	unsigned int line = 1;

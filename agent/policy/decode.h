@@ -5,8 +5,8 @@
 #include "util/base.h"
 
 /*
- * Sets @text to a string, which the caller frees, in UTF-8, or in the file's own 8-bit encoding,
- * whose lines end in "\n". Returns 0, -ENOMEM, -ENOTSUP if the C library lacks the encoding, or
- * -EILSEQ and the line at fault.
+ * Sets @text to a string that the caller frees. The string is in UTF-8, or in the file's own 8-bit
+ * encoding, and its lines end in "\n". Returns 0, -ENOMEM, -ENOTSUP if the C library lacks the
+ * encoding, or -EILSEQ with the number of the invalid line in @line.
  */
 int decode_text(const char *bytes, size_t size, char **text, unsigned int *line);

@@ -11,20 +11,23 @@
 #include "util/duration.h"
 #include "util/text.h"
 
-/* The smallest page of any machine. A smaller size has the wrong unit. */
+/* The smallest page size of any machine. A smaller size is refused as a mistake in the unit. */
 #define SMALLEST_SIZE_BYTES (4 * KIB)
-/* Far beyond any gain, so a larger value has the wrong unit. */
+/* These are far beyond any useful size, so a larger value is refused as a mistake in the unit. */
 #define LARGEST_READAHEAD_BYTES GIB
 #define LARGEST_WINDOW_BYTES (64 * GIB)
-/* 1,024 pages for one fault. */
+/* This page-cluster value reads 1,024 pages for one fault. */
 #define LARGEST_PAGE_CLUSTER 10
-/* No device serves a request faster, and no reader waits longer by choice. */
+/*
+ * The range of latency_budget. No device serves a request faster than the shortest budget, and no
+ * reader would choose to wait longer than the longest.
+ */
 #define SHORTEST_BUDGET_NS (10 * NS_PER_US)
 #define LONGEST_BUDGET_NS (10 * NS_PER_S)
-/* Longer than any key; only this much of a wrong one is compared and shown. */
+/* Longer than any key's name. Only this much of an unknown name is compared and shown. */
 #define NAME_BYTES 48
 
-/* The first word for a value is the one that is printed. */
+/* A keyword and its value. Where several words have the same value, the first one is printed. */
 struct word {
 	const char *text;
 	uint64_t value;
@@ -45,7 +48,7 @@ static const struct word no_words[] = { { 0 } };
 static const struct word tuning_words[] = { { "auto", VALUE_AUTO }, { "keep", VALUE_KEEP }, { 0 } };
 static const struct word prefetch_words[] = { { "auto", 1 }, WORDS_FOR_ON, WORDS_FOR_OFF, { 0 } };
 static const struct word switch_words[] = { WORDS_FOR_ON, WORDS_FOR_OFF, { 0 } };
-/* Without "0", which could mean either no budget or no delay. */
+/* "0" is not a word for off here, since it could mean either no budget or no delay. */
 static const struct word budget_words[] = {
 	{ "auto", LATENCY_BUDGET_AUTO },
 	{ "off", LATENCY_BUDGET_OFF },

@@ -29,7 +29,7 @@ enum policy_key {
 const char *key_name(enum policy_key key);
 uint64_t key_built_in(enum policy_key key);
 
-/* Whether a device with this value forbids the feature to every cgroup. */
+/* Whether this value, in a [device] section, forbids the feature to every cgroup on that device. */
 bool key_forbids(enum policy_key key, uint64_t value);
 
 /* Parses "@name = @text" into @key and @value. Returns 0, or -EINVAL with the cause in @error. */

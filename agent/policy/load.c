@@ -85,7 +85,7 @@ static int may_be_policy(const struct dirent *entry)
 	return entry->d_name[0] != '.' || !fnmatch(".[!#]*.conf", entry->d_name, 0);
 }
 
-/* Not alphasort(): the order must not depend on the locale. */
+/* alphasort() is not used, because the order must not depend on the locale. */
 static int by_name(const struct dirent **a, const struct dirent **b)
 {
 	return strcmp((*a)->d_name, (*b)->d_name);

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Finds the line that decides each key: [default], devices, cgroups, then devices' limits. */
+/*
+ * Finds the policy line that decides each key. Sections are applied in this order: [default],
+ * [device], [cgroup], and last the limits that [device] sections impose.
+ */
 #include <errno.h>
 #include <fnmatch.h>
 #include <stdio.h>
@@ -73,7 +76,7 @@ static bool is_bound(const struct section *device, const char *bdi)
 	return false;
 }
 
-/* Among sections of one kind, the deepest wins and then the later line. */
+/* Among sections of one kind, the deepest section wins. At equal depth, the later line wins. */
 struct ranking {
 	struct rule *rules;
 	uint64_t ranks[KEY_COUNT];
@@ -116,7 +119,10 @@ static void apply_bound(const struct section *device, enum policy_key bound, str
 			rules[key] = *limit;
 }
 
-/* A device's time replaces auto, off and any longer time. Its own auto or off limits nothing. */
+/*
+ * A time in a [device] section caps the budget: it replaces auto, off and any longer time. If the
+ * device's own value is auto or off, there is no cap.
+ */
 static void cap_budget(const struct rule *limit, struct rule *budget)
 {
 	if (limit->value != LATENCY_BUDGET_AUTO && limit->value != LATENCY_BUDGET_OFF &&
@@ -124,7 +130,10 @@ static void cap_budget(const struct rule *limit, struct rule *budget)
 		*budget = *limit;
 }
 
-/* Sections for two partitions share one bdi. Both limit it, and a maximum overrides a minimum. */
+/*
+ * Several sections can name one bdi, as those for two partitions of a disk do. The limits of all of
+ * them apply, and a maximum overrides a minimum.
+ */
 static void apply_limits(const struct section_list *devices, const char *bdi, struct rule *rules)
 {
 	for (enum policy_key key = 0; key < KEY_COUNT; key++) {
@@ -143,7 +152,7 @@ static void apply_limits(const struct section_list *devices, const char *bdi, st
 	}
 }
 
-/* The kernel counts readahead in whole pages, so less than one would turn it off. */
+/* The kernel counts readahead in whole pages, so a size below one page would turn it off. */
 static void raise_to_one_page(struct rule *rules, uint64_t page_bytes)
 {
 	for (enum policy_key key = KEY_READAHEAD; key <= KEY_READAHEAD_MAX; key++)
@@ -169,7 +178,10 @@ void policy_explain(const struct policy *policy, const char *cgroup, const char 
 	}
 	apply_limits(&policy->devices, bdi, rules);
 	raise_to_one_page(rules, policy->page_bytes);
-	/* Overlapping globs can put the minimum above the maximum; validation cannot see that. */
+	/*
+	 * Overlapping globs can put the minimum above the maximum, which validation cannot detect.
+	 * The maximum then wins.
+	 */
 	if (rules[KEY_READAHEAD_MIN].value > rules[KEY_READAHEAD_MAX].value)
 		rules[KEY_READAHEAD_MIN] = rules[KEY_READAHEAD_MAX];
 	if (!rules[KEY_WRITE_BEHIND_WINDOW].value && rules[KEY_WRITE_BEHIND].value)
@@ -233,7 +245,10 @@ static int check_section(const struct policy *policy, const struct section *sect
 	struct rule rules[KEY_COUNT];
 	struct ranking ranking = { .rules = rules };
 
-	/* A device's maximum is there to lower what the other sections ask for. */
+	/*
+	 * Check a section only if it sets a minimum, or a cgroup's maximum. A device's maximum may
+	 * be below another section's minimum, since its purpose is to lower what others ask for.
+	 */
 	if (!section->rules[KEY_READAHEAD_MIN].source &&
 	    !(cgroup && section->rules[KEY_READAHEAD_MAX].source))
 		return 0;

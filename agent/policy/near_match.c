@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * The usual mistakes are a missing or wrong slice, a missing ".service" or instance name, and a
- * typing error. So the last names must be alike, and the rest of the path only breaks ties.
+ * typing error. So the last components of the two paths must be alike, and the rest of the path
+ * only breaks ties.
  */
 #include "policy/near_match.h"
 
@@ -11,19 +12,25 @@
 #include "util/text.h"
 
 #define UNLIKE SIZE_MAX
-/* Two edits allow for swapped letters. In a shorter name they would make another word. */
+/*
+ * Two edits are allowed, to cover swapped letters. A name shorter than TYPO_NAME_BYTES_MIN must
+ * match exactly, since two edits would turn it into another word.
+ */
 #define TYPO_EDITS_MAX 2
 #define TYPO_NAME_BYTES_MIN 5
-/* Paths further apart than this tie, which bounds the time that comparing them takes. */
+/*
+ * Paths that are more edits apart than this count as equally distant, which bounds the time that
+ * comparing them takes.
+ */
 #define PATH_EDITS_MAX 40
 
-/* "postgresql" of "postgresql@15-main.service". */
+/* Copies the name up to its first "@" or ".": "postgresql" from "postgresql@15-main.service". */
 static void copy_stem(char out[NAME_MAX + 1], const char *name)
 {
 	text_copy(out, MIN(strcspn(name, "@."), NAME_MAX) + 1, name);
 }
 
-/* Returns 0 if the name matches, more the less alike it is, or UNLIKE. */
+/* Returns 0 if @name matches @pattern, a larger number the less alike they are, or UNLIKE. */
 static size_t name_distance(const char *pattern, const char *name)
 {
 	char wanted[NAME_MAX + 1], found[NAME_MAX + 1];
@@ -45,7 +52,7 @@ void near_match_offer(struct near_match *match, const char *pattern, const char 
 	char wanted[PATH_MAX], *slash;
 	size_t distance;
 
-	/* A last name such as "*" or "*.service" fits too much, so its parent is compared. */
+	/* A last component such as "*" or "*.service" matches too much, so compare its parent. */
 	text_copy(wanted, sizeof(wanted), pattern);
 	while ((slash = strrchr(wanted, '/')) && slash[1] == '*' && strchr(".", slash[2]))
 		*slash = '\0';

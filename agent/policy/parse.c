@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Parses text into sections. inih cuts a section's name at 49 bytes, ends it at a glob's first "]"
- * and joins an indented line to the one before. So it is fed trimmed lines, and headers are taken
- * here.
+ * Parses text into sections. inih cuts a section's name at 49 bytes, ends the name at the first "]"
+ * even inside a glob, and joins an indented line to the one before. So this file gives inih trimmed
+ * lines, and parses section headers itself.
  */
 #include <errno.h>
 #include <ini.h>
@@ -17,7 +17,7 @@
 
 #define COMMENT_STARTS "#;"
 #define BLANKS " \t\f\v"
-/* More than inih takes on a line, so anything that a file can hold fits. */
+/* This is longer than the longest line that inih accepts, so any value from a file fits. */
 #define VALUE_BYTES 256
 
 struct parser {
@@ -124,7 +124,7 @@ static void enter_device(struct parser *parser, char *path)
 		enter_section(parser, &parser->policy->devices, POLICY_DEVICES_MAX, path, 0);
 }
 
-/* The first "]" with nothing but a comment after it. */
+/* Returns the first "]" that is followed by nothing but blanks or a comment, or NULL. */
 static char *find_header_end(char *line)
 {
 	char *end = strchr(line, ']');
@@ -162,7 +162,10 @@ static void take_header(struct parser *parser, char *line)
 		parser->section = &parser->policy->defaults;
 }
 
-/* inih's fgets(). Headers and comments reach it as empty lines, so that line numbers stay right. */
+/*
+ * Gives inih its next line, in place of fgets(). Headers and comments are passed as empty lines, so
+ * that inih's line numbers stay right.
+ */
 static char *next_line(char *out, int size, void *context)
 {
 	struct parser *parser = context;

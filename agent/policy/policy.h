@@ -26,8 +26,8 @@ struct policy_values {
 	uint64_t readahead_min_bytes;
 	uint64_t readahead_max_bytes;
 	bool prefetch;
-	bool prefetch_scattered; /* false whenever prefetch is */
-	bool prefetch_trees; /* false whenever prefetch is */
+	bool prefetch_scattered; /* always false if prefetch is false */
+	bool prefetch_trees; /* always false if prefetch is false */
 	uint64_t latency_budget_ns; /* or LATENCY_BUDGET_AUTO, or LATENCY_BUDGET_OFF */
 	enum write_behind_mode write_behind;
 	uint64_t write_behind_window_bytes;
@@ -37,8 +37,8 @@ struct policy_values {
 };
 
 struct policy_input {
-	const char *config_dir; /* NULL for the built-in values and settings alone */
-	bool config_dir_required; /* it was named, so it must exist */
+	const char *config_dir; /* NULL to use only the built-in values and the settings below */
+	bool config_dir_required; /* the user named the directory, so it must exist */
 	const char *const *settings; /* KEY=VALUE, from --set; they override [default] sections */
 	size_t settings_count;
 };
@@ -69,7 +69,10 @@ bool policy_bind_device(struct policy *policy, size_t index, const char (*bdis)[
 /* Copies from @old the bdis of each [device] path that both policies have. */
 void policy_inherit_devices(struct policy *policy, const struct policy *old);
 
-/* Whether a [cgroup] section keeps, fixes or bounds readahead: read_ahead_kb would bypass that. */
+/*
+ * Whether any [cgroup] section sets readahead to keep or a fixed size, or sets a bound on it.
+ * Changing a device's read_ahead_kb would bypass such a section.
+ */
 bool policy_restricts_a_cgroup(const struct policy *policy);
 
 /* Whether any section turns write-behind on. */

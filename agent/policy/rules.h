@@ -9,7 +9,7 @@
 #define POLICY_FILES_MAX 256
 #define POLICY_CGROUPS_MAX 2048
 #define POLICY_DEVICES_MAX 256
-/* Skipped files beyond these are only counted. */
+/* The paths of this many skipped files are kept. Further ones are only counted. */
 #define POLICY_SKIPPED_MAX 16
 /* Enough for POLICY_CGROUPS_MAX commented sections. */
 #define POLICY_FILE_BYTES_MAX (512 * KIB)
@@ -24,7 +24,7 @@ struct rule {
 /* Sections with the same path are one section. */
 struct section {
 	char *path;
-	struct rule header; /* only its source and line: where the section first appears */
+	struct rule header; /* Where the section first appears. Only the source and line are set. */
 	unsigned int depth; /* of a cgroup */
 	char (*bdis)[EVENT_BDI_BYTES]; /* of a device */
 	size_t bdis_count;
@@ -44,7 +44,7 @@ struct policy {
 	bool file_sets_nothing[POLICY_FILES_MAX];
 	size_t files_count;
 	char *skipped[POLICY_SKIPPED_MAX]; /* paths in the directory that were not read */
-	size_t skipped_count; /* of all, also those that do not fit in the array */
+	size_t skipped_count; /* counts all skipped files, including those beyond the array */
 	unsigned int rules_read;
 	uint64_t page_bytes; /* the least readahead, other than 0, that a lookup returns */
 };
@@ -52,7 +52,9 @@ struct policy {
 /* Returns a policy of the built-in values, for policy_free(); NULL if out of memory. */
 struct policy *policy_new(void);
 
-/* Adds a file's content, in any encoding that editors save. Returns as policy_load() does. */
+/*
+ * Adds a file's content, in any encoding that decode_text() accepts. Returns as policy_load() does.
+ */
 int policy_parse(struct policy *policy, const char *file, const char *bytes, size_t size,
 		 char error[POLICY_ERROR_BYTES]);
 
@@ -75,7 +77,7 @@ bool policy_section_covers(const struct section *section, const char *cgroup);
 char *rule_origin(char out[RULE_ORIGIN_BYTES], const struct rule *rule);
 
 /*
- * Brings a cgroup's path or glob into the one form in which they are compared, in place. Returns
- * its depth, or -EINVAL unless it starts at the root and is free of "." and "..".
+ * Rewrites a cgroup's path or glob, in place, into the normal form that is used for comparing.
+ * Returns its depth, or -EINVAL if it does not start at the root or has a "." or ".." component.
  */
 int policy_normalize_cgroup(char *path);
