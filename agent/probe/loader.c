@@ -13,7 +13,10 @@
 #include <unistd.h>
 
 #ifdef __clang_analyzer__
-/* The analyser assumes that no function of a system header frees its argument. */
+/*
+ * The analyser assumes that no function in a system header frees its argument, and would report a
+ * leak. So it is shown a function declared here instead.
+ */
 void analyser_release(void *memory);
 #define bpf_object__destroy_skeleton analyser_release
 #endif
@@ -24,8 +27,9 @@ void analyser_release(void *memory);
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
 
 /*
- * Why the latest load failed, if it was for a member or constant that the kernel lacks. libbpf
- * tells that only in its log, and the function that takes the log has no context pointer.
+ * Why the latest load failed, if the cause was a struct member or constant that the kernel lacks.
+ * This is a global because libbpf reports the cause only in its log, and the log callback has no
+ * context pointer.
  */
 static char missing_field[LOADER_REASON_BYTES];
 
@@ -103,7 +107,10 @@ struct loaded_source *loader_add_source(struct loader *loader, const struct prob
 
 int loader_open(struct loader *loader)
 {
-	/* Else libbpf seeks a missing type in the modules too, which takes CAP_SYS_ADMIN. */
+	/*
+	 * Without this path, libbpf also searches modules for a missing type, which needs
+	 * CAP_SYS_ADMIN.
+	 */
 	LIBBPF_OPTS(bpf_object_open_opts, options, .btf_custom_path = KERNEL_BTF);
 
 	close_object(loader);
@@ -115,7 +122,7 @@ int loader_open(struct loader *loader)
 	return 0;
 }
 
-/* Loads a freshly opened object: every source with hooks, or only one. */
+/* Loads a freshly opened object with every source that has hooks, or with @only if not NULL. */
 static int load_object(struct loader *loader, const struct probe_config *config,
 		       const struct loaded_source *only)
 {

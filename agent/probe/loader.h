@@ -37,15 +37,17 @@ struct loaded_source *loader_add_source(struct loader *loader, const struct prob
 int loader_open(struct loader *loader);
 
 /*
- * Loads the sources that the caller has put in loader->sources; with none, only the open-file
- * iterator. A source that cannot work is left without hooks. Returns -errno if nothing loads.
+ * Loads the sources that the caller has put in loader->sources. If there are none, no hooks are
+ * loaded, but the open-file iterator still is. A source that cannot work on this kernel is left
+ * with its hooks NULL. Returns 0, or -errno if nothing can be loaded.
  */
 int loader_load(struct loader *loader, const struct probe_config *config);
 /* Detaches every source and frees the BPF object. */
 void loader_unload(struct loader *loader);
 
 /*
- * Describes an error of loader_load(), naming any missing kernel field. Valid until the next load.
+ * Describes an error of loader_load(), naming any missing kernel field. The text is valid until the
+ * next load.
  */
 const char *loader_failure(int err);
 
@@ -62,8 +64,14 @@ int loader_map_fd(const struct loader *loader, const char *name);
 /* Returns how many events were dropped since the load because the ring or a map was full. */
 uint64_t loader_dropped_events(const struct loader *loader);
 
-/* The programs' live counters, HOOK_RUNS_CPUS of them. Valid until loader_unload(). */
+/*
+ * Returns the BPF programs' live run counters: an array of HOOK_RUNS_CPUS entries, valid until
+ * loader_unload().
+ */
 const struct hook_runs *loader_hook_runs(const struct loader *loader);
 
-/* Lets the programs that are limited to a few events for each tick send their next ones. */
+/*
+ * Tells BPF that a tick has passed. Some programs may send only a few events in each tick, and this
+ * lets them send more.
+ */
 void loader_count_tick(struct loader *loader);

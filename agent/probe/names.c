@@ -11,7 +11,10 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* A new file may mean a new device under an old name; this bounds the cost of checking. */
+/*
+ * A device is reread from sysfs at most this often. Any new file could be on a new device that
+ * reuses an old name, and checking for every file would cost too much.
+ */
 #define DEVICE_FRESH_NS (100 * NS_PER_MS)
 
 struct named_device {
@@ -35,7 +38,10 @@ void names_release(struct names *names)
 		close(names->cgroup_root_fd);
 }
 
-/* --device selected one device, not a later one that reuses its number. */
+/*
+ * Removes a device that is gone from the scope. --device selected that one device, and not a later
+ * one that reuses its number.
+ */
 static void leave_scope(struct names *names, const char *bdi)
 {
 	struct bdi_key key = { 0 };

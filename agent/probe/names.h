@@ -18,10 +18,13 @@ void names_release(struct names *names);
 
 /* Sends a device_event if @bdi is new or has changed. Rereads sysfs at a limited rate. */
 void names_device(struct names *names, const char *bdi);
-/* Sends a cgroup_event unless one was sent. @pid, a member or 0, is the fallback for its path. */
+/*
+ * Sends a cgroup_event unless one was sent already. If the path cannot be found from the ID, it is
+ * read from the process @pid, which is a member of the cgroup or 0.
+ */
 void names_cgroup(struct names *names, uint64_t cgroup_id, uint32_t pid);
 
-/* Rereads the devices last read @max_age_ns ago or more, and sends those that have changed. */
+/* Rereads each device whose facts are at least @max_age_ns old, and sends those that changed. */
 void names_refresh(struct names *names, uint64_t max_age_ns);
 void names_for_each_device(struct names *names,
 			   void (*visit)(const struct device_event *device, void *context),

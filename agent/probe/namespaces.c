@@ -29,7 +29,10 @@ static int stat_own(const char *name, struct stat *st)
 	return stat(path, st);
 }
 
-/* A kernel that is built without a kind of namespace has no file for it. */
+/*
+ * Whether this process is in the host's namespace of this kind. A missing file counts as yes: it
+ * means that the kernel was built without that kind of namespace.
+ */
 static bool is_hosts(const char *name, ino_t host_inode)
 {
 	struct stat st;
@@ -58,7 +61,10 @@ static bool has_host_users(void)
 	return is_hosts("user", HOST_USER_INODE);
 }
 
-/* After unshare(2) without a fork, only the workers would be in the new namespace. */
+/*
+ * Checks pid_for_children too: after unshare(2) without a fork, the agent would be in the host's
+ * namespace but its workers would not.
+ */
 static bool has_host_pids(void)
 {
 	struct stat own, children;
@@ -68,14 +74,20 @@ static bool has_host_pids(void)
 		children.st_ino == HOST_PID_INODE);
 }
 
-/* /proc/PID/cgroup gives paths from the root of the reader's cgroup namespace. */
+/*
+ * /proc/PID/cgroup shows paths relative to the cgroup namespace of the process that reads it, so
+ * the agent must be in the host's.
+ */
 static bool join_host_cgroups(void)
 {
 	return is_hosts("cgroup", HOST_CGROUP_INODE) ||
 	       join(HOST_NAMESPACES "cgroup", CLONE_NEWCGROUP);
 }
 
-/* The v2 hierarchy names cgroups; workers also join a reader's v1 memory and blkio cgroups. */
+/*
+ * The agent needs the v2 hierarchy to name cgroups. It needs the v1 memory and blkio hierarchies
+ * because workers join a reader's cgroups there too.
+ */
 static bool sees_whole_hierarchies(void)
 {
 	char root[PATH_MAX];
@@ -94,7 +106,10 @@ static bool monotonic_clock_is_shifted(void)
 	       strcmp(seconds, "0") != 0 || strcmp(nanoseconds, "0") != 0;
 }
 
-/* BPF stamps events with the host's CLOCK_MONOTONIC, and the agent compares them with its own. */
+/*
+ * BPF stamps events with the host's CLOCK_MONOTONIC, and the agent compares those times with its
+ * own clock, so the two clocks must agree.
+ */
 static bool join_host_clock(void)
 {
 	return (is_hosts("time", HOST_TIME_INODE) &&

@@ -15,5 +15,5 @@
  */
 bool namespaces_try_join_host(const char **problem, const char **remedy);
 
-/* The same, but logs the problem and its remedy. Returns 0 or -EPERM. */
+/* As namespaces_try_join_host(), but logs the problem and its remedy. Returns 0 or -EPERM. */
 int namespaces_join_host(void);

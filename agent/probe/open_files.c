@@ -26,7 +26,10 @@ struct search {
 static int start_iterator(int iterator_fd, uint32_t pid)
 {
 	uint32_t thread = pid && pid != (uint32_t)getpid() ? process_living_thread(pid) : pid;
-	/* If the main thread has exited, ask by tid: by pid, 6.1 skips the first live thread. */
+	/*
+	 * If the main thread has exited, filter by thread ID. When filtering by pid, Linux 6.1
+	 * skips the first live thread.
+	 */
 	union bpf_iter_link_info filter = { .task.pid = thread == pid ? pid : 0,
 					    .task.tid = thread == pid ? 0 : thread };
 	struct bpf_link_create_opts options = { .sz = sizeof(options),
@@ -51,7 +54,9 @@ int open_files_for_each(int iterator_fd, uint32_t pid,
 
 	if (fd < 0)
 		return fd;
-	/* EAGAIN: the kernel pauses after a million descriptors that gave no row. */
+	/*
+	 * Read on after EAGAIN, which the kernel returns after a million descriptors without a row.
+	 */
 	while ((got = read(fd, (char *)rows + held, sizeof(rows) - held)) > 0 ||
 	       (got && errno == EAGAIN)) {
 		size_t count = (held += (size_t)MAX(got, 0)) / sizeof(*rows);

@@ -9,12 +9,15 @@
 #include "probe_abi.h"
 #include "util/base.h"
 
-/* The main thread has exited, and before Linux 6.9 pidfd_getfd() works on no other. */
+/*
+ * The error when a process's main thread has exited. Before Linux 6.9, pidfd_getfd() works on no
+ * other thread.
+ */
 #define OPEN_FILES_NO_MAIN_THREAD (-EOWNERDEAD)
 
 /*
- * Calls @visit for each descriptor of a regular file or block device in process @pid, or in all if
- * that is 0. @iterator_fd is the program list_open_files. Returns 0 or -errno.
+ * Calls @visit for each descriptor of a regular file or block device in process @pid, or in all
+ * processes if @pid is 0. @iterator_fd is the BPF program list_open_files. Returns 0 or -errno.
  */
 int open_files_for_each(int iterator_fd, uint32_t pid,
 			void (*visit)(const struct open_file *file, void *context), void *context);

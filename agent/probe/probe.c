@@ -19,7 +19,10 @@
 /* How old sysfs and procfs figures may get. Reading them is most of an idle agent's cost. */
 #define BUSY_REFRESH_NS (250 * NS_PER_MS)
 #define IDLE_REFRESH_NS (5 * NS_PER_S)
-/* Keeps a flood of events from starving timers and signals. More than a full ring holds. */
+/*
+ * The most records handled in one drain, so that a flood of events cannot starve timers and
+ * signals. It is more than a full ring buffer holds.
+ */
 #define DRAIN_MAX_RECORDS (RING_BYTES / 32)
 
 REGISTRY(sources);
@@ -139,7 +142,7 @@ int probe_open(const struct probe_setup *setup, struct probe **result)
 	}
 	names_init(&probe->names, probe,
 		   setup->scope->bdis_count ? probe_map_fd(probe, "scope_devices") : -1);
-	/* libbpf has just freed its copies of the kernel's BTF. */
+	/* Return to the system the memory of libbpf's copies of the kernel's BTF, now freed. */
 	malloc_trim(0);
 	*result = probe;
 	return 0;

@@ -21,7 +21,7 @@ struct probe_setup {
 
 /* Loads and attaches, without sending anything yet. Logs any failure and returns -errno. */
 int probe_open(const struct probe_setup *setup, struct probe **probe);
-/* Detaches, unloads and frees @probe. Takes NULL. */
+/* Detaches, unloads and frees @probe, which may be NULL. */
 void probe_close(struct probe *probe);
 
 /* Sends the start_event and the devices in scope. */
@@ -34,8 +34,8 @@ int probe_fd(const struct probe *probe);
 void probe_drain(struct probe *probe);
 
 /*
- * Sends what has changed in sysfs and procfs, then a tick_event. A daemon rereads those less often
- * unless @busy; @last always rereads them.
+ * Sends what has changed in sysfs and procfs, then a tick_event. A daemon rereads those files less
+ * often unless @busy is set. With @last, they are always reread.
  */
 void probe_tick(struct probe *probe, bool busy, bool last);
 
@@ -45,11 +45,14 @@ int probe_enable(struct probe *probe, const char *source, bool enabled);
 /* Stamps a record that begins with a struct event, and hands it to the sink. */
 void probe_emit(struct probe *probe, void *record, uint16_t type, size_t size);
 
-/* These send a device_event or a cgroup_event, unless the stream has had one. pid may be 0. */
+/*
+ * These send a device_event or a cgroup_event, unless an up-to-date one has been sent already. @pid
+ * may be 0.
+ */
 void probe_name_device(struct probe *probe, const char *bdi);
 void probe_name_cgroup(struct probe *probe, uint64_t cgroup_id, uint32_t pid);
 
-/* The devices named so far, as last sent. */
+/* Calls @visit with the latest device_event of each device that has been announced. */
 void probe_for_each_device(struct probe *probe,
 			   void (*visit)(const struct device_event *device, void *context),
 			   void *context);

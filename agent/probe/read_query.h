@@ -17,7 +17,10 @@ void querier_init(struct querier *querier, struct probe *probe);
 /* Runs a query. Returns false if BPF no longer has a record of the file or inode. */
 bool querier_ask(const struct querier *querier, const struct read_query *request);
 
-/* Sends a holder_event: whether @pid has a descriptor for the file, and its memory limit. */
+/*
+ * Sends a holder_event, which says whether process @pid has a descriptor for the file, and what the
+ * process's memory limit is.
+ */
 void querier_ask_holder(const struct querier *querier, uint64_t file_id, uint32_t pid,
 			uint64_t cookie);
 

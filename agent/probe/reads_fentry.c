@@ -2,7 +2,10 @@
 /* The sources of read_events.h, on kernels that lack some of the tracepoints for them. */
 #include "probe/hooks.h"
 
-/* In the order of reads_source.c. page_cache_ra_order() lost its last parameter in 6.17. */
+/*
+ * These hooks are in the same order as in reads_source.c. The signature of page_cache_ra_order() is
+ * open-ended because its last parameter was removed in Linux 6.17.
+ */
 #define READAHEAD_FUNCTIONS                                                                  \
 	{ "query_reads", NULL }, { "folio_evicted", "folio*" }, { "folio_added", "folio*" }, \
 		{ "enter_ra_order", "readahead_control*,file_ra_state*,..." },               \

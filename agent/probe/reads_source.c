@@ -24,7 +24,10 @@ static const struct probe_source reads = {
 };
 REGISTER(sources, reads);
 
-/* Attached in this order, later steps first, so that no operation is seen only in part. */
+/*
+ * The hooks are attached in this order. Those for the later steps of a readahead come first, so
+ * that an operation whose start is seen is also seen to its end.
+ */
 static const struct hook read_hooks[] = {
 	{ "query_reads", NULL },
 	{ "folio_evicted", "folio*" },

@@ -11,9 +11,15 @@
 
 #include "util/table.h"
 
-/* For one path. A healthy lookup takes microseconds; this allows for a very busy machine. */
+/*
+ * The timeout for one path. A healthy lookup takes microseconds; this allows for a very busy
+ * machine.
+ */
 #define LOOKUP_TIMEOUT_US (2 * NS_PER_S / NS_PER_US)
-/* Not even SIGKILL ends a wait for a FUSE server. With this many left waiting, no more start. */
+/*
+ * Not even SIGKILL ends a wait for a FUSE server, so a hung child is abandoned. While this many
+ * abandoned children are still waiting, no new lookup starts.
+ */
 #define ABANDONED_MAX 16
 
 struct answer {
@@ -23,7 +29,7 @@ struct answer {
 
 struct abandoned {
 	pid_t pid; /* 0 in a free slot */
-	uint64_t path_key; /* of the path that it hangs on; or 0 */
+	uint64_t path_key; /* the key of the path that the child hangs on, or 0 */
 };
 
 struct resolver {
@@ -157,7 +163,9 @@ static int start_child(struct resolver *resolver)
 		return err;
 	}
 	sd_event_source_set_io_fd_own(resolver->answers, true);
-	/* If the agent itself was stalled, a waiting answer must beat the timeout. */
+	/*
+	 * Give answers priority over the timeout, since both can be due if the agent was stalled.
+	 */
 	sd_event_source_set_priority(resolver->answers, SD_EVENT_PRIORITY_NORMAL - 1);
 	return sd_event_add_time_relative(resolver->loop, &resolver->deadline, CLOCK_MONOTONIC,
 					  LOOKUP_TIMEOUT_US, 0, on_deadline, resolver);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* device_resolve() in a child process, so that a hung file system holds up nothing else. */
+/* Runs device_resolve() in a child process, so that a hung file system holds up nothing else. */
 #pragma once
 
 #include <systemd/sd-event.h>
@@ -9,7 +9,10 @@
 struct resolver;
 
 struct resolver_client {
-	/* The paths to look up; NULL past the last. They must stay the same during a round. */
+	/*
+	 * Returns the path at @index, or NULL past the last one. The paths must not change until
+	 * done() is called or the lookups are restarted.
+	 */
 	const char *(*path)(size_t index, void *context);
 	/* count is as device_resolve() returns it, or -ETIMEDOUT while the lookup hangs. */
 	void (*answer)(size_t index, const char (*bdis)[EVENT_BDI_BYTES], int count, void *context);
@@ -19,7 +22,7 @@ struct resolver_client {
 
 /* Returns a resolver for resolver_free(), or NULL without memory. */
 struct resolver *resolver_new(sd_event *loop, const struct resolver_client *client);
-/* Kills any running lookup and frees @resolver. Takes NULL. */
+/* Kills any running lookup and frees @resolver, which may be NULL. */
 void resolver_free(struct resolver *resolver);
 
 /*

@@ -36,7 +36,7 @@ int scope_add_pid(struct scope *scope, const char *text)
 		log_error("--pid takes a process number, not '%s'", text);
 		return -EINVAL;
 	}
-	/* A thread's number stands for its process. */
+	/* If the number is a thread's ID, use the process that the thread belongs to. */
 	if (file_read_text(status, sizeof(status), "/proc/%d/status", (int)pid) ||
 	    file_field_u64(status, "Tgid", &pid)) {
 		log_error("--pid %s: there is no such process", text);

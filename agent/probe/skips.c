@@ -6,7 +6,10 @@
 
 #include "probe/probe.h"
 
-/* About the length of a trial. One time slice of skipped runs is a large share of a single tick. */
+/*
+ * The recent counts halve in this time, which is about the length of a trial. Judging each tick
+ * alone would overreact, since one time slice of skipped runs is a large share of a tick.
+ */
 #define HALF_LIFE_NS (500 * NS_PER_MS)
 
 #define HOOK_NAME(program) #program,
@@ -23,7 +26,7 @@ static uint32_t runs_of(const struct loader *loader, size_t hook)
 	return runs;
 }
 
-/* 0 for a program that is not loaded. */
+/* Returns how often the kernel has skipped the hook's program, or 0 if it is not loaded. */
 static uint64_t skipped_runs_of(const struct loader *loader, size_t hook)
 {
 	int fd = loader_program_fd(loader, hook_names[hook]);
@@ -34,7 +37,8 @@ static uint64_t skipped_runs_of(const struct loader *loader, size_t hook)
 }
 
 /*
- * Hooks are counted separately, or a per-window hook's skips would vanish beside a per-page hook.
+ * Each hook is counted separately. In a sum, the skips of a hook that runs once per window would
+ * vanish beside the runs of a hook that runs once per page.
  */
 void skips_check(struct skips *skips, const struct loader *loader, struct probe *probe)
 {

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Runs of a hook that the kernel skipped. While a task is preempted inside a program, no other task
- * on that CPU may enter it. This holds for fentry and fexit, and since 7.0 for tracepoints too.
+ * Runs of a hook that the kernel skipped. While a task is preempted inside a program, the kernel
+ * skips that program for every other task on that CPU. This holds for fentry and fexit, and since
+ * Linux 7.0 for tracepoints too.
  */
 #pragma once
 
@@ -10,7 +11,7 @@
 struct hook_skips {
 	uint32_t runs;
 	uint64_t skipped_runs;
-	/* Halved at intervals. */
+	/* These two counts are halved at regular intervals. */
 	uint64_t recent_runs;
 	uint64_t recent_skipped_runs;
 };

@@ -12,12 +12,17 @@ struct probe_setup;
 struct probe_source {
 	const char *name;
 	const char *purpose; /* completes "pagepilot cannot ..." */
-	bool required; /* else the agent carries on without it */
+	bool required; /* if false, the agent carries on when the source cannot work */
 	bool on_request; /* loaded, but attached only by probe_enable() */
 	bool (*wanted)(const struct probe_setup *setup);
-	/* Called before the sink for each ring record, to send its device and cgroup first. */
+	/*
+	 * Called for each ring record before the sink gets it, so that the source can first send
+	 * the device and cgroup that the record refers to.
+	 */
 	void (*introduce)(struct probe *probe, const struct event *event);
-	/* These run even if no hook set fits. state is state_size zeroed bytes. */
+	/*
+	 * tick and stop run even if no hook set fits. @state has state_size bytes, initially zero.
+	 */
 	void (*tick)(struct probe *probe, void *state, bool last);
 	void (*stop)(void *state);
 	size_t state_size;

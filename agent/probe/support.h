@@ -7,7 +7,7 @@
 struct probe_support {
 	char name[48]; /* "privileges", "BTF", or a source: "reads", "writes", "swap", ... */
 	bool works;
-	char detail[256]; /* the hooks in use, or the reason */
+	char detail[256]; /* the hooks in use, or the reason why it does not work */
 	char remedy[256]; /* empty if it works */
 };
 

@@ -16,7 +16,7 @@ struct swap_areas {
 	size_t count;
 };
 
-/* Replaces the list by that of a file like /proc/swaps. Returns 0 or -errno. */
+/* Replaces the list with the areas in @file, which is like /proc/swaps. Returns 0 or -errno. */
 int swap_areas_read(struct swap_areas *areas, const char *file);
 void swap_areas_release(struct swap_areas *areas);
 
@@ -27,5 +27,8 @@ struct swap_locator;
 struct swap_locator *swap_locator_new(struct probe *probe, sd_event *loop);
 void swap_locator_free(struct swap_locator *locator);
 
-/* Starts a search, unless there has been one for this generation of the areas. */
+/*
+ * Starts looking up the areas' devices, unless that was already done for this @generation, a number
+ * that changes at each swapon and swapoff.
+ */
 void swap_locator_update(struct swap_locator *locator, uint32_t generation);

@@ -11,7 +11,10 @@
 
 #define SWAP_SOURCE "swap"
 #define ADDRESS_SOURCE "swap addresses"
-/* How often /proc/vmstat is read: often while pages are swapped in, since a trial needs it. */
+/*
+ * How often /proc/vmstat is read. The short interval applies while pages are being swapped in,
+ * since a trial needs fresh counts.
+ */
 #define BUSY_REFRESH_NS (90 * NS_PER_MS)
 #define IDLE_REFRESH_NS (2 * NS_PER_S)
 /* Several times what /proc/vmstat holds. */
@@ -33,7 +36,7 @@ static void introduce(struct probe *probe, const struct event *event)
 		probe_name_cgroup(probe, window->cgroup_id, window->pid);
 }
 
-/* The kernel signals each swapon and swapoff once, to those who have the file open. */
+/* poll() reports each swapon and swapoff once to a process that has /proc/swaps open. */
 static bool areas_have_changed(const struct swap_source *source)
 {
 	struct pollfd change = { .fd = source->areas_fd, .events = POLLPRI };
@@ -135,7 +138,7 @@ static const struct hook page_and_bio_hooks[] = {
 	{ 0 },
 };
 
-/* The newer kernels' set is the older ones' without its first hook. */
+/* Newer kernels have no bdev_read_page(), so their set, bio_alone, omits the first hook. */
 static const struct hook_set page_and_bio = {
 	SWAP_SOURCE, "the block_bio_queue tracepoint and fentry on bdev_read_page", 0,
 	page_and_bio_hooks
@@ -146,7 +149,7 @@ static const struct hook_set bio_alone = { SWAP_SOURCE, "the block_bio_queue tra
 					   page_and_bio_hooks + 1 };
 REGISTER(hook_sets, bio_alone);
 
-/* These run at every page fault on the machine, so they are only for `record --accesses`. */
+/* These hooks run at every page fault on the machine, so only `record --accesses` loads them. */
 static bool wants_addresses(const struct probe_setup *setup)
 {
 	return setup->accesses;

@@ -14,10 +14,16 @@ struct write_querier {
 	int location_fd;
 };
 
-/* Also tells BPF to ignore this process's own writes. There is nothing to free. */
+/*
+ * Initializes @querier, and tells BPF to ignore this process's own writes. There is nothing to
+ * free.
+ */
 void write_querier_init(struct write_querier *querier, struct probe *probe);
 
-/* Has BPF send an unwritten_event. Returns its cost, in steps through the file's page cache. */
+/*
+ * Makes BPF send an unwritten_event. Returns the query's cost, in steps through the file's page
+ * cache.
+ */
 uint32_t write_querier_ask(const struct write_querier *querier, uint64_t stream_id,
 			   uint64_t search_from, bool count_dirty);
 
