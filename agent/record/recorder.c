@@ -25,7 +25,7 @@ int recorder_new(int fd, struct recorder **recorder)
 {
 	struct recorder *made = calloc(1, sizeof(*made));
 
-	/* The fastest level: time spent here is time in which the ring buffers fill. */
+	/* Use the fastest level, since the ring buffers keep filling while the agent compresses. */
 	if (!made || deflateInit(&made->stream, Z_BEST_SPEED) != Z_OK) {
 		free(made);
 		return -ENOMEM;

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Writing a recording, in constant memory. Each function returns 0 or -errno; after a failure the
- * file holds a recording that is cut short, and every later call fails alike.
+ * file holds a recording that is cut short, and every later call fails in the same way.
  */
 #pragma once
 

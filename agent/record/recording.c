@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Reading a recording. Nothing in a block is used before both of its checksums have been seen. */
+/*
+ * Reading a recording. Nothing in a block is used before both of its checksums have been verified.
+ */
 #include "record/recording.h"
 
 #include <errno.h>
@@ -26,7 +28,10 @@ struct recording {
 	bool ended;
 	bool cut;
 	unsigned char stored[RECORDING_BLOCK_STORED_BYTES];
-	/* One spare byte shows a block that inflates to more than it declares. */
+	/*
+	 * The spare byte makes it possible to detect a block that inflates to more than it
+	 * declares.
+	 */
 	unsigned char events[RECORDING_BLOCK_EVENT_BYTES + 1];
 	/* Each event is copied to the very end of this buffer, so that ASan catches overruns. */
 	uint64_t current[];

@@ -15,11 +15,12 @@ int recording_open(const char *path, struct recording **recording,
 void recording_close(struct recording *recording);
 
 /*
- * Returns 1 and an aligned event, valid until the next call, whose head.size bytes are all there;
- * 0 at the end; or -errno with error filled. The first event is a whole start_event.
+ * Returns 1 and sets @event, or 0 at the end, or -errno with a message in @error. The event is
+ * aligned, has all of its head.size bytes, and is valid until the next call. The first event is
+ * always a complete start_event.
  */
 int recording_next(struct recording *recording, const struct event **event,
 		   char error[RECORDING_ERROR_BYTES]);
 
-/* After the end: whether the file was cut short. */
+/* Whether the file was cut short. Call this after recording_next() has returned 0. */
 bool recording_was_cut(const struct recording *recording);

@@ -9,28 +9,39 @@
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__,
 	       "events are stored as they are in memory");
 
-/* The high bit and the line end show a transfer that treated the file as text. */
+/*
+ * A transfer that treats the file as text alters the high bit or the line ending, and is detected.
+ */
 #define RECORDING_MAGIC "\x89PPREC\r\n"
 #define RECORDING_VERSION 1
 
-/* A cut loses at most one block; smaller ones would only add headers and system calls. */
+/*
+ * A recording that is cut short loses at most one block. Smaller blocks would only add headers and
+ * system calls.
+ */
 #define RECORDING_BLOCK_EVENT_BYTES (64 * KIB)
-/* Well above what deflate makes of a block that does not compress. */
+/* This is well above the size that deflate produces for a block of incompressible data. */
 #define RECORDING_BLOCK_STORED_BYTES (66 * KIB)
 
-/* The same in every version, so that any release can tell a newer file from a damaged one. */
+/*
+ * This header is the same in every format version, so that any release can tell a newer file from a
+ * damaged one.
+ */
 struct recording_header {
 	char magic[8];
 	uint32_t version;
 	uint32_t header_crc;
 };
 
-/* Followed by the next stored_bytes of the zlib stream, which inflate to whole events. */
+/*
+ * A block's header. It is followed by the next stored_bytes bytes of the zlib stream, which inflate
+ * to whole events.
+ */
 struct recording_block {
 	uint32_t stored_bytes;
 	uint32_t event_bytes; /* 0 in the last block, which ends the stream */
-	uint32_t stream_crc; /* of all stored bytes so far: a block out of place is damage too */
-	uint32_t header_crc; /* so that a damaged length is not taken for a cut */
+	uint32_t stream_crc; /* covers all stored bytes so far, to detect a misplaced block too */
+	uint32_t header_crc; /* so that a damaged length is not mistaken for a truncated file */
 };
 
 #define RECORDING_HEADER_CRC(header) \
