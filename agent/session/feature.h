@@ -20,10 +20,12 @@ struct feature_env {
 	sd_event *loop;
 };
 
-/* Every function but start and event may be NULL. state is state_size zeroed bytes. */
+/* Every function but start and event may be NULL. @state has state_size bytes, initially zero. */
 struct feature {
 	size_t state_size;
-	/* Before the first event. env outlives the state. Logs any failure and returns -errno. */
+	/*
+	 * Called before the first event. @env outlives @state. Logs any failure and returns -errno.
+	 */
 	int (*start)(void *state, const struct feature_env *env);
 	/* Make decisions here, mostly at EVENT_TICK, so that a replay makes the same ones. */
 	void (*event)(void *state, const struct event *event);
@@ -37,7 +39,7 @@ struct feature {
 			struct snapshot *snapshot);
 	/* Called when env->decide->policy has changed. */
 	void (*reload)(void *state);
-	/* Stops its workers and frees what it holds; also after a failed start. */
+	/* Stops the feature's workers and frees what it holds. Also called after a failed start. */
 	void (*stop)(void *state);
 };
 

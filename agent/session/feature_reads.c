@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Reads: tracking always; window tuning and prefetch under `run`. */
+/* The reads feature. It always tracks reads, and under `run` also tunes windows and prefetches. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -14,7 +14,10 @@
 #include "track/waits.h"
 #include "util/log.h"
 
-/* The daemon runs indefinitely, so it shows a file as thrashing only for this long afterwards. */
+/*
+ * The daemon runs indefinitely, so it shows a file as thrashing only for this long after the file
+ * last thrashed.
+ */
 #define DAEMON_RECENT_NS (60 * NS_PER_S)
 #define POLL_ACCURACY_US 100
 
@@ -30,7 +33,8 @@ struct reads_feature {
 	struct scattered scattered;
 	struct fetcher fetcher;
 	sd_event_source *poll_timer;
-	uint64_t named_generation; /* of the policy whose devices have been looked for */
+	/* The policy generation for which devices with a fixed size were last announced. */
+	uint64_t named_generation;
 	uint64_t poll_ns; /* 0 while the timer is off */
 };
 
@@ -156,7 +160,10 @@ static void take_event(void *state, const struct event *event)
 	scattered_event(&feature->scattered, event);
 }
 
-/* Announces a device with a fixed size at once: the first file opened there must get that size. */
+/*
+ * If the policy gives this device a fixed readahead size of its own, announces the device without
+ * waiting for a read, since the first file opened there must already get that size.
+ */
 static void name_if_fixed(const char *bdi, void *context)
 {
 	const struct feature_env *env = context;

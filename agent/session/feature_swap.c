@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Swap: tracking always; vm.page-cluster under `run`. */
+/* The swap feature. It always tracks swap-ins, and under `run` also tunes vm.page-cluster. */
 #include <errno.h>
 
 #include "act/knob.h"

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Writes: tracking for the viewers; write-behind under `run`, while the policy has any. */
+/*
+ * The writes feature. It tracks writers for the commands that only observe. Under `run` it does
+ * write-behind, if the policy turns that on anywhere.
+ */
 #include <string.h>
 
 #include "act/dirty_limit.h"
@@ -95,7 +98,7 @@ static void reload(void *state)
 	struct writes_feature *feature = state;
 
 	write_queues_reload(&feature->queues);
-	/* A smaller window makes streams due without their writing anything. */
+	/* Run the pacing loop now: a smaller window can make a stream due without any new write. */
 	if (feature->polling.timer)
 		write_polling_wake(&feature->polling);
 	attach_as_needed(feature->env);

@@ -39,7 +39,8 @@ struct option_list {
 };
 
 struct options {
-	unsigned int given; /* option_bit; flags such as --json are only here */
+	/* A mask of option_bit values. Flags such as --json are recorded only here. */
+	unsigned int given;
 	struct option_list devices;
 	struct option_list pids;
 	struct option_list cgroups;

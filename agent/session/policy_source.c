@@ -13,15 +13,22 @@
 #include "session/policy_warnings.h"
 #include "util/log.h"
 
-/* The kernel signals mounts. Polling catches the rest: a renamed link, a new disk. */
+/*
+ * The [device] paths are looked up again this often. The kernel signals mounts, but only polling
+ * notices other changes, such as a renamed link or a new disk.
+ */
 #define REFRESH_US (2 * NS_PER_S / NS_PER_US)
-/* After a mount: soon, yet only a few lookups a second on a host that starts many containers. */
+/*
+ * The delay between a mount and the next lookup. It is short, yet allows only a few lookups a
+ * second on a host that starts many containers.
+ */
 #define AFTER_MOUNT_US (100 * NS_PER_MS / NS_PER_US)
 
 struct policy_source {
 	const struct options *options;
 	struct policy *policy;
-	struct policy *pending; /* reloaded; it takes over once its paths are looked up */
+	/* A reloaded policy, which takes over once its paths have been looked up. */
+	struct policy *pending;
 	struct resolver *resolver;
 	sd_event_source *hangup;
 	sd_event_source *mounts;
@@ -65,7 +72,10 @@ static void report(const char *path, int err)
 		log_warn("[device %s] cannot be looked up: %s", path, strerror(-err));
 }
 
-/* A lookup that failed is no sign that the device has gone: its limits stay. */
+/*
+ * Binds a [device] section to the result of its lookup, and returns whether that changed anything.
+ * A failed lookup does not show that the device has gone, so the old binding and its limits stay.
+ */
 static bool bind_answer(struct policy *policy, size_t index, const char (*bdis)[EVENT_BDI_BYTES],
 			int count)
 {

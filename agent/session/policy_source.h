@@ -16,7 +16,8 @@ int policy_source_load(const struct options *options, struct policy **policy);
 struct policy_source;
 
 /*
- * Called after a reload, and when a [device] path names other devices. The old policy is invalid.
+ * Called after a reload, and when a [device] path has come to name other devices. The callee must
+ * stop using the policy that it had before.
  */
 typedef void policy_changed_fn(const struct policy *policy, void *context);
 

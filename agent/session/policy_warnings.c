@@ -11,9 +11,15 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* A reload runs on the event loop, so the search is bounded. Large hosts have a few thousand. */
+/*
+ * A reload runs on the event loop, so the search is bounded. Large hosts have a few thousand
+ * cgroups.
+ */
 #define CGROUPS_SEARCHED_MAX 20000
-/* A policy shared by many hosts can have hundreds of unused sections. The rest are counted. */
+/*
+ * A policy shared by many hosts can have hundreds of unused sections. Only this many are named in
+ * warnings, and the rest are counted.
+ */
 #define SECTIONS_NAMED_MAX 16
 
 static void warn_of_skipped_files(const struct policy *policy)
@@ -73,7 +79,7 @@ void policy_warn_of_content(const struct policy *policy)
 struct cgroup_search {
 	const struct section *unmatched[POLICY_CGROUPS_MAX];
 	size_t unmatched_count;
-	struct near_match nearest[SECTIONS_NAMED_MAX]; /* for the first of the unmatched */
+	struct near_match nearest[SECTIONS_NAMED_MAX]; /* for the first entries of unmatched */
 };
 
 static void drop_matching_sections(const char *path, void *context)

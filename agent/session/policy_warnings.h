@@ -7,5 +7,8 @@
 /* Logs skipped and empty files, and the values that do nothing or turn readahead off. */
 void policy_warn_of_content(const struct policy *policy);
 
-/* Logs each [cgroup] section that matches no cgroup of this machine, with the nearest one. */
+/*
+ * Logs each [cgroup] section that matches no cgroup of this machine, and suggests the most similar
+ * cgroup.
+ */
 void policy_warn_of_unmatched_cgroups(const struct policy *policy);

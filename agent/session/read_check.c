@@ -8,12 +8,13 @@
 #include "util/text.h"
 
 /*
- * A file system reads a little ahead for itself, such as fs-verity's hashes at under 1% of the
- * data. Only a shortfall is judged: holes and compression make the agent's count the larger one.
+ * A file system reads a little ahead for its own use, such as fs-verity's hashes at under 1% of the
+ * data, hence the tolerance. The check warns only if the agent's count is the smaller one, since
+ * holes and compression rightly make it larger than the disk's.
  */
 static const struct shortfall_limits limits = { .tolerance_percent = 1, .least = 16 * MIB };
 
-/* The counts as last compared. */
+/* One disk's counts at the time of the last comparison. */
 struct checked_disk {
 	struct table_node node;
 	uint64_t requested_bytes;
@@ -76,7 +77,10 @@ static void compare(const char *bdi, uint64_t requested_bytes, void *context)
 	if (!disk || (requested_bytes == disk->requested_bytes &&
 		      !shortfall_is_pending(&disk->shortfall, &limits)))
 		return;
-	/* The disk's statistics also hold O_DIRECT, metadata and swap, but no failed submission. */
+	/*
+	 * The disk's statistics also include O_DIRECT, metadata and swap, while the requested bytes
+	 * include submissions that failed. So the smaller of the two increases is compared.
+	 */
 	requested = take_increase(&disk->requested_bytes, requested_bytes);
 	read = take_increase(&disk->read_bytes, device_read_bytes(bdi));
 	fetched = take_increase(&disk->fetched_bytes, fetched_bytes_of(check, bdi));

@@ -3,19 +3,28 @@
 
 #include "session/closed_files.h"
 
-/* Budgets count sampled pages, of about 0.1 us each. A query itself costs as much as this many. */
+/*
+ * The budgets for a tick are in sampled pages, each of which costs about 0.1 us. The fixed cost of
+ * a query equals that of QUERY_COST pages.
+ */
 #define QUERY_COST 16
 #define BUSY_BUDGET 8192
 #define IDLE_BUDGET 1024
 /* Idle files are queried in rotation, to detect that they were closed. */
 #define ROUND_FILES 64
 #define ROUND_NS NS_PER_S
-/* Looking for a descriptor walks the process's whole table, so it is for few files only. */
+/*
+ * Looking for a file's descriptor walks the process's whole descriptor table. So it is done only
+ * for files that have had HOLDER_WINDOWS windows, and for a few files in each tick.
+ */
 #define HOLDER_WINDOWS 8
 #define HOLDERS_PER_TICK 4
-/* Result events are small; this many cannot fill the ring. */
+/* The ring is drained after this many queries. Their result events are too small to fill it. */
 #define QUERIES_PER_DRAIN 1024
-/* A search for files that have lost their record walks every descriptor of the machine. */
+/*
+ * The least time between searches for closed files whose BPF record was evicted. Each search walks
+ * every descriptor on the machine.
+ */
 #define SEARCH_NS (60 * NS_PER_S)
 
 static void want_round(struct read_polling *polling, bool last)
@@ -87,7 +96,10 @@ bool read_polling_run(struct read_polling *polling, bool last)
 	bool unrecorded = false;
 
 	if (last) {
-		/* Enough for everything once, yet finite while evictions keep coming. */
+		/*
+		 * This budget covers every file and chunk once. It is finite so that the loop ends
+		 * even while evictions keep adding work.
+		 */
 		budget = (QUERY_COST + SAMPLE_PAGES_MAX) *
 			 (reads->pages.chunks + table_count(&reads->files));
 		pages_hasten_page_sample(&reads->pages);

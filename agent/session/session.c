@@ -14,7 +14,10 @@
 
 #define BUSY_TICK_NS (50 * NS_PER_MS)
 #define IDLE_TICK_NS NS_PER_S
-/* The kernel wakes the agent for the first event after 200 ms of quiet, so idling is safe then. */
+/*
+ * Ticks stay fast for this long after an event. After 200 ms of quiet, BPF wakes the agent for the
+ * next event, so from then on slow ticks miss nothing.
+ */
 #define BUSY_AFTER_EVENT_NS (250 * NS_PER_MS)
 
 REGISTRY(features);
@@ -97,7 +100,10 @@ static int on_records(sd_event_source *source UNUSED, int fd UNUSED, uint32_t ev
 	struct session *session = context;
 
 	session->last_wake_ns = monotonic_ns();
-	/* Setting a timer, even to the same time, requeues it behind other due sources. */
+	/*
+	 * Set the timer only to bring it forward. Setting it, even to the same time, requeues it
+	 * behind other sources that are due.
+	 */
 	if (session->next_tick_ns > session->last_wake_ns + BUSY_TICK_NS)
 		schedule_tick(session, session->last_wake_ns + BUSY_TICK_NS);
 	probe_drain(session->env.probe);
@@ -122,7 +128,10 @@ int session_read_scope(const struct options *options, struct scope *scope)
 	return err;
 }
 
-/* A blocked signal is delivered even if it is ignored, which would defeat nohup(1). */
+/*
+ * A signal that is blocked for the event loop is received even if it is set to be ignored. So
+ * SIGHUP is left alone when it is ignored, or nohup(1) would have no effect.
+ */
 static bool hangup_is_ignored(void)
 {
 	struct sigaction action;
@@ -142,7 +151,10 @@ static void hold_signals(struct session *session)
 	signal(SIGPIPE, SIG_IGN);
 }
 
-/* Discards pending exit signals: timeout(1) sends two, and the caller has yet to save or print. */
+/*
+ * Unblocks the exit signals, after discarding any that are pending. timeout(1) sends two, and the
+ * second must not kill the process before it has saved or printed its result.
+ */
 static void release_signals(const struct session *session)
 {
 	while (sigtimedwait(&session->exit_signals, NULL, &(struct timespec){ 0 }) > 0)
@@ -160,7 +172,7 @@ static int make_loop(struct session *session)
 	return err;
 }
 
-/* Edge-triggered: a ring that is merely not empty would wake the loop for every record. */
+/* The ring is watched edge-triggered, since otherwise every record in it would wake the loop. */
 static int watch_probe(struct session *session)
 {
 	uint64_t duration_ns = session->setup.options->duration_ns;
@@ -358,7 +370,7 @@ int session_run(struct session *session)
 	int status = 0;
 
 	if (session->recording) {
-		/* In slices, so that a signal can end a long replay. */
+		/* Play the recording a second at a time, so that a signal can end a long replay. */
 		do
 			until_ns = MIN(host_elapsed_ns(&session->host), limit_ns - 1) + NS_PER_S;
 		while (session_play(session, MIN(until_ns, limit_ns)) > 0 && until_ns < limit_ns &&

@@ -20,12 +20,18 @@ struct session_setup {
 	struct decide_context *decide; /* for `run`; NULL to observe only */
 	/* Called for each event before the features. Returning -errno fails the session. */
 	int (*tap)(const struct event *event, void *context);
-	/* Called for each readahead window, once classified. Returns as tap does. */
+	/*
+	 * Called for each readahead window once it is classified. Returning -errno fails the
+	 * session.
+	 */
 	int (*window)(const struct snapshot_file *file, const struct window_row *row,
 		      void *context);
 	/* Called once the probes are attached, before any event. Logs and returns -errno. */
 	int (*prepare)(struct session *session, void *context);
-	/* Called after the features stop, with the probes still loaded; even if prepare was not. */
+	/*
+	 * Called after the features stop, while the probes are still loaded. It is called even if
+	 * prepare was not.
+	 */
 	void (*finish)(struct session *session, void *context);
 	void *context;
 };
@@ -38,12 +44,15 @@ int session_read_scope(const struct options *options, struct scope *scope);
  * returns the exit status.
  */
 int session_open(const struct session_setup *setup, struct session **session);
-/* Stops the features, calls finish(), unloads the probes and frees @session. Takes NULL. */
+/*
+ * Stops the features, calls finish(), unloads the probes and frees @session. @session may be NULL.
+ */
 void session_free(struct session *session);
 
 /*
- * For the caller's own timers and descriptors. SIGINT, SIGTERM and --duration end the loop, and so
- * does sd_event_exit() with an exit status. SIGHUP does too, except in `run` or under nohup.
+ * Returns the event loop, to which the caller may add its own timers and descriptors. SIGINT,
+ * SIGTERM and --duration end the loop, and so does sd_event_exit() with an exit status. SIGHUP does
+ * too, except in `run` or under nohup.
  */
 sd_event *session_loop(struct session *session);
 
@@ -62,5 +71,8 @@ int session_run(struct session *session);
  */
 int session_play(struct session *session, uint64_t elapsed_ns);
 
-/* Returns a snapshot for snapshot_free(), or NULL without memory. findings_add() adds findings. */
+/*
+ * Returns a snapshot for snapshot_free(), or NULL if out of memory. It has no findings until the
+ * caller passes it to findings_add().
+ */
 struct snapshot *session_snapshot(struct session *session, const struct snapshot_request *request);

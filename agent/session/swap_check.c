@@ -9,8 +9,9 @@
 #include "util/log.h"
 
 /*
- * Whether a page was readahead is inferred, to within 5%. A window is sent only once it is
- * complete, so the counts may also differ by one largest window.
+ * The agent infers whether a page was readahead, which is accurate to within 5%. It also hears of a
+ * window only once that is complete, so the counts may differ by one window of the largest size.
+ * These limits allow for both.
  */
 static const struct shortfall_limits limits = { .tolerance_percent = 10,
 						.least = SWAP_IN_PAGES_MAX };
@@ -23,7 +24,7 @@ static bool scope_has_device(const struct scope *scope, const char *bdi)
 	return !scope->bdis_count;
 }
 
-/* The hooks see only block devices, so not a swap file on NFS. */
+/* The hooks see only block devices, so a swap file on NFS, for example, is not observed. */
 static bool is_observed(const struct scope *scope, const char *bdi)
 {
 	struct device_event facts = { 0 };
@@ -35,7 +36,10 @@ static bool is_observed(const struct scope *scope, const char *bdi)
 	       (facts.lower_bdi[0] && scope_has_device(scope, facts.lower_bdi));
 }
 
-/* The kernel's counts are machine-wide, so they say nothing about a part of the machine. */
+/*
+ * The kernel's counts are machine-wide, so they can be compared with the agent's only if the agent
+ * sees every swap-in.
+ */
 static bool sees_all_swap(const struct scope *scope, const struct swap_devices_event *devices)
 {
 	size_t count = (devices->head.size - sizeof(*devices)) / EVENT_BDI_BYTES;

@@ -21,7 +21,7 @@ struct top_source {
 	uint64_t played_ns;
 	int playing; /* as session_play() last returned */
 	sd_event *daemon_loop;
-	struct scope scope; /* for the daemon, which answers with all that it sees */
+	struct scope scope; /* filters the daemon's answers, which hold all that it sees */
 	char cgroups[OPTION_LIST_MAX][PATH_MAX]; /* the paths of the cgroups in scope */
 };
 
@@ -55,7 +55,7 @@ static bool process_in_scope(const struct top_source *source, uint32_t pid, cons
 	return !source->scope.pids_count;
 }
 
-/* Moves the rows that fail the test to another snapshot, which knows how to free them. */
+/* Moves the rows that fail @test to the snapshot `dropped`, so that snapshot_free() frees them. */
 #define KEEP_IF(list, test)                                                                \
 	do {                                                                               \
 		size_t kept = 0;                                                           \
@@ -109,7 +109,9 @@ static int open_daemon(struct top_source *source)
 	int err;
 
 	source->origin = ORIGIN_DAEMON;
-	/* The daemon's rows have the host's pids and cgroup paths. */
+	/*
+	 * The daemon's rows have the host's pids and cgroup paths, so the scope must use them too.
+	 */
 	if ((source->options->given & (OPT_PID | OPT_CGROUP)) && namespaces_join_host())
 		return EXIT_FAILURE;
 	if (session_read_scope(source->options, &source->scope) || resolve_cgroup_paths(source))
@@ -231,7 +233,10 @@ int top_source_fetch(struct top_source *source, uint64_t step_ns, struct top *to
 	}
 	if (!source->session)
 		filter_to_scope(source, snapshot);
-	/* A gap in a recording, from a stopped recorder or from damage, takes one frame. */
+	/*
+	 * Skip over a gap in the recording, left by a stopped recorder or by damage, so that it
+	 * takes only one frame.
+	 */
 	if (step_ns)
 		source->played_ns =
 			MAX(source->played_ns, minus(snapshot->elapsed_ns, step_ns / 2));

@@ -23,7 +23,7 @@ sd_event *top_source_loop(struct top_source *source);
 int top_source_run(struct top_source *source);
 
 /*
- * Moves a recording on by step_ns, and hands top a new snapshot. Returns 1, 0 at the end of a
- * recording, or -errno; after either of those, top's notice says so.
+ * Advances a recording by @step_ns, and gives @top a new snapshot. Returns 1 normally, 0 at the end
+ * of a recording, or -errno. In the last two cases, top->notice says what happened.
  */
 int top_source_fetch(struct top_source *source, uint64_t step_ns, struct top *top);

@@ -1,18 +1,30 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "session/write_polling.h"
 
-/* Costs are in steps through a file's page cache, of about 0.4 us. A query itself costs this. */
+/*
+ * Costs are in steps through a file's page cache, of about 0.4 us. The fixed cost of a query is
+ * QUERY_STEPS.
+ */
 #define QUERY_STEPS 8
 #define TICK_BUDGET_STEPS 2048
 #define QUERIES_PER_TICK 128
-/* A stream's next query waits this long for each step taken, which costs about 1% of a CPU. */
+/*
+ * A stream's next query is delayed by this much for each step that its last query took. That keeps
+ * the cost at about 1% of a CPU.
+ */
 #define DELAY_PER_STEP_NS (40 * NS_PER_US)
-/* Pacing needs fresher counts. Its walks are long only during the kernel's own writeback. */
+/*
+ * Pacing needs fresher counts, so its delay is shorter. Its walks through the page cache are long
+ * only while the kernel does its own writeback.
+ */
 #define PACING_DELAY_PER_STEP_NS (10 * NS_PER_US)
 #define ROUND_NS NS_PER_S
-/* Long enough to see the close that follows a stream's last full MiB. */
+/*
+ * Ticks stay fast for this long after a write, to see the close that follows a stream's last full
+ * MiB.
+ */
 #define BUSY_AFTER_PROGRESS_NS (500 * NS_PER_MS)
-/* Streams that turn out to be clean are passed over, this many in one go. */
+/* Pacing skips streams that turn out to be clean, but tries at most this many in one call. */
 #define PASSES_MAX 16
 #define TIMER_ACCURACY_US 200
 
@@ -125,7 +137,9 @@ static int on_timer(sd_event_source *source UNUSED, uint64_t time_us UNUSED, voi
 	struct write_polling *polling = context;
 	struct write_queue *queue;
 
-	/* Queues are freed only at a tick, and draining the ring buffer delivers no tick. */
+	/*
+	 * This loop is safe: queues are freed only at a tick, and draining the ring delivers none.
+	 */
 	table_for_each(&polling->queues->queues, queue)
 		pace_queue(polling, queue);
 	return 0;

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Which write streams to ask the kernel about, and when; and the loop that paces write-behind. */
+/*
+ * Decides which write streams to ask the kernel about, and when. Also runs the loop that paces
+ * write-behind.
+ */
 #pragma once
 
 #include "act/flush.h"
@@ -15,7 +18,10 @@ struct write_polling {
 	uint64_t next_round_ns;
 };
 
-/* Queries the streams that are due, or with @last all. Returns whether it needs frequent ticks. */
+/*
+ * Queries the streams that are due, or all streams if @last is set. Returns whether frequent ticks
+ * are needed.
+ */
 bool write_polling_run(struct write_polling *polling, bool last);
 
 /* Sets up the timer and workers that write out the queues' ranges. Returns 0 or -errno. */
