@@ -34,7 +34,10 @@ static inline uint64_t minus(uint64_t a, uint64_t b)
 	return a > b ? a - b : 0;
 }
 
-/* The clock of bpf_ktime_get_ns(). Code that must replay takes its time from events instead. */
+/*
+ * Reads the same clock as bpf_ktime_get_ns(). Code that also runs in a replay must take its time
+ * from events instead.
+ */
 static inline uint64_t monotonic_ns(void)
 {
 	struct timespec now;

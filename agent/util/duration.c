@@ -9,7 +9,7 @@
 
 #define BLANKS " \t"
 
-/* Largest first. The first name is the one that is printed. */
+/* The units, largest first. Each unit's first name is the one that is printed. */
 static const struct time_unit {
 	uint64_t time_ns;
 	const char *names[6];
@@ -24,7 +24,7 @@ static const struct time_unit {
 	{ 1, { "ns", "nsec" } },
 };
 
-/* Returns the length of the unit with that name, or 0 if there is none. */
+/* Returns the nanoseconds in the unit with that name, or 0 if there is no such unit. */
 static uint64_t find_unit_ns(const char *name, size_t length)
 {
 	for (const struct time_unit *unit = units; unit < units + ARRAY_SIZE(units); unit++)
@@ -69,7 +69,7 @@ int duration_parse(const char *text, uint64_t *time_ns)
 
 	if (!*text)
 		return -EINVAL;
-	/* Zero is the same in every unit. */
+	/* A plain "0" needs no unit, since zero is the same in all of them. */
 	if (!strcmp(text, "0"))
 		text++;
 	while (*text) {

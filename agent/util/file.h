@@ -9,5 +9,8 @@ int file_read_text(char *out, size_t size, const char *path_format, ...) PRINTF(
 int file_read_u64(uint64_t *value, const char *path_format, ...) PRINTF(2, 3);
 int file_write_u64(uint64_t value, const char *path_format, ...) PRINTF(2, 3);
 
-/* The number after key on the line that starts with it, as in /proc/meminfo and /proc/vmstat. */
+/*
+ * Finds the line of @text that starts with @key, and reads the number after the key, as in
+ * /proc/meminfo and /proc/vmstat.
+ */
 int file_field_u64(const char *text, const char *key, uint64_t *value);

@@ -11,12 +11,15 @@
 
 #include "util/text.h"
 
-/* Enough for a few hundred files retuned at once, and far below journald's own limit. */
+/*
+ * The rate limit: at most BURST_LINES lines in BURST_NS. That is enough for a few hundred files
+ * retuned at once, and far below journald's own limit.
+ */
 #define BURST_LINES 1000
 #define BURST_NS (10 * NS_PER_S)
 #define LINE_BYTES 4096
 
-/* Per priority, so that a flood of changes cannot hide an error. */
+/* Each priority has its own rate limit, so that a flood of logged changes cannot hide an error. */
 static struct burst {
 	uint64_t start_ns;
 	unsigned int lines;

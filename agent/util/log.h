@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* One line for each message, on standard error. Names in the arguments are escaped here. */
+/*
+ * Logging: one line on standard error for each message. Unsafe characters are escaped here, so
+ * callers may pass names of files, processes and cgroups as they are.
+ */
 #pragma once
 
 #include <syslog.h>

@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 
-/* At most two decimals: some locales would read "1.024M" as 1024M. */
+/* A size may have at most two decimals, since in some locales "1.024M" would mean 1024M. */
 #define DECIMALS_SCALE_MAX 100
 
 static const char units[] = "BKMGT";

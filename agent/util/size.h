@@ -5,8 +5,8 @@
 #include "util/base.h"
 
 /*
- * "2M", "2Mi", "2 MiB", "2mb", "2048k", "1.5G", "4096 B" or "0"; units are powers of 1024. Returns
- * 0, -EDOM for a number without a unit, -ERANGE on overflow, or -EINVAL.
+ * Parses a size such as "2M", "2Mi", "2 MiB", "2mb", "2048k", "1.5G", "4096 B" or "0"; units are
+ * powers of 1024. Returns 0, -EDOM for a number without a unit, -ERANGE on overflow, or -EINVAL.
  */
 int size_parse(const char *text, uint64_t *bytes);
 

@@ -32,7 +32,7 @@ size_t table_count(const struct table *table);
 void *table_first(const struct table *table);
 void *table_next(const void *entry);
 
-/* A key for a name, and for a pair of keys. */
+/* These return a hash key for a name, and for a pair of keys. */
 uint64_t table_key_of(const char *name);
 uint64_t table_key_pair(uint64_t a, uint64_t b);
 

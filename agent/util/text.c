@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The length of the well-formed character at bytes, or 0. */
+/* Decodes the UTF-8 character at @bytes into *code. Returns its length, or 0 if it is malformed. */
 static size_t decode_utf8(const unsigned char *bytes, uint32_t *code)
 {
 	static const uint32_t smallest[] = { 0, 0, 0x80, 0x800, 0x10000 };
@@ -79,7 +79,10 @@ char *text_escape_json(const char *json)
 		uint32_t code;
 		size_t length = decode_utf8((const unsigned char *)next, &code);
 
-		/* The encoder has escaped the C0 controls in strings; any others are layout. */
+		/*
+		 * The encoder has already escaped the C0 controls in strings. Any that remain are
+		 * white space between tokens, and are kept.
+		 */
 		if (length && code >= ' ' && !allowed(code, TEXT_TERMINAL)) {
 			fwrite(copied_to, 1, (size_t)(next - copied_to), out);
 			fprintf(out, "\\u%04x", code);

@@ -10,12 +10,16 @@ enum text_mode {
 	TEXT_UTF8, /* valid UTF-8, controls kept: for encoders that escape those themselves */
 };
 
-/* Copies name, writing each byte that the mode forbids as \xNN. Cuts between characters. */
+/*
+ * Copies @name, writing each byte that @mode forbids as \xNN. If @out is too small, the text is cut
+ * between characters. Returns @out.
+ */
 char *text_escape(char *out, size_t out_size, const char *name, enum text_mode mode);
 
 /*
  * Copies a JSON text, writing as \uNNNN the characters that JSON allows raw but TEXT_TERMINAL does
- * not. A parser reads the same values from the copy. The caller frees it; NULL without memory.
+ * not. A parser reads the same values from the copy. Returns the copy, which the caller frees, or
+ * NULL if out of memory.
  */
 char *text_escape_json(const char *json);
 
@@ -25,16 +29,19 @@ char *text_escape_json(const char *json);
  */
 size_t text_edit_distance(const char *from, const char *to, size_t limit);
 
-/* Copies at most size - 1 bytes, from a source that need not be terminated within them. */
+/* Copies at most size - 1 bytes and terminates @out. A longer @source need not be terminated. */
 void text_copy(char *out, size_t size, const char *source);
 
-/* "512 B", "128 KiB", "1.5 MiB". The result lives until the end of the enclosing block. */
+/*
+ * Formats a size as "512 B", "128 KiB" or "1.5 MiB". The result of text_bytes() lives until the end
+ * of the enclosing block.
+ */
 #define TEXT_BYTES_SIZE 16
 #define text_bytes(bytes) text_format_bytes((char[TEXT_BYTES_SIZE]){ 0 }, (bytes))
 char *text_format_bytes(char out[TEXT_BYTES_SIZE], uint64_t bytes);
 
-/* A whole decimal number with nothing after it but white space. Returns 0 or -errno. */
+/* Parses a whole decimal number, followed by nothing but white space. Returns 0 or -errno. */
 int text_to_u64(const char *text, uint64_t *value);
 
-/* Undoes in place the \ooo of a path in mountinfo or /proc/swaps. */
+/* Decodes, in place, the octal escapes (\ooo) in a path from mountinfo or /proc/swaps. */
 void text_unescape_octal(char *text);

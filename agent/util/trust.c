@@ -7,11 +7,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* As the kernel's own limit. */
+/* The most symbolic links followed in one path, which is also the kernel's limit. */
 #define LINKS_MAX 40
 
 struct walk {
-	char resolved[PATH_MAX]; /* free of links; empty at the root */
+	char resolved[PATH_MAX]; /* the path so far, with links resolved; empty at the root */
 	unsigned int links;
 	char *error;
 };
@@ -28,8 +28,9 @@ static int fail(struct walk *walk, int err)
 }
 
 /*
- * An access control list that grants writing shows in the group's bits. Others may add entries to
- * a sticky directory on the way, but cannot replace ours.
+ * Checks the owner and mode of the current path. An access control list that grants writing shows
+ * in the group's mode bits, so it needs no check of its own. A sticky directory on the way
+ * (@passing) is accepted, since other users may add entries to it but cannot replace ours.
  */
 static int check_component(struct walk *walk, struct stat *st, bool passing)
 {

@@ -8,7 +8,8 @@
 
 /*
  * Returns 0 if only root and the caller can write @path, or replace it or any directory or symbolic
- * link leading to it; nobody else can then change that. Otherwise returns -EPERM, or another -errno
- * such as -ENOENT, and @error names the component at fault and the cause.
+ * link leading to it; in that case nobody else can alter these permissions later either. Otherwise
+ * returns -EPERM, or another -errno such as -ENOENT, and @error names the component at fault and
+ * the cause.
  */
 int trust_check(const char *path, char error[TRUST_ERROR_BYTES]);
