@@ -97,7 +97,11 @@ static bool is_near_previous(const struct swap_in_event *window)
 		       (uint64_t)NEAR_SLOTS + window->previous_pages;
 }
 
-/* Slots can be in any order after a random phase, but the kernel reads ahead by address. */
+/*
+ * Whether this window continues the previous one: either its swap slots are nearby, or the previous
+ * window was fully used. The second test is needed because a random phase can leave slots in any
+ * order, while the kernel reads ahead by virtual address.
+ */
 static bool continues_previous(const struct swap_in_event *window)
 {
 	return is_near_previous(window) || (window->previous_pages >= SIGNIFICANT_WINDOW_PAGES &&
@@ -105,9 +109,11 @@ static bool continues_previous(const struct swap_in_event *window)
 }
 
 /*
- * Whether a higher page-cluster would have made this window larger. Resident pages leave holes in a
- * window, and so too few hits for the kernel to grow it. Such a window counts too if it was fully
- * used and over half the limit: once grown, the kernel keeps a window on half the hits.
+ * Whether a higher page-cluster would have made this window larger.
+ *
+ * Pages that are already resident leave holes in a window, which then has too few hits for the
+ * kernel to grow it. Such a window also counts if it was fully used and larger than half the limit,
+ * because the kernel needs only half as many hits to keep a window's size as to grow it.
  */
 static bool is_capped(const struct swap *swap, const struct swap_in_event *window)
 {

@@ -8,9 +8,15 @@
 #include "io_events.h"
 #include "util/text.h"
 
-/* No thread sleeps this long between two events, and sums of such times cannot overflow. */
+/*
+ * A longer wait is not plausible between two events. The bound keeps sums of waits from
+ * overflowing.
+ */
 #define WAIT_LIMIT_NS (86400 * NS_PER_S)
-/* In a full table, a process's waiting counts half after this long without another wait. */
+/*
+ * When a full table chooses which processes to keep, a process's waiting time counts half once it
+ * has gone this long without another wait.
+ */
 #define HALF_WORTH_NS (10 * NS_PER_S)
 
 struct waiting_process {
@@ -38,7 +44,10 @@ static int by_worth(const void *left, const void *right)
 		       (a->node.key > b->node.key) - (a->node.key < b->node.key);
 }
 
-/* Returns an array to free(), with the longest wait first; with aged, recent waits count more. */
+/*
+ * Returns a NULL-terminated array of the processes, longest wait first, which the caller frees.
+ * With @aged, processes that waited recently rank higher.
+ */
 static void **rank(const struct waits *waits, bool aged)
 {
 	void **ranking = calloc(table_count(&waits->processes) + 1, sizeof(*ranking));
@@ -57,7 +66,10 @@ static void **rank(const struct waits *waits, bool aged)
 	return ranking;
 }
 
-/* Drops a quarter at once, so that a storm of short processes costs one sort in a thousand. */
+/*
+ * Drops a quarter of the table at once, so that a flood of short-lived processes causes only one
+ * sort for every thousand of them. Returns whether there is now space.
+ */
 static bool trim(struct waits *waits)
 {
 	void **ranking = rank(waits, true);
