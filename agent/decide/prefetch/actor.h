@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What prefetching asks of act/: to hold a reader's file, and to read parts of it into the cache.
+/*
+ * The operations that prefetch needs from act/: holding a reader's file open, and reading parts of
+ * it into the page cache.
  */
 #pragma once
 
@@ -23,28 +25,38 @@ enum prefetch_end {
 
 #define PREFETCH_READER_LEFT_TEXT "the reader has ended or moved"
 
-/* The user of a handle. Its functions are called from the event loop, never from the actor's. */
+/*
+ * Callbacks for the user of a handle. They are called from the event loop, never from within a
+ * function of struct prefetch_actor.
+ */
 struct prefetch_client {
-	/* The file is no longer held. The client must close its handle. */
+	/* The worker no longer holds the file open. The client must close its handle. */
 	void (*ended)(struct prefetch_client *client, enum prefetch_end end, const char *why);
-	/* The oldest bulk order has gone to the disk. From its end to @data_byte there is a hole.
+	/*
+	 * The worker has submitted the oldest bulk order to the disk. The file has a hole from the
+	 * end of that order up to @data_byte.
 	 */
 	void (*submitted)(struct prefetch_client *client, uint64_t data_byte);
-	bool shared; /* other processes read the file too, so it is held when this one exits */
+	bool shared; /* other processes read the file too, so keep it open when this reader exits */
 };
 
 struct prefetch_actor {
 	/*
-	 * Returns a handle, which @client must outlast. Else it returns NULL and a cause, which is
-	 * NULL if the reader has merely exited.
+	 * Returns a handle for @file; @client must outlive it. On failure it returns NULL and sets
+	 * *cause to a description, or to NULL if the reader has merely exited.
 	 */
 	void *(*open)(void *context, const struct read_file *file, struct prefetch_client *client,
 		      const char **cause);
-	/* -EAGAIN if the file is not open yet, or the worker is behind. */
+	/*
+	 * Sends @order. Returns -EAGAIN if the file is not open yet, or the worker has a backlog.
+	 */
 	int (*fetch)(void *handle, const struct prefetch_order *order);
 	void (*close)(void *handle);
 	void (*ask)(void *context, const struct read_query *request);
 	void *context;
-	/* Of the reader's cgroups; UINT64_MAX for none. The function may be NULL. */
+	/*
+	 * Returns the memory limit of the reader's cgroups, or UINT64_MAX if there is none. This
+	 * pointer may be NULL.
+	 */
 	uint64_t (*memory_limit_bytes)(void *handle);
 };

@@ -26,7 +26,7 @@ static void insert_extent(struct bulk_read *bulk, size_t at, struct extent exten
 	bulk->next_pages[at] = extent.start;
 }
 
-/* Joins adjacent extents where one position can describe both. */
+/* Merges adjacent extents, if a single next_pages value can describe the progress of both. */
 static void join_extents(struct bulk_read *bulk)
 {
 	for (size_t i = bulk->count; i > 1; i--) {
@@ -43,7 +43,10 @@ static void join_extents(struct bulk_read *bulk)
 	}
 }
 
-/* A finished extent is kept only so that its pages are not priced again. */
+/*
+ * Drops a finished extent if the table is full. Finished extents are kept only so that their pages
+ * are not chosen again.
+ */
 static void make_space(struct bulk_read *bulk)
 {
 	join_extents(bulk);

@@ -18,38 +18,53 @@ struct bulk_order {
 	uint64_t sent_ns;
 };
 
-/* Starts as zeros, except for the first five members. */
+/* Set the first five members, and zero the rest. */
 struct bulk_read {
 	const struct prefetch_actor *actor;
 	void *handle;
 	uint64_t inode_id;
-	uint64_t tag; /* of its page-state samples */
+	uint64_t tag; /* identifies the page-state samples that it requests */
 	uint32_t page_shift;
 
 	size_t count;
 	struct extent extents[BULK_EXTENTS_MAX]; /* sorted, and not overlapping */
 	uint64_t next_pages[BULK_EXTENTS_MAX]; /* each extent has been ordered up to here */
 	size_t in_flight;
-	size_t submitted; /* of the orders in flight; the rest are on their way to the worker */
+	/*
+	 * how many of the orders in flight have reached the disk; the rest are on their way to the
+	 * worker
+	 */
+	size_t submitted;
 	struct bulk_order orders[BULK_ORDERS_MAX]; /* the oldest first */
 };
 
-/* Adds those parts of @extent that it does not have yet. False if there is no space for any. */
+/*
+ * Adds the parts of @extent that @bulk does not cover yet. Returns false if it added none, as when
+ * its table is full.
+ */
 bool bulk_read_add(struct bulk_read *bulk, struct extent extent);
 
 /* The pages that have not been ordered yet. */
 uint64_t bulk_read_pages_left(const struct bulk_read *bulk);
 
-/* Sends orders until about @limit_pages are in flight, and at least one. Returns whether it sent
- * any. */
+/*
+ * Sends orders until about @limit_pages are in flight. One order may always be in flight, however
+ * low the limit. Returns whether it sent any.
+ */
 bool bulk_read_issue(struct bulk_read *bulk, uint64_t limit_pages, uint64_t now_ns);
 
-/* Takes the worker's word that an order has gone to the disk, and where the next data is. */
+/*
+ * Records the worker's report that the next order has been submitted to the disk. The hole between
+ * that order and @data_byte is then skipped.
+ */
 void bulk_read_submitted(struct bulk_read *bulk, uint64_t data_byte);
 
 /* Asks for the state of the oldest order's pages, if it has been submitted. */
 void bulk_read_poll(const struct bulk_read *bulk);
 
-/* Takes the answer. Returns true, and the order's @extent, if all of its pages have arrived. */
+/*
+ * Handles the answer to bulk_read_poll(). If all of the oldest order's pages have arrived, removes
+ * that order, stores its range in @extent and returns true.
+ */
 bool bulk_read_take_sample(struct bulk_read *bulk, const struct page_sample_event *sample,
 			   struct extent *extent);

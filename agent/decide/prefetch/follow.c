@@ -7,9 +7,15 @@
 #include "model/unconsumed.h"
 #include "util/log.h"
 
-/* After an eviction, the distance may grow again once this many distances have been read. */
+/*
+ * After prefetched pages were evicted, the prefetch distance may grow again only once the reader
+ * has consumed this many times that distance.
+ */
 #define CALM_DISTANCES 16
-/* Polls follow the reader's speed, so that it passes about an eighth of the distance in each. */
+/*
+ * The poll interval adapts to the reader's speed within these bounds, so that the reader covers
+ * about an eighth of the prefetch distance between polls.
+ */
 #define POLL_MIN_NS NS_PER_MS
 #define POLL_MAX_NS (32 * NS_PER_MS)
 
@@ -60,7 +66,10 @@ static void review_gaps(const struct prefetched_file *own, struct prefetch_strea
 			own->file->path);
 }
 
-/* served: the reader got there on prefetched pages, not by missing. */
+/*
+ * Moves the stream's reader forward to @element, and prefetches further. @served says that the
+ * reader got there on prefetched pages, and not by a miss.
+ */
 static void advance(struct prefetch *prefetch, struct prefetched_file *own,
 		    struct prefetch_stream *stream, int64_t element, bool served)
 {
@@ -86,7 +95,10 @@ static void advance(struct prefetch *prefetch, struct prefetched_file *own,
 	own->poll_sooner |= gain * 8 >= stream->distance;
 	stream->consumed += served ? gain : 0;
 	stream->consumed_ever += served ? gain : 0;
-	/* A longer queue of seeks would only put off the trial of the gaps. */
+	/*
+	 * Do not grow the distance while seeks are suspected. A longer queue of seeks would only
+	 * delay the trial of reading through the gaps.
+	 */
 	if (stream->consumed * 2 >= stream->distance)
 		resize(prefetch, own, stream,
 		       stream->waits && stream->gaps.state != GAPS_SUSPECT ? UNCONSUMED_CONSUMED :
@@ -105,7 +117,10 @@ bool follow_miss(struct prefetch *prefetch, struct prefetched_file *own, uint64_
 	     stream++) {
 		if (!prefetch_stream_claims(stream, index, &element))
 			continue;
-		/* It was prefetched and then evicted: for now, memory cannot hold this distance. */
+		/*
+		 * The page was prefetched and then evicted, so memory cannot hold this distance at
+		 * present. Halve the distance.
+		 */
 		if (element <= stream->issued && wasted_pages > own->wasted_pages) {
 			stream->grow_after =
 				stream->consumed_ever + CALM_DISTANCES * stream->distance;
@@ -132,7 +147,10 @@ void follow_begin(struct prefetch *prefetch, struct prefetched_file *own,
 void follow_position(struct prefetch *prefetch, struct prefetched_file *own,
 		     const struct totals_event *totals)
 {
-	/* Among random reads, one that lands in a prefetched range would be taken for progress. */
+	/*
+	 * Ignore the position if the file has also missed outside its streams. A random read that
+	 * lands in a prefetched range would be mistaken for progress.
+	 */
 	for (size_t i = 0; i < own->count && !own->missed_elsewhere; i++)
 		advance(prefetch, own, &own->streams[i],
 			prefetch_stream_element_ending_at(&own->streams[i], totals->previous_end),

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/prefetch/gaps.h"
 
-/* With a queue of requests, only a seeking disk takes this long for each. */
+/* When requests are queued, only a disk that seeks takes this long for each of them. */
 #define SEEK_NS (2 * NS_PER_MS)
-/* Any such disk reads in order at twice this, 50 MB/s. */
+/* This is 50 MB/s. Any disk that seeks reads sequentially at least twice as fast. */
 #define SLOWEST_NS_PER_BYTE 20
 /* The gaps take memory and bandwidth, so reading them must be this many times as fast. */
 #define WORTHWHILE_FACTOR 2
@@ -40,7 +40,8 @@ void gaps_review(struct gaps *gaps, const struct gaps_reader *reader)
 	} else if (!experiment_has_baseline(experiment, reader->now_ns)) {
 		gaps->state = GAPS_SUSPECT;
 	} else {
-		/* What has been issued still goes the old way, so the measurement starts after it.
+		/*
+		 * The requests already issued still skip the gaps, so start measuring after them.
 		 */
 		gaps->state = GAPS_ON_TRIAL;
 		gaps->counted = reader->issued;

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Whether to read through the gaps between a strided reader's requests. Where each request costs a
- * seek that is many times faster, and no flag of a device tells reliably; so it is tried.
+ * Decides whether prefetch should also read the gaps between a strided reader's requests. On a disk
+ * where each request costs a seek, reading straight through is many times faster. No device flag
+ * reliably identifies such a disk, so an experiment decides.
  */
 #pragma once
 
@@ -9,13 +10,14 @@
 
 enum gaps_state {
 	GAPS_SKIPPED,
-	GAPS_SUSPECT, /* it is as slow as seeks are, but that is not certain yet */
+	/* the reader seems slow enough to be seeking, but the measurement is not complete */
+	GAPS_SUSPECT,
 	GAPS_ON_TRIAL,
 	GAPS_READ,
 	GAPS_REFUSED,
 };
 
-/* A zeroed one skips the gaps. */
+/* Zero-initialise it; the gaps are then skipped. */
 struct gaps {
 	enum gaps_state state;
 	int64_t counted; /* the experiment has been told of the elements up to this one */
@@ -26,12 +28,12 @@ struct gaps_reader {
 	int64_t passed;
 	int64_t issued;
 	uint64_t stride_bytes;
-	uint32_t streams; /* that take turns with it, itself included */
+	uint32_t streams; /* the streams that take turns with this one, itself included */
 	bool waits;
 	uint64_t now_ns;
 };
 
-/* Each time that the reader has moved. */
+/* Updates gaps->state. Call it each time that the reader has advanced. */
 void gaps_review(struct gaps *gaps, const struct gaps_reader *reader);
 
 static inline bool gaps_are_read(const struct gaps *gaps)

@@ -2,28 +2,47 @@
 /* The memory, device queue and table slots that prefetched files compete for. */
 #include "decide/prefetch/state.h"
 
-/* A file gets no new stream while this many of its streams have not been used yet. */
+/*
+ * A file gets no new stream while this many of its streams have yet to show that their prefetched
+ * pages are used.
+ */
 #define UNPROVEN_STREAMS_MAX 8
 #define CGROUP_BUDGET_BYTES (64 * MIB)
 #define TOTAL_BUDGET_BYTES (256 * MIB)
 #define MEMORY_SHARE 32
 /*
- * Reclaim cannot free pages that wait for the disk, so they can cause an OOM kill. A cgroup may
- * have this part of its memory limit outstanding, and one stream a part of that.
+ * Reclaim cannot free pages that are still being read, so too many of them can cause an OOM kill. A
+ * cgroup may have 1/LIMIT_SHARE of its memory limit outstanding, and one stream 1/STREAM_SHARE of
+ * that.
  */
 #define LIMIT_SHARE 8
 #define STREAM_SHARE 4
-/* As for the kernel's windows: under reclaim, a third of what the file has been able to keep. */
+/*
+ * Under reclaim, a file's prefetch is limited to a third of the pages that it has in the cache.
+ * Readahead windows are limited in the same way.
+ */
 #define CACHE_SHARE 3
-/* With less, the next request would be ordered only once the reader wants it. */
+/*
+ * The smallest distance that the latency budget may impose. With less, the next request would be
+ * prefetched only when the reader already wants it.
+ */
 #define FEWEST_ELEMENTS 2
-/* A file takes the slot of one this much slower that has been served for TENURE_NS. */
+/*
+ * When the table is full, a file takes the slot of one that is this many times slower and has been
+ * served for at least TENURE_NS.
+ */
 #define DISPLACE_FACTOR 4
 #define TENURE_NS NS_PER_S
-/* A slower file is not worth opening. This is half of what 8 ms seeks allow. */
+/*
+ * A file slower than this displaces no other, since it is not worth opening. The rate is half of
+ * what a disk with 8 ms seeks delivers in single pages.
+ */
 #define DISPLACE_BYTES_PER_S (256 * KIB)
 
-/* The elements that take the device as long as the two windows of a sequential stream would. */
+/*
+ * Returns how many elements the stream may keep queued at the device, or UINT64_MAX for no limit.
+ * They may occupy the device as long as a sequential stream's two windows would.
+ */
 static uint64_t queue_elements(const struct prefetch *prefetch, const struct prefetched_file *own,
 			       const struct prefetch_stream *stream)
 {
@@ -35,7 +54,10 @@ static uint64_t queue_elements(const struct prefetch *prefetch, const struct pre
 	uint64_t window_bytes = budget_window_bytes(prefetch->decide, file->device, BUDGET_PREFETCH,
 						    (uint32_t)own->count, own->budget_ns);
 
-	/* A sequential reader beside it gets as much of the device as it has in the queue. */
+	/*
+	 * A sequential reader on the same disk gets a share of it in proportion to what it has
+	 * queued. So keep the prefetch queue near that reader's window, or it would starve.
+	 */
 	if (rival_bytes)
 		window_bytes = MIN(window_bytes, MAX(rival_bytes, 2 * DEFAULT_WINDOW_BYTES));
 	if (window_bytes == UINT64_MAX)

@@ -10,7 +10,10 @@ struct pause {
 	struct backoff backoff;
 };
 
-/* Not the open file, since opening it again changes nothing about its reader. */
+/*
+ * The key is the inode and the process. It is not the open file, because a reader that reopens the
+ * file will behave as before.
+ */
 static uint64_t key_of(const struct read_file *file)
 {
 	return table_key_pair(file->inode->node.key, file->pid);

@@ -4,7 +4,10 @@
 
 #include "track/reads.h"
 
-/* The first delay: after prefetched pages went unused, after a failure, and in a dry run. */
+/*
+ * The first delay for each of three causes: prefetched pages went unused, prefetch failed, or this
+ * is a dry run.
+ */
 #define PAUSE_UNUSED (2 * NS_PER_S)
 #define PAUSE_FAILED (4 * NS_PER_S)
 #define PAUSE_DRY_RUN (256 * NS_PER_S)

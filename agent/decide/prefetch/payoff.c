@@ -3,31 +3,41 @@
 
 #define PROGRAMS_MAX 256
 /*
- * Ski rental would wait for the whole price. Half is enough here, since the reader goes on while
- * its file is read in, and the reading stops when the reader does.
+ * The classic rent-or-buy (ski rental) rule would read a region in once the waiting equals the
+ * whole cost of doing so. Half is enough here, since the reader keeps running while its file is
+ * read in, and the reading stops when the reader does.
  */
 #define FIRST_SHARE 0.5
 #define TRUSTED_SHARE (FIRST_SHARE / 16)
-/* Trust extends to a file of this many times the size that earned it. */
+/*
+ * A trusted process is trusted for files of up to this many times the size of the region that paid
+ * off.
+ */
 #define TRUSTED_GROWTH 4
 /* Each region that went unused multiplies the share by this. */
 #define SHARE_STEP 4
 #define UNUSED_MAX 2
 #define TRUSTED_NS (30 * NS_PER_S)
 #define REMEMBERED_NS (600 * NS_PER_S)
-/* Trust takes a saving of this many times the price; under one time, it is withdrawn. */
+/*
+ * A process becomes trusted when a region saves this many times its cost. It stops being trusted
+ * when a region saves less than its cost.
+ */
 #define GOOD_PAYOFF 2
 
 struct program {
 	struct table_node node; /* the key is key_of(), and the tag of its samples */
 	struct payoff_subject subject; /* its inode_id is 0 once it has been judged */
-	uint32_t pid; /* for which that was read */
+	uint32_t pid; /* the process for which the subject was read in */
 	uint32_t unused; /* regions in a row that did not pay off */
 	uint64_t trusted_until_ns;
 	uint64_t trusted_pages;
 };
 
-/* The top bit keeps the key apart from other users' tags, which count from 1. */
+/*
+ * The key also serves as the tag of page-state samples. The top bit keeps it distinct from other
+ * modules' tags, which count from 1.
+ */
 static uint64_t key_of(const struct read_file *file)
 {
 	return table_key_pair(file->cgroup->node.key, table_key_of(file->comm)) | UINT64_C(1) << 63;
@@ -71,7 +81,10 @@ void payoff_note(struct payoffs *payoffs, const struct read_file *file,
 static void ask(const struct payoffs *payoffs, const struct program *program)
 {
 	const struct extent *extent = &program->subject.extent;
-	/* An odd step, so that it does not keep to one place in a database's larger pages. */
+	/*
+	 * Use an odd step, so that the samples do not all fall at the same offset within a
+	 * database's larger pages.
+	 */
 	uint64_t pages = extent->end - extent->start, step = pages / SAMPLE_PAGES_MAX | 1;
 
 	if (!program->subject.inode_id)
@@ -128,7 +141,10 @@ void payoff_take_sample(struct payoffs *payoffs, const struct reads *reads,
 		present += __builtin_popcountll(sample->present[word]);
 		used += __builtin_popcountll(sample->touched[word] | sample->active[word]);
 	}
-	/* A page that reclaim took counts as unused. Holes and pages dropped on request do not. */
+	/*
+	 * If the inode has been under reclaim, count absent pages as unused. Otherwise they are
+	 * holes or were dropped on request, and are left out.
+	 */
 	if (inode && inode->reclaimed)
 		present = (int)sample->samples;
 	payoff = program->subject.miss_to_read_ratio *

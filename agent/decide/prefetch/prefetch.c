@@ -1,12 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* When prefetching for a file, or for one reader of it, begins and ends. */
+/* Starts and ends prefetch for a file, and for each of its readers. */
 #include "decide/prefetch/pauses.h"
 #include "decide/prefetch/state.h"
 #include "util/text.h"
 
 /* A reader that has not moved for this long has left its stream, which then ends. */
 #define STALLED_NS NS_PER_S
-/* In a file that is advised random, fewer adjacent misses than this may be one long record. */
+/*
+ * In a file with FADV_RANDOM, this many adjacent misses count as a sequential scan. Fewer may be
+ * just one long record.
+ */
 #define ADVISED_SCAN_MISSES 24
 
 static void end_stream(struct prefetch *prefetch, struct prefetched_file *own,

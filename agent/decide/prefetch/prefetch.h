@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Reads ahead for the streams that the kernel cannot serve: backward, strided, and sequential ones
- * whose own window cannot be raised or is turned off. docs/prefetch.md describes the rules.
+ * Reads ahead for the streams that the kernel's readahead does not serve. Those are backward
+ * streams, strided streams, and sequential streams whose readahead is off or whose limit cannot be
+ * raised. docs/prefetch.md describes the rules.
  */
 #pragma once
 
@@ -26,7 +27,7 @@ void prefetch_release(struct prefetch *prefetch);
 
 /* Call these after the tracker and the budget have seen the event. */
 void prefetch_event(struct prefetch *prefetch, const struct event *event);
-/* Returns whether the miss belongs to a stream that is prefetched for. */
+/* Handles a window event, and returns whether it belongs to a stream that prefetch serves. */
 bool prefetch_window(struct prefetch *prefetch, struct read_file *file,
 		     const struct window_event *window, const struct step *step);
 

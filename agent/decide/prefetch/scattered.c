@@ -3,33 +3,52 @@
 #include "decide/prefetch/scattered_state.h"
 #include "decide/prefetch/wait_shares.h"
 
-/* At most 8 KiB of samples each. */
+/* Each file's samples take at most 8 KiB. */
 #define FILES_MAX 512
 /*
- * Prefetch has nothing to win where a miss is this quick, or costs less than twice what its pages
- * would in bulk: the reader would lose as much behind the bulk reads, and to their use of the CPU.
+ * Prefetch gains nothing if a miss is quicker than SHORT_WAIT_NS, or costs less than twice what its
+ * pages would cost in a bulk read. The reader would lose as much time as it saves, by queueing
+ * behind the bulk reads and competing with them for the CPU.
  */
 #define SHORT_WAIT_NS (75 * NS_PER_US)
 #define LEAST_MISS_TO_READ_RATIO 2
-/* Measured waits include queueing, which would slow a bulk read too, so only this part counts. */
+/*
+ * Measured waits are divided by this. They include queueing, which would slow a bulk read too, so
+ * prefetch cannot save all of that time.
+ */
 #define MEASURED_SHARE 2
 /* Adding pages to the cache takes a CPU about this long, however fast the device is. */
 #define CACHE_NS_PER_BYTE 1.0
 /* Until a device has been saturated, it is taken to transfer at most this much in a round trip. */
 #define ROUND_TRIP_BYTES MIB
 #define ASSUMED_NS_PER_BYTE 2
-/* A longer run is a stream, which a window serves better. */
+/* Misses in a longer run are ignored here: the run is a stream, which readahead serves better. */
 #define RECORD_MAX_BYTES (4 * MIB)
-/* By chance, evenly spread misses at half the break-even density seldom exceed it by this many. */
+/*
+ * An extent's waiting must exceed its cost by this many samples. Misses that are spread evenly, at
+ * half the density at which reading in pays, seldom reach this margin by chance.
+ */
 #define MARGIN_SAMPLES 8
-/* With a job under way, or after one that paid off, a wrong choice is less likely. */
+/*
+ * The margin while a job is under way, or after one has paid off. It is smaller because a wrong
+ * choice is then less likely.
+ */
 #define TRUSTED_MARGIN_SAMPLES 3
-/* Waits are forgotten at this rate, or in twice the time that reading the whole file would take. */
+/*
+ * The half-life of recorded waits. For a large file it is longer: twice the time that reading the
+ * whole file would take.
+ */
 #define HALF_LIFE_NS (20 * NS_PER_S)
-/* After a pause this long, the process that misses next is taken to be the only reader. */
+/*
+ * After this long without a miss in a file, the process that misses next is assumed to be its only
+ * reader.
+ */
 #define SHARING_NS NS_PER_S
 #define SEARCH_PAUSE_NS (250 * NS_PER_MS)
-/* Shorter, since the cause may only be that this process has exited. */
+/*
+ * The pause after finding no room at all. It is shorter than SEARCH_PAUSE_NS, since the cause may
+ * only be that this one process has exited.
+ */
 #define NO_ROOM_PAUSE_NS (10 * NS_PER_MS)
 
 void scattered_init(struct scattered *scattered, struct decide_context *decide, struct reads *reads,
@@ -84,7 +103,10 @@ static struct missed_file *add_file(struct scattered *scattered, const struct re
 	return missed;
 }
 
-/* The cautious estimate of an unsaturated device comes from small reads, and is far too low. */
+/*
+ * The device's costs for bulk reads. Until a device has been saturated, its bandwidth is estimated
+ * from small reads and is far too low, so a higher one is assumed.
+ */
 static struct device_costs bulk_costs(const struct device_model *model)
 {
 	struct device_costs costs = device_costs_of(model);
@@ -96,7 +118,9 @@ static struct device_costs bulk_costs(const struct device_model *model)
 	return costs;
 }
 
-/* By the model, since measured waits arrive late. */
+/*
+ * Estimates the wait for this miss from the device's model, since measured waits arrive too late.
+ */
 static uint64_t modelled_wait_ns(const struct host *host, const struct read_file *file,
 				 const struct missed_file *missed,
 				 const struct window_event *window)
@@ -106,12 +130,15 @@ static uint64_t modelled_wait_ns(const struct host *host, const struct read_file
 	uint64_t wait_ns = (uint64_t)(costs.latency_ns + costs.seek_ns +
 				      (double)host_bytes(host, window->pages) * costs.ns_per_byte);
 
-	/* While the latency is only assumed: no wait was longer than the time between misses. */
+	/* If the latency is only assumed, cap the wait at the time since the previous miss. */
 	return model->latency_ns ? wait_ns :
 				   MIN(wait_ns, minus(window->head.time_ns, missed->last_ns));
 }
 
-/* Counts a miss and those that went unsent before it. Returns the time that prefetch could save. */
+/*
+ * Counts @misses: this one, and the earlier ones that BPF did not send. Returns the time that
+ * prefetch could have saved on them.
+ */
 static uint64_t count_misses(const struct host *host, struct missed_file *missed,
 			     const struct read_file *file, const struct window_event *window,
 			     uint64_t misses)
@@ -145,7 +172,7 @@ static struct read_price price_of(const struct host *host, const struct read_fil
 
 	return (struct read_price){
 		.page_ns = MAX(costs.ns_per_byte, CACHE_NS_PER_BYTE) * (double)host_bytes(host, 1),
-		/* Passing over cached pages is not free either. */
+		/* Skipping cached pages also takes time, so charge for at least an eighth. */
 		.cold_share = MAX(1 - cached, 0.125),
 		.split_ns =
 			cached * (1 - cached) / pages_per_miss * device_service_ns(&costs, 0, true),
@@ -171,8 +198,10 @@ static bool find_extent(const struct missed_file *missed, struct extent_terms *t
 }
 
 /*
- * An extent must pay for the device's time, and also deserve its memory: its share of the cgroup's
- * waiting must be at least its share of the room. Evenly read data that does not fit never does.
+ * Chooses extents of the file to read in, and starts or extends its job. An extent must pass two
+ * tests. Its waiting must pay for the device time. And its share of the cgroup's waiting must be at
+ * least its share of the available memory. Evenly read data that does not fit in memory never
+ * passes the second test.
  */
 static void choose(struct scattered *scattered, struct missed_file *missed, struct read_file *file)
 {
@@ -260,7 +289,10 @@ void scattered_window(struct scattered *scattered, struct read_file *file,
 		scattered_job_note_miss(missed->job, file, window, step->jump);
 }
 
-/* The next miss sets halve_ns again. A file that has had none since is forgotten. */
+/*
+ * Halves the file's recorded waits when that is due, and clears halve_ns, which the next miss sets
+ * again. A file that has had no miss since then is eventually freed.
+ */
 static void age(struct scattered *scattered, struct missed_file *missed, uint64_t now_ns)
 {
 	if (missed->halve_ns && now_ns >= missed->halve_ns) {

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Reads in the parts of a file that a cgroup keeps missing, in any order, once the waiting has
- * come near what reading them costs. docs/prefetch.md describes the rules.
+ * Prefetch for scattered reads. When the processes of a cgroup keep missing in part of a file, in
+ * any order, that part is read in whole. This happens once their waiting time approaches the time
+ * that the bulk read takes. docs/prefetch.md describes the rules.
  */
 #pragma once
 
@@ -29,12 +30,15 @@ void scattered_init(struct scattered *scattered, struct decide_context *decide, 
 /* Closes every handle, and frees the tables. */
 void scattered_release(struct scattered *scattered);
 
-/* Call these after the tracker and the budget, and for no miss that stream prefetch has claimed. */
+/*
+ * Call these after the tracker and the budget have seen the event. Do not pass a miss for which
+ * prefetch_window() returned true.
+ */
 void scattered_event(struct scattered *scattered, const struct event *event);
 void scattered_window(struct scattered *scattered, struct read_file *file,
 		      const struct window_event *window, const struct step *step);
 
-/* Moves on each job whose poll is due. */
+/* Advances each job whose poll is due. */
 void scattered_poll(struct scattered *scattered, uint64_t now_ns);
 
 /* When the next poll is due, or 0 if nothing is being read in. */

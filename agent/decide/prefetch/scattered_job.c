@@ -6,7 +6,7 @@
 #include "decide/prefetch/wait_shares.h"
 #include "util/text.h"
 
-/* Tags of page-state samples. Stream prefetch counts its own from 1. */
+/* The first tag for jobs' page-state samples, far above stream prefetch's, which count from 1. */
 #define FIRST_TAG (UINT64_C(1) << 62)
 /* A job ends this long after the last miss; sooner if the file has been closed since. */
 #define UNWANTED_NS NS_PER_S
@@ -16,13 +16,21 @@
 #define ORDER_TIMEOUT_NS (5 * NS_PER_S)
 #define POLL_MIN_NS (500 * NS_PER_US)
 #define POLL_MAX_NS (8 * NS_PER_MS)
-/* Reclaim cannot free pages that wait for the disk, so at most this part of the room is in flight.
+/*
+ * Reclaim cannot free pages that are still being read, so at most 1/ROOM_SHARE of the available
+ * memory is in flight.
  */
 #define ROOM_SHARE 4
 #define ROOM_MIN_BYTES (256 * KIB)
-/* With more than this left to read on a device, even an I/O-bound reader's latency is protected. */
+/*
+ * An I/O-bound reader is normally not protected from the queueing delay of its own job. If the jobs
+ * on a device have more than this much reading left, it is protected like any neighbour.
+ */
 #define UNPROTECTED_JOB_NS (10 * NS_PER_S)
-/* A short-lived process is often gone before its file can be opened, and the next may not be. */
+/*
+ * The pause after a reader has exited. It is brief: a short-lived process is often gone before its
+ * file can be opened, but the next one may last longer.
+ */
 #define PAUSE_READER_LEFT (20 * NS_PER_MS)
 
 static struct host *host_of(const struct scattered_job *job)
@@ -138,7 +146,10 @@ bool scattered_job_add(struct scattered_job *job, struct extent extent)
 	return bulk_read_add(&job->bulk, extent);
 }
 
-/* The reader would wait behind the job for each window of a long record, so that goes first. */
+/*
+ * Prefetches the rest of the record that the reader has just begun, ahead of the job's next orders.
+ * Otherwise each window of a long record would queue behind the job's reads.
+ */
 static void order_record(struct scattered_job *job, const struct window_event *window)
 {
 	const struct missed_file *missed = job->missed;
@@ -200,14 +211,20 @@ static void issue(struct scattered_job *job)
 		pages *= job->price.page_ns / job->price.split_ns;
 	job->allowed_bytes = bytes;
 	job->lacks_room = room_bytes < ROOM_MIN_BYTES;
-	/* A budget that is too small for an order from each job allows one order at a time. */
+	/*
+	 * If the budget is too small for an order from each job, the jobs on a device share one
+	 * order at a time.
+	 */
 	if (!job->lacks_room && (bytes >= BULK_ORDER_MIN_BYTES || !device_has_orders(job)))
 		bulk_read_issue(&job->bulk, (uint64_t)pages, host->now_ns);
 	if (job->bulk.in_flight)
 		job->busy_ns = host->now_ns;
 }
 
-/* The longest run so far is what the program's payoff will be judged by. */
+/*
+ * Records a completed order. The program's payoff will be judged by the longest contiguous range
+ * that the job has read so far.
+ */
 static void note_completed(struct scattered_job *job, struct extent extent)
 {
 	const struct missed_file *missed = job->missed;

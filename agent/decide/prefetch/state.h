@@ -15,9 +15,14 @@ struct prefetched_file {
 	void *handle;
 	uint64_t action;
 	bool proven; /* a reader has used what was prefetched */
-	bool missed_elsewhere; /* outside every stream, since the last poll */
-	bool poll_sooner; /* since then, a reader has consumed much of its distance */
-	/* Of its readers. The file's own rate has what is prefetched for others of its inode. */
+	/* the file has missed outside all of its streams since the last poll */
+	bool missed_elsewhere;
+	/* a reader has consumed much of its prefetch distance since the last poll */
+	bool poll_sooner;
+	/*
+	 * How fast its readers consume data. The rate in struct read_file cannot be used, as it
+	 * includes what is prefetched for other readers of the inode.
+	 */
 	struct rate rate;
 	uint64_t begun_ns;
 	uint64_t poll_ns;
@@ -44,12 +49,17 @@ static inline bool is_proven(const struct prefetch_stream *stream)
 
 /* limits.c: how much may be prefetched, and for which files. */
 
-/* The most elements that @stream may keep outstanding, beside all other streams. */
+/*
+ * Returns the most elements that @stream may keep outstanding, given what all other streams hold.
+ */
 int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefetched_file *own,
 			    const struct prefetch_stream *stream);
 /* Whether the file may have one more stream. */
 bool limits_allow_stream(const struct prefetched_file *own);
-/* For a @file that has just missed @bytes while the table is full: a far slower file, or NULL. */
+/*
+ * Call it when @file has missed @bytes and the table is full. Returns a far slower file whose slot
+ * @file should take, or NULL.
+ */
 struct prefetched_file *limits_file_to_displace(struct prefetch *prefetch,
 						const struct read_file *file, uint64_t bytes);
 
@@ -58,7 +68,10 @@ struct prefetched_file *limits_file_to_displace(struct prefetch *prefetch,
 /* Sends a new stream's first orders, and schedules its first poll. */
 void follow_begin(struct prefetch *prefetch, struct prefetched_file *own,
 		  struct prefetch_stream *stream);
-/* Returns whether the miss at page @index was in one of the file's streams, and advances that. */
+/*
+ * Returns whether the miss at page @index belongs to one of the file's streams, and if so advances
+ * that stream.
+ */
 bool follow_miss(struct prefetch *prefetch, struct prefetched_file *own, uint64_t index);
 /* These advance the streams by the result of a poll: f_ra.prev_pos, or the pages' flags. */
 void follow_position(struct prefetch *prefetch, struct prefetched_file *own,

@@ -3,26 +3,35 @@
 
 #include <stdlib.h>
 
-/* Enough to cover a round trip at once, and little to lose if the pattern was chance. */
+/*
+ * The initial prefetch distance. It is enough to cover a round trip to the device, and wastes
+ * little if the pattern was a coincidence.
+ */
 #define FIRST_DENSE_BYTES ((int64_t)(256 * KIB))
 #define FIRST_ELEMENTS 16
 /* More separate requests than this only lengthen the device's queue. */
 #define MAX_ELEMENTS 256
 #define DENSE_SLACK_PAGES 64
 #define STRIDED_SLACK 8
-/* An inexact stride is corrected by misses this close to where it predicted. */
+/*
+ * If the stride is inexact, a miss within this many pages of the predicted position still belongs
+ * to the stream, and is used to correct the stride.
+ */
 #define DRIFT_PAGES 2
 #define SAMPLE_POINTS 64
 /*
- * This many unread samples in a row mark the reader's position. It may skip fewer, as in a B-tree.
+ * The reader is assumed to be just before the first run of this many unread sample points. Shorter
+ * runs may be pages that it skipped, as in a B-tree.
  */
 #define SAMPLE_GAP 4
 /*
- * An order is this fraction of the distance: large requests, yet the device's queue never empties.
+ * The distance is split into this many orders. That keeps requests large, and yet the device's
+ * queue never empties.
  */
 #define ORDERS_PER_DISTANCE 4
 /*
- * Each order costs a seek, which delays neighbours too, so a short distance is split only in two.
+ * Each order costs a seek, which also delays neighbours. So orders are not made smaller than this,
+ * unless that would leave fewer than two in the distance.
  */
 #define SMALL_ORDER_BYTES ((int64_t)(256 * KIB))
 
@@ -49,7 +58,10 @@ bool prefetch_stream_start(struct prefetch_stream *stream, const struct progress
 {
 	const int64_t page_bytes = INT64_C(1) << page_shift,
 		      length = (int64_t)progression->length_bytes;
-	/* A short gap costs less to read than a request of its own would. */
+	/*
+	 * If the gaps are short, read them too: that costs less than a separate request for each
+	 * record.
+	 */
 	bool dense = progression->kind != PROGRESSION_STRIDED ||
 		     llabs(progression->stride_bytes) - length <=
 			     MIN(length, (int64_t)REQUEST_COST_BYTES);
@@ -78,7 +90,10 @@ bool prefetch_stream_start(struct prefetch_stream *stream, const struct progress
 	return length > 0 && stream->last >= FIRST_ELEMENTS;
 }
 
-/* Refines the record length or stride from a miss: faults give neither more exactly than a page. */
+/*
+ * Refines the record length or the stride from a miss. Page faults reveal both only to the nearest
+ * page, so the first estimates can be wrong.
+ */
 static void correct(struct prefetch_stream *stream, int64_t element, int64_t byte)
 {
 	int64_t steps = nearest(byte - stream->origin_byte, stream->stride_bytes);
@@ -124,7 +139,7 @@ int64_t prefetch_stream_element_ending_at(const struct prefetch_stream *stream, 
 		       0;
 }
 
-/* A byte that the reader is sure to touch. */
+/* Returns the offset, within an element, of a byte that the reader is sure to touch. */
 static int64_t probe_offset(const struct prefetch_stream *stream)
 {
 	return stream->exact ? stream->length_bytes - 1 : stream->length_bytes / 2;
@@ -168,7 +183,10 @@ int64_t prefetch_stream_position(struct prefetch_stream *stream,
 			stream->waits = true;
 			gap = 0;
 		} else if (++gap == SAMPLE_GAP) {
-			/* The reader will soon wait unless half of the rest has arrived. */
+			/*
+			 * Expect the reader to wait soon, unless the first half of the remaining
+			 * sample points has already been read from the disk.
+			 */
 			stream->waits =
 				!(page_sample->ready[0] >>
 					  (i + MIN(page_sample->samples, SAMPLE_POINTS)) / 2 &

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * A prefetch stream is the range that is prefetched ahead of one reader. Positions and distances
- * count elements: the reader's requests if there are gaps between them, else pages. Element 0 is
- * where the stream started.
+ * A prefetch stream is the range that is prefetched ahead of one reader. Its positions and
+ * distances are counted in elements. An element is one request if the reader leaves gaps between
+ * its requests, and one page otherwise. Element 0 is where the stream started.
  */
 #pragma once
 
@@ -10,7 +10,7 @@
 #include "decide/prefetch/gaps.h"
 
 struct prefetch_stream {
-	uint64_t tag; /* of its page-state samples */
+	uint64_t tag; /* identifies the page-state samples that it requests */
 	int64_t page_bytes;
 	int64_t file_bytes;
 	int64_t start_byte;
@@ -23,11 +23,11 @@ struct prefetch_stream {
 	int64_t passed; /* the reader has come this far */
 	int64_t issued; /* prefetch has been requested this far */
 	int64_t last; /* the last element inside the file */
-	int64_t distance; /* to be kept between passed and issued */
+	int64_t distance; /* how far @issued should be kept ahead of @passed */
 	int64_t first_distance;
 	int64_t max_distance;
 	int64_t slack; /* how far outside passed..issued a miss is still this reader's */
-	int64_t consumed; /* since the distance last changed */
+	int64_t consumed; /* elements consumed since the distance last changed */
 	int64_t consumed_ever;
 	int64_t grow_after; /* the distance may grow once consumed_ever reaches this */
 	int64_t last_miss;

@@ -2,10 +2,15 @@
 #include "decide/prefetch/wait_shares.h"
 
 #define PROCESSES_MAX 1024
-/* Older time counts half. A process that pauses for this long starts anew. */
+/*
+ * The sums are halved whenever they cover more than this. They restart from zero if the process
+ * goes this long without a wait.
+ */
 #define SPAN_NS NS_PER_S
 #define IO_BOUND_SHARE 4
-/* Fewer may be one lookup's way down a B-tree. */
+/*
+ * The waits needed to call a process I/O-bound. Fewer may be a single lookup descending a B-tree.
+ */
 #define FEWEST_WAITS 8
 
 struct wait_share {

@@ -7,6 +7,8 @@
 /* Counts a wait that began at @time_ns. table_clear() frees @shares. */
 void wait_shares_add(struct table *shares, uint32_t pid, uint64_t wait_ns, uint64_t time_ns);
 
-/* Whether it is over a quarter. Such a process gains more from an early end than from low latency.
+/*
+ * Whether @pid spends at least a quarter of its time on scattered misses. Such a process gains more
+ * from a bulk read that finishes early than from low latency meanwhile.
  */
 bool wait_shares_is_io_bound(const struct table *shares, uint32_t pid);

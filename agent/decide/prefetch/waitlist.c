@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/prefetch/waitlist.h"
 
-/* Past this the earliest is dropped, and arrives again if it is still waiting. */
+/* A full list drops its oldest file, which is added again at its next miss if it still waits. */
 #define WAITERS_MAX 1024
 
 struct waiter {

@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The files that would be prefetched for if there were a place, and how fast each reads unaided. */
+/*
+ * The files that are waiting for a free prefetch slot, and how fast each is read without prefetch.
+ */
 #pragma once
 
 #include "track/rate.h"
@@ -10,7 +12,7 @@ struct waitlist {
 	uint64_t arrivals;
 };
 
-/* Notes that the file has just read bytes while waiting. Returns its bytes per second. */
+/* Records that @bytes of the waiting file have just been read. Returns its bytes per second. */
 uint64_t waitlist_note(struct waitlist *waitlist, uint64_t file_id, uint64_t bytes,
 		       uint64_t now_ns);
 void waitlist_leave(struct waitlist *waitlist, uint64_t file_id);
