@@ -8,13 +8,19 @@
 /* The number of streams counts as steady once it has not risen for this long. */
 #define ARRIVALS_NS (700 * NS_PER_MS)
 
-/* Hysteresis: computed windows vary with noise, and each retune has a cost. */
+/*
+ * Whether @pages exceeds @other by enough to act on. The margin is hysteresis: computed windows
+ * vary with noise, and each retune has a cost.
+ */
 static bool is_clearly_above(const struct tuned_device *device, uint64_t pages, uint64_t other)
 {
 	return 4 * pages >= (device->has_neighbour ? 5 : 7) * other;
 }
 
-/* A window that is too large costs memory or others' time, so it is corrected sooner. */
+/*
+ * Shrinking needs a smaller difference than growing does, because a window that is too large wastes
+ * memory or delays other readers.
+ */
 static bool is_worth_a_retune(const struct tuned_file *tuned, uint64_t pages)
 {
 	return pages < tuned->want.pages ?
@@ -49,7 +55,10 @@ static bool short_files_wait(const struct tuned_device *device)
 	return tuned_device_reads_short_files(device) && device->short_waits > WINDOWS_PER_RUN;
 }
 
-/* The model's window for the device's streams. @present_pages is the smallest that one has now. */
+/*
+ * Returns the window that the model gives for the device's streams. @present_pages is the smallest
+ * limit that any of them has now.
+ */
 static uint32_t computed_pages(const struct tuning *tuning, const struct tuned_device *device,
 			       uint32_t present_pages)
 {
@@ -58,14 +67,16 @@ static uint32_t computed_pages(const struct tuning *tuning, const struct tuned_d
 	uint64_t pages =
 		tuning_pages(tuning, device_stream_window_bytes(&costs, device->waiting_streams));
 
-	/* Until the bandwidth has been measured, the model uses an estimate that is too low. */
+	/* Until the bandwidth has been measured, the model underestimates it, so add a half. */
 	if (!learner->model.bandwidth_bytes_per_s)
 		pages += pages / 2;
 	if (!learner->model.bandwidth_bytes_per_s ||
 	    (!tuning_within(tuning, learner->saturated_ns, BUSY_FILE_NS) && pages <= present_pages))
 		pages = MAX(pages,
 			    device->growth.running ? 0 : (uint64_t)PROBE_FACTOR * present_pages);
-	/* While more streams are starting, a window sized for the first few would delay the rest.
+	/*
+	 * While more streams are starting, a window sized for the first few would delay the rest.
+	 * Use the smallest window that makes up for the seeks.
 	 */
 	if (learner->model.seek_ns && device->waiting_streams > 1 &&
 	    tuning_within(tuning, device->streams_rose_ns, ARRIVALS_NS))
@@ -74,7 +85,10 @@ static uint32_t computed_pages(const struct tuning *tuning, const struct tuned_d
 	return 1U << MIN(64 - __builtin_clzll(MAX(pages * 7 / 8, 2) - 1), 27);
 }
 
-/* The computed window, cut to the most that any stream may have; 0 if none would clearly grow. */
+/*
+ * Returns the computed window, capped at the largest that any stream is allowed. Returns 0 if no
+ * stream's window would clearly grow.
+ */
 static uint32_t pages_to_try(const struct tuning *tuning, const struct tuned_device *device,
 			     struct budget_cache *cache)
 {
@@ -114,7 +128,10 @@ static bool may_try_growth(struct tuning *tuning, struct tuned_device *device)
 	struct backoff *backoff = &device->growth_backoff[device->has_neighbour];
 	uint64_t now_ns = tuning_now_ns(tuning);
 
-	/* A failure with few streams does not predict the result with many more. */
+	/*
+	 * A failure with few streams does not predict the result with many more, so clear the
+	 * backoff.
+	 */
 	if (device->waiting_streams > PROBE_FACTOR * device->failed_streams &&
 	    device->failed_streams)
 		*backoff = (struct backoff){ 0 };
@@ -124,7 +141,7 @@ static bool may_try_growth(struct tuning *tuning, struct tuned_device *device)
 	       experiment_has_baseline(&device->growth, now_ns);
 }
 
-/* Returns how many files it changed on trial. */
+/* Gives each of the device's streams its limit. Returns how many files it changed on trial. */
 static uint32_t set_windows(struct tuning *tuning, struct tuned_device *device, bool trying,
 			    struct budget_cache *cache)
 {
@@ -197,7 +214,10 @@ void growth_review(struct tuning *tuning, struct tuned_device *device)
 	}
 	if (device->growth.running || may_try_growth(tuning, device))
 		pages = pages_to_try(tuning, device, &cache);
-	/* The larger window may reveal a faster device. Raise it again only by 2x or more. */
+	/*
+	 * During a trial, the larger window may show the device to be faster than the model had it.
+	 * Raise the window again only if that would at least double it.
+	 */
 	if (device->growth.running && pages < 2 * device->stream_pages)
 		pages = 0;
 	if (!device->growth.running)

@@ -6,9 +6,12 @@
  */
 #include "decide/readahead/tuned.h"
 
-/* Windows in flight take at most 1/16 of the machine's memory, */
+/* Windows in flight may take at most 1/16 of the machine's memory. */
 #define MEMORY_SHARE 16
-/* and this much of a cgroup's limit: streams advance unevenly, and begin to thrash near 70%. */
+/*
+ * They may also take at most this percentage of a cgroup's limit. Streams advance unevenly, and
+ * begin to thrash at about 70%.
+ */
 #define LIMIT_PERCENT 40
 
 /* The stream's share of its memory limit, or of the machine's memory. */
@@ -63,8 +66,9 @@ static uint32_t useful_pages(const struct read_file *file)
 }
 
 /*
- * A stream normally shows this by waiting at its limit. Among streams that share a seeking disk,
- * each window until then would cost a seek, so there any wait is enough.
+ * Whether the stream would gain from a higher limit. Normally it must have waited for a window that
+ * had reached its limit. When several streams share a seeking disk, every window on the way up to
+ * the limit would cost a seek, so there a wait at any window is enough.
  */
 static bool needs_larger_window(const struct tuning *tuning, const struct tuned_file *tuned)
 {

@@ -4,10 +4,16 @@
 
 /* A stream is limited by the device if it waits at least once in this many windows. */
 #define WAIT_SHARE 16
-/* A file that is this small, and this newly opened, ends before a retune would pay. */
+/*
+ * A file counts as short if it is smaller than this and was first read this recently. Its reader
+ * would finish before a retune could pay off.
+ */
 #define SHORT_FILE_BYTES (64 * MIB)
 #define SHORT_FILE_NS (500 * NS_PER_MS)
-/* A rate-limited reader can take this long to consume a large window, and still counts. */
+/*
+ * A stream with a tuned limit counts as active for this long after its last window, since a
+ * rate-limited reader can take that long to consume a large one.
+ */
 #define PACED_NS (10 * NS_PER_S)
 
 static bool is_short(const struct tuning *tuning, const struct read_file *file)
@@ -31,7 +37,10 @@ static void count_progress(struct tuning *tuning, const struct tuned_file *tuned
 
 	if (step->finishing)
 		pages += minus(window->file_pages, window->index);
-	/* Lookups and ramp-up before the first wait at the limit only make a baseline noisy. */
+	/*
+	 * Restart the baseline at the first wait at the limit. The small reads and the ramp-up
+	 * before that wait would only make it noisy.
+	 */
 	if (waits_at_limit && device->limit_wait_ns < device->growth.begun_ns && !had_baseline &&
 	    !device->growth.running)
 		experiment_reset(&device->growth);
@@ -60,7 +69,10 @@ void streams_observe(struct tuning *tuning, struct tuned_file *tuned,
 
 	if (window->flags & WINDOW_WAITS)
 		tuned->waited_ns = tuning_now_ns(tuning);
-	/* The first such wait ends the ramp-up, which a higher limit would not shorten. */
+	/*
+	 * Ignore the first wait at the limit. It is the last step of the ramp-up, which a higher
+	 * limit would not shorten.
+	 */
 	if (waits_at_limit && tuned->waits_at_limit++) {
 		tuned->device->review_due |= !stream_is_waiting(tuned);
 		tuned->windows_since_wait = 0;
@@ -70,7 +82,10 @@ void streams_observe(struct tuning *tuning, struct tuned_file *tuned,
 	if (!pattern_is_forward(file->access.votes.pattern) || step->jump)
 		return;
 	if (tuned->mode != TUNING_AUTO) {
-		/* Its own window may not grow, so other streams' larger ones would starve it. */
+		/*
+		 * Policy forbids this stream's window to grow, so other streams' larger windows
+		 * would starve it. Protect it as a neighbour.
+		 */
 		if (waits_at_limit && tuned->mode == TUNING_KEEP && !file->claims.prefetched)
 			budget_note_neighbour(tuning->decide, file);
 		return;

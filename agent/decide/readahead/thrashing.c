@@ -10,16 +10,23 @@
 #include "model/unconsumed.h"
 #include "util/text.h"
 
-/* Thrashing is costly if one page in this many is read twice. */
+/* Thrashing is costly if more than one page in this many is read twice. */
 #define COSTLY_SHARE 4
 /*
- * Rereads that stop within this time are not thrashing: a cgroup's first reclaim evicts readahead
- * of any size, and after a shrink the streams still miss on what their old windows lost.
+ * Rereads that stop within this time do not count as lasting thrashing. They have two harmless
+ * causes: a cgroup's first reclaim evicts readahead of any size, and after a shrink the streams
+ * still miss the pages that were evicted from their old windows.
  */
 #define LASTING_NS (3 * NS_PER_S)
-/* This many files with a reread in one sample are thrashing, even if each had only one. */
+/*
+ * If this many files have a reread in one sampling period, they are thrashing, even if each had
+ * only one.
+ */
 #define THRASHING_FILES 8
-/* Below this, the small requests cost more than reading some pages twice. */
+/*
+ * Windows are not shrunk below this: smaller requests would cost more than reading some pages
+ * twice.
+ */
 #define SMALLEST_BYTES (64 * KIB)
 
 static bool has_reread(const struct tuned_file *tuned)
@@ -115,7 +122,10 @@ void thrashing_review(struct tuning *tuning, struct tuned_device *device)
 	if (!streams || largest <= smallest)
 		return;
 	pages = (uint32_t)device_round_window(memory_pages / streams);
-	/* These windows should fit. Halve them only if costly thrashing lasts all the same. */
+	/*
+	 * By this estimate the present windows roughly fit in memory. Halve them only if costly
+	 * thrashing continues nevertheless.
+	 */
 	if (pages > largest / 2) {
 		if (tuning_within(tuning, device->not_thrashing_ns, LASTING_NS))
 			return;

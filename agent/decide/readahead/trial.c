@@ -1,10 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A device runs one experiment at a time. This keeps or undoes the changes that it covers. */
+/* A device runs one experiment at a time. This file keeps or undoes the changes that it tests. */
 #include <stdio.h>
 
 #include "decide/readahead/tuned.h"
 
-/* The measured speed must beat the model's prediction by this factor, the model's error. */
+/*
+ * The measured speed must beat the model's prediction by this factor, to allow for the model's
+ * error.
+ */
 #define MODEL_GAIN 1.25
 
 static void conclude_file(struct tuning *tuning, struct tuned_file *tuned, enum verdict verdict,
@@ -64,8 +67,9 @@ void trial_abandon(struct tuning *tuning, struct tuned_device *device, const cha
 }
 
 /*
- * Streams that start during a trial add seeks, so the old window would now be slower than the
- * baseline. Compares with the model's prediction instead. Returns whether it kept the change.
+ * Streams that start during a trial add seeks, so the baseline overstates what the old window would
+ * achieve now. In that case, compares the measured speed with the model's prediction for the old
+ * window, and keeps the change if it is clearly faster. Returns whether it kept the change.
  */
 static bool keep_if_faster_than_predicted(struct tuning *tuning, struct tuned_device *device)
 {
@@ -105,8 +109,9 @@ void trial_tick(struct tuning *tuning, struct tuned_device *device)
 					   keep_if_faster_than_predicted(tuning, device)))
 		return;
 	/*
-	 * Retest once if something else probably slowed the readers: most of them have gone, or the
-	 * loss is large, which the model never predicts for a larger window.
+	 * Retest once if something other than the change probably slowed the readers. There are two
+	 * signs: most of the readers have gone, or the slowdown is large, which the model never
+	 * predicts for a larger window.
 	 */
 	if (verdict == VERDICT_UNDO && experiment == &device->growth && !experiment->repeats &&
 	    (2 * device->waiting_streams < device->growth_streams ||

@@ -12,7 +12,10 @@
 #define HOLD_NS (60 * NS_PER_S)
 /* A stream holds up to two windows in memory. The third is a margin, as reclaim is inexact. */
 #define WINDOWS_IN_MEMORY 3
-/* Up to two windows stay unread where a sequential run ends, so it must span this many to gain. */
+/*
+ * Up to two windows stay unread where a sequential run ends. So a run must be at least this many
+ * windows long to gain from them.
+ */
 #define WINDOWS_PER_RUN 3
 /* Until a device has been saturated its bandwidth is unknown, and windows grow by this factor. */
 #define PROBE_FACTOR 4
@@ -51,14 +54,16 @@ struct tuned_file {
 	struct tuned_device *device;
 	TAILQ_ENTRY(tuned_file) list;
 	bool listed; /* in device->files */
-	bool owned; /* it is in tuning->owners, and the tracker may not free its file */
+	bool owned; /* it is in tuning->owners, so the tracker may not free its read_file */
 	bool in_flight; /* a worker is retuning it */
-	bool displaced; /* it is going back to its original, to free an entry in tuning->owners */
-	bool deferred; /* it has had to wait for such an entry */
-	bool no_descriptor; /* its process had none at the last retune, and has not read it since */
+	/* its original limit is being restored, to free an entry in tuning->owners */
+	bool displaced;
+	bool deferred; /* it has had to wait for an entry in tuning->owners */
+	/* at the last retune its process had no descriptor for it, and has not read it since */
+	bool no_descriptor;
 	bool on_trial; /* the device's experiment will keep @want, or go back to @before */
 
-	enum tuning_mode mode; /* this and the next four are from its policy */
+	enum tuning_mode mode; /* this member and the next four come from the file's policy */
 	uint32_t fixed_pages;
 	uint32_t min_pages;
 	uint32_t max_pages;
@@ -68,7 +73,7 @@ struct tuned_file {
 
 	uint32_t base_pages; /* the limit that it would have without the agent */
 	uint32_t have_pages; /* the limit that it has in the kernel */
-	uint32_t sent_pages; /* in the job that is in flight */
+	uint32_t sent_pages; /* the limit that the retune job in flight will set */
 	struct window_setting want; /* the limit that it should have */
 	struct window_setting before; /* what a rollback restores */
 	uint32_t random_pages; /* the limit that ended its waste under random access, or 0 */
@@ -82,15 +87,15 @@ struct tuned_file {
 	uint64_t seen_ns; /* when a window last showed its limit */
 	uint64_t forward_ns; /* when its pattern was last sequential or interleaved */
 	uint64_t hold_until_ns; /* no change until then */
-	struct file_sample reviewed; /* waste and thrashing count from here */
-	struct file_sample sampled; /* at the device's sampled_ns */
+	struct file_sample reviewed; /* the counters from which waste and thrashing are measured */
+	struct file_sample sampled; /* the counters at the device's sampled_ns */
 };
 TAILQ_HEAD(tuned_files, tuned_file);
 
 /* A device's read_ahead_kb. 0 pages stands for the original. */
 struct device_setting {
 	uint32_t pages;
-	bool fixed; /* by policy, and then 0 pages means 0 */
+	bool fixed; /* set by policy; in that case 0 pages really means 0 */
 	uint64_t action;
 };
 
@@ -110,12 +115,14 @@ struct tuned_device {
 	struct device_setting have;
 	struct device_setting before;
 	bool on_trial;
-	uint32_t past_pages[PAST_VALUES]; /* including values set briefly for a file's retune */
+	/* earlier values of read_ahead_kb, including those set briefly to retune a file */
+	uint32_t past_pages[PAST_VALUES];
 
 	/* Sequential readers: streams.c and growth.c. */
 	uint32_t stream_pages; /* the window for streams that wait; 0 until there is one */
 	uint32_t verified_pages; /* stream_pages before the running experiment */
-	uint32_t waiting_streams; /* those that wait now, or would without their larger window */
+	/* streams that wait now, or would wait without their larger window */
+	uint32_t waiting_streams;
 	uint32_t recent_streams; /* waiting_streams, ignoring rises of up to a quarter */
 	uint64_t streams_rose_ns; /* when recent_streams last rose */
 	uint32_t largest_pages; /* the largest window that gives each stream its turn in time */
@@ -125,8 +132,10 @@ struct tuned_device {
 	uint64_t baseline_ns; /* when its baseline began */
 	struct backoff growth_backoff[2]; /* indexed by has_neighbour */
 	uint32_t failed_streams; /* the most streams with which growth was rolled back */
-	uint64_t read_pages; /* by streams; this and the next two decay with time */
-	uint64_t short_pages; /* of those, in files that end before a retune would pay */
+	/* pages read by streams; this member and the next two decay with time */
+	uint64_t read_pages;
+	/* the part of read_pages in files that end before a retune would pay off */
+	uint64_t short_pages;
 	uint64_t short_waits; /* waits at the limit, in those files */
 	uint64_t reviewed_ns;
 	bool review_due; /* growth_review() should run before the next tick */
@@ -136,7 +145,7 @@ struct tuned_device {
 	uint64_t sampled_ns; /* when its files' counters were last sampled */
 	uint64_t not_thrashing_ns; /* when a sample last showed no costly thrashing */
 
-	/* When each of these was last seen. */
+	/* Each of the following is the time at which the thing described was last seen. */
 	uint64_t stream_ns; /* any stream */
 	uint64_t limit_wait_ns; /* a stream that waited for a window of the full size */
 	uint64_t value_used_ns; /* a stream long enough to gain from read_ahead_kb */
@@ -166,12 +175,15 @@ static inline bool tuning_within(const struct tuning *tuning, uint64_t time_ns, 
 
 /* tuned_file.c: one file's limit. */
 
-/* Returns the file's state, which it creates if need be; NULL without memory. */
+/* Returns the file's state, which it creates if need be. Returns NULL if out of memory. */
 struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *device,
 				  struct read_file *file, const struct window_event *window);
 /* Frees @tuned, and drops its journal entry. Its limit is not restored. */
 void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned);
-/* Notices from a window that the program, or a new open, has changed the limit. */
+/*
+ * Checks the limit that @window reports, and adopts it if the program has changed it or reopened
+ * the file.
+ */
 void tuned_file_see_limit(struct tuning *tuning, struct tuned_file *tuned,
 			  const struct window_event *window, const struct step *step);
 /* Applies the policy. Frees @tuned if its file is closed, so the caller must not use it after. */
@@ -179,14 +191,19 @@ void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned);
 /* Queues a retune job, if the file does not have the limit that it should. */
 void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned);
 struct file_sample tuned_file_sample(const struct tuned_file *tuned);
-/* Whether its policy is auto, it can be retuned, and neither it nor its device is on hold. */
+/*
+ * Whether the file's policy is auto, it can be retuned, and neither it nor its device is on hold.
+ */
 bool tuned_file_may_change(const struct tuning *tuning, const struct tuned_file *tuned);
 /* Whether it is open, and has lately been read sequentially. */
 bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *tuned);
 /* Logs the change and sets tuned->want. Returns false if it is not made, as in a dry run. */
 bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
 		       enum window_reason reason, bool on_trial, const char *why);
-/* Logs why, and asks for the limit that the file would have without the agent. */
+/*
+ * Ends the agent's change to the file: logs @why, and sets tuned->want to the limit that the file
+ * would have without the agent.
+ */
 void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char *why);
 
 static inline uint32_t tuned_file_streams(const struct tuned_file *tuned)
@@ -196,22 +213,28 @@ static inline uint32_t tuned_file_streams(const struct tuned_file *tuned)
 
 /* tuned_device.c: a device's read_ahead_kb. */
 
-/* Returns the device's state, which it creates if need be; NULL without memory. */
+/* Returns the device's state, which it creates if need be. Returns NULL if out of memory. */
 struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device *host);
 /* Applies the policy, and notices that the device has gone or that somebody else has set it. */
 void tuned_device_check(struct tuning *tuning, struct tuned_device *device);
 /* Writes read_ahead_kb, if it is not what it should be. */
 void tuned_device_apply(struct tuning *tuning, struct tuned_device *device);
-/* Its present read_ahead_kb, in pages. */
+/* Returns the device's present read_ahead_kb, in pages. */
 uint32_t tuned_device_pages(const struct tuned_device *device);
-/* Add to past_pages, and look a value up there. */
+/* The first function adds a value to past_pages; the second looks one up there. */
 void tuned_device_remember(struct tuned_device *device, uint32_t pages);
 bool tuned_device_has_had(const struct tuned_device *device, uint32_t pages);
-/* Raises (@up) or lowers it towards @pages, within its caps. Returns whether it changed. */
+/*
+ * Raises (if @up) or lowers the wanted read_ahead_kb towards @pages, within its caps. Returns
+ * whether it changed.
+ */
 bool tuned_device_move(struct tuning *tuning, struct tuned_device *device, bool up, uint32_t pages,
 		       bool on_trial, const char *why);
 
-/* Whether most of its sequential reading is of short files, which only read_ahead_kb reaches. */
+/*
+ * Whether most of the device's sequential reading is of short files. They end before they can be
+ * retuned, so only read_ahead_kb can help them.
+ */
 static inline bool tuned_device_reads_short_files(const struct tuned_device *device)
 {
 	return device->short_pages * 2 > device->read_pages;
@@ -238,10 +261,13 @@ bool stream_is_waiting(const struct tuned_file *tuned);
 /* The largest window that the latency budget allows, at least 128 KiB; UINT32_MAX for no bound. */
 uint32_t stream_budget_pages(const struct tuning *tuning, const struct tuned_device *device,
 			     uint64_t budget_ns);
-/* The file's limit if its device's streams get @stream_pages. Sets @why to a static text. */
+/*
+ * Returns the limit that the file should have if its device's streams get @stream_pages. Sets @why
+ * to a static string that gives the reason.
+ */
 uint32_t stream_window_pages(const struct tuning *tuning, const struct tuned_file *tuned,
 			     uint32_t stream_pages, uint32_t budget, const char **why);
-/* The largest window for which the file's streams have memory. */
+/* Returns the largest window with which the file's streams fit in memory. */
 uint32_t stream_memory_pages(const struct tuning *tuning, const struct tuned_file *tuned);
 
 /* growth.c: larger windows for streams that wait. */

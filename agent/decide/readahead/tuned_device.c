@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A device's read_ahead_kb, which only files opened later will get. */
+/* Manages a device's read_ahead_kb. A new value affects only files that are opened afterwards. */
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -10,12 +10,13 @@
 #include "util/text.h"
 
 /*
- * Caps on a raised read_ahead_kb. A mapping that is made meanwhile, and whose descriptor is then
- * closed, keeps the value for good. So the higher cap is only for files too short to be retuned.
+ * Caps on a raised read_ahead_kb. A file that is mapped while the value is raised, and whose
+ * descriptor is then closed, keeps that limit for good. Because of this risk, the higher cap
+ * applies only when the device mostly reads files that are too short to be retuned.
  */
 #define USUAL_LIMIT_BYTES (512 * KIB)
 #define SHORT_FILES_LIMIT_BYTES (4 * MIB)
-/* A raised value goes back this long after the last stream that gained from it. */
+/* A raised value is restored to the original this long after a stream last gained from it. */
 #define RAISED_IDLE_NS (10 * NS_PER_S)
 
 static uint64_t to_kb(const struct tuning *tuning, uint32_t pages)
@@ -186,7 +187,10 @@ static void end_if_unneeded(struct tuning *tuning, struct tuned_device *device)
 			   "the readers that needed it are gone; the original returns");
 }
 
-/* The device's files are dropped at this tick. A new device of that name then starts afresh. */
+/*
+ * Ends the changes to a removed device. Its files are freed in the same tick, after which a new
+ * device of the same name starts with fresh state.
+ */
 static void note_gone(struct tuning *tuning, struct tuned_device *device)
 {
 	trial_abandon(tuning, device, "the device is gone");

@@ -6,12 +6,18 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* Bounds the journal and the action log. Beyond it, a much busier file replaces the idlest. */
+/*
+ * At most this many files have a changed limit, which bounds the journal and the action log. When
+ * that many do, a file replaces the idlest of them if it is DISPLACE_FACTOR times as busy.
+ */
 #define CHANGED_FILES_MAX 1024
 #define DISPLACE_FACTOR 4
-/* A file slower than this replaces none: low rates are too bursty to compare. */
+/* A file slower than this replaces no other, because low rates are too bursty to compare. */
 #define DISPLACE_BYTES_PER_S MIB
-/* Extra entries for replaced files that are still being restored, so the busier need not wait. */
+/*
+ * Extra entries for replaced files whose limit is still being restored, so that the files replacing
+ * them need not wait.
+ */
 #define LEAVING_FILES_MAX 64
 
 struct owner {
@@ -145,7 +151,10 @@ static bool take_over(struct tuning *tuning, struct tuned_file *previous_owner,
 {
 	bool agree = previous_owner->have_pages == tuned->have_pages;
 
-	/* Until @tuned has seen the owner's change, its job would fail and lose the original. */
+	/*
+	 * Refuse until @tuned has seen the owner's change. Otherwise its retune job would fail, and
+	 * the record of the original limit would be gone.
+	 */
 	if (previous_owner->in_flight || previous_owner->on_trial ||
 	    (!agree && tuned->seen_ns <= previous_owner->changed_ns) ||
 	    (agree && pages > tuned->have_pages &&
@@ -229,7 +238,7 @@ void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
 		!tuning->actor->retune(tuning->actor->context, &file->device->facts, &job);
 }
 
-/* Accepts @pages as the file's limit, and works out what that would be without the agent. */
+/* Accepts @pages as the file's limit, and works out which limit it would have without the agent. */
 static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 {
 	const struct tuned_device *device = tuned->device;
@@ -289,7 +298,7 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 	if (outcome == JOB_DONE || outcome == JOB_AGAIN)
 		return;
 	if (outcome == JOB_NO_DESCRIPTOR && !(file->state.flags & WINDOW_MAPPED)) {
-		/* Closed just now, or handed to another process. */
+		/* The file has just been closed, or its descriptor passed to another process. */
 		action_log_supersede(&tuning->decide->action_log, tuned->want.action);
 		tuned->no_descriptor = true;
 	} else if (!tuned->want.action) {
@@ -369,7 +378,10 @@ void tuned_file_see_limit(struct tuning *tuning, struct tuned_file *tuned,
 	if (window->max_pages == tuned->have_pages || tuned->in_flight ||
 	    tuned->seen_ns <= tuned->changed_ns)
 		return;
-	/* In mid-stream, the program has called fadvise; otherwise the file was reopened. */
+	/*
+	 * If the limit changes in the middle of a stream, the program has called fadvise, so defer
+	 * to it. Otherwise the file was reopened.
+	 */
 	if (tuned->owned && !step->jump && window->index)
 		defer_to_program(tuning, tuned, window->max_pages, HOLD_NS);
 	adopt(tuning, tuned, window->max_pages);

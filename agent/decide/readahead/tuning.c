@@ -50,7 +50,10 @@ static void review_streams(struct tuning *tuning, struct tuned_device *device)
 		growth_review(tuning, device);
 }
 
-/* The device first: files that want the same value then need no second write. */
+/*
+ * Sets the device's value first. A retune works by briefly setting read_ahead_kb, so files that
+ * want the same value as the device then need no second write.
+ */
 static void apply(struct tuning *tuning, struct tuned_device *device)
 {
 	struct tuned_file *tuned;

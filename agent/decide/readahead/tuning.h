@@ -35,10 +35,16 @@ struct tuning_actor {
 	 */
 	int (*check_device)(void *context, const struct device_event *device,
 			    uint64_t *original_kb);
-	/* With original set, kb is not used. -EAGAIN asks for another try at the next tick. */
+	/*
+	 * Sets read_ahead_kb to @kb or, if @original is set, restores its original value. -EAGAIN
+	 * asks for another try at the next tick.
+	 */
 	int (*set_device)(void *context, const struct device_event *device, bool original,
 			  uint64_t kb);
-	/* Queues the job. Unless this fails, tuning_job_ended() follows, in or after flush. */
+	/*
+	 * Queues @job. If that succeeds, tuning_job_ended() is called for it, during or after
+	 * flush().
+	 */
 	int (*retune)(void *context, const struct device_event *device,
 		      const struct window_job *job);
 	/* Sends the queued jobs to the workers. */

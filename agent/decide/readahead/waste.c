@@ -6,16 +6,28 @@
 #include "decide/readahead/tuned.h"
 #include "model/unconsumed.h"
 
-/* Waste is judged over at least this many windows, and acted on above a third of what was read. */
+/*
+ * Waste is judged over at least REVIEW_WINDOWS windows, and acted on if it exceeds a third of what
+ * was read.
+ */
 #define REVIEW_WINDOWS 8
 #define WASTE_SHARE 3
 /* Counting restarts after this many windows, so that old reads do not hide new waste. */
 #define REVIEW_MAX_WINDOWS 32768
-/* outgrows_memory() decides once this many windows should have overlapped cached pages. */
+/*
+ * outgrows_memory() decides only once the expected overlap with cached pages amounts to this many
+ * windows.
+ */
 #define EXPECTED_OVERLAPS 16
-/* It needs under a fifth of that overlap. A working set that fits shows about half of it. */
+/*
+ * A working set is too large for memory if its windows show under a fifth of the expected overlap.
+ * One that fits shows about half of it.
+ */
 #define OVERLAP_SHARE 5
-/* Many streams that start over at once look random for this long. */
+/*
+ * A file must have been non-sequential for this long to be treated as random. Many streams that
+ * restart at the same time look random for about this long.
+ */
 #define NOT_FORWARD_NS (300 * NS_PER_MS)
 
 /* No experiment checks these changes: they reuse a verified size, or restore the original. */
@@ -52,8 +64,9 @@ void waste_observe(struct tuning *tuning, struct tuned_file *tuned,
 }
 
 /*
- * Whether the working set is larger than memory. The share of a random window that is already
- * cached equals the cached share of the working set, so little overlap means a large set.
+ * Whether the working set is larger than memory. On average, a random window is already cached to
+ * the same extent as the working set as a whole. So if new windows overlap few cached pages, the
+ * working set is large.
  */
 static bool outgrows_memory(const struct tuning *tuning, const struct tuned_file *tuned)
 {
@@ -74,9 +87,12 @@ static bool outgrows_memory(const struct tuning *tuning, const struct tuned_file
 }
 
 /*
- * Returns the window that covers what a miss uses, or 0 if too little is wasted. Pages that are
- * merely not used yet may be warming a cache that the working set fits in, which is faster in the
- * end than any small window. So only evictions count, unless the set cannot fit.
+ * Returns a window just large enough for the pages that are used after a miss, or 0 if too little
+ * is wasted to shrink it.
+ *
+ * Pages that are merely not used yet may be warming the cache. If the working set fits in memory,
+ * that is faster in the end than any small window. So only evicted pages count as waste, unless the
+ * working set cannot fit.
  */
 static uint32_t window_without_waste(const struct tuning *tuning, struct tuned_file *tuned,
 				     uint64_t *unused_percent)
@@ -103,7 +119,10 @@ static uint32_t window_without_waste(const struct tuning *tuning, struct tuned_f
 	}
 	*unused_percent = MIN(unused * 100 / fetched, 100);
 	useful = 2 * minus(fetched, unused) / jumps;
-	/* Fault-around hides how much is used, so going below the default is a separate trial. */
+	/*
+	 * Fault-around hides how much of a mapping is used. So shrink only to the default window
+	 * first, and leave going below it to a separate trial.
+	 */
 	if ((file->state.flags & WINDOW_MAPPED) && actual > 2 * default_pages)
 		useful = MAX(useful, default_pages);
 	do
@@ -135,7 +154,10 @@ static bool may_shrink(const struct tuning *tuning, const struct tuned_file *tun
 {
 	const struct read_file *file = tuned->file;
 
-	/* With read() and prefetch, the unused pages come from prefetch and not from the window. */
+	/*
+	 * If prefetch serves a file that is read with read(), the unused pages come from prefetch,
+	 * so a smaller window would not help.
+	 */
 	return tuned->mode == TUNING_AUTO && tuned->want.pages > tuned->min_pages &&
 	       !backoff_holds(&tuned->backoff, tuning_now_ns(tuning)) &&
 	       !(file->state.flags & FILE_HINT_RANDOM) &&
