@@ -1,7 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/swap/effective_policy.h"
 
-/* A cgroup's policy still counts between bursts of swapping, so the value does not oscillate. */
+/*
+ * A cgroup's policy counts for this long after its last swap-in, so that the value does not
+ * oscillate between bursts of swapping.
+ */
 #define CGROUP_MEMORY_NS (60 * NS_PER_S)
 
 static struct swap_policy keep_because(const char *why)

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * What policy and scope allow for vm.page-cluster. The value is machine-wide, so it combines the
- * policies of each device with swap on it and each cgroup that has recently swapped in. Among them
- * `keep` comes first, then the smallest fixed value, then `auto`.
+ * What policy and scope allow for vm.page-cluster. The value is machine-wide, so the result
+ * combines the policies of each device with swap on it and of each cgroup that has recently swapped
+ * in. Where they differ, `keep` wins, then the smallest fixed value, then `auto`.
  */
 #pragma once
 

@@ -5,28 +5,45 @@
 
 #include "model/swap_window.h"
 
-/* Long enough to span several bursts of reclaim, and short enough for two trials in 2 s. */
+/*
+ * The shortest measuring period. It spans several bursts of reclaim, and still allows two trials in
+ * 2 s.
+ */
 #define PERIOD_NS (500 * NS_PER_MS)
-/* With fewer windows, chance alone changes a share by more than a tenth. */
+/*
+ * A period needs this many windows. With fewer, chance alone changes a share by more than a tenth.
+ */
 #define PERIOD_WINDOWS 100
-/* At 0 there is no readahead, and so no hit to show when it would help again. */
+/*
+ * The value is never lowered to 0. That would turn readahead off, leaving no hits to show when it
+ * would help again.
+ */
 #define SMALLEST_AUTO 1
 
-/* A raise is tried when this share of the pages came in windows that the limit cut short... */
+/* A raise is tried only if this share of the pages came in windows that the limit cut short. */
 #define CAPPED_SHARE 0.5
-/* ...and is tried, and kept, only if the machine uses this share of its readahead. */
+/* A raise is tried, and kept, only if the machine also uses this share of its swap readahead. */
 #define GOOD_HIT_RATE 0.6
-/* A raise is undone only well below both, so that a steady workload does not oscillate. */
+/*
+ * A kept raise is undone only at thresholds well below the two above, so that a steady workload
+ * does not make the value oscillate.
+ */
 #define OBSOLETE_SHARE 0.1
 #define POOR_HIT_RATE (GOOD_HIT_RATE / 2)
 /* A lower value is tried when this share of all that was read went unused. */
 #define WASTED_SHARE 0.33
 
-/* Doubling the limit should nearly halve the major faults for each page used. */
+/*
+ * Doubling the limit should nearly halve the major faults for each page used. A raise is undone
+ * unless they fall to at most this share of what they were.
+ */
 #define FEWER_WAITS 0.85
 /* Random swap-ins queue behind larger windows. A raise must leave them this share of their rate. */
 #define NEIGHBOURS_SLOWED 0.75
-/* No queue of 32-page windows slows them to this share: their process has stopped swapping. */
+/*
+ * If the rate of random swap-ins falls below this share, their process must have stopped swapping:
+ * no queue of 32-page windows slows them that much. The raise is then not blamed.
+ */
 #define NEIGHBOURS_GONE 0.2
 
 static double ratio(double top, double bottom)

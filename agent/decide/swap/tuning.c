@@ -9,11 +9,19 @@
 #include "util/log.h"
 
 #define SYSCTL "vm." SWAP_KNOB
-/* Swapping too light to complete a period in this time is not worth tuning. No trial is longer. */
+/*
+ * Swapping that is too light to complete a period in this time is not worth tuning. This also
+ * limits the length of a trial.
+ */
 #define LONGEST_PERIOD_NS (5 * NS_PER_S)
-/* A raised value that was kept is undone after this many periods in a row without use for it. */
+/*
+ * A raised value that was kept is undone after this many periods in a row in which it did not help.
+ */
 #define OBSOLETE_PERIODS 2
-/* No counter shows the hits that a lowered value forgoes, so it is retested after this long. */
+/*
+ * No counter shows how many more hits a higher value would have had. So a lowered value is undone
+ * after this long, and must prove itself again.
+ */
 #define LOWERED_FOR_NS (600 * NS_PER_S)
 /* Finding the effective policy costs a lookup for each cgroup that swaps, so it is cached. */
 #define POLICY_REFRESH_NS (400 * NS_PER_MS)
@@ -131,7 +139,10 @@ static void roll_back(struct swap_tuning *tuning, enum verdict verdict, const ch
 	if (err == -EBUSY) {
 		defer_to_other_writer(tuning);
 	} else if (err) {
-		/* Only the original value can be put back without writing the journal. */
+		/*
+		 * Restoring the kept value failed. Fall back to the original, which is the only
+		 * value that can be restored without writing the journal.
+		 */
 		withdraw(tuning, result);
 	} else {
 		action_log_outcome(&tuning->decide->action_log, tuning->trial.id,
@@ -167,7 +178,10 @@ static bool conclude(struct swap_tuning *tuning, const struct swap_totals *perio
 	tuning->kept = tuning->trial;
 	tuning->trial = (struct swap_change){ 0 };
 	tuning->obsolete_periods = 0;
-	/* A raise that wastes a little must not be undone at once, only to be made again. */
+	/*
+	 * A kept raise may waste a little readahead. Hold off lowering for a while, or the raise
+	 * would be undone at once and then made again.
+	 */
 	if (raise)
 		tuning->lower_backoff.until_ns =
 			MAX(tuning->lower_backoff.until_ns, now_ns(tuning) + BACKOFF_EXPERIMENT_NS);
@@ -189,7 +203,10 @@ static void propose(struct swap_tuning *tuning, const struct swap_totals *period
 	tuning->wants_change = value != present && !backoff_holds(backoff, now_ns(tuning));
 	if (!tuning->wants_change ||
 	    !experiment_has_baseline(&tuning->experiment, now_ns(tuning))) {
-		/* The first period that calls for a change may span two phases of the workload. */
+		/*
+		 * The first period that calls for a change may span two phases of the workload, so
+		 * it is not used as the baseline.
+		 */
 		if (first || !tuning->wants_change)
 			experiment_reset(&tuning->experiment);
 		return;
@@ -201,7 +218,10 @@ static void propose(struct swap_tuning *tuning, const struct swap_totals *period
 	}
 	tuning->trial = made;
 	tuning->before = *period;
-	/* A program that sets its own pace gains from a raise by waiting less, not by speed. */
+	/*
+	 * A program that sets its own pace gains from a raise by waiting less, not by running
+	 * faster. So a raise only has to be no slower.
+	 */
 	experiment_begin(&tuning->experiment, value > present ? GOAL_NO_SLOWER : GOAL_FASTER, 1,
 			 now_ns(tuning));
 }
@@ -222,7 +242,10 @@ static const char *review(struct swap_tuning *tuning, const struct swap_totals *
 	return tuning->obsolete_periods >= OBSOLETE_PERIODS ? obsolete : NULL;
 }
 
-/* The next period starts only once pages are swapped in: idle time would distort its rates. */
+/*
+ * Abandons the present period and any trial. The next period starts only once pages are swapped in,
+ * since idle time would distort its rates.
+ */
 static void discard_period(struct swap_tuning *tuning, const char *why)
 {
 	tuning->start = (struct swap_totals){ 0 };
@@ -327,7 +350,10 @@ static void tick(struct swap_tuning *tuning)
 	if (fresh && !has_changed_it(tuning))
 		tuning->original = swap->state.page_cluster;
 	if (!swap_is_located(swap)) {
-		/* Looking up the areas' devices can hang, so a trial does not wait for it. */
+		/*
+		 * The swap areas have changed, and their devices are not known yet. That lookup can
+		 * hang, so roll a trial back without waiting for it.
+		 */
 		if (tuning->trial.made)
 			roll_back(tuning, VERDICT_UNDO, "the swap areas have changed");
 		return;
