@@ -1,11 +1,19 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/writeback/pace.h"
 
-/* Keep this much device time queued: enough for a late poll, and to notice a faster device. */
+/*
+ * Keep enough writes queued to occupy the device for this long. That covers a late poll, and lets
+ * completions show it if the device has become faster.
+ */
 #define QUEUED_NS (3 * WRITE_PACE_POLL_NS)
-/* The initial amount in flight, and enough to keep a share of a device that others are filling. */
+/*
+ * The least to keep in flight, which is also the initial amount. It is enough to get a share of a
+ * device that other writers are saturating.
+ */
 #define LOW_MIN_BYTES MIB
-/* Completions come a request at a time, so a rate needs several of them. */
+/*
+ * Requests complete in whole units, so a rate is averaged over at least this long to cover several.
+ */
 #define SHORTEST_NS (20 * NS_PER_MS)
 #define MEMORY_NS (200 * NS_PER_MS)
 /* A device that has finished nothing for this long is polled less often. */

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/writeback/plan.h"
 
-/* For a device that states no largest request. */
+/* The batch size for a device that does not report a maximum request size. */
 #define DEFAULT_BATCH_BYTES MIB
 
 static void drop_work(struct write_plan *plan)
@@ -116,10 +116,16 @@ static void take_observation(struct write_plan *plan, const struct write_observa
 		drop_work(plan);
 		return;
 	}
-	/* The hook runs just before a folio is marked, so the very latest may have looked clean. */
+	/*
+	 * The BPF hook runs just before a folio is marked dirty, so the newest folios may have
+	 * looked clean. While the file is open, never skip its last batch.
+	 */
 	skip_clean(&cursor->behind_bytes,
 		   minus(cursor->end_bytes, closed ? 0 : plan->limits.batch_bytes), observation);
-	/* A fast writer can be done before anything has been started for it. */
+	/*
+	 * A fast writer can close its file before any writeback has been started for it. Mark it as
+	 * streaming now, so that its tail is still written out at the close.
+	 */
 	if (cursor->end_bytes - cursor->behind_bytes > plan->limits.window_bytes)
 		cursor->streaming = true;
 	if (closed &&
@@ -138,7 +144,10 @@ uint64_t write_plan_update(struct write_plan *plan, const struct write_observati
 		change_run(plan);
 	bytes = note_up_to(plan, stream->grown_from_bytes, false);
 	bytes += note_up_to(plan, stream->run_end_bytes, true);
-	/* Large random records are runs too, but short ones. */
+	/*
+	 * A large record written at a random offset also forms a run, but a short one. So a run in
+	 * an existing file counts as bulk only if it appends or exceeds half a window.
+	 */
 	bulk = plan->cursor.new_file || (stream->flags & WRITE_APPENDS) ||
 	       run_bytes > plan->limits.window_bytes / 2;
 	if (observation)
@@ -155,7 +164,10 @@ bool write_plan_is_due(const struct write_plan *plan, uint64_t lag_bytes)
 {
 	const struct write_behind_cursor *cursor = &plan->cursor;
 
-	/* A deleted file keeps its cursor, since O_TMPFILE can still be given a name. */
+	/*
+	 * Do not write out a deleted file. It keeps its cursor, though, since a file opened with
+	 * O_TMPFILE can still be given a name.
+	 */
 	if (plan->stream->flags & WRITE_DELETED)
 		return false;
 	return has_tail(plan) || cursor->end_bytes - cursor->behind_bytes > lag_bytes;

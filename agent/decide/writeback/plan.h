@@ -17,7 +17,8 @@ struct write_plan {
 	uint64_t cgroup_id;
 	struct write_behind_cursor cursor;
 	uint64_t run_id;
-	uint64_t noted_bytes; /* the offset up to which the cursor has seen that run */
+	/* the offset up to which the run @run_id has been passed to the cursor */
+	uint64_t noted_bytes;
 	uint64_t tail_start_bytes;
 	uint64_t tail_end_bytes;
 };
@@ -26,8 +27,8 @@ struct write_plan {
 void write_plan_refresh_policy(struct write_plan *plan, const struct decide_context *decide);
 
 /*
- * Advances the cursor to the stream's position. Returns how many of its new bytes are part of a
- * bulk write.
+ * Advances the cursor to the stream's position. Returns how many of the newly written bytes belong
+ * to a large sequential write, and so count towards the throttle.
  */
 uint64_t write_plan_update(struct write_plan *plan, const struct write_observation *observation);
 

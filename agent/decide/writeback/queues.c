@@ -9,12 +9,14 @@
 /* Streams beyond this many are logged, but `status` does not list them as in force. */
 #define ACTIONS_MAX 256
 /*
- * The kernel makes writers wait from three quarters of a device's limit on. Staying well below
- * that spares the device's other writers for as long as the device keeps up.
+ * On a throttled device, a stream may leave only 1/THROTTLED_LAG_SHARE of the dirty limit
+ * unwritten. The kernel makes writers wait once three quarters of the limit is dirty. Staying well
+ * below that spares the device's other writers, as long as the device keeps up.
  */
 #define THROTTLED_LAG_SHARE 4
 /*
- * A rename or a close can come between looking for a file and opening it, but rarely three times.
+ * A stream is left to the kernel for RETRY_NS after this many failures in a row. A rename or a
+ * close can race with finding and opening the file, but rarely three times.
  */
 #define FAILURES_MAX 3
 #define RETRY_NS (60 * NS_PER_S)
@@ -144,7 +146,7 @@ static void close_action(struct write_queues *queues, struct queue_member *membe
 		return;
 	member->logged = false;
 	queues->actions--;
-	/* Log no second line for a small file: unpacking an archive makes thousands. */
+	/* Do not log the outcome for a small file, since unpacking an archive creates thousands. */
 	if (member->action_bytes > member->plan.limits.window_bytes)
 		action_log_outcome(action_log, member->action, OUTCOME_ENDED,
 				   "%s; %s written behind", why, text_bytes(member->action_bytes));
@@ -243,7 +245,10 @@ void write_queues_reload(struct write_queues *queues)
 	struct queue_member *member;
 	struct write_queue *queue;
 
-	/* A stream that still asks for the throttle gets it back with its next few MiB. */
+	/*
+	 * Lift every throttle. If the new policy still asks for one, it is set again once the
+	 * stream has written a few more MiB.
+	 */
 	table_for_each(&queues->queues, queue) {
 		write_throttle_lift(&queues->setup, &queue->throttle, "the policy has changed");
 		queue->throttle.refused_until_ns = 0;
@@ -311,7 +316,10 @@ const struct write_stream *write_queue_next(struct write_queues *queues, struct 
 	queue->busy_stream_id = member->node.key;
 	queue->pace.expected_bytes += queue->busy_range.bytes;
 	open_action(queues, member);
-	/* A turn lasts for a window, so that a hard disk does not keep seeking between files. */
+	/*
+	 * A stream's turn lasts for a whole window, so that a hard disk does not keep seeking
+	 * between files.
+	 */
 	queue->turn_bytes += queue->busy_range.bytes;
 	if (queue->turn_bytes >= limits->window_bytes)
 		set_lists(member, false, true);

@@ -16,8 +16,9 @@ struct write_queue {
 	char bdi[EVENT_BDI_BYTES];
 	size_t members;
 	TAILQ_HEAD(, queue_member) due;
-	TAILQ_HEAD(, queue_member) in_flight; /* those with writes in flight */
-	uint64_t turn_bytes; /* started for the first that is due */
+	TAILQ_HEAD(, queue_member) in_flight; /* the members that have writes in flight */
+	/* the bytes started during the present turn of the first member of @due */
+	uint64_t turn_bytes;
 	bool busy; /* a worker has a range, and has not answered yet */
 	uint64_t busy_stream_id;
 	struct write_behind_range busy_range;
@@ -29,7 +30,7 @@ struct write_queues {
 	struct throttle_setup setup;
 	struct table queues;
 	struct table members;
-	size_t actions; /* in force */
+	size_t actions; /* how many logged actions are in force */
 };
 
 void write_queues_init(struct write_queues *queues, struct decide_context *decide,
@@ -37,7 +38,10 @@ void write_queues_init(struct write_queues *queues, struct decide_context *decid
 /* Lifts every throttle and frees the queues. */
 void write_queues_release(struct write_queues *queues);
 
-/* For write_listener.changed. Returns the stream's queue if that has just got work, else NULL. */
+/*
+ * Call it from write_listener.changed. Returns the stream's queue if that queue had no work before
+ * and has some now; otherwise NULL.
+ */
 struct write_queue *write_queues_changed(struct write_queues *queues, struct write_stream *stream,
 					 const struct write_observation *observation);
 
@@ -53,7 +57,7 @@ void write_queues_reload(struct write_queues *queues);
 /* Whether a throttle or a backlog needs watching. */
 bool write_queues_are_active(const struct write_queues *queues);
 
-/* Returns the page from which a query should look for dirty ones, or WRITE_NO_PAGE. */
+/* Returns the page at which a query should start looking for dirty pages, or WRITE_NO_PAGE. */
 uint64_t write_queues_search_from(const struct write_queues *queues, uint64_t stream_id);
 
 static inline bool write_queue_has_work(const struct write_queue *queue)
@@ -65,8 +69,9 @@ static inline bool write_queue_has_work(const struct write_queue *queue)
 size_t write_queue_watched(const struct write_queue *queue, uint64_t stream_ids[QUEUE_WATCHED_MAX]);
 
 /*
- * Returns the stream whose queue->busy_range is to be started now, or NULL. Queries from before
- * since_ns do not count. The queue is then busy until write_queue_answer().
+ * Returns the stream for which writeback of queue->busy_range should start now, or NULL. The stream
+ * must have been queried at or after @since_ns. After a stream is returned, the queue is busy until
+ * write_queue_answer().
  */
 const struct write_stream *write_queue_next(struct write_queues *queues, struct write_queue *queue,
 					    uint64_t since_ns);

@@ -6,12 +6,21 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* Early enough to catch a writer at memory speed, and more than a log writes in one go. */
+/*
+ * The limit is set after this many bytes. That is early enough to catch a writer that runs at
+ * memory speed, and more than a log writes in one go.
+ */
 #define BURST_BYTES (4 * MIB)
-/* Under 1 MiB/s is no reason to hold up a device. The period bridges the gaps between files. */
+/*
+ * The limit is lifted after a period with less than QUIET_BYTES written, since under 1 MiB/s is no
+ * reason to throttle a device. The period is long enough to span the pauses between files.
+ */
 #define PERIOD_NS (500 * NS_PER_MS)
 #define QUIET_BYTES (512 * KIB)
-/* Below this the kernel's pauses are too coarse to keep even a slow disk busy. */
+/*
+ * The smallest limit. With a lower one, the pauses that the kernel imposes on writers are too
+ * coarse to keep even a slow disk busy.
+ */
 #define LIMIT_MIN_BYTES (8 * MIB)
 #define RETRY_NS (60 * NS_PER_S)
 

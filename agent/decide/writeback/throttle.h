@@ -1,10 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* When to bound a device's dirty memory: for as long as a stream that asks for it is writing. */
+/*
+ * Limits a device's dirty memory for as long as a stream with write_behind_throttle on is writing
+ * to it.
+ */
 #pragma once
 
 #include "decide/context.h"
 
-/* The functions of act/dirty_limit.h, or a test's. They are never called in a dry run. */
+/*
+ * The functions of act/dirty_limit.h, or a test's replacements. They are never called in a dry run.
+ */
 struct throttle_ops {
 	int (*bound)(struct journal *journal, const char *bdi, uint64_t identity, uint64_t *bytes);
 	int (*check)(struct journal *journal, const char *bdi);
@@ -15,12 +20,12 @@ struct throttle_ops {
 struct throttle_setup {
 	struct decide_context *decide;
 	const struct throttle_ops *ops;
-	bool unsupported; /* by this kernel; a warning has been logged */
+	bool unsupported; /* this kernel cannot set the limit; a warning has been logged */
 };
 
 struct write_throttle {
 	const char *bdi;
-	uint64_t limit_bytes; /* 0 while there is none */
+	uint64_t limit_bytes; /* 0 while no limit is set */
 	uint64_t action;
 	uint64_t burst_bytes; /* written since the device was last quiet */
 	uint64_t period_bytes;
@@ -29,7 +34,10 @@ struct write_throttle {
 	bool lift_failed; /* the device may still have the limit */
 };
 
-/* Counts @bytes from a stream with the throttle on, and sets the limit once they make a burst. */
+/*
+ * Counts @bytes written by a stream whose policy has the throttle on. Sets the device's limit once
+ * enough has been written without a pause.
+ */
 void write_throttle_note(struct throttle_setup *setup, struct write_throttle *throttle,
 			 const char *path, uint64_t bytes, uint64_t window_bytes);
 
