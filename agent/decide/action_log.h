@@ -4,13 +4,16 @@
 
 #include "track/snapshot.h"
 
-/* Actions in force are never dropped; the controllers together keep fewer than this. */
+/*
+ * The capacity of the log. An action in force is never dropped, so the controllers together must
+ * keep fewer than this in force.
+ */
 #define ACTION_LOG_MAX 4096
 
 struct action_log {
 	struct action_log_entry *entries; /* oldest first */
 	size_t count;
-	size_t closed; /* of those, no longer in force */
+	size_t closed; /* how many of the entries are no longer in force */
 	uint64_t last_id;
 	uint64_t changes;
 	uint64_t rollbacks;
@@ -24,7 +27,8 @@ struct change {
 	const char *target;
 	const char *from;
 	const char *to;
-	bool on_trial; /* else it counts as kept from the start, as a policy's value does */
+	/* if false, the change counts as kept from the start, like a value set by policy */
+	bool on_trial;
 };
 
 /*
@@ -33,7 +37,10 @@ struct change {
 uint64_t action_log_begin(struct action_log *action_log, const struct change *change,
 			  const char *reason, ...) PRINTF(3, 4);
 
-/* Logs the outcome. Any but OUTCOME_KEPT ends the action. An id of 0 is ignored. */
+/*
+ * Logs an action's outcome. Every outcome except OUTCOME_KEPT ends the action. An @id of 0 is
+ * ignored.
+ */
 void action_log_outcome(struct action_log *action_log, uint64_t id, enum outcome outcome,
 			const char *result, ...) PRINTF(4, 5);
 

@@ -4,16 +4,22 @@
 
 #include "util/base.h"
 
-/* The first delay after a failed experiment. A failure is cheap to repeat, but shows in the log. */
+/*
+ * The delay after the first failed experiment. Repeating a failed experiment costs little, but each
+ * attempt adds lines to the log.
+ */
 #define BACKOFF_EXPERIMENT_NS (15 * NS_PER_S)
 
-/* A zeroed one holds nothing back. */
+/* A zeroed backoff imposes no delay. */
 struct backoff {
 	uint64_t until_ns;
 	uint32_t failures;
 };
 
-/* Waits first_ns after the first failure, and four times longer after each of the next four. */
+/*
+ * Counts a failure and starts a delay. The delay is @first_ns after the first failure, and each of
+ * the next four failures multiplies it by four.
+ */
 static inline void backoff_fail(struct backoff *backoff, uint64_t now_ns, uint64_t first_ns)
 {
 	backoff->until_ns = now_ns + (first_ns << 2 * backoff->failures);

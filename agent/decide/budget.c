@@ -7,16 +7,25 @@
 
 /* latency_budget = auto lets tuning add this share to a small read's untuned latency. */
 #define AUTO_SHARE (1.0 / 3)
-/* A neighbour is expected back for this many of its longest recent pauses. */
+/*
+ * A disk still counts as having a neighbour until none has done I/O for this many times the longest
+ * recent pause.
+ */
 #define EXPECTED_PAUSES 3
-/* One stray read must not pass for a slow rhythm: its pause counts as at most four of the last. */
+/*
+ * One stray read must not look like a neighbour that reads at long intervals. So a new pause counts
+ * as at most four times the remembered one, or FIRST_PAUSE_NS if that is more.
+ */
 #define FIRST_PAUSE_NS (200 * NS_PER_MS)
 #define LONGEST_PAUSE_NS (60 * NS_PER_S)
-/* A file this short is all ramp-up, so its reader waits for each window as for a lookup. */
+/*
+ * A file this short ends before its readahead has ramped up. Its reader waits for every window, as
+ * it would for small random reads, and so can be a neighbour.
+ */
 #define SHORT_FILE_BYTES (8 * MIB)
 #define SERVED_NS NS_PER_S
 #define SERVED_MAX 4096
-/* A bulk job learns of a completion, and has the next request issued, this much later. */
+/* The time that a bulk job takes to notice a completion and have its next request issued. */
 #define BULK_REACTION_NS NS_PER_MS
 
 struct served_process {
@@ -24,20 +33,25 @@ struct served_process {
 	uint64_t until_ns;
 };
 
-/* The latest activity of one process. Of two processes, at least one is not the one asking. */
+/*
+ * The latest activity of one process. These are kept in pairs, so that a query on behalf of one
+ * process can always find a different one.
+ */
 struct activity {
 	uint64_t last_ns;
 	uint64_t window_bytes;
 	uint32_t pid;
 	bool uncached; /* the activity was a direct read or a sync */
-	bool excused; /* its lookups have once been put down to the start of a stream */
+	/* its small reads have already been discounted once, as the start of a stream */
+	bool excused;
 };
 
 struct disk_budget {
 	struct table_node node; /* the key is host_disk_key() */
 	struct activity neighbours[2];
-	struct activity streams[2]; /* that wait, in files that are not short */
-	uint64_t pause_ns; /* the longest recent one between neighbours' I/O */
+	/* the latest streams that waited, in files that are not short */
+	struct activity streams[2];
+	uint64_t pause_ns; /* the longest recent pause between neighbours' I/O */
 	uint64_t touched_ns;
 	uint32_t claims[BUDGET_USERS]; /* in the last round */
 	uint32_t new_claims[BUDGET_USERS];
@@ -110,7 +124,10 @@ void budget_note_neighbour(struct decide_context *decide, const struct read_file
 	note_neighbour(decide, file->device->facts.bdi, file->pid, decide->host->now_ns, false);
 }
 
-/* Only once: a process that goes on with its lookups has other threads, which are neighbours. */
+/*
+ * A process is excused only once. If its small reads continue afterwards, they come from its other
+ * threads, which are real neighbours.
+ */
 void budget_note_stream(struct decide_context *decide, const struct read_file *file)
 {
 	struct disk_budget *budget = find(decide, file->device->facts.bdi);
@@ -165,7 +182,10 @@ void budget_event(struct decide_context *decide, const struct reads *reads,
 		start_round(decide);
 	if (event->type != EVENT_DEPENDENT || !dependent)
 		return;
-	/* A reader that is prefetched for still misses now and then, as at a tree's inner pages. */
+	/*
+	 * A reader that prefetch serves still misses now and then, for example on the inner pages
+	 * of a B-tree. Those misses do not make it a neighbour.
+	 */
 	file = table_find(&reads->files, dependent->file_id);
 	if (!file || !file->claims.prefetched)
 		note_neighbour(decide, dependent->bdi, dependent->pid, event->time_ns,
@@ -227,7 +247,9 @@ uint64_t budget_window_bytes(const struct decide_context *decide, const struct h
 	memcpy(claims, budget->claims, sizeof(claims));
 	claims[user] = MAX(MAX(claims[user], streams), 1);
 	costs = device_costs_of(&host_learner(decide->host, device)->model);
-	/* Untuned, streams have the kernel's default window and nothing is prefetched. */
+	/*
+	 * The delay without the agent: streams have the default window, and nothing is prefetched.
+	 */
 	untuned_ns = device_queue_delay_ns(&costs, DEFAULT_WINDOW_BYTES, claims[BUDGET_READAHEAD]);
 	added_ns = budget_ns != LATENCY_BUDGET_AUTO ?
 			   (double)budget_ns :

@@ -1,31 +1,43 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Each disk's budget of queueing delay, which readahead windows and prefetch share. It applies
- * while the disk has a neighbour: somebody who waits for small reads, direct reads or syncs there.
+ * Each disk has a budget of queueing delay, which readahead windows and prefetch share. The budget
+ * applies while the disk has a neighbour: a process that waits there for small reads, direct reads
+ * or syncs.
  */
 #pragma once
 
 #include "decide/context.h"
 #include "track/reads.h"
 
-/* Takes note of neighbours, and starts a new round of claims at each tick. Before any controller.
+/*
+ * Records neighbours' I/O, and starts a new round of claims at each tick. Call it for each event
+ * before any controller sees the event.
  */
 void budget_event(struct decide_context *decide, const struct reads *reads,
 		  const struct event *event);
 
-/* Takes note of sequential readers, and of the readers of short files that queue behind them. */
+/*
+ * Records sequential readers that wait for a disk. A reader of a short file that queues behind one
+ * of them is recorded as a neighbour.
+ */
 void budget_window(struct decide_context *decide, const struct read_file *file,
 		   const struct window_event *window);
 
-/* The file's reader has just waited, and no controller will lengthen its own queue. */
+/*
+ * Records the file's reader as a neighbour. Call it when that reader has just waited, and no
+ * controller will give it a larger window or prefetch for it.
+ */
 void budget_note_neighbour(struct decide_context *decide, const struct read_file *file);
 
-/* The file's reader has become a stream, so the lookups that led up to that were no neighbour's. */
+/*
+ * Stops counting the file's reader as a neighbour, because it has turned out to be a stream. Its
+ * earlier small reads were only the start of that stream.
+ */
 void budget_note_stream(struct decide_context *decide, const struct read_file *file);
 
 /*
- * Bulk reads on @device are for the benefit of @pid, so for the next second its cache misses there
- * are no neighbour's. Its direct reads and syncs still are.
+ * Records that bulk reads on @device are being made for @pid. For the next second, that process's
+ * cache misses there do not make it a neighbour. Its direct reads and syncs still do.
  */
 void budget_note_served(struct decide_context *decide, const struct host_device *device,
 			uint32_t pid);
@@ -37,26 +49,33 @@ enum budget_user {
 	BUDGET_USERS,
 };
 
-/* Once for each tick: this many streams keep requests queued on the device. */
+/*
+ * Reports that @user has @streams streams that keep requests queued on @device. Call it once for
+ * each tick.
+ */
 void budget_claim(struct decide_context *decide, const struct host_device *device,
 		  enum budget_user user, uint32_t streams);
 
 /*
- * The largest window that each of a user's streams may have, two windows being in flight;
- * UINT64_MAX if there is no neighbour. streams is the user's count, if it is newer than its last
- * claim. budget_ns is the policy's latency_budget.
+ * Returns the largest window that each of @user's streams may have, given that a stream keeps two
+ * windows in flight; or UINT64_MAX if the disk has no neighbour. @streams is the user's present
+ * number of streams, which counts if it exceeds the last claim. @budget_ns is the policy's
+ * latency_budget.
  */
 uint64_t budget_window_bytes(const struct decide_context *decide, const struct host_device *device,
 			     enum budget_user user, uint32_t streams, uint64_t budget_ns);
 
-/* The window of another process's stream that is waiting for the file's disk; 0 if there is none.
+/*
+ * If a stream of another process is waiting for the file's disk, returns that stream's window.
+ * Otherwise returns 0.
  */
 uint64_t budget_rival_window_bytes(const struct decide_context *decide,
 				   const struct read_file *file);
 
 /*
- * The bytes that each BUDGET_BULK job may keep in flight: together enough to fill the device, or
- * less while it has a neighbour. It can be 0. A small request counts as budget_request_bytes().
+ * Returns the bytes that each BUDGET_BULK job may keep in flight. Together the jobs get enough to
+ * saturate the device, or less while it has a neighbour. The result can be 0. Charge a small
+ * request against it at the size that budget_request_bytes() returns.
  */
 uint64_t budget_bulk_bytes(const struct decide_context *decide, const struct host_device *device,
 			   uint64_t budget_ns);

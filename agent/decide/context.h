@@ -9,7 +9,10 @@
 #include "policy/policy.h"
 #include "track/reads.h"
 
-/* The error for a full undo journal. -ENOSPC means that the state directory is full. */
+/*
+ * Returned when the undo journal is full. It differs from -ENOSPC, which means that the state
+ * directory's file system is full.
+ */
 #define DECIDE_JOURNAL_FULL (-EXFULL)
 
 struct journal;
@@ -17,7 +20,8 @@ struct workers;
 
 struct decide_context {
 	const struct policy *policy; /* replaced on reload: keep no pointer into it */
-	uint64_t policy_generation; /* from 1; rises whenever a lookup may give another answer */
+	/* starts at 1, and rises whenever a policy lookup may give a different answer */
+	uint64_t policy_generation;
 	struct action_log action_log;
 	struct host *host;
 	struct journal *journal; /* for act/knob.h; NULL in a dry run, which changes nothing */
@@ -29,7 +33,10 @@ struct decide_context {
 	struct table served; /* also for decide/budget.h */
 	struct memory_guard memory;
 
-	/* The last policy lookup. Consecutive files mostly share a cgroup and a device. */
+	/*
+	 * Caches the last policy lookup, since consecutive files mostly share a cgroup and a
+	 * device.
+	 */
 	uint64_t cached_key;
 	uint64_t cached_generation;
 	struct policy_values cached_policy;
@@ -45,7 +52,10 @@ const struct policy_values *decide_policy(struct decide_context *decide,
 /* Adds the action log to @snapshot. Returns 0 or a negative errno. */
 int decide_snapshot(const struct decide_context *decide, struct snapshot *snapshot);
 
-/* Whether events were lost at or after this time, so that nothing since may be acted on. */
+/*
+ * Whether events were lost at or after @since_ns. If so, measurements from that time on are
+ * incomplete and must not be acted on.
+ */
 bool decide_lost_events_since(const struct decide_context *decide, uint64_t since_ns);
 
 /* As strerror() for a negative errno, but also knows DECIDE_JOURNAL_FULL. */

@@ -3,18 +3,30 @@
 
 #include <math.h>
 
-/* Each side needs this many slices, or half as many once it has lasted LONGEST_NS. */
+/*
+ * The baseline and the trial each need this many slices, or half as many once they have lasted
+ * LONGEST_NS.
+ */
 #define FEWEST_SLICES 8
 #define LONGEST_NS (1500 * NS_PER_MS)
-/* A baseline may be shorter than that if its relative standard error is below this. */
+/* A baseline may be shorter than LONGEST_NS if its relative standard error is below this. */
 #define BASELINE_ERROR 0.15
-/* Slow drift, which the spread of slices does not show: its relative error over 10 ms. */
+/*
+ * An allowance for slow drift in speed, which the spread of the slices does not show. This is the
+ * relative error that drift adds to a measurement of 10 ms.
+ */
 #define DRIFT 0.06
-/* A difference must exceed this many standard errors. Two is too few for a repeated test. */
+/*
+ * A difference must exceed this many standard errors. The test is repeated at every tick, so with
+ * the usual two it would often pass by chance.
+ */
 #define CLEAR_ERRORS 3
 /* A smaller change of speed, either way, is not worth acting on. */
 #define MARGIN 0.04
-/* A stream takes two windows to reach a new limit, and a third to show it. */
+/*
+ * The samples to skip for each stream after a change. A stream takes two windows to reach a new
+ * limit, and a third to show the resulting speed.
+ */
 #define SETTLE_SAMPLES 3
 
 static struct slices joined(const struct slices *a, const struct slices *b)
@@ -40,8 +52,9 @@ static double variance(const struct slices *slices)
 }
 
 /*
- * The standard error of the two speeds' ratio. A short trial can miss the rare stalls that the
- * baseline met, so for its length it is taken to be at least as noisy.
+ * The standard error of the ratio of the two speeds. A short trial may happen to contain none of
+ * the rare stalls that the baseline had. So the trial is assumed to be at least as noisy as a
+ * baseline of the same length.
  */
 static double standard_error(const struct slices *before, const struct slices *after)
 {
@@ -171,7 +184,10 @@ enum verdict experiment_verdict(const struct experiment *experiment, uint64_t no
 
 	if (now_ns - experiment->last_ns > LONGEST_NS)
 		return VERDICT_NO_DATA;
-	/* Streams that take turns show their speed only over whole rounds. */
+	/*
+	 * Streams that take turns at the device show their speed only over whole rounds, so the
+	 * verdict waits until the measurement is long enough to cover them.
+	 */
 	if ((after->count < FEWEST_SLICES && !is_long(after)) || after->amount <= 0 ||
 	    experiment->samples < (SETTLE_SAMPLES + 1) * experiment->streams ||
 	    (experiment->streams > 1 &&
@@ -186,7 +202,9 @@ enum verdict experiment_verdict(const struct experiment *experiment, uint64_t no
 	if (!is_long(before) && !experiment->repeats && excess + CLEAR_ERRORS * error > MARGIN &&
 	    (experiment->goal == GOAL_FASTER || excess < 0))
 		return VERDICT_UNCLEAR;
-	/* Time is up. GOAL_FASTER still needs a likely gain; GOAL_NO_SLOWER only no measured loss.
+	/*
+	 * Time is up without a clear result. GOAL_FASTER keeps the change if a gain is likely.
+	 * GOAL_NO_SLOWER keeps it unless the measured loss exceeds the margin.
 	 */
 	if (experiment->goal == GOAL_FASTER)
 		return excess > (CLEAR_ERRORS - 1) * error ? VERDICT_KEEP : VERDICT_UNDO;
@@ -203,7 +221,7 @@ void experiment_end(struct experiment *experiment, enum verdict verdict, struct 
 		backoff_fail(backoff, now_ns, BACKOFF_EXPERIMENT_NS);
 	if (verdict != VERDICT_KEEP)
 		return;
-	/* What was just measured is the baseline of a next step. */
+	/* The speed just measured becomes the baseline for the next change. */
 	*backoff = (struct backoff){ 0 };
 	experiment->current = measured;
 	experiment->begun_ns = experiment->last_ns = experiment->slice_start_ns = now_ns;

@@ -12,7 +12,7 @@
 
 enum experiment_goal {
 	GOAL_FASTER, /* the change costs something, so it must show a gain */
-	GOAL_NO_SLOWER, /* the change is a gain in itself, unless it costs speed */
+	GOAL_NO_SLOWER, /* the change is worthwhile in itself, and is kept unless it costs speed */
 };
 
 enum verdict {
@@ -23,7 +23,10 @@ enum verdict {
 	VERDICT_NO_DATA, /* undo it: the work stopped before it could be judged */
 };
 
-/* Sums over slices, each an amount of work and its duration. The last three sum their products. */
+/*
+ * Sums over slices. A slice is an amount of work and the time that it took. The last three members
+ * are sums of products, from which the variance is computed.
+ */
 struct slices {
 	double count;
 	double amount;
@@ -33,12 +36,12 @@ struct slices {
 	double ns_ns;
 };
 
-/* A zeroed one is measuring its baseline. */
+/* Zero-initialise it; it then starts by measuring its baseline. */
 struct experiment {
 	bool running;
 	bool repeats; /* the last verdict was VERDICT_UNCLEAR */
 	enum experiment_goal goal;
-	struct slices before; /* while no change is on trial, the older part of the baseline */
+	struct slices before; /* the baseline; while no change is on trial, only its older part */
 	struct slices current;
 	uint64_t begun_ns; /* when the trial, or else the baseline, began */
 	uint64_t samples; /* calls of experiment_add() since then */
@@ -50,18 +53,19 @@ struct experiment {
 };
 
 /*
- * Counts work that was done between the last call and @done_ns. Pass the event's own time: events
- * arrive in batches, so the time at which they are handled would make a steady speed look noisy.
+ * Counts work that was done between the last call and @done_ns. Pass the event's own timestamp.
+ * Events arrive in batches, so using the time at which they are handled would make a steady speed
+ * look noisy.
  */
 void experiment_add(struct experiment *experiment, uint64_t amount, uint64_t done_ns);
 
 /* Whether the present speed is known well enough to compare a later one with. */
 bool experiment_has_baseline(const struct experiment *experiment, uint64_t now_ns);
 
-/* The baseline's time for each unit of work so far; 0 if there has been none. */
+/* Returns the time per unit of work in the baseline, or 0 if no work has been counted. */
 double experiment_baseline_ns(const struct experiment *experiment);
 
-/* The same since the change; infinite if there has been none. */
+/* Returns the time per unit of work since the change, or infinity if no work has been counted. */
 double experiment_present_ns(const struct experiment *experiment);
 
 /*
@@ -74,7 +78,10 @@ void experiment_begin(struct experiment *experiment, enum experiment_goal goal, 
 /* The speed since the change, as a multiple of the baseline; 1 if either is not known yet. */
 double experiment_ratio(const struct experiment *experiment);
 
-/* Only for a running experiment. After any but VERDICT_PENDING, call experiment_end(). */
+/*
+ * Call it only for a running experiment. After any verdict other than VERDICT_PENDING, call
+ * experiment_end().
+ */
 enum verdict experiment_verdict(const struct experiment *experiment, uint64_t now_ns);
 
 /* Starts a new baseline. After VERDICT_UNDO it also counts a failure in backoff. */

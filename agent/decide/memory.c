@@ -6,22 +6,37 @@
 #include "decide/context.h"
 
 #define ENTRIES_MAX 256
-/* A reading takes a few hundred microseconds, so it is reused for this long. */
+/*
+ * Reading the memory statistics takes a few hundred microseconds, so a result is reused for this
+ * long.
+ */
 #define READING_NS (50 * NS_PER_MS)
-/* Left free under each limit, for what its programs allocate between two readings. */
+/*
+ * One part in RESERVE_SHARE of each limit is left free, up to RESERVE_MAX_BYTES, for what programs
+ * allocate between two readings.
+ */
 #define RESERVE_SHARE 16
 #define RESERVE_MAX_BYTES GIB
-/* Prefetched pages look like idle cache, so they are deducted from it, fading at this rate. */
+/*
+ * Prefetched pages look like idle cache, so the amount recently prefetched is deducted from the
+ * idle cache. The deduction decays with this half-life.
+ */
 #define TAKEN_HALF_LIFE_NS (30 * NS_PER_S)
-/* The newer half of the inactive list may be pages that await their second use. */
+/*
+ * Only one part in this many of the idle cache is taken, because the newer half of the inactive
+ * list may hold pages that are about to be used a second time.
+ */
 #define IDLE_SHARE 2
 #define MULTIGEN_IDLE_SHARE 16
 /* After a sign of pressure under a limit, its cache is left alone for this long. */
 #define PRESSURE_NS (5 * NS_PER_S)
-/* A smaller rate is not pressure: counters are batched by CPU, and any machine has a trickle. */
+/*
+ * Refaults, swapping and deactivation below this rate do not count as pressure. The counters are
+ * batched for each CPU, and every machine shows a little of these.
+ */
 #define PRESSURE_BYTES_PER_S MIB
 #define PRESSURE_INTERVAL_NS (250 * NS_PER_MS)
-/* A process is taken to stay in its cgroup for this long. */
+/* A process is assumed to stay in its cgroup for this long after that was looked up. */
 #define MEMBERSHIP_NS NS_PER_S
 
 struct guarded_process {
@@ -34,10 +49,12 @@ struct guarded_cgroup {
 	struct table_node node; /* the key is memory_reading.cgroup_id */
 	struct memory_reading reading;
 	uint64_t read_ns;
-	struct memory_reading baseline; /* for signs of pressure; renewed less often */
+	/* the earlier reading against which pressure is detected; renewed less often */
+	struct memory_reading baseline;
 	uint64_t baseline_ns;
-	uint64_t ordered_bytes[MEMORY_LEVELS_MAX]; /* guarded_level's, at the reading */
-	uint64_t pressure_ns[MEMORY_LEVELS_MAX]; /* of the latest sign, or 0 */
+	/* each guarded_level's ordered_bytes when the reading was taken */
+	uint64_t ordered_bytes[MEMORY_LEVELS_MAX];
+	uint64_t pressure_ns[MEMORY_LEVELS_MAX]; /* when each level last showed pressure, or 0 */
 };
 
 struct guarded_level {
@@ -47,7 +64,9 @@ struct guarded_level {
 	uint64_t recent_ns;
 };
 
-/* Finds or adds an entry, and drops the oldest of a full table. NULL without memory. */
+/*
+ * Finds or adds an entry. A full table drops its oldest entry first. Returns NULL if out of memory.
+ */
 static void *get(struct table *table, uint64_t key, size_t size)
 {
 	void *entry = table_find(table, key);
@@ -75,7 +94,9 @@ static uint64_t spare_bytes(const struct memory_level *level)
 	return minus(level->free_bytes, MIN(level->limit_bytes / RESERVE_SHARE, RESERVE_MAX_BYTES));
 }
 
-/* The cache that reclaim can take before it turns to the active list, as inactive_is_low() has it.
+/*
+ * The cache that reclaim can take before it turns to the active list, by the rule of the kernel's
+ * inactive_is_low().
  */
 static uint64_t idle_bytes(const struct memory_level *level)
 {
@@ -87,8 +108,9 @@ static uint64_t idle_bytes(const struct memory_level *level)
 }
 
 /*
- * Whether pages that somebody uses have been lost since the baseline. Above its own cgroup, the
- * reader's refaults do not count: they are what is left of an eviction that may be long over.
+ * Whether pages in use have been evicted, swapped out or deactivated at this level since the
+ * baseline. At levels above the reader's own cgroup, that cgroup's refaults are not counted: they
+ * may result from an eviction that ended long ago.
  */
 static bool shows_pressure(const struct host *host, const struct guarded_cgroup *cgroup,
 			   const struct memory_reading *reading, size_t index)

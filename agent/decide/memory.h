@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * How much may be read into the page cache on speculation: memory that is free, or that holds
- * cache which nobody has used lately, under every limit above the reader and on the machine.
+ * Decides how much may be read into the page cache speculatively. This amount, the room, is memory
+ * that is free or holds cache that nobody has used lately. It must be available under every cgroup
+ * limit that applies to the reader, and on the machine as a whole.
  */
 #pragma once
 
@@ -16,23 +17,33 @@ struct memory_level {
 	uint64_t free_bytes;
 	uint64_t active_file_bytes;
 	uint64_t inactive_file_bytes;
-	uint64_t busy_file_bytes; /* mapped, dirty or under writeback; shmem cannot be told apart */
-	uint64_t refaults; /* a running count of file pages */
+	/*
+	 * mapped, dirty or under writeback; may include shmem, which the counters do not separate
+	 */
+	uint64_t busy_file_bytes;
+	uint64_t refaults; /* a running count of refaulted file pages */
 	uint64_t swap_bytes; /* rises when anything is swapped out */
 };
 
-/* The levels above one process: the machine, then cgroups from the process's upwards. */
+/*
+ * The levels that limit one process: first the machine, then the cgroups from the process's own
+ * towards the root.
+ */
 struct memory_reading {
 	uint64_t cgroup_id; /* of the process's own memory cgroup; 0 if it has none */
 	uint64_t own_refaults; /* of that cgroup */
-	bool multigen_lru; /* the inactive list can then hold pages that are read all the time */
+	/* MGLRU is on, so the inactive list can hold pages that are read all the time */
+	bool multigen_lru;
 	size_t count;
 	struct memory_level levels[MEMORY_LEVELS_MAX];
 };
 
-/* Starts as zeros, except for read. */
+/* Set @read, and zero the rest. */
 struct memory_guard {
-	/* Returns 0 or -errno. If it is NULL, there is never any room. */
+	/*
+	 * Fills in @reading for @pid, and returns 0 or -errno. If this pointer is NULL,
+	 * memory_room_bytes() always returns 0.
+	 */
 	int (*read)(uint32_t pid, struct memory_reading *reading);
 	struct table processes;
 	struct table cgroups;
@@ -47,7 +58,10 @@ struct decide_context;
  */
 uint64_t memory_room_bytes(struct decide_context *decide, uint32_t pid);
 
-/* Counts bytes that have been ordered for @pid, after memory_room_bytes() allowed them. */
+/*
+ * Deducts @bytes from @pid's room. Call it for reads that were requested after memory_room_bytes()
+ * allowed them.
+ */
 void memory_note_taken(struct decide_context *decide, uint32_t pid, uint64_t bytes);
 
 void memory_guard_release(struct memory_guard *guard);
