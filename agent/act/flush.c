@@ -5,7 +5,7 @@
 
 #include "util/text.h"
 
-/* This cap leaves most of the agent's workers for its other jobs. */
+/* The most flush workers in use at once. The same limit applies to abandoned, hung ones. */
 #define FLUSHERS_MAX 32
 #define IDLE_NS (10 * NS_PER_S)
 /*
