@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Every access to a watched file, cached or not: for `record --accesses` alone. */
+/* Reports every access to a watched file, cached or not. Only `record --accesses` uses this. */
 #pragma once
 
 #include "common.bpf.h"

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The shared variables, and the programs that belong to no one source. */
+/* The shared variables, and the programs that are not specific to one kind of event. */
 #include "common.bpf.h"
 
 const char LICENSE[] SEC("license") = "GPL";
@@ -13,7 +13,10 @@ __u64 last_announced_cgroup = 0;
 __u64 agent_pid_namespace = 0;
 __u32 agent_pid_level = 0;
 
-/* The agent runs this once, so that events can give pids as its pid namespace numbers them. */
+/*
+ * The agent runs this once to record its pid namespace, so that events carry pids from that
+ * namespace.
+ */
 SEC("syscall")
 int note_agent(void *context)
 {
@@ -25,7 +28,11 @@ int note_agent(void *context)
 	return 0;
 }
 
-/* Workers run this before they open a file. /proc/locks would stall every file lock meanwhile. */
+/*
+ * Reports whether a file has a lease, and the state of its cache. Workers run this before they open
+ * a file. They do not read /proc/locks instead, since that stalls all file locking while it is
+ * read.
+ */
 SEC("syscall")
 int inspect_inode(struct inode_query *query)
 {
@@ -36,7 +43,10 @@ int inspect_inode(struct inode_query *query)
 	if (!inode)
 		return 1;
 	query->leased = inode_has_lease(inode);
-	/* On overlayfs, only a file that is open leads to the one that has the pages. */
+	/*
+	 * On overlayfs the pages belong to the underlying file, which can be reached only from a
+	 * file that is really open. For an O_PATH descriptor, use the overlay's own file.
+	 */
 	file = real_file(file) ?: file;
 	mapping = BPF_CORE_READ(file, f_mapping);
 	query->cached_pages = BPF_CORE_READ(mapping, nrpages);

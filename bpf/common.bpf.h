@@ -9,7 +9,8 @@
 #include "read_events.h"
 
 /*
- * The least time between wake-ups of the agent: for events that prefetch needs, and for the rest.
+ * The least time between wake-ups of the agent. The urgent interval applies to events that it must
+ * act on quickly, such as misses that prefetch may serve, and the routine one to all others.
  */
 #define URGENT_WAKE_NS 4000000
 #define ROUTINE_WAKE_NS 200000000
@@ -53,7 +54,10 @@ static __always_inline void count_loss(void)
 #define count_run(program) \
 	(hook_runs[bpf_get_smp_processor_id() % HOOK_RUNS_CPUS].runs[HOOK_##program]++)
 
-/* Stamps and sends a record that begins with a struct event. Returns whether it fitted. */
+/*
+ * Fills in the struct event at the start of @record, and sends the record. Returns false, and
+ * counts a lost event, if the ring buffer is full.
+ */
 static __always_inline bool send_event(void *record, __u16 type, __u64 size, bool urgent)
 {
 	__u64 now_ns = bpf_ktime_get_ns(), quiet_ns = now_ns - last_wake_ns;
@@ -98,7 +102,9 @@ static __always_inline __u64 process_id_of(const struct task_struct *task)
 	return mix(BPF_CORE_READ(task, tgid), BPF_CORE_READ(task, group_leader, start_time));
 }
 
-/* The kernel keeps one number for each level of pid namespaces; this is the agent's level. */
+/*
+ * A process has a pid at each level of nested pid namespaces. Returns the one at the agent's level.
+ */
 static __always_inline struct upid *agent_upid(struct pid *pid)
 {
 	char *numbers = (char *)__builtin_preserve_access_index(&pid->numbers);
@@ -163,7 +169,7 @@ static __always_inline __u32 file_flags(const struct file *file)
 	       (mode & FMODE_WRITE ? FILE_WRITABLE : 0);
 }
 
-/* The flags that take longer to find, and seldom change. */
+/* Returns the FILE_* flags that are costlier to read than file_flags(), and seldom change. */
 static __always_inline __u32 file_traits(const struct file *file)
 {
 	struct inode *inode = BPF_CORE_READ(file, f_inode);
@@ -198,7 +204,10 @@ static long name_one_component(__u32 step, struct path_names **context)
 		return names->whole;
 	}
 	name = BPF_CORE_READ(dentry, d_name.name);
-	/* No call between here and the use: 6.1's verifier forgets the bound of a spilled copy. */
+	/*
+	 * Make no call between this bounds check and the use of `used`. A call would spill the
+	 * value to the stack, and 6.1's verifier forgets the bound of a spilled copy.
+	 */
 	used = names->used;
 	if (used >= EVENT_PATH_BYTES)
 		return 1;
@@ -210,7 +219,10 @@ static long name_one_component(__u32 step, struct path_names **context)
 	return 0;
 }
 
-/* Names @path within its mount namespace. Returns the bytes of names->text that it used. */
+/*
+ * Writes the components of @path, within its mount namespace, to names->text. Returns the bytes
+ * used.
+ */
 static __always_inline __u64 name_dentry(struct path_names *names, const struct path *path)
 {
 	__u64 used;
@@ -223,7 +235,10 @@ static __always_inline __u64 name_dentry(struct path_names *names, const struct 
 	used = *(volatile __u64 *)&names->used;
 	if (used >= sizeof(names->text))
 		used = 0;
-	/* Else the compiler checks a copy, later on, and 6.1's verifier does not link the two. */
+	/*
+	 * Without this barrier the compiler moves the bounds check later and applies it to a copy
+	 * of `used`. 6.1's verifier then treats the original as unbounded, and rejects the program.
+	 */
 	barrier_var(used);
 	return used;
 }

@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Reading the kernel's structures. Every difference between releases is behind a function here.
+ * Accessors for the kernel's structures. Every difference between releases is handled here.
  *
- * Test only for a member that the older layout has, and read the newer one without a test. A kernel
- * with neither then refuses the program, and the loader names the member. A test for the newer
- * member would take a future rename for an old kernel, and give wrong values without a word.
+ * Test only for a member that the older layout has, and read the newer member without a test. On a
+ * kernel with neither, the program then fails to load and the loader names the member. If the code
+ * tested for the newer member instead, a future rename would look like an old kernel, and the
+ * program would silently read wrong values.
  */
 #pragma once
 
@@ -18,12 +19,12 @@
 #define outer(pointer, type, member) \
 	((type *)((char *)(pointer)-__builtin_preserve_field_info(((type *)0)->member, 0)))
 
-/* For the larger functions in headers: one copy for each program that calls them. */
+/* Marks a large function in a header as not inlined, so a program holds only one copy of it. */
 #define __outlined __attribute__((noinline, unused))
 
 #define page_flag(name) (1UL << bpf_core_enum_value(enum pageflags, name))
 
-/* 64 slots a level: eight levels reach 2^48 pages. */
+/* An xarray node has 64 slots, so eight levels cover 2^48 pages. */
 #define XA_MAX_LEVELS 8
 /* How many of a file's mappings are searched for the current process's own. */
 #define MAPPINGS_SEARCHED 16
@@ -41,13 +42,19 @@ static __always_inline unsigned long read_word(const void *address)
 	return word;
 }
 
-/* A hook's argument as a plain number: the verifier allows no arithmetic on typed pointers. */
+/*
+ * Turns a hook's argument into a plain number, as the verifier forbids arithmetic on typed
+ * pointers.
+ */
 static __always_inline void *untyped(const void *pointer)
 {
 	return (void *)read_word(&pointer);
 }
 
-/* Always the first word; 6.18 wrapped it in a structure. */
+/*
+ * The flags are always a folio's first word. Read them as that, since 6.18 changed the member's
+ * type.
+ */
 static __always_inline unsigned long folio_flags(const struct folio *folio)
 {
 	return read_word(folio);
@@ -65,19 +72,25 @@ static __always_inline __u32 folio_order(const struct folio *folio, unsigned lon
 	return BPF_CORE_READ(folio, _flags_1) & 0xf;
 }
 
-/* 6.10 gave large folios one mapcount; before that, only the first page's is checked. */
+/* Since 6.10 a large folio has one mapcount. On older kernels, check only its first page's. */
 static __always_inline bool folio_is_mapped(const struct folio *folio, unsigned long flags)
 {
 	const struct folio___6_1 *old = (const void *)folio;
 
-	/* _folio_nr_pages stayed until 6.14, so some kernels have both. */
+	/*
+	 * _folio_nr_pages was not removed until 6.14, so a kernel that has it may also have
+	 * _large_mapcount.
+	 */
 	if (!(flags & page_flag(PG_head)) || (bpf_core_field_exists(old->_folio_nr_pages) &&
 					      !bpf_core_field_exists(folio->_large_mapcount)))
 		return BPF_CORE_READ(folio, _mapcount.counter) >= 0;
 	return BPF_CORE_READ(folio, _large_mapcount.counter) >= 0;
 }
 
-/* The cached folio at index, or NULL. Without locks, so only a hint: it may be going away. */
+/*
+ * Returns the cached folio at @index, or NULL. It takes no lock, so the result is only a hint: the
+ * folio may be being evicted.
+ */
 static __always_inline struct folio *cached_folio(const struct address_space *mapping, __u64 index)
 {
 	unsigned long entry = (unsigned long)BPF_CORE_READ(mapping, i_pages.xa_head);
@@ -114,7 +127,10 @@ static __always_inline struct backing_dev_info *inode_bdi(const struct inode *in
 	return BPF_CORE_READ(inode, i_sb, s_bdi);
 }
 
-/* A buffered writer holds this lock while it adds pages; a reader never holds it for writing. */
+/*
+ * Tells a write from a read: a buffered writer holds i_rwsem exclusively while it adds pages to the
+ * cache, and a reader never does.
+ */
 static __always_inline bool inode_locked_by_current(const struct inode *inode)
 {
 	return BPF_CORE_READ(inode, i_rwsem.owner.counter) == (__s64)bpf_get_current_task();
@@ -128,7 +144,10 @@ static __always_inline bool inode_has_lease(const struct inode *inode)
 				__builtin_preserve_access_index(&locks->flc_lease);
 }
 
-/* True before 6.13. It also dates the layouts that BTF does not describe, such as a module's. */
+/*
+ * True before 6.13, when struct file had f_count. It also serves as a version test for layouts that
+ * the kernel's BTF does not describe, such as those of the overlayfs module.
+ */
 static __always_inline bool file_has_plain_count(void)
 {
 	const struct file___6_12 *old = NULL;
@@ -136,7 +155,10 @@ static __always_inline bool file_has_plain_count(void)
 	return bpf_core_field_exists(old->f_count);
 }
 
-/* 6.13 replaced the plain count by one that goes negative at the last put. */
+/*
+ * Whether @file still has a reference. 6.13 replaced f_count by f_ref, which is negative once the
+ * last reference is dropped.
+ */
 static __always_inline bool file_is_alive(const struct file *file)
 {
 	const struct file___6_12 *old = (const void *)file;
@@ -147,8 +169,9 @@ static __always_inline bool file_is_alive(const struct file *file)
 }
 
 /*
- * The file that does the I/O for a descriptor. overlayfs keeps it in private_data; since 6.13
- * behind a pair of pointers, to the file first opened and to its copy in the upper layer.
+ * Returns the file that does the I/O for @file: on overlayfs the underlying file, and otherwise
+ * @file itself. Before 6.13, overlayfs's private_data is that file. Since then it points to two
+ * pointers: to the file that was first opened, and to its copy in the upper layer, if any.
  */
 static __always_inline struct file *real_file(struct file *file)
 {
@@ -164,10 +187,13 @@ static __always_inline struct file *real_file(struct file *file)
 }
 
 /*
- * The path that the program opened. Since 6.7 a file beneath overlayfs keeps that one apart, in a
- * backing_file. A copy-up opens plain files on the same internal mounts, and other memory follows
- * those. The kernel tells them apart by FMODE_BACKING, but that is a macro whose value has changed,
- * so check that what follows is a path: a mount and a dentry of one file system.
+ * Returns the path that the program opened. Since 6.7, a file beneath overlayfs is embedded in a
+ * struct backing_file, whose user_path holds that path. But a copy-up opens plain files on the same
+ * internal mounts, and for those the place of user_path holds unrelated memory.
+ *
+ * The kernel tells the two apart by FMODE_BACKING, a macro whose value differs between releases. So
+ * this function checks instead that user_path looks like a path: its mount and its dentry must
+ * belong to the same file system.
  */
 static __always_inline const struct path *file_user_path(const struct file *file)
 {
@@ -184,7 +210,10 @@ static __always_inline const struct path *file_user_path(const struct file *file
 	return super && super == BPF_CORE_READ(user, dentry, d_sb) ? user : own;
 }
 
-/* The dentry that a link of inode->i_dentry lies in. Since 7.1 the link's union has no name. */
+/*
+ * Returns the dentry that contains @alias, a node of the list inode->i_dentry. The node is in a
+ * union that was named d_u until 7.1 made it anonymous.
+ */
 static __always_inline struct dentry *dentry_of_alias(const struct hlist_node *alias)
 {
 	const struct dentry___7_0 *old = NULL;
@@ -221,7 +250,7 @@ static __always_inline struct file *current_file(__u32 fd)
 	return (struct file *)read_word(BPF_CORE_READ(table, fd) + fd);
 }
 
-/* The same, if it reads or writes through mapping. */
+/* As current_file(), but resolves overlayfs, and returns NULL unless the file uses @mapping. */
 static __always_inline struct file *file_by_descriptor(__u32 fd,
 						       const struct address_space *mapping)
 {
@@ -230,7 +259,10 @@ static __always_inline struct file *file_by_descriptor(__u32 fd,
 	return BPF_CORE_READ(file, f_mapping) == mapping ? file : NULL;
 }
 
-/* A memory area that maps the file: the current process's, if one of the first few is. */
+/*
+ * Returns a VMA that maps the file, or NULL if it is not mapped. It prefers a VMA of the current
+ * process, but searches only the first few, and otherwise returns any.
+ */
 static __always_inline struct vm_area_struct *mapping_area(const struct address_space *mapping)
 {
 	struct rb_node *root = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node);
@@ -283,7 +315,7 @@ static __always_inline bool is_mapped_executable(const struct address_space *map
 	return flags & VM_EXEC;
 }
 
-/* Changes with each execve of the current process, just after its name does. */
+/* Returns a counter that each execve of the current process increments, just after it sets comm. */
 static __always_inline __u32 current_exec_id(void)
 {
 	return bpf_get_current_task_btf()->self_exec_id;

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Counts a file's pages that are dirty or under writeback, from the marks in its xarray. Unlike
- * cachestat(2) it needs no descriptor and no recent kernel, and skips what is clean. It takes no
- * lock, so a page that changes meanwhile may count either way.
+ * cachestat(2), this needs no descriptor and no recent kernel, and it skips clean ranges. It takes
+ * no lock, so a page whose state changes during the count may or may not be counted.
  */
 #pragma once
 
@@ -10,7 +10,10 @@
 #include "write_events.h"
 #include "writes.h"
 
-/* A step passes about four nodes and 64 pages or more, so this reaches 16 GiB, in some 30 ms. */
+/*
+ * The most nodes that one count visits. Each descent from the root visits about four nodes and
+ * covers 64 pages or more, so the limit allows for 16 GiB, which takes some 30 ms.
+ */
 #define MARK_NODES_MAX 262144
 
 struct mark_walk {
@@ -38,7 +41,10 @@ static __always_inline void found_marked(struct mark_walk *walk, __u64 first, __
 	walk->pages += pages;
 }
 
-/* A large folio has the mark on its first slot only. Its other slots hold internal entries. */
+/*
+ * Returns @marks extended to every slot of each marked large folio. The xarray marks only a large
+ * folio's first slot; its other slots hold internal entries, which are collected in `later`.
+ */
 static __outlined __u64 spread_marks(struct mark_walk *walk, void **slots, __u64 marks)
 {
 	__u64 later = 0;
@@ -46,7 +52,10 @@ static __outlined __u64 spread_marks(struct mark_walk *walk, void **slots, __u64
 	bpf_probe_read_kernel(walk->slots, sizeof(walk->slots), slots);
 	for (int slot = 0; slot < XA_CHUNK_SIZE; slot++)
 		later |= (walk->slots[slot] >> 1 & ~walk->slots[slot] & 1) << slot;
-	/* Adding a bit to the start of a row of ones carries through exactly that row. */
+	/*
+	 * Adding 1 at the lowest bit of a run of ones carries through that run and clears it. So
+	 * this selects each run of later slots that directly follows a marked slot.
+	 */
 	return marks | (((later + (marks << 1 & later)) ^ later) & later);
 }
 
@@ -72,11 +81,17 @@ static __always_inline void count_folio(struct mark_walk *walk, struct folio *fo
 	walk->index = next;
 }
 
-/* Returns the node to go down to, or NULL once it has moved the walk on. */
+/*
+ * Returns the child of @node to descend to. If there is none, counts any marked pages at
+ * walk->index, advances walk->index and returns NULL.
+ */
 static __outlined struct xa_node *pass_node(struct mark_walk *walk, struct xa_node *node)
 {
 	void **slots = __builtin_preserve_access_index(&node->slots[0]);
-	/* They follow the slots. BTF gives them one dimension or two, depending on pahole. */
+	/*
+	 * The marks follow the slots. They are located by position, because BTF describes them as
+	 * an array of one dimension or two, depending on the version of pahole.
+	 */
 	void **tags = slots + XA_CHUNK_SIZE;
 	__u64 marks = read_word(tags + walk->tag), shift = BPF_CORE_READ(node, shift) & 63;
 	__u64 slot = (walk->index >> shift) % XA_CHUNK_SIZE, head = slot, entry, ahead;
@@ -104,7 +119,10 @@ static __outlined struct xa_node *pass_node(struct mark_walk *walk, struct xa_no
 	return NULL;
 }
 
-/* One node a call, since the verifier would go through a loop over the levels once for each. */
+/*
+ * Visits one node in each call. An inner loop over the tree's levels would cost too much to verify,
+ * since the verifier goes through it once for each level.
+ */
 static long take_next_node(__u32 count, struct mark_walk **context)
 {
 	struct mark_walk *walk = *context;
@@ -124,7 +142,10 @@ static long take_next_node(__u32 count, struct mark_walk **context)
 	return walk->first_is_enough && walk->pages;
 }
 
-/* Sets walk->pages and walk->first, for walk->mapping below walk->end. */
+/*
+ * Counts the pages of walk->mapping that have @tag, from page @from up to walk->end. Sets
+ * walk->pages to the count and walk->first to the first such page.
+ */
 static __outlined void walk_marks(struct mark_walk *walk, __u32 tag, __u64 from,
 				  bool first_is_enough)
 {

@@ -1,8 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The agent's queries about a file: where its reader is, and which pages have been accessed.
- * Polling replaces a hook on every read. The records' pointers hold no reference, so they are only
- * read, and trusted only if they still hash to the same identifier.
+ * The agent's queries about a file: where its reader is, and which pages have been accessed. The
+ * agent polls with these so that it needs no hook on every read.
+ *
+ * The kernel pointers in the records hold no reference, so their objects may have been freed. They
+ * are therefore only read, and the result is used only if it still hashes to the record's
+ * identifier.
  */
 #include "read_records.bpf.h"
 
@@ -54,7 +57,10 @@ static long sample_page(__u32 sample, struct page_sample_walk **context)
 	if (!folio)
 		return 0;
 	flags = folio_flags(folio);
-	/* The verifier needs the bound, which the compiler would otherwise move. */
+	/*
+	 * Keep the compiler from moving the mask below, which the verifier needs as the index's
+	 * bound.
+	 */
 	asm volatile("" : "+r"(word));
 	word &= SAMPLE_WORDS - 1;
 	event->present[word] |= bit;
@@ -69,7 +75,7 @@ static long sample_page(__u32 sample, struct page_sample_walk **context)
 	return 0;
 }
 
-/* Only the agent's one thread runs this program, so one walk is enough. */
+/* Only the agent's single thread runs this program, so one static buffer is enough. */
 static struct page_sample_walk page_sample;
 
 SEC("syscall")

@@ -15,11 +15,11 @@ struct file_record {
 	struct file *file;
 	struct address_space *mapping;
 	__u64 inode_id;
-	__u64 slot_start_ns; /* for the rate limit on lone misses */
+	__u64 slot_start_ns; /* when the current period of the rate limit on lone misses began */
 	__u64 last_miss;
 	__s64 last_step;
 	__u32 slot_misses;
-	__u32 exec_id; /* of the process, when the agent was told its name */
+	__u32 exec_id; /* the process's exec ID when the agent was last told its name */
 	__u8 announced;
 	__u8 misses; /* counted up to PROMPT_MISSES_MAX */
 	__u16 marker_waits;
@@ -29,7 +29,8 @@ struct file_record {
 struct inode_record {
 	struct address_space *mapping;
 	__u64 last_file_id;
-	__u64 evicted_run; /* packed, so that it can be taken atomically */
+	/* Evictions not yet sent, packed by run_pack() so that they can be taken atomically. */
+	__u64 evicted_run;
 	__u32 read_ahead; /* the inode has had readahead, so its evictions matter */
 	__u32 query_due; /* the agent was sent an eviction, and will query for evicted_run */
 };
@@ -37,7 +38,8 @@ struct inode_record {
 struct file_draft {
 	struct file_event event;
 	struct path_names names;
-	__u64 in_use; /* an fentry program stays on its CPU, but another task may preempt it */
+	/* A lock, since an fentry program stays on its CPU but can be preempted by another task. */
+	__u64 in_use;
 };
 
 struct {
@@ -61,7 +63,10 @@ struct {
 	__type(value, struct file_draft);
 } file_drafts __weak SEC(".maps");
 
-/* A run of evicted pages: 40 bits of start, 17 of length, 4 of the last folio's order, 3 flags. */
+/*
+ * A run of evicted pages is packed into 64 bits: 40 for its start, 17 for its length, 4 for the
+ * order of its last folio, and 3 for flags.
+ */
 #define RUN_MAX_PAGES ((1U << 17) - 1)
 #define run_pack(start, pages, order, flags) \
 	((__u64)(start) << 24 | (__u64)(pages) << 7 | (order) << 3 | (flags))
@@ -88,7 +93,8 @@ static __always_inline __u64 take_evicted_run(struct inode_record *record)
 }
 
 /*
- * Whether to wake the agent, which must resolve a new cgroup's path before the cgroup is removed.
+ * Whether @cgroup_id differs from the last one announced. If so the agent is woken early, since it
+ * must look up the cgroup's path before the cgroup is removed.
  */
 static __always_inline bool is_new_cgroup(__u64 cgroup_id)
 {
@@ -129,7 +135,7 @@ static __always_inline bool announce_file(struct file *file, __u64 file_id, __u6
 	bpf_probe_read_kernel_str(event->fstype, sizeof(event->fstype),
 				  BPF_CORE_READ(inode, i_sb, s_type, name));
 	used = name_path(&draft->names, file);
-	/* execve reads a program's header before it names the process after that file. */
+	/* execve reads a program's header before it sets comm, so use the file's name as comm. */
 	if (!mapped && (BPF_CORE_READ(file, f_flags) & __FMODE_EXEC))
 		bpf_probe_read_kernel_str(event->comm, sizeof(event->comm), draft->names.text);
 	event->flags =

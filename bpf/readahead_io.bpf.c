@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Counts the bytes of file readahead that reach each disk. It shares no hook with reads.bpf.h, so
- * the agent can check the one count against the other.
+ * Counts the bytes of file readahead that reach each disk. This uses none of the hooks of
+ * reads.bpf.h, so the agent can use it as an independent check on their count.
  */
 #include "readahead_io.h"
 #include "thread_io.bpf.h"
@@ -19,8 +19,10 @@ struct {
 } readahead_bytes SEC(".maps");
 
 /*
- * The inode's bdi differs from the disk's where LVM, md or a loop device passes a request down, and
- * on btrfs, which also reads ahead for itself. Metadata is cached in the block device's inode.
+ * Whether @bio reads a regular file whose own bdi is @bdi. That excludes requests that LVM, md or a
+ * loop device passes down, since the file's bdi is then the upper device's. It also excludes btrfs,
+ * which has its own bdi and its own readahead, and metadata, which is cached in the block device's
+ * inode.
  */
 static __always_inline bool fills_file_on(const struct bio___io *bio,
 					  const struct backing_dev_info *bdi)
@@ -31,7 +33,10 @@ static __always_inline bool fills_file_on(const struct bio___io *bio,
 	return inode_is(inode, S_IFREG) && inode_bdi(inode) == bdi;
 }
 
-/* A worker also reads files that nobody has missed in yet, and those are not tracked. */
+/*
+ * A prefetch worker may read a file in which no miss has been seen yet. The read hooks do not count
+ * such a file, so it must be left out here too.
+ */
 static __always_inline bool is_untracked_prefetch(void)
 {
 	const struct thread_io *io =

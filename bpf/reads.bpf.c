@@ -48,7 +48,7 @@ int BPF_PROG(folio_evicted, struct folio *folio)
 	return 0;
 }
 
-/* Since 6.12. */
+/* This tracepoint exists since 6.12. */
 
 SEC("tp_btf/mm_filemap_fault")
 int BPF_PROG(file_fault, struct address_space *mapping, unsigned long index)
@@ -58,7 +58,7 @@ int BPF_PROG(file_fault, struct address_space *mapping, unsigned long index)
 	return 0;
 }
 
-/* Since 6.18. */
+/* The remaining tracepoints exist since 6.18. */
 
 SEC("tp_btf/page_cache_sync_ra")
 int BPF_PROG(sync_ra, struct inode *inode, unsigned long index, struct file_ra_state *ra,

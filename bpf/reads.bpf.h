@@ -12,16 +12,20 @@
 #include "thread_io.bpf.h"
 
 /*
- * Rate limit on lone misses (those that start no readahead): enough to recognise a random reader.
+ * The rate limit on events for lone misses, which are those that start no readahead. It lets
+ * through enough of them for the agent to recognise a random reader.
  */
 #define LONE_MISSES_PER_SLOT 256
 #define LONE_MISS_SLOT_NS 100000000
-/* The longest step back that suggests a backward reader; covers mmap with default read-around. */
+/*
+ * A miss at most this far before the previous one suggests a backward reader. The distance is large
+ * enough for a mapping with the default read-around.
+ */
 #define NEAR_PAGES 32
-/* Wake the agent after every PROMPT_WAITS waits of a stream, up to PROMPT_WAITS_MAX. */
+/* Wake the agent after every PROMPT_WAITS waits of a stream, for its first PROMPT_WAITS_MAX. */
 #define PROMPT_WAITS 8
 #define PROMPT_WAITS_MAX 64
-/* The same for a file's first misses. */
+/* Wake the agent after every PROMPT_MISSES misses of a file, for its first PROMPT_MISSES_MAX. */
 #define PROMPT_MISSES 8
 #define PROMPT_MISSES_MAX 255
 
@@ -35,9 +39,13 @@ enum read_step {
 struct read_operation {
 	struct address_space *mapping;
 	__u32 step;
-	__u32 may_fall_back; /* page_cache_ra_order() hands what is left to the unbounded form */
+	/*
+	 * The kernel may pass the rest of this window from page_cache_ra_order() to
+	 * page_cache_ra_unbounded().
+	 */
+	__u32 may_fall_back;
 	__u64 end;
-	__u64 run_start; /* pages added in a row, not yet sent */
+	__u64 run_start; /* the consecutive pages added since the last fetch_event */
 	__u64 run_end;
 	struct window_event window; /* file_id is 0 for an operation that is out of scope */
 };
@@ -92,9 +100,9 @@ static __always_inline bool over_miss_limit(struct file_record *record)
 }
 
 /*
- * Whether to wake the agent for this miss. That delays the reader, so it is done only for misses
- * that prefetch may serve: a short step back, or the same step as the last. Several such readers on
- * one file are found at the next tick.
+ * Whether this miss looks like a backward or strided reader's: it is a short step back, or the same
+ * step as the last. Only such misses wake the agent, because a wake-up delays the reader. This test
+ * fails if several such readers share a file; the agent finds those at its next tick.
  */
 static __always_inline bool may_be_progression(struct file_record *record,
 					       const struct window_event *window)
@@ -108,8 +116,9 @@ static __always_inline bool may_be_progression(struct file_record *record,
 }
 
 /*
- * The agent can choose a stream's window after a few waits, and for a short job the rest of a tick
- * would be a large share of its time.
+ * Whether to wake the agent for a stream that has begun to wait at its markers. A few waits are
+ * enough for the agent to choose a window, and a short job would lose much of the gain if the agent
+ * slept until its next tick.
  */
 static __always_inline bool is_new_waiting_stream(struct file_record *record,
 						  const struct window_event *window)
@@ -122,7 +131,10 @@ static __always_inline bool is_new_waiting_stream(struct file_record *record,
 	return record->marker_waits % PROMPT_WAITS == 0;
 }
 
-/* A small file can be worth reading in after a few dozen misses, which take less than a tick. */
+/*
+ * Whether to wake the agent for one of a file's first misses. A few dozen misses can justify
+ * prefetching all of a small file, and they take less than a tick.
+ */
 static __always_inline bool is_new_missing_reader(struct file_record *record)
 {
 	return record->misses < PROMPT_MISSES_MAX && ++record->misses % PROMPT_MISSES == 0;
@@ -229,7 +241,7 @@ static __always_inline void on_fault(struct address_space *mapping, __u64 index)
 	operation->step = STEP_FAULTED;
 }
 
-/* A miss or a marker hit, before the kernel updates ra. */
+/* Handles a miss or a marker hit. It runs before the kernel updates @ra. */
 static __always_inline void on_trigger(struct address_space *mapping, __u64 index,
 				       struct file_ra_state *ra, __u32 request_pages, __u32 trigger)
 {
@@ -240,8 +252,9 @@ static __always_inline void on_trigger(struct address_space *mapping, __u64 inde
 		return;
 	if (at_step(operation, mapping, STEP_FAULTED) && operation->window.index == index) {
 		/*
-		 * A fault gives ra_pages as its request size, and does sync readahead only under
-		 * MADV_SEQUENTIAL.
+		 * For a fault, the kernel passes ra_pages as the request size, though only one page
+		 * is needed. A fault reaches sync readahead only under MADV_SEQUENTIAL, so a miss
+		 * here reveals that hint.
 		 */
 		request_pages = 1;
 		flags |= WINDOW_MAPPED | (trigger == TRIGGER_MISS ? FILE_HINT_SEQUENTIAL : 0);
@@ -262,7 +275,10 @@ static __always_inline void on_trigger(struct address_space *mapping, __u64 inde
 	}
 }
 
-/* The kernel reads the window in ra. With no trigger before it, that is a fault's read-around. */
+/*
+ * Handles the kernel reading the window in @ra. If no miss or marker hit came first, the window is
+ * a fault's read-around.
+ */
 static __always_inline void on_window(struct address_space *mapping, __u64 start,
 				      struct file_ra_state *ra)
 {
@@ -282,7 +298,10 @@ static __always_inline void on_window(struct address_space *mapping, __u64 start
 	open_window(operation, start, BPF_CORE_READ(ra, size), BPF_CORE_READ(ra, async_size));
 }
 
-/* The hooks name no file for a hint: find it by the call's descriptor, or by a mapping. */
+/*
+ * For a hint such as FADV_WILLNEED, the hooks do not say which open file it came through. Find the
+ * file by the system call's descriptor argument, or else through a VMA that maps it.
+ */
 static __always_inline void draft_hint(struct read_operation *operation)
 {
 	struct address_space *mapping = operation->mapping;
@@ -311,7 +330,9 @@ static __always_inline void draft_hint(struct read_operation *operation)
 	}
 }
 
-/* The kernel reads a plain range: a lone miss, a hint, or the rest of a window. */
+/*
+ * Handles the kernel reading a plain range of pages: a lone miss, a hint, or the rest of a window.
+ */
 static __always_inline void on_range(struct address_space *mapping, __u64 start, __u32 pages)
 {
 	struct read_operation *operation = current_operation(BPF_LOCAL_STORAGE_GET_F_CREATE);
@@ -323,7 +344,10 @@ static __always_inline void on_range(struct address_space *mapping, __u64 start,
 	if (operation->mapping == mapping && operation->step != STEP_TRIGGERED) {
 		bool falls_back = operation->may_fall_back && start >= window->start &&
 				  start + pages == operation->end;
-		/* A forced read comes in pieces of 2 MiB. */
+		/*
+		 * The kernel splits a forced read into pieces of 2 MiB; treat them as one
+		 * operation.
+		 */
 		bool next_piece = !(window->flags & WINDOW_STATEFUL) && start == operation->end &&
 				  start > window->index && start < demand_end(window);
 
@@ -341,7 +365,10 @@ static __always_inline void on_range(struct address_space *mapping, __u64 start,
 	open_window(operation, start, pages, 0);
 }
 
-/* A fault that reads one page and no more: MADV_RANDOM, or read-around has given up. */
+/*
+ * Handles a fault that reads only its own page, either under MADV_RANDOM or because the kernel has
+ * stopped read-around after too many misses.
+ */
 static __always_inline void open_lone_fault(struct read_operation *operation)
 {
 	struct vm_area_struct *area = mapping_area(operation->mapping);
@@ -388,7 +415,10 @@ static __always_inline void on_folio_added(struct folio *folio)
 		return;
 	in_window = operation->step == STEP_READING && start < operation->end &&
 		    end > operation->run_end;
-	/* A folio outside the window is a write, or a file system rounding up to whole extents. */
+	/*
+	 * A folio outside the window comes from a write, or from a file system that rounds a read
+	 * up to whole extents. Count the latter, for regular files, but never a write.
+	 */
 	if (inode_locked_by_current(mapping->host) ||
 	    (!in_window && !inode_is(mapping->host, S_IFREG)))
 		return;

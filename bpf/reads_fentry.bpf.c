@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The read path before 6.18, through the functions that later got tracepoints. Each program first
- * rules out the calls that would have returned before reaching the tracepoint.
+ * The read path before 6.18, using fentry on the functions that later got tracepoints. Each program
+ * ignores the calls that would return before reaching the tracepoint, so that both kinds of hook
+ * see the same calls.
  */
 #include "accesses.bpf.h"
 #include "reads.bpf.h"
@@ -24,7 +25,7 @@ int BPF_PROG(enter_async_ra, struct readahead_control *control, struct folio *fo
 	     unsigned long request_pages)
 {
 	count_run(enter_async_ra);
-	/* Under writeback the marker's bit means something else: reclaim this folio soon. */
+	/* PG_readahead shares its bit with PG_reclaim, so under writeback it is not a marker. */
 	if (control->ra->ra_pages && !(folio_flags(folio) & page_flag(PG_writeback)))
 		on_trigger(control->mapping, control->_index, control->ra, request_pages,
 			   TRIGGER_MARKER);
@@ -47,8 +48,9 @@ int BPF_PROG(enter_ra_unbounded, struct readahead_control *control, unsigned lon
 
 	count_run(enter_ra_unbounded);
 	/*
-	 * When large folios stop short, at a cached page or for want of memory, these kernels go on
-	 * with the window's whole size instead of what is left of it, and so read past its end.
+	 * Readahead in large folios can stop early, at a cached page or when memory is short. These
+	 * kernels then continue with the window's whole size instead of the remainder, and so read
+	 * past its end. Extend the operation to cover those pages.
 	 */
 	if (operation && operation->may_fall_back &&
 	    at_step(operation, control->mapping, STEP_READING) &&
@@ -58,7 +60,7 @@ int BPF_PROG(enter_ra_unbounded, struct readahead_control *control, unsigned lon
 	return 0;
 }
 
-/* Before 6.12, which has tracepoints for the rest of this file. */
+/* The remaining programs are needed only before 6.12, which added tracepoints for them. */
 
 SEC("fentry/filemap_fault")
 int BPF_PROG(enter_fault, struct vm_fault *fault)
@@ -89,7 +91,7 @@ int BPF_PROG(leave_access_read, struct kiocb *request, struct iov_iter *buffer, 
 	return note_read(request, buffer->count, err);
 }
 
-/* Later kernels pass the length instead of the buffer. */
+/* The variant for later kernels, whose filemap_get_pages() takes a length instead of a buffer. */
 SEC("fexit/filemap_get_pages")
 int BPF_PROG(leave_access_count, struct kiocb *request, unsigned long bytes, void *batch,
 	     bool need_uptodate, int err)

@@ -3,10 +3,10 @@
 #include "thread_io.bpf.h"
 #include "watched_disks.bpf.h"
 
-/* After this many, a disk's completions cost one map lookup each until the next tick. */
+/* The most samples for one disk in a tick. Further completions cost only one map lookup each. */
 #define REQUESTS_PER_TICK 64
 
-/* CPUs race for a disk's record, which at worst sends a few samples more. */
+/* CPUs update a disk's record without a lock. At worst, a race sends a few extra samples. */
 SEC("tp_btf/block_rq_complete")
 int BPF_PROG(request_completed, struct request *request, int error, unsigned int bytes)
 {

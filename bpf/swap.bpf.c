@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Swap-ins. They have no tracepoint, so each is recognised by its page as the read is submitted,
- * one folio at a time, as the kernel counts pswpin. The reads of one page fault make one event.
+ * Swap-ins have no tracepoint, so they are recognised by the flags of the target page when a read
+ * is submitted. They are counted one folio at a time, as the kernel counts pswpin. All the reads
+ * for one page fault are sent as one event.
  */
 #include "swap.h"
 #include "common.bpf.h"
@@ -10,9 +11,15 @@
 #define REQ_OP_MASK 0xff
 #define REQ_OP_READ 0
 #define PF_KTHREAD 0x200000
-/* Threads that swap in at one time. Beyond them, each page is sent as a window of its own. */
+/*
+ * The most threads whose swap-ins are tracked at once. For any further thread, each page is sent as
+ * a window of its own.
+ */
 #define THREADS_MAX 1024
-/* Far longer than the gap between two reads of one window, reclaim included. */
+/*
+ * A window is taken to be complete after this long without a read. That is far longer than the gap
+ * between two reads of one window, even if the thread has to reclaim memory.
+ */
 #define WINDOW_OVER_NS 200000000
 /* A thread that has not swapped in for this long is forgotten. */
 #define THREAD_OVER_NS 2000000000
@@ -20,15 +27,19 @@
 #define swap_flag(name) (1UL << bpf_core_enum_value(enum pageflags___swap, name##___swap))
 
 struct swap_thread {
-	struct swap_in_event window; /* open while it has pages */
-	__u64 faults; /* the thread's count when the window began */
+	/* The window being collected; there is none while pages is 0. */
+	struct swap_in_event window;
+	__u64 faults; /* the thread's fault count when the window began */
 	__u64 last_ns;
-	/* The latest read. The kernel may mark a page as readahead only after submitting it. */
+	/*
+	 * The latest read. The kernel may set PG_readahead on a page only after submitting its
+	 * read, so the read is classified later, at the next read or when the window is sent.
+	 */
 	const struct page___swap *last_page;
 	__u64 last_slot;
 	__u32 last_pages;
 	__u32 demand_reads;
-	__u32 sent_pages; /* of the latest window that was sent */
+	__u32 sent_pages; /* the size of the latest window that was sent */
 	__u32 busy; /* a lock between the thread and flush_swap_ins() */
 };
 
@@ -51,7 +62,10 @@ struct {
 	__type(value, struct fault);
 } swap_faults SEC(".maps");
 
-/* The kernel counts a fault when it is over, so this stays the same throughout one. */
+/*
+ * Returns the thread's fault count. The kernel increments it only when a fault is over, so all the
+ * reads for one fault see the same value.
+ */
 static __always_inline __u64 faults_so_far(void)
 {
 	struct task_struct___swap *task = (void *)bpf_get_current_task_btf();
@@ -59,7 +73,10 @@ static __always_inline __u64 faults_so_far(void)
 	return task->min_flt + task->maj_flt;
 }
 
-/* Anonymous or shmem, and without contents yet; the target of an O_DIRECT read has some. */
+/*
+ * Whether a read into @page is a swap-in: the page is anonymous or shmem, locked, and not uptodate.
+ * The target of an O_DIRECT read may be anonymous too, but is uptodate.
+ */
 static __always_inline bool awaits_swap_in(const struct page___swap *page)
 {
 	unsigned long wanted = swap_flag(PG_swapbacked) | swap_flag(PG_locked);
@@ -80,7 +97,9 @@ static __always_inline void count_last_read(struct swap_thread *thread, bool rea
 }
 
 /*
- * A hit may have cleared the last page's PG_readahead by now, but a fault demands exactly one read.
+ * Sends the thread's window, if it has one. The last page's PG_readahead cannot be trusted here,
+ * since a hit may have cleared it. But a fault demands exactly one read, so the last read counts as
+ * readahead if that one has already been seen.
  */
 static __always_inline void send_window(struct swap_thread *thread)
 {
@@ -158,9 +177,13 @@ static __always_inline void note_swap_in(const struct block_device *device,
 }
 
 /*
- * LVM, md and loop devices read the same page again from what is beneath them: within the first
- * submission, or from a kernel thread, in a bio that borrows its pages or belongs to a request.
- * A kernel thread may also be submitting the original, which an I/O limit had held back.
+ * Whether @bio repeats a read that was already counted on an upper device. LVM, md and loop devices
+ * submit the same page again to the device beneath them. They do so either within the first
+ * submission, when bio_list is set, or from a kernel thread.
+ *
+ * A kernel thread may also submit an original bio that an I/O limit had delayed. So a kernel
+ * thread's bio counts as a repeat only if it borrows its pages from another bio or belongs to a
+ * request.
  */
 static __always_inline bool is_passed_down(const struct bio___swap *bio)
 {
@@ -211,7 +234,7 @@ int BPF_PROG(swap_request, struct bio *bio)
 	return 0;
 }
 
-/* Until 6.3, zram and persistent memory were read without a bio. */
+/* Before 6.3, zram and persistent memory are read without a bio, so they need this hook. */
 SEC("fentry/bdev_read_page")
 int BPF_PROG(swap_page_read, struct block_device *device, __u64 sector, struct page___swap *page)
 {
@@ -267,7 +290,10 @@ static long flush_thread(void *map, __u32 *tid, struct swap_thread *thread, stru
 	return 0;
 }
 
-/* Sends the windows that are over, or all. Returns how many threads have swapped in recently. */
+/*
+ * Sends the windows that are complete, or all windows if *@everything is set. Returns how many
+ * threads have swapped in recently.
+ */
 SEC("syscall")
 int flush_swap_ins(const __u32 *everything)
 {

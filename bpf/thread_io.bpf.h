@@ -1,12 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What each thread last did with storage, which tells what it is waiting for when it sleeps. */
+/*
+ * Records each thread's latest I/O, from which waits.bpf.c infers what a sleeping thread waits for.
+ */
 #pragma once
 
 #include "common.bpf.h"
 #include "io.h"
 #include "io_events.h"
 
-/* Each marker hit, up to this many, excuses one small read from counting as latency-dependent. */
+/*
+ * A thread earns a point for each marker hit, up to this many. Each point lets it do one small I/O
+ * without being reported as latency-dependent; see dependent_is_due().
+ */
 #define STREAM_SCORE_MAX 4
 
 /* Counts the agent's ticks, so that rate limits need no clock. Defined in common.bpf.c. */
@@ -19,14 +24,18 @@ enum io_kind {
 };
 
 struct thread_io {
-	struct wait_event wait; /* not sent yet */
-	__u64 file_id; /* of its latest miss or marker; 0 after a direct read */
-	__u64 active_ns; /* when it last read metadata, or woke from a wait for it */
+	struct wait_event wait; /* waiting time that has not been sent yet */
+	__u64 file_id; /* the file of its latest miss or marker hit; 0 after a direct read */
+	__u64 active_ns; /* when it last read metadata, or woke from a wait */
 	__u64 asleep_ns; /* when the present wait began, or 0 */
-	__u64 waited_ns; /* in its whole life */
-	struct gendisk *disk; /* disk_in_scope is about this one, at disk_tick */
+	__u64 waited_ns; /* the total over the thread's life */
+	struct gendisk *disk; /* the disk for which disk_in_scope was computed, at disk_tick */
 	__u32 disk_tick;
-	__u32 wait_tick; /* the tick at which it last sent each kind of event */
+	/*
+	 * This field and the next hold the tick of the thread's latest wait_event and
+	 * dependent_event.
+	 */
+	__u32 wait_tick;
 	__u32 dependent_tick;
 	__u8 kind;
 	__u8 stream_score;
@@ -76,8 +85,10 @@ static __always_inline void send_at_next_tick(void *record, __u16 type, __u64 si
 }
 
 /*
- * Counts I/O that the thread must wait for. Returns whether to send a dependent_event. A thread
- * that mostly streams gains more from large windows than its few lookups lose behind them.
+ * Called for each I/O that the thread must wait for. Returns whether to send a dependent_event,
+ * which asks the agent to keep the disk's queue short. None is sent for a thread that mostly
+ * streams, since it gains more from large windows than its few small reads lose by queueing behind
+ * them.
  */
 static __always_inline bool dependent_is_due(struct thread_io *io)
 {
@@ -95,13 +106,16 @@ static __always_inline bool window_is_dependent(const struct window_event *windo
 {
 	if (window->trigger == TRIGGER_FAULT)
 		return true;
-	/* The kernel expects a stream at the start of any file, but a small one ends there. */
+	/*
+	 * The kernel opens a sequential window for a read at the start of any file. If the file is
+	 * small, no stream follows, so that read counts as latency-dependent too.
+	 */
 	return window->trigger == TRIGGER_MISS &&
 	       (!(window->flags & WINDOW_STATEFUL) ||
 		window->file_pages <= (128U << 10) >> probe_config.page_shift);
 }
 
-/* The current thread is about to read this window of mapping. */
+/* Records that the current thread is about to read @window of @mapping. */
 static __outlined void note_window_io(const struct window_event *window,
 				      const struct address_space *mapping)
 {
@@ -115,7 +129,10 @@ static __outlined void note_window_io(const struct window_event *window,
 	io->file_id = window->file_id;
 	io->kind = window->file_id && !io->is_worker ? IO_DATA : IO_OTHER;
 	io->in_window = true;
-	/* Random faults hit the markers of their own read-around now and then. */
+	/*
+	 * A marker hit shows that the thread is streaming. But random faults sometimes hit a marker
+	 * left by an earlier read-around, so in a mapping only the expected marker counts.
+	 */
 	if (window->trigger == TRIGGER_MARKER && io->stream_score < STREAM_SCORE_MAX &&
 	    (window->flags & (WINDOW_MAPPED | WINDOW_EXPECTED)) != WINDOW_MAPPED)
 		io->stream_score++;
@@ -149,7 +166,10 @@ static long take_tighter_limit(__u32 level, struct limit_walk *walk)
 	return 0;
 }
 
-/* Sends the current process's memory limit, on cgroup v1 or v2. Without memcg there is none. */
+/*
+ * Sends the current process's tightest memory limit, on cgroup v1 or v2. Sends nothing if the
+ * kernel has no memory controller.
+ */
 static __outlined void send_memory_limit(__u64 file_id)
 {
 	struct limit_walk walk = { .event = { .file_id = file_id, .limit_pages = -1ULL } };
@@ -159,7 +179,9 @@ static __outlined void send_memory_limit(__u64 file_id)
 
 	if (!bpf_core_enum_value_exists(enum cgroup_subsys_id, memory_cgrp_id))
 		return;
-	/* A memory cgroup begins with its cgroup_subsys_state. */
+	/*
+	 * The cast is valid because cgroup_subsys_state is the first member of struct mem_cgroup.
+	 */
 	memcg = (struct mem_cgroup *)read_word(
 		subsystems + bpf_core_enum_value(enum cgroup_subsys_id, memory_cgrp_id));
 	walk.counter = __builtin_preserve_access_index(&memcg->memory);

@@ -7,7 +7,9 @@
 #include "thread_io.bpf.h"
 #include "watched_disks.bpf.h"
 
-/* Unsent waiting time of this much is sent when the thread sleeps for something else. */
+/*
+ * A thread that has this much unsent waiting time sends it when it sleeps for anything but a read.
+ */
 #define UNSENT_MAX_NS 10000000
 /* A plain uninterruptible sleep this soon after a metadata read is taken to be for that read. */
 #define METADATA_WAIT_NS 5000000
@@ -19,7 +21,7 @@ static __always_inline bool is_swap_in(const struct bio *bio)
 	unsigned long backed = 1UL
 			       << bpf_core_enum_value(enum pageflags___swap, PG_swapbacked___swap);
 
-	/* The target of a direct read is anonymous memory too, but has contents. */
+	/* The target of a direct read may be anonymous memory too, but it is uptodate. */
 	return (flags & (backed | page_flag(PG_uptodate))) == backed;
 }
 
@@ -42,7 +44,11 @@ static __always_inline void note_read(struct thread_io *io, struct gendisk *disk
 		io->active_ns = bpf_ktime_get_ns();
 	} else {
 		io->kind = IO_DATA;
-		/* ext4 reads a file's extent tree in mid-window, and the data after that wait. */
+		/*
+		 * A read that is not readahead is a direct read, so forget the file. Keep it for
+		 * readahead: ext4 may wait for the extent tree in the middle of a window, and
+		 * submit the window's data afterwards.
+		 */
 		if (!(flags & request_flag(__REQ_RAHEAD)))
 			io->file_id = 0;
 	}
@@ -60,13 +66,16 @@ int BPF_PROG(bio_queued, struct bio *bio)
 	bool dependent;
 
 	count_run(bio_queued);
-	/* Journal commits and writeback are synchronous writes too, but nobody may be waiting. */
+	/*
+	 * Ignore kernel threads. Their journal commits and writeback are synchronous writes too,
+	 * but that does not show that a program is waiting for them.
+	 */
 	if (task->flags & PF_KTHREAD)
 		return 0;
 	io = current_io();
 	if (!io || io->is_worker)
 		return 0;
-	/* A worker that opens files reads metadata before its first window. */
+	/* A worker may read metadata before its first window, so recognise it here too. */
 	if ((flags & request_flag(__REQ_META)) && current_is_prefetcher()) {
 		io->is_worker = true;
 		io->kind = IO_OTHER;
@@ -88,7 +97,9 @@ int BPF_PROG(bio_queued, struct bio *bio)
 		return 0;
 	watched = watched_disk_of(disk);
 	if (!watched) {
-		/* The disk beneath this one may be watched. */
+		/*
+		 * Allow another event in this tick, since the disk beneath this one may be watched.
+		 */
 		io->dependent_tick--;
 		return 0;
 	}
@@ -101,7 +112,10 @@ int BPF_PROG(bio_queued, struct bio *bio)
 	return 0;
 }
 
-/* Fires before a writer is made to pause, which the scheduler also counts as waiting for I/O. */
+/*
+ * Fires before the kernel pauses a writer that has dirtied too much. The pause is an iowait sleep,
+ * so reset the thread's kind of I/O to keep it from counting as a wait for a read.
+ */
 SEC("tp_btf/balance_dirty_pages")
 int BPF_PROG(writer_paused)
 {
@@ -126,7 +140,10 @@ static __always_inline bool sleeps_for_read(const struct thread_io *io, struct t
 	       bpf_ktime_get_ns() - io->active_ns < METADATA_WAIT_NS;
 }
 
-/* Runs while @task is still current. Saves the pid early, since an exiting task has none. */
+/*
+ * Runs while @task is still current. The pid is saved when a wait begins and not when the event is
+ * sent, because by then the task may be exiting and have no pid.
+ */
 static __always_inline void switch_out(struct thread_io *io, struct task_struct *task,
 				       unsigned int state)
 {
@@ -161,7 +178,7 @@ int BPF_PROG(task_switched, bool preempted, struct task_struct *previous, struct
 {
 	struct thread_io *io;
 
-	/* Kernel threads and the idle task have no mm, and are spared the lookup. */
+	/* Skip the lookup for kernel threads and the idle task, which have no mm. */
 	if (previous->mm || previous_state == TASK_DEAD) {
 		io = bpf_task_storage_get(&thread_ios, previous, NULL, 0);
 		if (io)

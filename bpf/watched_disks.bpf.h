@@ -11,7 +11,7 @@
 
 #define request_flag(name) (1U << bpf_core_enum_value(enum req_flag_bits, name))
 
-/* By major << 32 | minor. */
+/* The key is the disk's major << 32 | minor. */
 struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);
 	__uint(max_entries, EVENT_DEVICES_MAX);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Which open file a folio is being dirtied through. The tracepoint does not say, and finding out
- * takes some 25 reads of kernel memory, so each CPU remembers the answer for a few files.
+ * Finds the open file through which a folio is being dirtied. The tracepoint does not say, and
+ * finding out takes some 25 reads of kernel memory, so each CPU caches the answer for a few files.
  */
 #pragma once
 
@@ -10,9 +10,12 @@
 #define ORIGINS 16
 /* An entry expires after this many pages, so that a new cgroup or fadvise hint is noticed. */
 #define ORIGIN_LIFE_PAGES 256
-/* Where the system call does not name the file, as with io_uring, this many are searched. */
+/* If the system call does not name the file, as with io_uring, search this many descriptors. */
 #define DESCRIPTORS_SEARCHED 1024
-/* A search of more descriptors than this delays the next, to use at most 2% of a CPU. */
+/*
+ * After a search of more descriptors than this, the next search is delayed by
+ * PAUSE_PER_DESCRIPTOR_NS for each, so that searching uses at most 2% of a CPU.
+ */
 #define DESCRIPTORS_FREE 64
 #define PAUSE_PER_DESCRIPTOR_NS 10000
 
@@ -31,7 +34,7 @@ struct origin {
 	__u64 slot_content;
 	__u32 open_flags;
 	__s32 pages_left;
-	__u64 end; /* of the last folio */
+	__u64 end; /* the page after the last folio that was dirtied */
 	__u64 next_search_ns;
 };
 
@@ -42,13 +45,13 @@ struct {
 	__type(value, struct origin);
 } write_origins SEC(".maps");
 
-/* Not f_iocb_flags, which is derived from these and which RHEL 9 lacks. */
+/* Reads f_flags rather than f_iocb_flags, which is derived from it and which RHEL 9 lacks. */
 static __always_inline __u32 open_flags_of(const struct file *file)
 {
 	return BPF_CORE_READ(file, f_flags);
 }
 
-/* chattr +S and mount -o sync leave no trace in the open file. */
+/* chattr +S and mount -o sync set no flag in the open file, so check the inode and superblock. */
 static __always_inline bool is_synchronous(const struct inode *inode)
 {
 	const struct inode___writes *flagged = (const void *)inode;
@@ -73,7 +76,10 @@ static long search_one(__u32 fd, struct origin **origin)
 	return try_descriptor(*origin, fd);
 }
 
-/* write and sendfile take the descriptor first; copy_file_range and splice take it third. */
+/*
+ * Finds the descriptor being written to. It is the first argument of write and sendfile, and the
+ * third of copy_file_range and splice. Failing those, try the previous descriptor, then search.
+ */
 static __always_inline bool find_file(struct origin *origin, struct task_struct *task)
 {
 	__u64 now_ns, count;
@@ -131,7 +137,8 @@ static __always_inline bool is_same_descriptor(const struct origin *origin)
 }
 
 /*
- * mapping is the hook's own typed pointer. NULL if these writes are not followed. If a thread
+ * Returns the origin of a write to pages @start to @end, or NULL if such writes are not followed.
+ * @mapping must be the hook's own typed pointer, since it is dereferenced directly. If a thread
  * continues at the end of its last folio, its descriptor is not checked again, which halves the
  * cost of a small append.
  */

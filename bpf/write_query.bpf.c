@@ -10,7 +10,7 @@ struct {
 	__type(value, struct write_location);
 } write_location SEC(".maps");
 
-/* Only the agent's one thread runs this program, so one walk is enough. */
+/* Only the agent's single thread runs this program, so one static buffer is enough. */
 static struct mark_walk marks_walk;
 
 static __always_inline int locate(struct inode *inode)
@@ -42,7 +42,10 @@ static __always_inline int locate(struct inode *inode)
 	return 0;
 }
 
-/* A reader that opens the file next may be given the same address of the writer's open file. */
+/*
+ * Whether the writer's file is still open. Once it is closed, its struct file may be reused for a
+ * reader of the same inode, so also check that it is open for writing.
+ */
 static __always_inline bool is_still_open(const struct write_record *record)
 {
 	struct file *file = record->file;
@@ -57,14 +60,14 @@ static __always_inline void count_unwritten(struct unwritten_event *event,
 	struct mark_walk *walk = &marks_walk;
 	__u64 from = record->lowest;
 
-	/* Write-behind reaches back to appends from before the stream was seen. */
+	/* Write-behind also covers appends made before the stream was seen, so count from there. */
 	if (event->searched_from < from)
 		from = event->searched_from;
 	walk->mapping = record->mapping;
 	walk->end = record->highest;
 	walk_marks(walk, PAGECACHE_TAG_DIRTY, event->searched_from, true);
 	event->first_dirty = walk->first;
-	/* Dirty first: a page that goes from dirty to writeback meanwhile is then not missed. */
+	/* Count dirty pages first, so that one whose writeback starts meanwhile is not missed. */
 	if (count_dirty) {
 		walk_marks(walk, PAGECACHE_TAG_DIRTY, from, false);
 		event->dirty_pages = walk->pages;

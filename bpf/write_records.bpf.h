@@ -6,7 +6,9 @@
 #include "write_abi.h"
 #include "writes.h"
 
-/* Twice the agent's own table. Files too small to be announced pass through it too. */
+/*
+ * Twice the size of the agent's table, since this map also holds files too small to be announced.
+ */
 #define WRITE_RECORDS_MAX 8192
 
 /* The pointers hold no reference: what they point to is used only if inode_id still matches. */
@@ -15,9 +17,9 @@ struct write_record {
 	struct file *file;
 	struct address_space *mapping;
 	__u64 inode_id;
-	__u64 name_id; /* of the name that was announced; 0 before that */
+	__u64 name_id; /* a hash of the name last sent to the agent; 0 if none was sent */
 	__u64 next_event_pages;
-	__u64 lowest; /* the part of the file that it has dirtied */
+	__u64 lowest; /* this field and the next bound the pages that the stream has dirtied */
 	__u64 highest;
 	__u64 stray_start; /* the latest consecutive pages that were not part of the run */
 	__u64 stray_end;

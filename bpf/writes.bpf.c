@@ -1,14 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Follows buffered writers. The hook runs when a clean folio becomes dirty, so writing to a dirty
- * one costs nothing. The writer holds the inode's lock, so a record has one writer at a time.
+ * Follows buffered writers. The hook runs when a clean folio becomes dirty, so writing to a folio
+ * that is already dirty costs nothing. The writer holds the inode's lock, so a record needs no lock
+ * of its own.
  */
 #include "write_origin.bpf.h"
 
 #define EVENT_EVERY_BYTES (1U << 20)
-/* A header or an index written out of order is shorter than this, and leaves the run alone. */
+/* Out-of-order writes shorter than this, such as to a header or an index, do not end the run. */
 #define STRAY_MAX_BYTES (256U << 10)
-/* Looked up for each event, not for each folio. */
+/* These flags are costly to read, so they are refreshed for each event and not for each folio. */
 #define SLOW_FLAGS (WRITE_FLUSHES | INODE_FLAGS)
 
 #define pages_of(bytes) ((__u64)(bytes) >> probe_config.page_shift)
@@ -37,7 +38,8 @@ static __always_inline void start_run(struct write_record *record, __u64 start)
 }
 
 /*
- * Every file system dirties a folio before it raises the size, so one beyond i_size is an append.
+ * Extends the stream's run, or starts a new one. @grows says that the folio lies beyond i_size.
+ * That identifies an append, because every file system dirties a folio before it raises i_size.
  */
 static __always_inline void follow(struct write_record *record, __u64 start, __u64 end, bool grows,
 				   __u32 flags)
@@ -79,7 +81,10 @@ static __always_inline void name_writer(struct write_record *record, const struc
 static __outlined void report_progress(struct write_record *record)
 {
 	struct written_event event = { .state = record->state };
-	/* The throttle must hear of a fast writer at once, but a small file can wait. */
+	/*
+	 * The throttle must learn of a fast writer at once, so events wake the agent. A stream's
+	 * first event does not, since the file may be a small one.
+	 */
 	bool urgent = record->name_id;
 
 	record->next_event_pages = record->state.dirtied_pages + pages_of(EVENT_EVERY_BYTES);
@@ -97,7 +102,7 @@ int BPF_PROG(folio_dirtied, struct folio *folio, struct address_space *mapping)
 	bool due;
 
 	count_run(folio_dirtied);
-	/* This leaves out metadata, and whatever is dirtied through a mapping. */
+	/* A buffered write holds the inode's lock. This test excludes metadata and mmap writes. */
 	if (!inode || (inode->i_mode & S_IFMT) != S_IFREG ||
 	    inode->i_rwsem.owner.counter != (__s64)bpf_get_current_task())
 		return 0;
