@@ -15,7 +15,10 @@
 #define EVENT_COMM_BYTES 16
 #define EVENT_PATH_BYTES 4096
 #define EVENT_DEVICES_MAX 4096
-/* A cgroup's cgroup_event is repeated before its next use once this many others have been sent. */
+/*
+ * Once this many other cgroups have been named, a cgroup's cgroup_event is sent again before the
+ * next event that refers to it.
+ */
 #define EVENT_CGROUPS_NAMED 4096
 
 enum event_type {
@@ -39,7 +42,9 @@ struct event {
 	__u64 time_ns; /* CLOCK_MONOTONIC */
 };
 
-/* The record as its own type, or NULL if it is too short: a recording is untrusted input. */
+/*
+ * Casts @event to @type, or gives NULL if it is too short, as it may be in an untrusted recording.
+ */
 #define EVENT_AS(type, event) \
 	((event)->size >= sizeof(type) ? (const type *)(const void *)(event) : NULL)
 
@@ -55,27 +60,33 @@ struct start_event {
 	char kernel[64];
 };
 
-/* A timer tick: every 50 ms while there is work, else every second, and as the last event. */
+/*
+ * A timer tick. It comes every 50 ms while the agent is busy, and every second otherwise. The last
+ * event of a stream is a tick too.
+ */
 struct tick_event {
 	struct event head;
 	__u64 lost_events; /* since the start */
 };
 
-/* The kernel has skipped a hook, because a preempted task was still inside it. Precedes a tick. */
+/*
+ * The kernel has skipped a hook, because a preempted task was still inside it. This event is sent
+ * just before a tick.
+ */
 struct skips_event {
 	struct event head;
 	__u64 skipped_runs; /* of all hooks, since the start; part of lost_events */
-	/* Of this one hook, in the last second or so. */
+	/* The runs of the skipped hook alone, in about the last second. */
 	__u64 recent_runs;
 	__u64 recent_skipped_runs;
 };
 
-/* Machine-wide levels, at least once a second. */
+/* Machine-wide memory levels and the agent's own cost. Sent at least once a second. */
 struct machine_event {
 	struct event head;
 	__u64 dirty_bytes;
 	__u64 writeback_bytes;
-	__u64 agent_cpu_ns; /* since the start, workers that have ended included */
+	__u64 agent_cpu_ns; /* since the start, including workers that have exited */
 	__u64 agent_rss_bytes;
 };
 
@@ -83,21 +94,24 @@ struct machine_event {
 #define DEVICE_ROTATIONAL (1U << 1)
 #define DEVICE_BLOCK (1U << 2) /* it has a request queue: not FUSE, NFS or btrfs's own bdi */
 
-/* Before the first event that names the bdi, then whenever it is seen to have changed. */
+/* Sent before the first event that names the bdi, and again whenever the device has changed. */
 struct device_event {
 	struct event head;
 	char bdi[EVENT_BDI_BYTES]; /* its name in /sys/class/bdi */
 	char disk[EVENT_BDI_BYTES]; /* "sda", "dm-0"; empty without a disk of its own */
 	char lower_bdi[EVENT_BDI_BYTES]; /* the first disk beneath btrfs, LVM or md; or empty */
-	__u64 identity; /* differs when another device takes the name */
+	__u64 identity; /* changes when another device takes over the bdi's name */
 	__u64 read_bytes; /* the block layer's count since boot; 0 where there is none */
 	__u32 read_ahead_kb;
 	__u32 lower_read_ahead_kb;
-	__u32 max_sectors_kb; /* the lower disk's for btrfs; 0 where there is none */
+	__u32 max_sectors_kb; /* for btrfs, that of the disk beneath; 0 where there is none */
 	__u32 flags;
 };
 
-/* Before the first event that names the cgroup. The v2 hierarchy does not allow renaming. */
+/*
+ * Sent before the first event that names the cgroup. The path stays valid, since a v2 cgroup cannot
+ * be renamed.
+ */
 struct cgroup_event {
 	struct event head;
 	__u64 cgroup_id;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* How often each hook has run, which the kernel counts only under bpf_stats_enabled. */
+/* Counts how often each hook has run. The kernel does so itself only under bpf_stats_enabled. */
 #pragma once
 
 #include "events.h"
@@ -40,7 +40,7 @@ enum {
 	HOOK_PROGRAMS(HOOK_NUMBER) HOOKS_COUNT
 };
 
-/* Further CPUs share these counters, and may lose a count. */
+/* On a machine with more CPUs than this, some share counters and may lose an increment. */
 #define HOOK_RUNS_CPUS 256
 
 struct hook_runs {

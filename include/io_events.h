@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Events about devices' requests and who waits for them. The rules of events.h hold. */
+/*
+ * Events about block requests and the threads that wait for them. These are stored in recordings,
+ * so the compatibility rules in events.h apply.
+ */
 #pragma once
 
 #include "events.h"
@@ -14,7 +17,10 @@ enum io_event_type {
 /* The disk's previous completion was not sent: it was not sampled, or was not a read. */
 #define REQUEST_FIRST (1U << 0)
 
-/* A read that a disk completed at head.time_ns. Each disk sends a few in a row after each tick. */
+/*
+ * A read that a disk completed at head.time_ns. After each tick, a few consecutive reads are
+ * sampled from each disk.
+ */
 struct request_event {
 	struct event head;
 	__u64 start_ns; /* when the block layer allocated the request */
@@ -25,7 +31,7 @@ struct request_event {
 	__u32 flags;
 };
 
-/* Time that one thread has slept for file data or metadata since its last such event. */
+/* The time that a thread has slept for file data or metadata since its previous wait_event. */
 struct wait_event {
 	struct event head;
 	__u64 process_id; /* unlike the pid, never reused */
@@ -46,13 +52,16 @@ struct wait_event {
  */
 struct dependent_event {
 	struct event head;
-	__u64 file_id; /* of the thread's latest miss, or 0 */
+	__u64 file_id; /* the file of the thread's latest miss, or 0 */
 	__u32 pid;
 	__u32 flags;
 	char bdi[EVENT_BDI_BYTES];
 };
 
-/* The tightest memory.max or memory.high above a sequential reader. Sent at its first wait. */
+/*
+ * The tightest memory.max or memory.high that applies to a sequential reader. It is sent when the
+ * reader first waits at a marker.
+ */
 struct memory_event {
 	struct event head;
 	__u64 file_id;

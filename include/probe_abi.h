@@ -7,7 +7,10 @@
 #define RING_BYTES (4U << 20)
 #define SCOPE_MAX 512
 
-/* The name by which any pagepilot recognises a prefetch worker, its own or a daemon's. */
+/*
+ * A prefetch worker's comm. Every pagepilot command recognises workers by it, including those of a
+ * daemon that runs beside it.
+ */
 #define PREFETCH_WORKER_COMM "pagepilot-fetch"
 
 struct probe_config {
@@ -19,7 +22,7 @@ struct probe_config {
 	__u8 scope_cgroups;
 };
 
-/* The sampling of one disk's requests. */
+/* The state of request sampling for one disk. */
 struct watched_disk {
 	__u32 tick; /* tick_count when samples was last reset */
 	__u16 samples;
@@ -33,7 +36,7 @@ struct bdi_key {
 enum read_query_kind {
 	QUERY_FILE, /* sends a totals_event */
 	QUERY_INODE, /* sends the inode's pending evict_event */
-	QUERY_PAGES, /* sends that, then a page_sample_event */
+	QUERY_PAGES, /* sends the pending evict_event, then a page_sample_event */
 };
 
 struct read_query {
@@ -45,12 +48,15 @@ struct read_query {
 	__u32 kind;
 };
 
-/* The program inspect_inode fills this in for one of its caller's descriptors, also of O_PATH. */
+/*
+ * The BPF program inspect_inode fills this in for one of its caller's descriptors, which may be an
+ * O_PATH descriptor.
+ */
 struct inode_query {
 	__u32 fd;
 	__u16 leased;
-	__u16 page_locked; /* as it is while a read of it is in flight */
-	__u64 page; /* set by the caller, like fd */
+	__u16 page_locked; /* whether `page` is locked, as it is while being read */
+	__u64 page; /* the index of the page to check; the caller sets it and fd */
 	__u64 cached_pages;
 };
 

@@ -22,7 +22,7 @@ enum read_event_type {
 #define FILE_HINT_SEQUENTIAL (1U << 1) /* MADV_SEQUENTIAL; FADV_SEQUENTIAL leaves no flag */
 #define FILE_HINT_NOREUSE (1U << 2)
 #define FILE_WRITABLE (1U << 3)
-#define FILE_FLUSHES (1U << 4) /* closing any descriptor of it calls into the file system */
+#define FILE_FLUSHES (1U << 4) /* it has f_op->flush, which every close calls */
 #define FILE_LEASED (1U << 5)
 #define FILE_CLOSED (1U << 6)
 #define FILE_NO_DESCRIPTOR (1U << 7) /* still in use, but only through a mapping or io_uring */
@@ -45,33 +45,37 @@ struct file_event {
 	char names[]; /* the path's components, each terminated, from the leaf to the root */
 };
 
-/* The process has called execve since the file_event, and reads the file under another name. */
+/* The process has called execve since the file_event, so it now has a different comm. */
 struct exec_event {
 	struct event head;
 	__u64 file_id;
 	char comm[EVENT_COMM_BYTES];
 };
 
-/* Counted in the kernel since the last file_event, so that a lost event loses no count. */
+/*
+ * Running totals since the last file_event. They are kept in the kernel and sent whole, so they
+ * stay correct when an event is lost.
+ */
 struct file_counters {
 	__u64 fetched_pages;
 	__u64 demanded_pages; /* of those, the ones that a miss itself asked for */
 	__u64 prefetched_pages; /* of those, the ones that a pagepilot worker asked for */
-	__u64 unsent_misses; /* misses without readahead that the rate limit kept unsent */
+	__u64 unsent_misses; /* misses without readahead whose events the rate limit dropped */
 };
 
 enum window_trigger {
 	TRIGGER_MISS, /* sync readahead */
 	TRIGGER_MARKER, /* async readahead */
-	TRIGGER_FAULT, /* a mapping's miss: read-around, or one page where that is off */
+	TRIGGER_FAULT, /* a miss in a mapping: read-around, or one page if that is off */
 	TRIGGER_HINT, /* FADV_WILLNEED, MADV_WILLNEED, readahead(2) */
-	TRIGGER_PREFETCH, /* the same, from a pagepilot worker */
+	TRIGGER_PREFETCH, /* such a hint, given by a pagepilot worker */
 };
 
 #define WINDOW_MAPPED (1U << 16) /* the access was a page fault */
-#define WINDOW_WAITS (1U << 17) /* the page asked for had not arrived */
+#define WINDOW_WAITS (1U << 17) /* the requested page was not uptodate, so the reader waits */
 #define WINDOW_EXPECTED (1U << 18) /* the marker was where the file's last window put it */
-#define WINDOW_STATEFUL (1U << 19) /* stored in f_ra; else a one-off read of the range */
+/* The window is stored in f_ra; without this flag it is a one-off read. */
+#define WINDOW_STATEFUL (1U << 19)
 #define WINDOW_PROGRAM (1U << 20) /* a fault in a file that is mapped executable */
 
 struct window_event {
@@ -81,10 +85,11 @@ struct window_event {
 	__u64 index; /* the page that missed or bore the marker */
 	__u64 start;
 	__u64 file_pages;
-	__u64 cached_pages; /* of the file, before this window */
+	__u64 cached_pages; /* the file's pages in the cache, before this window */
 	__s64 previous_end; /* the byte after the descriptor's last read, or -1 */
-	__u32 request_pages; /* from index on; 1 for a fault */
-	__u32 pages; /* before the cut at the file's end; 0 if the kernel opened no window */
+	__u32 request_pages; /* the pages requested, from index on; 1 for a fault */
+	/* The window's size, even if it passes the file's end; 0 if the kernel opened no window. */
+	__u32 pages;
 	__u32 async_pages; /* the marker is on start + pages - async_pages; 0 for none */
 	__u32 max_pages; /* the file's own limit */
 	__u32 trigger;
@@ -92,7 +97,7 @@ struct window_event {
 	struct file_counters counters;
 };
 
-/* A run of pages entered the cache. Not sent if the reader had asked for them all. */
+/* A run of pages entered the cache. Not sent if all of them lay within the reader's own request. */
 struct fetch_event {
 	struct event head;
 	__u64 file_id;
@@ -119,7 +124,7 @@ struct evict_event {
 	__u32 reserved;
 };
 
-/* A file's state, read on request. */
+/* A file's current state. Sent when the agent asks for it. */
 struct totals_event {
 	struct event head;
 	__u64 file_id;
@@ -129,18 +134,24 @@ struct totals_event {
 	struct file_counters counters;
 };
 
-/* Whether the reading process still has a descriptor, and its memory limit. Read on request. */
+/*
+ * Whether the reading process still has a descriptor for the file, and the process's memory limit.
+ * Sent when the agent asks for it.
+ */
 struct holder_event {
 	struct event head;
 	__u64 file_id;
 	__u32 flags; /* FILE_NO_DESCRIPTOR or 0 */
-	__u32 memory_limit_mib; /* the tightest of its cgroup's and those above it; 0 for none */
+	__u32 memory_limit_mib; /* the tightest limit of its cgroup and the ancestors; 0 for none */
 };
 
 #define SAMPLE_PAGES_MAX 256
 #define SAMPLE_WORDS (SAMPLE_PAGES_MAX / 64)
 
-/* The state of the pages at start_byte + i * step_bytes, one bit for each i, read on request. */
+/*
+ * The state of the pages at start_byte + i * step_bytes, for each i below `samples`. Bit i of each
+ * bitmap describes page i. Sent when the agent asks for it.
+ */
 struct page_sample_event {
 	struct event head;
 	__u64 inode_id;
@@ -162,12 +173,15 @@ enum access_kind {
 	ACCESS_FAULT_AROUND, /* one page of the range was touched; the cached ones got mapped */
 };
 
-/* Every access, cached or not. Only with START_ACCESSES. A read's event follows its window's. */
+/*
+ * One access, cached or not. Sent only with START_ACCESSES. If a read opens a window, the
+ * window_event comes first.
+ */
 struct access_event {
 	struct event head;
 	__u64 inode_id;
 	__u64 index;
-	__u32 pages; /* a long read repeats, each time with what is left of it */
+	__u32 pages; /* a long read sends several events, each with the pages that remain */
 	__u32 pid;
 	__u32 kind;
 	__u32 reserved;

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Events about buffered writing. A stream is what is written through one open file, or with
- * O_APPEND through all of a file's. A run is a range that it dirtied in order. Positions and
- * lengths count pages.
+ * Events about buffered writing. A stream is what is written through one open file. With O_APPEND,
+ * it is what is appended to the inode through any open file. A run is a range of pages that a
+ * stream dirtied in order. Positions and lengths are in pages.
  */
 #pragma once
 
@@ -15,7 +15,8 @@ enum write_event_type {
 };
 
 #define WRITER_PATH_CUT (1U << 0)
-#define WRITER_RENAMED (1U << 1) /* otherwise its counts start from nothing */
+/* A known stream has a new name; without this flag, the stream's counts start from zero. */
+#define WRITER_RENAMED (1U << 1)
 
 /* Comes before any other event with its stream_id. */
 struct writer_event {
@@ -30,24 +31,27 @@ struct writer_event {
 
 #define WRITE_APPENDS (1U << 0) /* O_APPEND */
 #define WRITE_IGNORED (1U << 1) /* O_DIRECT, O_SYNC, O_DSYNC or FADV_RANDOM */
-#define WRITE_FLUSHES (1U << 2) /* closing any descriptor of it calls into the file system */
+#define WRITE_FLUSHES (1U << 2) /* it has f_op->flush, which every close calls */
 #define WRITE_LOCKED (1U << 3) /* somebody has had a lock or lease on the file */
 #define WRITE_DELETED (1U << 4)
 #define WRITE_CLOSED (1U << 5)
 #define WRITE_GONE (1U << 6) /* the file has left memory, so nothing of it is dirty */
-#define WRITE_FORGOTTEN (1U << 7) /* the BPF map has evicted it; only stream_id is valid */
+#define WRITE_FORGOTTEN (1U << 7) /* its BPF record was evicted; only stream_id is valid */
 
 #define WRITE_NO_PAGE (~0ULL)
 
-/* The whole state, never a difference, so that no event depends on an earlier one's arrival. */
+/*
+ * A stream's whole state. Events carry this and never a difference, so that each can be used even
+ * if an earlier one was lost.
+ */
 struct write_state {
 	__u64 stream_id;
-	__u64 dirtied_pages; /* that it turned from clean to dirty */
+	__u64 dirtied_pages; /* the pages that the stream turned from clean to dirty */
 	__u64 run_id; /* changes when another run of consecutive pages takes over */
 	__u64 run_start;
 	__u64 run_end;
-	__u64 grown_from; /* from here on the run made the file longer; or WRITE_NO_PAGE */
-	__u64 cgroup_id; /* this and the rest are the latest writer's */
+	__u64 grown_from; /* the page from which the run has extended the file; or WRITE_NO_PAGE */
+	__u64 cgroup_id; /* this field and those below describe the process that wrote last */
 	__u32 pid;
 	__u32 fd;
 	char comm[EVENT_COMM_BYTES];
@@ -61,7 +65,7 @@ struct written_event {
 	struct write_state state;
 };
 
-/* The answer to a query: what the page cache holds of the part of the file that it wrote. */
+/* The answer to a query: the dirty and writeback pages in the range that the stream wrote. */
 struct unwritten_event {
 	struct event head;
 	struct write_state state;
