@@ -22,7 +22,7 @@ struct finding_draft {
 	char advice[FINDING_TEXT_BYTES];
 };
 
-/* Files of one program on one device that have the same problem: they make one finding. */
+/* The files of one program and device that have the same problem. A group becomes one finding. */
 struct file_group {
 	enum finding_kind kind;
 	const struct snapshot_file *worst;
@@ -41,24 +41,26 @@ void finding_say_command(char text[FINDING_TEXT_BYTES], const char *bdi, uint64_
 /* Copies the draft into the snapshot's findings. Returns 0 or -ENOMEM. */
 int finding_commit(struct snapshot *snapshot, const struct finding_draft *draft);
 
-/* Returns 0 to 100; 0 if @whole is 0. */
+/* Returns @part as a percentage of @whole, at most 100. Returns 0 if @whole is 0. */
 unsigned int finding_percent(uint64_t part, uint64_t whole);
 
-/* How long the device takes to transfer this much, by its model. */
+/* Returns the time that the device takes to transfer @bytes, according to its model. */
 uint64_t finding_transfer_ns(const struct snapshot *snapshot, const char *bdi, uint64_t bytes);
 
-/* The file's measured waiting time. Where there is none, an estimate from its device's model. */
+/*
+ * Returns the file's measured waiting time or, if it has none, an estimate from the device model.
+ */
 uint64_t finding_wait_ns(const struct snapshot *snapshot, const struct snapshot_file *file);
 
 /* Returns the daemon's latest change of @setting still in force, or NULL. @target may be NULL. */
 const struct snapshot_action *finding_action(const struct snapshot *snapshot, const char *setting,
 					     const char *bdi, const char *target);
 
-/* Whether the pattern is sequential or interleaved; and whether it is random or strided. */
+/* The first is true for a sequential or interleaved pattern, the second for random or strided. */
 bool finding_reads_forward(const struct snapshot_file *file);
 bool finding_skips_about(const struct snapshot_file *file);
 
-/* False for a file in a daemon's snapshot that has been idle too long to matter. */
+/* Returns false if the snapshot is a daemon's and the file has been idle too long for a finding. */
 bool finding_is_current(const struct snapshot *snapshot, const struct snapshot_file *file);
 
 /* Each appends its kinds of findings to the snapshot. Returns 0 or -ENOMEM. */

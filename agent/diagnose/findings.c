@@ -11,7 +11,7 @@
 
 /* A daemon's counters cover weeks, so a file that has been idle this long gets no finding. */
 #define STALE_NS (60 * NS_PER_S)
-/* Two lines of a terminal. The file's own row has the whole path. */
+/* Paths in findings are cut to about two terminal lines. The file's own row has the whole path. */
 #define SPOKEN_PATH_BYTES 160
 
 const char *finding_kind_name(unsigned int kind)
@@ -91,7 +91,10 @@ void finding_say_path(char text[FINDING_TEXT_BYTES], const char *path)
 	finding_say(text, "%s%s", tail > path ? "..." : "", tail);
 }
 
-/* People paste this into a root shell, and a recording can give a device any name. */
+/*
+ * People paste this command into a root shell, and a recording can give a device any name. So a
+ * name that is not plain is replaced by the placeholder "BDI".
+ */
 void finding_say_command(char text[FINDING_TEXT_BYTES], const char *bdi, uint64_t window_bytes)
 {
 	finding_say(text, "'echo %" PRIu64 " >/sys/class/bdi/%s/read_ahead_kb'", window_bytes / KIB,
@@ -110,7 +113,7 @@ static struct device_costs costs_of(const struct snapshot *snapshot, const char 
 	return device_costs_of(device ? &device->model : &(struct device_model){ 0 });
 }
 
-/* A damaged recording can give figures whose product does not fit an integer. */
+/* Clamps the time, since the figures in a damaged recording could overflow an integer. */
 static uint64_t whole_ns(double time_ns)
 {
 	return (uint64_t)MIN(time_ns, 0x1p63);

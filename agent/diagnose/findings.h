@@ -5,7 +5,7 @@
 #include "track/snapshot.h"
 
 enum finding_kind {
-	FINDING_UNKNOWN, /* from a later release's daemon */
+	FINDING_UNKNOWN, /* a kind that only a newer daemon knows */
 	FINDING_RANDOM_WASTE,
 	FINDING_HUGE_READAHEAD,
 	FINDING_WRONG_LAYER,
@@ -21,17 +21,23 @@ enum finding_kind {
 /* Returns the name that JSON uses for a kind, or NULL if @kind is out of range. */
 const char *finding_kind_name(unsigned int kind);
 
-/* Replaces the snapshot's findings, from its other contents alone. Returns 0 or -ENOMEM. */
+/* Recomputes the snapshot's findings from the rest of the snapshot. Returns 0 or -ENOMEM. */
 int findings_add(struct snapshot *snapshot);
 
-/* For `doctor`: adds findings about the device's read_ahead_kb alone. Returns 0 or -ENOMEM. */
+/*
+ * For `doctor`: adds the findings that follow from the device's read_ahead_kb, with no workload
+ * observed. Returns 0 or -ENOMEM.
+ */
 int findings_add_setting(struct snapshot *snapshot, const struct snapshot_device *device, bool nfs);
 
-/* The finding that covers a file, which may name a worse file of the same program; or NULL. */
+/*
+ * Returns the finding that covers @file, or NULL. A finding covers a group of files and names only
+ * the worst, which may be another file of the same program.
+ */
 const struct snapshot_finding *findings_about(const struct snapshot *snapshot,
 					      const struct snapshot_file *file);
 
-/* For a file that no finding covers: a static sentence on why there is nothing to do. */
+/* Returns a static sentence that says why a file without a finding needs no tuning. */
 const char *findings_all_clear(const struct snapshot_file *file);
 
 /* The window or read_ahead_kb, in bytes, that a finding advises; 0 if no value would help. */
@@ -48,11 +54,11 @@ bool finding_is(const struct snapshot_finding *finding, enum finding_kind kind);
 const struct snapshot_file *findings_file(const struct snapshot *snapshot, uint64_t id);
 const struct snapshot_device *findings_device(const struct snapshot *snapshot, const char *bdi);
 
-/* A device as its operator knows it: "sda", or the bdi where there is no disk. */
+/* Returns the disk's name, such as "sda", or the bdi's name if the device has no disk. */
 const char *finding_device_name(const struct snapshot *snapshot, const char *bdi);
 
 /* Returns the writer that had the most dirty data on a device, or NULL. */
 const struct snapshot_writer *findings_writer(const struct snapshot *snapshot, const char *bdi);
 
-/* Whether a device's name can stand unquoted in a command or a rule. */
+/* Whether a device's name is safe to use unquoted in a shell command or a udev rule. */
 bool findings_name_is_plain(const char *name);

@@ -56,7 +56,10 @@ const struct snapshot_file *findings_victim(const struct snapshot *snapshot, con
 	return NULL;
 }
 
-/* read_ahead_kb is copied into a file when it is opened, which every remedy has to allow for. */
+/*
+ * Writes the advice to change the window. The kernel copies read_ahead_kb into a file when it is
+ * opened, so the advice also says how a new value can reach a file that is already open.
+ */
 static void say_new_window(const struct snapshot *snapshot, const struct file_group *group,
 			   struct finding_draft *draft)
 {

@@ -6,9 +6,12 @@
 #include "diagnose/finding_rules.h"
 #include "util/text.h"
 
-/* Twice the largest value that a single stream is known to gain from. */
+/*
+ * A read_ahead_kb this large is reported: it is twice the most that one stream is known to gain
+ * from.
+ */
 #define HUGE_WINDOW_BYTES (16 * MIB)
-/* For `doctor`, which sees no workload: above what btrfs and tuned's profiles choose. */
+/* `doctor` sees no workload, so it reports only values above what btrfs and tuned choose. */
 #define DOUBTFUL_WINDOW_BYTES (4 * MIB)
 /* Below this a scan waits for nearly every read. */
 #define TINY_WINDOW_BYTES (16 * KIB)
@@ -19,7 +22,7 @@ static int add_huge(struct snapshot *snapshot, const struct snapshot_device *dev
 {
 	const char *size = text_bytes(device->read_ahead_kb * KIB);
 	const struct read_totals *reads = &device->reads;
-	/* The files that suffer have findings of their own, which should rank above their cause. */
+	/* The cost is halved, so that the findings about the affected files rank above this one. */
 	uint64_t lost_ns = MIN(finding_transfer_ns(snapshot, device->bdi, reads->wasted_bytes),
 			       snapshot->elapsed_ns) /
 			   2;
@@ -44,7 +47,7 @@ static int add_huge(struct snapshot *snapshot, const struct snapshot_device *dev
 	return finding_commit(snapshot, &draft);
 }
 
-/* The kernel gives a disk 128 KiB, or twice its largest request. Anything else was chosen. */
+/* By default a disk has 128 KiB or twice its largest request, so somebody set any other value. */
 static bool lower_value_was_chosen(const struct snapshot_device *device)
 {
 	return device->lower_read_ahead_kb * KIB != DEFAULT_WINDOW_BYTES &&
@@ -189,7 +192,7 @@ int findings_add_setting(struct snapshot *snapshot, const struct snapshot_device
 	uint64_t bytes = device->read_ahead_kb * KIB;
 	int err = check_layer(snapshot, device);
 
-	/* The value of a disk beneath another layer governs no file. */
+	/* No file uses the value of a disk beneath btrfs, LVM or md, so its size is not checked. */
 	for (size_t i = 0; i < snapshot->devices_count; i++)
 		if (!strcmp(snapshot->devices[i].lower_bdi, device->bdi))
 			return err;

@@ -6,20 +6,26 @@
 
 #include "diagnose/finding_rules.h"
 
-/* Files come largest first, so the groups beyond this are the ones that read least. */
+/* Files are sorted by bytes read, so the groups dropped at this limit are those that read least. */
 #define MAX_GROUPS 256
-/* Up to here a request costs about what one page does, so its waste is not worth a change. */
+/* A request up to this size costs about as much as one page, so its waste is not reported. */
 #define HARMLESS_WINDOW_BYTES (32 * KIB)
 #define RANDOM_WINDOW_BYTES (16 * KIB)
-/* The least that a starved scan is advised, and the most: larger windows delay other readers. */
+/* Bounds on the window advised for a scan that keeps waiting. A larger one delays other readers. */
 #define STREAM_MIN_BYTES AMPLE_WINDOW_BYTES
 #define STREAM_MAX_BYTES (8 * MIB)
-/* For a device whose bandwidth has not been measured. */
+/* The window advised for a scan if the device's bandwidth has not been measured. */
 #define STREAM_DEFAULT_BYTES (2 * MIB)
-/* Many streams fit in little memory at these sizes, and the device still gets fair requests. */
+/*
+ * Bounds on the window advised for a thrashing file. At these sizes many streams fit in little
+ * memory, and the requests are still large enough for the device.
+ */
 #define CROWDED_MIN_BYTES (64 * KIB)
 #define CROWDED_MAX_BYTES (256 * KIB)
-/* Every stream waits while its window ramps up, which takes about four windows. */
+/*
+ * Every stream waits while its window ramps up, which takes about four windows. So this many waits
+ * are not taken as a problem.
+ */
 #define RAMP_WINDOWS 8
 /* A reader that is faster than the device waits for over half of its windows. */
 #define WAITING_PERCENT 50
@@ -29,7 +35,10 @@ static uint64_t unused_bytes(const struct read_totals *reads)
 	return reads->wasted_bytes + reads->unconsumed_bytes;
 }
 
-/* Compares waits with bytes, not windows: interleaved streams open many nearly empty windows. */
+/*
+ * Whether the reader waits for most of its windows. The number of windows is derived from the bytes
+ * fetched, because interleaved streams open many nearly empty windows that would inflate a count.
+ */
 static bool keeps_waiting(const struct snapshot_file *file)
 {
 	return file->reads.waits > RAMP_WINDOWS &&
@@ -42,7 +51,10 @@ static bool mostly_prefetched(const struct snapshot_file *file)
 	return file->reads.prefetched_bytes > file->reads.fetched_bytes / 2;
 }
 
-/* At the default window, what is unused but still cached is the ordinary warming of a mapping. */
+/*
+ * Whether most of the file's readahead goes unused. With at most the default window, only evicted
+ * pages count: unused pages that are still cached are normal while a mapping warms up.
+ */
 static bool wastes_readahead(const struct snapshot_file *file)
 {
 	const struct read_totals *reads = &file->reads;
@@ -76,7 +88,7 @@ static enum finding_kind problem_of(const struct snapshot_file *file)
 	return FINDING_UNKNOWN;
 }
 
-/* Whether the cost is bytes read in vain. For the other kinds it is time spent waiting. */
+/* Whether the finding's cost comes from wasted bytes. For the other kinds it is waiting time. */
 static bool is_about_waste(enum finding_kind kind, const struct snapshot_file *file)
 {
 	return kind == FINDING_THRASHING || kind == FINDING_RANDOM_WASTE ||
@@ -237,7 +249,10 @@ uint64_t findings_window_for(const struct snapshot *snapshot, enum finding_kind 
 	case FINDING_SMALL_WINDOW:
 		return stream_window_bytes(snapshot, file);
 	case FINDING_REVERSE:
-		/* Unlike read(2), a page fault also reads the pages before it. */
+		/*
+		 * A larger window helps only a mapping: unlike read(2), a fault also reads earlier
+		 * pages.
+		 */
 		return file->mapped && !file->hint_random ? stream_window_bytes(snapshot, file) : 0;
 	case FINDING_THRASHING:
 		if (file->max_window_bytes <= CROWDED_MIN_BYTES)

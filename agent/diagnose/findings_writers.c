@@ -5,7 +5,10 @@
 #include "diagnose/finding_rules.h"
 #include "util/text.h"
 
-/* A second of work for a modest volume, which an fsync behind it will notice. */
+/*
+ * The smallest burst that is reported. A modest volume takes a second to write it, which noticeably
+ * delays an fsync.
+ */
 #define BURST_BYTES (128 * MIB)
 
 static bool counts(const struct snapshot *snapshot, const struct snapshot_writer *writer,
@@ -65,7 +68,7 @@ static int check_burst(struct snapshot *snapshot, const struct snapshot_writer *
 	struct finding_draft draft = { .kind = FINDING_DIRTY_BURST, .bdi = worst->bdi };
 	uint64_t burst_bytes = 0;
 
-	/* The writers' peaks may have come at different times, so only present levels add up. */
+	/* The writers may have peaked at different times, so sum their current levels instead. */
 	for (size_t i = 0; i < snapshot->writers_count; i++)
 		if (counts(snapshot, &snapshot->writers[i], worst->bdi))
 			burst_bytes += snapshot->writers[i].dirty_bytes +
