@@ -4,7 +4,10 @@
 
 #include "util/base.h"
 
-/* Beyond any real request, window or gap. Longer ones are cut, to bound the work for an event. */
+/*
+ * Larger than any real request, window or gap. Longer accesses are truncated to this, which bounds
+ * the work that one event can cause.
+ */
 #define ACCESS_MAX_PAGES (1U << 15)
 
 enum file_access_kind {
@@ -26,9 +29,9 @@ struct file_access {
 	enum file_access_kind kind;
 };
 
-/* Returns 0, or a negative errno that ends the pass. */
+/* A callback that receives accesses. Returns 0, or a negative errno that stops the replay. */
 typedef int file_access_sink(const struct file_access *access, void *context);
 
-/* The event as that structure if it has that type and is long enough, else NULL. */
+/* Returns @event cast to @structure, or NULL if it has another type or is too short. */
 #define EVENT_OF(its_type, structure, event) \
 	((event)->type == (its_type) ? EVENT_AS(structure, event) : NULL)

@@ -3,9 +3,12 @@
 
 #include <errno.h>
 
-/* As many as the masks below have bits. */
+/* The pages in a chunk: one for each bit of the masks in struct cache_chunk. */
 #define CHUNK_PAGES 16
-/* About 130 MB of entries, which hold 64 GiB of dense 4 KiB pages and at least 4 GiB of any. */
+/*
+ * This many chunks take about 130 MB. With 4 KiB pages they describe 64 GiB of cache if the chunks
+ * are full, and 4 GiB if each holds a single page.
+ */
 #define MAX_CHUNKS (1U << 20)
 
 struct cache_chunk {

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * A page cache of bounded size. Like the kernel's inactive list it evicts in order of arrival, and
- * gives pages that were used twice another round. Neighbouring pages age together.
+ * A simulated page cache of bounded size. Like the kernel's inactive list, it evicts pages in order
+ * of arrival, except that a page with two or more uses is kept for one more round. Adjacent pages
+ * are grouped into chunks, and the pages of a chunk age together.
  */
 #pragma once
 
@@ -19,7 +20,7 @@ struct cache {
 	struct cache_chunk *last; /* cached, since consecutive lookups often hit one chunk */
 	uint64_t max_pages;
 	uint64_t pages;
-	bool overflowed; /* the table was full before the cache was */
+	bool overflowed; /* the chunk table filled up, so pages were evicted early */
 };
 
 enum page_state {
@@ -36,7 +37,10 @@ enum page_state cache_state(struct cache *cache, uint64_t inode_id, uint64_t ind
 /* Whether the page is cached and has not been used yet. */
 bool cache_is_unused(struct cache *cache, uint64_t inode_id, uint64_t index);
 
-/* Adds a missing page, over the limit if need be. Returns 0 or -ENOMEM. */
+/*
+ * Adds a page that is not cached. The cache may exceed its size until cache_reclaim() is called.
+ * Returns 0 or -ENOMEM.
+ */
 int cache_add(struct cache *cache, uint64_t inode_id, uint64_t index, bool marked,
 	      struct cache_account *account);
 
@@ -45,5 +49,5 @@ bool cache_use(struct cache *cache, uint64_t inode_id, uint64_t index);
 
 void cache_drop(struct cache *cache, uint64_t inode_id, uint64_t index);
 
-/* Evicts down to the limit. */
+/* Evicts the oldest pages until the cache is within its size. */
 void cache_reclaim(struct cache *cache);

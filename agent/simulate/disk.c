@@ -4,7 +4,7 @@
 /* The usual size of a block device's request queue. */
 #define MAX_IN_FLIGHT 128
 
-/* For a rotational device in a recording that holds no request times. */
+/* The model assumed for a rotational device if the recording holds no request times for it. */
 static const struct device_model typical_hard_disk = { .latency_ns = 200 * NS_PER_US,
 						       .seek_ns = 8 * NS_PER_MS,
 						       .estimated_bytes_per_s = 150000000 };
@@ -32,7 +32,10 @@ void disk_init(struct disk *disk, const struct disk_speed *speed)
 
 void disk_read(struct disk *disk, const struct disk_window *window, uint64_t *last_window)
 {
-	/* The windows that others have started since this reader's last one overlap with it. */
+	/*
+	 * Each window that others started since this reader's last one counts as a concurrent
+	 * reader.
+	 */
 	uint64_t readers = *last_window ? 1 + minus(disk->windows, *last_window) : 1;
 	/* An async window starts while the reader's previous one is still in flight. */
 	uint64_t in_flight = MIN(readers * (window->async ? 2 : 1), MAX_IN_FLIGHT);

@@ -8,14 +8,14 @@
 #include "model/device.h"
 #include "simulate/cache.h"
 
-/* The figures that a table was computed with, as the output shows them. */
+/* The device figures that a simulation used, in the units that the output shows. */
 struct disk_model {
 	uint64_t latency_us;
 	uint64_t iops;
 	uint64_t seek_us;
 	uint64_t bytes_per_s;
 	uint64_t max_in_flight;
-	/* Each is false if the recording did not show that figure, which is then assumed. */
+	/* Each is false if the recording did not reveal that figure, so that it was assumed. */
 	bool latency_measured;
 	bool iops_measured;
 	bool seek_measured;
@@ -33,7 +33,8 @@ struct disk {
 	struct device_costs costs;
 	struct disk_model model;
 	struct cache_account account;
-	uint64_t pending_pages; /* read for accesses after the recording's end, and not charged */
+	/* Readahead that a running stream had not reached when the recording ended. */
+	uint64_t pending_pages;
 	uint64_t ios;
 	uint64_t windows;
 	double time_ns;
@@ -54,8 +55,8 @@ struct disk_window {
 void disk_init(struct disk *disk, const struct disk_speed *speed);
 
 /*
- * Charges the disk for a window of at least one request. Each reader has its own @last_window,
- * zero at first, in which this function keeps the number of that reader's latest window.
+ * Adds the time for @window, which must have at least one request. @last_window belongs to the
+ * reader and starts at zero; this function stores the number of the reader's latest window there.
  */
 void disk_read(struct disk *disk, const struct disk_window *window, uint64_t *last_window);
 

@@ -9,7 +9,7 @@
 #define MAX_READERS 16384
 /* The unconsumed rule's smallest window: the default of the policy's readahead_min. */
 #define UNCONSUMED_MIN_BYTES (16 * KIB)
-/* A stream that read within this time of the last access was still running at the end. */
+/* A stream counts as still running if it read within this time of the recording's last access. */
 #define STILL_RUNNING_NS (250 * NS_PER_MS)
 
 struct reader {
@@ -68,7 +68,7 @@ static bool holds(const void *serving, uint64_t index)
 	return state_of(serving, index) != PAGE_MISSING;
 }
 
-/* Reads the window's missing pages. Like the kernel, it marks no page that is already cached. */
+/* Reads the window's missing pages. Like the kernel, it sets no marker on a page already cached. */
 static int fetch(const struct serving *serving, struct ondemand_window window, bool async)
 {
 	const struct file_access *access = serving->access;
@@ -105,7 +105,7 @@ static struct ondemand_window choose_on_demand(const struct serving *serving,
 {
 	const struct interleaved_cache cache = { holds, serving };
 	struct ondemand_window *window = &serving->reader->window;
-	/* A request beyond the limit may take a window as large as one of the device's requests. */
+	/* A read larger than the file's limit may get a window up to the device's request size. */
 	uint32_t max_pages = MAX(serving->max_pages, MIN(access->request_pages, serving->io_pages));
 
 	/* The kernel does not shrink such a window again when its reader reaches the marker. */
@@ -119,7 +119,10 @@ static struct ondemand_window choose_on_demand(const struct serving *serving,
 	return interleaved_step(window, access, max_pages, &cache);
 }
 
-/* What to read at a page that is missing or marked, with request_pages still wanted from it on. */
+/*
+ * Returns the window to read when the reader finds page @index missing or marked. @request_pages is
+ * how much of its request remains, starting at @index.
+ */
 static struct ondemand_window choose(const struct serving *serving, uint64_t index,
 				     uint32_t request_pages, bool at_marker)
 {
@@ -141,7 +144,7 @@ static struct ondemand_window choose(const struct serving *serving, uint64_t ind
 	return choose_on_demand(serving, &access);
 }
 
-/* The unconsumed rule has no markers: it reads past a request that misses. */
+/* The unconsumed algorithm uses no markers. It reads ahead only when a request misses. */
 static int fetch_by_unconsumed(const struct serving *serving, uint64_t first, uint32_t pages)
 {
 	uint64_t min_pages = MAX(UNCONSUMED_MIN_BYTES >> serving->readahead->survey->page_shift, 1);

@@ -21,7 +21,8 @@ struct readahead {
 	struct recent readers;
 	uint64_t now_ns;
 	uint64_t read_pages;
-	uint64_t max_read_pages; /* beyond this an access fails with -EDQUOT; no limit at first */
+	/* Once this many pages are read, accesses fail with -EDQUOT; initially unlimited. */
+	uint64_t max_read_pages;
 };
 
 /* Returns the name that --algorithm takes, or NULL if @algorithm is out of range. */
@@ -35,5 +36,5 @@ void readahead_clear(struct readahead *readahead);
 /* A file_access_sink; the context is the struct readahead. */
 int readahead_access(const struct file_access *access, void *context);
 
-/* After the last access: sets each disk's pending_pages. */
+/* Sets each disk's pending_pages. Call it after the last access. */
 void readahead_finish(struct readahead *readahead);

@@ -25,7 +25,10 @@ void recent_clear(struct recent *recent);
 /* Returns the entry, or NULL. Leaves the LRU order as it is. */
 void *recent_find(const struct recent *recent, uint64_t key);
 
-/* Finds or adds (zeroed) the entry and makes it the most recently used. NULL without memory. */
+/*
+ * Returns the entry, adding a zeroed one if necessary, and makes it the most recently used. Returns
+ * NULL if out of memory.
+ */
 void *recent_use(struct recent *recent, uint64_t key);
 
 void recent_renew(struct recent *recent, void *entry);

@@ -10,15 +10,15 @@
 #include "simulate/swap.h"
 #include "simulate/workload.h"
 
-/* The powers of two within the default readahead_min and readahead_max. */
+/* The values simulated are the powers of two from the default readahead_min to readahead_max. */
 #define FIRST_READ_AHEAD_KB 16
 #define LAST_READ_AHEAD_KB 16384
-/* Passed as read_ahead_kb, it simulates each device at its recorded value. */
+/* Pass this as read_ahead_kb to simulate each device at its recorded value. */
 #define AS_RECORDED 0
 /*
- * Each page read costs time to simulate, and a million random faults at 16 MiB read terabytes. A
- * value that reads this much, and this many times what the smallest did, is skipped, along with all
- * larger values.
+ * Simulation time grows with the pages read, and a million random faults with a 16 MiB window read
+ * terabytes. So a value is abandoned, along with all larger ones, once it has read both
+ * HOPELESS_BYTES and HOPELESS_TIMES as much as the smallest value did.
  */
 #define HOPELESS_BYTES (32 * GIB)
 #define HOPELESS_TIMES 16
@@ -27,7 +27,10 @@ struct simulator {
 	const struct simulation_request *request;
 	struct simulation *result;
 	char *error;
-	uint64_t events; /* in the first pass: a recording may still be growing */
+	/*
+	 * Counted in the first pass; later passes stop there, since the file may still be growing.
+	 */
+	uint64_t events;
 	struct survey survey;
 	struct readahead readahead;
 	struct swap_simulation swap;
@@ -209,7 +212,9 @@ static void tabulate_swap(struct simulator *simulator)
 	table->recorded_read_bytes = swap->recorded_pages << page_shift;
 	for (uint32_t i = 0; i < SWAP_PAGE_CLUSTERS; i++)
 		add_row(table, i, &swap->disks[i], page_shift);
-	/* A larger value acts as the largest. */
+	/*
+	 * A recorded page-cluster above the simulated range behaves like the largest simulated one.
+	 */
 	add_row(table, table->recorded, &swap->disks[SWAP_PAGE_CLUSTERS - 1], page_shift);
 	if (table->rows_count)
 		recommend(table);

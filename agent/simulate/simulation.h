@@ -7,9 +7,12 @@
 
 #define SIMULATION_MAX_ROWS 16
 #define SIMULATION_MAX_NOTES 12
-/* Times this close count as equal: the cost model is no finer, and small windows queue less. */
+/*
+ * The smallest setting whose time is within this percentage of the best is recommended. The cost
+ * model is no more precise than that, and smaller windows delay other readers less.
+ */
 #define SIMULATION_TOLERANCE_PERCENT 3
-/* A smaller predicted gain is no reason to change a running host. */
+/* The recorded setting is recommended if its time is within this percentage of the best. */
 #define SIMULATION_KEEP_PERCENT 8
 
 struct simulated_row {
@@ -27,9 +30,9 @@ struct simulated_table {
 	char disk[EVENT_BDI_BYTES];
 	struct disk_model cost_model;
 	uint64_t recorded_read_bytes;
-	uint32_t recorded; /* the setting */
+	uint32_t recorded; /* the setting in force during the recording */
 	uint32_t recommended;
-	struct simulated_row *rows; /* by setting; none if nothing was read */
+	struct simulated_row *rows; /* sorted by setting; empty if nothing was read */
 	size_t rows_count;
 };
 
@@ -52,21 +55,24 @@ struct simulation {
 	bool accesses;
 	bool cut;
 	uint64_t lost_events;
-	struct simulated_table *devices; /* those that were read from, once it has run */
+	struct simulated_table *devices; /* the devices that were read from */
 	size_t devices_count;
 	struct simulated_table swap;
-	const char *notes[SIMULATION_MAX_NOTES]; /* assumptions and gaps; static */
+	const char *notes[SIMULATION_MAX_NOTES]; /* static sentences on assumptions and gaps */
 	size_t notes_count;
 
-	/* What the pointers above point into. */
+	/* Storage for the tables and rows that the pointers above refer to. */
 	struct simulated_table tables[SURVEY_MAX_DEVICES];
 	struct simulated_row rows[SURVEY_MAX_DEVICES][SIMULATION_MAX_ROWS];
 	struct simulated_row swap_rows[SIMULATION_MAX_ROWS];
 };
 
-/* Reads the file once for each setting. Returns 0 and a result to free(), or -errno and error. */
+/*
+ * Replays the recording once for each setting. Returns 0 and sets @simulation, which the caller
+ * frees with free(). On failure, returns a negative errno and writes a message to @error.
+ */
 int simulation_run(const struct simulation_request *request, struct simulation **simulation,
 		   char error[RECORDING_ERROR_BYTES]);
 
-/* NULL if the table has no such row. */
+/* Returns the row for @setting, or NULL if the table has none. */
 const struct simulated_row *simulation_row(const struct simulated_table *table, uint32_t setting);

@@ -11,7 +11,7 @@
 
 #define MAX_KNOWN_DEVICES 4096
 #define MAX_FILES 16384
-/* One page in this many is followed from fetch to eviction; the table then spans 16 GiB. */
+/* One page in this many is tracked from fetch to eviction, so MAX_SAMPLES covers 16 GiB. */
 #define SAMPLE_EVERY_PAGES 64
 #define MAX_SAMPLES 65536
 /* With fewer samples the estimate of the cache size is too noisy. */
@@ -77,7 +77,9 @@ uint64_t survey_cache_bytes(const struct survey *survey)
 
 	if (survey->reclaimed_samples < MIN_RECLAIMED_SAMPLES)
 		return 0;
-	/* Little's law: what is fetched during a page's mean stay is what the cache holds. */
+	/*
+	 * By Little's law, the cache's size is the amount fetched while an average page is cached.
+	 */
 	pages = survey->reclaimed_age_pages / (double)survey->reclaimed_samples;
 	pages = MIN(pages, (double)(survey->memory_bytes >> survey->page_shift));
 	return (uint64_t)pages << survey->page_shift;
@@ -99,7 +101,10 @@ static int note_device(struct survey *survey, const struct device_event *event)
 	return 0;
 }
 
-/* NULL for a file on no known device, such as tmpfs, and when the list is full. */
+/*
+ * Returns the file's device, adding it to survey->devices if it is new. Returns NULL if the file is
+ * on no known device, as on tmpfs, or if survey->devices is full.
+ */
 static struct survey_device *device_of(struct survey *survey, const struct file_event *event)
 {
 	int place = survey_find_device(survey, event->bdi);
@@ -163,7 +168,7 @@ static void note_counters(struct survey *survey, uint64_t file_id, const struct 
 	device->unsent_misses += advance(&file->counters.unsent_misses, now->unsent_misses);
 }
 
-/* How far into a run its first sampled page is. */
+/* Returns the distance from page @start to the first sampled page at or after it. */
 static uint32_t first_sample(uint64_t start)
 {
 	return -start % SAMPLE_EVERY_PAGES;

@@ -7,7 +7,7 @@
 #include "simulate/recent.h"
 #include "track/host.h"
 
-/* Each device is a table in the output; reads from further ones are left out, with a note. */
+/* The output has a table for each device. Any further devices are left out, with a note. */
 #define SURVEY_MAX_DEVICES 64
 
 struct survey_device {
@@ -29,7 +29,7 @@ struct survey {
 	bool omitted_devices;
 	struct disk_speed swap_speed; /* of the first swap device */
 	struct survey_device devices[SURVEY_MAX_DEVICES];
-	size_t devices_count; /* those with files */
+	size_t devices_count; /* only devices on which a file was seen */
 
 	/* Working state. */
 	struct host host; /* learns the devices' models, as it does for `report` */
@@ -53,5 +53,5 @@ void survey_finish(struct survey *survey);
 /* Returns the device's index in survey->devices, or -1. The name need not be terminated. */
 int survey_find_device(const struct survey *survey, const char bdi[EVENT_BDI_BYTES]);
 
-/* How much the cache held, judged by when pages were reclaimed; 0 if too few were. */
+/* Estimates the cache's size from when pages were reclaimed. Returns 0 if too few were. */
 uint64_t survey_cache_bytes(const struct survey *survey);

@@ -11,7 +11,7 @@
 
 struct swap_reader {
 	struct swap_window detector;
-	uint32_t ahead_pages; /* read, and next in the run */
+	uint32_t ahead_pages; /* pages read ahead that the run has not reached yet */
 	uint64_t last_window;
 };
 
@@ -20,7 +20,7 @@ struct swap_thread {
 	struct recent_node node;
 	uint64_t position; /* a synthetic offset: +1 for an adjacent fault, +2 for any other */
 	uint64_t virtual_page;
-	uint32_t readahead_pages; /* of its last recorded window */
+	uint32_t readahead_pages; /* the readahead in its last recorded window */
 	struct swap_reader readers[SWAP_PAGE_CLUSTERS];
 };
 
@@ -42,7 +42,7 @@ static void read_window(struct disk *disk, struct swap_reader *reader, uint64_t 
 			uint32_t page_shift)
 {
 	disk->account.read_pages += pages;
-	/* Its end differs from the next one's start, so that every window pays for a seek. */
+	/* Each window starts at 0 and ends elsewhere, so that the disk charges a seek for each. */
 	disk_read(disk,
 		  &(struct disk_window){ .end = pages, .ios = 1, .bytes = pages << page_shift },
 		  &reader->last_window);
@@ -63,7 +63,9 @@ static void touch(struct swap_simulation *swap, struct swap_reader *reader, uint
 	pages = swap_window_miss(&reader->detector, position, swap_window_max_pages(page_cluster));
 	read_window(disk, reader, pages, swap->page_shift);
 	disk->account.wasted_pages += reader->ahead_pages;
-	/* With no direction to go by, the kernel centres the window. */
+	/*
+	 * Outside a run the kernel centres the window, so only half of it lies ahead of the fault.
+	 */
 	reader->ahead_pages = in_run ? pages - 1 : pages / 2;
 	disk->account.wasted_pages += pages - 1 - reader->ahead_pages;
 }
@@ -80,13 +82,13 @@ static uint64_t distance(uint64_t a, uint64_t b)
 	return a > b ? a - b : b - a;
 }
 
-/* Whether the fault is on the page after those that the thread has used, in either direction. */
+/* Whether the fault is adjacent, in either direction, to the pages that the thread just used. */
 static bool continues_run(const struct swap_thread *thread, const struct swap_in_event *event,
 			  uint32_t hits)
 {
 	if (thread->virtual_page && event->virtual_page)
 		return distance(event->virtual_page, thread->virtual_page) <= hits + 1;
-	/* Slots need not be adjacent, but only a run uses up a whole window. */
+	/* A run's slots need not be adjacent, so using a whole window also counts as a run. */
 	return distance(event->slot, event->previous_slot) <= hits + 1 ||
 	       (hits > 1 && hits == thread->readahead_pages);
 }
@@ -125,7 +127,7 @@ static int swap_in(struct swap_simulation *swap, const struct swap_in_event *eve
 		touch_next(swap, thread, true);
 	if (demand_pages == 1)
 		touch_next(swap, thread, continues_run(thread, event, hits));
-	/* MADV_WILLNEED and swapoff read the same whatever the setting. */
+	/* MADV_WILLNEED and swapoff demand several pages, and read the same at any page-cluster. */
 	for (size_t i = 0; i < SWAP_PAGE_CLUSTERS && demand_pages > 1; i++) {
 		read_window(&swap->disks[i], &thread->readers[i], demand_pages, swap->page_shift);
 		swap->disks[i].account.used_pages += demand_pages;

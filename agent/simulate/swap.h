@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Swap-ins under each page-cluster value. A thread's faults are reduced to runs of consecutive
- * pages, which go through the kernel's detector. Every page that was needed from swap is taken to
- * be needed under every value.
+ * Simulates swap-ins under each page-cluster value. A thread's faults are grouped into runs of
+ * consecutive pages, which are replayed through a model of the kernel's swap readahead. The model
+ * assumes that the same pages are needed from swap whatever the value.
  */
 #pragma once
 

@@ -3,7 +3,10 @@
 
 #include <stdlib.h>
 
-/* Accesses are buffered this long, or up to this many, so that late ones can be sorted in. */
+/*
+ * Inferred accesses arrive out of order, so they are buffered and sorted. They leave the buffer
+ * after DELAY_NS, or earlier when it holds MAX_RUNS.
+ */
 #define DELAY_NS (10 * NS_PER_S)
 #define MAX_RUNS 16384
 
@@ -11,7 +14,7 @@ struct run {
 	struct file_access rest;
 	uint64_t time_ns; /* of the next piece */
 	uint64_t step_ns;
-	uint64_t order; /* of arrival, for equal times */
+	uint64_t order; /* the order of arrival, which breaks ties in time */
 	uint32_t step_pages;
 };
 

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Puts accesses in order of time. A stream's reads are known only once it reaches its next window,
- * and must be spread over the time since its last one: replayed as a burst, they would never
- * compete for memory with other streams.
+ * Sorts accesses by time. A stream's reads become known only when it reaches its next window, so
+ * the timeline spreads them over the time since its previous window. If they were replayed as one
+ * burst, they would never compete for memory with other streams.
  */
 #pragma once
 
@@ -10,7 +10,7 @@
 
 struct timeline;
 
-/* NULL without memory. */
+/* Returns NULL if out of memory. */
 struct timeline *timeline_new(file_access_sink *sink, void *context);
 void timeline_free(struct timeline *timeline);
 

@@ -6,12 +6,12 @@
 
 #include "simulate/timeline.h"
 
-/* Open files in use at once, and streams on each; the least recently active are evicted. */
+/* The most open files, and streams on each, to track. The least recently active are dropped. */
 #define MAX_FILES 4096
 #define MAX_STREAMS 128
-/* The kernel's default fault-around: the pace of a mapping whose faults were not seen. */
+/* Inferred faults advance by this many pages at a time, the kernel's default fault-around. */
 #define FAULT_STEP_PAGES 16
-/* As many as a process's threads are likely to be waiting for at once. */
+/* How many faults to remember: about as many as a process's threads may be waiting for at once. */
 #define RECENT_FAULTS 32
 
 struct stream {
@@ -20,7 +20,7 @@ struct stream {
 	uint64_t horizon; /* the end of its windows */
 	uint64_t time_ns;
 	uint32_t request_pages;
-	bool proven; /* it has reached a marker */
+	bool proven; /* it has reached a marker, so it is really sequential */
 };
 
 struct open_file {
@@ -32,10 +32,13 @@ struct open_file {
 	struct stream streams[MAX_STREAMS];
 };
 
-/* An access event names no open file, only an inode and a process. */
+/*
+ * One process's use of one inode. It links access events, which name only the inode and the
+ * process, to an open file.
+ */
 struct user {
 	struct recent_node node;
-	uint64_t file_id; /* the one of its latest window */
+	uint64_t file_id; /* the open file of its latest window */
 	uint64_t read_index;
 	uint64_t read_end;
 	uint64_t faults[RECENT_FAULTS];
@@ -106,13 +109,16 @@ static bool is_mapped(const struct open_file *file)
 	return file->template.kind == FILE_ACCESS_FAULT;
 }
 
-/* Faults stay inferred even with START_ACCESSES: one fault can map a whole window. */
+/*
+ * Whether the file's accesses have to be inferred from its windows. For a mapping that is so even
+ * with START_ACCESSES, since one fault can map a whole window, whose pages then cause no event.
+ */
 static bool is_inferred(const struct workload *workload, const struct open_file *file)
 {
 	return is_mapped(file) || !workload->survey->accesses;
 }
 
-/* The nearest stream behind the page whose windows reach it. */
+/* Returns the nearest stream at or before page @index whose windows reach that page, or NULL. */
 static struct stream *stream_at(struct open_file *file, uint64_t index, bool only_proven)
 {
 	struct stream *best = NULL;
@@ -157,7 +163,10 @@ static int infer_from_window(struct workload *workload, struct open_file *file,
 {
 	bool marker = event->trigger == TRIGGER_MARKER;
 	uint32_t pages = is_mapped(file) ? 1 : clamp_u64(event->request_pages, 1, ACCESS_MAX_PAGES);
-	/* Random faults often land in the wide read-around of an earlier one. */
+	/*
+	 * Random faults often land in the wide read-around of an earlier fault. So a miss in a
+	 * mapping only continues a stream that has already reached a marker.
+	 */
 	struct stream *stream = stream_at(file, event->index, is_mapped(file) && !marker);
 
 	if (!stream && !marker && event->pages <= pages)
@@ -258,7 +267,10 @@ static int note_window(struct workload *workload, const struct window_event *eve
 	return infer_from_window(workload, file, event);
 }
 
-/* Nothing marks the end of a stream's last windows, but the descriptor's position shows it. */
+/*
+ * No window event shows how far a stream read into its last windows. Add those reads here, up to
+ * the descriptor's position.
+ */
 static int note_totals(struct workload *workload, const struct totals_event *event)
 {
 	struct open_file *file = recent_find(&workload->files, event->file_id);
@@ -295,7 +307,7 @@ static int note_access(struct workload *workload, const struct access_event *eve
 	struct file_access touch;
 	struct stream *stream;
 
-	/* A file that never missed was cached throughout, whatever the setting. */
+	/* A file without a miss was cached throughout, so no setting affects it: skip it. */
 	if (!file)
 		return 0;
 	recent_renew(&workload->users, user);
@@ -305,7 +317,7 @@ static int note_access(struct workload *workload, const struct access_event *eve
 	stream = stream_at(file, end - 1, true);
 	if (stream)
 		return catch_up(workload, file, stream, end, event->head.time_ns);
-	/* A fault is tried again once its page has arrived: that is no new access. */
+	/* The kernel retries a fault once its page has arrived. Do not count it twice. */
 	if (faulted_lately(user, index, end))
 		return 0;
 	if (event->kind == ACCESS_FAULT)

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Turns recorded events back into the programs' accesses. Without START_ACCESSES only misses and
- * markers were seen, and a reader that turns up again within its window is taken to have read all
- * that lies between.
+ * Reconstructs the programs' accesses from recorded events. Without START_ACCESSES, the recording
+ * holds only misses and marker hits. If a reader's next event then lies within its previous window,
+ * the reader is assumed to have read all the pages in between.
  */
 #pragma once
 
@@ -11,7 +11,7 @@
 
 struct workload;
 
-/* NULL without memory. */
+/* Returns NULL if out of memory. */
 struct workload *workload_new(const struct survey *survey, file_access_sink *sink, void *context);
 void workload_free(struct workload *workload);
 
