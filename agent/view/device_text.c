@@ -3,7 +3,7 @@
 
 #include "view/fit.h"
 
-/* --json has every device. */
+/* The text shows at most this many devices; --json has them all. */
 #define MAX_DEVICES 20
 #define NAME_COLUMNS 32
 

@@ -12,7 +12,7 @@
 #include "view/fit.h"
 
 #define COMMENT_COLUMNS 78
-/* With its brackets, this fits a line of a policy file. */
+/* The longest section name that, with its brackets, fits a line of a policy file. */
 #define SECTION_NAME_BYTES 160
 
 PRINTF(2, 3) static void comment(FILE *out, const char *format, ...)
@@ -27,7 +27,10 @@ PRINTF(2, 3) static void comment(FILE *out, const char *format, ...)
 	for (const char *line = safe; *line;) {
 		size_t length = fit_line(line, COMMENT_COLUMNS);
 
-		/* Older udev joins a line that ends in a backslash to the next, even a comment. */
+		/*
+		 * Older udev continues even a comment after a final backslash, so end such a line
+		 * in "#".
+		 */
 		fprintf(out, "# %.*s%s\n", (int)length, line,
 			memchr(line, '\\', length) ? " #" : "");
 		line += length + strspn(line + length, " ");
@@ -133,7 +136,10 @@ static bool is_inert(char byte)
 	return isascii(byte) && (isalnum(byte) || strchr("/._@:+-", byte));
 }
 
-/* A section takes a glob, so a byte that would mean something there is matched by a '?'. */
+/*
+ * Prints a [cgroup] header, or returns false if @path cannot be used. The name is a glob, so each
+ * byte that has a special meaning there is replaced by the wildcard '?'.
+ */
 static bool open_cgroup_section(FILE *out, const char *path)
 {
 	if (path[0] != '/' || !path[1] || strlen(path) > SECTION_NAME_BYTES)
@@ -145,7 +151,10 @@ static bool open_cgroup_section(FILE *out, const char *path)
 	return true;
 }
 
-/* Without a disk, a device is named by a path on it: here the folder of one of its files. */
+/*
+ * Prints a [device] header, or returns false if no usable name is found. A device without a disk
+ * has to be named by a path on it, so use the folder of one of its files.
+ */
 static bool open_device_section(FILE *out, const struct snapshot *snapshot,
 				const struct snapshot_device *device)
 {
@@ -168,7 +177,7 @@ static bool open_device_section(FILE *out, const struct snapshot *snapshot,
 	return false;
 }
 
-/* Whether one window would do for everything that the file's cgroup was seen to read. */
+/* Whether all files of @file's cgroup have the same pattern, so that one window suits them. */
 static bool cgroup_is_uniform(const struct snapshot *snapshot, const struct snapshot_file *file)
 {
 	for (size_t i = 0; i < snapshot->files_count; i++) {

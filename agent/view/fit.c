@@ -22,7 +22,7 @@ bool fit_is_unicode(void)
 	return !strcmp(nl_langinfo(CODESET), "UTF-8");
 }
 
-/* Steps over one character of escaped text. Its width is negative if the locale lacks it. */
+/* Advances past one character of escaped text. Returns its width, or -1 if the locale lacks it. */
 static int step(const char **text)
 {
 	mbstate_t state = { 0 };
@@ -97,7 +97,10 @@ int fit_text(char out[FIT_BYTES], const char *text, int columns, enum fit_keep k
 	return used + 1;
 }
 
-/* Moves a break out of a 'quoted command', which has to stay on one line to be pasted. */
+/*
+ * Returns where to break the line: at @space, or before the 'quoted command' that contains it. A
+ * command has to stay on one line so that it can be pasted.
+ */
 static const char *outside_quotes(const char *text, const char *space)
 {
 	const char *quote = memrchr(text, '\'', (size_t)(space - text));

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Fitting hostile text into the columns of a terminal, in the user's locale. */
+/* Fits untrusted text into the columns of a terminal, in the user's locale. */
 #pragma once
 
 #include <stdio.h>
@@ -7,7 +7,7 @@
 #include "events.h"
 #include "util/base.h"
 
-/* Holds a path whose every byte needs escaping. */
+/* Large enough for a path in which every byte needs escaping. */
 #define FIT_BYTES (4 * EVENT_PATH_BYTES + 8)
 #define FIT_WHOLE INT_MAX
 
@@ -20,10 +20,10 @@ enum fit_keep {
 void fit_use_locale(void);
 bool fit_is_unicode(void);
 
-/* Escapes text and cuts it to the columns, marking the cut. Returns the columns that it takes. */
+/* Escapes @text and truncates it to @columns, marking the cut. Returns the result's width. */
 int fit_text(char out[FIT_BYTES], const char *text, int columns, enum fit_keep keep);
 
-/* Of escaped text, the length in bytes of its first line when wrapped between words. */
+/* Returns the length in bytes of the first line of escaped @text, when wrapped between words. */
 size_t fit_line(const char *text, int columns);
 
 /* Prints label and then text, escaped and wrapped, with later lines indented like the first. */

@@ -44,7 +44,7 @@ const char *json_text(struct json_object *object, bool pretty)
 		json_object_to_json_string_ext(object, layout | JSON_C_TO_STRING_NOSLASHESCAPE);
 	char *safe = object && raw ? text_escape_json(raw) : NULL;
 
-	/* So that it is freed with the object, as json-c's own text is. */
+	/* Attach the copy to the object, so that it is freed with it as json-c's own text is. */
 	if (safe)
 		json_object_set_userdata(object, safe, json_object_free_userdata);
 	return safe;

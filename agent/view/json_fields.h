@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Structures to JSON objects and back, from a table with one row for each field. */
+/* Converts structures to JSON objects and back, using a table with one row for each field. */
 #pragma once
 
 #include <json.h>
@@ -13,8 +13,8 @@ enum field_kind {
 	FIELD_CHARS, /* a terminated array of char */
 	FIELD_STRING, /* an owned pointer; never NULL after reading */
 	FIELD_WORD, /* an enum, as one of its names */
-	FIELD_STATIC_WORD, /* a pointer to one of the names */
-	FIELD_INLINE, /* a structure whose fields join its parent's */
+	FIELD_STATIC_WORD, /* a pointer to one of the static names that word() returns */
+	FIELD_INLINE, /* a structure whose fields are written into its parent's object */
 	FIELD_OBJECT,
 	FIELD_LIST, /* a SNAPSHOT_LIST */
 };
@@ -25,12 +25,13 @@ struct json_field {
 	enum field_kind kind;
 	size_t offset;
 	size_t size; /* of the member, or of a list's element */
-	size_t count_offset; /* lists */
-	const struct json_field *fields; /* structures and lists */
-	const char *(*word)(unsigned int value); /* words; NULL past the last */
+	size_t count_offset; /* for a list: the offset of its count */
+	const struct json_field *fields; /* for a structure or list: its own fields */
+	/* For a word: returns the name of @value, or NULL if it is out of range. */
+	const char *(*word)(unsigned int value);
 };
 
-/* These describe a member of RECORD, which the table's file defines. */
+/* These macros describe a member of the type RECORD, which the file with the table must define. */
 #define MEMBER(member) (((RECORD *)0)->member)
 #define FIELD_AS(member, its_kind, ...)                                                  \
 	{                                                                                \
@@ -51,14 +52,16 @@ struct json_field {
 		.fields = (its_fields)                                                             \
 	}
 
-/* A string that is valid UTF-8 whatever bytes the name holds. NULL without memory. */
+/*
+ * Returns a JSON string that is valid UTF-8 whatever bytes @name holds, or NULL if out of memory.
+ */
 struct json_object *json_name(const char *name);
 
-/* Takes value over. Returns -ENOMEM if either object is NULL. */
+/* Both take ownership of @value. They return 0, or -ENOMEM if either JSON argument is NULL. */
 int json_put(struct json_object *object, const char *key, struct json_object *value);
 int json_push(struct json_object *array, struct json_object *value);
 
-/* The record as a new object. NULL without memory. */
+/* Returns the record as a new object, or NULL if out of memory. */
 struct json_object *json_of_fields(const struct json_field *fields, const void *record);
 
 /* Adds the record's fields to the object. Returns 0 or -ENOMEM. */
@@ -66,8 +69,9 @@ int json_put_fields(struct json_object *object, const struct json_field *fields,
 		    const void *record);
 
 /*
- * Fills a zeroed record. Absent keys and unknown words read as zero, so that releases can talk to
- * each other; a value of the wrong type is -EBADMSG. The record owns what it got even on failure.
+ * Fills a zeroed record from @object. Absent keys and unknown words are read as zero, so that
+ * different releases can exchange documents. Returns -EBADMSG for a value of the wrong type. Even
+ * on failure, the record owns whatever was allocated for it, so the caller must free that.
  */
 int json_get_fields(struct json_object *object, const struct json_field *fields, void *record);
 

@@ -31,7 +31,7 @@ struct cell *cell_count(struct cell *cell, uint64_t count)
 	return cell_printf(cell, count, "%" PRIu64, count);
 }
 
-/* At most five columns: "0", "128K", "1.5M", "1023G". */
+/* Formats @bytes in at most five columns: "0", "128K", "1.5M", "1023G". */
 struct cell *cell_bytes(struct cell *cell, uint64_t bytes)
 {
 	static const char *const units[] = { "", "K", "M", "G", "T", "P", "E" };

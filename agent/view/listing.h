@@ -12,7 +12,7 @@
 enum column_kind {
 	COLUMN_NUMBER, /* right-aligned, and sorted largest first */
 	COLUMN_TEXT,
-	COLUMN_PATH, /* text that keeps its end when it is cut */
+	COLUMN_PATH, /* text that is cut at its start if it is too long */
 };
 
 struct column {
@@ -23,15 +23,15 @@ struct column {
 };
 
 struct cell {
-	const char *name; /* raw, and shown instead of text if set */
+	const char *name; /* unescaped; if set, it is shown instead of text */
 	char text[40];
 	uint64_t number; /* what a COLUMN_NUMBER sorts by */
 };
 
 struct row {
-	uint64_t key; /* the same for the same thing in the next snapshot; 0 leaves the row out */
+	uint64_t key; /* identifies the row across snapshots; 0 omits the row */
 	size_t index; /* in the snapshot's list */
-	const char *note; /* for a line of its own beneath the row; or NULL */
+	const char *note; /* printed on its own line beneath the row; or NULL */
 	bool alert;
 	bool faded;
 	const char *also_matches; /* a name that a filter finds, though no column shows it */
@@ -43,7 +43,7 @@ struct listing {
 	const struct column *columns;
 	size_t columns_count;
 	size_t sort_column; /* the default */
-	size_t count_offset; /* of the list's count in a snapshot */
+	size_t count_offset; /* the offset of the list's count in struct snapshot */
 	void (*fill)(const struct snapshot *snapshot, size_t index, struct row *row);
 };
 
@@ -73,14 +73,17 @@ extern const struct listing listing_files, listing_file_totals, listing_prefetch
 
 size_t listing_count(const struct listing *listing, const struct snapshot *snapshot);
 
-/* Replaces rows, which start zeroed. A NULL order is the listing's own. Returns 0 or -ENOMEM. */
+/*
+ * Replaces the contents of @rows, which must be zeroed before the first call. A NULL @order selects
+ * the listing's default order. Returns 0 or -ENOMEM.
+ */
 int listing_rows(const struct listing *listing, const struct snapshot *snapshot,
 		 const struct listing_order *order, struct rows *rows);
 
 /* The width of a column on a screen this wide; 0 if it is left out there. */
 int listing_width(const struct listing *listing, size_t column, int screen_columns);
 
-/* A row, or the titles if it is NULL, escaped and padded, in out[FIT_BYTES]. */
+/* Writes @row, escaped and padded, to out[FIT_BYTES]. If @row is NULL, writes the column titles. */
 void listing_format(const struct listing *listing, const struct row *row, int screen_columns,
 		    char *out);
 

@@ -9,7 +9,10 @@
 #include "util/text.h"
 #include "view/series.h"
 
-/* A container's cgroup takes about 200. Longer ones are cut, and share a series if then equal. */
+/*
+ * A container's cgroup path takes about 200 bytes. Longer label values are truncated, and those
+ * that are then equal share a series.
+ */
 #define LABEL_VALUE_BYTES 256
 
 struct metrics {

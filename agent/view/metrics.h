@@ -4,7 +4,7 @@
 
 #include "track/snapshot.h"
 
-/* This many get series of their own; the rest are summed as "other". */
+/* This many devices and cgroups get series of their own; the rest are summed as "other". */
 #define METRICS_DEVICES_MAX 64
 #define METRICS_CGROUPS_MAX 128
 

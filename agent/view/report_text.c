@@ -11,7 +11,7 @@
 #include "view/fit.h"
 #include "view/listing.h"
 
-/* A screenful. --json has every row. */
+/* The text is limited to about a screenful of rows; --json has them all. */
 #define MAX_ROWS 20
 #define MAX_FINDINGS 10
 #define MAX_WAITING_ROWS 5

@@ -8,7 +8,7 @@
 /* A series idle for this long may be evicted. The time is long so that labels do not churn. */
 #define IDLE_NS (3600 * NS_PER_S)
 
-/* How much of a device's or a cgroup's own counts has been passed on to some series. */
+/* The part of a device's or cgroup's counts that has already been added to a series. */
 struct source {
 	struct table_node node;
 	uint64_t counted[SERIES_COUNTERS];
@@ -81,7 +81,9 @@ void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		source = table_add(&set->sources, id, sizeof(*source));
 	if (!source)
 		return;
-	/* These three never go down, unless the device or cgroup has been replaced by a new one. */
+	/*
+	 * If one of these three has decreased, the device or cgroup is a new one: count from zero.
+	 */
 	if (counts[SERIES_FETCHED] < source->counted[SERIES_FETCHED] ||
 	    counts[SERIES_FLUSHES] < source->counted[SERIES_FLUSHES] ||
 	    wait_ns < source->counted[SERIES_WAIT_NS])
@@ -109,7 +111,11 @@ void series_end(struct series_set *set)
 	table_for_each(&set->sources, source)
 		if (source->round != set->round)
 			table_delete(&set->sources, source);
-	/* A service that restarts gets a new cgroup of the old name, and its counters go on. */
+	/*
+	 * A restarted service gets a new cgroup with the old name, and should continue the old
+	 * counters. So a series without a cgroup is deleted only after it has been idle for
+	 * IDLE_NS.
+	 */
 	table_for_each(&set->labelled, series)
 		if (series->round != set->round && minus(set->now_ns, series->active_ns) > IDLE_NS)
 			table_delete(&set->labelled, series);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * A bounded set of labelled counters that never go down, fed from snapshots in which devices and
- * cgroups come, go, and start again from zero.
+ * A bounded set of labelled counters that never decrease. They are fed from snapshots, in which
+ * devices and cgroups may appear, disappear or restart their counts from zero.
  */
 #pragma once
 
@@ -45,7 +45,7 @@ struct series_set {
 /* A round is series_begin(), series_feed() for each device or cgroup, and series_end(). */
 void series_begin(struct series_set *set, uint64_t now_ns);
 
-/* Adds what the counts of device or cgroup @id have grown by to the series with these labels. */
+/* Adds the growth in the counts of device or cgroup @id to the series that has @labels. */
 void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		 const struct read_totals *reads, const struct flush_totals *flushes,
 		 uint64_t wait_ns, uint32_t thrashing_files);

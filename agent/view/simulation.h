@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A simulation's result, for people and for programs. */
+/* Prints a simulation's result as text or as JSON. */
 #pragma once
 
 #include <stdio.h>

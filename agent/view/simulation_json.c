@@ -15,7 +15,7 @@ static const char *memory_word(unsigned int source)
 	return source < ARRAY_SIZE(words) ? words[source] : NULL;
 }
 
-/* Devices and swap share their structures, and differ in what the setting is called. */
+/* The tables for devices and for swap use the same structures, but name the setting differently. */
 #define SETTING(key, member)                                                         \
 	{                                                                            \
 		.name = (key), .kind = FIELD_U32, .offset = offsetof(RECORD, member) \

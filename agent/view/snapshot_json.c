@@ -23,7 +23,7 @@ static const char *outcome_word(unsigned int value)
 	return value <= OUTCOME_DRY_RUN ? outcome_name(value) : NULL;
 }
 
-/* A key is its member's name, so renaming a member breaks the format. */
+/* Each JSON key is the name of a structure member, so renaming a member breaks the format. */
 /* clang-format off */
 #define RECORD struct read_totals
 static const struct json_field read_fields[] = {
@@ -308,7 +308,7 @@ static struct json_object *new_document(void)
 	return NULL;
 }
 
-/* Frees the document. */
+/* Frees @document. Returns its text, for the caller to free, or NULL if it is not @complete. */
 static char *finish_document(struct json_object *document, bool complete, bool pretty)
 {
 	const char *text = complete ? json_text(document, pretty) : NULL;

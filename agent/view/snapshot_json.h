@@ -7,7 +7,9 @@
 /* Fields may be added within a version. None is ever removed, renamed or given a new meaning. */
 #define SNAPSHOT_JSON_VERSION 1
 
-/* Valid UTF-8, on one line unless pretty, for the caller to free. NULL without memory. */
+/*
+ * Returns valid UTF-8, on one line unless @pretty, for the caller to free; NULL if out of memory.
+ */
 char *snapshot_to_json(const struct snapshot *snapshot, bool pretty);
 
 /* Returns 0, -EBADMSG, -EPROTONOSUPPORT for another version, or -ENOMEM. */
@@ -18,5 +20,5 @@ struct json_object;
 /* For `doctor`: adds the kernel, the devices' settings and the findings. Returns 0 or -ENOMEM. */
 int snapshot_put_settings(struct json_object *document, const struct snapshot *snapshot);
 
-/* One line of `trace --json`, as snapshot_to_json() returns it. */
+/* Returns one line of `trace --json`, for the caller to free; NULL if out of memory. */
 char *window_to_json(const struct snapshot_file *file, const struct window_row *row);

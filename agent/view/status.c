@@ -7,9 +7,9 @@
 #include "util/text.h"
 #include "view/device_text.h"
 
-/* Enough to see what it has just been doing; --json has all that the agent remembers. */
+/* The text shows only this many ended changes; --json has all that the agent remembers. */
 #define PAST_ACTIONS_SHOWN 10
-/* Every byte of a path may take four. */
+/* Escaping may turn each byte of a path into four. */
 #define SAFE(name) text_escape((char[4 *PATH_MAX]){ 0 }, 4 * (size_t)PATH_MAX, name, TEXT_TERMINAL)
 
 static void print_span(FILE *out, uint64_t span_ns)

@@ -76,7 +76,10 @@ static enum style style_of(char symbol)
 	return symbol == 'x' ? STYLE_ALERT : STYLE_PLAIN;
 }
 
-/* In the unit that tells the two ends of the axis apart, where the label has room for it. */
+/*
+ * Formats an offset for the axis, in a unit small enough to tell the axis's two ends apart, unless
+ * the number would then be too long for the label.
+ */
 static void format_offset(const struct plot *plot, uint64_t bytes, struct cell *label)
 {
 	static const char units[] = "KMGTPE";
@@ -108,7 +111,10 @@ static void draw_grid(const struct plot *plot, int top_row)
 	}
 }
 
-/* Windows grow by doubling, so the scale is logarithmic, from half a small page. */
+/*
+ * Returns the bar's height in eighths of a row. Windows grow by doubling, so the scale is
+ * logarithmic, starting at 2 KiB.
+ */
 static int window_eighths(const struct plot *plot, uint64_t bytes)
 {
 	double floor_log = log2(2 * KIB),

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The words of `top` that need no screen, and the plain frames of --batch. */
+/* The text of `top` that does not depend on curses, and the plain frames of --batch. */
 #include <errno.h>
 #include <inttypes.h>
 

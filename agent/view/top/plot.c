@@ -24,7 +24,7 @@ static uint64_t end_of(const struct snapshot_mark *mark)
 	return mark->offset_bytes + MIN(mark->bytes, UINT64_MAX - mark->offset_bytes);
 }
 
-/* Which of the slots from low to high a value falls in. */
+/* Divides the range from @low to @high into @slots equal parts, and returns the one with @value. */
 static int slot(uint64_t value, uint64_t low, uint64_t high, int slots)
 {
 	double share = (double)minus(value, low) / (double)MAX(minus(high, low), 1);
@@ -48,7 +48,7 @@ static void draw(struct plot *plot, const struct snapshot_mark *mark)
 			cell->read_bytes += mark->bytes;
 			cell->symbol = symbol_of(mark);
 		}
-		/* A cell with both reads and waste is drawn as waste if most of its bytes were. */
+		/* Draw the cell as waste if most of the bytes read in it were wasted. */
 		if (cell->wasted_bytes > cell->read_bytes / 2)
 			cell->symbol = 'x';
 	}

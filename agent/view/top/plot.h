@@ -20,10 +20,16 @@ struct plot {
 	uint64_t low_bytes;
 	uint64_t high_bytes;
 	uint64_t largest_window_bytes;
-	uint64_t *window_bytes; /* for each column, the largest; where there was none, the one
-				   before */
+	/*
+	 * The largest window in each column; a column without one repeats the previous column's
+	 * value.
+	 */
+	uint64_t *window_bytes;
 	struct plot_cell cells[]; /* row by row, from the highest offset down */
 };
 
-/* Returns a plot to free(), or NULL with no marks, too small a grid or no memory. */
+/*
+ * Returns a plot to free(), or NULL if there are no marks, the grid is too small or memory is
+ * short.
+ */
 struct plot *plot_marks(const struct snapshot *snapshot, int rows, int columns);

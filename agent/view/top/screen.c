@@ -13,7 +13,7 @@
 #define MIN_ROWS 10
 #define MIN_COLUMNS 40
 #define DEVICE_COLUMNS 40
-/* The header gives devices one row in this many. */
+/* The header lists devices on at most one screen row in this many. */
 #define ROWS_FOR_EACH_DEVICE_ROW 8
 
 static void draw_title(const struct top *top)
@@ -162,7 +162,9 @@ static void draw_table(struct top *top, int row, int end_row)
 		[TAB_FILES] = 1,   [TAB_CGROUPS] = 1,	[TAB_WRITERS] = 1,
 		[TAB_ACTIONS] = 4, [TAB_FINDINGS] = 11,
 	};
-	/* The table keeps its titles and three rows, and the separator takes one. */
+	/*
+	 * Leave five rows: one for the column titles, three for the table, one for the separator.
+	 */
 	int preview = MIN(preview_rows[top->tab], end_row - row - 5);
 
 	if (top->tab == TAB_SWAP && end_row - row > 5) {

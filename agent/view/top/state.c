@@ -33,7 +33,10 @@ void top_release(struct top *top)
 	free(top->rows.rows);
 }
 
-/* The selection stays with its row as the order changes. Without memory the table is empty. */
+/*
+ * Rebuilds the rows, and keeps the same item selected if it has moved. If memory runs out, the
+ * table is empty.
+ */
 static void arrange(struct top *top)
 {
 	listing_rows(top_listings[top->tab], top->snapshot, &top->orders[top->tab], &top->rows);
@@ -53,7 +56,9 @@ static void update_rates(struct top_rates *rates, const struct snapshot *snapsho
 	span_ns = snapshot->elapsed_ns - rates->since_ns;
 	if (span_ns < RATE_SPAN_NS && rates->cpu_ns)
 		return;
-	/* Skip the first sample: the agent's CPU time at start-up went on loading the probes. */
+	/*
+	 * Skip the first sample, since the agent's CPU time at start-up was spent loading probes.
+	 */
 	if (span_ns >= RATE_SPAN_NS)
 		cell_printf(&rates->cpu, 0, "%.1f%%",
 			    100.0 * (double)minus(snapshot->agent_cpu_ns, rates->cpu_ns) /
@@ -144,7 +149,7 @@ static void open_row(struct top *top)
 	}
 }
 
-/* Passes over the columns that the screen has no room for. */
+/* Sorts by the next or previous column, skipping those that the screen is too narrow to show. */
 static void sort_by_next(struct top *top, bool forward)
 {
 	const struct listing *listing = top_listings[top->tab];

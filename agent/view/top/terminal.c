@@ -38,7 +38,9 @@ static const struct look {
 	{ COLOR_MAGENTA, DEFAULT_COLOR, A_NORMAL, A_NORMAL },
 };
 
-/* The event loop turns SIGINT, SIGTERM and SIGHUP into a clean exit. These end a process at once.
+/*
+ * These signals end the process at once, so a handler must restore the terminal. SIGINT, SIGTERM
+ * and SIGHUP are not listed, because the event loop turns them into a clean exit.
  */
 static const int fatal_signals[] = { SIGQUIT, SIGILL,  SIGTRAP, SIGABRT, SIGBUS,  SIGFPE, SIGSEGV,
 				     SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU, SIGXFSZ, SIGSYS };
@@ -49,7 +51,7 @@ static struct {
 	bool colored;
 	struct termios modes;
 	char goodbye[128]; /* what endwin() would send */
-	int real_stderr; /* while messages are held back; else -1 */
+	int real_stderr; /* the saved stderr while messages are buffered; else -1 */
 } terminal = { .real_stderr = -1 };
 
 /* Buffers standard error until the screen closes: a message would garble the frame. */
@@ -80,7 +82,7 @@ static void release_messages(void)
 	terminal.real_stderr = -1;
 }
 
-/* curses cannot be called from a signal handler. */
+/* Restores the terminal with plain system calls, since a signal handler cannot call curses. */
 static void die_tidily(int number)
 {
 	if (write(STDOUT_FILENO, terminal.goodbye, strlen(terminal.goodbye)) >= 0)
@@ -105,7 +107,7 @@ static void prepare_goodbye(void)
 		const char *sequence = tigetstr(capabilities[i]);
 		size_t used = strlen(terminal.goodbye);
 
-		/* "$<" starts a delay, which only curses knows how to send. */
+		/* Cut the sequence at "$<", which starts a delay that only curses can interpret. */
 		if (sequence)
 			snprintf(terminal.goodbye + used, sizeof(terminal.goodbye) - used, "%.*s",
 				 (int)strcspn(sequence, "$"), sequence);

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The screen under curses: taking it over, giving it back, and drawing text that stays inert. */
+/*
+ * Opens and closes the curses screen, and draws text escaped so that it cannot control the
+ * terminal.
+ */
 #pragma once
 
 #include "util/base.h"
@@ -17,7 +20,10 @@ enum style {
 
 #define STREAM_STYLES 5
 
-/* False, with nothing changed, unless input and output are a terminal that can move its cursor. */
+/*
+ * Starts curses. Returns false, and changes nothing, unless input and output are a terminal that
+ * can move its cursor.
+ */
 bool terminal_open(void);
 void terminal_close(void);
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The state of `top`: the snapshot on show, and what the user has done to the view of it. */
+/* The state of `top`: the snapshot being shown, and the user's tab, order, filter and selection. */
 #pragma once
 
 #include "view/listing.h"
@@ -24,7 +24,7 @@ enum top_origin {
 	ORIGIN_RECORDING,
 };
 
-/* What a key asks of the caller, beyond drawing again. */
+/* What the caller must do after a key press, besides redrawing. */
 enum top_request {
 	TOP_DRAW,
 	TOP_FETCH, /* fetch a snapshot now and restart the refresh timer		    */
@@ -53,10 +53,11 @@ struct top {
 	char filter[TOP_FILTER_BYTES];
 	struct rows rows;
 	size_t selected;
-	uint64_t selected_key; /* 0 until the user moves: the selection then stays on the top row */
+	/* 0 until the user moves the selection, which until then stays on the top row. */
+	uint64_t selected_key;
 	size_t first_shown;
 	size_t page_rows; /* as last drawn */
-	uint64_t open_file_id; /* or 0 for the tabs */
+	uint64_t open_file_id; /* the file whose details are shown; 0 while a tab is shown */
 	bool editing_filter;
 	bool paused;
 	bool help;
