@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-only
-"""Runs the benchmarks, keeps their results under build/bench, and writes docs/performance.md."""
+"""Runs the benchmarks, keeps their results under build/bench, and publishes the figures."""
 
 import argparse
 import os
@@ -12,12 +12,14 @@ from fnmatch import fnmatchcase
 import tables
 from chart import chart
 from demo import demo
+from headline import headline
 from lab import BUILD, FILESYSTEMS, ROOT, BenchError, Lab
 from results import MIN_RUNS, Results
 from scenario import SCENARIOS, Sample, Scenario, Setting, load_scenarios
 from trial import LOGS, Bench
 
 PAGE = ROOT / "docs/performance.md"
+README = ROOT / "README.md"
 CHART = ROOT / "docs/performance.svg"
 
 Plan = list[tuple[Scenario, list[Setting]]]
@@ -92,7 +94,8 @@ def publish(results: Results) -> None:
         raise SystemExit("bench: there are no results to publish; run make bench")
     PAGE.write_text(tables.splice(PAGE.read_text(), tables.page(results, CHART.name)))
     CHART.write_text(chart(results))
-    print(f"Wrote {PAGE.relative_to(ROOT)} and {CHART.relative_to(ROOT)}.")
+    README.write_text(tables.splice(README.read_text(), headline(results)))
+    print(f"Wrote {PAGE.relative_to(ROOT)}, {CHART.relative_to(ROOT)} and {README.name}.")
 
 
 def summarise(plan: Plan, results: Results) -> None:

@@ -7,6 +7,7 @@ copy_bench() {
 	mkdir -p "$LAB"/{tests,docs,build/bench/results}
 	cp -r tests/bench tests/lab "$LAB/tests"
 	cp docs/performance.md "$LAB/docs"
+	cp README.md "$LAB"
 	ln -s "$BUILD/lab" "$LAB/build/lab"
 	RESULTS=$LAB/build/bench/results
 }
@@ -30,6 +31,7 @@ test_the_page_gives_medians_and_judges_targets() {
 	assert_grep '`sequential` .*best static value .* 0\.800x +\| \*\*missed' "$page"
 	assert_grep '`suite` .*not measured' "$page"
 	assert_grep '^## Method' "$page"
+	assert_grep 'one sequential reader.* 3\.8x; \(not measured\)' "$LAB/README.md"
 	assert_grep '>3\.80x<' "$LAB/docs/performance.svg"
 }
 
