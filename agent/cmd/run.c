@@ -3,6 +3,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <systemd/sd-daemon.h>
 
 #include "act/memory_levels.h"
@@ -81,6 +82,17 @@ static void on_policy(const struct policy *policy, void *context)
 		session_reload(daemon->session);
 }
 
+/* The usual soft limit of 1,024 is too low for the most workers that all roles may have. */
+static void raise_descriptor_limit(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NOFILE, &limit))
+		return;
+	limit.rlim_cur = limit.rlim_max;
+	setrlimit(RLIMIT_NOFILE, &limit);
+}
+
 static int prepare(struct session *session, void *context)
 {
 	struct daemon *daemon = context;
@@ -88,6 +100,7 @@ static int prepare(struct session *session, void *context)
 	sd_event *loop = session_loop(session);
 	int err;
 
+	raise_descriptor_limit();
 	daemon->policy = NULL;
 	err = policy_source_watch(loop, daemon->options, policy, on_policy, daemon,
 				  &daemon->policy_source);

@@ -19,8 +19,8 @@
 
 /*
  * The limit applies to each role separately, so that prefetch workers stuck in one file system
- * cannot keep readahead windows from being restored. At two descriptors for each worker, three
- * roles stay within the usual limit of 1,024.
+ * cannot keep readahead windows from being restored. The agent holds two descriptors for each
+ * worker, which is why it raises its RLIMIT_NOFILE.
  */
 #define ROLE_WORKERS_MAX 128
 #define EXIT_WAIT_NS (500 * NS_PER_MS)

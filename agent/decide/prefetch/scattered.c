@@ -110,11 +110,12 @@ static struct missed_file *add_file(struct scattered *scattered, const struct re
 static struct device_costs bulk_costs(const struct device_model *model)
 {
 	struct device_costs costs = device_costs_of(model);
+	double assumed =
+		MAX(ASSUMED_NS_PER_BYTE, (costs.latency_ns + costs.seek_ns) / ROUND_TRIP_BYTES);
 
 	if (!model->bandwidth_bytes_per_s)
-		costs.ns_per_byte = MIN(costs.ns_per_byte,
-					MAX(ASSUMED_NS_PER_BYTE,
-					    (costs.latency_ns + costs.seek_ns) / ROUND_TRIP_BYTES));
+		costs.ns_per_byte =
+			model->estimated_bytes_per_s ? MIN(costs.ns_per_byte, assumed) : assumed;
 	return costs;
 }
 
