@@ -14,6 +14,7 @@ PAGEPILOT = Path(os.environ.get("PAGEPILOT", BUILD / "pagepilot")).resolve()
 MIB = 1 << 20
 # Holds every scenario's data. Only what is not zeros takes memory.
 DISK_MIB = 16 * 1024
+DISK_INODES = 256 * 1024
 # The published figures are for the first.
 FILESYSTEMS = ("ext4", "xfs", "btrfs")
 
@@ -73,7 +74,8 @@ class Disk:
 
     def __init__(self, lab: Lab, profile: str, mib: int = DISK_MIB,
                  filesystem: str = FILESYSTEMS[0]):
-        lab.call("lab_disk" if filesystem else "lab_device", profile, mib, filesystem)
+        lab.call(f"LAB_INODES={DISK_INODES}", "lab_disk" if filesystem else "lab_device", profile,
+                 mib, filesystem)
         self.profile = profile
         self.device = Path(lab.variable("DEV"))
         self.bdi = Path(lab.variable("BDI"))

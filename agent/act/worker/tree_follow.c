@@ -12,6 +12,8 @@
 #define UNSEEN_ENTRIES 16
 /* After this many misses in a row outside a partial listing, the walker is in a later part. */
 #define UNKNOWN_NAMES_MAX 4
+/* A few misses arrive after inotify has told of the same files. More are a second pass. */
+#define REREADS_MAX 32
 
 static void move_cursor(struct tree_walk *walk, struct tree_dir *dir, uint32_t place, bool reads)
 {
@@ -131,6 +133,7 @@ static void visit_entry(struct tree_walk *walk, struct tree_dir *dir, uint32_t p
 	if (entry->flags & (kind == VISIT_LOOKUP ? ENTRY_SOUGHT | ENTRY_TAKEN : ENTRY_TAKEN))
 		return;
 	walk->visits++;
+	walk->rereads = 0;
 	walk->passed_entries += kind == VISIT_READ ? 1 : UNSEEN_ENTRIES;
 	if (dir->latest[kind] != NO_ENTRY)
 		habits_note_step(&walk->habits, &dir->listing, kind, dir->latest[kind], place);
@@ -181,6 +184,9 @@ static void visit_name(struct tree_walk *walk, struct tree_dir *dir, const char 
 		return;
 	}
 	dir->unknown_names = 0;
+	if (kind == VISIT_READ && (dir->listing.entries[place].flags & ENTRY_TAKEN) &&
+	    ++walk->rereads == REREADS_MAX)
+		walk->give_up = "the walker has started over";
 	/* The file's size is not known, and most files are smaller than their first window. */
 	note_demand(walk, MIN(window_bytes, walk->sized_bytes / MAX(walk->sized_files, 1)));
 	visit_entry(walk, dir, place, kind);

@@ -46,6 +46,7 @@ struct tree_walk {
 	uint64_t demand_bytes; /* that the walker has read lately, prefetched or not */
 	uint64_t sized_files;
 	uint64_t sized_bytes; /* of the heads of those */
+	uint32_t rereads; /* misses in files that it has read before, since its last new visit */
 	bool reads_set; /* the order is shuffled, and all of the set is being read */
 	const char *give_up; /* the reason, once there is nothing to be gained */
 
