@@ -11,7 +11,7 @@
 /* A file's windows are reported until this much of it has been read. It is a stream from there. */
 #define HEAD_BYTES (16U << 20)
 /* A thread that waits less for each miss is not worth waking the agent for. */
-#define PROMPT_WAIT_NS 200000
+#define PROMPT_WAIT_NS 40000
 
 /* One miss can queue many reads, so the latest of each kind is remembered as a hash. */
 struct thread_misses {

@@ -14,7 +14,7 @@
 /* A worker costs about this much to start, so that much waiting must have gone before. */
 #define WORKER_COST_NS (6 * NS_PER_MS)
 /* Opening a file a second time, and being told of the first, is not worth a shorter wait. */
-#define LEAST_WAIT_NS (200 * NS_PER_US)
+#define LEAST_WAIT_NS (40 * NS_PER_US)
 /* A walker that waits less than this part of its time has little to gain. */
 #define WAITING_SHARE 5
 #define LONGEST_PAUSE_NS (500 * NS_PER_MS)
