@@ -133,6 +133,7 @@ static void visit_entry(struct tree_walk *walk, struct tree_dir *dir, uint32_t p
 	if (entry->flags & (kind == VISIT_LOOKUP ? ENTRY_SOUGHT | ENTRY_TAKEN : ENTRY_TAKEN))
 		return;
 	walk->visits++;
+	walk->reads += kind == VISIT_READ;
 	walk->rereads = 0;
 	walk->passed_entries += kind == VISIT_READ ? 1 : UNSEEN_ENTRIES;
 	if (dir->latest[kind] != NO_ENTRY)

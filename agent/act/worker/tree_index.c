@@ -155,7 +155,7 @@ void index_evict(struct tree_index *index, uint32_t round)
 	struct tree_dir *dir;
 
 	table_for_each(&index->dirs, dir)
-		if (!dir->children && !dir->jobs && dir->round < round)
+		if (!dir->children && !dir->jobs && !dir->handle && dir->round < round)
 			remove_dir(index, dir);
 }
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The directories near a walker, by path. It holds no descriptors, so it keeps no mount busy. */
+/* The directories near a walker, by path. */
 #pragma once
 
 #include "act/tree_protocol.h"
@@ -35,6 +35,7 @@ struct tree_dir {
 	struct tree_listing listing;
 	int64_t offset; /* at which the listing starts */
 	int watch; /* for inotify, or 0 */
+	int handle; /* O_PATH, or 0; whoever sets it closes it */
 
 	bool walked; /* the walker has listed it, or has been at two of its entries */
 	bool seen_whole; /* it was watched before the walker came */
@@ -78,8 +79,9 @@ void index_defer_visit(struct tree_index *index, struct tree_dir *dir, const cha
 /* Removes the oldest early visit and returns it for free(), or returns NULL. */
 struct early_visit *index_take_visit(struct tree_index *index, struct tree_dir *dir);
 
-/* Frees the directories without children or jobs that no plan since @round has looked at. */
+/* Frees the directories without children, jobs or a handle that no plan since @round has looked at.
+ */
 void index_evict(struct tree_index *index, uint32_t round);
 
-/* Frees every directory. None may have jobs. */
+/* Frees every directory. None may have jobs or a handle. */
 void index_release(struct tree_index *index);

@@ -13,9 +13,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "act/tree_protocol.h"
-#include "util/text.h"
-
 /* A file counts when it is closed, since only that tells a reader from a writer. */
 #define WATCHED_EVENTS (IN_OPEN | IN_CLOSE_NOWRITE | IN_ONLYDIR)
 #define DIRENTS_BYTES (32 * KIB)
@@ -44,36 +41,47 @@ void tree_io_start_watching(struct tree_io *io)
 		io->inotify = -1;
 }
 
-static int check_directory(const struct tree_io *io, const struct reader_entry *dir)
+static int handle_of_directory(const struct tree_io *io, const struct reader_entry *dir)
 {
 	if (S_ISDIR(dir->mode) && dir->mount_id == io->mount_id)
-		return 0;
+		return dir->handle;
 	close(dir->handle);
 	return -EXDEV;
 }
 
-int tree_io_find(const struct tree_io *io, const char *path, struct reader_entry *dir)
+int tree_io_find(const struct tree_io *io, const char *path)
 {
-	return reader_view_resolve(&io->view, path, dir) ?: check_directory(io, dir);
+	struct reader_entry dir;
+
+	return reader_view_resolve(&io->view, path, &dir) ?: handle_of_directory(io, &dir);
 }
 
-/* Unlike tree_io_find(), this asks nothing of a file system that is mounted at @path. */
-static int find_from_parent(const struct tree_io *io, const char *path, struct reader_entry *dir)
+int tree_io_look_up(const struct tree_io *io, int handle, const char *name,
+		    struct reader_entry *file)
 {
-	const char *slash = strrchr(path, '/');
-	char parent_path[TREE_PATH_BYTES];
-	struct reader_entry parent;
-	int err;
+	const struct reader_entry dir = { .handle = handle, .mount_id = io->mount_id };
 
-	if (!slash)
-		return -EINVAL;
-	text_copy(parent_path, MIN((size_t)(slash - path) + 1, sizeof(parent_path)), path);
-	err = tree_io_find(io, parent_path, &parent);
-	if (err)
-		return err;
-	err = reader_view_lookup(&parent, slash + 1, dir);
-	close(parent.handle);
-	return err ?: check_directory(io, dir);
+	return reader_view_lookup(&dir, name, file);
+}
+
+int tree_io_find_in(const struct tree_io *io, int parent, const char *name)
+{
+	struct reader_entry dir;
+
+	return tree_io_look_up(io, parent, name, &dir) ?: handle_of_directory(io, &dir);
+}
+
+int tree_io_stat(int handle, const char *name, struct reader_entry *file)
+{
+	struct statx status;
+
+	if (statx(handle, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | AT_STATX_DONT_SYNC,
+		  STATX_TYPE | STATX_SIZE, &status))
+		return -errno;
+	*file = (struct reader_entry){ .handle = -1,
+				       .mode = status.stx_mode,
+				       .size_bytes = status.stx_size };
+	return 0;
 }
 
 static uint16_t flags_of(unsigned char type)
@@ -110,17 +118,13 @@ static int read_entries(int fd, int64_t offset, uint64_t room_bytes, struct tree
 	return size ? -errno : 0;
 }
 
-int tree_io_list(const struct tree_io *io, const char *path, bool known_mount, int64_t offset,
-		 uint64_t room_bytes, struct tree_listing *listing)
+int tree_io_list(const struct tree_io *io, int handle, int64_t offset, uint64_t room_bytes,
+		 struct tree_listing *listing)
 {
-	struct reader_entry dir;
+	const struct reader_entry dir = { .handle = handle, .mode = S_IFDIR };
+	int fd = reader_view_open_entry(&io->view, &dir), err;
 	char link[32];
-	int fd, err = known_mount ? tree_io_find(io, path, &dir) : find_from_parent(io, path, &dir);
 
-	if (err)
-		return err;
-	fd = reader_view_open_entry(&io->view, &dir);
-	close(dir.handle);
 	if (fd < 0)
 		return fd;
 	err = read_entries(fd, offset, room_bytes, listing) ?: listing_finish(listing);

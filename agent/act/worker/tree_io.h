@@ -14,15 +14,26 @@ struct tree_io {
 /* Sets io->inotify, to -1 if the kernel would not let the walker's opens be told from lookups. */
 void tree_io_start_watching(struct tree_io *io);
 
-/* Looks up the directory at @path. Returns 0 or -errno. The caller closes dir->handle. */
-int tree_io_find(const struct tree_io *io, const char *path, struct reader_entry *dir);
+/*
+ * Each returns an O_PATH descriptor of a directory on the walker's mount, or -errno. Only the
+ * second asks nothing of another file system that is mounted in the directory's place.
+ */
+int tree_io_find(const struct tree_io *io, const char *path);
+int tree_io_find_in(const struct tree_io *io, int parent, const char *name);
+
+/* Looks up @name in the directory @handle, as reader_view_lookup() does. */
+int tree_io_look_up(const struct tree_io *io, int handle, const char *name,
+		    struct reader_entry *file);
+
+/* The same in a third of the time, without a handle: it fills in the mode and the size alone. */
+int tree_io_stat(int handle, const char *name, struct reader_entry *file);
 
 /*
- * Lists the directory at @path from @offset on, in at most about @room_bytes, and watches it.
+ * Lists the directory @handle from @offset on, in at most about @room_bytes, and watches it.
  * Returns the watch descriptor, 0 if it cannot be watched, or -errno with @listing left empty.
  */
-int tree_io_list(const struct tree_io *io, const char *path, bool known_mount, int64_t offset,
-		 uint64_t room_bytes, struct tree_listing *listing);
+int tree_io_list(const struct tree_io *io, int handle, int64_t offset, uint64_t room_bytes,
+		 struct tree_listing *listing);
 
 /*
  * Opens a regular file that is not in the cache, and counts that in @own_events. Returns the

@@ -8,7 +8,7 @@
 /* Only lookups and listings block, and each block of inodes serves many lookups. */
 #define THREADS_MAX 12
 #define STACK_BYTES (256 * KIB)
-/* Files that share one lookup of their directory. The nearest ones are spread over threads. */
+/* Files that a thread takes at once. The data that is needed first is spread over threads. */
 #define BATCH_MAX 8
 #define JOBS_PER_BATCH_STEP 8
 /* Every thread may be listing this much at once. */
@@ -26,7 +26,66 @@ struct batch {
 
 bool pool_is_busy(const struct tree_pool *pool)
 {
-	return pool->running || pool->flight_count;
+	return pool->running || pool->flight_count || pool->held_count;
+}
+
+/* Closes those of the @count oldest handles that no job is using. */
+static void release_dirs(struct tree_pool *pool, size_t count)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < pool->held_count; i++) {
+		struct tree_dir *dir = pool->held[i];
+
+		if (i >= count || dir->jobs) {
+			pool->held[kept++] = dir;
+		} else {
+			close(dir->handle);
+			dir->handle = 0;
+		}
+	}
+	pool->held_count = kept;
+}
+
+/* Gives @dir a handle, by way of its parent's if there is one. Jobs must be pinning both. */
+static void find_dir(struct tree_pool *pool, struct tree_dir *dir)
+{
+	int parent = dir->parent ? dir->parent->handle : 0, handle;
+
+	if (dir->handle)
+		return;
+	pthread_mutex_unlock(&pool->lock);
+	handle = parent ? tree_io_find_in(pool->io, parent, strrchr(dir->path, '/') + 1) :
+			  tree_io_find(pool->io, dir->path);
+	pthread_mutex_lock(&pool->lock);
+	if (handle < 0)
+		return;
+	if (dir->handle) {
+		close(handle);
+		return;
+	}
+	/* Each thread pins two, so this always frees some. */
+	if (pool->held_count == HELD_DIRS_MAX)
+		release_dirs(pool, HELD_DIRS_MAX / 4);
+	dir->handle = handle;
+	pool->held[pool->held_count++] = dir;
+}
+
+/* Returns whether @dir has a handle now. One that has not been seen yet may be a mount point. */
+static bool hold_dir(struct tree_pool *pool, struct tree_dir *dir)
+{
+	struct tree_dir *parent = dir->parent;
+	bool seen = !parent || dir->misses || dir->listing.by_name;
+
+	if (parent)
+		parent->jobs++;
+	if (!seen)
+		find_dir(pool, parent);
+	if (seen || parent->handle)
+		find_dir(pool, dir);
+	if (parent)
+		parent->jobs--;
+	return dir->handle;
 }
 
 void pool_collect(struct tree_pool *pool)
@@ -46,6 +105,8 @@ void pool_collect(struct tree_pool *pool)
 		}
 	}
 	pool->flight_count = kept;
+	if (pool->paused || (!pool->running && !kept))
+		release_dirs(pool, HELD_DIRS_MAX);
 }
 
 /* How long a read of @bytes of @entry would occupy the device, as the size of a transfer. */
@@ -111,7 +172,9 @@ static void take_batch(struct tree_pool *pool, struct batch *batch)
 	size_t most = MIN(1 + pool->walk->next_job / JOBS_PER_BATCH_STEP, BATCH_MAX);
 	const struct tree_job *job = next_job(pool), first = *job;
 
-	if (first.kind == JOB_LIST || (first.kind == JOB_READ && pool->walk->limits.seeks))
+	if (first.kind == JOB_LOOK_UP)
+		most = BATCH_MAX;
+	else if (first.kind == JOB_LIST || pool->walk->limits.seeks)
 		most = 1;
 	for (batch->count = 0;
 	     batch->count < most && job && job->dir == first.dir && job->kind == first.kind;
@@ -134,7 +197,7 @@ static void take_batch(struct tree_pool *pool, struct batch *batch)
 static void list(struct tree_pool *pool, struct tree_dir *dir)
 {
 	struct tree_walk *walk = pool->walk;
-	bool large = dir->state == DIR_LARGE, known_mount = dir->misses;
+	bool large = dir->state == DIR_LARGE;
 	uint64_t room_bytes = walk_index_room(walk) * 2 / 3;
 	struct tree_listing listing = { 0 };
 	int watch;
@@ -147,11 +210,16 @@ static void list(struct tree_pool *pool, struct tree_dir *dir)
 		room_bytes = MIN(room_bytes, SMALL_LISTING_BYTES);
 	pool->listing_large |= large;
 	dir->state = DIR_LISTING;
+	if (!hold_dir(pool, dir)) {
+		pool->listing_large &= !large;
+		dir->state = DIR_REFUSED;
+		return;
+	}
 	if (dir->place != NO_ENTRY)
 		__atomic_fetch_add(&dir->parent->listing.entries[dir->place].own_events, 1,
 				   __ATOMIC_RELAXED);
 	pthread_mutex_unlock(&pool->lock);
-	watch = tree_io_list(pool->io, dir->path, known_mount, dir->offset, room_bytes, &listing);
+	watch = tree_io_list(pool->io, dir->handle, dir->offset, room_bytes, &listing);
 	pthread_mutex_lock(&pool->lock);
 	pool->listing_large &= !large;
 	walk->changed = true;
@@ -253,26 +321,33 @@ static void fetch(struct tree_pool *pool, struct tree_entry *entry, struct reade
 	}
 }
 
-static void do_file(struct tree_pool *pool, const struct reader_entry *dir,
-		    const struct tree_job *job, uint64_t *reserved)
+static void note_failure(struct tree_entry *entry)
 {
+	entry->flags |= ENTRY_LOOKED_UP | ENTRY_NO_DATA;
+}
+
+static void do_file(struct tree_pool *pool, const struct tree_job *job, uint64_t *reserved)
+{
+	const char *name = listing_name(&job->dir->listing, job->entry);
 	struct tree_walk *walk = pool->walk;
 	struct tree_entry *entry = job->entry;
+	bool locates = walk->limits.seeks && habits_wants(&walk->habits, entry);
 	struct reader_entry file;
 	int err;
 
 	pthread_mutex_unlock(&pool->lock);
-	err = reader_view_lookup(dir, listing_name(&job->dir->listing, entry), &file);
+	err = job->kind == JOB_READ || locates ?
+		      tree_io_look_up(pool->io, job->dir->handle, name, &file) :
+		      tree_io_stat(job->dir->handle, name, &file);
 	pthread_mutex_lock(&pool->lock);
 	if (err) {
-		entry->flags |= ENTRY_LOOKED_UP | ENTRY_NO_DATA;
+		note_failure(entry);
 		return;
 	}
 	note_lookup(walk, entry, &file);
 	if (job->kind == JOB_READ)
 		fetch(pool, entry, &file, reserved);
-	else if (walk->limits.seeks && habits_wants(&walk->habits, entry) &&
-		 walk_bytes_to_fetch(walk, entry))
+	else if (locates && walk_bytes_to_fetch(walk, entry))
 		locate(pool, entry, &file);
 	if (file.handle >= 0)
 		close(file.handle);
@@ -280,21 +355,15 @@ static void do_file(struct tree_pool *pool, const struct reader_entry *dir,
 
 static void do_files(struct tree_pool *pool, struct batch *batch)
 {
-	struct reader_entry dir;
-	int err;
+	bool held = hold_dir(pool, batch->jobs[0].dir);
 
-	pthread_mutex_unlock(&pool->lock);
-	err = tree_io_find(pool->io, batch->jobs[0].dir->path, &dir);
-	pthread_mutex_lock(&pool->lock);
 	for (size_t i = 0; i < batch->count; i++) {
-		if (err)
-			batch->jobs[i].entry->flags |= ENTRY_LOOKED_UP | ENTRY_NO_DATA;
+		if (!held)
+			note_failure(batch->jobs[i].entry);
 		else if (!pool->paused)
-			do_file(pool, &dir, &batch->jobs[i], &batch->costs[i]);
+			do_file(pool, &batch->jobs[i], &batch->costs[i]);
 		batch->jobs[i].entry->flags &= ~ENTRY_BUSY;
 	}
-	if (!err)
-		close(dir.handle);
 }
 
 static void run_batch(struct tree_pool *pool)

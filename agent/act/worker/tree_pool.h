@@ -8,6 +8,7 @@
 #include "act/worker/tree_walk.h"
 
 #define FLIGHTS_MAX 256
+#define HELD_DIRS_MAX 256
 
 /* A range that has been advised and has not arrived. */
 struct tree_flight {
@@ -29,17 +30,22 @@ struct tree_pool {
 	uint32_t running;
 	uint64_t cost_bytes; /* of the flights, and reserved for running jobs */
 	uint64_t disk_byte; /* where the latest range ended */
+	size_t held_count;
+	struct tree_dir *held[HELD_DIRS_MAX]; /* those with a handle, oldest first */
 	size_t flight_count;
 	struct tree_flight flights[FLIGHTS_MAX];
 };
 
 /* The caller holds the lock for all of these. */
 
-/* Closes the files whose reads have arrived, or all of them while it is paused. */
+/*
+ * Closes the files whose reads have arrived, or all of them while it is paused. Once it is idle
+ * it closes the directories too, so that it keeps no mount busy.
+ */
 void pool_collect(struct tree_pool *pool);
 
 /* Wakes or starts a thread if a job can begin. Threads last until the process exits. */
 void pool_dispatch(struct tree_pool *pool);
 
-/* Whether any job is running or any read is in flight. */
+/* Whether any job is running, or any descriptor is held. */
 bool pool_is_busy(const struct tree_pool *pool);

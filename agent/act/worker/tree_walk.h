@@ -42,6 +42,7 @@ struct tree_walk {
 
 	struct tree_cursor cursors[CURSORS_MAX]; /* the latest first */
 	uint64_t visits; /* the first of each kind to an entry */
+	uint64_t reads; /* of those */
 	uint64_t passed_entries; /* an estimate */
 	uint64_t demand_bytes; /* that the walker has read lately, prefetched or not */
 	uint64_t sized_files;
@@ -51,7 +52,9 @@ struct tree_walk {
 	const char *give_up; /* the reason, once there is nothing to be gained */
 
 	bool changed; /* more than the walker's position has, since the last plan */
-	uint64_t planned_visits;
+	uint64_t planned_visits; /* visits and passed_entries at that plan */
+	uint64_t planned_entries;
+	uint64_t scanned_entries; /* by its first scan */
 	uint32_t surveyed_misses;
 	uint32_t round; /* counts the plans */
 	size_t next_job;

@@ -13,11 +13,13 @@
 #define SEEK_WAIT_NS (4 * NS_PER_MS)
 /* A worker costs about this much to start, so that much waiting must have gone before. */
 #define WORKER_COST_NS (6 * NS_PER_MS)
-/* Opening a file a second time, and being told of the first, is not worth a shorter wait. */
+/* Prefetching a file takes about this much processor time, so a shorter wait is left alone. */
 #define LEAST_WAIT_NS (40 * NS_PER_US)
 /* A walker that waits less than this part of its time has little to gain. */
 #define WAITING_SHARE 5
 #define LONGEST_PAUSE_NS (500 * NS_PER_MS)
+/* Lookups block, so a worker can have only about this many more in flight. */
+#define PARALLEL_LOOKUPS 8
 /* A miss is compared with this many before it, since several walkers' may be mixed. */
 #define COMPARED_MISSES 4
 /* Two paths are related if one of them ends within this many levels of where they part. */
@@ -123,6 +125,20 @@ uint64_t evidence_usual_wait_ns(const struct walk_evidence *evidence)
 	return waits_ns[count / 2];
 }
 
+bool evidence_shows_parallel_lookups(const struct walk_evidence *evidence)
+{
+	const struct tree_miss *first = NULL, *miss;
+	size_t lookups = 0;
+
+	for (size_t age = 0; (miss = evidence_miss(evidence, age)); age++) {
+		lookups += first && miss->kind != MISS_DATA;
+		first = miss;
+	}
+	return first && lookups * evidence_usual_wait_ns(evidence) >
+				PARALLEL_LOOKUPS *
+					minus(evidence_miss(evidence, 0)->time_ns, first->time_ns);
+}
+
 bool evidence_shows_seeks(const struct walk_evidence *evidence)
 {
 	return evidence_usual_wait_ns(evidence) >= SEEK_WAIT_NS;
@@ -136,8 +152,9 @@ bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts)
 	    evidence->waited_ns < WORKER_COST_NS << doubts ||
 	    (evidence->count > EVIDENCE_MISSES && evidence->count % WALK_MISSES))
 		return false;
-	return waits_enough(evidence) && (evidence->related >= SEEKING_WALK_MISSES << doubts ||
-					  !evidence_shows_seeks(evidence));
+	return waits_enough(evidence) && !evidence_shows_parallel_lookups(evidence) &&
+	       (evidence->related >= SEEKING_WALK_MISSES << doubts ||
+		!evidence_shows_seeks(evidence));
 }
 
 void evidence_directory(const struct walk_evidence *evidence, char out[TREE_PATH_BYTES])

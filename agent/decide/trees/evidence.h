@@ -20,6 +20,9 @@ void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss);
 /* Whether the misses show a walk that is worth a worker. Each of @doubts doubles what it takes. */
 bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts);
 
+/* Whether the walker has so many threads waiting for metadata that a worker's would add little. */
+bool evidence_shows_parallel_lookups(const struct walk_evidence *evidence);
+
 /* Whether the waits are as long as those for a seeking disk. */
 bool evidence_shows_seeks(const struct walk_evidence *evidence);
 

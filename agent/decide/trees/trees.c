@@ -110,6 +110,7 @@ static void end_service(struct trees *trees, struct walk *walk, enum tree_end en
 			const char *cause)
 {
 	log_end(trees, walk, end, cause);
+	evidence_clear(&walk->evidence);
 	walk->doubts = was_useful(&walk->report) ? 0 : MIN(walk->doubts + 1, DOUBTS_MAX);
 	if (end == TREE_FINISHED)
 		walk->backoff = (struct backoff){ 0 };
@@ -311,13 +312,19 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	if (minus(miss.time_ns, walk->missed_ns) > DRY_WALK_PAUSE_NS)
 		walk->dry_logged = false;
 	walk->missed_ns = miss.time_ns;
-	if (walk->handle) {
-		budget_note_served(trees->decide, device, event->walker.lineage[0]);
-		walk->dropped_misses += trees->actor->miss(walk->handle, &miss) < 0;
+	evidence_add(&walk->evidence, &miss);
+	if (!walk->handle) {
+		consider(trees, walk, device, event);
 		return;
 	}
-	evidence_add(&walk->evidence, &miss);
-	consider(trees, walk, device, event);
+	budget_note_served(trees->decide, device, event->walker.lineage[0]);
+	walk->dropped_misses += trees->actor->miss(walk->handle, &miss) < 0;
+	if (walk->evidence.count % (EVIDENCE_MISSES / 2) == 0 &&
+	    evidence_shows_parallel_lookups(&walk->evidence)) {
+		end_service(trees, walk, TREE_FINISHED,
+			    "the walker looks up many files at once by itself");
+		walk->doubts = DOUBTS_MAX / 2 + 1;
+	}
 }
 
 static void review(struct trees *trees, struct walk *walk)

@@ -122,6 +122,13 @@ def git_status(trial: Trial) -> Sample:
     return cold(trial, *GIT, "--no-optional-locks", "-C", repository(trial), "status")
 
 
+@scenario("git-status-serial", "the same, with one thread", unit=UNIT, settings=no_sweep(),
+          group=GROUP)
+def git_status_serial(trial: Trial) -> Sample:
+    return cold(trial, *GIT, "-c", "core.preloadIndex=false", "--no-optional-locks", "-C",
+                repository(trial), "status")
+
+
 @scenario("du-tree", "du of the same repository", unit=UNIT, settings=no_sweep(), group=GROUP)
 def du_tree(trial: Trial) -> Sample:
     return cold(trial, "du", "-s", repository(trial))
@@ -182,8 +189,8 @@ def against_untuned(results: Results, name: str, figure: str) -> float | None:
 @targets
 def tree_targets(results: Results) -> Iterator[Target]:
     for name, bound in (("grep-tree", 6), ("tar-tree", 6), ("cp-tree", 3), ("git-status", 3),
-                        ("du-tree", 3), ("shuffled-files", 3), ("tar-tree-hdd", 2),
-                        ("grep-suffix", 1)):
+                        ("git-status-serial", 3), ("du-tree", 3), ("shuffled-files", 3),
+                        ("tar-tree-hdd", 2), ("grep-suffix", 1)):
         yield Target(name, "speed against no agent", results.speedup(name), bound)
     for name, bound in (("short-walk", 1), ("warm-tree", 0.99), ("grep-tree-host", 0.97),
                         ("tar-tree-host", 0.97)):
