@@ -57,10 +57,11 @@ static __always_inline __u64 capabilities_of(const struct cred___walks *cred)
 	return read_word(__builtin_preserve_access_index(&cred->cap_effective));
 }
 
+/* overlayfs replaces task->cred with that of its mounter while it reads. */
 static __outlined __u64 access_id_of(const struct task_struct *any)
 {
 	const struct task_struct___walks *task = (const void *)any;
-	const struct cred___walks *cred = BPF_CORE_READ(task, cred);
+	const struct cred___walks *cred = BPF_CORE_READ(task, real_cred);
 	__u64 id = mix(BPF_CORE_READ(cred, fsuid.val), (__u64)BPF_CORE_READ(cred, group_info));
 
 	id = mix(mix(id, BPF_CORE_READ(cred, fsgid.val)), capabilities_of(cred));
@@ -73,7 +74,8 @@ static __outlined void identify_walker(struct walker_identity *walker, const str
 {
 	struct mount___walks *mount = (void *)outer(BPF_CORE_READ(path, mnt), struct mount, mnt);
 	struct task_struct *task = current_task();
-	const struct cred___walks *cred = BPF_CORE_READ((struct task_struct___walks *)task, cred);
+	const struct cred___walks *cred =
+		BPF_CORE_READ((struct task_struct___walks *)task, real_cred);
 
 	*walker = (struct walker_identity){ .cgroup_id = bpf_get_current_cgroup_id(),
 					    .access_id = access_id_of(task),

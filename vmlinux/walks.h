@@ -44,7 +44,7 @@ struct cred___walks {
 struct task_struct___walks {
 	struct nameidata *nameidata;
 	struct fs_struct___walks *fs;
-	const struct cred___walks *cred;
+	const struct cred___walks *real_cred;
 	struct css_set *cgroups;
 };
 

@@ -208,6 +208,8 @@ static void follow(struct tree_worker *worker)
 
 	worker->progress_ns = worker->limits_ns = worker->cgroup_check_ns = monotonic_ns();
 	follow_lineage(worker, worker->progress_ns);
+	/* The agent may not have sent the first limits yet, and nothing is allowed without them. */
+	poll(&worker->polled[POLLED_AGENT], 1, AGENT_SILENCE_MS);
 	take_messages(worker, worker->progress_ns);
 	while (report.end == TREE_RUNNING) {
 		uint64_t now_ns = monotonic_ns(), wait_ns;

@@ -9,6 +9,7 @@
 #include "decide/backoff.h"
 #include "decide/budget.h"
 #include "decide/trees/evidence.h"
+#include "util/log.h"
 #include "util/text.h"
 
 #define SETTING "prefetch_trees"
@@ -90,8 +91,10 @@ static void log_end(struct trees *trees, struct walk *walk, enum tree_end end, c
 	const struct tree_report *report = &walk->report;
 	char dropped[64] = "";
 
-	if (!walk->logged && end == TREE_FINISHED)
+	if (!walk->logged && end == TREE_FINISHED) {
+		log_debug(SETTING " of %s: nothing was prefetched: %s", walk->directory, cause);
 		return;
+	}
 	if (!walk->logged)
 		log_start(trees, walk, "");
 	if (walk->dropped_misses)
