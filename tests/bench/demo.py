@@ -13,9 +13,11 @@ from scenario import SCENARIOS, Sample, Scenario, size_name
 from tables import digits, table, times
 from trial import Bench
 
-TOUR = ("sqlite", "tac", "sequential", "random-mmap")
+TOUR = ("sqlite", "tac", "grep-tree", "sequential", "random-mmap")
 # Enough to follow what the agent did; the rest is in its log.
 LOG_LINES = 8
+# Among more files than this, no single one tells the story.
+MANY_FILES = 100
 
 
 def say(label: str, text: str) -> None:
@@ -32,6 +34,11 @@ def outcome(scenario: Scenario, sample: Sample) -> str:
 
 def show_report(text: str) -> None:
     report = json.loads(text)
+    if len(report["files"]) > MANY_FILES:
+        for process in sorted(report["processes"], key=lambda row: -int(row["wait_ns"]))[:1]:
+            say("saw", f"{process['comm']} waits {digits(process['wait_ns'] / 1e9)} s for "
+                       f"{process['files']} files")
+        return
     for file in sorted(report["files"], key=lambda file: -int(file["fetched_bytes"]))[:1]:
         say("saw", f"{file['comm']} reads the file {file['path']}: {file['pattern']}, "
                    f"window {file['window_bytes'] // 1024} KiB, "
