@@ -84,6 +84,15 @@ check_prefetched() {
 	systemctl stop "$name"
 }
 
+check_tree_prefetched() {
+	mkdir "$MNT/tree"
+	lab_fast split --bytes 8K <(head -c 4M /dev/zero) "$MNT/tree/"
+	lab_fast sync -f "$MNT"
+	echo 1 >/proc/sys/vm/drop_caches
+	start_service search grep -rc x "$MNT/tree"
+	logged 'prefetch_trees of .*/tree: on ended: .* of [0-9]{3,} files'
+}
+
 # Left to itself, the kernel would keep these few megabytes dirty for 30 s.
 check_written_behind() {
 	local before_bytes
@@ -117,6 +126,7 @@ test_the_service_tunes_reloads_survives_sigkill_and_leaves_every_setting_as_it_w
 	wait_until file_is "$PAGE_CLUSTER" 5
 	check_prefetched backward
 	check_prefetched mapped --method mmap --close
+	check_tree_prefetched
 	check_written_behind
 
 	start_service scan workload --size 16K --rate 8M --loop evict "$MNT/forward"

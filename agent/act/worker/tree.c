@@ -181,6 +181,7 @@ static bool take_turn(struct tree_worker *worker, uint64_t now_ns)
 {
 	struct tree_pool *pool = &worker->pool;
 	bool used = take_uses(worker, now_ns);
+	uint32_t round = worker->walk.round;
 
 	if (worker->polled[POLLED_AGENT].revents)
 		take_messages(worker, now_ns);
@@ -196,7 +197,8 @@ static bool take_turn(struct tree_worker *worker, uint64_t now_ns)
 		return pool_is_busy(pool);
 	walk_plan(&worker->walk, !pool->running);
 	pool_dispatch(pool);
-	return used || pool_is_busy(pool) || worker->walk.changed ||
+	return used || pool_is_busy(pool) ||
+	       (worker->walk.changed && worker->walk.round != round) ||
 	       (worker->walk.next_job < worker->walk.job_count &&
 		worker->walk.limits.in_flight_bytes);
 }
