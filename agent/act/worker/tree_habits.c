@@ -77,12 +77,20 @@ static void count_step(struct step_counts *counts, const struct tree_listing *li
 	}
 }
 
+static void forget_skips(struct tree_habits *habits)
+{
+	for (size_t i = 0; i < HABIT_CLASSES; i++)
+		habits->classes[i].skipped = 0;
+	habits->files.skipped = habits->directories.skipped = 0;
+}
+
 /* Most programs treat files and directories alike, but `sorted(files)` in a script does not. */
 static void choose_order(struct tree_habits *habits)
 {
 	const struct step_counts *files = &habits->file_steps, *dirs = &habits->directory_steps;
 	bool files_known = shows(files, files->best), dirs_known = shows(dirs, dirs->best);
 	struct tree_order *order = &habits->order;
+	const struct tree_order earlier = *order;
 
 	if (files_known || (dirs_known && allows(files, dirs->best))) {
 		habits->state = ORDER_KNOWN;
@@ -95,6 +103,9 @@ static void choose_order(struct tree_habits *habits)
 	} else {
 		habits->state = ORDER_UNKNOWN;
 	}
+	if (!sortings_are_equal(earlier.files, order->files) ||
+	    !sortings_are_equal(earlier.directories, order->directories))
+		forget_skips(habits);
 	order->files_first =
 		habits->files_first > 0 || !sortings_are_equal(order->files, order->directories);
 }

@@ -108,6 +108,11 @@ void listing_sort(struct tree_listing *listing, struct tree_order order)
 	    sortings_are_equal(listing->order.directories, order.directories) &&
 	    listing->order.files_first == order.files_first)
 		return;
+	/* What seemed to be skipped in another order was not. */
+	if (!sortings_are_equal(listing->order.files, order.files) ||
+	    !sortings_are_equal(listing->order.directories, order.directories))
+		for (uint32_t i = 0; i < listing->count; i++)
+			listing->entries[i].flags &= ~ENTRY_SKIPPED;
 	listing->order = order;
 	qsort_r(listing->by_rank, listing->count, sizeof(uint32_t), by_order, listing);
 	for (uint32_t rank = 0; rank < listing->count; rank++)

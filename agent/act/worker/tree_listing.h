@@ -91,7 +91,7 @@ uint32_t listing_find(const struct tree_listing *listing, const char *name);
 /* Compares two entries by their indexes, as strcmp() does. */
 int listing_compare(const struct tree_listing *listing, enum order_key key, uint32_t a, uint32_t b);
 
-/* Puts by_rank and the entries' ranks in @order, unless they are already. */
+/* Puts by_rank and the entries' ranks in @order, unless they are already. Forgets skips. */
 void listing_sort(struct tree_listing *listing, struct tree_order order);
 
 /* The memory that it holds once finished. */

@@ -11,6 +11,8 @@
 /* On a seeking disk, prefetch takes turns with the walker until its first batch is in. */
 #define SEEKING_WALK_MISSES 24U
 #define SEEK_WAIT_NS (4 * NS_PER_MS)
+#define LONGEST_SEEK_NS (12 * NS_PER_MS)
+#define LEAST_SEEKS 3
 /* A worker costs about this much to start, so that much waiting must have gone before. */
 #define WORKER_COST_NS (6 * NS_PER_MS)
 /* Prefetching a file takes about this much processor time, so a shorter wait is left alone. */
@@ -75,6 +77,26 @@ static bool is_next_step(const struct walk_evidence *evidence, const struct tree
 	return related && !miss->start_byte;
 }
 
+static int by_value(const void *a, const void *b)
+{
+	uint64_t one = *(const uint64_t *)a, other = *(const uint64_t *)b;
+
+	return (one > other) - (one < other);
+}
+
+/* The median: one miss can stand for many reads, as that of a large directory does. */
+static uint64_t usual_wait_ns(const struct walk_evidence *evidence)
+{
+	uint64_t waits_ns[EVIDENCE_MISSES] = { 0 };
+	const struct tree_miss *miss;
+	size_t count = 0;
+
+	for (; (miss = evidence_miss(evidence, count)); count++)
+		waits_ns[count] = miss->wait_ns;
+	qsort(waits_ns, count, sizeof(*waits_ns), by_value);
+	return waits_ns[count / 2];
+}
+
 /* Judged by the latest misses alone, since a program does other things before its walk. */
 static bool waits_enough(const struct walk_evidence *evidence)
 {
@@ -86,7 +108,7 @@ static bool waits_enough(const struct walk_evidence *evidence)
 		first = evidence_miss(evidence, age);
 	}
 	return waited_ns * WAITING_SHARE >= minus(latest->time_ns, first->time_ns) &&
-	       evidence_usual_wait_ns(evidence) >= LEAST_WAIT_NS;
+	       usual_wait_ns(evidence) >= LEAST_WAIT_NS;
 }
 
 void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss)
@@ -105,26 +127,6 @@ void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss)
 	*slot = memcpy(copy, miss, tree_miss_size(miss));
 }
 
-static int by_value(const void *a, const void *b)
-{
-	uint64_t one = *(const uint64_t *)a, other = *(const uint64_t *)b;
-
-	return (one > other) - (one < other);
-}
-
-/* One miss can stand for many reads, as that of a large directory does. */
-uint64_t evidence_usual_wait_ns(const struct walk_evidence *evidence)
-{
-	uint64_t waits_ns[EVIDENCE_MISSES] = { 0 };
-	const struct tree_miss *miss;
-	size_t count = 0;
-
-	for (; (miss = evidence_miss(evidence, count)); count++)
-		waits_ns[count] = miss->wait_ns;
-	qsort(waits_ns, count, sizeof(*waits_ns), by_value);
-	return waits_ns[count / 2];
-}
-
 bool evidence_shows_parallel_lookups(const struct walk_evidence *evidence)
 {
 	const struct tree_miss *first = NULL, *miss;
@@ -134,14 +136,24 @@ bool evidence_shows_parallel_lookups(const struct walk_evidence *evidence)
 		lookups += first && miss->kind != MISS_DATA;
 		first = miss;
 	}
-	return first && lookups * evidence_usual_wait_ns(evidence) >
+	return first && lookups * usual_wait_ns(evidence) >
 				PARALLEL_LOOKUPS *
 					minus(evidence_miss(evidence, 0)->time_ns, first->time_ns);
 }
 
-bool evidence_shows_seeks(const struct walk_evidence *evidence)
+/* Files that lie in a row need no seek, so it is by their share of the time that seeks show. */
+uint64_t evidence_seek_ns(const struct walk_evidence *evidence)
 {
-	return evidence_usual_wait_ns(evidence) >= SEEK_WAIT_NS;
+	uint64_t slow_ns = 0, other_ns = 0, count = 0;
+	const struct tree_miss *miss;
+
+	for (size_t age = 0; (miss = evidence_miss(evidence, age)); age++) {
+		bool slow = miss->wait_ns >= SEEK_WAIT_NS;
+
+		*(slow ? &slow_ns : &other_ns) += MIN(miss->wait_ns, LONGEST_SEEK_NS);
+		count += slow;
+	}
+	return count >= LEAST_SEEKS && slow_ns > 4 * other_ns ? slow_ns / count : 0;
 }
 
 bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts)
@@ -153,8 +165,7 @@ bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts)
 	    (evidence->count > EVIDENCE_MISSES && evidence->count % WALK_MISSES))
 		return false;
 	return waits_enough(evidence) && !evidence_shows_parallel_lookups(evidence) &&
-	       (evidence->related >= SEEKING_WALK_MISSES << doubts ||
-		!evidence_shows_seeks(evidence));
+	       (evidence->related >= SEEKING_WALK_MISSES << doubts || !evidence_seek_ns(evidence));
 }
 
 void evidence_directory(const struct walk_evidence *evidence, char out[TREE_PATH_BYTES])

@@ -23,11 +23,8 @@ bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts);
 /* Whether the walker has so many threads waiting for metadata that a worker's would add little. */
 bool evidence_shows_parallel_lookups(const struct walk_evidence *evidence);
 
-/* Whether the waits are as long as those for a seeking disk. */
-bool evidence_shows_seeks(const struct walk_evidence *evidence);
-
-/* The median of the latest waits. */
-uint64_t evidence_usual_wait_ns(const struct walk_evidence *evidence);
+/* The time of a seek, if the waits are those for a seeking disk; else 0. */
+uint64_t evidence_seek_ns(const struct walk_evidence *evidence);
 
 /* Returns the miss @age places before the latest, or NULL. Its path array is not of full size. */
 const struct tree_miss *evidence_miss(const struct walk_evidence *evidence, size_t age);

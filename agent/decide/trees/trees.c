@@ -50,8 +50,7 @@ struct walk {
 	struct walker_identity walker;
 	char comm[EVENT_COMM_BYTES];
 	char directory[TREE_PATH_BYTES];
-	uint64_t usual_wait_ns;
-	bool seeks;
+	uint64_t seek_ns; /* as the walker's waits show it, or 0 */
 	bool logged;
 	uint64_t action;
 	uint64_t taken_bytes; /* of memory: the most that has been unused at one time */
@@ -146,8 +145,8 @@ static void describe_device(const struct walk *walk, const struct device_model *
 	struct device_costs costs = device_costs_of(model);
 	uint64_t least_bytes_per_s;
 
-	if (walk->seeks && costs.seek_ns < LEAST_SEEK_NS)
-		costs.seek_ns = (double)walk->usual_wait_ns;
+	if (walk->seek_ns && costs.seek_ns < LEAST_SEEK_NS)
+		costs.seek_ns = (double)walk->seek_ns;
 	limits->seeks = costs.seek_ns >= LEAST_SEEK_NS;
 	least_bytes_per_s = limits->seeks ? LEAST_SEEKING_BYTES_PER_S : LEAST_BYTES_PER_S;
 	if (!model->bandwidth_bytes_per_s)
@@ -229,8 +228,7 @@ static void consider(struct trees *trees, struct walk *walk, const struct host_d
 	if (policy.prefetch_trees && find_room(trees, walk, &room_bytes)) {
 		text_copy(walk->comm, sizeof(walk->comm), event->comm);
 		evidence_directory(&walk->evidence, walk->directory);
-		walk->usual_wait_ns = evidence_usual_wait_ns(&walk->evidence);
-		walk->seeks = evidence_shows_seeks(&walk->evidence);
+		walk->seek_ns = evidence_seek_ns(&walk->evidence);
 		walk->report = (struct tree_report){ 0 };
 		walk->action = walk->taken_bytes = walk->dropped_misses = 0;
 		walk->logged = walk->deferred = false;

@@ -15,6 +15,19 @@ static uint32_t folders, files; /* /t has d0, d1, ..., and each of those f0.h, f
 static int watches;
 static uint64_t misses, most_index_bytes, most_unused_bytes;
 
+static uint64_t scattered_ino(uint32_t number)
+{
+	return table_key_pair(number, 2);
+}
+
+/* Rises with the number for a stretch, with other files in between. */
+static uint64_t misleading_ino(uint32_t number)
+{
+	return number * 31 % files;
+}
+
+static uint64_t (*ino_of)(uint32_t number);
+
 static void name_file(char name[32], uint32_t number)
 {
 	snprintf(name, 32, "f%u.%c", number, number % 10 ? 'c' : 'h');
@@ -35,7 +48,7 @@ static void list(struct tree_dir *dir)
 			snprintf(name, sizeof(name), "d%u", number);
 		else
 			name_file(name, number);
-		assert_int_equal(listing_add(&listing, name, number * 31 % count,
+		assert_int_equal(listing_add(&listing, name, ino_of(number),
 					     top ? ENTRY_DIRECTORY : ENTRY_REGULAR),
 				 0);
 	}
@@ -96,6 +109,7 @@ static int set_up(void **state UNUSED)
 {
 	walk = calloc(1, sizeof(*walk));
 	walk->index.inotify = -1;
+	ino_of = scattered_ino;
 	walk->limits = (struct tree_limits){ .unused_bytes = GIB,
 					     .in_flight_bytes = MIB,
 					     .request_bytes = 32 * KIB,
@@ -120,6 +134,15 @@ static void a_walk_by_number_misses_only_at_its_start(void **state UNUSED)
 	assert_in_range(misses, 4, 8);
 	assert_string_equal(habits_order_name(&walk->habits), "by name");
 	assert_int_equal(walk->report.used_bytes, walk->report.fetched_bytes);
+}
+
+static void a_wrong_guess_of_the_order_is_got_over(void **state UNUSED)
+{
+	folders = 1, files = 2000;
+	ino_of = misleading_ino;
+	for (uint32_t i = 0; i < files; i++)
+		read_file(0, i);
+	assert_in_range(misses, 9, 100);
 }
 
 static void a_backward_walk_is_followed_too(void **state UNUSED)
@@ -202,6 +225,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(a_walk_by_number_misses_only_at_its_start),
+		TEST(a_wrong_guess_of_the_order_is_got_over),
 		TEST(a_backward_walk_is_followed_too),
 		TEST(sorted_files_in_unsorted_directories_are_followed),
 		TEST(a_filter_by_suffix_wastes_nothing),
