@@ -11,13 +11,15 @@ AS_USER=(setpriv --reuid 61001 --regid 61001 --clear-groups)
 # make_tree PATH FOLDERS FILES BYTES
 make_tree() { lab_fast "${WALKER[@]}" "$1" --make "${@:2}"; }
 
-# remount [OPTION]: drops the disk's pages, inodes and dentries.
-remount() {
+# remount_with OPTIONS: drops the disk's pages, inodes and dentries.
+remount_with() {
 	lab_control fast
 	umount "$MNT"
-	mount -o "${1:-noatime}" "$DEV" "$MNT"
+	mount -o "$1" "$DEV" "$MNT"
 	lab_control slow
 }
+
+remount() { remount_with noatime; }
 
 # walk COMMAND...: sets DISK_BYTES, and WALKER_BYTES to the part that the command itself asked for.
 walk() {

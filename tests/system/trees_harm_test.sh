@@ -26,7 +26,7 @@ test_ahead_of_a_user_only_that_users_regular_files_are_opened_and_no_trace_is_le
 	ln -s "$MNT/outside/d00/f001.c" "$ahead/f001-link.c"
 	ln -s "$MNT/outside/d00" "$ahead/linked"
 	lab_fast find "$ahead" -depth -exec touch -h -a -d @1000 {} +
-	remount strictatime
+	remount_with strictatime
 	mount --bind "$MNT/outside" "$ahead/mounted"
 	/usr/bin/python3 -c 'import fcntl, signal, sys
 file = open(sys.argv[1], "r+b")
