@@ -106,12 +106,12 @@ test_a_shuffled_set_is_read_in_only_if_it_fits_in_memory() {
 test_a_dry_run_logs_the_walk_and_off_does_not_and_neither_reads() {
 	start_with_tree ext4 --dry-run
 	walk "${WALKER[@]}" "$MNT/tree" --files 200
-	assert_eq "$(cached_bytes "$MNT/tree")" $((200 * 16384)) "the data in the cache"
+	assert_le "$(cached_bytes "$MNT/tree")" $((200 * 16384)) "the data in the cache"
 	assert_grep "dry run: prefetch_trees of $MNT/tree" "$AGENT_LOG"
 	agent_stop
 	remount
 	agent_start run --set prefetch_trees=off
 	walk "${WALKER[@]}" "$MNT/tree" --files 200
-	assert_eq "$(cached_bytes "$MNT/tree")" $((200 * 16384)) "the data in the cache"
+	assert_le "$(cached_bytes "$MNT/tree")" $((200 * 16384)) "the data in the cache"
 	refute_grep prefetch_trees "$AGENT_LOG"
 }

@@ -188,6 +188,7 @@ def against_untuned(results: Results, name: str, figure: str) -> float | None:
 
 @targets
 def tree_targets(results: Results) -> Iterator[Target]:
+    bound: float
     for name, bound in (("grep-tree", 6), ("tar-tree", 6), ("cp-tree", 3), ("git-status", 3),
                         ("git-status-serial", 3), ("du-tree", 3), ("shuffled-files", 3),
                         ("tar-tree-hdd", 2), ("grep-suffix", 1)):
