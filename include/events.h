@@ -62,7 +62,7 @@ struct start_event {
 
 /*
  * A timer tick. It comes every 50 ms while the agent is busy, and every second otherwise. The last
- * event of a stream is a tick too.
+ * event of an observation is a tick too.
  */
 struct tick_event {
 	struct event head;

@@ -23,7 +23,7 @@ struct pids_watches {
 
 /* There is one client for each worker. Clients in the same cgroup share a watch. */
 struct pids_client {
-	/* Called when too few slots are free. The client is already removed, and may be freed. */
+	/* Called near pids.max. The client has left the watch, so this function can free it. */
 	void (*near_limit)(void *context);
 	void *context;
 	struct pids_watch *watch;

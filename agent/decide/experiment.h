@@ -41,7 +41,7 @@ struct experiment {
 	bool running;
 	bool repeats; /* the last verdict was VERDICT_UNCLEAR */
 	enum experiment_goal goal;
-	struct slices before; /* the baseline; while no change is on trial, only its older part */
+	struct slices before; /* the baseline; between trials, its newest slices are in current */
 	struct slices current;
 	uint64_t begun_ns; /* when the trial, or else the baseline, began */
 	uint64_t samples; /* calls of experiment_add() since then */

@@ -70,7 +70,7 @@ bool policy_bind_device(struct policy *policy, size_t index, const char (*bdis)[
 void policy_inherit_devices(struct policy *policy, const struct policy *old);
 
 /*
- * Whether any [cgroup] section sets readahead to keep or a fixed size, or sets a bound on it.
+ * Whether any [cgroup] section has "readahead = keep", a fixed size, or a bound on the size.
  * Changing a device's read_ahead_kb would bypass such a section.
  */
 bool policy_restricts_a_cgroup(const struct policy *policy);

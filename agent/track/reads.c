@@ -6,7 +6,7 @@
 
 /*
  * Events with a page position at or above this are ignored. No real file is that large, and sums
- * and products of smaller positions cannot overflow.
+ * of smaller positions, and their sizes in bytes, cannot overflow.
  */
 #define POSITION_LIMIT (UINT64_C(1) << 40)
 /* A longer gap between two events means that the program paused, so it is left out of its speed. */

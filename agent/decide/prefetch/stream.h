@@ -22,7 +22,7 @@ struct prefetch_stream {
 
 	int64_t passed; /* the reader has come this far */
 	int64_t issued; /* prefetch has been requested this far */
-	int64_t last; /* the last element inside the file */
+	int64_t last; /* the last request or page of the stream that lies inside the file */
 	int64_t distance; /* how far @issued should be kept ahead of @passed */
 	int64_t first_distance;
 	int64_t max_distance;
