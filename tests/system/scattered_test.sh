@@ -19,7 +19,7 @@ begin() {
 lookups_are_served() {
 	prefetched --pattern random --bytes 32M "$@"
 	assert_lt "$READER_BYTES" $((${MOST_MIB:-4} << 20)) "what the reader fetched itself"
-	assert_le "$DISK_BYTES" $(((64 + ${EXTRA_MIB:-1}) << 20)) "bytes read from the disk"
+	assert_le "$DISK_BYTES" $((65 << 20)) "bytes read from the disk"
 }
 
 test_lookups_are_served_through_read_and_mmap_and_under_a_random_hint() {
@@ -173,14 +173,24 @@ test_status_shows_what_was_read_in_and_how_much_was_used() {
 	wait_until status_agrees
 }
 
-# Alone, the agent would keep about 2 MiB in flight, in requests of 512 KiB.
+# Less in flight shows as smaller requests.
 test_reading_in_keeps_a_short_queue_while_a_neighbour_waits() {
-	local before_ios before_bytes
-	begin 64
+	local budget before neighbour
+	local -A request_bytes
+	lab_disk cloud 400
+	lab_file "$MNT/a" 64
 	lab_file "$MNT/other" 256
-	workload --pattern random --method direct --rate 200K "$MNT/other" >/dev/null &
-	let_ticks_pass
-	before_ios=$(lab_read_ios) before_bytes=$(lab_read_bytes)
-	MOST_MIB=8 EXTRA_MIB=4 lookups_are_served
-	assert_lt $((($(lab_read_bytes) - before_bytes) / ($(lab_read_ios) - before_ios))) $((128 << 10)) "the mean request"
+	for budget in off 50us; do
+		agent_start run --set readahead=keep --set latency_budget=$budget
+		workload --pattern random --method direct --rate 100K "$MNT/other" >/dev/null &
+		neighbour=$!
+		let_ticks_pass
+		before=$(lab_read_ios)
+		prefetched --pattern random --bytes 4M
+		assert_grep "$BEGAN" "$AGENT_LOG"
+		request_bytes[$budget]=$(((DISK_BYTES - READER_BYTES) / ($(lab_read_ios) - before - READER_BYTES / 4096)))
+		kill "$neighbour"
+		agent_stop
+	done
+	assert_lt "${request_bytes[50us]}" $((request_bytes[off] / 2)) "the mean request within the budget"
 }

@@ -74,6 +74,15 @@ bool bulk_read_add(struct bulk_read *bulk, struct extent extent)
 	return added;
 }
 
+uint64_t bulk_read_pages(const struct bulk_read *bulk)
+{
+	uint64_t pages = 0;
+
+	for (size_t i = 0; i < bulk->count; i++)
+		pages += bulk->extents[i].end - bulk->extents[i].start;
+	return pages;
+}
+
 uint64_t bulk_read_pages_left(const struct bulk_read *bulk)
 {
 	uint64_t pages = 0;

@@ -47,6 +47,9 @@ bool bulk_read_add(struct bulk_read *bulk, struct extent extent);
 /* The pages that have not been ordered yet. */
 uint64_t bulk_read_pages_left(const struct bulk_read *bulk);
 
+/* Returns the pages of all its extents, ordered or not. */
+uint64_t bulk_read_pages(const struct bulk_read *bulk);
+
 /*
  * Sends orders until about @limit_pages are in flight. One order may always be in flight, however
  * low the limit. Returns whether it sent any.

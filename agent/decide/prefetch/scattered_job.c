@@ -194,13 +194,42 @@ static bool device_has_orders(const struct scattered_job *job)
 	return false;
 }
 
+/*
+ * The bytes in flight that leave the reader about as fast as it was, in case it ends before the job
+ * does. A device serves bandwidth x latency without a queue. As the hit rate rises, the remaining
+ * misses can afford to queue that much longer. A disk that seeks has no such spare capacity.
+ */
+static uint64_t harmless_bytes(const struct scattered_job *job)
+{
+	const struct host *host = host_of(job);
+	const struct device_model *model = &host_learner(host, job->file->device)->model;
+	double chosen_pages = 0, cold_pages = 0, jobs = 0, pages;
+	const struct scattered_job *other;
+
+	table_for_each(&job->scattered->jobs, other) {
+		uint64_t left_pages = bulk_read_pages_left(&other->bulk);
+
+		if (other->file->device != job->file->device)
+			continue;
+		chosen_pages += (double)bulk_read_pages(&other->bulk);
+		cold_pages += (double)left_pages * other->price.cold_share;
+		jobs += left_pages > 0;
+	}
+	if (!jobs || model->seek_ns || payoff_is_trusted(&job->scattered->payoffs, job->file))
+		return UINT64_MAX;
+	pages = (double)job->missed->wait_ns / (double)job->missed->waits / job->price.page_ns;
+	return host_bytes(host,
+			  (uint64_t)MIN(pages * chosen_pages / cold_pages / jobs, UINT32_MAX));
+}
+
 /* Orders what the budgets allow, and schedules the next poll. */
 static void issue(struct scattered_job *job)
 {
 	struct decide_context *decide = job->scattered->decide;
 	const struct host *host = decide->host;
 	uint64_t room_bytes = memory_room_bytes(decide, job->missed->pid);
-	uint64_t bytes = MIN(budget_bulk_bytes(decide, job->file->device, budget_ns(job)),
+	uint64_t bytes = MIN(MIN(budget_bulk_bytes(decide, job->file->device, budget_ns(job)),
+				 harmless_bytes(job)),
 			     room_bytes / ROOM_SHARE / table_count(&job->scattered->jobs));
 	double pages = (double)host_pages(host, bytes);
 
