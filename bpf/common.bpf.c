@@ -49,6 +49,9 @@ int inspect_inode(struct inode_query *query)
 	 */
 	file = real_file(file) ?: file;
 	mapping = BPF_CORE_READ(file, f_mapping);
+	query->layer_magic = BPF_CORE_READ(file, f_inode) == inode ?
+				     0 :
+				     BPF_CORE_READ(file, f_inode, i_sb, s_magic);
 	query->cached_pages = BPF_CORE_READ(mapping, nrpages);
 	query->page_locked =
 		!!(folio_flags(cached_folio(mapping, query->page)) & page_flag(PG_locked));

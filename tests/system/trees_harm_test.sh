@@ -98,6 +98,29 @@ test_a_walker_that_stops_is_left_with_a_bounded_lead_no_worker_and_a_free_mount(
 	assert remount
 }
 
+test_a_worker_that_is_stopped_is_ended_by_the_agent() {
+	local walker worker
+	lab_disk cloud 320
+	make_tree "$MNT/tree" 8 100 8192
+	remount
+	agent_start run
+	# After a fast start the walker goes on slowly, so that its worker has no reason to end.
+	/usr/bin/python3 -c 'import glob, sys, time
+for count, name in enumerate(sorted(glob.glob(sys.argv[1] + "/*/*"))):
+    open(name, "rb").read()
+    time.sleep(0.1 if count > 200 else 0)' "$MNT/tree" &
+	walker=$!
+	agent_wait_log 'prefetch_trees .* off -> on'
+	worker=$(pgrep -P "$AGENT_PID" -f -- '--worker.tree')
+	kill -STOP "$worker"
+	agent_wait_log 'its worker does not answer'
+	wait_until test ! -e "/proc/$worker"
+	assert kill "$walker"
+	wait "$walker" || true
+	wait_until no_worker
+	assert remount
+}
+
 test_a_tree_far_larger_than_the_memory_limit_is_served_and_read_once() {
 	lab_disk cloud 400
 	make_tree "$MNT/tree" 20 100 131072

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/ioprio.h>
-#include <linux/oom.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
@@ -194,28 +193,13 @@ static void expect_dismissal(void)
 		sigaction(signals[i], &(struct sigaction){ .sa_handler = on_dismissal }, NULL);
 }
 
-/*
- * Killing a worker frees next to nothing in the reader's cgroup, and systemd stops a unit in which
- * any process was OOM-killed. So the worker exempts itself, which needs CAP_SYS_RESOURCE, unless
- * the agent has that score already.
- */
-static void exempt_from_oom_killer(void)
-{
-	int fd = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
-
-	if (fd < 0)
-		return;
-	dprintf(fd, "%d", OOM_SCORE_ADJ_MIN);
-	close(fd);
-}
-
 /* Returns 0 or -errno: -ESRCH if the reader has exited, or left the cgroups that were checked. */
 static int join_reader(void)
 {
 	const struct fetch_reader *reader = &setup.reader;
 	int err;
 
-	exempt_from_oom_killer();
+	worker_exempt_from_oom_killer();
 	if (setup.io_priority > 0)
 		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, setup.io_priority);
 	err = has_moved(reader) ? -ESRCH : cgroup_join(reader->thread);

@@ -238,14 +238,11 @@ static int look_up(int directory, const char *name, struct reader_entry *entry)
 	return 0;
 }
 
-/* A list of what is allowed: reading any other kind may recall data, or have side effects. */
-static bool may_enter(const struct reader_view *view, int handle)
+/* Only the listed file systems are allowed: a read on another may recall data or have side effects.
+ */
+static bool is_allowed(const struct reader_view *view, uint32_t magic)
 {
-	struct statfs fs;
-
-	if (fstatfs(handle, &fs))
-		return false;
-	switch ((uint32_t)fs.f_type) {
+	switch (magic) {
 	case EXT4_SUPER_MAGIC:
 	case XFS_SUPER_MAGIC:
 	case BTRFS_SUPER_MAGIC:
@@ -272,6 +269,13 @@ static bool may_enter(const struct reader_view *view, int handle)
 	default:
 		return false;
 	}
+}
+
+static bool may_enter(const struct reader_view *view, int handle)
+{
+	struct statfs fs;
+
+	return !fstatfs(handle, &fs) && is_allowed(view, (uint32_t)fs.f_type);
 }
 
 int reader_view_resolve(const struct reader_view *view, const char *path,
@@ -334,6 +338,17 @@ bool reader_view_is_cached(const struct reader_entry *entry)
 
 	return !inspect(entry, &query) &&
 	       query.cached_pages * (uint64_t)getpagesize() >= entry->size_bytes;
+}
+
+bool reader_view_may_read(const struct reader_view *view, const struct reader_entry *entry)
+{
+	struct inode_query query;
+
+	if (inspect(entry, &query))
+		return false;
+	/* A layer that is itself an overlay hides which file system holds the data. */
+	return !query.layer_magic || (query.layer_magic != OVERLAYFS_SUPER_MAGIC &&
+				      is_allowed(view, (uint32_t)query.layer_magic));
 }
 
 bool reader_view_is_reading(int fd, uint64_t byte)

@@ -70,6 +70,12 @@ int reader_view_lookup(const struct reader_entry *directory, const char *name,
 /* Whether all of a regular file is in the page cache. On overlayfs the handle must be open. */
 bool reader_view_is_cached(const struct reader_entry *entry);
 
+/*
+ * Returns false if @entry, whose handle must be open, is an overlayfs file whose data lies on a
+ * file system that reader_view_resolve() would refuse, or on another overlay.
+ */
+bool reader_view_may_read(const struct reader_view *view, const struct reader_entry *entry);
+
 /* Whether a read of the page that holds @byte is in flight. On overlayfs @fd must be open. */
 bool reader_view_is_reading(int fd, uint64_t byte);
 

@@ -29,8 +29,8 @@
 /* Reads in flight and inotify are polled, which spares the walker a wake-up call for each file. */
 #define POLL_NS (500 * NS_PER_US)
 #define SEEKING_POLL_NS (2 * NS_PER_MS)
-/* After this many inodes without a read from the disk, the rest is taken to be cached. */
-#define CACHED_INODES 4096
+/* After this many inodes and directories without a disk read, the rest is assumed to be cached. */
+#define CACHED_ITEMS 4096
 
 enum {
 	POLLED_AGENT,
@@ -53,7 +53,7 @@ struct tree_worker {
 	uint64_t limits_ns;
 	uint64_t report_ns;
 	uint64_t cgroup_check_ns;
-	uint64_t checked_inodes;
+	uint64_t checked_items;
 	long checked_blocks;
 	bool missed; /* the walker has, since that check */
 };
@@ -138,15 +138,15 @@ static void follow_lineage(struct tree_worker *worker, uint64_t now_ns)
 static bool finds_all_cached(struct tree_worker *worker)
 {
 	const struct tree_report *report = &worker->walk.report;
+	const uint64_t items = report->inodes + report->directories;
 	struct rusage usage;
 	bool cached;
 
-	if (report->inodes - worker->checked_inodes < CACHED_INODES ||
-	    getrusage(RUSAGE_SELF, &usage))
+	if (items - worker->checked_items < CACHED_ITEMS || getrusage(RUSAGE_SELF, &usage))
 		return false;
 	cached = usage.ru_inblock == worker->checked_blocks && !worker->missed;
 	worker->missed = false;
-	worker->checked_inodes = report->inodes;
+	worker->checked_items = items;
 	worker->checked_blocks = usage.ru_inblock;
 	return cached;
 }
@@ -223,8 +223,8 @@ static void follow(struct tree_worker *worker)
 			  habits_order_name(&worker->walk.habits));
 		wait_ns = worker->walk.limits.seeks ? SEEKING_POLL_NS : POLL_NS;
 		pthread_mutex_unlock(&worker->pool.lock);
-		if (report.end != TREE_RUNNING || (report.inodes + report.directories &&
-						   now_ns - worker->report_ns > REPORT_NS)) {
+		/* Report even without news, since the agent ends a worker that is silent. */
+		if (report.end != TREE_RUNNING || now_ns - worker->report_ns > REPORT_NS) {
 			worker->report_ns = now_ns;
 			worker_reply(&report, sizeof(report));
 		}

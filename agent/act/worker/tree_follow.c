@@ -123,13 +123,14 @@ static void visit_entry(struct tree_walk *walk, struct tree_dir *dir, uint32_t p
 {
 	struct tree_entry *entry = &dir->listing.entries[place];
 	bool directory = entry->flags & ENTRY_DIRECTORY;
-	struct tree_dir *child;
+	struct tree_dir *child = NULL;
 
 	if (kind == VISIT_ENTER && !directory) {
 		entry->flags = (entry->flags | ENTRY_DIRECTORY) & ~ENTRY_REGULAR;
 		entry->class = habits_class_of(listing_name(&dir->listing, entry), true);
 	}
-	child = kind == VISIT_ENTER ? index_child(&walk->index, dir, place) : NULL;
+	if (kind == VISIT_ENTER && (entry->child || walk_index_room(walk)))
+		child = index_child(&walk->index, dir, place);
 	if (entry->flags & (kind == VISIT_LOOKUP ? ENTRY_SOUGHT | ENTRY_TAKEN : ENTRY_TAKEN))
 		return;
 	walk->visits++;
@@ -221,8 +222,8 @@ void walk_note_miss(struct tree_walk *walk, const struct tree_miss *miss)
 			return;
 		}
 		visit_name(walk, dir, name, VISIT_ENTER, 0);
-		dir = walk_index_room(walk) || dir->children ? index_get(&walk->index, dir, name) :
-							       NULL;
+		dir = walk_index_room(walk) ? index_get(&walk->index, dir, name) :
+					      index_find(&walk->index, dir, name);
 	}
 }
 

@@ -23,12 +23,32 @@ static void forget_positions(struct tree_dir *dir)
 	dir->unknown_names = 0;
 }
 
-struct tree_dir *index_get(struct tree_index *index, struct tree_dir *parent, const char *name)
+/* Returns false if the path is too long. */
+static bool path_of(const struct tree_dir *parent, const char *name, char path[TREE_PATH_BYTES])
 {
-	char path[TREE_PATH_BYTES] = "";
+	path[0] = '\0';
+	return !parent ||
+	       snprintf(path, TREE_PATH_BYTES, "%s/%s", parent->path, name) < TREE_PATH_BYTES;
+}
+
+struct tree_dir *index_find(const struct tree_index *index, const struct tree_dir *parent,
+			    const char *name)
+{
+	char path[TREE_PATH_BYTES];
 	struct tree_dir *dir;
 
-	if (parent && snprintf(path, sizeof(path), "%s/%s", parent->path, name) >= TREE_PATH_BYTES)
+	if (!path_of(parent, name, path))
+		return NULL;
+	dir = table_find(&index->dirs, table_key_of(path));
+	return dir && !strcmp(dir->path, path) ? dir : NULL;
+}
+
+struct tree_dir *index_get(struct tree_index *index, struct tree_dir *parent, const char *name)
+{
+	char path[TREE_PATH_BYTES];
+	struct tree_dir *dir;
+
+	if (!path_of(parent, name, path))
 		return NULL;
 	dir = table_find(&index->dirs, table_key_of(path));
 	if (dir)

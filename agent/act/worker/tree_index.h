@@ -56,7 +56,11 @@ struct tree_index {
 	uint64_t bytes; /* of memory */
 };
 
-/* Returns the directory @name in @parent, or with NULL the root. Adds it if it is new, or fails. */
+/* Returns the directory @name in @parent, or the root if @parent is NULL. NULL if it is unknown. */
+struct tree_dir *index_find(const struct tree_index *index, const struct tree_dir *parent,
+			    const char *name);
+
+/* Like index_find(), but adds an unknown directory. Returns NULL if it cannot be added. */
 struct tree_dir *index_get(struct tree_index *index, struct tree_dir *parent, const char *name);
 
 /* The same for the entry at @place in a listed directory. */

@@ -140,6 +140,7 @@ int tree_io_list(const struct tree_io *io, int handle, int64_t offset, uint64_t 
 int tree_io_open(const struct tree_io *io, const struct reader_entry *file, uint16_t *own_events)
 {
 	struct reader_entry opened = *file;
+	int err;
 
 	if (!S_ISREG(file->mode))
 		return -EINVAL;
@@ -149,10 +150,14 @@ int tree_io_open(const struct tree_io *io, const struct reader_entry *file, uint
 	if (opened.handle < 0)
 		return opened.handle;
 	__atomic_fetch_add(own_events, 1, __ATOMIC_RELAXED);
-	if (!reader_view_is_cached(&opened))
+	if (!reader_view_may_read(&io->view, &opened))
+		err = -EXDEV;
+	else if (reader_view_is_cached(&opened))
+		err = -EALREADY;
+	else
 		return opened.handle;
 	close(opened.handle);
-	return -EALREADY;
+	return err;
 }
 
 uint64_t tree_io_locate(int fd)

@@ -37,7 +37,8 @@ int tree_io_list(const struct tree_io *io, int handle, int64_t offset, uint64_t 
 
 /*
  * Opens a regular file that is not in the cache, and counts that in @own_events. Returns the
- * descriptor, -EALREADY if it is cached, or as reader_view_open_entry() does.
+ * descriptor, -EALREADY if it is cached, -EXDEV if reader_view_may_read() refuses it, or an error
+ * of reader_view_open_entry().
  */
 int tree_io_open(const struct tree_io *io, const struct reader_entry *file, uint16_t *own_events);
 

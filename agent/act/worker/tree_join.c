@@ -2,15 +2,13 @@
 #include "act/worker/tree_join.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <linux/ioprio.h>
-#include <linux/oom.h>
-#include <stdio.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "act/worker/cgroup_join.h"
+#include "act/worker/worker.h"
 #include "probe/process.h"
 #include "util/file.h"
 
@@ -40,17 +38,6 @@ static void take_priorities(const struct walker_identity *walker)
 	}
 }
 
-/* systemd stops a unit in which any process was OOM-killed. */
-static void exempt_from_oom_killer(void)
-{
-	int fd = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
-
-	if (fd < 0)
-		return;
-	dprintf(fd, "%d", OOM_SCORE_ADJ_MIN);
-	close(fd);
-}
-
 int tree_join(const struct tree_target *target, struct reader_view *view, const char **step)
 {
 	int err = reader_view_open(view, target->pid, target->thread);
@@ -62,7 +49,7 @@ int tree_join(const struct tree_target *target, struct reader_view *view, const 
 	if (view->uid != target->walker.uid || view->gid != target->walker.gid)
 		return -ESRCH;
 	view->capabilities &= target->walker.capabilities;
-	exempt_from_oom_killer();
+	worker_exempt_from_oom_killer();
 	take_priorities(&target->walker);
 	*step = "join the walker's cgroup";
 	err = tree_walker_has_moved(target, target->pid) ? -ESRCH : cgroup_join(target->thread);

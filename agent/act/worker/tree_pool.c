@@ -47,24 +47,29 @@ static void release_dirs(struct tree_pool *pool, size_t count)
 	pool->held_count = kept;
 }
 
-/* Gives @dir a handle, by way of its parent's if there is one. Jobs must be pinning both. */
+/* Gives @dir a handle, looked up through its parent's if that has one. The caller pins @dir. */
 static void find_dir(struct tree_pool *pool, struct tree_dir *dir)
 {
 	int parent = dir->parent ? dir->parent->handle : 0, handle;
 
 	if (dir->handle)
 		return;
+	/* Pin the parent, or release_dirs() could close its handle while the lock is released. */
+	if (parent)
+		dir->parent->jobs++;
 	pthread_mutex_unlock(&pool->lock);
 	handle = parent ? tree_io_find_in(pool->io, parent, strrchr(dir->path, '/') + 1) :
 			  tree_io_find(pool->io, dir->path);
 	pthread_mutex_lock(&pool->lock);
+	if (parent)
+		dir->parent->jobs--;
 	if (handle < 0)
 		return;
 	if (dir->handle) {
 		close(handle);
 		return;
 	}
-	/* Each thread pins two, so this always frees some. */
+	/* Each thread pins at most three directories, so this always closes some handles. */
 	if (pool->held_count == HELD_DIRS_MAX)
 		release_dirs(pool, HELD_DIRS_MAX / 4);
 	dir->handle = handle;

@@ -4,9 +4,11 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <grp.h>
+#include <linux/oom.h>
 #include <poll.h>
 #include <signal.h>
 #include <spawn.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/pidfd.h>
@@ -305,4 +307,14 @@ int worker_drop_privileges(void)
 	/* Changing the uid cleared the parent-death signal, so set it again. */
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	return 0;
+}
+
+void worker_exempt_from_oom_killer(void)
+{
+	int fd = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
+
+	if (fd < 0)
+		return;
+	dprintf(fd, "%d", OOM_SCORE_ADJ_MIN);
+	close(fd);
 }

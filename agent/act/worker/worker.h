@@ -98,3 +98,10 @@ int worker_reply(const void *message, size_t size);
  * and the standard streams. Returns 0 or -errno.
  */
 int worker_drop_privileges(void);
+
+/*
+ * Call this before joining a reader's cgroups. Killing a worker frees next to nothing there, and
+ * systemd stops a unit in which any process was OOM-killed. Without CAP_SYS_RESOURCE this has no
+ * effect, and the worker keeps the agent's score.
+ */
+void worker_exempt_from_oom_killer(void);

@@ -21,6 +21,16 @@
 /* A walker that has not missed for this long is forgotten, and the doubts about it too. */
 #define FORGET_NS (10 * NS_PER_S)
 #define FIRST_BACKOFF_NS (2 * NS_PER_S)
+/*
+ * A worker reports many times a second from a thread that waits for no disk, so one that is silent
+ * for this long is frozen, stopped or starved, and is ended. Its first report may take longer,
+ * because joining cgroups is slow on a busy machine.
+ */
+#define SILENCE_NS NS_PER_S
+#define FIRST_SILENCE_NS (3 * NS_PER_S)
+/* If the agent itself was held up, reports may still be queued. So these ticks must pass as well.
+ */
+#define SILENT_TICKS 3
 /* A dry run logs one line for a walk, which is over after a pause of this length. */
 #define DRY_WALK_PAUSE_NS NS_PER_S
 /* Fewer files and inodes than this do not pay for a worker. */
@@ -51,6 +61,8 @@ struct walk {
 	char comm[EVENT_COMM_BYTES];
 	char directory[TREE_PATH_BYTES];
 	uint64_t seek_ns; /* as the walker's waits show it, or 0 */
+	uint64_t report_due_ns;
+	uint32_t silent_ticks;
 	bool logged;
 	uint64_t action;
 	uint64_t taken_bytes; /* of memory: the most that has been unused at one time */
@@ -203,6 +215,8 @@ static void start_worker(struct trees *trees, struct walk *walk, const struct ho
 		return;
 	}
 	trees->served++;
+	walk->report_due_ns = trees->decide->host->now_ns + FIRST_SILENCE_NS;
+	walk->silent_ticks = 0;
 	send_limits(trees, walk, device, budget_ns);
 	for (size_t age = EVIDENCE_MISSES; age--;)
 		if (evidence_miss(&walk->evidence, age))
@@ -338,6 +352,10 @@ static void review(struct trees *trees, struct walk *walk)
 		end_service(trees, walk, TREE_FINISHED, "the device has gone");
 	} else if (!policy.prefetch_trees) {
 		end_service(trees, walk, TREE_FINISHED, "the policy no longer allows it");
+	} else if (++walk->silent_ticks >= SILENT_TICKS &&
+		   trees->decide->host->now_ns > walk->report_due_ns) {
+		end_service(trees, walk, TREE_DISMISSED,
+			    "its worker does not answer, as when the walker's cgroup is frozen");
 	} else {
 		budget_claim(trees->decide, device, BUDGET_BULK, 1);
 		budget_note_served(trees->decide, device, walk->walker.lineage[0]);
@@ -371,6 +389,8 @@ void trees_report(struct trees *trees, uint64_t key, const struct tree_report *r
 
 	if (!walk || !walk->handle)
 		return;
+	walk->report_due_ns = trees->decide->host->now_ns + SILENCE_NS;
+	walk->silent_ticks = 0;
 	/* A worker that was ended from outside has no figures to add. */
 	if (report->inodes + report->directories)
 		walk->report = *report;
