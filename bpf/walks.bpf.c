@@ -8,12 +8,19 @@
 #include "walk_events.h"
 #include "watched_disks.bpf.h"
 
-/* A file's windows are reported until this much of it has been read. It is a stream from there. */
+/*
+ * Windows are reported only until this much of a file has been read; after that it counts as a
+ * stream.
+ */
 #define HEAD_BYTES (16U << 20)
-/* A thread that waits less for each miss is not worth waking the agent for. */
+/*
+ * If a thread's wait for a miss was shorter than this, the event is sent without waking the agent.
+ */
 #define PROMPT_WAIT_NS 40000
 
-/* One miss can queue many reads, so the latest of each kind is remembered as a hash. */
+/*
+ * One miss can queue many reads. To report it once, a hash of the latest miss of each kind is kept.
+ */
 struct thread_misses {
 	__u64 window;
 	__u64 metadata;
@@ -51,13 +58,16 @@ struct miss {
 	__u32 end_byte;
 };
 
-/* 6.3 turned the set from two 32-bit words into one of 64 bits. */
+/*
+ * Linux 6.3 changed the capability set from two 32-bit words to one 64-bit word, so it is read as
+ * raw memory.
+ */
 static __always_inline __u64 capabilities_of(const struct cred___walks *cred)
 {
 	return read_word(__builtin_preserve_access_index(&cred->cap_effective));
 }
 
-/* overlayfs replaces task->cred with that of its mounter while it reads. */
+/* Uses real_cred, because overlayfs replaces task->cred with that of its mounter while it reads. */
 static __outlined __u64 access_id_of(const struct task_struct *any)
 {
 	const struct task_struct___walks *task = (const void *)any;
@@ -111,7 +121,10 @@ static __always_inline void send_miss(const struct miss *miss)
 	event->end_byte = miss->end_byte;
 	BPF_CORE_READ_STR_INTO(&event->comm, task, group_leader, comm);
 	name_bdi((struct bdi_key *)event->bdi, miss->bdi);
-	/* The name goes on with the rest of the path. A failed read leaves zeros. */
+	/*
+	 * The name is followed by the rest of the path, so it is cut to its length below. A failed
+	 * read leaves zeros.
+	 */
 	bpf_probe_read_kernel_str(event->sought, sizeof(event->sought), miss->sought);
 	used = *(volatile __u32 *)&miss->sought_length;
 	event->sought[used % sizeof(event->sought)] = '\0';

@@ -16,7 +16,7 @@ enum path_miss_kind {
 
 #define LINEAGE_MAX 4
 
-/* Who missed. */
+/* Identifies the process that had the cache miss. */
 struct walker_identity {
 	__u64 cgroup_id;
 	__u64 access_id; /* the same for processes with the same root, credentials and cgroups */
@@ -24,7 +24,12 @@ struct walker_identity {
 	__u32 uid; /* for file access */
 	__u32 gid;
 	__u32 capabilities; /* the first 32 effective ones */
-	__u32 lineage[LINEAGE_MAX]; /* its pid, then its ancestors' with that access_id, then 0 */
+	/*
+	 * The process's pid, followed by those of its parent, grandparent and so on, for as long as
+	 * they have the same access_id. Unused places are 0. Ancestors matter because a walk may
+	 * consist of many short processes, as with `find -exec`.
+	 */
+	__u32 lineage[LINEAGE_MAX];
 };
 
 /* A thread has started a read from a disk, for a file that can be named. */
@@ -33,7 +38,7 @@ struct path_miss_event {
 	struct walker_identity walker;
 	__u64 wait_ns; /* the thread's waiting time since its last such event; 0 at its first */
 	__u32 kind;
-	__u32 start_byte; /* of the window, which is not cut at the file's end */
+	__u32 start_byte; /* of the readahead window, which may extend past the end of the file */
 	__u32 end_byte;
 	__u32 reserved;
 	char comm[EVENT_COMM_BYTES];

@@ -44,7 +44,10 @@ static void on_near_pids_limit(void *context)
 	report_dismissal(context, PIDS_NEAR_LIMIT);
 }
 
-/* Fills in the rest of @target. Returns 0, -ESRCH if the whole lineage has exited, or -errno. */
+/*
+ * Fills in the rest of @target from the oldest living process in walker.lineage. Returns 0, -ESRCH
+ * if all of those processes have exited, or another -errno.
+ */
 static int find_eldest(struct tree_target *target, struct cgroup_folder *folder)
 {
 	for (size_t i = LINEAGE_MAX; i--;) {

@@ -9,8 +9,12 @@
 /* The first message. */
 struct tree_target {
 	struct walker_identity walker;
-	uint32_t pid; /* the eldest living process of the lineage, whose place the worker takes */
-	uint32_t thread; /* a living one of that process */
+	/*
+	 * The oldest ancestor in walker.lineage that is still alive, or the walker itself. The
+	 * worker copies this process's cgroups, root and credentials.
+	 */
+	uint32_t pid;
+	uint32_t thread; /* a thread of that process that has not exited */
 	char cgroups[TREE_CGROUPS_BYTES]; /* that thread's, when the agent checked their limits */
 };
 
@@ -19,7 +23,7 @@ enum tree_message_type {
 	TREE_MISS,
 };
 
-/* Each later one. A miss is cut after its path. */
+/* Every message after the first. A miss is sent only up to the end of its path string. */
 struct tree_message {
 	uint32_t type;
 	union {

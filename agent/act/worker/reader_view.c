@@ -29,7 +29,9 @@
 #define NTFS3_MAGIC 0x7366746e
 #define ZFS_MAGIC 0x2fc12fc1
 
-/* The fourth of the real, effective, saved and file system IDs. */
+/*
+ * Parses a Uid or Gid line of /proc/PID/status, and returns its fourth number: the file system ID.
+ */
 static unsigned int file_system_id(char *numbers)
 {
 	unsigned long id = 0;
@@ -141,7 +143,10 @@ int reader_view_open(struct reader_view *view, uint32_t pid, uint32_t thread)
 	if (task < 0)
 		return errno == ENOENT ? -ESRCH : -errno;
 	err = read_credentials(task, view) ?: take_root(task, view);
-	/* Capabilities in another user namespace cover only some files, so none are taken. */
+	/*
+	 * Capabilities held in another user namespace apply to only some files, so the worker gets
+	 * no capabilities from such a reader.
+	 */
 	capable = shares_user_namespace(task);
 	if (!err && !has_credentials(task, view))
 		err = -ESRCH;
@@ -288,7 +293,10 @@ int reader_view_resolve(const struct reader_view *view, const char *path,
 
 	if (strncmp(path, view->root_path, length) != 0 || (path[length] && path[length] != '/'))
 		return -EXDEV;
-	/* The root itself may be remote: the reader has chosen it, and a local mount may follow. */
+	/*
+	 * The root's file system is not checked: the reader chose it, and the path may lead on to a
+	 * local mount.
+	 */
 	err = look_up(view->root, ".", &at);
 	for (path += length; !err && *(path += strspn(path, "/")); path += length) {
 		length = strcspn(path, "/");
@@ -382,7 +390,10 @@ int reader_view_open_entry(const struct reader_view *view, const struct reader_e
 	}
 	if (!S_ISREG(entry->mode))
 		return -EINVAL;
-	/* O_NONBLOCK would not wait for a lease, but would still start to break it. */
+	/*
+	 * Check for a lease first: an open with O_NONBLOCK would not wait for one, but would still
+	 * start to break it.
+	 */
 	if (inspect(entry, &query) || query.leased)
 		return -EWOULDBLOCK;
 	/* Neither opening a file nor advising it changes its access time. */

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The tree worker: it takes a walker's place, follows it, and has its threads read ahead of it. */
+/*
+ * The tree worker. It joins a walker's cgroups, adopts its access to files, tracks its position,
+ * and has a pool of threads read ahead of it.
+ */
 #include <errno.h>
 #include <malloc.h>
 #include <poll.h>
@@ -20,9 +23,14 @@
 #include "util/text.h"
 
 #define IDLE_NS (750 * NS_PER_MS)
-/* How long the next of a family of short processes is waited for. */
+/*
+ * After a walker exits, the worker waits this long for its parent to start another, as xargs would.
+ */
 #define SUCCESSOR_NS (250 * NS_PER_MS)
-/* The agent sends limits at each tick. This is for one that has been stopped, or is starved. */
+/*
+ * The agent sends limits at each tick. If none come for this long, it is stopped or starved, and
+ * the worker exits.
+ */
 #define AGENT_SILENCE_MS 3000
 #define REPORT_NS (50 * NS_PER_MS)
 #define CGROUP_CHECK_NS (250 * NS_PER_MS)
@@ -46,8 +54,8 @@ struct tree_worker {
 	struct tree_walk walk;
 	struct tree_pool pool;
 	struct pollfd polled[POLLED_COUNT];
-	int lineage[LINEAGE_MAX]; /* pidfds, or -1 */
-	size_t youngest; /* the first of them that is not known to have exited */
+	int lineage[LINEAGE_MAX]; /* pidfds of the walker and its ancestors, or -1 */
+	size_t youngest; /* index of the first of those that is not known to have exited */
 	uint64_t paused_ns;
 	uint64_t progress_ns;
 	uint64_t limits_ns;
@@ -55,7 +63,7 @@ struct tree_worker {
 	uint64_t cgroup_check_ns;
 	uint64_t checked_items;
 	long checked_blocks;
-	bool missed; /* the walker has, since that check */
+	bool missed; /* the walker has had a miss since the last finds_all_cached() check */
 };
 
 static void end(struct tree_worker *worker, enum tree_end how, const char *cause)
@@ -97,7 +105,10 @@ static void take_messages(struct tree_worker *worker, uint64_t now_ns)
 		end(worker, TREE_FINISHED, "the agent has gone");
 }
 
-/* Returns whether there were any. One buffer at a time, so that a flood cannot hold it up. */
+/*
+ * Reads inotify events and returns whether there were any. It reads only one buffer, so that a
+ * flood of events cannot stall the loop.
+ */
 static bool take_uses(struct tree_worker *worker, uint64_t now_ns)
 {
 	static char buffer[64 * KIB] __attribute__((aligned(__alignof__(struct inotify_event))));
@@ -121,7 +132,10 @@ static bool has_exited(int pidfd)
 	return pidfd < 0 || poll(&(struct pollfd){ .fd = pidfd, .events = POLLIN }, 1, 0) > 0;
 }
 
-/* When a walker exits, its files are let go at once. Its parent may start another, though. */
+/*
+ * When a walker exits, the pool is paused, which closes its files. The worker then watches the
+ * parent, which may start another walker.
+ */
 static void follow_lineage(struct tree_worker *worker, uint64_t now_ns)
 {
 	while (worker->youngest < LINEAGE_MAX && has_exited(worker->lineage[worker->youngest])) {
@@ -186,7 +200,10 @@ static bool take_turn(struct tree_worker *worker, uint64_t now_ns)
 	if (worker->polled[POLLED_AGENT].revents)
 		take_messages(worker, now_ns);
 	if (worker->polled[POLLED_WALKER].revents) {
-		/* The last that it did must not pass for a successor's doing. */
+		/*
+		 * Drain the exited walker's last events, so that they are not mistaken for a
+		 * successor's.
+		 */
 		take_uses(worker, now_ns);
 		follow_lineage(worker, monotonic_ns());
 	}

@@ -1,18 +1,27 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Follows a walker by its misses, and by inotify where prefetch has left it none. */
+/*
+ * Tracks a walker's position from its misses, and from inotify once prefetch has removed the
+ * misses.
+ */
 #include <stdlib.h>
 #include <string.h>
 
 #include "act/worker/tree_walk.h"
 #include "util/text.h"
 
-/* The balance of use and waste is halved at this much use, so that old credit runs out. */
+/*
+ * When the walker has read this much, the counts of read and of unused bytes are halved, so that
+ * old reads stop justifying new waste.
+ */
 #define DEMAND_KEPT_BYTES (512 * MIB)
 /* Entering a directory, or waiting for an inode, stands for this many entries that go unseen. */
 #define UNSEEN_ENTRIES 16
 /* After this many misses in a row outside a partial listing, the walker is in a later part. */
 #define UNKNOWN_NAMES_MAX 4
-/* A few misses arrive after inotify has told of the same files. More are a second pass. */
+/*
+ * A few misses arrive late, after inotify has reported the same files. This many mean that the
+ * walker has begun a second pass.
+ */
 #define REREADS_MAX 32
 
 static void move_cursor(struct tree_walk *walk, struct tree_dir *dir, uint32_t place, bool reads)
@@ -84,7 +93,10 @@ static void pass_entries(struct tree_walk *walk, struct tree_dir *dir, enum visi
 		if (!(entry->flags & type) || (entry->flags & (ENTRY_TAKEN | ENTRY_SKIPPED)))
 			continue;
 		walk->passed_entries += ++passed <= UNSEEN_ENTRIES;
-		/* Without a watch, the use of what was prefetched cannot be seen. */
+		/*
+		 * Without a watch, reads of prefetched entries cannot be seen, so assume that they
+		 * were read.
+		 */
 		if (!dir->watch && (entry->fetched_bytes || entry->child)) {
 			take(walk, entry);
 		} else if (!(entry->flags & ENTRY_NO_DATA) || dir->watch) {
@@ -103,7 +115,11 @@ static bool precedes(const struct tree_walk *walk, const struct tree_dir *dir, u
 	return (listing_compare(&dir->listing, order->key, a, b) < 0) != order->reverse;
 }
 
-/* Going back from a file to a subdirectory shows that files come first; the reverse, that not. */
+/*
+ * Learns whether files precede subdirectories. They do if the walker enters a subdirectory that
+ * sorts before the last file it read. They do not if it enters one between two files, in sort
+ * order.
+ */
 static void compare_types(struct tree_walk *walk, const struct tree_dir *dir, enum visit_kind kind,
 			  uint32_t place)
 {
@@ -257,7 +273,9 @@ void walk_note_listing(struct tree_walk *walk, struct tree_dir *dir, struct tree
 	dir->seen_whole = !dir->walked && !dir->misses;
 	walk->report.directories += dir->seen_whole;
 	walk->changed = true;
-	/* A visit can find the listing to be the wrong part, and the rest then wait for the next.
+	/*
+	 * A visit may show that the walker is in a later part of the directory, which drops this
+	 * listing. The remaining visits then wait for the next listing.
 	 */
 	while (dir->state == DIR_LISTED && (visit = index_take_visit(&walk->index, dir))) {
 		visit_name(walk, dir, visit->name, visit->kind, visit->bytes);

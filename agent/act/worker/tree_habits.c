@@ -9,17 +9,20 @@
 #define STEPS_KEPT 64
 #define TALLY_KEPT 64
 #define FILES_FIRST_KEPT 4
-/* Without an order after this many steps, there is none. */
+/* If no order shows after this many steps, the walk counts as random (ORDER_SHUFFLED). */
 #define SHUFFLED_STEPS 8
 /* After a read, this many lookups say nothing about the order. */
 #define LOOKUPS_IGNORED 16
 /* A program that only opens files, or reads just its settings, gets no data. */
 #define LEAST_DATA_MISSES 3
-/* The latest lookup may be of a file that is about to be read. */
+/* One lookup without a read proves nothing, since that file may be about to be read. */
 #define LEAST_UNREAD_LOOKUPS 2
 /* Beyond this a file is a stream, which the kernel reads ahead well. */
 #define HEAD_MAX_BYTES (8 * MIB)
-/* After this many files the head is halved, which costs one miss if that was wrong. */
+/*
+ * After this many files, the amount prefetched of each file is halved, which costs one miss if the
+ * walker still needs more.
+ */
 #define HEAD_RETEST_FILES 1024
 #define HEAD_MIN_BYTES (16 * KIB)
 
@@ -44,7 +47,10 @@ static uint32_t agreeing(const struct step_counts *counts, struct sorting sortin
 	return sorting.reverse ? counts->steps - rising : rising;
 }
 
-/* Four in five, with one step assumed to be against: four steps are the fewest that can do. */
+/*
+ * Whether four steps in five agree with @sorting. One extra step is counted against it, so that at
+ * least four steps are needed.
+ */
 static bool shows(const struct step_counts *counts, struct sorting sorting)
 {
 	return 5 * agreeing(counts, sorting) >= 4 * (counts->steps + 1);
@@ -183,7 +189,9 @@ void habits_note_skipped(struct tree_habits *habits, const struct tree_entry *en
 
 void habits_note_window(struct tree_habits *habits, uint32_t start_byte, uint32_t end_byte)
 {
-	/* A reader that goes on from the head may go on further. One that jumps to a trailer won't.
+	/*
+	 * A reader that continues past the prefetched part may go further still, so double that
+	 * part. A jump to a trailer is ignored.
 	 */
 	uint64_t wanted = MIN(start_byte ? 2 * (uint64_t)end_byte : end_byte, HEAD_MAX_BYTES);
 
@@ -203,7 +211,10 @@ bool habits_wants(const struct tree_habits *habits, const struct tree_entry *ent
 	if (!directory &&
 	    (!(entry->flags & ENTRY_REGULAR) || habits->data_misses < LEAST_DATA_MISSES))
 		return false;
-	/* Without an order, nothing can be told to have been skipped. */
+	/*
+	 * In a random order, skipped files cannot be recognised, so want only suffixes that were
+	 * read.
+	 */
 	if (habits->state == ORDER_SHUFFLED && !directory)
 		return known && own->taken;
 	if (known && own->taken + own->skipped)

@@ -32,15 +32,16 @@ struct tree_habits {
 	struct tree_order order; /* directory order until it is known */
 	struct step_counts file_steps;
 	struct step_counts directory_steps;
-	uint32_t lookups_ignored; /* further ones, since it is the order of reads that matters */
-	int files_first; /* evidence for it, less evidence against */
+	/* how many more lookups to ignore, since the order of reads matters more */
+	uint32_t lookups_ignored;
+	int files_first; /* observations that files precede subdirectories, minus those against */
 	struct tally classes[HABIT_CLASSES];
 	struct tally files;
 	struct tally directories;
 	uint32_t data_misses;
 	uint32_t unread_lookups; /* files whose inode it waited for, and that it has not read */
 	uint32_t head_bytes; /* it reads no further into a file */
-	uint32_t files_within_head; /* read since it last went further */
+	uint32_t files_within_head; /* files read since head_bytes last changed */
 };
 
 /* Returns the class that a filter would go by: a file's suffix, or a directory's name. */
@@ -50,7 +51,10 @@ uint32_t habits_class_of(const char *name, bool directory);
 void habits_note_step(struct tree_habits *habits, const struct tree_listing *listing,
 		      enum visit_kind kind, uint32_t from, uint32_t to);
 
-/* It has, or has not, read a directory's files before entering an earlier subdirectory. */
+/*
+ * Records whether the walker read a directory's files before it entered a subdirectory that sorts
+ * earlier.
+ */
 void habits_note_files_first(struct tree_habits *habits, bool files_first);
 
 /* Counts @entry as taken, instead of skipped if it has ENTRY_SKIPPED. */

@@ -29,7 +29,8 @@ struct tree_dir {
 	struct tree_dir *parent;
 	uint32_t place; /* its index in the parent's listing, or NO_ENTRY */
 	uint32_t children; /* in the index */
-	uint32_t jobs; /* that are running, and point into it */
+	/* running jobs that use it; while there are any, it is not freed or closed */
+	uint32_t jobs;
 	uint32_t round; /* the last plan that looked at it */
 	enum dir_state state;
 	struct tree_listing listing;
@@ -63,7 +64,7 @@ struct tree_dir *index_find(const struct tree_index *index, const struct tree_di
 /* Like index_find(), but adds an unknown directory. Returns NULL if it cannot be added. */
 struct tree_dir *index_get(struct tree_index *index, struct tree_dir *parent, const char *name);
 
-/* The same for the entry at @place in a listed directory. */
+/* Like index_get(), for the entry at @place in a listed directory. */
 struct tree_dir *index_child(struct tree_index *index, struct tree_dir *parent, uint32_t place);
 
 /* Moves a finished @listing into @dir. @watch is 0 if the directory could not be watched. */
@@ -83,7 +84,9 @@ void index_defer_visit(struct tree_index *index, struct tree_dir *dir, const cha
 /* Removes the oldest early visit and returns it for free(), or returns NULL. */
 struct early_visit *index_take_visit(struct tree_index *index, struct tree_dir *dir);
 
-/* Frees the directories without children, jobs or a handle that no plan since @round has looked at.
+/*
+ * Frees each directory that has no children, jobs or handle, and that no plan has looked at since
+ * @round.
  */
 void index_evict(struct tree_index *index, uint32_t round);
 

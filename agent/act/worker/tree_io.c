@@ -36,7 +36,9 @@ static bool reports_lookups(int inotify)
 void tree_io_start_watching(struct tree_io *io)
 {
 	io->inotify = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
-	/* It is left open: closing it would take milliseconds. */
+	/*
+	 * An unusable inotify descriptor is left open, because closing it would take milliseconds.
+	 */
 	if (io->inotify >= 0 && reports_lookups(io->inotify))
 		io->inotify = -1;
 }

@@ -11,12 +11,16 @@ struct tree_io {
 	int inotify; /* or -1 */
 };
 
-/* Sets io->inotify, to -1 if the kernel would not let the walker's opens be told from lookups. */
+/*
+ * Sets io->inotify. It is -1 if this kernel's events do not distinguish the walker's opens from the
+ * worker's lookups.
+ */
 void tree_io_start_watching(struct tree_io *io);
 
 /*
- * Each returns an O_PATH descriptor of a directory on the walker's mount, or -errno. Only the
- * second asks nothing of another file system that is mounted in the directory's place.
+ * Each returns an O_PATH descriptor of a directory on the walker's mount, or -errno. If another
+ * file system is mounted there, tree_io_find() calls statfs on it, whereas tree_io_find_in() does
+ * not.
  */
 int tree_io_find(const struct tree_io *io, const char *path);
 int tree_io_find_in(const struct tree_io *io, int parent, const char *name);
@@ -25,7 +29,10 @@ int tree_io_find_in(const struct tree_io *io, int parent, const char *name);
 int tree_io_look_up(const struct tree_io *io, int handle, const char *name,
 		    struct reader_entry *file);
 
-/* The same in a third of the time, without a handle: it fills in the mode and the size alone. */
+/*
+ * Like tree_io_look_up(), but takes a third of the time. It opens no handle, and fills in only the
+ * mode and size.
+ */
 int tree_io_stat(int handle, const char *name, struct reader_entry *file);
 
 /*

@@ -21,7 +21,10 @@ bool tree_walker_has_moved(const struct tree_target *target, uint32_t pid)
 	       strcmp(cgroups, target->cgroups) != 0;
 }
 
-/* Those of the youngest process that is left, since `nice ionice tar` changes only its own. */
+/*
+ * Copies the I/O priority and nice value of the walker, or of its nearest living ancestor. The
+ * walker comes first because `nice ionice tar` changes only tar's priorities.
+ */
 static void take_priorities(const struct walker_identity *walker)
 {
 	for (size_t i = 0; i < LINEAGE_MAX && walker->lineage[i]; i++) {

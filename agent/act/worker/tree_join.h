@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Puts a tree worker in its walker's place: cgroups, priorities, root and credentials. */
+/* Gives a tree worker its walker's cgroups, priorities, root and credentials. */
 #pragma once
 
 #include "act/tree_protocol.h"
 #include "act/worker/reader_view.h"
 
 /*
- * Opens and assumes @view. Returns 0, -ESRCH if the walker has exited or is no longer what it was
- * at its miss, or another -errno. @step then completes "cannot ...".
+ * Opens @view and switches to its credentials. Returns 0, -ESRCH if the walker has exited or
+ * changed its user, group or cgroups, or another -errno. On failure, @step completes the message
+ * "cannot ...".
  */
 int tree_join(const struct tree_target *target, struct reader_view *view, const char **step);
 

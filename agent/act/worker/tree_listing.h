@@ -5,7 +5,10 @@
 #include "util/base.h"
 
 #define NO_ENTRY UINT32_MAX
-/* fts(3) reads this many at a time, and sorts each such part by inode. */
+/*
+ * The most entries in one listing. fts(3) also reads this many at a time, and sorts each such part
+ * by inode.
+ */
 #define LISTING_ENTRIES_MAX 100000
 
 /* What a walker can be seen to do with an entry. */
@@ -27,7 +30,8 @@ enum entry_flags {
 	ENTRY_BUSY = 1 << 5,
 	ENTRY_LOOKED_UP = 1 << 6, /* size_bytes is known */
 	ENTRY_LOCATED = 1 << 7, /* disk_byte is known, or cannot be */
-	ENTRY_NO_DATA = 1 << 8, /* it is cached already, or may not be opened */
+	/* do not prefetch its data: it is cached, or the open failed or was refused */
+	ENTRY_NO_DATA = 1 << 8,
 };
 
 struct tree_entry {
@@ -44,7 +48,7 @@ struct tree_entry {
 	uint16_t own_events; /* atomic: inotify events that the worker itself has caused */
 };
 
-/* Where evidence fits two alike, the earlier one is the better guess. */
+/* If two orders fit the evidence equally well, the one listed first is preferred. */
 enum order_key {
 	ORDER_DIRECTORY,
 	ORDER_INODE,
@@ -91,7 +95,10 @@ uint32_t listing_find(const struct tree_listing *listing, const char *name);
 /* Compares two entries by their indexes, as strcmp() does. */
 int listing_compare(const struct tree_listing *listing, enum order_key key, uint32_t a, uint32_t b);
 
-/* Puts by_rank and the entries' ranks in @order, unless they are already. Forgets skips. */
+/*
+ * Sorts by_rank and the ranks of the entries in @order, if they are not yet. A new sort key or
+ * direction also clears ENTRY_SKIPPED.
+ */
 void listing_sort(struct tree_listing *listing, struct tree_order order);
 
 /* The memory that it holds once finished. */

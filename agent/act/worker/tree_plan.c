@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Chooses what to read next: what follows the walker in its order, or all of a shuffled set. */
+/*
+ * Chooses what to read next: the entries that follow the walker in its order or, if its order is
+ * random, all files of the directory that it works in (the "set").
+ */
 #include <stdlib.h>
 
 #include "act/worker/tree_scan.h"
@@ -11,7 +14,9 @@
 #define SEEKING_DISTANCE_FACTOR 8
 /* The kernel's dentry and inode, and a share of the blocks that they came from. */
 #define ENTRY_MEMORY_BYTES (4 * KIB)
-/* Listing earns no trust for data: this many files are prefetched for each that was read. */
+/*
+ * At most this many files are prefetched for each that the walker has read. Listings do not count.
+ */
 #define FILES_PER_READ 4
 #define LEAD_MAX_BYTES (32 * MIB)
 /* A cursor that this many visits have gone past is no longer one of the walker's threads. */
@@ -25,7 +30,10 @@
 #define INDEX_KEPT_DIRS 512
 #define UNPLANNED_ROUNDS 16
 
-/* A shuffled set is read once this part of its price has been waited. */
+/*
+ * A set is read once the walker has waited for 1/SET_PRICE_SHARE of the time that reading it would
+ * take.
+ */
 #define SET_PRICE_SHARE 2
 /* Sorted by position, about one file in this many needs a seek. */
 #define FILES_PER_SEEK 8
@@ -135,7 +143,10 @@ static void sample_sizes(struct tree_walk *walk)
 	}
 }
 
-/* Lists the set as fast as the walker's waiting pays for, and decides whether to read it. */
+/*
+ * Lists the set's directories, spending no more device time than the walker has waited, and decides
+ * whether to read its files.
+ */
 static void survey_set(struct tree_walk *walk, struct scan *scan, struct tree_dir *top)
 {
 	double credit_ns = (double)top->waited_ns;
@@ -177,7 +188,7 @@ static void plan_set(struct tree_walk *walk)
 	}
 	scan_run(&scan, top, 0);
 	walk->changed = walk->job_count;
-	/* What the walker turns to later has to be paid for anew. */
+	/* If the walker moves on to other files, survey again before reading those. */
 	if (!walk->job_count && (scan.unlisted || top->misses > 2 * walk->surveyed_misses))
 		walk->reads_set = false;
 }
@@ -202,7 +213,10 @@ static int by_disk_order(const void *a, const void *b)
 	       (disk_order_of(one) < disk_order_of(other));
 }
 
-/* Keeps only the jobs of the earliest kind: what they find belongs in the batch of the next. */
+/*
+ * Sorts the jobs by position, and keeps only those of the first job_kind, because their results add
+ * jobs to the batch of the next kind.
+ */
 static void sort_for_disk(struct tree_walk *walk)
 {
 	qsort(walk->jobs, walk->job_count, sizeof(*walk->jobs), by_disk_order);
@@ -224,7 +238,10 @@ static bool is_due(const struct tree_walk *walk, bool idle)
 		       (visits > table_count(&walk->index.dirs) / 64 +
 					 walk->index.bytes / (64 * KIB) ||
 			(walk->changed && (walk->reads_set || walk->job_count)));
-	/* A scan costs in proportion to the distance, so a part of that is let go by in between. */
+	/*
+	 * A scan costs in proportion to the distance ahead, so plan again only after the walker has
+	 * covered a part of that distance.
+	 */
 	if (walk->passed_entries - walk->planned_entries >
 	    walk->scanned_entries / PLANS_PER_DISTANCE)
 		return true;

@@ -15,7 +15,7 @@
 #define SMALL_LISTING_BYTES (128 * KIB)
 /* Across a shorter gap a disk hardly has to seek. */
 #define NEAR_BYTES (256 * KIB)
-/* No file is held longer, whatever has become of its read. */
+/* A file is closed after this long, even if its read has not completed. */
 #define FLIGHT_MAX_NS (500 * NS_PER_MS)
 
 struct batch {
@@ -76,7 +76,10 @@ static void find_dir(struct tree_pool *pool, struct tree_dir *dir)
 	pool->held[pool->held_count++] = dir;
 }
 
-/* Returns whether @dir has a handle now. One that has not been seen yet may be a mount point. */
+/*
+ * Returns whether @dir has a handle now. A directory with no miss and no listing yet may be a mount
+ * point, so it is looked up only through its parent.
+ */
 static bool hold_dir(struct tree_pool *pool, struct tree_dir *dir)
 {
 	struct tree_dir *parent = dir->parent;
@@ -270,7 +273,10 @@ static void locate(struct tree_pool *pool, struct tree_entry *entry,
 	entry->flags |= fd < 0 ? ENTRY_NO_DATA : ENTRY_LOCATED;
 }
 
-/* Returns a descriptor by which to watch the read, or -1. One of O_PATH hinders no lease. */
+/*
+ * Closes @fd or returns it. Returns a descriptor through which the read can be watched, or -1 if
+ * the read is over. The O_PATH handle is preferred, because it does not prevent a lease.
+ */
 static int keep_one_descriptor(struct reader_entry *file, int fd, uint64_t last_byte)
 {
 	int handle = file->handle;
@@ -299,7 +305,10 @@ static void fetch(struct tree_pool *pool, struct tree_entry *entry, struct reade
 
 	if (!bytes)
 		return;
-	/* The file has turned out larger than the others. Its size is known for the next plan. */
+	/*
+	 * The file is larger than estimated and does not fit now. Leave it to the next plan, which
+	 * knows its size.
+	 */
 	if (cost > *reserved && !alone && !fits(pool, cost - *reserved)) {
 		walk->changed = true;
 		return;

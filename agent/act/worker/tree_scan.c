@@ -3,7 +3,10 @@
 
 #include <unistd.h>
 
-/* A directory takes two reads in a row, and one that is unlisted hides its entries. */
+/*
+ * How many entries a directory counts as in the distance ahead. It needs two reads in a row, and an
+ * unlisted one holds an unknown number of entries.
+ */
 #define DIRECTORY_ENTRIES 4
 #define UNLISTED_ENTRIES 16
 /* What may be unused before any use has been seen: this much, or as much as these requests. */
@@ -22,7 +25,10 @@ uint64_t walk_mean_head_bytes(const struct tree_walk *walk)
 	return walk->sized_files ? walk->sized_bytes / walk->sized_files : ASSUMED_FILE_BYTES;
 }
 
-/* Waste is bounded by half of what the walker reads, so trust has to be earned. */
+/*
+ * Beyond a first allowance, unread data is limited to half of what the walker has read, which
+ * bounds the waste.
+ */
 uint64_t walk_unused_room(const struct tree_walk *walk)
 {
 	const struct tree_limits *limits = &walk->limits;

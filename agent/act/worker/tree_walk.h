@@ -41,17 +41,17 @@ struct tree_walk {
 	struct tree_report report;
 
 	struct tree_cursor cursors[CURSORS_MAX]; /* the latest first */
-	uint64_t visits; /* the first of each kind to an entry */
-	uint64_t reads; /* of those */
+	uint64_t visits; /* counts only the first visit of each kind to an entry */
+	uint64_t reads; /* the visits that were reads */
 	uint64_t passed_entries; /* an estimate */
 	uint64_t demand_bytes; /* that the walker has read lately, prefetched or not */
 	uint64_t sized_files;
-	uint64_t sized_bytes; /* of the heads of those */
+	uint64_t sized_bytes; /* the bytes that the walker is expected to read of those files */
 	uint32_t rereads; /* misses in files that it has read before, since its last new visit */
 	bool reads_set; /* the order is shuffled, and all of the set is being read */
 	const char *give_up; /* the reason, once there is nothing to be gained */
 
-	bool changed; /* more than the walker's position has, since the last plan */
+	bool changed; /* something besides the walker's position has changed since the last plan */
 	uint64_t planned_visits; /* visits and passed_entries at that plan */
 	uint64_t planned_entries;
 	uint64_t scanned_entries; /* by its first scan */
@@ -72,13 +72,16 @@ void walk_note_use(struct tree_walk *walk, int watch, const char *name);
 void walk_note_listing(struct tree_walk *walk, struct tree_dir *dir, struct tree_listing *listing,
 		       int watch);
 
-/* @bytes more of @entry have been ordered. */
+/* Records that prefetch of @bytes more of @entry has been started. */
 void walk_note_fetch(struct tree_walk *walk, struct tree_entry *entry, uint32_t bytes);
 
 /* Replaces the jobs if they are out of date. @idle says that none is running. */
 void walk_plan(struct tree_walk *walk, bool idle);
 
-/* How much of a file to order now: what is left of its head, within the limits on memory. */
+/*
+ * How much of a file to prefetch now: the rest of the part that the walker reads, within the limits
+ * on memory.
+ */
 uint32_t walk_bytes_to_fetch(const struct tree_walk *walk, const struct tree_entry *entry);
 
 /* The memory that further listings may take. */

@@ -28,7 +28,8 @@ static inline size_t tree_miss_size(const struct tree_miss *miss)
 struct tree_limits {
 	uint64_t unused_bytes; /* the most that may have been prefetched and not yet read */
 	uint64_t in_flight_bytes; /* 0 pauses all I/O */
-	uint64_t request_bytes; /* what a small scattered read counts as */
+	/* the transfer size that costs the device as much as one small random read */
+	uint64_t request_bytes;
 	uint64_t bytes_per_s;
 	uint64_t advice_bytes; /* the most that one FADV_WILLNEED reads */
 	bool seeks;
@@ -37,7 +38,7 @@ struct tree_limits {
 enum tree_end {
 	TREE_RUNNING,
 	TREE_FINISHED,
-	TREE_DISMISSED, /* from outside, so another worker is not to be started at once */
+	TREE_DISMISSED, /* ended from outside, so the next worker starts only after a backoff */
 	TREE_FAILED,
 };
 

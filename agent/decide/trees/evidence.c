@@ -6,9 +6,12 @@
 
 #include "util/text.h"
 
-/* Enough to show an order, which chance would then give once in thousands of times. */
+/* This many misses can show an order that chance would produce only once in thousands of times. */
 #define WALK_MISSES 8U
-/* On a seeking disk, prefetch takes turns with the walker until its first batch is in. */
+/*
+ * On a seeking disk, prefetch competes with the walker until its first batch has arrived, so more
+ * evidence is required.
+ */
 #define SEEKING_WALK_MISSES 24U
 #define SEEK_WAIT_NS (4 * NS_PER_MS)
 #define LONGEST_SEEK_NS (12 * NS_PER_MS)
@@ -17,10 +20,13 @@
 #define WORKER_COST_NS (6 * NS_PER_MS)
 /* Prefetching a file takes about this much processor time, so a shorter wait is left alone. */
 #define LEAST_WAIT_NS (40 * NS_PER_US)
-/* A walker that waits less than this part of its time has little to gain. */
+/* A walker that spends less than one part in this many of its time waiting has little to gain. */
 #define WAITING_SHARE 5
 #define LONGEST_PAUSE_NS (500 * NS_PER_MS)
-/* Lookups block, so a worker can have only about this many more in flight. */
+/*
+ * A walker with this many lookups in flight gets no worker: each lookup blocks a thread, so a
+ * worker could add only about as many.
+ */
 #define PARALLEL_LOOKUPS 8
 /* A miss is compared with this many before it, since several walkers' may be mixed. */
 #define COMPARED_MISSES 4
@@ -84,7 +90,10 @@ static int by_value(const void *a, const void *b)
 	return (one > other) - (one < other);
 }
 
-/* The median: one miss can stand for many reads, as that of a large directory does. */
+/*
+ * Returns the median wait. A mean would mislead, since one miss can stand for many reads, as in a
+ * large directory.
+ */
 static uint64_t usual_wait_ns(const struct walk_evidence *evidence)
 {
 	uint64_t waits_ns[EVIDENCE_MISSES] = { 0 };
@@ -141,7 +150,10 @@ bool evidence_shows_parallel_lookups(const struct walk_evidence *evidence)
 					minus(evidence_miss(evidence, 0)->time_ns, first->time_ns);
 }
 
-/* Files that lie in a row need no seek, so it is by their share of the time that seeks show. */
+/*
+ * Adjacent files need no seek, so seeks are recognised by their share of the waiting time, not by
+ * their number.
+ */
 uint64_t evidence_seek_ns(const struct walk_evidence *evidence)
 {
 	uint64_t slow_ns = 0, other_ns = 0, count = 0;
@@ -158,7 +170,9 @@ uint64_t evidence_seek_ns(const struct walk_evidence *evidence)
 
 bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts)
 {
-	/* On a fast device this goes on for a whole walk, so later on only some misses are tested.
+	/*
+	 * On a fast device the test keeps failing for the whole walk, so to save time it is later
+	 * run only on every eighth miss.
 	 */
 	if (evidence->related < WALK_MISSES << doubts ||
 	    evidence->waited_ns < WORKER_COST_NS << doubts ||

@@ -17,7 +17,10 @@ struct walk_evidence {
 /* Adds a copy of @miss. Starts over after a pause. */
 void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss);
 
-/* Whether the misses show a walk that is worth a worker. Each of @doubts doubles what it takes. */
+/*
+ * Whether the misses show a walk that is worth a worker. The required evidence doubles for each of
+ * @doubts, the number of useless workers in a row.
+ */
 bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts);
 
 /* Whether the walker has so many threads waiting for metadata that a worker's would add little. */
@@ -26,7 +29,10 @@ bool evidence_shows_parallel_lookups(const struct walk_evidence *evidence);
 /* The time of a seek, if the waits are those for a seeking disk; else 0. */
 uint64_t evidence_seek_ns(const struct walk_evidence *evidence);
 
-/* Returns the miss @age places before the latest, or NULL. Its path array is not of full size. */
+/*
+ * Returns the miss @age places before the latest, or NULL. It is allocated only up to the end of
+ * its path string, so do not copy the whole struct.
+ */
 const struct tree_miss *evidence_miss(const struct walk_evidence *evidence, size_t age);
 
 /* Writes the deepest directory that holds the latest miss and those related to it. */

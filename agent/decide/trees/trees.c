@@ -14,11 +14,17 @@
 
 #define SETTING "prefetch_trees"
 #define WALKS_MAX 128
-/* With their threads, the workers of one cgroup stay well within the margin of act/pids_watch.c. */
+/*
+ * Keeps a cgroup's workers and their threads well within the margin that act/pids_watch.c leaves
+ * below pids.max.
+ */
 #define CGROUP_WORKERS_MAX 2
 #define WORKERS_MAX 8
 #define DOUBTS_MAX 10
-/* A walker that has not missed for this long is forgotten, and the doubts about it too. */
+/*
+ * A walker that has had no miss for this long is forgotten, along with its count of useless
+ * workers.
+ */
 #define FORGET_NS (10 * NS_PER_S)
 #define FIRST_BACKOFF_NS (2 * NS_PER_S)
 /*
@@ -33,13 +39,19 @@
 #define SILENT_TICKS 3
 /* A dry run logs one line for a walk, which is over after a pause of this length. */
 #define DRY_WALK_PAUSE_NS NS_PER_S
-/* Fewer files and inodes than this do not pay for a worker. */
+/* A worker that prefetched fewer directories and inodes than this counts as useless. */
 #define USEFUL_ITEMS 16
-/* Without a neighbour. A model that has never seen the device saturated would ask for too few. */
+/*
+ * Minimum queue depths while no other program uses the device. A model that has never seen the
+ * device saturated would allow too few requests.
+ */
 #define LEAST_REQUESTS_IN_FLIGHT 32
 #define LEAST_SEEKS_IN_FLIGHT 4
 #define LEAST_SEEK_NS (2 * NS_PER_MS)
-/* Until the bandwidth has been measured: that of a slow volume, and of a slow hard disk. */
+/*
+ * The bandwidths assumed until one has been measured: those of a slow volume and of a slow hard
+ * disk.
+ */
 #define LEAST_BYTES_PER_S (250 * MIB)
 #define LEAST_SEEKING_BYTES_PER_S (100 * MIB)
 
@@ -55,7 +67,7 @@ struct walk {
 	bool deferred;
 	bool dry_logged;
 
-	/* The rest is about its worker. */
+	/* The remaining fields describe the walk's current worker. */
 	void *handle;
 	struct walker_identity walker;
 	char comm[EVENT_COMM_BYTES];
@@ -137,7 +149,10 @@ static void end_service(struct trees *trees, struct walk *walk, enum tree_end en
 	trees->served--;
 }
 
-/* Returns a process of the lineage that is alive and has room, or 0. They share their cgroups. */
+/*
+ * Returns the pid of the walker or of one of its recorded ancestors that is alive and has memory to
+ * spare, and sets @room_bytes; or returns 0. Any of them will do, since they share their cgroups.
+ */
 static uint32_t find_room(struct trees *trees, const struct walk *walk, uint64_t *room_bytes)
 {
 	*room_bytes = 0;
@@ -150,7 +165,10 @@ static uint32_t find_room(struct trees *trees, const struct walk *walk, uint64_t
 	return 0;
 }
 
-/* A lone walker saturates nothing, so the model may know neither the seek nor the bandwidth yet. */
+/*
+ * A lone walker does not saturate the device, so the model may know neither the seek time nor the
+ * bandwidth yet. Estimates are filled in for those.
+ */
 static void describe_device(const struct walk *walk, const struct device_model *model,
 			    struct tree_limits *limits)
 {
@@ -181,7 +199,7 @@ static void send_limits(struct trees *trees, struct walk *walk, const struct hos
 
 	describe_device(walk, &host_learner(decide->host, device)->model, &limits);
 	if (budget_window_bytes(decide, device, BUDGET_BULK, 1, budget_ns) != UINT64_MAX)
-		/* The budget is in the model's own terms. */
+		/* The budget was computed from the model's request cost, so use that cost too. */
 		limits.request_bytes = MAX(budget_request_bytes(decide, device, 0), 4 * KIB);
 	else
 		limits.in_flight_bytes =
@@ -317,7 +335,10 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	walk = get_walk(trees, event, device);
 	if (!walk)
 		return;
-	/* Each of a family of short processes may miss only once. */
+	/*
+	 * A thread's first miss carries no waiting time, and a short process may miss only once. So
+	 * estimate the wait from the device model.
+	 */
 	if (!miss.wait_ns) {
 		const struct device_costs costs =
 			device_costs_of(&host_learner(host, device)->model);
@@ -396,7 +417,9 @@ void trees_report(struct trees *trees, uint64_t key, const struct tree_report *r
 		walk->report = *report;
 	if (!walk->logged && report->inodes + report->directories)
 		log_start(trees, walk, report->order);
-	/* What the walker has read would be in memory without prefetch too, so it does not count.
+	/*
+	 * Only unread data is charged as memory taken: what the walker has read would be cached
+	 * without prefetch too.
 	 */
 	if (report->unused_bytes > walk->taken_bytes) {
 		pid = find_room(trees, walk, &room_bytes);
