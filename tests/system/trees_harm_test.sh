@@ -80,6 +80,24 @@ while True:
 	assert_gt "$(cached_bytes "$MNT/tree/d06")" 0 "the data prefetched among them"
 }
 
+test_no_data_is_prefetched_from_a_fuse_layer_of_an_overlay() {
+	require bindfs
+	lab_disk cloud 320
+	make_tree "$MNT/local/tree" 3 100 8192
+	mkdir -p "$MNT/remote/tree/d02" "$LAB"/{fuse,overlay}
+	cp "$MNT/local/tree/d02/f001.c" "$MNT/remote/tree/d02/f001-remote.c"
+	remount
+	lab_defer "umount --lazy $LAB/overlay $LAB/fuse"
+	bindfs -f "$MNT/remote" "$LAB/fuse" &
+	wait_until mountpoint -q "$LAB/fuse"
+	mount -t overlay -o "lowerdir=$MNT/local:$LAB/fuse" overlay "$LAB/overlay"
+	agent_start run
+	hold_walker "${WALKER[@]}" "$LAB/overlay/tree" --files 190
+	agent_wait_log 'the walker has stopped'
+	assert_gt "$(lab_cached_bytes "$MNT/local/tree/d02/f003.c")" 0 "a local file, in the cache"
+	assert_eq "$(cached_bytes "$MNT/remote")" 0 "the data that the FUSE server has read"
+}
+
 test_a_walker_that_stops_is_left_with_a_bounded_lead_no_worker_and_a_free_mount() {
 	local before
 	lab_disk cloud 320
