@@ -33,7 +33,7 @@ _pagepilot() {
 	--algorithm) _pagepilot_offer "$word" -W 'on-demand interleaved unconsumed' ;;
 	--set)
 		_pagepilot_offer "$word" -S = -W 'readahead readahead_min readahead_max prefetch
-			prefetch_scattered prefetch_trees latency_budget
+			prefetch_scattered prefetch_trees prefetch_history latency_budget
 			write_behind write_behind_window write_behind_throttle swap_readahead'
 		style=nospace
 		;;

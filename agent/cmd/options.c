@@ -14,6 +14,7 @@
 /* Ten years: longer than anyone needs, and far from overflowing when converted to nanoseconds. */
 #define MAX_SECONDS 315360000.0
 #define MIN_SECONDS 0.001
+#define HISTORY_DIR "/var/lib/pagepilot"
 
 enum option_kind {
 	FLAG,
@@ -50,6 +51,10 @@ static const struct option_spec {
 	{ "set", OPT_SET, LIST, AT(settings), "KEY=VALUE", "a [default] policy value; repeatable" },
 	{ "state-dir", OPT_STATE_DIR, TEXT, AT(state_dir), "DIR",
 	  "journal, lock and socket (default /run/pagepilot)" },
+	{ "history-dir", OPT_HISTORY_DIR, TEXT, AT(history_dir), "DIR",
+	  "what outlasts a reboot (default " HISTORY_DIR ")" },
+	{ "forget", OPT_FORGET, TEXT, AT(forget), "NAME|all",
+	  "drop the entries with this ID, program, cgroup or device" },
 	{ "metrics", OPT_METRICS, TEXT, AT(metrics), "[HOST]:PORT",
 	  "serve Prometheus metrics; without HOST, on every address" },
 	{ "accesses", OPT_ACCESSES, FLAG, 0, NULL,
@@ -160,6 +165,9 @@ int options_parse(const struct command *command, int argc, char **argv, struct o
 		if (store(spec, code == ':' ? NULL : optarg, options))
 			return -EINVAL;
 	}
+	/* An agent with a state directory of its own must not share the service's history. */
+	if (!(options->given & (OPT_HISTORY_DIR | OPT_STATE_DIR)))
+		options->history_dir = HISTORY_DIR;
 	return optind < argc ? refuse(command, "unexpected argument", argv[optind]) : 0;
 }
 

@@ -82,6 +82,7 @@ static const struct key_spec {
 	[KEY_PREFETCH_SCATTERED] = { "prefetch_scattered", true, prefetch_words, "auto or off", 0,
 				     0 },
 	[KEY_PREFETCH_TREES] = { "prefetch_trees", true, prefetch_words, "auto or off", 0, 0 },
+	[KEY_PREFETCH_HISTORY] = { "prefetch_history", true, prefetch_words, "auto or off", 0, 0 },
 	[KEY_LATENCY_BUDGET] = { "latency_budget", LATENCY_BUDGET_AUTO, budget_words,
 				 "auto, off or a time such as 2ms", 0, 0 },
 	[KEY_WRITE_BEHIND] = { "write_behind", WRITE_BEHIND_OFF, write_behind_words,

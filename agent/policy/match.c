@@ -186,7 +186,7 @@ void policy_explain(const struct policy *policy, const char *cgroup, const char 
 		rules[KEY_READAHEAD_MIN] = rules[KEY_READAHEAD_MAX];
 	if (!rules[KEY_WRITE_BEHIND_WINDOW].value && rules[KEY_WRITE_BEHIND].value)
 		rules[KEY_WRITE_BEHIND] = rules[KEY_WRITE_BEHIND_WINDOW];
-	for (enum policy_key key = KEY_PREFETCH_SCATTERED; key <= KEY_PREFETCH_TREES; key++)
+	for (enum policy_key key = KEY_PREFETCH_SCATTERED; key <= KEY_PREFETCH_HISTORY; key++)
 		if (!rules[KEY_PREFETCH].value && rules[key].value)
 			rules[key] = rules[KEY_PREFETCH];
 }
@@ -213,6 +213,7 @@ void policy_lookup(const struct policy *policy, const char *cgroup, const char *
 		.prefetch = rules[KEY_PREFETCH].value,
 		.prefetch_scattered = rules[KEY_PREFETCH_SCATTERED].value,
 		.prefetch_trees = rules[KEY_PREFETCH_TREES].value,
+		.prefetch_history = rules[KEY_PREFETCH_HISTORY].value,
 		.latency_budget_ns = rules[KEY_LATENCY_BUDGET].value,
 		.write_behind = (enum write_behind_mode)rules[KEY_WRITE_BEHIND].value,
 		.write_behind_window_bytes = rules[KEY_WRITE_BEHIND_WINDOW].value,

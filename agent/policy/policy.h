@@ -28,6 +28,7 @@ struct policy_values {
 	bool prefetch;
 	bool prefetch_scattered; /* always false if prefetch is false */
 	bool prefetch_trees; /* always false if prefetch is false */
+	bool prefetch_history; /* always false if prefetch is false */
 	uint64_t latency_budget_ns; /* or LATENCY_BUDGET_AUTO, or LATENCY_BUDGET_OFF */
 	enum write_behind_mode write_behind;
 	uint64_t write_behind_window_bytes;

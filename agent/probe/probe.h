@@ -15,6 +15,7 @@ struct probe_setup {
 	uint64_t salt;
 	bool daemon;
 	bool accesses;
+	bool history;
 	void (*sink)(const struct event *event, void *context);
 	void *context;
 };

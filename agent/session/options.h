@@ -28,6 +28,8 @@ enum option_bit {
 	OPT_MEMORY = 1 << 18,
 	OPT_VERBOSE = 1 << 19,
 	OPT_HELP = 1 << 20,
+	OPT_HISTORY_DIR = 1 << 21,
+	OPT_FORGET = 1 << 22,
 };
 
 #define OPT_SCOPE (OPT_DEVICE | OPT_PID | OPT_CGROUP)
@@ -49,6 +51,8 @@ struct options {
 	uint64_t interval_ns; /* 0 if not given */
 	const char *config_dir; /* never NULL */
 	const char *state_dir; /* never NULL */
+	const char *history_dir; /* NULL with --state-dir and without --history-dir */
+	const char *forget;
 	const char *metrics;
 	const char *input;
 	const char *output;

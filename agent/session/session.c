@@ -198,6 +198,7 @@ static int open_source(struct session *session)
 	struct probe_setup probe = { .scope = &session->scope,
 				     .daemon = session->setup.decide,
 				     .accesses = options->given & OPT_ACCESSES,
+				     .history = session->setup.decide && options->history_dir,
 				     .sink = take_event,
 				     .context = session };
 	char error[RECORDING_ERROR_BYTES];

@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "probe/history_source.h"
+
+#include <bpf/bpf.h>
+
+#include "probe/source.h"
+
+void run_querier_init(struct run_querier *querier, const struct probe *probe)
+{
+	*querier = (struct run_querier){ .scan_fd = probe_program_fd(probe, "scan_pages"),
+					 .results_fd = probe_map_fd(probe, "page_scans"),
+					 .runs_fd = probe_map_fd(probe, "announced_runs") };
+}
+
+bool run_querier_scan(const struct run_querier *querier, const struct page_scan_request *request,
+		      struct page_scan *scan)
+{
+	struct page_scan_request copy = *request;
+	const uint32_t zero = 0;
+
+	return !probe_run(querier->scan_fd, &copy, sizeof(copy)) &&
+	       !bpf_map_lookup_elem(querier->results_fd, &zero, scan);
+}
+
+void run_querier_forget(const struct run_querier *querier, uint64_t run_id)
+{
+	bpf_map_delete_elem(querier->runs_fd, &run_id);
+}
+
+static bool is_wanted(const struct probe_setup *setup)
+{
+	return setup->history;
+}
+
+static void introduce(struct probe *probe, const struct event *event)
+{
+	const struct run_event *run = (const void *)event;
+
+	if (event->type == EVENT_RUN)
+		probe_name_cgroup(probe, run->cgroup_id, run->pid);
+	else if (event->type == EVENT_RUN_FILE)
+		probe_name_device(probe, ((const struct run_file_event *)event)->bdi);
+}
+
+static const struct probe_source history = {
+	.name = HISTORY_SOURCE,
+	.purpose = "remember what programs read",
+	.on_request = true,
+	.wanted = is_wanted,
+	.introduce = introduce,
+};
+REGISTER(sources, history);
+
+static const struct hook history_hooks[] = {
+	{ "scan_pages", NULL },
+	{ "program_ended", "task_struct*,..." },
+	{ "program_forked", "task_struct*,task_struct*" },
+	{ "program_started", "task_struct*,..." },
+	{ "program_read", "folio*" },
+	{ 0 },
+};
+
+static const struct hook_set history_tracepoints = { .source = HISTORY_SOURCE,
+						     .description = "the sched_process tracepoints",
+						     .hooks = history_hooks };
+REGISTER(hook_sets, history_tracepoints);

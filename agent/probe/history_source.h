@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The source of history_events.h, and the queries that go with it. None of them blocks. */
+#pragma once
+
+#include "history_events.h"
+#include "probe/probe.h"
+
+/* For probe_enable(). */
+#define HISTORY_SOURCE "history"
+
+struct run_querier {
+	int scan_fd;
+	int results_fd;
+	int runs_fd;
+};
+
+void run_querier_init(struct run_querier *querier, const struct probe *probe);
+
+/* Scans part of a file into @scan. Returns false if the inode, or BPF's record of it, is gone. */
+bool run_querier_scan(const struct run_querier *querier, const struct page_scan_request *request,
+		      struct page_scan *scan);
+
+/* Has the run and its files announced again, if it reads anything more. */
+void run_querier_forget(const struct run_querier *querier, uint64_t run_id);

@@ -1,0 +1,323 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Ties cache misses to the program that caused them. execve tags the task and fork passes the tag
+ * on, but nothing is sent until a tagged task reads from a disk, so a warm start sends nothing.
+ */
+#include "history.bpf.h"
+#include "reads.bpf.h"
+
+#define RUNS_MAX 4096
+/* Arguments are read in pieces of this size, and at most so many pieces. */
+#define ARGUMENT_WORDS 16
+#define ARGUMENT_PIECES 128
+/* A task announces at most so many files in 2^36 ns, which is about a minute. */
+#define TASK_FILES_MAX 16384
+#define TASK_FILES_SLOT_SHIFT 36
+/* Any of a task's first files may start a replay, so these wake the agent. */
+#define URGENT_FILES 64
+
+struct program_tag {
+	__u64 exec_id;
+	__u64 exec_ns;
+	__u64 last_window; /* so that only the first folio of each window counts */
+	__u32 owner; /* the tgid that called execve */
+	__u32 files;
+	__u32 files_slot;
+	__u16 script;
+	__u16 variant;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_TASK_STORAGE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, int);
+	__type(value, struct program_tag);
+} program_tags SEC(".maps");
+
+/*
+ * The run_ids and exec_ids that the agent has been told, and when. That time goes into the keys of
+ * run_files, so deleting a run here has all its files announced again.
+ */
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, RUNS_MAX);
+	__type(key, __u64);
+	__type(value, __u64);
+} announced_runs SEC(".maps");
+
+/* Each event ends where the names begin. */
+struct run_draft {
+	char head[sizeof(struct run_file_event)];
+	struct path_names names;
+};
+
+#define draft_event(draft, type) ((type *)((draft)->head + sizeof((draft)->head) - sizeof(type)))
+
+/* One program uses it, and the kernel runs a program only once at a time on each CPU. */
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct run_draft);
+} run_drafts SEC(".maps");
+
+struct argument_walk {
+	__u64 piece[ARGUMENT_WORDS];
+	__u64 position;
+	__u64 end;
+	__u64 hash;
+	__u64 operands[2];
+	__u32 found;
+	bool continued; /* the last piece did not reach the end of its argument */
+	bool skipped; /* the argument is an option, or the program's name */
+};
+
+/* Unsalted, since the result must be the same after a reboot. */
+static __always_inline __u64 stable_mix(__u64 hash, __u64 value)
+{
+	hash = (hash ^ value) * 0x9e3779b97f4a7c15ULL;
+	return hash ^ hash >> 32;
+}
+
+static long hash_piece(__u32 step, struct argument_walk *walk)
+{
+	long length;
+
+	if (walk->position >= walk->end)
+		return 1;
+	__builtin_memset(walk->piece, 0, sizeof(walk->piece));
+	length = bpf_probe_read_user_str(walk->piece, sizeof(walk->piece), (void *)walk->position);
+	if (length <= 0)
+		return 1;
+	if (!walk->continued) {
+		walk->skipped = !step || *(char *)walk->piece == '-';
+		walk->hash = 1;
+	}
+	for (int i = 0; i < ARGUMENT_WORDS; i++)
+		walk->hash = stable_mix(walk->hash, walk->piece[i]);
+	walk->continued = length == sizeof(walk->piece);
+	walk->position += length - walk->continued;
+	if (walk->skipped)
+		return 0;
+	if (walk->found)
+		walk->operands[1] = walk->hash;
+	else
+		walk->operands[0] = walk->hash;
+	walk->found += !walk->continued;
+	return walk->found >= 2;
+}
+
+static __always_inline struct program_tag *tag_of(struct task_struct *task, __u64 create)
+{
+	return bpf_task_storage_get(&program_tags, task, NULL, create);
+}
+
+static __always_inline void send_exit(const struct program_tag *tag, const struct task_struct *task)
+{
+	struct run_exit_event event = { .exec_id = tag->exec_id };
+
+	if (tag->owner == (__u32)task->tgid && bpf_map_lookup_elem(&announced_runs, &event.exec_id))
+		send_event(&event, EVENT_RUN_EXIT, sizeof(event), true);
+}
+
+/* Only 16 bits of each hash leave the kernel: too few to recover an argument from. */
+SEC("tp_btf/sched_process_exec")
+int BPF_PROG(program_started, struct task_struct *task)
+{
+	struct task_struct___history *self = (void *)current_task();
+	struct argument_walk walk = { .position = BPF_CORE_READ(self, mm, arg_start),
+				      .end = BPF_CORE_READ(self, mm, arg_end) };
+	struct dentry___history *folder = (void *)BPF_CORE_READ(self, fs, pwd.dentry);
+	struct program_tag *tag = tag_of(task, BPF_LOCAL_STORAGE_GET_F_CREATE);
+	__u64 now_ns = bpf_ktime_get_ns();
+
+	if (!tag)
+		return 0;
+	send_exit(tag, task);
+	bpf_loop(ARGUMENT_PIECES, hash_piece, &walk, 0);
+	*tag = (struct program_tag){
+		.exec_id = mix(now_ns, task->tgid),
+		.exec_ns = now_ns,
+		.owner = task->tgid,
+		.script = walk.operands[0],
+		.variant = stable_mix(walk.operands[1], BPF_CORE_READ(folder, d_inode, i_ino)),
+	};
+	return 0;
+}
+
+SEC("tp_btf/sched_process_fork")
+int BPF_PROG(program_forked, struct task_struct *parent, struct task_struct *child)
+{
+	struct program_tag *tag = tag_of(parent, 0), *copy;
+
+	copy = tag ? tag_of(child, BPF_LOCAL_STORAGE_GET_F_CREATE) : NULL;
+	if (copy)
+		*copy = *tag;
+	return 0;
+}
+
+SEC("tp_btf/sched_process_exit")
+int BPF_PROG(program_ended, struct task_struct *task)
+{
+	struct task_struct___history *self = (void *)current_task();
+	struct program_tag *tag = tag_of(task, 0);
+
+	if (tag && !BPF_CORE_READ(self, signal, live.counter))
+		send_exit(tag, task);
+	return 0;
+}
+
+/* Tags an io_uring thread like its process, and what ran before the agent by cgroup and program. */
+static __always_inline struct program_tag *current_tag(void)
+{
+	struct task_struct___history *self = (void *)current_task();
+	struct task_struct *task = bpf_get_current_task_btf();
+	struct program_tag *tag = tag_of(task, BPF_LOCAL_STORAGE_GET_F_CREATE), *leader;
+
+	if (!tag || tag->exec_id)
+		return tag;
+	leader = tag_of(task->group_leader, 0);
+	if (leader && leader->exec_id)
+		*tag = *leader;
+	else
+		tag->exec_id = mix(bpf_get_current_cgroup_id(),
+				   inode_id_of(BPF_CORE_READ(self, mm, exe_file, f_inode)));
+	return tag;
+}
+
+/* Sends the event that ends @draft's head, with the names of @path. */
+static __always_inline bool send_with_path(struct run_draft *draft, __u64 size, __u16 type,
+					   const struct path *path, bool urgent)
+{
+	__u64 used = name_dentry(&draft->names, path);
+
+	return draft->names.whole &&
+	       send_event(draft->head + sizeof(draft->head) - size, type, size + used, urgent);
+}
+
+/* Returns when the run was announced, or 0 if it could not be. */
+static __always_inline __u64 announce_run(struct run_draft *draft, const struct program_tag *tag,
+					  __u64 run_id)
+{
+	struct task_struct___history *self = (void *)current_task();
+	struct run_event *event = draft_event(draft, struct run_event);
+	struct fs_struct___history *fs = BPF_CORE_READ(self, fs);
+	__u64 now_ns = bpf_ktime_get_ns(), exec_id = tag->exec_id;
+
+	event->run_id = run_id;
+	event->exec_id = exec_id;
+	event->exec_ns = tag->exec_ns;
+	event->cgroup_id = bpf_get_current_cgroup_id();
+	event->pid = visible_pid(current_task());
+	event->uid = BPF_CORE_READ(self, cred, euid.val);
+	event->gid = BPF_CORE_READ(self, cred, egid.val);
+	event->script = tag->script;
+	event->variant = tag->variant;
+	if (!send_with_path(draft, sizeof(*event), EVENT_RUN,
+			    file_user_path(BPF_CORE_READ(self, mm, exe_file)), false))
+		return 0;
+	draft_event(draft, struct run_root_event)->run_id = run_id;
+	if (!send_with_path(draft, sizeof(struct run_root_event), EVENT_RUN_ROOT,
+			    __builtin_preserve_access_index(&fs->root), false))
+		return 0;
+	bpf_map_update_elem(&announced_runs, &exec_id, &now_ns, BPF_ANY);
+	bpf_map_update_elem(&announced_runs, &run_id, &now_ns, BPF_ANY);
+	return now_ns;
+}
+
+static __always_inline bool over_file_limit(struct program_tag *tag)
+{
+	__u32 slot = bpf_ktime_get_ns() >> TASK_FILES_SLOT_SHIFT;
+
+	if (slot != tag->files_slot) {
+		tag->files_slot = slot;
+		tag->files = 0;
+	}
+	return ++tag->files > TASK_FILES_MAX;
+}
+
+/* The file that the current task is reading a window of, if it is in scope. */
+static __always_inline struct file *file_being_read(const struct read_operation *operation)
+{
+	__u64 file_id = operation->window.file_id;
+	struct file_record *record;
+
+	if (operation->window.trigger == TRIGGER_PREFETCH)
+		return file_by_descriptor(syscall_argument(0), operation->mapping);
+	record = bpf_map_lookup_elem(&read_files, &file_id);
+	return record ? record->file : NULL;
+}
+
+static __always_inline void announce_run_file(struct run_draft *draft, struct program_tag *tag,
+					      const struct read_operation *operation, __u64 run_id,
+					      __u64 key)
+{
+	struct run_file_event *event = draft_event(draft, struct run_file_event);
+	struct inode *inode = mapping_host(operation->mapping);
+	struct run_file_record fresh = { operation->mapping, inode_id_of(inode) };
+	struct file *file = file_being_read(operation);
+
+	name_bdi((struct bdi_key *)event->bdi, inode_bdi(inode));
+	if (!file || !inode_is(inode, S_IFREG) || !device_in_scope((struct bdi_key *)event->bdi) ||
+	    over_file_limit(tag))
+		return;
+	event->run_id = run_id;
+	event->record = key;
+	event->process_id = process_id_of(current_task());
+	event->cgroup_id = bpf_get_current_cgroup_id();
+	event->index = operation->window.index;
+	event->pid = visible_pid(current_task());
+	event->uid = (__u32)bpf_get_current_uid_gid();
+	event->flags = BPF_CORE_READ(file, f_mode) & FMODE_WRITE ? RUN_FILE_WRITABLE : 0;
+	read_version(&event->version, inode);
+	if (send_with_path(draft, sizeof(*event), EVENT_RUN_FILE, file_user_path(file),
+			   run_id && tag->files <= URGENT_FILES))
+		bpf_map_update_elem(&run_files, &key, &fresh, BPF_NOEXIST);
+}
+
+/* Attached after folio_added, which has by now described the window that the folio is part of. */
+SEC("tp_btf/mm_filemap_add_to_page_cache")
+int BPF_PROG(program_read, struct folio *folio)
+{
+	struct task_struct___history *self = (void *)current_task();
+	struct read_operation *operation = current_operation(0);
+	__u64 window, run_id = 0, epoch, key, *announced;
+	struct run_file_record *record;
+	struct program_tag *tag;
+	struct run_draft *draft;
+	__u32 zero = 0, uid;
+	bool worker;
+
+	if (!operation || operation->mapping != folio->mapping)
+		return 0;
+	worker = operation->window.trigger == TRIGGER_PREFETCH;
+	tag = (worker || operation->window.file_id) && bpf_get_current_task_btf()->mm ?
+		      current_tag() :
+		      NULL;
+	window = (__u64)operation->mapping + (operation->window.index << 20);
+	if (!tag || tag->last_window == window)
+		return 0;
+	tag->last_window = window;
+	draft = bpf_map_lookup_elem(&run_drafts, &zero);
+	uid = BPF_CORE_READ(self, cred, euid.val);
+	/* A set-user-ID program would let its caller write into another user's history. */
+	if (!draft || (!worker && uid != BPF_CORE_READ(self, cred, uid.val)))
+		return 0;
+	epoch = tag->exec_id;
+	if (!worker) {
+		run_id = mix(tag->exec_id, uid);
+		announced = bpf_map_lookup_elem(&announced_runs, &run_id);
+		epoch = announced ? *announced : announce_run(draft, tag, run_id);
+		if (!epoch)
+			return 0;
+	}
+	key = mix(run_id ^ epoch, inode_id_of(mapping_host(operation->mapping)));
+	record = bpf_map_lookup_elem(&run_files, &key);
+	if (!record)
+		announce_run_file(draft, tag, operation, run_id, key);
+	else if (operation->window.trigger == TRIGGER_MARKER)
+		record->markers++;
+	else if (!worker)
+		record->misses++;
+	return 0;
+}

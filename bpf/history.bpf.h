@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What the programs that follow runs share with the one that scans their files. */
+#pragma once
+
+#include "common.bpf.h"
+#include "history.h"
+#include "history_events.h"
+
+#define RUN_FILES_MAX 32768
+
+struct run_file_record {
+	struct address_space *mapping; /* holds no reference: trusted while it hashes to inode_id */
+	__u64 inode_id;
+	__u32 misses;
+	__u32 markers;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, RUN_FILES_MAX);
+	__type(key, __u64);
+	__type(value, struct run_file_record);
+} run_files __weak SEC(".maps");
+
+/* 6.7 renamed i_mtime, and 6.11 split it in two. */
+static __always_inline __u64 inode_mtime_ns(const struct inode *inode)
+{
+	const struct inode___history_6_6 *oldest = (const void *)inode;
+	const struct inode___history_6_10 *older = (const void *)inode;
+	const struct inode___history *current = (const void *)inode;
+	const __u64 ns_per_s = 1000000000;
+
+	if (bpf_core_field_exists(oldest->i_mtime))
+		return BPF_CORE_READ(oldest, i_mtime.tv_sec) * ns_per_s +
+		       BPF_CORE_READ(oldest, i_mtime.tv_nsec);
+	if (bpf_core_field_exists(older->__i_mtime))
+		return BPF_CORE_READ(older, __i_mtime.tv_sec) * ns_per_s +
+		       BPF_CORE_READ(older, __i_mtime.tv_nsec);
+	return BPF_CORE_READ(current, i_mtime_sec) * ns_per_s +
+	       BPF_CORE_READ(current, i_mtime_nsec);
+}
+
+static __always_inline void read_version(struct file_version *version, const struct inode *inode)
+{
+	version->size_bytes = BPF_CORE_READ(inode, i_size);
+	version->mtime_ns = inode_mtime_ns(inode);
+	version->ino = BPF_CORE_READ(inode, i_ino);
+	version->generation = BPF_CORE_READ(inode, i_generation);
+}
+
+/* For a pointer that is kept in a map, whose own layout must not be relocated. */
+static __always_inline struct inode *mapping_host(const struct address_space *mapping)
+{
+	return BPF_CORE_READ(mapping, host);
+}

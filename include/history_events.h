@@ -1,0 +1,97 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Events about which program reads which files. Only `run` asks for them, and none is recorded.
+ * A run is the work of one execve under one user: that process, its threads and its forks.
+ */
+#pragma once
+
+#include "events.h"
+
+enum history_event_type {
+	EVENT_RUN = EVENT_FIRST_HISTORY,
+	EVENT_RUN_ROOT,
+	EVENT_RUN_FILE,
+	EVENT_RUN_EXIT,
+};
+
+/* A run has missed the page cache for the first time. */
+struct run_event {
+	struct event head;
+	__u64 run_id;
+	__u64 exec_id; /* shared by the runs of one execve, if its processes change user */
+	__u64 exec_ns; /* 0 if it began before the agent did; script and variant are then 0 too */
+	__u64 cgroup_id;
+	__u32 pid; /* of the process that missed */
+	__u32 uid;
+	__u32 gid;
+	__u16 script; /* a hash of the first argument that is no option */
+	__u16 variant; /* a hash of the second one, and of the working directory */
+	char names[]; /* the executable's path, as in file_event */
+};
+
+/* Follows a run_event. */
+struct run_root_event {
+	struct event head;
+	__u64 run_id;
+	char names[]; /* the path of the process's root directory, as in file_event */
+};
+
+/* What tells a file from a changed or another one at the same path. */
+struct file_version {
+	__u64 size_bytes;
+	__u64 mtime_ns;
+	__u64 ino;
+	__u32 generation;
+	__u32 reserved;
+};
+
+#define RUN_FILE_WRITABLE (1U << 0)
+
+/* A run has missed in a file for the first time, or a prefetch worker has read from one. */
+struct run_file_event {
+	struct event head;
+	__u64 run_id; /* 0 for a worker */
+	__u64 record; /* for page_scan_request */
+	__u64 process_id;
+	__u64 cgroup_id;
+	__u64 index; /* of the first page that was read */
+	struct file_version version;
+	__u32 pid;
+	__u32 uid;
+	__u32 flags;
+	__u32 reserved;
+	char bdi[EVENT_BDI_BYTES];
+	char names[]; /* as in file_event */
+};
+
+/* The process that called execve has ended, or has called it again. */
+struct run_exit_event {
+	struct event head;
+	__u64 exec_id;
+};
+
+#define GROUP_PAGES 64
+#define SCAN_GROUPS_MAX 64
+
+struct page_scan_request {
+	__u64 record;
+	__u64 index; /* a multiple of GROUP_PAGES */
+};
+
+/* One bit for each of the pages from group * GROUP_PAGES on. */
+struct scanned_group {
+	__u64 group;
+	__u64 touched; /* referenced or mapped */
+	__u64 active; /* used more than once, by the LRU's account */
+};
+
+/* The used pages of a part of a file. Groups without any are left out. */
+struct page_scan {
+	struct file_version version;
+	__u64 next_index; /* where to go on; 0 at the file's end */
+	__u32 count;
+	__u32 links; /* 0 once the file is deleted */
+	__u32 misses; /* the run's windows in this file, by what opened them */
+	__u32 markers;
+	struct scanned_group groups[SCAN_GROUPS_MAX];
+};
