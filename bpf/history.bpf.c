@@ -20,6 +20,7 @@ struct program_tag {
 	__u64 exec_id;
 	__u64 exec_ns;
 	__u64 last_window; /* so that only the first folio of each window counts */
+	__u64 member_of; /* when the run was announced whose member it has been said to be */
 	__u32 owner; /* the tgid that called execve */
 	__u32 files;
 	__u32 files_slot;
@@ -151,8 +152,10 @@ int BPF_PROG(program_forked, struct task_struct *parent, struct task_struct *chi
 	struct program_tag *tag = tag_of(parent, 0), *copy;
 
 	copy = tag ? tag_of(child, BPF_LOCAL_STORAGE_GET_F_CREATE) : NULL;
-	if (copy)
+	if (copy) {
 		*copy = *tag;
+		copy->member_of = 0;
+	}
 	return 0;
 }
 
@@ -225,6 +228,17 @@ static __always_inline __u64 announce_run(struct run_draft *draft, const struct 
 	return now_ns;
 }
 
+static __always_inline void announce_member(struct program_tag *tag, __u64 run_id, __u64 epoch)
+{
+	struct run_member_event event = { .run_id = run_id };
+
+	if (tag->member_of == epoch)
+		return;
+	tag->member_of = epoch;
+	event.pid = visible_pid(current_task());
+	send_event(&event, EVENT_RUN_MEMBER, sizeof(event), false);
+}
+
 static __always_inline bool over_file_limit(struct program_tag *tag)
 {
 	__u32 slot = bpf_ktime_get_ns() >> TASK_FILES_SLOT_SHIFT;
@@ -252,6 +266,7 @@ static __always_inline void announce_run_file(struct run_draft *draft, struct pr
 					      const struct read_operation *operation, __u64 run_id,
 					      __u64 key)
 {
+	struct task_struct___history *self = (void *)current_task();
 	struct run_file_event *event = draft_event(draft, struct run_file_event);
 	struct inode *inode = mapping_host(operation->mapping);
 	struct run_file_record fresh = { operation->mapping, inode_id_of(inode) };
@@ -263,11 +278,10 @@ static __always_inline void announce_run_file(struct run_draft *draft, struct pr
 		return;
 	event->run_id = run_id;
 	event->record = key;
-	event->process_id = process_id_of(current_task());
 	event->cgroup_id = bpf_get_current_cgroup_id();
 	event->index = operation->window.index;
 	event->pid = visible_pid(current_task());
-	event->uid = (__u32)bpf_get_current_uid_gid();
+	event->uid = BPF_CORE_READ(self, cred, fsuid.val);
 	event->flags = BPF_CORE_READ(file, f_mode) & FMODE_WRITE ? RUN_FILE_WRITABLE : 0;
 	read_version(&event->version, inode);
 	if (send_with_path(draft, sizeof(*event), EVENT_RUN_FILE, file_user_path(file),
@@ -310,6 +324,7 @@ int BPF_PROG(program_read, struct folio *folio)
 		epoch = announced ? *announced : announce_run(draft, tag, run_id);
 		if (!epoch)
 			return 0;
+		announce_member(tag, run_id, epoch);
 	}
 	key = mix(run_id ^ epoch, inode_id_of(mapping_host(operation->mapping)));
 	record = bpf_map_lookup_elem(&run_files, &key);

@@ -10,6 +10,7 @@
 enum history_event_type {
 	EVENT_RUN = EVENT_FIRST_HISTORY,
 	EVENT_RUN_ROOT,
+	EVENT_RUN_MEMBER,
 	EVENT_RUN_FILE,
 	EVENT_RUN_EXIT,
 };
@@ -36,6 +37,14 @@ struct run_root_event {
 	char names[]; /* the path of the process's root directory, as in file_event */
 };
 
+/* A thread of this process has missed for the first time. */
+struct run_member_event {
+	struct event head;
+	__u64 run_id;
+	__u32 pid;
+	__u32 reserved;
+};
+
 /* What tells a file from a changed or another one at the same path. */
 struct file_version {
 	__u64 size_bytes;
@@ -52,12 +61,11 @@ struct run_file_event {
 	struct event head;
 	__u64 run_id; /* 0 for a worker */
 	__u64 record; /* for page_scan_request */
-	__u64 process_id;
 	__u64 cgroup_id;
 	__u64 index; /* of the first page that was read */
 	struct file_version version;
 	__u32 pid;
-	__u32 uid;
+	__u32 uid; /* for file access */
 	__u32 flags;
 	__u32 reserved;
 	char bdi[EVENT_BDI_BYTES];

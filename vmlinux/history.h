@@ -48,6 +48,7 @@ struct signal_struct___history {
 struct cred___history {
 	kuid_t uid;
 	kuid_t euid;
+	kuid_t fsuid;
 	struct {
 		__u32 val;
 	} egid;

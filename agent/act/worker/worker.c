@@ -191,6 +191,11 @@ int worker_start(struct workers *workers, const struct worker_role *role, worker
 	return 0;
 }
 
+pid_t worker_pid(const struct worker *worker)
+{
+	return worker->pid;
+}
+
 static int send_message(int socket, const void *message, size_t size, int flags)
 {
 	return send(socket, message, size, MSG_NOSIGNAL | flags) < 0 ? -errno : 0;
@@ -285,6 +290,19 @@ int worker_main(const char *role_name)
 ssize_t worker_receive(void *message, size_t size, int timeout_ms)
 {
 	return receive_message(WORKER_SOCKET, message, size, timeout_ms);
+}
+
+int worker_take_descriptor(int agent_fd)
+{
+	int agent = pidfd_open(getppid(), 0), fd;
+
+	if (agent < 0)
+		return -errno;
+	fd = pidfd_getfd(agent, agent_fd, 0);
+	if (fd < 0)
+		fd = -errno;
+	close(agent);
+	return fd;
 }
 
 int worker_reply(const void *message, size_t size)

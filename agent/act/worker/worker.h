@@ -61,6 +61,8 @@ int worker_start(struct workers *workers, const struct worker_role *role, worker
 /* Counts a role's workers, including stopped ones that have not exited yet. */
 size_t workers_of_role(const struct workers *workers, const struct worker_role *role);
 
+pid_t worker_pid(const struct worker *worker);
+
 /* Sends without blocking. Returns 0, -EAGAIN if the worker's socket is full, or another -errno. */
 int worker_send(struct worker *worker, const void *message, size_t size);
 
@@ -90,6 +92,8 @@ void workers_release(struct workers *workers);
 int worker_main(const char *role_name);
 /* Waits for a message from the agent. Returns its size, 0 if the agent is gone, or -errno. */
 ssize_t worker_receive(void *message, size_t size, int timeout_ms);
+/* Returns a copy of one of the agent's descriptors, or -errno. Only while the worker is root. */
+int worker_take_descriptor(int agent_fd);
 /* Sends a message to the agent. Returns 0 or -errno. */
 int worker_reply(const void *message, size_t size);
 

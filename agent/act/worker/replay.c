@@ -1,0 +1,284 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The replay worker: reads a list back into the page cache, for one program and as that program. */
+#include "act/worker/replay.h"
+
+#include <errno.h>
+#include <linux/ioprio.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "act/worker/cgroup_join.h"
+#include "act/worker/replay_file.h"
+#include "history/store.h"
+#include "probe_abi.h"
+
+/* Path lookups block, so it takes threads to have several of them in flight. */
+#define THREADS 8
+#define THREAD_STACK_BYTES (256 * KIB)
+#define REPORT_MS 10
+/* The agent sends a grant at each tick. This is for one that has been stopped, or is starved. */
+#define SILENCE_NS (3 * NS_PER_S)
+
+struct replay {
+	struct replay_target target;
+	struct reader_view view;
+	struct history_entry *entry;
+	struct plan plan;
+
+	pthread_mutex_t lock; /* for all that follows */
+	pthread_cond_t changed;
+	struct replay_grant grant;
+	size_t next; /* the first range that no thread has taken */
+	uint64_t in_flight_bytes;
+	unsigned int threads;
+	bool *stale; /* for each file */
+	struct replay_report report;
+	size_t stale_count; /* of report.stale */
+};
+
+/* Ranges of one file in ascending order, which one thread reads together. */
+struct batch {
+	const struct plan_range *ranges;
+	size_t count;
+	uint64_t bytes;
+	uint64_t cost_bytes;
+};
+
+static void send_report(struct replay *replay)
+{
+	worker_reply(&replay->report,
+		     REPLAY_REPORT_MIN_BYTES + replay->stale_count * sizeof(*replay->report.stale));
+	replay->stale_count = 0;
+}
+
+static struct batch next_batch(const struct replay *replay)
+{
+	const struct plan_range *first = &replay->plan.ranges[replay->next];
+	uint64_t room_bytes = minus(replay->grant.total_bytes, replay->report.progress.ordered_bytes);
+	struct batch batch = { .ranges = first };
+
+	for (const struct plan_range *range = first; range < replay->plan.ranges + replay->plan.count;
+	     range++) {
+		uint64_t cost_bytes = MAX(range->bytes, replay->target.order.request_bytes);
+
+		if (batch.bytes + range->bytes > room_bytes ||
+		    (batch.count &&
+		     (range->file != first->file || range->offset_bytes < range[-1].offset_bytes ||
+		      batch.cost_bytes + cost_bytes > replay->grant.in_flight_bytes / THREADS)))
+			break;
+		batch.count++;
+		batch.bytes += range->bytes;
+		batch.cost_bytes += cost_bytes;
+	}
+	return batch;
+}
+
+/* Waits until the grant allows another batch. Returns false when there will be none. */
+static bool take_batch(struct replay *replay, struct batch *batch)
+{
+	while (replay->next < replay->plan.count) {
+		if (replay->stale[replay->plan.ranges[replay->next].file]) {
+			replay->next++;
+			continue;
+		}
+		*batch = next_batch(replay);
+		if (!batch->count) {
+			replay->report.progress.cut = true;
+			replay->next = replay->plan.count;
+		} else if (!replay->in_flight_bytes || replay->in_flight_bytes + batch->cost_bytes <=
+							       replay->grant.in_flight_bytes) {
+			replay->next += batch->count;
+			replay->in_flight_bytes += batch->cost_bytes;
+			replay->report.progress.ordered_bytes += batch->bytes;
+			return true;
+		} else {
+			pthread_cond_wait(&replay->changed, &replay->lock);
+		}
+	}
+	return false;
+}
+
+static void note_stale(struct replay *replay, uint32_t file)
+{
+	if (replay->stale[file])
+		return;
+	replay->stale[file] = true;
+	replay->report.progress.stale_files++;
+	replay->report.stale[replay->stale_count++] =
+		table_key_of(replay->entry->list.files[file].path);
+	if (replay->stale_count == REPLAY_STALE_MAX)
+		send_report(replay);
+}
+
+static void *read_batches(void *context)
+{
+	struct replay *replay = context;
+	struct batch batch;
+
+	pthread_mutex_lock(&replay->lock);
+	while (take_batch(replay, &batch)) {
+		uint64_t cached_bytes = 0;
+		int fd;
+
+		pthread_mutex_unlock(&replay->lock);
+		fd = replay_file_open(&replay->view, &replay->entry->list.files[batch.ranges->file]);
+		if (fd >= 0) {
+			cached_bytes = replay_file_read(fd, batch.ranges, batch.count);
+			close(fd);
+		}
+		pthread_mutex_lock(&replay->lock);
+		if (fd == -ESTALE)
+			note_stale(replay, batch.ranges->file);
+		replay->report.progress.cached_bytes += cached_bytes;
+		replay->in_flight_bytes -= batch.cost_bytes;
+		pthread_cond_broadcast(&replay->changed);
+	}
+	replay->threads--;
+	pthread_mutex_unlock(&replay->lock);
+	return NULL;
+}
+
+/* Call with the lock held. Returns 0 if at least one thread has started, or else -errno. */
+static int start_threads(struct replay *replay)
+{
+	pthread_attr_t attributes;
+	pthread_t thread;
+	int err = 0;
+
+	pthread_attr_init(&attributes);
+	pthread_attr_setstacksize(&attributes, THREAD_STACK_BYTES);
+	while (!err && replay->threads < THREADS) {
+		err = pthread_create(&thread, &attributes, read_batches, replay);
+		replay->threads += !err;
+	}
+	pthread_attr_destroy(&attributes);
+	return replay->threads ? 0 : -err;
+}
+
+/* Passes grants in and reports out, until the threads are done. Returns 0 or -errno. */
+static int supervise(struct replay *replay)
+{
+	uint64_t heard_ns = monotonic_ns();
+	struct replay_grant grant;
+	int err;
+
+	pthread_mutex_lock(&replay->lock);
+	err = start_threads(replay);
+	while (!err && replay->threads) {
+		ssize_t size;
+
+		pthread_mutex_unlock(&replay->lock);
+		size = worker_receive(&grant, sizeof(grant), REPORT_MS);
+		pthread_mutex_lock(&replay->lock);
+		if (size == (ssize_t)sizeof(grant)) {
+			replay->grant = grant;
+			heard_ns = monotonic_ns();
+			pthread_cond_broadcast(&replay->changed);
+		} else if (size == -ETIMEDOUT && monotonic_ns() - heard_ns < SILENCE_NS) {
+			send_report(replay);
+		} else {
+			err = -ETIMEDOUT;
+		}
+	}
+	/* The lock stays held, so that any thread left takes no further batch. */
+	return err;
+}
+
+static bool is_ordered(const struct replay_order *order, uint64_t device)
+{
+	for (uint32_t i = 0; i < MIN(order->devices_count, REPLAY_DEVICES_MAX); i++)
+		if (order->devices[i] == device)
+			return true;
+	return false;
+}
+
+/* Before the worker joins the program's cgroup, so that the plan is not charged to it. */
+static int make_plan(struct replay *replay)
+{
+	int fd = worker_take_descriptor(replay->target.list_fd), err;
+	struct program_list *list;
+
+	if (fd < 0)
+		return fd;
+	err = store_read_file(fd, &replay->entry);
+	close(fd);
+	if (err)
+		return err;
+	list = &replay->entry->list;
+	for (size_t i = 0; i < list->count; i++)
+		if (!is_ordered(&replay->target.order, list->files[i].device))
+			page_set_release(&list->files[i].pages);
+	replay->stale = calloc(list->count + 1, sizeof(*replay->stale));
+	err = replay->stale ? plan_make(list, &replay->target.order.limits, &replay->plan) : -ENOMEM;
+	replay->grant = replay->target.order.grant;
+	replay->report.progress.planned_bytes = replay->plan.bytes;
+	replay->report.progress.cut = replay->plan.cut;
+	return err;
+}
+
+static int take_view(struct replay *replay)
+{
+	const struct replay_target *target = &replay->target;
+	const struct program_list *list = &replay->entry->list;
+	struct reader_view *view = &replay->view;
+	int err = reader_view_open(view, target->order.pid, target->thread);
+
+	if (err || view->uid == list->uid)
+		return err;
+	if (!target->as_list_owner)
+		return -EPERM;
+	view->uid = list->uid;
+	view->gid = list->gid;
+	view->group_count = 0;
+	view->capabilities = 0;
+	return 0;
+}
+
+static int leave(struct replay *replay, const char *what, int err)
+{
+	if (err == -ESRCH || err == -ENOENT)
+		snprintf(replay->report.cause, sizeof(replay->report.cause), "the program has ended");
+	else if (err)
+		snprintf(replay->report.cause, sizeof(replay->report.cause), "cannot %s: %s", what,
+			 strerror(-err));
+	replay->report.last = true;
+	send_report(replay);
+	/* Not a return: a thread may still be using all that the replay holds. */
+	_exit(err ? EXIT_FAILURE : EXIT_SUCCESS);
+}
+
+static int serve(void)
+{
+	static struct replay replay = { .lock = PTHREAD_MUTEX_INITIALIZER,
+					.changed = PTHREAD_COND_INITIALIZER };
+	long priority;
+	int err;
+
+	if (worker_receive(&replay.target, sizeof(replay.target), SILENCE_NS / NS_PER_MS) !=
+	    (ssize_t)sizeof(replay.target))
+		return EXIT_FAILURE;
+	err = make_plan(&replay);
+	if (err)
+		return leave(&replay, "read the list", err);
+	err = take_view(&replay);
+	if (err)
+		return leave(&replay, "take the program's root and credentials", err);
+	priority = syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, replay.target.member);
+	if (priority > 0)
+		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, priority);
+	err = cgroup_join(replay.target.member);
+	if (err)
+		return leave(&replay, "join the program's cgroup", err);
+	err = reader_view_assume(&replay.view);
+	if (err)
+		return leave(&replay, "drop privileges", err);
+	return leave(&replay, "go on", supervise(&replay));
+}
+
+const struct worker_role replay_role = { "replay", PREFETCH_WORKER_COMM, serve,
+					 .joins_cgroups = true };
+REGISTER(worker_roles, replay_role);

@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What a replay worker's threads do with one listed file. */
+#pragma once
+
+#include "act/worker/reader_view.h"
+#include "history/plan.h"
+
+/*
+ * Opens a listed file as the reader would. Returns a descriptor, -ESTALE if the file is changed,
+ * replaced, missing or no longer readable, or another -errno if it is only to be left alone now.
+ */
+int replay_file_open(const struct reader_view *view, const struct listed_file *file);
+
+/*
+ * Asks for @count ranges and waits until they are cached, or have stopped arriving. Neither marks
+ * a page as used. Returns the bytes of those that have arrived.
+ */
+uint64_t replay_file_read(int fd, const struct plan_range *ranges, size_t count);

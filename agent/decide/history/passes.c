@@ -1,0 +1,237 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Passes over a run's files, which find the pages that it has used from their flags. */
+#include "decide/history/run.h"
+#include "history/format.h"
+
+/* A start is over once the program has come to no new file for this long, or at the latest then. */
+#define START_QUIET_NS (10 * NS_PER_S)
+#define START_MAX_NS (60 * NS_PER_S)
+/* The time between passes doubles from the first to the second of these. */
+#define FIRST_SAMPLE_NS (500 * NS_PER_MS)
+#define UPDATE_MAX_NS (300 * NS_PER_S)
+/* Over all runs: 64 MiB of the agent's memory, for 512 GiB of cache. */
+#define GROUPS_MAX (1U << 21)
+/* In one file, so that it fits a list beside others. */
+#define FILE_GROUPS_MAX (FORMAT_BYTES_MAX * 3 / 4 / FORMAT_GROUP_BYTES)
+/* Readahead serves a stream. Of what it has read only once, this much may be part of a start. */
+#define STREAM_START_BYTES (128 * MIB)
+#define STREAM_MARKERS_MIN 4
+
+void pass_clear_file(struct history *history, struct run_file *file)
+{
+	history->groups -= file->listed.pages.count;
+	page_set_release(&file->listed.pages);
+}
+
+static bool has_something_to_record(const struct run *run)
+{
+	return !run->muted && table_count(&run->files) &&
+	       (run->wait_ns >= WORTHWHILE_WAIT_NS || run->replay.started || run->owns_list);
+}
+
+static void begin(struct run *run, enum pass_kind kind)
+{
+	struct run_file *file;
+
+	table_for_each(&run->files, file)
+		file->scanned = false;
+	page_set_release(&run->pass.pages);
+	run->pass.kind = kind;
+	run->pass.file = table_first(&run->files);
+	run->pass.index = 0;
+	run->recent_windows = 0;
+}
+
+void pass_begin_last(struct history *history, struct run *run)
+{
+	struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
+
+	/* A daemon's first process exits at once, and its child then needs the rest of the list. */
+	if (item && run->replay.handle)
+		item->replayed_exec_id = 0;
+	replay_stop(history, run, "the program has ended");
+	if (has_something_to_record(run))
+		begin(run, PASS_LAST);
+	else
+		run_free(history, run);
+}
+
+/* Its end is not always announced, as when its first process has left the work to a child. */
+static bool seems_alive(const struct history *history, const struct run *run)
+{
+	return history->actor->is_alive(run->first_pid) ||
+	       history->actor->is_alive(run->last_pid) || (run->lasting && run->recent_windows);
+}
+
+static uint64_t start_end_ns(const struct run *run)
+{
+	return MIN(run->last_file_ns + START_QUIET_NS, run->first_ns + START_MAX_NS);
+}
+
+static void schedule(struct history *history, struct run *run)
+{
+	struct run_pass *pass = &run->pass;
+
+	pass->interval_ns = clamp_u64(2 * pass->interval_ns,
+				      run->starting ? FIRST_SAMPLE_NS : START_QUIET_NS, UPDATE_MAX_NS);
+	pass->due_ns = history_now_ns(history) + pass->interval_ns;
+}
+
+void pass_tick(struct history *history, struct run *run)
+{
+	uint64_t now_ns = history_now_ns(history);
+	bool start_is_over = run->starting && now_ns >= start_end_ns(run);
+
+	if (!run->pass.due_ns)
+		schedule(history, run);
+	if (run->pass.kind || (now_ns < run->pass.due_ns && !start_is_over))
+		return;
+	if (run->starting && !start_is_over) {
+		if (has_something_to_record(run))
+			begin(run, PASS_SAMPLE);
+	} else if (!seems_alive(history, run)) {
+		run->ended = true;
+		pass_begin_last(history, run);
+		return;
+	} else if (has_something_to_record(run)) {
+		run->lasting = true;
+		begin(run, PASS_UPDATE);
+	} else {
+		run->lasting = true;
+		run->starting = false;
+	}
+	if (start_is_over)
+		run->pass.interval_ns = 0;
+	schedule(history, run);
+}
+
+static struct page_group group_of(const struct run *run, const struct page_scan *scan,
+				  const struct scanned_group *found)
+{
+	bool stream = scan->markers >= STREAM_MARKERS_MIN && scan->markers > scan->misses;
+	bool early = run->starting &&
+		     (found->group * GROUP_PAGES) << run->key.page_shift < STREAM_START_BYTES;
+	uint64_t touched = stream && !early ? found->touched & found->active : found->touched;
+
+	/* The LRU's own order: referenced, then active, then both. */
+	return (struct page_group){ .group = found->group,
+				    .start = run->starting ? touched | found->active : 0,
+				    .heat = { touched, found->active } };
+}
+
+static void take_scan(struct history *history, struct run *run, const struct page_scan *scan)
+{
+	struct run_file *file = run->pass.file;
+	struct file_version *version = &file->listed.version;
+	uint32_t windows = scan->misses + scan->markers;
+	struct page_set *pages = &run->pass.pages;
+
+	if (version->mtime_ns != scan->version.mtime_ns ||
+	    version->size_bytes != scan->version.size_bytes)
+		file->listed.flags |= LISTED_MUTABLE;
+	*version = scan->version;
+	file->deleted = !scan->links;
+	run->windows += windows - file->windows;
+	run->recent_windows += windows - file->windows;
+	file->windows = windows;
+	for (uint32_t i = 0; i < MIN(scan->count, SCAN_GROUPS_MAX); i++) {
+		const struct page_group group = group_of(run, scan, &scan->groups[i]);
+
+		if (history->groups + pages->count >= GROUPS_MAX || pages->count >= FILE_GROUPS_MAX)
+			history_note_overflow(history);
+		else if (group.group <= FORMAT_GROUP_MAX &&
+			 (!pages->count || group.group > pages->groups[pages->count - 1].group))
+			page_set_append(pages, &group);
+	}
+}
+
+static void end_file(struct history *history, struct run *run, bool scanned)
+{
+	struct run_pass *pass = &run->pass;
+	struct run_file *file = pass->file;
+	struct page_set *seen = &file->listed.pages;
+
+	/* The inode left memory before any scan: the page that was missed is all that is known. */
+	if (!scanned && file->missed && run->starting && !seen->count && !pass->pages.count &&
+	    file->first_page / GROUP_PAGES <= FORMAT_GROUP_MAX) {
+		uint64_t bit = UINT64_C(1) << file->first_page % GROUP_PAGES;
+
+		page_set_append(&pass->pages,
+				&(struct page_group){ file->first_page / GROUP_PAGES, bit, { bit } });
+	}
+	history->groups -= seen->count;
+	page_set_merge(seen, &pass->pages);
+	history->groups += seen->count;
+	page_set_release(&pass->pages);
+	file->scanned = scanned;
+	pass->file = table_next(file);
+	pass->index = 0;
+}
+
+static void end_pass(struct history *history, struct run *run)
+{
+	enum pass_kind kind = run->pass.kind;
+	struct run_file *file;
+
+	run->pass.kind = PASS_NONE;
+	if (kind == PASS_SAMPLE)
+		return;
+	if (!run->muted)
+		update_list(history, run);
+	run->starting = false;
+	table_for_each(&run->files, file)
+		pass_clear_file(history, file);
+	if (kind == PASS_LAST)
+		run_free(history, run);
+}
+
+/* Last passes come first, and of those the ones with little to scan. */
+static struct run *next_to_scan(const struct history *history)
+{
+	struct run *run, *best = NULL;
+	int best_rank = 0;
+
+	table_for_each(&history->runs, run) {
+		int rank = run->pass.kind ? 1 + 2 * (run->pass.kind == PASS_LAST) + !run->lasting :
+					    0;
+
+		if (rank > best_rank) {
+			best = run;
+			best_rank = rank;
+		}
+	}
+	return best;
+}
+
+enum scan_need history_scan_need(const struct history *history)
+{
+	const struct run *run = next_to_scan(history);
+
+	if (!run)
+		return SCAN_NONE;
+	return run->pass.kind == PASS_LAST ? SCAN_URGENT : SCAN_ROUTINE;
+}
+
+void history_scan_step(struct history *history)
+{
+	struct run *run = next_to_scan(history);
+	struct page_scan_request request;
+	struct page_scan scan;
+
+	if (!run)
+		return;
+	if (!run->pass.file) {
+		end_pass(history, run);
+		return;
+	}
+	request = (struct page_scan_request){ run->pass.file->record, run->pass.index };
+	if (!history->actor->scan(history->actor->context, &request, &scan)) {
+		end_file(history, run, false);
+		return;
+	}
+	take_scan(history, run, &scan);
+	if (scan.next_index > run->pass.index)
+		run->pass.index = scan.next_index;
+	else
+		end_file(history, run, !scan.next_index);
+}

@@ -1,0 +1,240 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Starts a replay when a program misses in a file of its list, and keeps it within its budgets. */
+#include <stdio.h>
+
+#include "decide/budget.h"
+#include "decide/history/run.h"
+#include "util/text.h"
+
+#define REPLAYS_MAX 8
+/* A hot set that is not back by then has been overtaken by the service's own reads. */
+#define REPLAY_MAX_NS (1800 * NS_PER_S)
+/* Each request is this share of what may be in flight, so that several overlap. */
+#define REQUESTS_IN_FLIGHT 4
+#define REQUEST_MIN_BYTES (32 * KIB)
+#define REQUEST_MAX_BYTES (2 * MIB)
+
+/* The device with this ID and its policy, if a replay may read from it. */
+static struct host_device *usable_device(const struct history *history, uint64_t id,
+					 const char *cgroup, struct policy_values *policy)
+{
+	struct host_device *device = devices_find(history, id);
+
+	if (!device)
+		return NULL;
+	policy_lookup(history->decide->policy, cgroup, device->facts.bdi, policy);
+	return policy->prefetch_history ? device : NULL;
+}
+
+static bool has_device(const struct replay_order *order, uint64_t id)
+{
+	for (uint32_t i = 0; i < order->devices_count; i++)
+		if (order->devices[i] == id)
+			return true;
+	return false;
+}
+
+/* One worker reads from all of a list's devices, so the tightest of their limits hold. */
+static void add_device(struct history *history, const struct host_device *device,
+		       uint64_t budget_ns, struct replay_order *order)
+{
+	uint64_t in_flight_bytes = budget_bulk_bytes(history->decide, device, budget_ns);
+	uint64_t request_bytes = budget_request_bytes(history->decide, device, 0);
+	/* FADV_WILLNEED reads no more in one call than the device's largest request. */
+	uint64_t largest_bytes = device->facts.max_sectors_kb * KIB ?: DEFAULT_WINDOW_BYTES;
+	struct plan_limits *limits = &order->limits;
+
+	order->grant.in_flight_bytes = MIN(order->grant.in_flight_bytes, in_flight_bytes);
+	order->request_bytes = MAX(order->request_bytes, request_bytes);
+	limits->gap_bytes = MIN(limits->gap_bytes, request_bytes / 2);
+	limits->range_bytes = MIN(MIN(limits->range_bytes, largest_bytes),
+				  MAX(in_flight_bytes / REQUESTS_IN_FLIGHT, REQUEST_MIN_BYTES));
+}
+
+bool history_make_order(struct history *history, const struct history_entry *entry,
+			const char *cgroup, uint32_t pid, struct replay_order *order)
+{
+	*order = (struct replay_order){ .pid = pid,
+					.limits = { .gap_bytes = REQUEST_MAX_BYTES,
+						    .range_bytes = REQUEST_MAX_BYTES },
+					.grant.in_flight_bytes = UINT64_MAX };
+	for (size_t i = 0; i < entry->list.count && order->devices_count < REPLAY_DEVICES_MAX;
+	     i++) {
+		uint64_t id = entry->list.files[i].device;
+		const struct host_device *device;
+		struct policy_values policy;
+
+		if (has_device(order, id) || (i && id == entry->list.files[i - 1].device))
+			continue;
+		device = usable_device(history, id, cgroup, &policy);
+		if (!device)
+			continue;
+		order->devices[order->devices_count++] = id;
+		add_device(history, device, policy.latency_budget_ns, order);
+	}
+	order->limits.room_bytes = memory_room_bytes(history->decide, pid);
+	order->grant.total_bytes = order->limits.room_bytes;
+	return order->devices_count;
+}
+
+/* The run's own misses are what the replay is for, so they make nobody a neighbour. */
+static void note_served(struct history *history, const struct run *run,
+			const struct host_device *device)
+{
+	const struct run_member *member;
+
+	table_for_each(&history->members, member)
+		if (member->run_id == run->node.key)
+			budget_note_served(history->decide, device, (uint32_t)member->node.key);
+}
+
+static bool is_being_replayed(const struct history *history, uint64_t list_id, uint64_t cgroup_id)
+{
+	const struct run *run;
+
+	table_for_each(&history->runs, run)
+		if (run->replay.handle && run->list_id == list_id && run->cgroup_id == cgroup_id)
+			return true;
+	return false;
+}
+
+static uint64_t log_replay(struct history *history, const struct history_entry *entry)
+{
+	struct decide_context *decide = history->decide;
+	char amount[64];
+
+	snprintf(amount, sizeof(amount), "%s in %zu files", text_bytes(entry_listed_bytes(entry)),
+		 entry->list.count);
+	return action_log_begin(&decide->action_log,
+				&(struct change){ host_elapsed_ns(decide->host), "replay", NULL,
+						  entry->name, "off", amount, false },
+				"it has missed the cache in a file of its remembered %s",
+				entry->kind == ENTRY_START ? "start" : "hot set");
+}
+
+void replay_consider(struct history *history, struct run *run, uint64_t path_key, uint32_t pid)
+{
+	struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
+	const struct run_file *file = table_find(&run->files, path_key);
+	const struct history_actor *actor = history->actor;
+	struct run_replay *replay = &run->replay;
+	const struct host_device *device;
+	const char *cause = "there is no memory to spare";
+
+	if (replay->tried || run->owns_list || !item || !catalog_item_lists(item, path_key) ||
+	    item->replayed_exec_id == run->exec_id || history->replays >= REPLAYS_MAX)
+		return;
+	replay->tried = true;
+	device = devices_find(history, file->listed.device);
+	if (device)
+		note_served(history, run, device);
+	if (is_being_replayed(history, run->list_id, run->cgroup_id) ||
+	    !history_make_order(history, item->entry, run->key.cgroup, pid, &replay->order))
+		return;
+	item->replayed_exec_id = run->exec_id;
+	replay->action = log_replay(history, item->entry);
+	if (history->decide->action_log.dry_run)
+		return;
+	if (replay->order.limits.room_bytes)
+		replay->handle = actor->start_replay(actor->context, run->node.key, item->entry,
+						     &replay->order, &replay->worker_pid, &cause);
+	if (!replay->handle) {
+		action_log_outcome(&history->decide->action_log, replay->action, OUTCOME_ENDED, "%s",
+				   cause);
+		return;
+	}
+	replay->started = true;
+	replay->began_ns = history_now_ns(history);
+	history->replays++;
+}
+
+void replay_stop(struct history *history, struct run *run, const char *why)
+{
+	struct run_replay *replay = &run->replay;
+	const struct replay_progress *progress = &replay->progress;
+
+	if (!replay->handle)
+		return;
+	history->actor->stop_replay(replay->handle);
+	replay->handle = NULL;
+	history->replays--;
+	if (!why)
+		why = progress->cut ? "there is no memory to spare for the rest" : "it is complete";
+	action_log_outcome(&history->decide->action_log, replay->action, OUTCOME_ENDED,
+			   "%s; %s cached in %.2f s, %u stale files skipped", why,
+			   text_bytes(progress->cached_bytes),
+			   (double)(history_now_ns(history) - replay->began_ns) / NS_PER_S,
+			   progress->stale_files);
+}
+
+/* Claims a share of each device's budget. Returns false if one may no longer be read from. */
+static bool claim_devices(struct history *history, struct run *run, struct replay_grant *grant)
+{
+	const struct replay_order *order = &run->replay.order;
+
+	for (uint32_t i = 0; i < order->devices_count; i++) {
+		struct policy_values policy;
+		const struct host_device *device =
+			usable_device(history, order->devices[i], run->key.cgroup, &policy);
+
+		if (!device)
+			return false;
+		note_served(history, run, device);
+		budget_claim(history->decide, device, BUDGET_BULK, 1);
+		grant->in_flight_bytes =
+			MIN(grant->in_flight_bytes,
+			    budget_bulk_bytes(history->decide, device, policy.latency_budget_ns));
+	}
+	return true;
+}
+
+/* A process of the run that is still there, for asking about its memory. */
+static uint32_t living_pid(const struct history *history, const struct run *run)
+{
+	if (history->actor->is_alive(run->replay.order.pid))
+		return run->replay.order.pid;
+	return history->actor->is_alive(run->first_pid) ? run->first_pid : run->last_pid;
+}
+
+void replay_tick(struct history *history, struct run *run)
+{
+	struct run_replay *replay = &run->replay;
+	struct replay_grant grant = { .in_flight_bytes = UINT64_MAX };
+
+	if (!replay->handle)
+		return;
+	grant.total_bytes = replay->progress.ordered_bytes +
+			    memory_room_bytes(history->decide, living_pid(history, run));
+	if (!claim_devices(history, run, &grant))
+		replay_stop(history, run, "its device is gone, or the policy no longer allows it");
+	else if (history_now_ns(history) - replay->began_ns > REPLAY_MAX_NS)
+		replay_stop(history, run, "it has taken too long");
+	else
+		history->actor->grant(replay->handle, &grant);
+}
+
+void history_replay_progress(struct history *history, uint64_t run_id,
+			     const struct replay_progress *progress, const uint64_t *stale,
+			     size_t stale_count)
+{
+	struct run *run = table_find(&history->runs, run_id);
+	struct run_replay *replay;
+
+	if (!run)
+		return;
+	replay = &run->replay;
+	memory_note_taken(history->decide, living_pid(history, run),
+			  minus(progress->ordered_bytes, replay->progress.ordered_bytes));
+	replay->progress = *progress;
+	for (size_t i = 0; i < stale_count && table_count(&replay->stale) < LIST_FILES_MAX; i++)
+		if (!table_find(&replay->stale, stale[i]))
+			table_add(&replay->stale, stale[i], sizeof(struct table_node));
+}
+
+void history_replay_ended(struct history *history, uint64_t run_id, const char *cause)
+{
+	struct run *run = table_find(&history->runs, run_id);
+
+	if (run)
+		replay_stop(history, run, cause);
+}

@@ -1,0 +1,138 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The state that the parts of the history controller share. No other folder includes this. */
+#pragma once
+
+#include "decide/history/history.h"
+
+/* A program that waited less than this has too little to gain from a list. */
+#define WORTHWHILE_WAIT_NS (50 * NS_PER_MS)
+
+struct run_file {
+	struct table_node node; /* the key is table_key_of() its path */
+	struct listed_file listed; /* its pages are those seen in use since the last update */
+	uint64_t record; /* in BPF */
+	uint64_t first_page;
+	uint32_t windows; /* at its latest scan */
+	bool missed; /* by the run itself, and not only read by a worker */
+	bool scanned; /* to its end, in the latest pass */
+	bool deleted;
+};
+
+/* What follows when a pass over a run's files is complete. */
+enum pass_kind {
+	PASS_NONE,
+	PASS_SAMPLE, /* nothing: it only guards against pages being evicted before the next */
+	PASS_UPDATE, /* the list is updated */
+	PASS_LAST, /* the list is updated, and the run freed */
+};
+
+struct run_pass {
+	enum pass_kind kind;
+	struct run_file *file;
+	uint64_t index;
+	struct page_set pages; /* of that file, so far */
+	uint64_t due_ns; /* of the next pass */
+	uint64_t interval_ns;
+};
+
+struct run_replay {
+	void *handle; /* NULL unless it is under way */
+	bool tried;
+	bool started;
+	uint32_t worker_pid;
+	uint64_t began_ns;
+	uint64_t action;
+	struct replay_order order;
+	struct replay_progress progress;
+	struct table stale; /* path keys */
+};
+
+struct run {
+	struct table_node node; /* the key is its run_id */
+	struct program_key key;
+	char *root; /* within its mount namespace, without a final slash; NULL until known */
+	uint32_t gid;
+	uint64_t exec_id;
+	uint64_t cgroup_id;
+	uint32_t first_pid;
+	uint32_t last_pid;
+	uint64_t first_ns;
+	uint64_t last_file_ns;
+	uint64_t wait_ns;
+	struct table files; /* in order of first use */
+
+	uint64_t list_id; /* that it was matched with, or has written; 0 for none */
+	bool owns_list; /* it has updated that list before */
+	bool muted; /* its list has been forgotten */
+	bool starting;
+	bool lasting; /* it outlived its start */
+	bool ended;
+	uint64_t windows; /* counted by scans since its list was last aged */
+	uint64_t recent_windows; /* of those, in the latest pass */
+	uint64_t aged_ns;
+	struct run_pass pass;
+	struct run_replay replay;
+};
+
+struct run_member {
+	struct table_node node; /* the key is its pid */
+	uint64_t run_id;
+};
+
+struct history_device {
+	struct table_node node; /* the key is table_key_of() its bdi */
+	char bdi[EVENT_BDI_BYTES];
+	char label[HISTORY_LABEL_BYTES];
+	uint64_t identity; /* as in device_event */
+	uint64_t id; /* entry_device_id(); 0 if it has no label */
+	uint64_t saved_ns;
+	bool muted; /* its entry has been forgotten */
+};
+
+static inline uint64_t history_now_ns(const struct history *history)
+{
+	return history->decide->host->now_ns;
+}
+
+static inline uint64_t history_now_s(const struct history *history)
+{
+	const struct host *host = history->decide->host;
+
+	return (host->start.wall_ns + host_elapsed_ns(host)) / NS_PER_S;
+}
+
+/* runs.c: following runs through their events. */
+
+/* Stops its replay and frees @run. */
+void run_free(struct history *history, struct run *run);
+/* Counts something that a full table has left out, and warns of the first. */
+void history_note_overflow(struct history *history);
+
+/* passes.c: finding the pages that a run has used. */
+
+/* Begins the pass that is due, if any. Frees a run that has ended with nothing to record. */
+void pass_tick(struct history *history, struct run *run);
+/* Begins the run's last pass, or frees it if it has nothing to record. */
+void pass_begin_last(struct history *history, struct run *run);
+/* Frees the pages that have been seen of @file. */
+void pass_clear_file(struct history *history, struct run_file *file);
+
+/* update.c: judging a replay, and bringing the list up to date. */
+
+void update_list(struct history *history, struct run *run);
+
+/* replay.c: starting and pacing replays. */
+
+/* The run has missed in a file. Starts a replay if that file is in the run's list. */
+void replay_consider(struct history *history, struct run *run, uint64_t path_key, uint32_t pid);
+void replay_tick(struct history *history, struct run *run);
+/* Ends the replay, if there is one, and logs @why; NULL if it is complete. */
+void replay_stop(struct history *history, struct run *run, const char *why);
+
+/* devices.c: what is remembered of devices. */
+
+void devices_event(struct history *history, const struct device_event *event);
+/* Updates the entries of devices of which more is known. With @last, however recently it did. */
+void devices_save(struct history *history, bool last);
+/* The device that is present under an entry_device_id(), or NULL. */
+struct host_device *devices_find(const struct history *history, uint64_t id);

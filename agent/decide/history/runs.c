@@ -1,0 +1,349 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Follows runs, their processes and their files through the event stream. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "decide/history/run.h"
+#include "io_events.h"
+#include "util/log.h"
+
+#define RUNS_MAX 512
+#define MEMBERS_MAX 8192
+#define FILES_MAX 65536
+#define PATH_BYTES_MAX 1024
+/* A first miss later than this after execve is not part of a start. */
+#define START_BEGINS_WITHIN_NS (60 * NS_PER_S)
+/* Another controller's worker reads for the run in its cgroup that has missed this recently. */
+#define SERVED_WITHIN_NS (5 * NS_PER_S)
+
+void history_note_overflow(struct history *history)
+{
+	if (!history->overflows++)
+		log_warn("history: more programs, files or pages are in use than it can follow; some are left out");
+}
+
+static void free_file(struct history *history, struct run *run, struct run_file *file)
+{
+	if (run->pass.file == file) {
+		run->pass.file = table_next(file);
+		run->pass.index = 0;
+		page_set_release(&run->pass.pages);
+	}
+	pass_clear_file(history, file);
+	free(file->listed.path);
+	table_delete(&run->files, file);
+	history->files--;
+}
+
+void run_free(struct history *history, struct run *run)
+{
+	struct run_file *file;
+
+	replay_stop(history, run, "the program has ended");
+	history->actor->forget_run(history->actor->context, run->node.key);
+	table_for_each(&run->files, file)
+		free_file(history, run, file);
+	table_clear(&run->replay.stale);
+	free(run->key.program);
+	free(run->key.cgroup);
+	free(run->root);
+	table_delete(&history->runs, run);
+}
+
+/* Frees the run that has least to lose, if there is one with nothing to record. */
+static bool make_room(struct history *history)
+{
+	struct run *run, *least = NULL;
+
+	table_for_each(&history->runs, run)
+		if (!run->replay.started && run->wait_ns < WORTHWHILE_WAIT_NS &&
+		    (!least || run->last_file_ns < least->last_file_ns))
+			least = run;
+	if (least)
+		run_free(history, least);
+	return least;
+}
+
+static char *path_of(const struct event *head, const char *names)
+{
+	return host_join_path(names, head->size - (size_t)(names - (const char *)head), false);
+}
+
+static void add_run(struct history *history, const struct run_event *event)
+{
+	struct host *host = history->decide->host;
+	struct host_cgroup *cgroup;
+	struct run *run;
+
+	if (table_find(&history->runs, event->run_id))
+		return;
+	if (table_count(&history->runs) >= RUNS_MAX && !make_room(history)) {
+		history_note_overflow(history);
+		return;
+	}
+	run = table_add(&history->runs, event->run_id, sizeof(*run));
+	if (!run)
+		return;
+	cgroup = host_hold_cgroup(host, event->cgroup_id);
+	run->key = (struct program_key){ .program = path_of(&event->head, event->names),
+					 .cgroup = strdup(host_cgroup_path(cgroup)),
+					 .uid = event->uid,
+					 .page_shift = host->start.page_shift,
+					 .script = event->script,
+					 .variant = event->variant,
+					 .no_arguments = !event->exec_ns };
+	host_drop_cgroup(cgroup);
+	run->gid = event->gid;
+	run->exec_id = event->exec_id;
+	run->cgroup_id = event->cgroup_id;
+	run->first_pid = run->last_pid = event->pid;
+	run->first_ns = run->last_file_ns = run->aged_ns = host->now_ns;
+	run->starting = event->exec_ns && host->now_ns - event->exec_ns < START_BEGINS_WITHIN_NS;
+	run->lasting = !run->starting;
+	if (!run->key.program || !run->key.cgroup)
+		run_free(history, run);
+}
+
+/* Returns @path as a process with this root sees it, or NULL if it is outside or too long. */
+static char *below_root(const struct run *run, char *path)
+{
+	size_t length = strlen(run->root);
+
+	if (strncmp(path, run->root, length) != 0 || path[length] != '/' ||
+	    strlen(path + length) >= PATH_BYTES_MAX)
+		return NULL;
+	return memmove(path, path + length, strlen(path + length) + 1);
+}
+
+static void set_root(struct history *history, const struct run_root_event *event)
+{
+	struct run *run = table_find(&history->runs, event->run_id);
+	const struct catalog_item *item;
+
+	if (!run || run->root)
+		return;
+	run->root = path_of(&event->head, event->names);
+	if (!run->root)
+		return;
+	if (!strcmp(run->root, "/"))
+		run->root[0] = '\0';
+	/* A service that has called chroot since it started keeps its executable's whole path. */
+	if (!below_root(run, run->key.program) && strlen(run->key.program) >= PATH_BYTES_MAX)
+		run->muted = true;
+	item = catalog_match(&history->catalog, &run->key);
+	run->list_id = item ? item->node.key : 0;
+}
+
+static void add_member(struct history *history, const struct run_member_event *event)
+{
+	struct run_member *member = table_find(&history->members, event->pid);
+	struct run *run = table_find(&history->runs, event->run_id);
+
+	if (!member && table_count(&history->members) >= MEMBERS_MAX)
+		table_delete(&history->members, table_first(&history->members));
+	member = member ?: table_add(&history->members, event->pid, sizeof(*member));
+	if (member)
+		member->run_id = event->run_id;
+	if (run)
+		run->last_pid = event->pid;
+}
+
+static void add_wait(struct history *history, const struct wait_event *event)
+{
+	const struct run_member *member = table_find(&history->members, event->pid);
+	struct run *run = member ? table_find(&history->runs, member->run_id) : NULL;
+
+	if (run)
+		run->wait_ns += event->wait_ns;
+}
+
+/* A program does not miss what is prefetched for it, so what workers read may be its too. */
+static struct run *served_run(const struct history *history, const struct run_file_event *event)
+{
+	struct run *run, *latest = NULL;
+
+	table_for_each(&history->runs, run) {
+		if (run->replay.started && run->replay.worker_pid == event->pid)
+			return run;
+		if (run->cgroup_id == event->cgroup_id && run->key.uid == event->uid &&
+		    history_now_ns(history) - run->last_file_ns < SERVED_WITHIN_NS &&
+		    (!latest || run->last_file_ns > latest->last_file_ns))
+			latest = run;
+	}
+	return latest;
+}
+
+static uint64_t allowed_device(const struct history *history, const struct run *run,
+			       const char *bdi)
+{
+	const struct history_device *device = table_find(&history->devices, table_key_of(bdi));
+	struct policy_values policy;
+
+	policy_lookup(history->decide->policy, run->key.cgroup, bdi, &policy);
+	return device && policy.prefetch_history ? device->id : 0;
+}
+
+/* A long-running service replaces its files, so the ones that are gone make room. */
+static bool has_room_for_file(struct history *history, struct run *run)
+{
+	struct run_file *file;
+
+	if (table_count(&run->files) < LIST_FILES_MAX && history->files < FILES_MAX)
+		return true;
+	file = table_first(&run->files);
+	if (file && !run->starting) {
+		free_file(history, run, file);
+		return true;
+	}
+	history_note_overflow(history);
+	return false;
+}
+
+static void describe_file(struct history *history, struct run_file *file,
+			  const struct run_file_event *event)
+{
+	if (file->listed.version.ino != event->version.ino ||
+	    file->listed.version.generation != event->version.generation) {
+		pass_clear_file(history, file);
+		file->listed.version = event->version;
+		file->listed.flags = 0;
+		file->missed = false;
+	}
+	if (event->flags & RUN_FILE_WRITABLE)
+		file->listed.flags |= LISTED_MUTABLE;
+	if (!event->run_id && file->missed)
+		return;
+	file->record = event->record;
+	file->first_page = event->index;
+	file->missed = event->run_id;
+	file->windows = 0;
+	file->deleted = false;
+}
+
+static void add_file(struct history *history, const struct run_file_event *event)
+{
+	struct run *run = event->run_id ? table_find(&history->runs, event->run_id) :
+					  served_run(history, event);
+	uint64_t device, key;
+	struct run_file *file;
+	char *path;
+
+	if (!run || !run->root || run->muted || run->pass.kind == PASS_LAST)
+		return;
+	device = allowed_device(history, run, event->bdi);
+	path = device ? path_of(&event->head, event->names) : NULL;
+	if (!path || !below_root(run, path)) {
+		free(path);
+		return;
+	}
+	key = table_key_of(path);
+	file = table_find(&run->files, key);
+	if (!file && has_room_for_file(history, run)) {
+		file = table_add(&run->files, key, sizeof(*file));
+		history->files += file != NULL;
+	}
+	if (!file) {
+		free(path);
+		return;
+	}
+	free(file->listed.path);
+	file->listed.path = path;
+	file->listed.device = device;
+	describe_file(history, file, event);
+	run->last_file_ns = history_now_ns(history);
+	if (event->run_id)
+		replay_consider(history, run, key, event->pid);
+}
+
+static void end_runs(struct history *history, uint64_t exec_id)
+{
+	struct run *run;
+
+	table_for_each(&history->runs, run) {
+		if (run->exec_id != exec_id || run->ended)
+			continue;
+		run->ended = true;
+		pass_begin_last(history, run);
+	}
+}
+
+static void tick(struct history *history)
+{
+	struct run *run;
+
+	table_for_each(&history->runs, run) {
+		replay_tick(history, run);
+		pass_tick(history, run);
+	}
+	devices_save(history, false);
+}
+
+/* These events come only from the kernel, never from a recording, so their sizes are right. */
+void history_event(struct history *history, const struct event *event)
+{
+	const void *record = event;
+
+	if (event->type == EVENT_TICK)
+		tick(history);
+	else if (event->type == EVENT_DEVICE)
+		devices_event(history, record);
+	else if (event->type == EVENT_WAIT)
+		add_wait(history, record);
+	else if (event->type == EVENT_RUN)
+		add_run(history, record);
+	else if (event->type == EVENT_RUN_ROOT)
+		set_root(history, record);
+	else if (event->type == EVENT_RUN_MEMBER)
+		add_member(history, record);
+	else if (event->type == EVENT_RUN_FILE)
+		add_file(history, record);
+	else if (event->type == EVENT_RUN_EXIT)
+		end_runs(history, ((const struct run_exit_event *)record)->exec_id);
+}
+
+bool history_is_busy(const struct history *history)
+{
+	return history->replays;
+}
+
+void history_finish(struct history *history)
+{
+	struct run *run;
+
+	table_for_each(&history->runs, run) {
+		replay_stop(history, run, "the agent is ending");
+		if (run->pass.kind != PASS_LAST)
+			pass_begin_last(history, run);
+	}
+	devices_save(history, true);
+}
+
+void history_forget(struct history *history, uint64_t id)
+{
+	struct history_device *device;
+	struct run *run;
+
+	/* The agent's own removals are reported too, when their entries are gone already. */
+	if (!catalog_find(&history->catalog, id))
+		return;
+	catalog_remove(&history->catalog, id);
+	table_for_each(&history->runs, run) {
+		if (run->list_id != id)
+			continue;
+		replay_stop(history, run, "its list has been forgotten");
+		run->muted = true;
+	}
+	table_for_each(&history->devices, device)
+		device->muted |= device->id == id;
+}
+
+void history_release(struct history *history)
+{
+	struct run *run;
+
+	table_for_each(&history->runs, run)
+		run_free(history, run);
+	table_clear(&history->members);
+	table_clear(&history->devices);
+	catalog_release(&history->catalog);
+}

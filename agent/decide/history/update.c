@@ -1,0 +1,292 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Judges a run's list by how much of it was used, and merges what the run has used into it. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "decide/history/run.h"
+#include "history/format.h"
+#include "util/log.h"
+#include "util/text.h"
+
+/* A list of which less than this is used is learned anew. */
+#define RELEARN_BELOW_PERCENT 25
+/* A similar run that uses this much of a list is the same program, and takes the list over. */
+#define SAME_FROM_PERCENT 90
+/* A hot set's unused pages cool by one step this often, while the service misses elsewhere. */
+#define AGING_NS (280 * NS_PER_S)
+
+/* The old list against the run, in pages. */
+struct comparison {
+	uint64_t all;
+	uint64_t stale; /* in files that are changed, replaced or missing */
+	struct page_counts listed; /* in the files that the pass has scanned */
+	struct page_counts used; /* of those */
+	uint64_t seen; /* by the run, listed or not */
+};
+
+struct update {
+	struct run *run;
+	const struct history_entry *old; /* NULL for a new list */
+	unsigned int aging_steps;
+	bool replaces_start;
+	struct history_entry *entry;
+};
+
+static uint32_t percent_of(uint64_t part, uint64_t whole)
+{
+	return whole ? (uint32_t)(part * 100 / whole) : 100;
+}
+
+/* Sets *file to the run's file at that path, or NULL. */
+static bool is_stale(const struct run *run, const struct listed_file *listed,
+		     struct run_file **file)
+{
+	uint64_t key = table_key_of(listed->path);
+	struct listed_file known = *listed;
+
+	*file = table_find(&run->files, key);
+	if (!*file)
+		return table_find(&run->replay.stale, key);
+	known.flags |= (*file)->listed.flags;
+	return (*file)->deleted || !listed_file_is(&known, &(*file)->listed.version);
+}
+
+static struct comparison compare(const struct run *run, const struct program_list *list)
+{
+	struct comparison result = { 0 };
+	struct run_file *file;
+
+	for (size_t i = 0; i < list->count; i++) {
+		const struct listed_file *listed = &list->files[i];
+		struct page_counts counts = page_set_count(&listed->pages, NULL), used;
+
+		result.all += counts.any;
+		if (is_stale(run, listed, &file)) {
+			result.stale += counts.any;
+		} else if (file && file->scanned) {
+			used = page_set_count(&listed->pages, &file->listed.pages);
+			result.listed.any += counts.any;
+			result.listed.start += counts.start;
+			result.used.any += used.any;
+			result.used.start += used.start;
+		}
+	}
+	table_for_each(&run->files, file)
+		result.seen += page_set_count(&file->listed.pages, NULL).any;
+	return result;
+}
+
+static bool is_used_elsewhere(const struct history *history, const struct run *run)
+{
+	const struct run *other;
+
+	table_for_each(&history->runs, other)
+		if (other != run && other->list_id == run->list_id && other->owns_list)
+			return true;
+	return false;
+}
+
+static bool is_same_program(const struct history *history, const struct run *run,
+			    const struct history_entry *old, const struct comparison *compared)
+{
+	if (run->owns_list || catalog_is_exact(old, &run->key))
+		return true;
+	return run->replay.started && !is_used_elsewhere(history, run) &&
+	       percent_of(compared->all - compared->stale, compared->all) >= SAME_FROM_PERCENT &&
+	       percent_of(compared->used.start, compared->listed.start) >= SAME_FROM_PERCENT;
+}
+
+static void choose_aging(const struct history *history, struct update *update,
+			 const struct comparison *compared, uint32_t used_percent)
+{
+	struct run *run = update->run;
+	bool unused = used_percent < RELEARN_BELOW_PERCENT;
+
+	if (run->starting && update->old->kind == ENTRY_START) {
+		/* If the agent ends first, the program may not have come to the rest yet. */
+		update->replaces_start = run->ended || run->lasting;
+		update->aging_steps = !update->replaces_start ? 0 : unused ? HEAT_MAX : 1;
+	} else if (run->starting) {
+		/* A service that fails at once, or has had no client yet, keeps its hot set. */
+		update->replaces_start = run->lasting;
+	} else if (run->ended ||
+		   (run->windows && history_now_ns(history) - run->aged_ns >= AGING_NS)) {
+		update->aging_steps =
+			unused && run->windows && compared->seen > 2 * compared->used.any ? HEAT_MAX : 1;
+		run->aged_ns = history_now_ns(history);
+		run->windows = 0;
+	}
+}
+
+/* Appends a file with the pages of @old, aged, and those of @file. Either may be NULL. */
+static int add_file(struct update *update, const struct listed_file *old,
+		    const struct run_file *file)
+{
+	struct program_list *list = &update->entry->list;
+	struct listed_file added = file ? file->listed : *old;
+	int err = 0;
+
+	added.pages = (struct page_set){ 0 };
+	if (old) {
+		added.flags |= old->flags;
+		err = page_set_merge(&added.pages, &old->pages);
+	}
+	if (file && file->scanned)
+		page_set_age(&added.pages, update->aging_steps, update->replaces_start);
+	if (file && !err)
+		err = page_set_merge(&added.pages, &file->listed.pages);
+	if (!err && added.pages.count && list->count < LIST_FILES_MAX) {
+		added.path = strdup(added.path);
+		err = added.path ? 0 : -ENOMEM;
+		if (!err) {
+			list->files[list->count++] = added;
+			return 0;
+		}
+	}
+	page_set_release(&added.pages);
+	return err;
+}
+
+/* Replayed files cause no miss that would show their order, so the old order stands. */
+static int add_files(struct update *update)
+{
+	const struct run *run = update->run;
+	struct table added = { 0 };
+	struct run_file *file;
+	int err = 0;
+
+	for (size_t i = 0; update->old && i < update->old->list.count && !err; i++) {
+		const struct listed_file *old = &update->old->list.files[i];
+		bool stale = is_stale(run, old, &file);
+
+		if (file && !table_find(&added, file->node.key) &&
+		    !table_add(&added, file->node.key, sizeof(struct table_node)))
+			err = -ENOMEM;
+		else if (file ? !file->deleted : !stale)
+			err = add_file(update, stale ? NULL : old, file);
+	}
+	table_for_each(&run->files, file)
+		if (!err && !file->deleted && !table_find(&added, file->node.key))
+			err = add_file(update, NULL, file);
+	table_clear(&added);
+	return err;
+}
+
+/* Drops the coldest pages until the list fits its file. */
+static void shrink(struct history_entry *entry)
+{
+	for (int step = 1; step < HEAT_MAX && format_size(entry) > FORMAT_BYTES_MAX; step++)
+		for (size_t i = 0; i < entry->list.count; i++)
+			page_set_age(&entry->list.files[i].pages, 1, false);
+}
+
+static int make_entry(struct history *history, struct update *update)
+{
+	const struct history_entry *old = update->old;
+	const struct run *run = update->run;
+	struct history_entry *entry = update->entry = calloc(1, sizeof(*entry));
+	struct program_list *list;
+
+	if (!entry)
+		return -ENOMEM;
+	list = &entry->list;
+	if (old)
+		*entry = *old;
+	else
+		*entry = (struct history_entry){ .id = ++history->next_id,
+						 .kind = ENTRY_START,
+						 .useful_s = history_now_s(history),
+						 .list = { .uid = run->key.uid,
+							   .flags = LIST_NO_ARGUMENTS,
+							   .page_shift = run->key.page_shift,
+							   .wait_ns = run->wait_ns } };
+	if (run->lasting)
+		entry->kind = ENTRY_HOT_SET;
+	if (!run->key.no_arguments) {
+		list->flags &= ~LIST_NO_ARGUMENTS;
+		list->script = run->key.script;
+		list->variant = run->key.variant;
+	}
+	list->gid = run->gid;
+	entry->name = strdup(run->key.program);
+	list->cgroup = strdup(run->key.cgroup);
+	list->files = calloc(list->count + table_count(&run->files) + 1, sizeof(*list->files));
+	list->count = 0;
+	return entry->name && list->cgroup && list->files ? add_files(update) : -ENOMEM;
+}
+
+static void log_update(const struct update *update, uint32_t used_percent)
+{
+	const struct history_entry *entry = update->entry;
+	const struct run *run = update->run;
+	const char *what = entry->kind == ENTRY_START ? "start" : "hot set";
+
+	if (!update->old)
+		log_info("history of %s: learned its %s, %s in %zu files, after %.2f s of waiting",
+			 entry->name, what, text_bytes(entry_listed_bytes(entry)),
+			 entry->list.count, (double)run->wait_ns / NS_PER_S);
+	else if (update->aging_steps == HEAT_MAX)
+		log_info("history of %s: only %u%% of its %s was used, so it is learned anew",
+			 entry->name, used_percent, what);
+	else if (run->replay.started && !run->owns_list && run->starting)
+		log_info("history of %s: %u%% of its start was used", entry->name, used_percent);
+}
+
+static void store_entry(struct history *history, struct update *update, uint32_t used_percent)
+{
+	struct history_entry *entry = update->entry;
+	struct run *run = update->run;
+	uint64_t id = entry->id;
+
+	if (!entry->list.count) {
+		if (update->old) {
+			log_info("history of %s: none of it was used, so it is dropped", entry->name);
+			catalog_remove(&history->catalog, id);
+		}
+		entry_free(entry);
+		return;
+	}
+	if (update->old && run->replay.started) {
+		entry->list.replays += !run->owns_list;
+		entry->list.used_percent = used_percent;
+	}
+	if (used_percent >= RELEARN_BELOW_PERCENT || update->aging_steps == HEAT_MAX)
+		entry->useful_s = history_now_s(history);
+	shrink(entry);
+	log_update(update, used_percent);
+	if (catalog_put(&history->catalog, entry, true)) {
+		history_note_overflow(history);
+		return;
+	}
+	run->list_id = id;
+	run->owns_list = true;
+	table_clear(&run->replay.stale);
+}
+
+void update_list(struct history *history, struct run *run)
+{
+	const struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
+	struct update update = { .run = run };
+	uint32_t used_percent = 100;
+
+	/* Another run of the program may have made a list meanwhile. */
+	if (!item || !(run->owns_list || run->replay.started)) {
+		item = catalog_match(&history->catalog, &run->key);
+		run->owns_list = false;
+	}
+	if (item) {
+		struct comparison compared = compare(run, &item->entry->list);
+
+		used_percent = run->starting ?
+				       percent_of(compared.used.start, compared.listed.start) :
+				       percent_of(compared.used.any, compared.listed.any);
+		if (is_same_program(history, run, item->entry, &compared)) {
+			update.old = item->entry;
+			choose_aging(history, &update, &compared, used_percent);
+		}
+	}
+	if (make_entry(history, &update))
+		entry_free(update.entry);
+	else
+		store_entry(history, &update, used_percent);
+}

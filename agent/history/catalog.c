@@ -1,0 +1,197 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "history/catalog.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "history/format.h"
+#include "history/store.h"
+
+#define BLOCK_BYTES (4 * KIB)
+/* Lists of one script. A program whose arguments always differ must not fill the store. */
+#define VARIANTS_MAX 16
+/* A user other than root gets half of the store at most, and so cannot empty it for the rest. */
+#define USER_SHARE 2
+
+enum bound {
+	BOUND_SCRIPT,
+	BOUND_USER,
+	BOUND_STORE,
+	BOUNDS,
+};
+
+static void queue_change(struct catalog *catalog, uint64_t id)
+{
+	if (!table_find(&catalog->changes, id) &&
+	    table_count(&catalog->changes) < (size_t)2 * STORE_ENTRIES_MAX)
+		table_add(&catalog->changes, id, sizeof(struct table_node));
+}
+
+struct catalog_item *catalog_find(const struct catalog *catalog, uint64_t id)
+{
+	return table_find(&catalog->items, id);
+}
+
+void catalog_forget(struct catalog *catalog, uint64_t id)
+{
+	struct catalog_item *item = catalog_find(catalog, id);
+
+	if (!item)
+		return;
+	catalog->bytes -= item->bytes;
+	entry_free(item->entry);
+	free(item->path_keys);
+	table_delete(&catalog->items, item);
+}
+
+void catalog_remove(struct catalog *catalog, uint64_t id)
+{
+	catalog_forget(catalog, id);
+	queue_change(catalog, id);
+}
+
+static bool shares_bound(const struct catalog_item *a, const struct catalog_item *b,
+			 enum bound bound)
+{
+	const struct program_list *x = &a->entry->list, *y = &b->entry->list;
+
+	if (bound == BOUND_USER)
+		return x->uid && x->uid == y->uid;
+	/* Each instance of a service has a hot set of its own. */
+	return bound == BOUND_STORE ||
+	       (a->entry->kind == ENTRY_START && b->entry->kind == ENTRY_START &&
+		x->uid == y->uid && a->name_key == b->name_key && x->script == y->script);
+}
+
+/* Returns the item to evict if @added has broken the bound, or else NULL. */
+static struct catalog_item *victim_of(const struct catalog *catalog,
+				      const struct catalog_item *added, enum bound bound)
+{
+	size_t share = bound == BOUND_USER ? USER_SHARE : 1, count = 0;
+	size_t count_max = bound == BOUND_SCRIPT ? VARIANTS_MAX : STORE_ENTRIES_MAX / share;
+	struct catalog_item *item, *victim = NULL;
+	uint64_t bytes = 0;
+
+	table_for_each(&catalog->items, item) {
+		if (!shares_bound(item, added, bound))
+			continue;
+		count++;
+		bytes += item->bytes;
+		if (item != added && (!victim || item->entry->useful_s < victim->entry->useful_s))
+			victim = item;
+	}
+	return count > count_max || bytes > STORE_BYTES_MAX / share ? victim : NULL;
+}
+
+static int by_key(const void *left, const void *right)
+{
+	uint64_t a = *(const uint64_t *)left, b = *(const uint64_t *)right;
+
+	return (a > b) - (a < b);
+}
+
+int catalog_put(struct catalog *catalog, struct history_entry *entry, bool changed)
+{
+	struct catalog_item *item = catalog_find(catalog, entry->id), *victim;
+	size_t size = format_size(entry), count = entry->list.count;
+	uint64_t *keys = size > FORMAT_BYTES_MAX ? NULL : calloc(count + 1, sizeof(*keys));
+
+	if (keys && !item)
+		item = table_add(&catalog->items, entry->id, sizeof(*item));
+	if (!keys || !item) {
+		free(keys);
+		entry_free(entry);
+		return size > FORMAT_BYTES_MAX ? -EFBIG : -ENOMEM;
+	}
+	for (size_t i = 0; i < count; i++)
+		keys[i] = table_key_of(entry->list.files[i].path);
+	qsort(keys, count, sizeof(*keys), by_key);
+	entry_free(item->entry);
+	free(item->path_keys);
+	catalog->bytes -= item->bytes;
+	item->entry = entry;
+	item->path_keys = keys;
+	item->name_key = table_key_of(entry->name);
+	item->bytes = roundup(size, BLOCK_BYTES);
+	catalog->bytes += item->bytes;
+	/* The removals are queued first, so that the directory stays in bounds too. */
+	for (enum bound bound = 0; bound < BOUNDS; bound++)
+		while ((victim = victim_of(catalog, item, bound)))
+			catalog_remove(catalog, victim->node.key);
+	if (changed)
+		queue_change(catalog, entry->id);
+	return 0;
+}
+
+static bool lacks_arguments(const struct history_entry *entry, const struct program_key *key)
+{
+	return key->no_arguments || (entry->list.flags & LIST_NO_ARGUMENTS);
+}
+
+bool catalog_is_exact(const struct history_entry *entry, const struct program_key *key)
+{
+	return (lacks_arguments(entry, key) || entry->list.variant == key->variant) &&
+	       (entry->kind == ENTRY_START || !strcmp(entry->list.cgroup, key->cgroup));
+}
+
+/* 0 if the list is not for this run at all. */
+static int score_of(const struct history_entry *entry, const struct program_key *key)
+{
+	const struct program_list *list = &entry->list;
+	bool same_cgroup;
+
+	if (entry->kind == ENTRY_DEVICE || list->uid != key->uid ||
+	    list->page_shift != key->page_shift || strcmp(entry->name, key->program) != 0)
+		return 0;
+	same_cgroup = !strcmp(list->cgroup, key->cgroup);
+	if (lacks_arguments(entry, key) ? !same_cgroup || entry->kind != ENTRY_HOT_SET :
+					  list->script != key->script)
+		return 0;
+	return 1 + 4 * catalog_is_exact(entry, key) + 2 * (list->variant == key->variant) +
+	       same_cgroup;
+}
+
+struct catalog_item *catalog_match(const struct catalog *catalog, const struct program_key *key)
+{
+	uint64_t name_key = table_key_of(key->program);
+	struct catalog_item *item, *best = NULL;
+	int best_score = 0;
+
+	table_for_each(&catalog->items, item) {
+		int score = item->name_key == name_key ? score_of(item->entry, key) : 0;
+
+		if (score > best_score ||
+		    (best && score == best_score && item->entry->useful_s >= best->entry->useful_s)) {
+			best = item;
+			best_score = score;
+		}
+	}
+	return best;
+}
+
+bool catalog_item_lists(const struct catalog_item *item, uint64_t path_key)
+{
+	return bsearch(&path_key, item->path_keys, item->entry->list.count, sizeof(path_key),
+		       by_key);
+}
+
+bool catalog_next_change(struct catalog *catalog, uint64_t *id)
+{
+	struct table_node *change = table_first(&catalog->changes);
+
+	if (!change)
+		return false;
+	*id = change->key;
+	table_delete(&catalog->changes, change);
+	return true;
+}
+
+void catalog_release(struct catalog *catalog)
+{
+	struct catalog_item *item;
+
+	table_for_each(&catalog->items, item)
+		catalog_forget(catalog, item->node.key);
+	table_clear(&catalog->changes);
+}
