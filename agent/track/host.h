@@ -17,6 +17,13 @@ struct read_sum {
 /* Once this many removed devices are in the table, the half that was removed first is freed. */
 #define HOST_GONE_DEVICES_MAX 512
 
+/* What the history and readahead controllers tell each other about a device's read_ahead_kb. */
+struct mapping_needs {
+	bool anticipated; /* history is on: act before the first mapping is made */
+	uint64_t window_bytes; /* the value that its random mappings need; 0 if none is known */
+	uint64_t seen_ns; /* when such a mapping was last read; 0 if only before this agent began */
+};
+
 /*
  * A device's entry, which lives until host_forget_device(). If a new device takes the same name,
  * the entry is reused and facts.identity changes.
@@ -29,6 +36,7 @@ struct host_device {
 	uint32_t files; /* tracked files on it */
 	struct read_sum reads;
 	struct flush_totals flushes;
+	struct mapping_needs mappings;
 };
 
 /* What serves the requests of one or more devices: a disk, or a FUSE or NFS mount. */

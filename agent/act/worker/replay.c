@@ -267,6 +267,7 @@ static int serve(void)
 	err = take_view(&replay);
 	if (err)
 		return leave(&replay, "take the program's root and credentials", err);
+	worker_exempt_from_oom_killer();
 	priority = syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, replay.target.member);
 	if (priority > 0)
 		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, priority);

@@ -90,7 +90,7 @@ void history_finish(struct history *history);
 /* Somebody has removed the entry's file. A run that was updating the entry stops doing so. */
 void history_forget(struct history *history, uint64_t id);
 
-/* Whether any entry is about the device with this label. */
+/* Whether any entry is about the device with this label, or lists a file on it. */
 bool history_knows_device(const struct history *history, const char *label);
 
 /* Called by the actor. @stale has table_key_of() each path that was newly found to be stale. */

@@ -86,6 +86,7 @@ struct history_device {
 	uint64_t identity; /* as in device_event */
 	uint64_t id; /* entry_device_id(); 0 if it has no label */
 	uint64_t saved_ns;
+	uint64_t policy_generation;
 	bool muted; /* its entry has been forgotten */
 };
 
@@ -132,7 +133,7 @@ void replay_stop(struct history *history, struct run *run, const char *why);
 /* devices.c: what is remembered of devices. */
 
 void devices_event(struct history *history, const struct device_event *event);
-/* Updates the entries of devices of which more is known. With @last, however recently it did. */
-void devices_save(struct history *history, bool last);
+/* Follows the policy, and saves what is newly known; with @last, however recently it did. */
+void devices_review(struct history *history, bool last);
 /* The device that is present under an entry_device_id(), or NULL. */
 struct host_device *devices_find(const struct history *history, uint64_t id);

@@ -125,8 +125,6 @@ static void set_root(struct history *history, const struct run_root_event *event
 	run->root = path_of(&event->head, event->names);
 	if (!run->root)
 		return;
-	if (!strcmp(run->root, "/"))
-		run->root[0] = '\0';
 	/* A service that has called chroot since it started keeps its executable's whole path. */
 	if (!below_root(run, run->key.program) && strlen(run->key.program) >= PATH_BYTES_MAX)
 		run->muted = true;
@@ -275,7 +273,7 @@ static void tick(struct history *history)
 		replay_tick(history, run);
 		pass_tick(history, run);
 	}
-	devices_save(history, false);
+	devices_review(history, false);
 }
 
 /* These events come only from the kernel, never from a recording, so their sizes are right. */
@@ -315,7 +313,7 @@ void history_finish(struct history *history)
 		if (run->pass.kind != PASS_LAST)
 			pass_begin_last(history, run);
 	}
-	devices_save(history, true);
+	devices_review(history, true);
 }
 
 void history_forget(struct history *history, uint64_t id)

@@ -1,0 +1,301 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "session/warming.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "act/memory_levels.h"
+#include "act/replayer.h"
+#include "probe/cgroup.h"
+#include "probe/device.h"
+#include "probe/device_label.h"
+#include "probe/loader.h"
+#include "probe/machine.h"
+#include "probe/namespaces.h"
+#include "probe/process.h"
+#include "probe/scope.h"
+#include "session/history_store.h"
+#include "session/policy_source.h"
+#include "util/file.h"
+#include "util/log.h"
+#include "util/text.h"
+
+#define GRANT_US 50000
+#define PROGRESS_NS NS_PER_S
+
+struct warming {
+	struct host host;
+	struct decide_context decide;
+	struct history history;
+	struct scope scope;
+	struct workers workers;
+	struct replayer replayer;
+	uint64_t deadline_ns;
+	struct replay_report report; /* the latest */
+};
+
+static void take_event(struct warming *warming, struct event *event, uint16_t type, uint16_t size)
+{
+	*event = (struct event){ .type = type, .size = size, .time_ns = monotonic_ns() };
+	host_event(&warming->host, event);
+	if (type == EVENT_DEVICE)
+		history_event(&warming->history, event);
+}
+
+static void advance_clock(struct warming *warming)
+{
+	struct tick_event tick = { 0 };
+
+	take_event(warming, &tick.head, EVENT_TICK, sizeof(tick));
+}
+
+static void add_device(const char *bdi, void *context)
+{
+	struct warming *warming = context;
+	bool in_scope = !warming->scope.bdis_count;
+	struct device_event facts;
+
+	for (size_t i = 0; i < warming->scope.bdis_count; i++)
+		in_scope |= !strcmp(warming->scope.bdis[i].name, bdi);
+	if (in_scope && !device_read(bdi, &facts))
+		take_event(warming, &facts.head, EVENT_DEVICE, sizeof(facts));
+}
+
+static bool is_of_user(uint32_t pid, uint32_t uid)
+{
+	char status[1024];
+	uint64_t real;
+
+	return !file_read_text(status, sizeof(status), "/proc/%u/status", pid) &&
+	       !file_field_u64(status, "Uid", &real) && real == uid;
+}
+
+/*
+ * The worker takes its root and credentials from a process of the list's user in the list's cgroup.
+ * Without one it takes ours and that user's ID, and without any process we enter the cgroup first.
+ * If there is no such cgroup, the pages are charged to ours. Returns 0 or -errno.
+ */
+static int find_processes(const struct program_list *list, struct replay_target *target)
+{
+	char root[PATH_MAX], path[2 * PATH_MAX + 16], line[32];
+	uint32_t member = 0, reader = 0;
+	FILE *processes = NULL;
+	bool exists = false;
+	uint64_t pid;
+
+	if (!cgroup_mount_point(NULL, root)) {
+		snprintf(path, sizeof(path), "%s%s/cgroup.procs", root, list->cgroup);
+		processes = fopen(path, "re");
+	}
+	while (processes && !reader && fgets(line, sizeof(line), processes)) {
+		if (text_to_u64(line, &pid) || !pid)
+			continue;
+		member = (uint32_t)pid;
+		reader = is_of_user(member, list->uid) ? member : 0;
+	}
+	if (processes) {
+		exists = true;
+		fclose(processes);
+	}
+	target->as_list_owner = !reader;
+	target->order.pid = reader ?: (uint32_t)getpid();
+	target->thread = process_living_thread(target->order.pid);
+	target->member = process_living_thread(member ?: (uint32_t)getpid());
+	return exists && !member ? file_write_u64((uint64_t)getpid(), "%s", path) : 0;
+}
+
+static void on_report(void *context, uint64_t tag UNUSED, const struct replay_report *report,
+		      size_t stale_count UNUSED)
+{
+	struct warming *warming = context;
+
+	if (!warming->report.last)
+		memcpy(&warming->report, report, REPLAY_REPORT_MIN_BYTES);
+}
+
+/* Runs the loop until the job's last report. Returns false if the time ran out first. */
+static bool follow(struct warming *warming, struct replay_job *job, const char *name,
+		   const struct replay_target *target)
+{
+	const struct replay_progress *progress = &warming->report.progress;
+	struct replay_grant grant = target->order.grant;
+	uint64_t noted_bytes = 0, shown_ns = monotonic_ns(), granted_ns = shown_ns;
+
+	while (!warming->report.last && monotonic_ns() < warming->deadline_ns &&
+	       sd_event_run(warming->workers.loop, GRANT_US) >= 0) {
+		advance_clock(warming);
+		memory_note_taken(&warming->decide, target->member,
+				  minus(progress->ordered_bytes, noted_bytes));
+		noted_bytes = progress->ordered_bytes;
+		if (monotonic_ns() - granted_ns >= GRANT_US * NS_PER_US) {
+			granted_ns = monotonic_ns();
+			grant.total_bytes =
+				noted_bytes + memory_room_bytes(&warming->decide, target->member);
+			replayer_grant(job, &grant);
+		}
+		if (monotonic_ns() - shown_ns >= PROGRESS_NS) {
+			shown_ns = monotonic_ns();
+			log_info("%s: %s of %s", name, text_bytes(progress->cached_bytes),
+				 text_bytes(progress->planned_bytes));
+		}
+	}
+	return warming->report.last;
+}
+
+static int warm_list(struct warming *warming, const struct history_entry *entry)
+{
+	const struct replay_progress *progress = &warming->report.progress;
+	struct replay_target target = { 0 };
+	struct replay_job *job = NULL;
+	uint64_t began_ns = monotonic_ns();
+	int err = find_processes(&entry->list, &target);
+	const char *cause = strerror(-err);
+	uint32_t reader = target.order.pid;
+
+	advance_clock(warming);
+	if (!history_make_order(&warming->history, entry, entry->list.cgroup, target.member,
+				&target.order)) {
+		log_info("%s: skipped, since its devices are absent, or excluded by --device or the policy",
+			 entry->name);
+		return EXIT_SUCCESS;
+	}
+	target.order.pid = reader;
+	warming->report = (struct replay_report){ 0 };
+	if (!err)
+		job = replayer_start(&warming->replayer, 0, entry, &target, &cause);
+	if (job) {
+		cause = follow(warming, job, entry->name, &target) ? warming->report.cause :
+								     "the time given by --duration is up";
+		replayer_stop(job);
+	}
+	if (*cause) {
+		log_error("%s is not warm: %s", entry->name, cause);
+		return EXIT_FAILURE;
+	}
+	log_info("%s: %s cached in %.2f s, %u stale files skipped%s", entry->name,
+		 text_bytes(progress->cached_bytes), (double)(monotonic_ns() - began_ns) / NS_PER_S,
+		 progress->stale_files,
+		 progress->cut ? "; there is no memory to spare for the rest" : "");
+	return EXIT_SUCCESS;
+}
+
+/* As elsewhere, @given may begin with the hierarchy's mount point, and covers its descendants. */
+static bool covers(const char *given, const char *cgroup)
+{
+	char root[PATH_MAX];
+	size_t length;
+
+	if (!cgroup_mount_point(NULL, root) && !strncmp(given, root, strlen(root)))
+		given += strlen(root);
+	given += strspn(given, "/");
+	cgroup += strspn(cgroup, "/");
+	for (length = strlen(given); length && given[length - 1] == '/';)
+		length--;
+	return !length ||
+	       (!strncmp(given, cgroup, length) && (!cgroup[length] || cgroup[length] == '/'));
+}
+
+static bool is_wanted(const struct options *options, const struct history_entry *entry)
+{
+	for (size_t i = 0; entry->kind != ENTRY_DEVICE && i < options->cgroups.count; i++)
+		if (covers(options->cgroups.values[i], entry->list.cgroup))
+			return true;
+	return false;
+}
+
+/* Hot sets first, since memory may not hold everything. */
+static int warm_lists(struct warming *warming, const struct options *options)
+{
+	struct start_event start = { 0 };
+	const struct catalog_item *item;
+	int status = EXIT_SUCCESS;
+
+	machine_describe(&start);
+	take_event(warming, &start.head, EVENT_START, sizeof(start));
+	device_for_each(add_device, warming);
+	for (enum entry_kind kind = ENTRY_HOT_SET; kind >= ENTRY_START; kind--)
+		table_for_each(&warming->history.catalog.items, item)
+			if (item->entry->kind == kind && is_wanted(options, item->entry))
+				status = warm_list(warming, item->entry) ?: status;
+	return status;
+}
+
+/* Workers need the program that tells whether a file has a lease, and no hook. */
+static int with_workers(struct warming *warming, const struct options *options)
+{
+	struct workers *workers = &warming->workers;
+	struct loader loader = { 0 };
+	const char *problem, *remedy;
+	int err, status = EXIT_FAILURE;
+
+	if (!loader_has_privileges(&problem, &remedy) || !loader_has_btf(&problem, &remedy)) {
+		log_error("%s; %s", problem, remedy);
+		return EXIT_FAILURE;
+	}
+	err = loader_load(&loader, &(struct probe_config){ 0 });
+	if (!err)
+		err = sd_event_new(&workers->loop);
+	if (err < 0) {
+		log_error("cannot prepare the workers: %s", loader_failure(err));
+	} else {
+		workers->inspector_fd = loader_program_fd(&loader, "inspect_inode");
+		/* A replay worker closes these two unused. */
+		workers->iterator_fd = workers->lock_fd = workers->inspector_fd;
+		warming->replayer = (struct replayer){ .workers = workers,
+						       .report = on_report,
+						       .context = warming };
+		status = warm_lists(warming, options);
+	}
+	workers_release(workers);
+	sd_event_unref(workers->loop);
+	loader_unload(&loader);
+	return status;
+}
+
+static int load_and_warm(struct warming *warming, const struct options *options)
+{
+	struct catalog *catalog = &warming->history.catalog;
+	const struct catalog_item *item;
+	int store = -ENOENT;
+
+	for (size_t i = 0; i < options->devices.count; i++)
+		if (scope_add_device(&warming->scope, options->devices.values[i]))
+			return EXIT_USAGE;
+	if (options->history_dir)
+		store = history_store_load(options->history_dir, false, catalog);
+	if (store >= 0)
+		close(store);
+	else if (store != -ENOENT)
+		return EXIT_FAILURE;
+	table_for_each(&catalog->items, item)
+		if (is_wanted(options, item->entry))
+			return with_workers(warming, options);
+	/* Not a failure: a unit that waits for this must start the first time too. */
+	log_info("nothing is remembered for %s", options->cgroups.values[0]);
+	return EXIT_SUCCESS;
+}
+
+int warming_run(const struct options *options)
+{
+	static const struct history_actor actor = { .label_device = device_label };
+	struct warming warming = { .deadline_ns = options->duration_ns ?
+							  monotonic_ns() + options->duration_ns :
+							  UINT64_MAX };
+	struct policy *policy = NULL;
+	int status = namespaces_join_host() ? EXIT_FAILURE : policy_source_load(options, &policy);
+
+	warming.decide = (struct decide_context){ .policy = policy,
+						  .policy_generation = 1,
+						  .host = &warming.host,
+						  .memory.read = memory_levels_read };
+	warming.history = (struct history){ .decide = &warming.decide, .actor = &actor };
+	status = status ?: load_and_warm(&warming, options);
+	history_release(&warming.history);
+	decide_release(&warming.decide);
+	host_release(&warming.host);
+	policy_free(policy);
+	return status;
+}
