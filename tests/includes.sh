@@ -25,7 +25,7 @@ decide       track policy model
 decide/*     decide track policy model history
 act          act/worker decide decide/* probe history
 act/worker   act probe history track/host.h
-view         track diagnose simulate model
+view         track diagnose simulate model history
 view/top     view track diagnose model
 control      view track
 session      * !cmd

@@ -3,7 +3,9 @@
 #include "act/worker/replay.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/ioprio.h>
+#include <linux/oom.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -238,6 +240,21 @@ static int take_view(struct replay *replay)
 	return 0;
 }
 
+/* systemd stops a unit in which any process was OOM-killed, so the worker must not be the one. */
+static int join_program(uint32_t thread)
+{
+	long priority = syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, thread);
+	int score = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
+
+	if (score >= 0) {
+		dprintf(score, "%d", OOM_SCORE_ADJ_MIN);
+		close(score);
+	}
+	if (priority > 0)
+		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, priority);
+	return cgroup_join(thread);
+}
+
 static int leave(struct replay *replay, const char *what, int err)
 {
 	if (err == -ESRCH || err == -ENOENT)
@@ -255,7 +272,6 @@ static int serve(void)
 {
 	static struct replay replay = { .lock = PTHREAD_MUTEX_INITIALIZER,
 					.changed = PTHREAD_COND_INITIALIZER };
-	long priority;
 	int err;
 
 	if (worker_receive(&replay.target, sizeof(replay.target), SILENCE_NS / NS_PER_MS) !=
@@ -267,11 +283,7 @@ static int serve(void)
 	err = take_view(&replay);
 	if (err)
 		return leave(&replay, "take the program's root and credentials", err);
-	worker_exempt_from_oom_killer();
-	priority = syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, replay.target.member);
-	if (priority > 0)
-		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, priority);
-	err = cgroup_join(replay.target.member);
+	err = join_program(replay.target.member);
 	if (err)
 		return leave(&replay, "join the program's cgroup", err);
 	err = reader_view_assume(&replay.view);

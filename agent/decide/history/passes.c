@@ -23,13 +23,13 @@ void pass_clear_file(struct history *history, struct run_file *file)
 	page_set_release(&file->listed.pages);
 }
 
-static bool has_something_to_record(const struct run *run)
+static bool has_something_to_record(const struct program_run *run)
 {
 	return !run->muted && table_count(&run->files) &&
 	       (run->wait_ns >= WORTHWHILE_WAIT_NS || run->replay.started || run->owns_list);
 }
 
-static void begin(struct run *run, enum pass_kind kind)
+static void begin(struct program_run *run, enum pass_kind kind)
 {
 	struct run_file *file;
 
@@ -42,7 +42,7 @@ static void begin(struct run *run, enum pass_kind kind)
 	run->recent_windows = 0;
 }
 
-void pass_begin_last(struct history *history, struct run *run)
+void pass_begin_last(struct history *history, struct program_run *run)
 {
 	struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
 
@@ -57,18 +57,18 @@ void pass_begin_last(struct history *history, struct run *run)
 }
 
 /* Its end is not always announced, as when its first process has left the work to a child. */
-static bool seems_alive(const struct history *history, const struct run *run)
+static bool seems_alive(const struct history *history, const struct program_run *run)
 {
 	return history->actor->is_alive(run->first_pid) ||
 	       history->actor->is_alive(run->last_pid) || (run->lasting && run->recent_windows);
 }
 
-static uint64_t start_end_ns(const struct run *run)
+static uint64_t start_end_ns(const struct program_run *run)
 {
 	return MIN(run->last_file_ns + START_QUIET_NS, run->first_ns + START_MAX_NS);
 }
 
-static void schedule(struct history *history, struct run *run)
+static void schedule(struct history *history, struct program_run *run)
 {
 	struct run_pass *pass = &run->pass;
 
@@ -77,7 +77,7 @@ static void schedule(struct history *history, struct run *run)
 	pass->due_ns = history_now_ns(history) + pass->interval_ns;
 }
 
-void pass_tick(struct history *history, struct run *run)
+void pass_tick(struct history *history, struct program_run *run)
 {
 	uint64_t now_ns = history_now_ns(history);
 	bool start_is_over = run->starting && now_ns >= start_end_ns(run);
@@ -105,7 +105,7 @@ void pass_tick(struct history *history, struct run *run)
 	schedule(history, run);
 }
 
-static struct page_group group_of(const struct run *run, const struct page_scan *scan,
+static struct page_group group_of(const struct program_run *run, const struct page_scan *scan,
 				  const struct scanned_group *found)
 {
 	bool stream = scan->markers >= STREAM_MARKERS_MIN && scan->markers > scan->misses;
@@ -119,7 +119,7 @@ static struct page_group group_of(const struct run *run, const struct page_scan 
 				    .heat = { touched, found->active } };
 }
 
-static void take_scan(struct history *history, struct run *run, const struct page_scan *scan)
+static void take_scan(struct history *history, struct program_run *run, const struct page_scan *scan)
 {
 	struct run_file *file = run->pass.file;
 	struct file_version *version = &file->listed.version;
@@ -145,7 +145,7 @@ static void take_scan(struct history *history, struct run *run, const struct pag
 	}
 }
 
-static void end_file(struct history *history, struct run *run, bool scanned)
+static void end_file(struct history *history, struct program_run *run, bool scanned)
 {
 	struct run_pass *pass = &run->pass;
 	struct run_file *file = pass->file;
@@ -168,7 +168,7 @@ static void end_file(struct history *history, struct run *run, bool scanned)
 	pass->index = 0;
 }
 
-static void end_pass(struct history *history, struct run *run)
+static void end_pass(struct history *history, struct program_run *run)
 {
 	enum pass_kind kind = run->pass.kind;
 	struct run_file *file;
@@ -186,9 +186,9 @@ static void end_pass(struct history *history, struct run *run)
 }
 
 /* Last passes come first, and of those the ones with little to scan. */
-static struct run *next_to_scan(const struct history *history)
+static struct program_run *next_to_scan(const struct history *history)
 {
-	struct run *run, *best = NULL;
+	struct program_run *run, *best = NULL;
 	int best_rank = 0;
 
 	table_for_each(&history->runs, run) {
@@ -205,7 +205,7 @@ static struct run *next_to_scan(const struct history *history)
 
 enum scan_need history_scan_need(const struct history *history)
 {
-	const struct run *run = next_to_scan(history);
+	const struct program_run *run = next_to_scan(history);
 
 	if (!run)
 		return SCAN_NONE;
@@ -214,7 +214,7 @@ enum scan_need history_scan_need(const struct history *history)
 
 void history_scan_step(struct history *history)
 {
-	struct run *run = next_to_scan(history);
+	struct program_run *run = next_to_scan(history);
 	struct page_scan_request request;
 	struct page_scan scan;
 

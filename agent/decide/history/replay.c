@@ -41,7 +41,7 @@ static void add_device(struct history *history, const struct host_device *device
 	uint64_t in_flight_bytes = budget_bulk_bytes(history->decide, device, budget_ns);
 	uint64_t request_bytes = budget_request_bytes(history->decide, device, 0);
 	/* FADV_WILLNEED reads no more in one call than the device's largest request. */
-	uint64_t largest_bytes = device->facts.max_sectors_kb * KIB ?: DEFAULT_WINDOW_BYTES;
+	uint64_t largest_bytes = (device->facts.max_sectors_kb ?: DEFAULT_WINDOW_BYTES / KIB) * KIB;
 	struct plan_limits *limits = &order->limits;
 
 	order->grant.in_flight_bytes = MIN(order->grant.in_flight_bytes, in_flight_bytes);
@@ -78,7 +78,7 @@ bool history_make_order(struct history *history, const struct history_entry *ent
 }
 
 /* The run's own misses are what the replay is for, so they make nobody a neighbour. */
-static void note_served(struct history *history, const struct run *run,
+static void note_served(struct history *history, const struct program_run *run,
 			const struct host_device *device)
 {
 	const struct run_member *member;
@@ -90,7 +90,7 @@ static void note_served(struct history *history, const struct run *run,
 
 static bool is_being_replayed(const struct history *history, uint64_t list_id, uint64_t cgroup_id)
 {
-	const struct run *run;
+	const struct program_run *run;
 
 	table_for_each(&history->runs, run)
 		if (run->replay.handle && run->list_id == list_id && run->cgroup_id == cgroup_id)
@@ -112,7 +112,7 @@ static uint64_t log_replay(struct history *history, const struct history_entry *
 				entry->kind == ENTRY_START ? "start" : "hot set");
 }
 
-void replay_consider(struct history *history, struct run *run, uint64_t path_key, uint32_t pid)
+void replay_consider(struct history *history, struct program_run *run, uint64_t path_key, uint32_t pid)
 {
 	struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
 	const struct run_file *file = table_find(&run->files, path_key);
@@ -148,7 +148,7 @@ void replay_consider(struct history *history, struct run *run, uint64_t path_key
 	history->replays++;
 }
 
-void replay_stop(struct history *history, struct run *run, const char *why)
+void replay_stop(struct history *history, struct program_run *run, const char *why)
 {
 	struct run_replay *replay = &run->replay;
 	const struct replay_progress *progress = &replay->progress;
@@ -168,7 +168,7 @@ void replay_stop(struct history *history, struct run *run, const char *why)
 }
 
 /* Claims a share of each device's budget. Returns false if one may no longer be read from. */
-static bool claim_devices(struct history *history, struct run *run, struct replay_grant *grant)
+static bool claim_devices(struct history *history, struct program_run *run, struct replay_grant *grant)
 {
 	const struct replay_order *order = &run->replay.order;
 
@@ -189,14 +189,14 @@ static bool claim_devices(struct history *history, struct run *run, struct repla
 }
 
 /* A process of the run that is still there, for asking about its memory. */
-static uint32_t living_pid(const struct history *history, const struct run *run)
+static uint32_t living_pid(const struct history *history, const struct program_run *run)
 {
 	if (history->actor->is_alive(run->replay.order.pid))
 		return run->replay.order.pid;
 	return history->actor->is_alive(run->first_pid) ? run->first_pid : run->last_pid;
 }
 
-void replay_tick(struct history *history, struct run *run)
+void replay_tick(struct history *history, struct program_run *run)
 {
 	struct run_replay *replay = &run->replay;
 	struct replay_grant grant = { .in_flight_bytes = UINT64_MAX };
@@ -217,7 +217,7 @@ void history_replay_progress(struct history *history, uint64_t run_id,
 			     const struct replay_progress *progress, const uint64_t *stale,
 			     size_t stale_count)
 {
-	struct run *run = table_find(&history->runs, run_id);
+	struct program_run *run = table_find(&history->runs, run_id);
 	struct run_replay *replay;
 
 	if (!run)
@@ -233,7 +233,7 @@ void history_replay_progress(struct history *history, uint64_t run_id,
 
 void history_replay_ended(struct history *history, uint64_t run_id, const char *cause)
 {
-	struct run *run = table_find(&history->runs, run_id);
+	struct program_run *run = table_find(&history->runs, run_id);
 
 	if (run)
 		replay_stop(history, run, cause);

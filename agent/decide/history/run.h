@@ -47,7 +47,7 @@ struct run_replay {
 	struct table stale; /* path keys */
 };
 
-struct run {
+struct program_run {
 	struct table_node node; /* the key is its run_id */
 	struct program_key key;
 	char *root; /* within its mount namespace, without a final slash; NULL until known */
@@ -105,30 +105,30 @@ static inline uint64_t history_now_s(const struct history *history)
 /* runs.c: following runs through their events. */
 
 /* Stops its replay and frees @run. */
-void run_free(struct history *history, struct run *run);
+void run_free(struct history *history, struct program_run *run);
 /* Counts something that a full table has left out, and warns of the first. */
 void history_note_overflow(struct history *history);
 
 /* passes.c: finding the pages that a run has used. */
 
 /* Begins the pass that is due, if any. Frees a run that has ended with nothing to record. */
-void pass_tick(struct history *history, struct run *run);
+void pass_tick(struct history *history, struct program_run *run);
 /* Begins the run's last pass, or frees it if it has nothing to record. */
-void pass_begin_last(struct history *history, struct run *run);
+void pass_begin_last(struct history *history, struct program_run *run);
 /* Frees the pages that have been seen of @file. */
 void pass_clear_file(struct history *history, struct run_file *file);
 
 /* update.c: judging a replay, and bringing the list up to date. */
 
-void update_list(struct history *history, struct run *run);
+void update_list(struct history *history, struct program_run *run);
 
 /* replay.c: starting and pacing replays. */
 
 /* The run has missed in a file. Starts a replay if that file is in the run's list. */
-void replay_consider(struct history *history, struct run *run, uint64_t path_key, uint32_t pid);
-void replay_tick(struct history *history, struct run *run);
+void replay_consider(struct history *history, struct program_run *run, uint64_t path_key, uint32_t pid);
+void replay_tick(struct history *history, struct program_run *run);
 /* Ends the replay, if there is one, and logs @why; NULL if it is complete. */
-void replay_stop(struct history *history, struct run *run, const char *why);
+void replay_stop(struct history *history, struct program_run *run, const char *why);
 
 /* devices.c: what is remembered of devices. */
 

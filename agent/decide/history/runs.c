@@ -22,7 +22,7 @@ void history_note_overflow(struct history *history)
 		log_warn("history: more programs, files or pages are in use than it can follow; some are left out");
 }
 
-static void free_file(struct history *history, struct run *run, struct run_file *file)
+static void free_file(struct history *history, struct program_run *run, struct run_file *file)
 {
 	if (run->pass.file == file) {
 		run->pass.file = table_next(file);
@@ -35,7 +35,7 @@ static void free_file(struct history *history, struct run *run, struct run_file 
 	history->files--;
 }
 
-void run_free(struct history *history, struct run *run)
+void run_free(struct history *history, struct program_run *run)
 {
 	struct run_file *file;
 
@@ -53,7 +53,7 @@ void run_free(struct history *history, struct run *run)
 /* Frees the run that has least to lose, if there is one with nothing to record. */
 static bool make_room(struct history *history)
 {
-	struct run *run, *least = NULL;
+	struct program_run *run, *least = NULL;
 
 	table_for_each(&history->runs, run)
 		if (!run->replay.started && run->wait_ns < WORTHWHILE_WAIT_NS &&
@@ -73,7 +73,7 @@ static void add_run(struct history *history, const struct run_event *event)
 {
 	struct host *host = history->decide->host;
 	struct host_cgroup *cgroup;
-	struct run *run;
+	struct program_run *run;
 
 	if (table_find(&history->runs, event->run_id))
 		return;
@@ -105,7 +105,7 @@ static void add_run(struct history *history, const struct run_event *event)
 }
 
 /* Returns @path as a process with this root sees it, or NULL if it is outside or too long. */
-static char *below_root(const struct run *run, char *path)
+static char *below_root(const struct program_run *run, char *path)
 {
 	size_t length = strlen(run->root);
 
@@ -117,7 +117,7 @@ static char *below_root(const struct run *run, char *path)
 
 static void set_root(struct history *history, const struct run_root_event *event)
 {
-	struct run *run = table_find(&history->runs, event->run_id);
+	struct program_run *run = table_find(&history->runs, event->run_id);
 	const struct catalog_item *item;
 
 	if (!run || run->root)
@@ -135,7 +135,7 @@ static void set_root(struct history *history, const struct run_root_event *event
 static void add_member(struct history *history, const struct run_member_event *event)
 {
 	struct run_member *member = table_find(&history->members, event->pid);
-	struct run *run = table_find(&history->runs, event->run_id);
+	struct program_run *run = table_find(&history->runs, event->run_id);
 
 	if (!member && table_count(&history->members) >= MEMBERS_MAX)
 		table_delete(&history->members, table_first(&history->members));
@@ -149,16 +149,16 @@ static void add_member(struct history *history, const struct run_member_event *e
 static void add_wait(struct history *history, const struct wait_event *event)
 {
 	const struct run_member *member = table_find(&history->members, event->pid);
-	struct run *run = member ? table_find(&history->runs, member->run_id) : NULL;
+	struct program_run *run = member ? table_find(&history->runs, member->run_id) : NULL;
 
 	if (run)
 		run->wait_ns += event->wait_ns;
 }
 
 /* A program does not miss what is prefetched for it, so what workers read may be its too. */
-static struct run *served_run(const struct history *history, const struct run_file_event *event)
+static struct program_run *served_run(const struct history *history, const struct run_file_event *event)
 {
-	struct run *run, *latest = NULL;
+	struct program_run *run, *latest = NULL;
 
 	table_for_each(&history->runs, run) {
 		if (run->replay.started && run->replay.worker_pid == event->pid)
@@ -171,7 +171,7 @@ static struct run *served_run(const struct history *history, const struct run_fi
 	return latest;
 }
 
-static uint64_t allowed_device(const struct history *history, const struct run *run,
+static uint64_t allowed_device(const struct history *history, const struct program_run *run,
 			       const char *bdi)
 {
 	const struct history_device *device = table_find(&history->devices, table_key_of(bdi));
@@ -182,7 +182,7 @@ static uint64_t allowed_device(const struct history *history, const struct run *
 }
 
 /* A long-running service replaces its files, so the ones that are gone make room. */
-static bool has_room_for_file(struct history *history, struct run *run)
+static bool has_room_for_file(struct history *history, struct program_run *run)
 {
 	struct run_file *file;
 
@@ -220,7 +220,7 @@ static void describe_file(struct history *history, struct run_file *file,
 
 static void add_file(struct history *history, const struct run_file_event *event)
 {
-	struct run *run = event->run_id ? table_find(&history->runs, event->run_id) :
+	struct program_run *run = event->run_id ? table_find(&history->runs, event->run_id) :
 					  served_run(history, event);
 	uint64_t device, key;
 	struct run_file *file;
@@ -255,7 +255,7 @@ static void add_file(struct history *history, const struct run_file_event *event
 
 static void end_runs(struct history *history, uint64_t exec_id)
 {
-	struct run *run;
+	struct program_run *run;
 
 	table_for_each(&history->runs, run) {
 		if (run->exec_id != exec_id || run->ended)
@@ -267,7 +267,7 @@ static void end_runs(struct history *history, uint64_t exec_id)
 
 static void tick(struct history *history)
 {
-	struct run *run;
+	struct program_run *run;
 
 	table_for_each(&history->runs, run) {
 		replay_tick(history, run);
@@ -306,7 +306,7 @@ bool history_is_busy(const struct history *history)
 
 void history_finish(struct history *history)
 {
-	struct run *run;
+	struct program_run *run;
 
 	table_for_each(&history->runs, run) {
 		replay_stop(history, run, "the agent is ending");
@@ -319,7 +319,7 @@ void history_finish(struct history *history)
 void history_forget(struct history *history, uint64_t id)
 {
 	struct history_device *device;
-	struct run *run;
+	struct program_run *run;
 
 	/* The agent's own removals are reported too, when their entries are gone already. */
 	if (!catalog_find(&history->catalog, id))
@@ -337,7 +337,7 @@ void history_forget(struct history *history, uint64_t id)
 
 void history_release(struct history *history)
 {
-	struct run *run;
+	struct program_run *run;
 
 	table_for_each(&history->runs, run)
 		run_free(history, run);

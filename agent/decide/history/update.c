@@ -25,7 +25,7 @@ struct comparison {
 };
 
 struct update {
-	struct run *run;
+	struct program_run *run;
 	const struct history_entry *old; /* NULL for a new list */
 	unsigned int aging_steps;
 	bool replaces_start;
@@ -38,7 +38,7 @@ static uint32_t percent_of(uint64_t part, uint64_t whole)
 }
 
 /* Sets *file to the run's file at that path, or NULL. */
-static bool is_stale(const struct run *run, const struct listed_file *listed,
+static bool is_stale(const struct program_run *run, const struct listed_file *listed,
 		     struct run_file **file)
 {
 	uint64_t key = table_key_of(listed->path);
@@ -51,7 +51,7 @@ static bool is_stale(const struct run *run, const struct listed_file *listed,
 	return (*file)->deleted || !listed_file_is(&known, &(*file)->listed.version);
 }
 
-static struct comparison compare(const struct run *run, const struct program_list *list)
+static struct comparison compare(const struct program_run *run, const struct program_list *list)
 {
 	struct comparison result = { 0 };
 	struct run_file *file;
@@ -76,9 +76,9 @@ static struct comparison compare(const struct run *run, const struct program_lis
 	return result;
 }
 
-static bool is_used_elsewhere(const struct history *history, const struct run *run)
+static bool is_used_elsewhere(const struct history *history, const struct program_run *run)
 {
-	const struct run *other;
+	const struct program_run *other;
 
 	table_for_each(&history->runs, other)
 		if (other != run && other->list_id == run->list_id && other->owns_list)
@@ -86,7 +86,7 @@ static bool is_used_elsewhere(const struct history *history, const struct run *r
 	return false;
 }
 
-static bool is_same_program(const struct history *history, const struct run *run,
+static bool is_same_program(const struct history *history, const struct program_run *run,
 			    const struct history_entry *old, const struct comparison *compared)
 {
 	if (run->owns_list || catalog_is_exact(old, &run->key))
@@ -99,7 +99,7 @@ static bool is_same_program(const struct history *history, const struct run *run
 static void choose_aging(const struct history *history, struct update *update,
 			 const struct comparison *compared, uint32_t used_percent)
 {
-	struct run *run = update->run;
+	struct program_run *run = update->run;
 	bool unused = used_percent < RELEARN_BELOW_PERCENT;
 
 	if (run->starting && update->old->kind == ENTRY_START) {
@@ -150,7 +150,7 @@ static int add_file(struct update *update, const struct listed_file *old,
 /* Replayed files cause no miss that would show their order, so the old order stands. */
 static int add_files(struct update *update)
 {
-	const struct run *run = update->run;
+	const struct program_run *run = update->run;
 	struct table added = { 0 };
 	struct run_file *file;
 	int err = 0;
@@ -183,7 +183,7 @@ static void shrink(struct history_entry *entry)
 static int make_entry(struct history *history, struct update *update)
 {
 	const struct history_entry *old = update->old;
-	const struct run *run = update->run;
+	const struct program_run *run = update->run;
 	struct history_entry *entry = update->entry = calloc(1, sizeof(*entry));
 	struct program_list *list;
 
@@ -218,7 +218,7 @@ static int make_entry(struct history *history, struct update *update)
 static void log_update(const struct update *update, uint32_t used_percent)
 {
 	const struct history_entry *entry = update->entry;
-	const struct run *run = update->run;
+	const struct program_run *run = update->run;
 	const char *what = entry->kind == ENTRY_START ? "start" : "hot set";
 
 	if (!update->old)
@@ -235,7 +235,7 @@ static void log_update(const struct update *update, uint32_t used_percent)
 static void store_entry(struct history *history, struct update *update, uint32_t used_percent)
 {
 	struct history_entry *entry = update->entry;
-	struct run *run = update->run;
+	struct program_run *run = update->run;
 	uint64_t id = entry->id;
 
 	if (!entry->list.count) {
@@ -263,7 +263,7 @@ static void store_entry(struct history *history, struct update *update, uint32_t
 	table_clear(&run->replay.stale);
 }
 
-void update_list(struct history *history, struct run *run)
+void update_list(struct history *history, struct program_run *run)
 {
 	const struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
 	struct update update = { .run = run };
