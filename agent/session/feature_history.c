@@ -28,7 +28,7 @@
 /* Without --device, how often to look for devices that nobody has read from yet. */
 #define DEVICE_SEARCH_NS (5 * NS_PER_S)
 /* A device with a read_ahead_kb below this gains nothing from being known before its first read. */
-#define LARGE_READ_AHEAD_KB 1024
+#define LARGE_READ_AHEAD_KB 4096
 
 struct history_feature {
 	const struct feature_env *env;
@@ -206,17 +206,6 @@ static int start(void *state, const struct feature_env *env)
 	return 0;
 }
 
-static void take_event(void *state, const struct event *event)
-{
-	struct history_feature *feature = state;
-
-	if (!feature->enabled)
-		return;
-	history_event(&feature->history, event);
-	if (event->type == EVENT_TICK || event->type == EVENT_RUN_EXIT)
-		schedule_scan(feature, 0);
-}
-
 /* Announces a device whose value may have to change before the first file is opened there. */
 static void name_if_known(const char *bdi, void *context)
 {
@@ -245,6 +234,20 @@ static void search_devices(struct history_feature *feature)
 		return;
 	feature->searched_ns = monotonic_ns();
 	device_for_each(name_if_known, feature);
+}
+
+static void take_event(void *state, const struct event *event)
+{
+	struct history_feature *feature = state;
+
+	if (!feature->enabled)
+		return;
+	history_event(&feature->history, event);
+	/* Before the first tick, so that values are in force by the time the agent is ready. */
+	if (event->type == EVENT_START)
+		search_devices(feature);
+	if (event->type == EVENT_TICK || event->type == EVENT_RUN_EXIT)
+		schedule_scan(feature, 0);
 }
 
 static bool poll_kernel(void *state, bool last UNUSED)

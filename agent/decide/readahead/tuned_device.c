@@ -16,6 +16,8 @@
  */
 #define USUAL_LIMIT_BYTES (512 * KIB)
 #define SHORT_FILES_LIMIT_BYTES (4 * MIB)
+/* A value below this is never lowered on the model's word alone. */
+#define OVERSIZED_FROM_BYTES (4 * MIB)
 /* A raised value is restored to the original this long after a stream last gained from it. */
 #define RAISED_IDLE_NS (10 * NS_PER_S)
 
@@ -110,6 +112,32 @@ static bool may_change_device(const struct tuning *tuning, const struct tuned_de
 	       !policy_restricts_a_cgroup(tuning->decide->policy);
 }
 
+/*
+ * A mapping whose descriptor is closed keeps the value that it was opened under, so with history
+ * on, the device's is lowered before any is made. Streams get windows of their own. Returns that
+ * value, or 0 to leave the original.
+ */
+static uint32_t anticipated_pages(const struct tuning *tuning, const struct tuned_device *device)
+{
+	const struct host_device *host = device->host;
+	const struct device_costs costs =
+		device_costs_of(&host_learner(tuning->decide->host, host)->model);
+	uint64_t original_bytes = host_bytes(tuning->decide->host, device->original_pages);
+	uint64_t bytes = host->mappings.window_bytes;
+	/* A large value may suit a disk that seeks, or the stripes of the disks beneath. */
+	bool plain = (host->facts.flags & (DEVICE_BLOCK | DEVICE_ROTATIONAL)) == DEVICE_BLOCK &&
+		     !host->facts.lower_bdi[0] && costs.seek_ns <= 0;
+
+	if (!bytes && plain && original_bytes >= OVERSIZED_FROM_BYTES &&
+	    original_bytes >= 2 * device_round_window(device_stream_window_bytes(&costs, 1)))
+		bytes = USUAL_LIMIT_BYTES;
+	if (!bytes || !host->mappings.anticipated)
+		return 0;
+	bytes = clamp_u64(bytes, device->policy.readahead_min_bytes,
+			  device->policy.readahead_max_bytes);
+	return bytes < original_bytes ? tuning_pages(tuning, bytes) : 0;
+}
+
 bool tuned_device_move(struct tuning *tuning, struct tuned_device *device, bool up, uint32_t pages,
 		       bool on_trial, const char *reason)
 {
@@ -125,6 +153,8 @@ bool tuned_device_move(struct tuning *tuning, struct tuned_device *device, bool 
 	if (tuning_within(tuning, device->random_mapping_ns, HOLD_NS))
 		high = 0;
 	if (up && tuning_within(tuning, device->wasteful_ns, HOLD_NS) && current < original)
+		return false;
+	if (up && !short_files && current < original && anticipated_pages(tuning, device))
 		return false;
 	pages = (uint32_t)clamp_u64(pages, MIN(low, original), MAX(high, original));
 	/* Avoid twice the original: a file that inherits it looks as if it had FADV_SEQUENTIAL. */
@@ -175,7 +205,8 @@ static void end_if_unneeded(struct tuning *tuning, struct tuned_device *device)
 {
 	bool raised = device->want.pages > device->original_pages;
 
-	if (!device->want.pages || device->want.fixed)
+	if (!device->want.pages || device->want.fixed ||
+	    device->want.pages == anticipated_pages(tuning, device))
 		return;
 	if (raised && tuning_within(tuning, device->random_mapping_ns, HOLD_NS))
 		end_change(tuning, device, OUTCOME_ENDED,
@@ -185,6 +216,30 @@ static void end_if_unneeded(struct tuning *tuning, struct tuned_device *device)
 			    tuning_within(tuning, device->wasteful_ns, HOLD_NS)))
 		end_change(tuning, device, OUTCOME_ENDED,
 			   "the readers that needed it are gone; the original returns");
+}
+
+/* Tells history what random mappings have needed, and applies what they are expected to need. */
+static void anticipate_mappings(struct tuning *tuning, struct tuned_device *device)
+{
+	struct mapping_needs *needs = &device->host->mappings;
+	uint32_t pages = anticipated_pages(tuning, device), current = device->want.pages;
+
+	if (device->want.fixed || device->on_trial || !needs->anticipated)
+		return;
+	if (current && (current < (pages ?: device->original_pages) ||
+			(current == pages && needs->window_bytes)) &&
+	    tuning_within(tuning, device->random_mapping_ns, BUSY_FILE_NS) &&
+	    tuning_within(tuning, device->wasteful_ns, BUSY_FILE_NS)) {
+		needs->window_bytes = host_bytes(tuning->decide->host, current);
+		needs->seen_ns = device->random_mapping_ns;
+	}
+	if (!current && pages && may_change_device(tuning, device) &&
+	    tuning_now_ns(tuning) >= device->hold_until_ns &&
+	    !tuning_within(tuning, device->value_used_ns, HOLD_NS))
+		change(tuning, device, (struct device_setting){ .pages = pages }, false,
+		       needs->window_bytes ?
+			       "it is remembered that mappings are read at random there" :
+			       "it is twice what a stream can use or more, and a mapping would keep it");
 }
 
 /*
@@ -241,6 +296,7 @@ void tuned_device_check(struct tuning *tuning, struct tuned_device *device)
 	device->original_pages = tuning_pages(tuning, original_kb * KIB);
 	follow_policy(tuning, device);
 	end_if_unneeded(tuning, device);
+	anticipate_mappings(tuning, device);
 }
 
 void tuned_device_apply(struct tuning *tuning, struct tuned_device *device)
