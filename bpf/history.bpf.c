@@ -15,6 +15,8 @@
 #define TASK_FILES_SLOT_SHIFT 36
 /* Any of a task's first files may start a replay, so these wake the agent. */
 #define URGENT_FILES 64
+/* Faults are noted for this long after execve. */
+#define START_NS 60000000000ULL
 
 struct program_tag {
 	__u64 exec_id;
@@ -167,6 +169,37 @@ int BPF_PROG(program_ended, struct task_struct *task)
 
 	if (tag && !BPF_CORE_READ(self, signal, live.counter))
 		send_exit(tag, task);
+	return 0;
+}
+
+/* Does nothing for a task that has never missed, such as one that starts warm. */
+static __always_inline void note_fault(const struct address_space *mapping, __u64 index)
+{
+	struct program_tag *tag = tag_of(bpf_get_current_task_btf(), 0);
+	__u64 bit = 1ULL << index % GROUP_PAGES, key, *bits;
+
+	if (!tag || !tag->member_of || bpf_ktime_get_ns() - tag->exec_ns > START_NS)
+		return;
+	key = faulted_key(tag->exec_id, inode_id_of(mapping_host(mapping)), index);
+	bits = bpf_map_lookup_elem(&faulted_pages, &key);
+	if (bits)
+		*bits |= bit;
+	else
+		bpf_map_update_elem(&faulted_pages, &key, &bit, BPF_NOEXIST);
+}
+
+/* Since 6.12. */
+SEC("tp_btf/mm_filemap_fault")
+int BPF_PROG(program_faulted, struct address_space *mapping, unsigned long index)
+{
+	note_fault(mapping, index);
+	return 0;
+}
+
+SEC("fentry/filemap_fault")
+int BPF_PROG(enter_program_fault, struct vm_fault *fault)
+{
+	note_fault(BPF_CORE_READ(fault, vma, vm_file, f_mapping), BPF_CORE_READ(fault, pgoff));
 	return 0;
 }
 

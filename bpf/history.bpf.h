@@ -7,6 +7,7 @@
 #include "history_events.h"
 
 #define RUN_FILES_MAX 32768
+#define FAULTED_GROUPS_MAX 8192
 
 struct run_file_record {
 	struct address_space *mapping; /* holds no reference: trusted while it hashes to inode_id */
@@ -21,6 +22,22 @@ struct {
 	__type(key, __u64);
 	__type(value, struct run_file_record);
 } run_files __weak SEC(".maps");
+
+/*
+ * A write to a private mapping, as for relocations, copies a page and leaves no mark on it. So the
+ * faults of a start are noted here: a bitmap for each group of pages, under faulted_key().
+ */
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, FAULTED_GROUPS_MAX);
+	__type(key, __u64);
+	__type(value, __u64);
+} faulted_pages __weak SEC(".maps");
+
+static __always_inline __u64 faulted_key(__u64 exec_id, __u64 inode_id, __u64 index)
+{
+	return mix(exec_id ^ inode_id, index / GROUP_PAGES);
+}
 
 /* 6.7 renamed i_mtime, and 6.11 split it in two. */
 static __always_inline __u64 inode_mtime_ns(const struct inode *inode)

@@ -16,7 +16,10 @@ struct scan_walk {
 	__u64 shift; /* of node */
 	__u64 index;
 	__u64 end;
+	__u64 exec_id;
+	__u64 inode_id;
 	struct scanned_group group; /* of index, so far */
+	__u64 cached; /* the same for all of its cached pages */
 };
 
 /* Only the agent's one thread runs the program, and it reads the result from here. */
@@ -53,6 +56,7 @@ static __always_inline void note_folio(struct scan_walk *walk, unsigned long ent
 
 	if (!entry || (entry & 3))
 		return;
+	walk->cached |= bits;
 	flags = folio_flags(folio);
 	if ((flags & page_flag(PG_referenced)) || folio_is_mapped(folio, flags))
 		walk->group.touched |= bits;
@@ -63,13 +67,19 @@ static __always_inline void note_folio(struct scan_walk *walk, unsigned long ent
 /* Moves on to @index. Returns whether the result is full. */
 static __always_inline bool advance(struct scan_walk *walk, __u64 index)
 {
-	__u64 count = walk->result.count;
+	__u64 key = faulted_key(walk->exec_id, walk->inode_id, walk->index), count, *faulted;
 
 	walk->group.group = walk->index / GROUP_PAGES;
 	walk->index = index;
-	if ((index % GROUP_PAGES && index < walk->end) ||
-	    !(walk->group.touched | walk->group.active))
+	if ((index % GROUP_PAGES && index < walk->end) || !walk->cached)
 		return false;
+	faulted = bpf_map_lookup_elem(&faulted_pages, &key);
+	if (faulted)
+		walk->group.touched |= *faulted & walk->cached;
+	walk->cached = 0;
+	if (!(walk->group.touched | walk->group.active))
+		return false;
+	count = walk->result.count;
 	barrier_var(count);
 	if (count >= SCAN_GROUPS_MAX)
 		return true;
@@ -158,7 +168,10 @@ int scan_pages(struct page_scan_request *request)
 	walk->index = request->index;
 	walk->end = (walk->result.version.size_bytes + (1U << probe_config.page_shift) - 1) >>
 		    probe_config.page_shift;
+	walk->exec_id = request->exec_id;
+	walk->inode_id = record->inode_id;
 	walk->group = (struct scanned_group){};
+	walk->cached = 0;
 	bpf_loop(SCAN_STEPS, scan_slot, &walk, 0);
 	walk->result.next_index = walk->index < walk->end ? walk->index & -(__u64)GROUP_PAGES : 0;
 	return bpf_map_update_elem(&page_scans, &zero, &walk->result, BPF_ANY) != 0;

@@ -83,13 +83,14 @@ struct run_exit_event {
 
 struct page_scan_request {
 	__u64 record;
+	__u64 exec_id;
 	__u64 index; /* a multiple of GROUP_PAGES */
 };
 
 /* One bit for each of the pages from group * GROUP_PAGES on. */
 struct scanned_group {
 	__u64 group;
-	__u64 touched; /* referenced or mapped */
+	__u64 touched; /* referenced, mapped, or faulted on during the start */
 	__u64 active; /* used more than once, by the LRU's account */
 };
 

@@ -51,16 +51,33 @@ static const struct probe_source history = {
 };
 REGISTER(sources, history);
 
-static const struct hook history_hooks[] = {
-	{ "scan_pages", NULL },
-	{ "program_ended", "task_struct*,..." },
-	{ "program_forked", "task_struct*,task_struct*" },
-	{ "program_started", "task_struct*,..." },
-	{ "program_read", "folio*" },
+/* clang-format off */
+#define COMMON_HOOKS \
+	{ "scan_pages", NULL }, \
+	{ "program_ended", "task_struct*,..." }, \
+	{ "program_forked", "task_struct*,task_struct*" }, \
+	{ "program_started", "task_struct*,..." }, \
+	{ "program_read", "folio*" }
+/* clang-format on */
+
+static const struct hook tracepoint_hooks[] = {
+	COMMON_HOOKS,
+	{ "program_faulted", "address_space*,int" },
 	{ 0 },
 };
 
-static const struct hook_set history_tracepoints = { .source = HISTORY_SOURCE,
-						     .description = "the sched_process tracepoints",
-						     .hooks = history_hooks };
+static const struct hook_set history_tracepoints = { HISTORY_SOURCE,
+						     "the sched_process and filemap tracepoints", 0,
+						     tracepoint_hooks };
 REGISTER(hook_sets, history_tracepoints);
+
+static const struct hook fentry_hooks[] = {
+	COMMON_HOOKS,
+	{ "enter_program_fault", "vm_fault*" },
+	{ 0 },
+};
+
+static const struct hook_set history_fentry = { HISTORY_SOURCE,
+						"the sched_process tracepoints and fentry", 1,
+						fentry_hooks };
+REGISTER(hook_sets, history_fentry);

@@ -224,7 +224,7 @@ void history_scan_step(struct history *history)
 		end_pass(history, run);
 		return;
 	}
-	request = (struct page_scan_request){ run->pass.file->record, run->pass.index };
+	request = (struct page_scan_request){ run->pass.file->record, run->exec_id, run->pass.index };
 	if (!history->actor->scan(history->actor->context, &request, &scan)) {
 		end_file(history, run, false);
 		return;

@@ -30,6 +30,8 @@ shift 2 && exec chroot root env PYTHONPATH=/app "$@" """
 JDK = "/usr/lib/jvm/default-java/"
 JAVA_SOURCE = """class Hello { public static void main(String[] words) {
     System.out.println(java.util.stream.IntStream.range(0, 9).sum()); } }"""
+# By its path, since a compiler cache may come first in PATH.
+GXX = "/usr/bin/g++"
 CXX_HEADERS = ("algorithm", "iostream", "map", "memory", "string", "vector")
 
 MAPPED_MIB = 2000
@@ -115,16 +117,18 @@ def java_start(trial: Trial) -> Sample:
 @scenario("gcc-start", "g++ compiles one file that includes 6 standard headers", unit="starts/s",
           settings=no_sweep(), group=GROUP)
 def gcc_start(trial: Trial) -> Sample:
-    machine, version = (run("g++", flag).strip() for flag in ("-dumpmachine", "-dumpversion"))
+    machine, version = (run(GXX, flag).strip() for flag in ("-dumpmachine", "-dumpversion"))
 
     def install(path: Path) -> None:
-        copy_into(path, "/usr/include", f"/usr/lib/gcc/{machine}/{version}")
+        copy_into(path, f"/usr/lib/gcc/{machine}/{version}")
+        copy_into(path / "include", *Path("/usr/include").glob("*.h"),
+                  *(f"/usr/include/{name}" for name in ("c++", "linux", "asm-generic", machine)))
         (path / "a.cc").write_text("".join(f"#include <{name}>\n" for name in CXX_HEADERS))
 
     root = trial.disk.data("gcc", install)
     includes = [f"include/c++/{version}", f"include/{machine}/c++/{version}", f"{version}/include",
                 f"include/{machine}", "include"]
-    return starts(trial, lambda: ["g++", f"-B{root / version}", "-nostdinc",
+    return starts(trial, lambda: [GXX, f"-B{root / version}", "-nostdinc",
                                   *(f"-isystem{root / folder}" for folder in includes),
                                   "-c", root / "a.cc", "-o", trial.folder / "a.o"])
 
