@@ -123,8 +123,8 @@ static uint64_t bytes_before(const struct program_list *list, enum tier end)
 {
 	uint64_t pages = 0;
 
-	for (const struct listed_file *file = list->files; file < list->files + list->count;
-	     file++) {
+	for (size_t index = 0; index < list->count; index++) {
+		const struct listed_file *file = &list->files[index];
 		bool start_file = starts_with(list, file);
 
 		for (size_t i = 0; i < file->pages.count; i++)

@@ -150,7 +150,6 @@ static int warm_list(struct warming *warming, const struct history_entry *entry)
 	const struct replay_progress *progress = &warming->report.progress;
 	struct replay_target target = { 0 };
 	struct replay_job *job = NULL;
-	uint64_t began_ns = monotonic_ns();
 	int err = find_processes(&entry->list, &target);
 	const char *cause = strerror(-err);
 	uint32_t reader = target.order.pid;
@@ -176,7 +175,7 @@ static int warm_list(struct warming *warming, const struct history_entry *entry)
 		return EXIT_FAILURE;
 	}
 	log_info("%s: %s cached in %.2f s, %u stale files skipped%s", entry->name,
-		 text_bytes(progress->cached_bytes), (double)(monotonic_ns() - began_ns) / NS_PER_S,
+		 text_bytes(progress->cached_bytes), (double)progress->elapsed_ns / NS_PER_S,
 		 progress->stale_files,
 		 progress->cut ? "; there is no memory to spare for the rest" : "");
 	return EXIT_SUCCESS;

@@ -126,6 +126,7 @@ test_the_package_installs_upgrades_and_purges_without_starting_anything() {
 	refute test -e "$SYSTEM/usr/bin/pagepilot"
 	assert file_is "$SYSTEM/etc/default/pagepilot" '# mine'
 
+	install -D /dev/null "$SYSTEM/var/lib/pagepilot/0000000000000001.history"
 	scratch_dpkg --purge pagepilot
 	assert_eq "$(find "$LAB/changes/upper" -name '*pagepilot*')" '' "what is left"
 }

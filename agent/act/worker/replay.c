@@ -30,6 +30,7 @@ struct replay {
 	struct reader_view view;
 	struct history_entry *entry;
 	struct plan plan;
+	uint64_t began_ns;
 
 	pthread_mutex_t lock; /* for all that follows */
 	pthread_cond_t changed;
@@ -52,6 +53,7 @@ struct batch {
 
 static void send_report(struct replay *replay)
 {
+	replay->report.progress.elapsed_ns = monotonic_ns() - replay->began_ns;
 	worker_reply(&replay->report,
 		     REPLAY_REPORT_MIN_BYTES + replay->stale_count * sizeof(*replay->report.stale));
 	replay->stale_count = 0;
@@ -277,6 +279,7 @@ static int serve(void)
 	if (worker_receive(&replay.target, sizeof(replay.target), SILENCE_NS / NS_PER_MS) !=
 	    (ssize_t)sizeof(replay.target))
 		return EXIT_FAILURE;
+	replay.began_ns = monotonic_ns();
 	err = make_plan(&replay);
 	if (err)
 		return leave(&replay, "read the list", err);

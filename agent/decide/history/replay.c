@@ -163,7 +163,7 @@ void replay_stop(struct history *history, struct program_run *run, const char *w
 	action_log_outcome(&history->decide->action_log, replay->action, OUTCOME_ENDED,
 			   "%s; %s cached in %.2f s, %u stale files skipped", why,
 			   text_bytes(progress->cached_bytes),
-			   (double)(history_now_ns(history) - replay->began_ns) / NS_PER_S,
+			   (double)progress->elapsed_ns / NS_PER_S,
 			   progress->stale_files);
 }
 

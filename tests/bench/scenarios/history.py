@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import median
 
 from lab import BenchError, Word, run
 from measure import number
@@ -50,7 +51,7 @@ ACCOUNTS = PGBENCH_SCALE * 100_000
 SKEWED = f"""\\set rank random_exponential(0, {ACCOUNTS - 1}, 30)
 \\set aid permute(:rank / 250, {ACCOUNTS // 250}, 1) * 250 + :rank % 250 + 1
 SELECT abalance FROM pgbench_accounts WHERE aid = :aid;"""
-LOAD_S, STEADY_S, RATE_WINDOW_S = 9, 2, 0.3
+LOAD_S, STEADY_S, RATE_WINDOW_S = 9, 3, 0.3
 STORM_PROCESSES = 1000
 
 
@@ -205,7 +206,8 @@ def postgres_restart(trial: Trial) -> Sample:
     def rate(from_s: float, span_s: float) -> float:
         return (bisect.bisect(ends_s, from_s + span_s) - bisect.bisect(ends_s, from_s)) / span_s
 
-    steady = rate(ends_s[-1] - STEADY_S, STEADY_S)
+    steady = median(rate(ends_s[-1] - RATE_WINDOW_S * back, RATE_WINDOW_S)
+                    for back in range(1, round(STEADY_S / RATE_WINDOW_S) + 1))
     reached_s = next(step / 100 for step in range(1, round(ends_s[-1] * 100))
                      if rate(step / 100 - RATE_WINDOW_S / 2, RATE_WINDOW_S) >= 0.9 * steady)
     return Sample(1 / reached_s, figures={"time (s)": reached_s, STEADY: steady})

@@ -1,0 +1,238 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash
+# Starts, hot sets and devices that are remembered across a restart of the agent and a remount.
+
+. "$ROOT/tests/lab/history.sh"
+. "$ROOT/tests/lab/prefetch.sh"
+
+as_user() { setpriv --reuid "$1" --regid "$1" --clear-groups "${@:2}"; }
+
+check_second_start() {
+	local times
+	lab_disk cloud 320 "$1"
+	make_program a
+	learn env UNUSED=1 "${PYTHON[@]}" "$LAB/a.py"
+	MOUNT_OPTIONS=strictatime boot
+	times=$(stat -c %x "$MNT"/a/{01,50,99})
+	start_gated "${PYTHON[@]}" "$LAB/a.py"
+	await_replay
+	assert_eq "$(stat -c %x "$MNT"/a/{01,50,99})" "$times" "the access times of three files"
+	assert_eq "$(cached_in "$MNT"/a/{01,50,99})" $((3 * 8192)) "what is cached of them"
+	finish_gated
+	assert_eq "$FETCHED" 0 "what the second start read itself"
+	wait_until remembered '.programs | length == 1 and (.[0] | .kind == "start" and .replays == 1
+		and .used_percent == 100 and .bytes == $bytes)' --argjson bytes "$START_BYTES"
+	assert umount "$MNT"
+	assert_eq "$(stat -c %a "$HISTORY" "$HISTORY"/*.history | sort -u | xargs)" "600 700" "the store's modes"
+}
+
+test_a_second_start_finds_what_it_uses_cached_and_no_more() { check_second_start ext4; }
+test_a_second_start_on_xfs() { check_second_start xfs; }
+test_a_second_start_on_btrfs() { check_second_start btrfs; }
+
+test_scripts_and_users_have_lists_of_their_own_and_no_argument_is_stored() {
+	lab_disk cloud 128
+	make_program a
+	make_program b
+	learn "${PYTHON[@]}" "$LAB/a.py" --token first-secret
+	"${PYTHON[@]}" "$LAB/b.py" >/dev/null
+	wait_until remembered '.programs | length == 2'
+	refute grep -rq -e secret -e 'a\.py' "$HISTORY"
+
+	boot
+	FILES=1 as_user daemon "${PYTHON[@]}" "$LAB/a.py" --token first-secret >/dev/null
+	lab_evict "$MNT/a/00"
+	start_gated "${PYTHON[@]}" "$LAB/b.py"
+	await_replay
+	assert_eq "$(cached_in "$MNT"/a/*)" 0 "what is cached of the other script's files"
+	finish_gated
+	assert_eq "$FETCHED" 0 "what it read itself"
+
+	start_gated "${PYTHON[@]}" "$LAB/a.py" --token second-secret
+	wait_until replays_ended 2
+	finish_gated
+	assert_eq "$FETCHED" 0 "what it read itself, under another token"
+}
+
+replays_ended() { (($(grep -c 'replay of .* ended' "$AGENT_LOG") == $1)); }
+
+test_changed_replaced_missing_and_forbidden_files_are_skipped() {
+	local stale
+	lab_disk cloud 128
+	make_program a
+	learn as_user daemon "${PYTHON[@]}" "$LAB/a.py"
+	stale=("$MNT"/a/{10,11,12} "$MNT/elsewhere")
+	echo >>"$MNT/a/10"
+	cp "$MNT/a/11" "$MNT/new" && mv "$MNT/new" "$MNT/a/11"
+	chmod 600 "$MNT/a/12"
+	mv "$MNT/a/13" "$MNT/elsewhere" && ln -s ../elsewhere "$MNT/a/13"
+	rm "$MNT"/a/{14,15} && mkfifo "$MNT/a/15"
+	boot
+	start_gated as_user daemon "${PYTHON[@]}" "$LAB/a.py"
+	await_replay 'it is complete.* 6 stale files'
+	assert_eq "$(cached_in "${stale[@]}")" 0 "what is cached of the stale files"
+	assert_eq "$(cached_in "$MNT"/a/9?)" $((10 * 8192)) "what is cached of ten others"
+	finish_gated
+	wait_until remembered '.programs[0] | .replays == 1 and .files == 97'
+}
+
+test_a_warm_start_leaves_the_list_and_an_unused_one_is_learned_anew() {
+	local before
+	lab_disk cloud 128
+	make_program a
+	learn "${PYTHON[@]}" "$LAB/a.py"
+	wait_until remembered '.programs | length == 1'
+	before=$(cat "$HISTORY"/*.history | cksum)
+	"${PYTHON[@]}" "$LAB/a.py" >/dev/null
+	agent_stop
+	refute_grep 'replay of' "$AGENT_LOG"
+	assert remembered '.programs[0] | .files == 100 and .replays == 0'
+	assert_eq "$(cksum <"$HISTORY/$(json "$LAB/remembered" '.programs[0].id').history")" "$before" "the list"
+
+	boot
+	start_gated env FILES=10 "${PYTHON[@]}" "$LAB/a.py"
+	await_replay
+	finish_gated
+	agent_wait_log 'only 10% of its start was used, so it is learned anew'
+	wait_until remembered '.programs[0].files == 10'
+}
+
+# Each call makes a new root at a new path. The scratch disk is its top layer, above this machine's.
+in_new_container() {
+	lab_cgroup
+	lab_in_cgroup "$CGROUP" unshare --mount sh -ec 'mount -t tmpfs tmpfs "$1"; cd "$1"; mkdir upper work root
+		mount -t overlay -o "lowerdir=$2:/,upperdir=upper,workdir=work" overlay root
+		mount --bind /proc root/proc; mount --mkdir --bind "$3" "root$3"
+		shift 3; FOLDER=/a exec chroot root "$@"' sh "$(mktemp -d -p "$LAB")" "$MNT" "$LAB" "$@"
+}
+
+test_a_list_carries_over_to_a_new_container_of_the_same_image() {
+	[[ ! ${VM_GUEST:-} ]] || skip "a guest's root is made of several mounts, and so is no overlayfs layer"
+	lab_disk cloud 128
+	make_program a
+	learn in_new_container "${PYTHON[@]}" "$LAB/a.py"
+	boot
+	start_gated in_new_container "${PYTHON[@]}" "$LAB/a.py"
+	await_replay
+	assert_eq "$(cached_in "$MNT"/a/*)" "$START_BYTES" "what is cached"
+	finish_gated
+	wait_until remembered '.programs | length == 1 and .[0].used_percent == 100'
+}
+
+test_pages_that_a_start_copies_on_write_count_as_used() {
+	lab_disk cloud 128
+	lab_file "$MNT/a" 64
+	cat >"$LAB/relocate.py" <<-END
+		import mmap
+		with open("$MNT/a", "rb") as file: mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+		mapped.madvise(mmap.MADV_RANDOM)
+		for page in range(0, 12800, 128): mapped[page * mmap.PAGESIZE] = 1
+	END
+	learn "${PYTHON[@]}" "$LAB/relocate.py"
+	wait_until remembered '.programs[0].bytes == 100 * $page' --argjson page "$(getconf PAGESIZE)"
+}
+
+# A service that was running before the agent. It reads 24 MiB once, and the last 4 again and again.
+learn_hot_set() {
+	local service
+	lab_disk cloud 400
+	lab_file "$MNT/data" 256
+	lab_cgroup service
+	SERVICE_CGROUP=$CGROUP
+	lab_in_cgroup "$CGROUP" workload --wait-for "$LAB/go" --advise random --size 128K --offset 100M --length 24M \
+		"$MNT/data" --then --pattern random --size 64K --offset 120M --length 4M --bytes 64M --hold >"$LAB/done" &
+	service=$!
+	wait_until file_is "/proc/$service/comm" workload
+	agent_start run --history-dir "$HISTORY" --set readahead=keep --set prefetch_scattered=off
+	touch "$LAB/go"
+	wait_until test -s "$LAB/done"
+	agent_stop
+	kill "$service"
+	wait "$service"
+	assert remembered '.programs[0] | .kind == "hot-set" and .cgroup == $cgroup' --arg cgroup "$CGROUP"
+	HOT_BYTES=$(json "$LAB/remembered" '.programs[0].bytes')
+	# A page that waits in a CPU's batch to be activated has neither flag, so a few are not seen.
+	assert_within "$HOT_BYTES" $((24 << 20)) 2 "the hot set's size"
+}
+
+# fetched_by OPTION...: what a reader of that part of the data has to get from the disk.
+fetched_by() {
+	local before_bytes
+	before_bytes=$(lab_read_bytes)
+	workload --advise random --size 128K "$@" "$MNT/data" >/dev/null
+	echo $(($(lab_read_bytes) - before_bytes))
+}
+
+test_a_hot_set_comes_back_hottest_first_within_the_services_limit() {
+	learn_hot_set
+	lab_memory 16 service
+	boot
+	lab_limited workload --pages 0 --hold "$MNT/data" >/dev/null &
+	await_replay 'there is no memory to spare for the rest'
+	agent_stop
+	grep '' $MEMCG/memory.{failcnt,max_usage_in_bytes,kmem.max_usage_in_bytes,stat} | head -14 | cut -d/ -f6-; lab_cached_bytes $MNT/data; rm -rf /tmp/history-pg; cp -a $HISTORY /tmp/history-pg # DEBUG
+	assert_le "$(lab_cached_bytes "$MNT/data")" $((16 << 20)) "what is cached"
+	assert_ge "$(lab_memory_bytes)" $((8 << 20)) "what the service is charged"
+	assert_le "$(fetched_by --offset 120M --length 4M)" $(((24 << 20) - HOT_BYTES)) "what is missing of the hottest part"
+}
+
+test_warm_returns_once_a_hot_set_is_cached_and_shows_progress() {
+	learn_hot_set
+	lab_evict "$MNT/data"
+	assert_status 0 agent warm --history-dir "$HISTORY" --cgroup /elsewhere
+	assert_contains "$OUTPUT" "nothing is remembered"
+	assert_eq "$(lab_cached_bytes "$MNT/data")" 0 "what is cached"
+	assert_status 2 agent warm --history-dir "$HISTORY"
+
+	lab_control speed 16
+	assert_status 1 agent warm --history-dir "$HISTORY" --cgroup "$SERVICE_CGROUP" --duration 1ms
+	assert_contains "$OUTPUT" "is not warm"
+	assert_status 0 agent warm --history-dir "$HISTORY" --cgroup "${SERVICE_CGROUP%/*}"
+	assert_ge "$(lab_cached_bytes "$MNT/data")" "$HOT_BYTES" "what is cached"
+	assert_grep 'workload: [0-9.]+ MiB of 2[34][0-9.]* MiB$' <(echo "$OUTPUT")
+	assert_eq "$(<"$CGROUP_DIR/cgroup.procs")" "" "who is left in the cgroup"
+}
+
+test_a_replay_on_a_hung_disk_delays_neither_the_agents_end_nor_the_cgroups() {
+	lab_disk cloud 128
+	make_program a
+	lab_cgroup
+	learn "${PYTHON[@]}" "$LAB/a.py"
+	boot
+	lab_control speed 1
+	start_gated lab_in_cgroup "$CGROUP" "${PYTHON[@]}" "$LAB/a.py"
+	wait_until has_worker
+	lab_control hang
+	assert_grep "$CGROUP" "/proc/$WORKER/cgroup"
+	agent_stop
+	refute_grep "^$WORKER\$" "$CGROUP_DIR/cgroup.procs"
+	lab_control resume
+	wait_until lab_gone "$WORKER"
+}
+
+test_the_value_that_closed_mappings_need_is_in_force_when_the_agent_is_ready() {
+	local tune=(--set readahead=auto)
+	lab_disk cloud 1100
+	lab_fast fallocate --length 1000M "$MNT/a"
+	lab_memory 32
+	echo 8192 >"$BDI/read_ahead_kb"
+	boot "${tune[@]}" --set prefetch_history=off
+	assert file_is "$BDI/read_ahead_kb" 8192
+	boot "${tune[@]}"
+	assert file_is "$BDI/read_ahead_kb" 512
+	lab_limited workload --pattern random --method mmap --close --seconds 60 "$MNT/a" >/dev/null &
+	wait_until remembered '.devices[0].mapped_window_bytes == 131072'
+	kill $! && wait $!
+	agent_stop
+	assert file_is "$BDI/read_ahead_kb" 8192
+
+	# The same disk under another name, as after a reboot.
+	umount "$MNT"
+	DEV=$(losetup --find --show --direct-io=on "$DISK/disk")
+	BDI=/sys/block/${DEV#/dev/}/bdi
+	echo 2048 >"$BDI/read_ahead_kb"
+	agent_start run --history-dir "$HISTORY"
+	assert file_is "$BDI/read_ahead_kb" 128
+	agent history --history-dir "$HISTORY" --forget all
+	wait_until file_is "$BDI/read_ahead_kb" 2048
+}
