@@ -140,7 +140,7 @@ learn_hot_set() {
 	lab_cgroup service
 	SERVICE_CGROUP=$CGROUP
 	lab_in_cgroup "$CGROUP" workload --wait-for "$LAB/go" --advise random --size 128K --offset 100M --length 24M \
-		"$MNT/data" --then --pattern random --size 64K --offset 120M --length 4M --bytes 64M --hold >"$LAB/done" &
+		"$MNT/data" --then --size 64K --offset 120M --length 4M --loop cached --bytes 16M --hold >"$LAB/done" &
 	service=$!
 	wait_until file_is "/proc/$service/comm" workload
 	agent_start run --history-dir "$HISTORY" --set readahead=keep --set prefetch_scattered=off
@@ -170,7 +170,6 @@ test_a_hot_set_comes_back_hottest_first_within_the_services_limit() {
 	lab_limited workload --pages 0 --hold "$MNT/data" >/dev/null &
 	await_replay 'there is no memory to spare for the rest'
 	agent_stop
-	grep '' $MEMCG/memory.{failcnt,max_usage_in_bytes,kmem.max_usage_in_bytes,stat} | head -14 | cut -d/ -f6-; lab_cached_bytes $MNT/data; rm -rf /tmp/history-pg; cp -a $HISTORY /tmp/history-pg # DEBUG
 	assert_le "$(lab_cached_bytes "$MNT/data")" $((16 << 20)) "what is cached"
 	assert_ge "$(lab_memory_bytes)" $((8 << 20)) "what the service is charged"
 	assert_le "$(fetched_by --offset 120M --length 4M)" $(((24 << 20) - HOT_BYTES)) "what is missing of the hottest part"

@@ -33,6 +33,8 @@ for series; do
 	in_guest --kernel "$series" --mglru "$usual" tests/run.sh -x "$HOST_ONLY"
 	in_guest --kernel "$series" --mglru "$other" tests/run.sh -x "$HOST_ONLY" "$RECLAIM"
 	in_guest --kernel "$series" --mglru "$usual" --systemd tests/run.sh -d tests/vm
+	echo "== reboot on $series"
+	if tests/vm/reboot.sh --kernel "$series" --mglru "$usual"; then ((++passed)); else ((++failed)); fi
 done
 echo "== all guests"
 echo "$passed passed, $failed failed, $skipped skipped"

@@ -1,0 +1,61 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-only
+# reboot.sh [RUN_OPTION]...: boots a guest twice under systemd. Only a disk and /var/lib/pagepilot
+# last from the first boot to the second, in which a Python service must find its files being read.
+set -euo pipefail
+cd "${BASH_SOURCE[0]%/*}/../.."
+
+SERVICE='import resource, time; began = time.monotonic(); import scipy.stats, pandas
+print(round(time.monotonic() - began, 2), resource.getrusage(resource.RUSAGE_SELF).ru_inblock * 512)'
+
+# Appends the seconds that its imports took, and the bytes that it read itself, to /scratch/$1.
+start_service() {
+	systemd-run --quiet --wait --unit=app --uid=daemon --property=DefaultDependencies=no \
+		--property="StandardOutput=append:/scratch/$1" --setenv=PYTHONPATH=/srv/app \
+		/usr/bin/python3 -c "$SERVICE"
+}
+
+# The cloud disk of docs/testing.md, under the same name in each boot.
+attach_disk() {
+	mkdir -p /run/disk /srv/app
+	"$BUILD/lab/slowdisk" /run/disk 320M 1000 0 16000 500
+	echo fast >/run/disk/control
+	dd if=/scratch/image of=/run/disk/disk bs=1M conv=notrunc,sparse status=none
+	echo slow >/run/disk/control
+	mount -o noatime "$(losetup --find --show --direct-io=on /run/disk/disk)" /srv/app
+}
+
+in_guest() {
+	make --silent --old-file="$BUILD/pagepilot" install BUILD="$BUILD"
+	mount --mkdir --bind /scratch/history /var/lib/pagepilot
+	attach_disk
+	# The interpreter comes from the host's files, whose first use would swamp the disk's share.
+	/usr/bin/python3 -c "$SERVICE" >/dev/null
+	systemctl start pagepilot
+	start_service "$1"
+	[[ $1 != second ]] || start_service warm
+	systemctl stop pagepilot
+	journalctl --sync
+	journalctl --output=cat --unit=pagepilot | grep -E 'history|replay|warning' || true
+}
+
+on_host() {
+	local boot first_s first_bytes second_s second_bytes warm_s
+	scratch=$(mktemp -d)
+	trap 'rm -rf "$scratch"' EXIT
+	mkdir -m 700 "$scratch/history"
+	mkdir "$scratch/app"
+	cp -a /usr/lib/python3/dist-packages/{numpy,scipy,pandas} "$scratch/app"
+	/usr/sbin/mkfs.ext4 -q -b 4096 -E lazy_itable_init=0 -d "$scratch/app" "$scratch/image" 320M >/dev/null
+	for boot in first second; do
+		tests/vm/run.sh "$@" --systemd --scratch "$scratch" tests/vm/reboot.sh --in-guest "$boot"
+	done
+	read -r first_s first_bytes <"$scratch/first"
+	read -r second_s second_bytes <"$scratch/second"
+	read -r warm_s _ <"$scratch/warm"
+	echo "first boot: $first_s s, $first_bytes bytes read by the service itself"
+	echo "second boot: $second_s s, $second_bytes bytes; warm: $warm_s s"
+	((second_bytes * 5 < first_bytes))
+}
+
+if [[ ${1-} == --in-guest && ${VM_GUEST-} ]]; then in_guest "$2"; else on_host "$@"; fi
