@@ -302,7 +302,8 @@ static __always_inline void announce_run_file(struct run_draft *draft, struct pr
 	struct task_struct___history *self = (void *)current_task();
 	struct run_file_event *event = draft_event(draft, struct run_file_event);
 	struct inode *inode = mapping_host(operation->mapping);
-	struct run_file_record fresh = { .mapping = operation->mapping, .inode_id = inode_id_of(inode) };
+	struct run_file_record fresh = { .mapping = operation->mapping,
+					 .inode_id = inode_id_of(inode) };
 	struct file *file = file_being_read(operation);
 
 	name_bdi((struct bdi_key *)event->bdi, inode_bdi(inode));

@@ -37,7 +37,8 @@ struct {
 	__type(value, struct page_scan);
 } page_scans SEC(".maps");
 
-/* An evicted inode keeps its numbers until its memory is reused, but leaves its superblock's list. */
+/* An evicted inode keeps its numbers until its memory is reused, but leaves its superblock's list.
+ */
 static __always_inline bool inode_is_freed(const struct inode *inode)
 {
 	const struct inode___history *listed = (const void *)inode;

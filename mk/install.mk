@@ -11,6 +11,7 @@ MANUALS := README.md $(wildcard docs/*.md docs/*.svg)
 EXAMPLES := $(wildcard dist/examples/*.conf) dist/alerts.yml
 INSTALLED_BINARY = "$(DESTDIR)$(BINDIR)/pagepilot"
 INSTALLED_UNIT = "$(DESTDIR)$(UNITDIR)/pagepilot.service"
+INSTALLED_WAIT_UNIT = "$(DESTDIR)$(UNITDIR)/pagepilot-wait.service"
 INSTALLED_MAN8 = "$(DESTDIR)$(DATADIR)/man/man8/pagepilot.8"
 INSTALLED_MAN5 = "$(DESTDIR)$(DATADIR)/man/man5/pagepilot-policy.5"
 INSTALLED_COMPLETION = "$(DESTDIR)$(DATADIR)/bash-completion/completions/pagepilot"
@@ -21,6 +22,7 @@ install: $(BUILD)/pagepilot
 	install -D -m 755 $< $(INSTALLED_BINARY)
 	install -D -m 644 dist/pagepilot.service.in $(INSTALLED_UNIT)
 	sed -i 's|@BINDIR@|$(BINDIR)|' $(INSTALLED_UNIT)
+	install -D -m 644 dist/pagepilot-wait.service $(INSTALLED_WAIT_UNIT)
 	install -D -m 644 man/pagepilot.8 $(INSTALLED_MAN8)
 	install -D -m 644 man/pagepilot-policy.5 $(INSTALLED_MAN5)
 	install -D -m 644 dist/pagepilot.bash $(INSTALLED_COMPLETION)
@@ -29,7 +31,7 @@ install: $(BUILD)/pagepilot
 
 uninstall:
 	rm -f $(INSTALLED_BINARY) $(INSTALLED_UNIT) $(INSTALLED_MAN8) $(INSTALLED_MAN5) \
-	      $(INSTALLED_COMPLETION) \
+	      $(INSTALLED_WAIT_UNIT) $(INSTALLED_COMPLETION) \
 	      $(addprefix $(INSTALLED_DOCS)/,$(MANUALS) $(addprefix examples/,$(notdir $(EXAMPLES))))
 	for folder in $(INSTALLED_DOCS)/examples $(INSTALLED_DOCS)/docs $(INSTALLED_DOCS); do \
 		[ ! -d "$$folder" ] || rmdir --ignore-fail-on-non-empty "$$folder" || exit; done

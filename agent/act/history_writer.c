@@ -15,8 +15,9 @@
 static void note_result(struct history_writer *writer, int err)
 {
 	if (err && err != writer->last_err)
-		log_warn("cannot write to the history in %s: %s; what is learned now will not outlast the agent",
-			 writer->path, strerror(-err));
+		log_warn(
+			"cannot write to the history in %s: %s; what is learned now will not outlast the agent",
+			writer->path, strerror(-err));
 	if (err || writer->request.entry_fd >= 0)
 		writer->last_err = err;
 	if (writer->request.entry_fd >= 0)

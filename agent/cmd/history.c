@@ -49,7 +49,8 @@ static int forget(const char *path, const char *name)
 	int err = forgetting.store == -ENOENT ? 0 : MIN(forgetting.store, 0);
 
 	if (forgetting.store >= 0) {
-		err = store_for_each(forgetting.store, forget_if_named, &forgetting) ?: forgetting.err;
+		err = store_for_each(forgetting.store, forget_if_named, &forgetting) ?:
+										       forgetting.err;
 		snprintf(error, sizeof(error), "%s", strerror(-err));
 		close(forgetting.store);
 	}
@@ -59,7 +60,8 @@ static int forget(const char *path, const char *name)
 		return EXIT_FAILURE;
 	}
 	if (!forgetting.count && strcmp(name, "all") != 0) {
-		log_error("nothing is remembered under '%s'; 'pagepilot history' lists the names", name);
+		log_error("nothing is remembered under '%s'; 'pagepilot history' lists the names",
+			  name);
 		return EXIT_FAILURE;
 	}
 	printf("Forgot %zu %s.\n", forgetting.count, forgetting.count == 1 ? "entry" : "entries");

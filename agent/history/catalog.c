@@ -161,8 +161,8 @@ struct catalog_item *catalog_match(const struct catalog *catalog, const struct p
 	table_for_each(&catalog->items, item) {
 		int score = item->name_key == name_key ? score_of(item->entry, key) : 0;
 
-		if (score > best_score ||
-		    (best && score == best_score && item->entry->useful_s >= best->entry->useful_s)) {
+		if (score > best_score || (best && score == best_score &&
+					   item->entry->useful_s >= best->entry->useful_s)) {
 			best = item;
 			best_score = score;
 		}

@@ -54,7 +54,8 @@ bool catalog_is_exact(const struct history_entry *entry, const struct program_ke
 
 bool catalog_item_lists(const struct catalog_item *item, uint64_t path_key);
 
-/* Dequeues the oldest change, or returns false. The entry is to be removed if it cannot be found. */
+/* Dequeues the oldest change, or returns false. The entry is to be removed if it cannot be found.
+ */
 bool catalog_next_change(struct catalog *catalog, uint64_t *id);
 
 void catalog_release(struct catalog *catalog);

@@ -5,8 +5,8 @@
 #include <stdlib.h>
 
 /*
- * If a start used more than this of one file, that is data and not code. Which of its pages happened
- * to come first then says less than their heat.
+ * If a start used more than this of one file, that is data and not code. Which of its pages
+ * happened to come first then says less than their heat.
  */
 #define START_FILE_BYTES_MAX (64 * MIB)
 

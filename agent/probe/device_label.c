@@ -13,8 +13,8 @@
 #define BTRFS_CLASS "/sys/fs/btrfs/"
 
 /* Best first. */
-static const char *const attributes[] = { "dm/uuid", "md/uuid",	      "wwid",
-					  "device/wwid", "serial",    "device/serial",
+static const char *const attributes[] = { "dm/uuid",	      "md/uuid", "wwid",
+					  "device/wwid",      "serial",	 "device/serial",
 					  "loop/backing_file" };
 
 static int label_btrfs(const char *bdi, char label[DEVICE_LABEL_BYTES])

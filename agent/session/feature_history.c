@@ -99,8 +99,8 @@ static void on_report(void *context, uint64_t run_id, const struct replay_report
 static void schedule_scan(struct history_feature *feature, uint64_t spent_ns)
 {
 	enum scan_need need = history_scan_need(&feature->history);
-	uint64_t rest_ns = MIN(spent_ns, 2 * SLICE_NS) *
-			   (need == SCAN_URGENT ? URGENT_REST : ROUTINE_REST);
+	uint64_t rest_ns =
+		MIN(spent_ns, 2 * SLICE_NS) * (need == SCAN_URGENT ? URGENT_REST : ROUTINE_REST);
 
 	if (need <= feature->scheduled)
 		return;
@@ -162,8 +162,8 @@ static int add_sources(struct history_feature *feature)
 	if (err >= 0)
 		err = sd_event_add_exit(loop, &feature->exit, on_loop_exit, feature);
 	if (err >= 0)
-		err = sd_event_add_inotify(loop, &feature->removals, feature->writer.path, IN_DELETE,
-					   on_removal, feature);
+		err = sd_event_add_inotify(loop, &feature->removals, feature->writer.path,
+					   IN_DELETE, on_removal, feature);
 	if (err < 0)
 		log_warn("running without the history in %s: cannot watch it: %s",
 			 feature->writer.path, strerror(-err));
@@ -182,8 +182,9 @@ static int start(void *state, const struct feature_env *env)
 	feature->writer.store_fd = -1;
 	if (!decide || !env->probe || !path)
 		return 0;
-	feature->actor = (struct history_actor){ scan,	       forget_run, is_alive,	device_label,
-						 start_replay, grant,	   stop_replay, feature };
+	feature->actor =
+		(struct history_actor){ scan,	      forget_run, is_alive,    device_label,
+					start_replay, grant,	  stop_replay, feature };
 	*history = (struct history){ .decide = decide, .actor = &feature->actor };
 	arc4random_buf(&history->next_id, sizeof(history->next_id));
 	feature->replayer = (struct replayer){ .workers = decide->workers,

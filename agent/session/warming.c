@@ -157,8 +157,9 @@ static int warm_list(struct warming *warming, const struct history_entry *entry)
 	advance_clock(warming);
 	if (!history_make_order(&warming->history, entry, entry->list.cgroup, target.member,
 				&target.order)) {
-		log_info("%s: skipped, since its devices are absent, or excluded by --device or the policy",
-			 entry->name);
+		log_info(
+			"%s: skipped, since its devices are absent, or excluded by --device or the policy",
+			entry->name);
 		return EXIT_SUCCESS;
 	}
 	target.order.pid = reader;
@@ -166,8 +167,9 @@ static int warm_list(struct warming *warming, const struct history_entry *entry)
 	if (!err)
 		job = replayer_start(&warming->replayer, 0, entry, &target, &cause);
 	if (job) {
-		cause = follow(warming, job, entry->name, &target) ? warming->report.cause :
-								     "the time given by --duration is up";
+		cause = follow(warming, job, entry->name, &target) ?
+				warming->report.cause :
+				"the time given by --duration is up";
 		replayer_stop(job);
 	}
 	if (*cause) {

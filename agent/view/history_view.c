@@ -72,7 +72,8 @@ void history_view_print(FILE *out, const struct catalog *catalog)
 			continue;
 		if (!lists++)
 			fprintf(out, "%-16s  %-7s %6s %6s %10s %7s %5s  %-16s  %s\n", "ID", "KIND",
-				"UID", "FILES", "SIZE", "REPLAYS", "USED", "LAST USEFUL", "PROGRAM");
+				"UID", "FILES", "SIZE", "REPLAYS", "USED", "LAST USEFUL",
+				"PROGRAM");
 		print_list(out, item->entry);
 	}
 	table_for_each(&catalog->items, item) {
@@ -80,7 +81,8 @@ void history_view_print(FILE *out, const struct catalog *catalog)
 			continue;
 		if (!devices++)
 			fprintf(out, "%s%-16s  %10s %10s %10s %10s %10s  %s\n", lists ? "\n" : "",
-				"ID", "LATENCY MS", "IOPS", "SEEK MS", "MB/S", "MAPPED KB", "DEVICE");
+				"ID", "LATENCY MS", "IOPS", "SEEK MS", "MB/S", "MAPPED KB",
+				"DEVICE");
 		print_device(out, item->entry);
 	}
 	if (lists || devices)

@@ -62,11 +62,12 @@ static void send_report(struct replay *replay)
 static struct batch next_batch(const struct replay *replay)
 {
 	const struct plan_range *first = &replay->plan.ranges[replay->next];
-	uint64_t room_bytes = minus(replay->grant.total_bytes, replay->report.progress.ordered_bytes);
+	uint64_t room_bytes =
+		minus(replay->grant.total_bytes, replay->report.progress.ordered_bytes);
 	struct batch batch = { .ranges = first };
 
-	for (const struct plan_range *range = first; range < replay->plan.ranges + replay->plan.count;
-	     range++) {
+	for (const struct plan_range *range = first;
+	     range < replay->plan.ranges + replay->plan.count; range++) {
 		uint64_t cost_bytes = MAX(range->bytes, replay->target.order.request_bytes);
 
 		if (batch.bytes + range->bytes > room_bytes ||
@@ -93,8 +94,9 @@ static bool take_batch(struct replay *replay, struct batch *batch)
 		if (!batch->count) {
 			replay->report.progress.cut = true;
 			replay->next = replay->plan.count;
-		} else if (!replay->in_flight_bytes || replay->in_flight_bytes + batch->cost_bytes <=
-							       replay->grant.in_flight_bytes) {
+		} else if (!replay->in_flight_bytes ||
+			   replay->in_flight_bytes + batch->cost_bytes <=
+				   replay->grant.in_flight_bytes) {
 			replay->next += batch->count;
 			replay->in_flight_bytes += batch->cost_bytes;
 			replay->report.progress.ordered_bytes += batch->bytes;
@@ -129,7 +131,8 @@ static void *read_batches(void *context)
 		int fd;
 
 		pthread_mutex_unlock(&replay->lock);
-		fd = replay_file_open(&replay->view, &replay->entry->list.files[batch.ranges->file]);
+		fd = replay_file_open(&replay->view,
+				      &replay->entry->list.files[batch.ranges->file]);
 		if (fd >= 0) {
 			cached_bytes = replay_file_read(fd, batch.ranges, batch.count);
 			close(fd);
@@ -217,7 +220,8 @@ static int make_plan(struct replay *replay)
 		if (!is_ordered(&replay->target.order, list->files[i].device))
 			page_set_release(&list->files[i].pages);
 	replay->stale = calloc(list->count + 1, sizeof(*replay->stale));
-	err = replay->stale ? plan_make(list, &replay->target.order.limits, &replay->plan) : -ENOMEM;
+	err = replay->stale ? plan_make(list, &replay->target.order.limits, &replay->plan) :
+			      -ENOMEM;
 	replay->grant = replay->target.order.grant;
 	replay->report.progress.planned_bytes = replay->plan.bytes;
 	replay->report.progress.cut = replay->plan.cut;
@@ -260,7 +264,8 @@ static int join_program(uint32_t thread)
 static int leave(struct replay *replay, const char *what, int err)
 {
 	if (err == -ESRCH || err == -ENOENT)
-		snprintf(replay->report.cause, sizeof(replay->report.cause), "the program has ended");
+		snprintf(replay->report.cause, sizeof(replay->report.cause),
+			 "the program has ended");
 	else if (err)
 		snprintf(replay->report.cause, sizeof(replay->report.cause), "cannot %s: %s", what,
 			 strerror(-err));

@@ -75,8 +75,8 @@ static uint64_t await_ranges(int fd, const struct plan_range *ranges, size_t cou
 {
 	uint64_t page_mask = (uint64_t)getpagesize() - 1, first = ranges->offset_bytes & ~page_mask;
 	uint64_t length = minus(size, first), bytes = 0, began_ns = monotonic_ns();
-	char *mapped = length ? mmap(NULL, length, PROT_NONE, MAP_PRIVATE, fd, (off_t)first) :
-				MAP_FAILED;
+	char *mapped =
+		length ? mmap(NULL, length, PROT_NONE, MAP_PRIVATE, fd, (off_t)first) : MAP_FAILED;
 
 	if (mapped == MAP_FAILED)
 		return 0;

@@ -43,8 +43,8 @@ struct history_actor {
 	bool (*is_alive)(uint32_t pid);
 	int (*label_device)(const char *bdi, char label[HISTORY_LABEL_BYTES]);
 	/*
-	 * Returns a handle and sets *worker_pid, or returns NULL and sets *cause. The history_replay_*()
-	 * functions are then called with @run_id, until stop_replay().
+	 * Returns a handle and sets *worker_pid, or returns NULL and sets *cause. The
+	 * history_replay_*() functions are then called with @run_id, until stop_replay().
 	 */
 	void *(*start_replay)(void *context, uint64_t run_id, const struct history_entry *entry,
 			      const struct replay_order *order, uint32_t *worker_pid,

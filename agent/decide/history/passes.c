@@ -72,8 +72,9 @@ static void schedule(struct history *history, struct program_run *run)
 {
 	struct run_pass *pass = &run->pass;
 
-	pass->interval_ns = clamp_u64(2 * pass->interval_ns,
-				      run->starting ? FIRST_SAMPLE_NS : START_QUIET_NS, UPDATE_MAX_NS);
+	pass->interval_ns =
+		clamp_u64(2 * pass->interval_ns, run->starting ? FIRST_SAMPLE_NS : START_QUIET_NS,
+			  UPDATE_MAX_NS);
 	pass->due_ns = history_now_ns(history) + pass->interval_ns;
 }
 
@@ -119,7 +120,8 @@ static struct page_group group_of(const struct program_run *run, const struct pa
 				    .heat = { touched, found->active } };
 }
 
-static void take_scan(struct history *history, struct program_run *run, const struct page_scan *scan)
+static void take_scan(struct history *history, struct program_run *run,
+		      const struct page_scan *scan)
 {
 	struct run_file *file = run->pass.file;
 	struct file_version *version = &file->listed.version;
@@ -156,8 +158,9 @@ static void end_file(struct history *history, struct program_run *run, bool scan
 	    file->first_page / GROUP_PAGES <= FORMAT_GROUP_MAX) {
 		uint64_t bit = UINT64_C(1) << file->first_page % GROUP_PAGES;
 
-		page_set_append(&pass->pages,
-				&(struct page_group){ file->first_page / GROUP_PAGES, bit, { bit } });
+		page_set_append(
+			&pass->pages,
+			&(struct page_group){ file->first_page / GROUP_PAGES, bit, { bit } });
 	}
 	history->groups -= seen->count;
 	page_set_merge(seen, &pass->pages);
@@ -192,8 +195,8 @@ static struct program_run *next_to_scan(const struct history *history)
 	int best_rank = 0;
 
 	table_for_each(&history->runs, run) {
-		int rank = run->pass.kind ? 1 + 2 * (run->pass.kind == PASS_LAST) + !run->lasting :
-					    0;
+		int rank =
+			run->pass.kind ? 1 + 2 * (run->pass.kind == PASS_LAST) + !run->lasting : 0;
 
 		if (rank > best_rank) {
 			best = run;
@@ -224,7 +227,8 @@ void history_scan_step(struct history *history)
 		end_pass(history, run);
 		return;
 	}
-	request = (struct page_scan_request){ run->pass.file->record, run->exec_id, run->pass.index };
+	request =
+		(struct page_scan_request){ run->pass.file->record, run->exec_id, run->pass.index };
 	if (!history->actor->scan(history->actor->context, &request, &scan)) {
 		end_file(history, run, false);
 		return;

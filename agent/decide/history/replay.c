@@ -112,7 +112,8 @@ static uint64_t log_replay(struct history *history, const struct history_entry *
 				entry->kind == ENTRY_START ? "start" : "hot set");
 }
 
-void replay_consider(struct history *history, struct program_run *run, uint64_t path_key, uint32_t pid)
+void replay_consider(struct history *history, struct program_run *run, uint64_t path_key,
+		     uint32_t pid)
 {
 	struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
 	const struct run_file *file = table_find(&run->files, path_key);
@@ -133,14 +134,16 @@ void replay_consider(struct history *history, struct program_run *run, uint64_t 
 		return;
 	item->replayed_exec_id = run->exec_id;
 	replay->action = log_replay(history, item->entry);
-	if (history->decide->action_log.dry_run)
+	if (history->decide->action_log.dry_run) {
+		action_log_supersede(&history->decide->action_log, replay->action);
 		return;
+	}
 	if (replay->order.limits.room_bytes)
 		replay->handle = actor->start_replay(actor->context, run->node.key, item->entry,
 						     &replay->order, &replay->worker_pid, &cause);
 	if (!replay->handle) {
-		action_log_outcome(&history->decide->action_log, replay->action, OUTCOME_ENDED, "%s",
-				   cause);
+		action_log_outcome(&history->decide->action_log, replay->action, OUTCOME_ENDED,
+				   "%s", cause);
 		return;
 	}
 	replay->started = true;
@@ -163,12 +166,12 @@ void replay_stop(struct history *history, struct program_run *run, const char *w
 	action_log_outcome(&history->decide->action_log, replay->action, OUTCOME_ENDED,
 			   "%s; %s cached in %.2f s, %u stale files skipped", why,
 			   text_bytes(progress->cached_bytes),
-			   (double)progress->elapsed_ns / NS_PER_S,
-			   progress->stale_files);
+			   (double)progress->elapsed_ns / NS_PER_S, progress->stale_files);
 }
 
 /* Claims a share of each device's budget. Returns false if one may no longer be read from. */
-static bool claim_devices(struct history *history, struct program_run *run, struct replay_grant *grant)
+static bool claim_devices(struct history *history, struct program_run *run,
+			  struct replay_grant *grant)
 {
 	const struct replay_order *order = &run->replay.order;
 

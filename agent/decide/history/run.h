@@ -125,7 +125,8 @@ void update_list(struct history *history, struct program_run *run);
 /* replay.c: starting and pacing replays. */
 
 /* The run has missed in a file. Starts a replay if that file is in the run's list. */
-void replay_consider(struct history *history, struct program_run *run, uint64_t path_key, uint32_t pid);
+void replay_consider(struct history *history, struct program_run *run, uint64_t path_key,
+		     uint32_t pid);
 void replay_tick(struct history *history, struct program_run *run);
 /* Ends the replay, if there is one, and logs @why; NULL if it is complete. */
 void replay_stop(struct history *history, struct program_run *run, const char *why);

@@ -19,7 +19,8 @@
 void history_note_overflow(struct history *history)
 {
 	if (!history->overflows++)
-		log_warn("history: more programs, files or pages are in use than it can follow; some are left out");
+		log_warn(
+			"history: more programs, files or pages are in use than it can follow; some are left out");
 }
 
 static void free_file(struct history *history, struct program_run *run, struct run_file *file)
@@ -156,7 +157,8 @@ static void add_wait(struct history *history, const struct wait_event *event)
 }
 
 /* A program does not miss what is prefetched for it, so what workers read may be its too. */
-static struct program_run *served_run(const struct history *history, const struct run_file_event *event)
+static struct program_run *served_run(const struct history *history,
+				      const struct run_file_event *event)
 {
 	struct program_run *run, *latest = NULL;
 
@@ -221,7 +223,7 @@ static void describe_file(struct history *history, struct run_file *file,
 static void add_file(struct history *history, const struct run_file_event *event)
 {
 	struct program_run *run = event->run_id ? table_find(&history->runs, event->run_id) :
-					  served_run(history, event);
+						  served_run(history, event);
 	uint64_t device, key;
 	struct run_file *file;
 	char *path;

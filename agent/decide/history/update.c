@@ -112,7 +112,9 @@ static void choose_aging(const struct history *history, struct update *update,
 	} else if (run->ended ||
 		   (run->windows && history_now_ns(history) - run->aged_ns >= AGING_NS)) {
 		update->aging_steps =
-			unused && run->windows && compared->seen > 2 * compared->used.any ? HEAT_MAX : 1;
+			unused && run->windows && compared->seen > 2 * compared->used.any ?
+				HEAT_MAX :
+				1;
 		run->aged_ns = history_now_ns(history);
 		run->windows = 0;
 	}
@@ -240,7 +242,8 @@ static void store_entry(struct history *history, struct update *update, uint32_t
 
 	if (!entry->list.count) {
 		if (update->old) {
-			log_info("history of %s: none of it was used, so it is dropped", entry->name);
+			log_info("history of %s: none of it was used, so it is dropped",
+				 entry->name);
 			catalog_remove(&history->catalog, id);
 		}
 		entry_free(entry);

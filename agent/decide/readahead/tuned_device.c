@@ -226,8 +226,9 @@ static void anticipate_mappings(struct tuning *tuning, struct tuned_device *devi
 
 	if (device->want.fixed || device->on_trial || !needs->anticipated)
 		return;
-	if (current && (current < (pages ?: device->original_pages) ||
-			(current == pages && needs->window_bytes)) &&
+	if (current &&
+	    (current < (pages ?: device->original_pages) ||
+	     (current == pages && needs->window_bytes)) &&
 	    tuning_within(tuning, device->random_mapping_ns, BUSY_FILE_NS) &&
 	    tuning_within(tuning, device->wasteful_ns, BUSY_FILE_NS)) {
 		needs->window_bytes = host_bytes(tuning->decide->host, current);

@@ -90,6 +90,9 @@ static void assert_prefetch(const char *text, bool streams, bool scattered, bool
 static void each_kind_of_prefetch_has_its_key_and_prefetch_off_ends_all(void **state UNUSED)
 {
 	assert_prefetch("", true, true, true);
+	assert_true(look_up("").prefetch_history);
+	assert_false(look_up("[default]\nprefetch_history=off").prefetch_history);
+	assert_false(look_up("[default]\nprefetch=off").prefetch_history);
 	assert_prefetch("[default]\nprefetch_scattered=off", true, false, true);
 	assert_prefetch("[device /d]\nprefetch_trees=off\n[cgroup /a]\nprefetch_trees=auto", true,
 			true, false);

@@ -1,0 +1,276 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The history controller over minutes and many runs, with a page cache that the test describes. */
+#include "decide/history/history.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "io_events.h"
+#include "one_setting.h"
+
+#define PID 100
+#define WORKER_PID 200
+#define LOW_HALF UINT64_C(0xffffffff)
+#define HIGH_HALF (~LOW_HALF)
+
+static struct {
+	struct host host;
+	struct decide_context decide;
+	struct policy *policy;
+	struct history history;
+	uint64_t run_id;
+	struct scanned_group pages; /* of the one file */
+	uint32_t misses;
+	bool unmounted;
+	int replays;
+	struct replay_grant grant;
+	bool replaying;
+	uint64_t free_bytes;
+} rig;
+
+static const struct file_version version = { .size_bytes = MIB, .ino = 5 };
+
+static bool scan(void *context UNUSED, const struct page_scan_request *request UNUSED,
+		 struct page_scan *result)
+{
+	*result = (struct page_scan){ version, 0, 1, 1, rig.misses, 0, { rig.pages } };
+	return !rig.unmounted;
+}
+
+static void forget_run(void *context UNUSED, uint64_t run_id UNUSED)
+{
+}
+
+static bool is_alive(uint32_t pid UNUSED)
+{
+	return true;
+}
+
+static int label_device(const char *bdi UNUSED, char label[HISTORY_LABEL_BYTES])
+{
+	memcpy(label, "disk", sizeof("disk"));
+	return 0;
+}
+
+static void *start_replay(void *context UNUSED, uint64_t run_id UNUSED,
+			  const struct history_entry *entry UNUSED,
+			  const struct replay_order *order UNUSED, uint32_t *worker_pid,
+			  const char **cause UNUSED)
+{
+	*worker_pid = WORKER_PID;
+	rig.replays++;
+	rig.replaying = true;
+	return &rig;
+}
+
+static void grant(void *handle UNUSED, const struct replay_grant *allowed)
+{
+	rig.grant = *allowed;
+}
+
+static void stop_replay(void *handle UNUSED)
+{
+	rig.replaying = false;
+}
+
+static int read_memory(uint32_t pid UNUSED, struct memory_reading *reading)
+{
+	*reading = (struct memory_reading){ .count = 1, .levels[0].free_bytes = rig.free_bytes };
+	return 0;
+}
+
+/* Sends @record, followed by one name. */
+static void send_named(uint16_t type, const void *record, size_t size, const char *name)
+{
+	uint64_t buffer[64] = { 0 };
+	size_t length = *name ? strlen(name) + 1 : 0;
+	struct event *event = memcpy(buffer, record, size);
+
+	memcpy((char *)buffer + size, name, length);
+	*event = (struct event){ type, (uint16_t)(size + length), 0, rig.host.now_ns + 1 };
+	host_event(&rig.host, event);
+	history_event(&rig.history, event);
+	while (history_scan_need(&rig.history))
+		history_scan_step(&rig.history);
+}
+
+#define SEND(number, type, name, ...) \
+	send_named(number, &(struct type){ __VA_ARGS__ }, sizeof(struct type), name)
+
+static void pass_seconds(int seconds, bool missing)
+{
+	while (seconds--) {
+		rig.host.now_ns += NS_PER_S;
+		rig.misses += missing;
+		SEND(EVENT_TICK, tick_event, "", .lost_events = 0);
+	}
+}
+
+static void start_run(uint64_t cgroup_id, uint64_t wait_ms, uint64_t touched, uint64_t active)
+{
+	uint64_t id = ++rig.run_id;
+
+	rig.pages = (struct scanned_group){ 0, touched, active };
+	rig.misses = 0;
+	SEND(EVENT_RUN, run_event, "program", .run_id = id, .exec_id = id,
+	     .exec_ns = rig.host.now_ns, .cgroup_id = cgroup_id, .pid = PID);
+	SEND(EVENT_RUN_ROOT, run_root_event, "", .run_id = id);
+	SEND(EVENT_RUN_MEMBER, run_member_event, "", .run_id = id, .pid = PID);
+	SEND(EVENT_RUN_FILE, run_file_event, "data", .run_id = id, .version = version, .pid = PID,
+	     .bdi = "7:0");
+	SEND(EVENT_WAIT, wait_event, "", .pid = PID, .wait_ns = wait_ms * NS_PER_MS);
+}
+
+static void end_run(void)
+{
+	SEND(EVENT_RUN_EXIT, run_exit_event, "", .exec_id = rig.run_id);
+}
+
+static const struct history_entry *first_list(void)
+{
+	const struct catalog_item *item = table_first(&rig.history.catalog.items);
+
+	assert_non_null(item);
+	return item->entry;
+}
+
+static uint64_t listed_from(unsigned int heat)
+{
+	return page_group_from(first_list()->list.files[0].pages.groups, heat);
+}
+
+static int set_up(void **state UNUSED)
+{
+	static const struct history_actor actor = { scan,	  forget_run,	is_alive,
+						    label_device, start_replay, grant,
+						    stop_replay,  NULL };
+
+	memset(&rig, 0, sizeof(rig));
+	rig.free_bytes = GIB;
+	rig.decide = (struct decide_context){ .host = &rig.host, .memory.read = read_memory };
+	rig.history = (struct history){ .decide = &rig.decide, .actor = &actor };
+	use_setting(&rig.decide, &rig.policy, "prefetch=auto");
+	SEND(EVENT_START, start_event, "", .page_shift = 12);
+	SEND(EVENT_DEVICE, device_event, "", .bdi = "7:0", .identity = 1);
+	SEND(EVENT_CGROUP, cgroup_event, "/one", .cgroup_id = 1);
+	SEND(EVENT_CGROUP, cgroup_event, "/two", .cgroup_id = 2);
+	return 0;
+}
+
+static int tear_down(void **state UNUSED)
+{
+	history_release(&rig.history);
+	assert_int_equal(rig.history.files + rig.history.groups + rig.history.replays, 0);
+	decide_release(&rig.decide);
+	host_release(&rig.host);
+	policy_free(rig.policy);
+	return 0;
+}
+
+static void learn_service(void)
+{
+	start_run(1, 500, LOW_HALF, LOW_HALF);
+	pass_seconds(30, false);
+	assert_int_equal(first_list()->kind, ENTRY_HOT_SET);
+	assert_int_equal(listed_from(3), LOW_HALF);
+}
+
+static void a_start_that_hardly_waited_is_not_remembered(void **state UNUSED)
+{
+	start_run(1, 10, 1, 0);
+	end_run();
+	assert_int_equal(table_count(&rig.history.catalog.items), 0);
+	start_run(1, 100, 1, 0);
+	end_run();
+	assert_int_equal(first_list()->kind, ENTRY_START);
+	assert_int_equal(table_count(&rig.history.runs), 0);
+}
+
+static void a_list_outlasts_a_run_whose_files_were_unmounted_before_the_scan(void **state UNUSED)
+{
+	start_run(1, 100, LOW_HALF, 0);
+	end_run();
+	start_run(1, 0, 0, 0);
+	rig.unmounted = true;
+	end_run();
+	assert_int_equal(listed_from(1), LOW_HALF);
+}
+
+static void a_hot_set_outlasts_a_failed_start_and_an_idle_hour(void **state UNUSED)
+{
+	learn_service();
+	end_run();
+	start_run(1, 0, 1, 0);
+	end_run();
+	start_run(1, 0, 1, 0);
+	pass_seconds(3600, false);
+	assert_int_equal(rig.replays, 2);
+	assert_int_equal(listed_from(3), LOW_HALF);
+}
+
+static void a_hot_set_follows_a_service_whose_reads_move(void **state UNUSED)
+{
+	learn_service();
+	rig.pages.touched = rig.pages.active = 0xffff | HIGH_HALF;
+	pass_seconds(400, true);
+	assert_int_equal(listed_from(3), 0xffff | HIGH_HALF);
+	assert_int_equal(listed_from(2), UINT64_MAX);
+	pass_seconds(700, true);
+	assert_int_equal(listed_from(1), 0xffff | HIGH_HALF);
+}
+
+static void a_second_instance_gets_its_own_hot_set_and_a_successor_inherits_one(void **state UNUSED)
+{
+	learn_service();
+	end_run();
+	start_run(2, 0, LOW_HALF, 0);
+	pass_seconds(30, false);
+	assert_int_equal(table_count(&rig.history.catalog.items), 1);
+	assert_string_equal(first_list()->list.cgroup, "/two");
+	start_run(1, 0, LOW_HALF, 0);
+	pass_seconds(30, false);
+	assert_int_equal(table_count(&rig.history.catalog.items), 2);
+	assert_string_equal(first_list()->list.cgroup, "/two");
+}
+
+static void a_running_service_does_not_write_its_forgotten_list_again(void **state UNUSED)
+{
+	learn_service();
+	history_forget(&rig.history, first_list()->id);
+	pass_seconds(600, true);
+	end_run();
+	assert_int_equal(table_count(&rig.history.catalog.items), 0);
+}
+
+static void a_replay_follows_the_room_in_memory_and_the_policy(void **state UNUSED)
+{
+	learn_service();
+	end_run();
+	start_run(1, 0, LOW_HALF, 0);
+	pass_seconds(1, false);
+	assert_int_equal(rig.grant.total_bytes, GIB);
+	rig.free_bytes = 0;
+	pass_seconds(1, false);
+	assert_int_equal(rig.grant.total_bytes, 0);
+	assert_true(rig.replaying);
+	use_setting(&rig.decide, &rig.policy, "prefetch_history=off");
+	pass_seconds(1, false);
+	assert_false(rig.replaying);
+}
+
+#define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		TEST(a_start_that_hardly_waited_is_not_remembered),
+		TEST(a_list_outlasts_a_run_whose_files_were_unmounted_before_the_scan),
+		TEST(a_hot_set_outlasts_a_failed_start_and_an_idle_hour),
+		TEST(a_hot_set_follows_a_service_whose_reads_move),
+		TEST(a_second_instance_gets_its_own_hot_set_and_a_successor_inherits_one),
+		TEST(a_running_service_does_not_write_its_forgotten_list_again),
+		TEST(a_replay_follows_the_room_in_memory_and_the_policy),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
