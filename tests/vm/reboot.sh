@@ -8,11 +8,20 @@ cd "${BASH_SOURCE[0]%/*}/../.."
 SERVICE='import resource, time; began = time.monotonic(); import scipy.stats, pandas
 print(round(time.monotonic() - began, 2), resource.getrusage(resource.RUSAGE_SELF).ru_inblock * 512)'
 
+# start_service NAME [UNIT]...
 # Appends the seconds that its imports took, and the bytes that it read itself, to /scratch/$1.
 start_service() {
-	systemd-run --quiet --wait --unit=app --uid=daemon --property=DefaultDependencies=no \
-		--property="StandardOutput=append:/scratch/$1" --setenv=PYTHONPATH=/srv/app \
-		/usr/bin/python3 -c "$SERVICE"
+	cat >"/run/systemd/system/$1.service" <<-END
+		[Unit]
+		Wants=basic.target
+		[Service]
+		Type=oneshot
+		User=daemon
+		Environment=PYTHONPATH=/srv/app
+		StandardOutput=append:/scratch/$1
+		ExecStart=/usr/bin/python3 /run/service.py
+	END
+	systemctl start "${@:2}" "$1"
 }
 
 # The cloud disk of docs/testing.md, under the same name in each boot.
@@ -29,10 +38,11 @@ in_guest() {
 	make --silent --old-file="$BUILD/pagepilot" install BUILD="$BUILD"
 	mount --mkdir --bind /scratch/history /var/lib/pagepilot
 	attach_disk
+	echo "$SERVICE" >/run/service.py
 	# The interpreter comes from the host's files, whose first use would swamp the disk's share.
-	/usr/bin/python3 -c "$SERVICE" >/dev/null
-	systemctl start pagepilot
-	start_service "$1"
+	/usr/bin/python3 /run/service.py >/dev/null
+	# Together, as at boot: nothing but the units' own order puts the agent first.
+	start_service "$1" pagepilot
 	[[ $1 != second ]] || start_service warm
 	systemctl stop pagepilot
 	journalctl --sync

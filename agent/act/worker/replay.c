@@ -127,20 +127,19 @@ static void *read_batches(void *context)
 
 	pthread_mutex_lock(&replay->lock);
 	while (take_batch(replay, &batch)) {
-		uint64_t cached_bytes = 0;
 		int fd;
 
 		pthread_mutex_unlock(&replay->lock);
 		fd = replay_file_open(&replay->view,
 				      &replay->entry->list.files[batch.ranges->file]);
 		if (fd >= 0) {
-			cached_bytes = replay_file_read(fd, batch.ranges, batch.count);
+			replay_file_read(fd, batch.ranges, batch.count);
 			close(fd);
 		}
 		pthread_mutex_lock(&replay->lock);
 		if (fd == -ESTALE)
 			note_stale(replay, batch.ranges->file);
-		replay->report.progress.cached_bytes += cached_bytes;
+		replay->report.progress.cached_bytes += fd >= 0 ? batch.bytes : 0;
 		replay->in_flight_bytes -= batch.cost_bytes;
 		pthread_cond_broadcast(&replay->changed);
 	}

@@ -6,14 +6,12 @@
 #include <linux/fs.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Polling starts at this interval and slows to a quarter of the time waited. */
+/* The interval between polls is a quarter of the time waited, within these bounds. */
 #define POLL_MIN_NS (400 * NS_PER_US)
-/* A page that has not come by then has failed, or has been evicted again. */
-#define ARRIVAL_NS (2 * NS_PER_S)
+#define POLL_MAX_NS (50 * NS_PER_MS)
 
 static bool is_lasting(int err)
 {
@@ -55,51 +53,24 @@ int replay_file_open(const struct reader_view *view, const struct listed_file *f
 	return is_lasting(fd) ? -ESTALE : fd;
 }
 
-/* A read would set the page's referenced flag, by which the replay is judged. mincore does not. */
-static bool await_page(char *page, uint64_t began_ns)
+/* A read would set the page's referenced flag, by which the replay is judged. So this polls. */
+static void await_byte(int fd, uint64_t byte, uint64_t began_ns)
 {
-	unsigned char cached = 0;
+	while (reader_view_is_reading(fd, byte)) {
+		uint64_t pause_ns =
+			clamp_u64((monotonic_ns() - began_ns) / 4, POLL_MIN_NS, POLL_MAX_NS);
 
-	while (!mincore(page, 1, &cached) && !(cached & 1)) {
-		uint64_t waited_ns = monotonic_ns() - began_ns;
-
-		if (waited_ns > ARRIVAL_NS)
-			break;
-		nanosleep(&(struct timespec){ .tv_nsec = (long)MAX(waited_ns / 4, POLL_MIN_NS) },
-			  NULL);
+		nanosleep(&(struct timespec){ .tv_nsec = (long)pause_ns }, NULL);
 	}
-	return cached & 1;
 }
 
-static uint64_t await_ranges(int fd, const struct plan_range *ranges, size_t count, uint64_t size)
+void replay_file_read(int fd, const struct plan_range *ranges, size_t count)
 {
-	uint64_t page_mask = (uint64_t)getpagesize() - 1, first = ranges->offset_bytes & ~page_mask;
-	uint64_t length = minus(size, first), bytes = 0, began_ns = monotonic_ns();
-	char *mapped =
-		length ? mmap(NULL, length, PROT_NONE, MAP_PRIVATE, fd, (off_t)first) : MAP_FAILED;
+	uint64_t began_ns = monotonic_ns();
 
-	if (mapped == MAP_FAILED)
-		return 0;
-	for (size_t i = count; i--;) {
-		uint64_t end = MIN(ranges[i].offset_bytes + ranges[i].bytes, size);
-
-		if (end > ranges[i].offset_bytes &&
-		    await_page(mapped + ((end - 1 - first) & ~page_mask), began_ns))
-			bytes += ranges[i].bytes;
-	}
-	munmap(mapped, length);
-	return bytes;
-}
-
-uint64_t replay_file_read(int fd, const struct plan_range *ranges, size_t count)
-{
-	struct stat st;
-
-	/* Mapping a file would change its access time. */
-	if (fstat(fd, &st) || fcntl(fd, F_SETFL, O_NOATIME))
-		return 0;
 	for (size_t i = 0; i < count; i++)
 		posix_fadvise(fd, (off_t)ranges[i].offset_bytes, ranges[i].bytes,
 			      POSIX_FADV_WILLNEED);
-	return await_ranges(fd, ranges, count, (uint64_t)st.st_size);
+	for (size_t i = count; i--;)
+		await_byte(fd, ranges[i].offset_bytes + ranges[i].bytes - 1, began_ns);
 }

@@ -11,8 +11,5 @@
  */
 int replay_file_open(const struct reader_view *view, const struct listed_file *file);
 
-/*
- * Asks for @count ranges and waits until they are cached, or have stopped arriving. Neither marks
- * a page as used. Returns the bytes of those that have arrived.
- */
-uint64_t replay_file_read(int fd, const struct plan_range *ranges, size_t count);
+/* Asks for @count ranges and waits for their reads to end, without marking any page as used. */
+void replay_file_read(int fd, const struct plan_range *ranges, size_t count);
