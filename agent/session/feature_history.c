@@ -7,6 +7,7 @@
 
 #include "act/history_writer.h"
 #include "act/replayer.h"
+#include "decide/history/history.h"
 #include "history/store.h"
 #include "probe/device.h"
 #include "probe/device_label.h"

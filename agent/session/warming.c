@@ -9,6 +9,7 @@
 
 #include "act/memory_levels.h"
 #include "act/replayer.h"
+#include "decide/history/history.h"
 #include "probe/cgroup.h"
 #include "probe/device.h"
 #include "probe/device_label.h"

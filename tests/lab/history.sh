@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash
+# shellcheck disable=SC2034,SC2119,SC2120 # the tests use the variables, and give the options
 # Cold starts of a small program under an agent that keeps a history.
 
 HISTORY=$LAB/history
 START_FILES=100
 # Of each file the program uses 8 KiB. With UNUSED it has another 64 KiB read, and never uses them.
-# shellcheck disable=SC2034 # the tests use it
 START_BYTES=$((START_FILES * 8192))
 PYTHON=(/usr/bin/python3 -S)
 
@@ -58,7 +58,6 @@ start_gated() {
 finish_gated() {
 	touch "$LAB/gate"
 	wait "$GATED_PID"
-	# shellcheck disable=SC2034 # the tests use it
 	FETCHED=$(<"$LAB/fetched")
 }
 

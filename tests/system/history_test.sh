@@ -151,7 +151,7 @@ learn_hot_set() {
 	wait "$service"
 	assert remembered '.programs[0] | .kind == "hot-set" and .cgroup == $cgroup' --arg cgroup "$CGROUP"
 	HOT_BYTES=$(json "$LAB/remembered" '.programs[0].bytes')
-	# A page that waits in a CPU's batch to be activated has neither flag, so a few are not seen.
+	# A page that waits in a CPU's batch to be activated looks unused or cool, so a few are missed.
 	assert_within "$HOT_BYTES" $((24 << 20)) 2 "the hot set's size"
 }
 
@@ -172,7 +172,7 @@ test_a_hot_set_comes_back_hottest_first_within_the_services_limit() {
 	agent_stop
 	assert_le "$(lab_cached_bytes "$MNT/data")" $((16 << 20)) "what is cached"
 	assert_ge "$(lab_memory_bytes)" $((8 << 20)) "what the service is charged"
-	assert_le "$(fetched_by --offset 120M --length 4M)" $(((24 << 20) - HOT_BYTES)) "what is missing of the hottest part"
+	assert_le "$(fetched_by --offset 120M --length 4M)" $((512 << 10)) "what is missing of the hottest part"
 }
 
 test_warm_returns_once_a_hot_set_is_cached_and_shows_progress() {
@@ -234,4 +234,26 @@ test_the_value_that_closed_mappings_need_is_in_force_when_the_agent_is_ready() {
 	assert file_is "$BDI/read_ahead_kb" 128
 	agent history --history-dir "$HISTORY" --forget all
 	wait_until file_is "$BDI/read_ahead_kb" 2048
+}
+
+test_files_that_tree_prefetch_spared_a_first_start_are_learned_too() {
+	lab_disk cloud 128
+	mkdir "$MNT/tree"
+	lab_fast split --bytes 8K --suffix-length 3 <(head -c 4800K /dev/zero) "$MNT/tree/"
+	cat >"$LAB/walk.py" <<-END
+		import os, time
+		for entry in os.scandir("$MNT/tree"):
+		    with open(entry, "rb") as file: file.read()
+		    time.sleep(0.001)
+	END
+	lab_cgroup
+	boot --set prefetch_trees=auto
+	# Slow enough that the few files it waits for make a list worth having.
+	lab_control speed 1
+	lab_in_cgroup "$CGROUP" "${PYTHON[@]}" "$LAB/walk.py" &
+	wait_until has_worker
+	sleep 0.2
+	lab_control speed 500
+	wait $!
+	wait_until remembered '.programs[0].files == 600'
 }

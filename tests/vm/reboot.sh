@@ -24,14 +24,15 @@ start_service() {
 	systemctl start "${@:2}" "$1"
 }
 
-# The cloud disk of docs/testing.md, under the same name in each boot.
+# The cloud disk of docs/testing.md, under the same name in each boot. Sets device.
 attach_disk() {
 	mkdir -p /run/disk /srv/app
 	"$BUILD/lab/slowdisk" /run/disk 320M 1000 0 16000 500
 	echo fast >/run/disk/control
 	dd if=/scratch/image of=/run/disk/disk bs=1M conv=notrunc,sparse status=none
 	echo slow >/run/disk/control
-	mount -o noatime "$(losetup --find --show --direct-io=on /run/disk/disk)" /srv/app
+	device=$(losetup --find --show --direct-io=on /run/disk/disk)
+	mount -o noatime "$device" /srv/app
 }
 
 in_guest() {
@@ -41,6 +42,11 @@ in_guest() {
 	echo "$SERVICE" >/run/service.py
 	# The interpreter comes from the host's files, whose first use would swamp the disk's share.
 	/usr/bin/python3 /run/service.py >/dev/null
+	if [[ $1 == first ]]; then
+		start_service untuned
+		umount /srv/app
+		mount -o noatime "$device" /srv/app
+	fi
 	# Together, as at boot: nothing but the units' own order puts the agent first.
 	start_service "$1" pagepilot
 	[[ $1 != second ]] || start_service warm
@@ -50,7 +56,7 @@ in_guest() {
 }
 
 on_host() {
-	local boot first_s first_bytes second_s second_bytes warm_s
+	local boot untuned_s untuned_bytes first_s first_bytes second_s second_bytes warm_s
 	scratch=$(mktemp -d)
 	trap 'rm -rf "$scratch"' EXIT
 	mkdir -m 700 "$scratch/history"
@@ -60,12 +66,14 @@ on_host() {
 	for boot in first second; do
 		tests/vm/run.sh "$@" --systemd --scratch "$scratch" tests/vm/reboot.sh --in-guest "$boot"
 	done
+	read -r untuned_s untuned_bytes <"$scratch/untuned"
 	read -r first_s first_bytes <"$scratch/first"
 	read -r second_s second_bytes <"$scratch/second"
 	read -r warm_s _ <"$scratch/warm"
-	echo "first boot: $first_s s, $first_bytes bytes read by the service itself"
+	echo "without the agent: $untuned_s s, $untuned_bytes bytes read by the service itself"
+	echo "first boot: $first_s s, $first_bytes bytes"
 	echo "second boot: $second_s s, $second_bytes bytes; warm: $warm_s s"
-	((second_bytes * 5 < first_bytes))
+	((second_bytes * 10 < untuned_bytes && second_bytes * 2 < first_bytes))
 }
 
 if [[ ${1-} == --in-guest && ${VM_GUEST-} ]]; then in_guest "$2"; else on_host "$@"; fi

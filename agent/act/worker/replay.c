@@ -17,6 +17,7 @@
 #include "act/worker/replay_file.h"
 #include "history/store.h"
 #include "probe_abi.h"
+#include "util/table.h"
 
 /* Path lookups block, so it takes threads to have several of them in flight. */
 #define THREADS 8

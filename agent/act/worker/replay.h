@@ -3,7 +3,7 @@
 #pragma once
 
 #include "act/worker/worker.h"
-#include "decide/history/history.h"
+#include "history/replay.h"
 
 #define REPLAY_STALE_MAX 512
 #define REPLAY_CAUSE_BYTES 128

@@ -12,6 +12,8 @@
 /* The interval between polls is a quarter of the time waited, within these bounds. */
 #define POLL_MIN_NS (400 * NS_PER_US)
 #define POLL_MAX_NS (50 * NS_PER_MS)
+/* A range may be split into requests that end in any order, so a page of each piece is polled. */
+#define PIECE_BYTES (32 * KIB)
 
 static bool is_lasting(int err)
 {
@@ -71,6 +73,9 @@ void replay_file_read(int fd, const struct plan_range *ranges, size_t count)
 	for (size_t i = 0; i < count; i++)
 		posix_fadvise(fd, (off_t)ranges[i].offset_bytes, ranges[i].bytes,
 			      POSIX_FADV_WILLNEED);
-	for (size_t i = count; i--;)
-		await_byte(fd, ranges[i].offset_bytes + ranges[i].bytes - 1, began_ns);
+	for (size_t i = count; i--;) {
+		for (uint64_t end = ranges[i].bytes; end; end = minus(end, PIECE_BYTES))
+			await_byte(fd, ranges[i].offset_bytes + end - 1, began_ns);
+		await_byte(fd, ranges[i].offset_bytes, began_ns);
+	}
 }

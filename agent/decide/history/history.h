@@ -7,34 +7,9 @@
 
 #include "decide/context.h"
 #include "history/catalog.h"
-#include "history/plan.h"
+#include "history/replay.h"
 
-#define REPLAY_DEVICES_MAX 16
 #define HISTORY_LABEL_BYTES 256
-
-/* How far and how fast a replay may go. Each one replaces the last. */
-struct replay_grant {
-	uint64_t total_bytes; /* since it began */
-	uint64_t in_flight_bytes; /* one request is always allowed */
-};
-
-struct replay_order {
-	uint32_t pid; /* whose root, credentials and cgroups the worker takes */
-	uint32_t devices_count;
-	uint64_t devices[REPLAY_DEVICES_MAX]; /* files on any other are left out */
-	struct plan_limits limits;
-	uint64_t request_bytes; /* the least that a request counts for in in_flight_bytes */
-	struct replay_grant grant;
-};
-
-struct replay_progress {
-	uint64_t planned_bytes;
-	uint64_t ordered_bytes; /* asked of the kernel */
-	uint64_t cached_bytes; /* of those, arrived */
-	uint64_t elapsed_ns;
-	uint32_t stale_files; /* changed, replaced or missing */
-	bool cut; /* memory did not hold the whole list */
-};
 
 struct history_actor {
 	bool (*scan)(void *context, const struct page_scan_request *request,

@@ -195,7 +195,7 @@ class SkewedPostgres:
         return sorted(int(row[4]) + int(row[5]) / 1e6 - start_s for row in rows)
 
 
-@scenario("postgres-restart", "PostgreSQL reaches 90% of its rate; skewed lookups, data 4x its limit",
+@scenario("postgres-restart", "PostgreSQL, data 4x its limit: reaching 90% of its rate",
           unit="1/s", settings=no_sweep(), group=GROUP)
 def postgres_restart(trial: Trial) -> Sample:
     postgres = SkewedPostgres(trial)
@@ -233,8 +233,8 @@ def percent_removed(results: Results, name: str) -> float | None:
 
 @targets
 def history_targets(results: Results) -> Iterator[Target]:
-    for name, bound in (("python-start", 80), ("python-container", 80), ("java-start", 60),
-                        ("gcc-start", 60)):
+    for name, bound in (("python-start", 80.0), ("python-container", 80.0), ("java-start", 60.0),
+                        ("gcc-start", 60.0)):
         yield Target(name, "second start: share of cold minus warm time removed",
                      percent_removed(results, name), bound, unit="%")
     for figure, text in ((FIRST, "first start, while learning"), (WARM, "warm start")):
