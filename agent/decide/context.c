@@ -3,11 +3,38 @@
 
 #include <string.h>
 
+#define REPLAYED_NS NS_PER_S
+#define REPLAYED_MAX 256
+
+struct replayed_process {
+	struct table_node node; /* the key is the pid */
+	uint64_t until_ns;
+};
+
+void decide_note_replayed(struct decide_context *decide, uint32_t pid)
+{
+	struct replayed_process *process = table_find(&decide->replayed, pid);
+
+	if (!process && table_count(&decide->replayed) >= REPLAYED_MAX)
+		table_delete(&decide->replayed, table_first(&decide->replayed));
+	process = process ?: table_add(&decide->replayed, pid, sizeof(*process));
+	if (process)
+		process->until_ns = decide->host->now_ns + REPLAYED_NS;
+}
+
+bool decide_is_replayed(const struct decide_context *decide, uint32_t pid)
+{
+	const struct replayed_process *process = table_find(&decide->replayed, pid);
+
+	return process && decide->host->now_ns < process->until_ns;
+}
+
 void decide_release(struct decide_context *decide)
 {
 	action_log_release(&decide->action_log);
 	table_clear(&decide->budgets);
 	table_clear(&decide->served);
+	table_clear(&decide->replayed);
 	memory_guard_release(&decide->memory);
 }
 

@@ -32,6 +32,7 @@ struct decide_context {
 	struct table budgets; /* for decide/budget.h */
 	struct table served; /* also for decide/budget.h */
 	struct memory_guard memory;
+	struct table replayed; /* for decide_is_replayed() */
 
 	/*
 	 * Caches the last policy lookup, since consecutive files mostly share a cgroup and a
@@ -48,6 +49,13 @@ void decide_release(struct decide_context *decide);
 /* The policy in force for a file. The result is valid until the next call. */
 const struct policy_values *decide_policy(struct decide_context *decide,
 					  const struct read_file *file);
+
+/* Notes that process @pid's remembered files are being read back for it. */
+void decide_note_replayed(struct decide_context *decide, uint32_t pid);
+
+/* Whether that was noted within the last second, so that guessing its files would be wasted work.
+ */
+bool decide_is_replayed(const struct decide_context *decide, uint32_t pid);
 
 /* Adds the action log to @snapshot. Returns 0 or a negative errno. */
 int decide_snapshot(const struct decide_context *decide, struct snapshot *snapshot);

@@ -83,9 +83,13 @@ static void note_served(struct history *history, const struct program_run *run,
 {
 	const struct run_member *member;
 
-	table_for_each(&history->members, member)
-		if (member->run_id == run->node.key)
-			budget_note_served(history->decide, device, (uint32_t)member->node.key);
+	table_for_each(&history->members, member) {
+		if (member->run_id != run->node.key)
+			continue;
+		budget_note_served(history->decide, device, (uint32_t)member->node.key);
+		if (run->replay.handle)
+			decide_note_replayed(history->decide, (uint32_t)member->node.key);
+	}
 }
 
 static bool is_being_replayed(const struct history *history, uint64_t list_id, uint64_t cgroup_id)
@@ -149,6 +153,7 @@ void replay_consider(struct history *history, struct program_run *run, uint64_t 
 	replay->started = true;
 	replay->began_ns = history_now_ns(history);
 	history->replays++;
+	decide_note_replayed(history->decide, pid);
 }
 
 void replay_stop(struct history *history, struct program_run *run, const char *why)

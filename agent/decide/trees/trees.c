@@ -361,6 +361,10 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 			    "the walker looks up many files at once by itself");
 		walk->doubts = DOUBTS_MAX / 2 + 1;
 	}
+	if (decide_is_replayed(trees->decide, event->walker.lineage[0]))
+		return;
+	evidence_add(&walk->evidence, &miss);
+	consider(trees, walk, device, event);
 }
 
 static void review(struct trees *trees, struct walk *walk)
