@@ -46,6 +46,8 @@ in_guest() {
 		start_service untuned
 		umount /srv/app
 		mount -o noatime "$device" /srv/app
+		# This boot is past basic.target by now, so the units' order no longer applies.
+		systemctl start pagepilot
 	fi
 	# Together, as at boot: nothing but the units' own order puts the agent first.
 	start_service "$1" pagepilot
