@@ -247,6 +247,10 @@ static void consider(struct trees *trees, struct walk *walk, const struct host_d
 	struct policy_values policy;
 	uint64_t room_bytes;
 
+	if (decide_is_replayed(trees->decide, event->walker.lineage[0])) {
+		evidence_clear(&walk->evidence);
+		return;
+	}
 	if (walk->dry_logged || backoff_holds(&walk->backoff, trees->decide->host->now_ns) ||
 	    !evidence_shows_walk(&walk->evidence, walk->doubts))
 		return;
@@ -361,10 +365,6 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 			    "the walker looks up many files at once by itself");
 		walk->doubts = DOUBTS_MAX / 2 + 1;
 	}
-	if (decide_is_replayed(trees->decide, event->walker.lineage[0]))
-		return;
-	evidence_add(&walk->evidence, &miss);
-	consider(trees, walk, device, event);
 }
 
 static void review(struct trees *trees, struct walk *walk)
