@@ -9,6 +9,8 @@
 #define REPLAYS_MAX 8
 /* A hot set that is not back by then has been overtaken by the service's own reads. */
 #define REPLAY_MAX_NS (1800 * NS_PER_S)
+/* Events from a worker may still be queued for this long after its replay has stopped. */
+#define LATE_EVENTS_NS NS_PER_S
 /* Each request is this share of what may be in flight, so that several overlap. */
 #define REQUESTS_IN_FLIGHT 4
 #define REQUEST_MIN_BYTES (32 * KIB)
@@ -165,6 +167,7 @@ void replay_stop(struct history *history, struct program_run *run, const char *w
 		return;
 	history->actor->stop_replay(replay->handle);
 	replay->handle = NULL;
+	replay->stopped_ns = history_now_ns(history);
 	history->replays--;
 	if (!why)
 		why = progress->cut ? "there is no memory to spare for the rest" : "it is complete";
@@ -209,8 +212,11 @@ void replay_tick(struct history *history, struct program_run *run)
 	struct run_replay *replay = &run->replay;
 	struct replay_grant grant = { .in_flight_bytes = UINT64_MAX };
 
-	if (!replay->handle)
+	if (!replay->handle) {
+		if (history_now_ns(history) - replay->stopped_ns > LATE_EVENTS_NS)
+			replay->worker_pid = 0;
 		return;
+	}
 	grant.total_bytes = replay->progress.ordered_bytes +
 			    memory_room_bytes(history->decide, living_pid(history, run));
 	if (!claim_devices(history, run, &grant))

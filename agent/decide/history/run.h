@@ -39,8 +39,9 @@ struct run_replay {
 	void *handle; /* NULL unless it is under way */
 	bool tried;
 	bool started;
-	uint32_t worker_pid;
+	uint32_t worker_pid; /* reset to 0 soon after the replay stops, since pids are reused */
 	uint64_t began_ns;
+	uint64_t stopped_ns;
 	uint64_t action;
 	struct replay_order order;
 	struct replay_progress progress;

@@ -163,9 +163,12 @@ static struct program_run *served_run(const struct history *history,
 	struct program_run *run, *latest = NULL;
 
 	table_for_each(&history->runs, run) {
-		if (run->replay.started && run->replay.worker_pid == event->pid)
+		/* A worker accesses files as the user whom it serves. */
+		if (run->key.uid != event->uid)
+			continue;
+		if (run->replay.worker_pid && run->replay.worker_pid == event->pid)
 			return run;
-		if (run->cgroup_id == event->cgroup_id && run->key.uid == event->uid &&
+		if (run->cgroup_id == event->cgroup_id &&
 		    history_now_ns(history) - run->last_file_ns < SERVED_WITHIN_NS &&
 		    (!latest || run->last_file_ns > latest->last_file_ns))
 			latest = run;

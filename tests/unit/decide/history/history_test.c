@@ -258,6 +258,21 @@ static void a_replay_follows_the_room_in_memory_and_the_policy(void **state UNUS
 	assert_false(rig.replaying);
 }
 
+static void only_the_replays_own_worker_adds_files_to_a_run(void **state UNUSED)
+{
+	learn_service();
+	end_run();
+	start_run(1, 0, LOW_HALF, 0);
+	SEND(EVENT_RUN_FILE, run_file_event, "theirs", .pid = WORKER_PID, .uid = 7, .bdi = "7:0");
+	assert_int_equal(rig.history.files, 1);
+	history_replay_ended(&rig.history, rig.run_id, NULL);
+	SEND(EVENT_RUN_FILE, run_file_event, "queued", .pid = WORKER_PID, .bdi = "7:0");
+	assert_int_equal(rig.history.files, 2);
+	pass_seconds(2, false);
+	SEND(EVENT_RUN_FILE, run_file_event, "late", .pid = WORKER_PID, .bdi = "7:0");
+	assert_int_equal(rig.history.files, 2);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -270,6 +285,7 @@ int main(void)
 		TEST(a_second_instance_gets_its_own_hot_set_and_a_successor_inherits_one),
 		TEST(a_running_service_does_not_write_its_forgotten_list_again),
 		TEST(a_replay_follows_the_room_in_memory_and_the_policy),
+		TEST(only_the_replays_own_worker_adds_files_to_a_run),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
