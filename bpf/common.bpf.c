@@ -39,6 +39,7 @@ int inspect_inode(struct inode_query *query)
 	struct file *file = current_file(query->fd);
 	struct inode *inode = BPF_CORE_READ(file, f_inode);
 	struct address_space *mapping;
+	struct bdi_key bdi;
 
 	if (!inode)
 		return 1;
@@ -52,6 +53,8 @@ int inspect_inode(struct inode_query *query)
 	query->layer_magic = BPF_CORE_READ(file, f_inode) == inode ?
 				     0 :
 				     BPF_CORE_READ(file, f_inode, i_sb, s_magic);
+	name_bdi(&bdi, inode_bdi(BPF_CORE_READ(mapping, host)));
+	__builtin_memcpy(query->bdi, bdi.name, sizeof(query->bdi));
 	query->cached_pages = BPF_CORE_READ(mapping, nrpages);
 	query->page_locked =
 		!!(folio_flags(cached_folio(mapping, query->page)) & page_flag(PG_locked));

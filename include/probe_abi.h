@@ -59,6 +59,7 @@ struct inode_query {
 	__u64 page; /* the index of the page to check; the caller sets it and fd */
 	__u64 cached_pages;
 	__u64 layer_magic; /* of the file system beneath an open overlayfs file; otherwise 0 */
+	char bdi[EVENT_BDI_BYTES]; /* of the device that holds the pages */
 };
 
 /* One descriptor of a regular file or block device, from the task_file iterator. */

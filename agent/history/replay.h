@@ -16,6 +16,7 @@ struct replay_order {
 	uint32_t pid; /* whose root, credentials and cgroups the worker takes */
 	uint32_t devices_count;
 	uint64_t devices[REPLAY_DEVICES_MAX]; /* files on any other are left out */
+	char bdis[REPLAY_DEVICES_MAX][EVENT_BDI_BYTES]; /* the present names of those devices */
 	struct plan_limits limits;
 	uint64_t request_bytes; /* the least that a request counts for in in_flight_bytes */
 	struct replay_grant grant;

@@ -76,6 +76,21 @@ test_changed_replaced_missing_and_forbidden_files_are_skipped() {
 	wait_until remembered '.programs[0] | .replays == 1 and .files == 97'
 }
 
+test_a_file_whose_path_now_leads_to_another_device_is_skipped() {
+	lab_disk cloud 128
+	make_program a
+	learn "${PYTHON[@]}" "$LAB/a.py"
+	boot
+	mount --mkdir -t tmpfs tmpfs "$LAB/other"
+	lab_defer "umount $LAB/other"
+	cp --preserve=timestamps "$MNT/a/50" "$LAB/other/50"
+	mount --bind "$LAB/other/50" "$MNT/a/50"
+	lab_defer "umount $MNT/a/50"
+	start_gated "${PYTHON[@]}" "$LAB/a.py"
+	await_replay 'it is complete.* 1 stale files'
+	finish_gated
+}
+
 test_a_warm_start_leaves_the_list_and_an_unused_one_is_learned_anew() {
 	local before
 	lab_disk cloud 128

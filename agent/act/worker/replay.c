@@ -131,7 +131,7 @@ static void *read_batches(void *context)
 		int fd;
 
 		pthread_mutex_unlock(&replay->lock);
-		fd = replay_file_open(&replay->view,
+		fd = replay_file_open(&replay->view, &replay->target.order,
 				      &replay->entry->list.files[batch.ranges->file]);
 		if (fd >= 0) {
 			replay_file_read(fd, batch.ranges, batch.count);

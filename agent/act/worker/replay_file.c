@@ -5,9 +5,13 @@
 #include <fcntl.h>
 #include <linux/fs.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#include "act/worker/worker.h"
+#include "probe/probe.h"
 
 /* The interval between polls is a quarter of the time waited, within these bounds. */
 #define POLL_MIN_NS (400 * NS_PER_US)
@@ -30,7 +34,21 @@ static bool has_generation(int fd, const struct listed_file *file)
 	       (uint32_t)generation == file->version.generation;
 }
 
-int replay_file_open(const struct reader_view *view, const struct listed_file *file)
+/* Since the list was made, another device may have been mounted at the file's path. */
+static bool is_on_ordered_device(int fd, const struct replay_order *order)
+{
+	struct inode_query query = { .fd = (uint32_t)fd };
+
+	if (probe_run(WORKER_INSPECTOR, &query, sizeof(query)))
+		return false;
+	for (uint32_t i = 0; i < MIN(order->devices_count, REPLAY_DEVICES_MAX); i++)
+		if (!strncmp(order->bdis[i], query.bdi, sizeof(query.bdi)))
+			return true;
+	return false;
+}
+
+int replay_file_open(const struct reader_view *view, const struct replay_order *order,
+		     const struct listed_file *file)
 {
 	struct reader_entry entry;
 	char path[2 * PATH_MAX];
@@ -48,7 +66,7 @@ int replay_file_open(const struct reader_view *view, const struct listed_file *f
 							 .generation = file->version.generation }))
 		fd = reader_view_open_entry(view, &entry);
 	close(entry.handle);
-	if (fd >= 0 && !has_generation(fd, file)) {
+	if (fd >= 0 && (!has_generation(fd, file) || !is_on_ordered_device(fd, order))) {
 		close(fd);
 		return -ESTALE;
 	}

@@ -71,6 +71,7 @@ bool history_make_order(struct history *history, const struct history_entry *ent
 		device = usable_device(history, id, cgroup, &policy);
 		if (!device)
 			continue;
+		text_copy(order->bdis[order->devices_count], EVENT_BDI_BYTES, device->facts.bdi);
 		order->devices[order->devices_count++] = id;
 		add_device(history, device, policy.latency_budget_ns, order);
 	}
