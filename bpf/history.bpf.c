@@ -231,12 +231,21 @@ static __always_inline bool send_with_path(struct run_draft *draft, __u64 size, 
 	       send_event(draft->head + sizeof(draft->head) - size, type, size + used, urgent);
 }
 
+static __always_inline bool has_foreign_root(struct task_struct___history *task)
+{
+	struct task_struct___history *init =
+		BPF_CORE_READ(task, thread_pid, numbers[0].ns, child_reaper);
+
+	return BPF_CORE_READ(task, fs, root.dentry) != BPF_CORE_READ(init, fs, root.dentry);
+}
+
 /* Returns when the run was announced, or 0 if it could not be. */
 static __always_inline __u64 announce_run(struct run_draft *draft, const struct program_tag *tag,
 					  __u64 run_id)
 {
 	struct task_struct___history *self = (void *)current_task();
 	struct run_event *event = draft_event(draft, struct run_event);
+	struct run_root_event *root = draft_event(draft, struct run_root_event);
 	struct fs_struct___history *fs = BPF_CORE_READ(self, fs);
 	__u64 now_ns = bpf_ktime_get_ns(), exec_id = tag->exec_id;
 
@@ -252,7 +261,9 @@ static __always_inline __u64 announce_run(struct run_draft *draft, const struct 
 	if (!send_with_path(draft, sizeof(*event), EVENT_RUN,
 			    file_user_path(BPF_CORE_READ(self, mm, exe_file)), false))
 		return 0;
-	draft_event(draft, struct run_root_event)->run_id = run_id;
+	root->run_id = run_id;
+	root->flags = has_foreign_root(self) ? RUN_ROOT_FOREIGN : 0;
+	root->reserved = 0;
 	if (!send_with_path(draft, sizeof(struct run_root_event), EVENT_RUN_ROOT,
 			    __builtin_preserve_access_index(&fs->root), false))
 		return 0;
@@ -323,6 +334,18 @@ static __always_inline void announce_run_file(struct run_draft *draft, struct pr
 		bpf_map_update_elem(&run_files, &key, &fresh, BPF_NOEXIST);
 }
 
+/*
+ * Set-user-ID and set-group-ID programs are not followed. Their caller could otherwise write into
+ * another user's history, or have a list replayed with a group that the caller is not in.
+ */
+static __always_inline bool is_set_id(struct task_struct___history *task)
+{
+	const struct cred___history *cred = BPF_CORE_READ(task, cred);
+
+	return BPF_CORE_READ(cred, euid.val) != BPF_CORE_READ(cred, uid.val) ||
+	       BPF_CORE_READ(cred, egid.val) != BPF_CORE_READ(cred, gid.val);
+}
+
 /* Attached after folio_added, which has by now described the window that the folio is part of. */
 SEC("tp_btf/mm_filemap_add_to_page_cache")
 int BPF_PROG(program_read, struct folio *folio)
@@ -348,8 +371,7 @@ int BPF_PROG(program_read, struct folio *folio)
 	tag->last_window = window;
 	draft = bpf_map_lookup_elem(&run_drafts, &zero);
 	uid = BPF_CORE_READ(self, cred, euid.val);
-	/* A set-user-ID program would let its caller write into another user's history. */
-	if (!draft || (!worker && uid != BPF_CORE_READ(self, cred, uid.val)))
+	if (!draft || (!worker && is_set_id(self)))
 		return 0;
 	epoch = tag->exec_id;
 	if (!worker) {

@@ -30,10 +30,15 @@ struct run_event {
 	char names[]; /* the executable's path, as in file_event */
 };
 
+/* The process's root directory is not that of the host's init, as in a container or a chroot. */
+#define RUN_ROOT_FOREIGN (1U << 0)
+
 /* Follows a run_event. */
 struct run_root_event {
 	struct event head;
 	__u64 run_id;
+	__u32 flags;
+	__u32 reserved;
 	char names[]; /* the path of the process's root directory, as in file_event */
 };
 

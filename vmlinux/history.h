@@ -51,14 +51,27 @@ struct cred___history {
 	kuid_t fsuid;
 	struct {
 		__u32 val;
-	} egid;
+	} gid, egid;
 };
 
 struct dentry___history {
 	struct inode *d_inode;
 };
 
+struct pid_namespace___history {
+	struct task_struct___history *child_reaper;
+};
+
+struct upid___history {
+	struct pid_namespace___history *ns;
+};
+
+struct pid___history {
+	struct upid___history numbers[1];
+};
+
 struct task_struct___history {
+	struct pid___history *thread_pid;
 	struct mm_struct___history *mm;
 	struct fs_struct___history *fs;
 	struct signal_struct___history *signal;

@@ -25,6 +25,8 @@ struct listed_file {
 
 /* The program began before the agent did, so its script and variant are not known. */
 #define LIST_NO_ARGUMENTS (1U << 0)
+/* The paths start at a root other than the host's, as in a container or a chroot. */
+#define LIST_FOREIGN_ROOT (1U << 1)
 
 struct program_list {
 	char *cgroup; /* of its latest run */

@@ -76,10 +76,10 @@ static bool is_of_user(uint32_t pid, uint32_t uid)
 
 /*
  * The worker takes its root and credentials from a process of the list's user in the list's cgroup.
- * Without one it takes ours and that user's ID, and without any process we enter the cgroup first.
- * If there is no such cgroup, the pages are charged to ours. Returns 0 or -errno.
+ * If there is no such process, it takes our root and that user's ID. Returns whether the cgroup
+ * exists and is empty. If it does not exist, the pages are charged to our own cgroup.
  */
-static int find_processes(const struct program_list *list, struct replay_target *target)
+static bool find_processes(const struct program_list *list, struct replay_target *target)
 {
 	char root[PATH_MAX], path[2 * PATH_MAX + 16], line[32];
 	uint32_t member = 0, reader = 0;
@@ -105,7 +105,16 @@ static int find_processes(const struct program_list *list, struct replay_target 
 	target->order.pid = reader ?: (uint32_t)getpid();
 	target->thread = process_living_thread(target->order.pid);
 	target->member = process_living_thread(member ?: (uint32_t)getpid());
-	return exists && !member ? file_write_u64((uint64_t)getpid(), "%s", path) : 0;
+	return exists && !member;
+}
+
+/* Moves this process into the v2 cgroup at @path. Returns 0 or -errno. */
+static int move_to(const char *path)
+{
+	char root[PATH_MAX];
+
+	return cgroup_mount_point(NULL, root) ?:
+		       file_write_u64((uint64_t)getpid(), "%s%s/cgroup.procs", root, path);
 }
 
 static void on_report(void *context, uint64_t tag UNUSED, const struct replay_report *report,
@@ -151,10 +160,19 @@ static int warm_list(struct warming *warming, const struct history_entry *entry)
 	const struct replay_progress *progress = &warming->report.progress;
 	struct replay_target target = { 0 };
 	struct replay_job *job = NULL;
-	int err = find_processes(&entry->list, &target);
-	const char *cause = strerror(-err);
+	bool empty = find_processes(&entry->list, &target);
 	uint32_t reader = target.order.pid;
+	const char *cause;
+	int err;
 
+	if (target.as_list_owner && (entry->list.flags & LIST_FOREIGN_ROOT)) {
+		log_info(
+			"%s: skipped, since it ran in a container or chroot, and its user has no process in its cgroup",
+			entry->name);
+		return EXIT_SUCCESS;
+	}
+	err = empty ? move_to(entry->list.cgroup) : 0;
+	cause = strerror(-err);
 	advance_clock(warming);
 	if (!history_make_order(&warming->history, entry, entry->list.cgroup, target.member,
 				&target.order)) {

@@ -126,6 +126,9 @@ test_a_list_carries_over_to_a_new_container_of_the_same_image() {
 	lab_disk cloud 128
 	make_program a
 	learn in_new_container "${PYTHON[@]}" "$LAB/a.py"
+	wait_until remembered '.programs | length == 1'
+	assert_status 0 agent warm --history-dir "$HISTORY" --cgroup "$CGROUP"
+	assert_contains "$OUTPUT" "skipped, since it ran in a container"
 	boot
 	start_gated in_new_container "${PYTHON[@]}" "$LAB/a.py"
 	await_replay

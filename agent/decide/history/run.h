@@ -52,6 +52,7 @@ struct program_run {
 	struct table_node node; /* the key is its run_id */
 	struct program_key key;
 	char *root; /* within its mount namespace, without a final slash; NULL until known */
+	bool foreign_root; /* its root is not the host's */
 	uint32_t gid;
 	uint64_t exec_id;
 	uint64_t cgroup_id;

@@ -126,6 +126,7 @@ static void set_root(struct history *history, const struct run_root_event *event
 	run->root = path_of(&event->head, event->names);
 	if (!run->root)
 		return;
+	run->foreign_root = event->flags & RUN_ROOT_FOREIGN;
 	/* A service that has called chroot since it started keeps its executable's whole path. */
 	if (!below_root(run, run->key.program) && strlen(run->key.program) >= PATH_BYTES_MAX)
 		run->muted = true;

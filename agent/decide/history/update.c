@@ -209,6 +209,8 @@ static int make_entry(struct history *history, struct update *update)
 		list->script = run->key.script;
 		list->variant = run->key.variant;
 	}
+	list->flags &= ~LIST_FOREIGN_ROOT;
+	list->flags |= run->foreign_root ? LIST_FOREIGN_ROOT : 0;
 	list->gid = run->gid;
 	entry->name = strdup(run->key.program);
 	list->cgroup = strdup(run->key.cgroup);
