@@ -23,6 +23,7 @@ struct planner {
 	const struct program_list *list;
 	struct plan_limits limits;
 	struct plan *plan;
+	enum tier end; /* only the tiers before this one are planned */
 	enum tier whole_tiers; /* those before this one fit the room entirely */
 	int err;
 };
@@ -139,20 +140,21 @@ static void add_tiers(struct planner *planner)
 	planner->plan->count = 0;
 	planner->plan->bytes = 0;
 	planner->plan->cut = false;
-	for (enum tier tier = 0; tier < TIERS; tier++)
+	for (enum tier tier = 0; tier < planner->end; tier++)
 		for (uint32_t i = 0; i < planner->list->count && !planner->err; i++)
 			add_tier(planner, i, tier);
 }
 
 int plan_make(const struct program_list *list, const struct plan_limits *limits, struct plan *plan)
 {
-	struct planner planner = { list, *limits, plan, TIERS, 0 };
+	enum tier end = limits->start_only ? TIER_START + 1 : TIERS;
+	struct planner planner = { list, *limits, plan, end, end, 0 };
 
 	*plan = (struct plan){ 0 };
 	while (planner.whole_tiers && bytes_before(list, planner.whole_tiers) > limits->room_bytes)
 		planner.whole_tiers--;
 	/* Gaps take memory too, so they may fill only half of what the listed pages leave. */
-	planner.limits.room_bytes -= minus(limits->room_bytes, bytes_before(list, TIERS)) / 2;
+	planner.limits.room_bytes -= minus(limits->room_bytes, bytes_before(list, end)) / 2;
 	add_tiers(&planner);
 	if (plan->cut && limits->gap_bytes) {
 		planner.limits.gap_bytes = 0;

@@ -8,6 +8,7 @@ struct plan_limits {
 	uint64_t room_bytes; /* the plan reads no more */
 	uint64_t gap_bytes; /* a gap up to this is read through, if there is room for all of them */
 	uint64_t range_bytes; /* no range is longer */
+	bool start_only; /* only the pages that the program needed to start are planned */
 };
 
 struct plan_range {

@@ -11,7 +11,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static void check_entry(const struct history_entry *entry, const uint8_t *bytes, size_t size)
 {
-	const struct plan_limits limits = { size * 64 * KIB, 16 * KIB, 128 * KIB };
+	const struct plan_limits limits = { size * 64 * KIB, 16 * KIB, 128 * KIB, size % 2 };
 	uint8_t *again = malloc(size + 1);
 	struct plan plan;
 

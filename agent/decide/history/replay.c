@@ -105,6 +105,27 @@ static bool is_being_replayed(const struct history *history, uint64_t list_id, u
 	return false;
 }
 
+/*
+ * Whether @entry is the hot set of another instance that is still running. The run then has data
+ * of its own, or shares data that is cached already, so only the start is worth replaying. After a
+ * restart, or in a container that replaces another, the earlier instance is gone.
+ */
+static bool belongs_to_living_instance(const struct history *history, const struct program_run *run,
+				       const struct history_entry *entry)
+{
+	const struct program_run *other;
+
+	if (entry->kind != ENTRY_HOT_SET || catalog_is_exact(entry, &run->key))
+		return false;
+	table_for_each(&history->runs, other)
+		if (other != run && other->list_id == entry->id && !other->ended &&
+		    (other->owns_list || catalog_is_exact(entry, &other->key)) &&
+		    (history->actor->is_alive(other->first_pid) ||
+		     history->actor->is_alive(other->last_pid)))
+			return true;
+	return false;
+}
+
 static uint64_t log_replay(struct history *history, const struct history_entry *entry)
 {
 	struct decide_context *decide = history->decide;
@@ -139,6 +160,7 @@ void replay_consider(struct history *history, struct program_run *run, uint64_t 
 	if (is_being_replayed(history, run->list_id, run->cgroup_id) ||
 	    !history_make_order(history, item->entry, run->key.cgroup, pid, &replay->order))
 		return;
+	replay->order.limits.start_only = belongs_to_living_instance(history, run, item->entry);
 	item->replayed_exec_id = run->exec_id;
 	replay->action = log_replay(history, item->entry);
 	if (history->decide->action_log.dry_run) {

@@ -63,7 +63,8 @@ static void merging_keeps_the_higher_heat_and_aging_lowers_it(void **state UNUSE
 static void assert_plan(const struct history_entry *entry, uint64_t room_pages, uint64_t gap_pages,
 			const uint64_t (*expected)[3], size_t count)
 {
-	const struct plan_limits limits = { room_pages * PAGE_BYTES, gap_pages * PAGE_BYTES, MIB };
+	const struct plan_limits limits = { room_pages * PAGE_BYTES, gap_pages * PAGE_BYTES, MIB,
+					    false };
 	struct plan plan;
 
 	assert_int_equal(plan_make(&entry->list, &limits, &plan), 0);

@@ -25,6 +25,7 @@ static struct {
 	int replays;
 	struct replay_grant grant;
 	bool replaying;
+	bool start_only;
 	uint64_t free_bytes;
 } rig;
 
@@ -54,11 +55,12 @@ static int label_device(const char *bdi UNUSED, char label[HISTORY_LABEL_BYTES])
 
 static void *start_replay(void *context UNUSED, uint64_t run_id UNUSED,
 			  const struct history_entry *entry UNUSED,
-			  const struct replay_order *order UNUSED, uint32_t *worker_pid,
+			  const struct replay_order *order, uint32_t *worker_pid,
 			  const char **cause UNUSED)
 {
 	*worker_pid = WORKER_PID;
 	rig.replays++;
+	rig.start_only = order->limits.start_only;
 	rig.replaying = true;
 	return &rig;
 }
@@ -224,10 +226,12 @@ static void a_second_instance_gets_its_own_hot_set_and_a_successor_inherits_one(
 	learn_service();
 	end_run();
 	start_run(2, 0, LOW_HALF, 0);
+	assert_true(rig.replaying && !rig.start_only);
 	pass_seconds(30, false);
 	assert_int_equal(table_count(&rig.history.catalog.items), 1);
 	assert_string_equal(first_list()->list.cgroup, "/two");
 	start_run(1, 0, LOW_HALF, 0);
+	assert_true(rig.start_only);
 	pass_seconds(30, false);
 	assert_int_equal(table_count(&rig.history.catalog.items), 2);
 	assert_string_equal(first_list()->list.cgroup, "/two");
