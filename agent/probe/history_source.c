@@ -9,7 +9,8 @@ void run_querier_init(struct run_querier *querier, const struct probe *probe)
 {
 	*querier = (struct run_querier){ .scan_fd = probe_program_fd(probe, "scan_pages"),
 					 .results_fd = probe_map_fd(probe, "page_scans"),
-					 .runs_fd = probe_map_fd(probe, "announced_runs") };
+					 .runs_fd = probe_map_fd(probe, "announced_runs"),
+					 .files_fd = probe_map_fd(probe, "run_files") };
 }
 
 bool run_querier_scan(const struct run_querier *querier, const struct page_scan_request *request,
@@ -25,6 +26,11 @@ bool run_querier_scan(const struct run_querier *querier, const struct page_scan_
 void run_querier_forget(const struct run_querier *querier, uint64_t run_id)
 {
 	bpf_map_delete_elem(querier->runs_fd, &run_id);
+}
+
+void run_querier_forget_file(const struct run_querier *querier, uint64_t record)
+{
+	bpf_map_delete_elem(querier->files_fd, &record);
 }
 
 static bool is_wanted(const struct probe_setup *setup)

@@ -12,6 +12,7 @@ struct run_querier {
 	int scan_fd;
 	int results_fd;
 	int runs_fd;
+	int files_fd;
 };
 
 void run_querier_init(struct run_querier *querier, const struct probe *probe);
@@ -22,3 +23,6 @@ bool run_querier_scan(const struct run_querier *querier, const struct page_scan_
 
 /* Has the run and its files announced again, if it reads anything more. */
 void run_querier_forget(const struct run_querier *querier, uint64_t run_id);
+
+/* Deletes a file's record, so that the next miss announces the file again. */
+void run_querier_forget_file(const struct run_querier *querier, uint64_t record);

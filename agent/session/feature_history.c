@@ -57,6 +57,11 @@ static void forget_run(void *context, uint64_t run_id)
 	run_querier_forget(&((struct history_feature *)context)->querier, run_id);
 }
 
+static void forget_file(void *context, uint64_t record)
+{
+	run_querier_forget_file(&((struct history_feature *)context)->querier, record);
+}
+
 static bool is_alive(uint32_t pid)
 {
 	return pid && (!kill((pid_t)pid, 0) || errno == EPERM);
@@ -183,9 +188,9 @@ static int start(void *state, const struct feature_env *env)
 	feature->writer.store_fd = -1;
 	if (!decide || !env->probe || !path)
 		return 0;
-	feature->actor =
-		(struct history_actor){ scan,	      forget_run, is_alive,    device_label,
-					start_replay, grant,	  stop_replay, feature };
+	feature->actor = (struct history_actor){ scan,	   forget_run,	 forget_file,
+						 is_alive, device_label, start_replay,
+						 grant,	   stop_replay,	 feature };
 	*history = (struct history){ .decide = decide, .actor = &feature->actor };
 	arc4random_buf(&history->next_id, sizeof(history->next_id));
 	feature->replayer = (struct replayer){ .workers = decide->workers,

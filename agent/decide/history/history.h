@@ -15,6 +15,8 @@ struct history_actor {
 	bool (*scan)(void *context, const struct page_scan_request *request,
 		     struct page_scan *scan);
 	void (*forget_run)(void *context, uint64_t run_id);
+	/* Deletes a file's record in BPF, so that the next miss announces the file again. */
+	void (*forget_file)(void *context, uint64_t record);
 	bool (*is_alive)(uint32_t pid);
 	int (*label_device)(const char *bdi, char label[HISTORY_LABEL_BYTES]);
 	/*

@@ -167,6 +167,7 @@ static void end_file(struct history *history, struct program_run *run, bool scan
 	history->groups += seen->count;
 	page_set_release(&pass->pages);
 	file->scanned = scanned;
+	run->has_gone_files |= file->deleted || file->unscannable;
 	pass->file = table_next(file);
 	pass->index = 0;
 }
@@ -182,8 +183,12 @@ static void end_pass(struct history *history, struct program_run *run)
 	if (!run->muted)
 		update_list(history, run);
 	run->starting = false;
-	table_for_each(&run->files, file)
-		pass_clear_file(history, file);
+	table_for_each(&run->files, file) {
+		if (file->deleted)
+			run_free_file(history, run, file);
+		else
+			pass_clear_file(history, file);
+	}
 	if (kind == PASS_LAST)
 		run_free(history, run);
 }
@@ -229,7 +234,9 @@ void history_scan_step(struct history *history)
 	}
 	request =
 		(struct page_scan_request){ run->pass.file->record, run->exec_id, run->pass.index };
-	if (!history->actor->scan(history->actor->context, &request, &scan)) {
+	run->pass.file->unscannable =
+		!history->actor->scan(history->actor->context, &request, &scan);
+	if (run->pass.file->unscannable) {
 		end_file(history, run, false);
 		return;
 	}

@@ -16,6 +16,7 @@ struct run_file {
 	bool missed; /* by the run itself, and not only read by a worker */
 	bool scanned; /* to its end, in the latest pass */
 	bool deleted;
+	bool unscannable; /* its inode has left memory, or its record in BPF is gone */
 };
 
 /* What follows when a pass over a run's files is complete. */
@@ -69,6 +70,7 @@ struct program_run {
 	bool starting;
 	bool lasting; /* it outlived its start */
 	bool ended;
+	bool has_gone_files; /* some of its files may be deleted or unscannable */
 	uint64_t windows; /* counted by scans since its list was last aged */
 	uint64_t recent_windows; /* of those, in the latest pass */
 	uint64_t aged_ns;
@@ -108,6 +110,8 @@ static inline uint64_t history_now_s(const struct history *history)
 
 /* Stops its replay and frees @run. */
 void run_free(struct history *history, struct program_run *run);
+/* Stops following @file, and frees it. */
+void run_free_file(struct history *history, struct program_run *run, struct run_file *file);
 /* Counts something that a full table has left out, and warns of the first. */
 void history_note_overflow(struct history *history);
 

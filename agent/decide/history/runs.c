@@ -23,7 +23,7 @@ void history_note_overflow(struct history *history)
 			"history: more programs, files or pages are in use than it can follow; some are left out");
 }
 
-static void free_file(struct history *history, struct program_run *run, struct run_file *file)
+void run_free_file(struct history *history, struct program_run *run, struct run_file *file)
 {
 	if (run->pass.file == file) {
 		run->pass.file = table_next(file);
@@ -43,7 +43,7 @@ void run_free(struct history *history, struct program_run *run)
 	replay_stop(history, run, "the program has ended");
 	history->actor->forget_run(history->actor->context, run->node.key);
 	table_for_each(&run->files, file)
-		free_file(history, run, file);
+		run_free_file(history, run, file);
 	table_clear(&run->replay.stale);
 	free(run->key.program);
 	free(run->key.cgroup);
@@ -187,20 +187,48 @@ static uint64_t allowed_device(const struct history *history, const struct progr
 	return device && policy.prefetch_history ? device->id : 0;
 }
 
-/* A long-running service replaces its files, so the ones that are gone make room. */
-static bool has_room_for_file(struct history *history, struct program_run *run)
+static void evict_file(struct history *history, struct program_run *run, struct run_file *file)
 {
+	history->actor->forget_file(history->actor->context, file->record);
+	run_free_file(history, run, file);
+}
+
+/* Also marks those files as stale, so that the next update makes room in the list too. */
+static void evict_gone_files(struct history *history, struct program_run *run)
+{
+	struct table *stale = &run->replay.stale;
 	struct run_file *file;
 
-	if (table_count(&run->files) < LIST_FILES_MAX && history->files < FILES_MAX)
-		return true;
-	file = table_first(&run->files);
-	if (file && !run->starting) {
-		free_file(history, run, file);
-		return true;
+	run->has_gone_files = false;
+	table_for_each(&run->files, file) {
+		if (!file->deleted && !file->unscannable)
+			continue;
+		if (table_count(stale) < LIST_FILES_MAX && !table_find(stale, file->node.key))
+			table_add(stale, file->node.key, sizeof(struct table_node));
+		evict_file(history, run, file);
 	}
+}
+
+static bool is_full(const struct history *history, const struct program_run *run)
+{
+	return table_count(&run->files) >= LIST_FILES_MAX || history->files >= FILES_MAX;
+}
+
+/*
+ * A long-running service replaces its files. When the tables are full, the files that are deleted
+ * or unscannable are evicted. The oldest file is evicted only if there are none of those.
+ */
+static bool has_room_for_file(struct history *history, struct program_run *run)
+{
+	if (is_full(history, run) && !run->starting && run->has_gone_files)
+		evict_gone_files(history, run);
+	if (!is_full(history, run))
+		return true;
 	history_note_overflow(history);
-	return false;
+	if (run->starting || !table_count(&run->files))
+		return false;
+	evict_file(history, run, table_first(&run->files));
+	return true;
 }
 
 static void describe_file(struct history *history, struct run_file *file,
@@ -221,7 +249,7 @@ static void describe_file(struct history *history, struct run_file *file,
 	file->first_page = event->index;
 	file->missed = event->run_id;
 	file->windows = 0;
-	file->deleted = false;
+	file->deleted = file->unscannable = false;
 }
 
 static void add_file(struct history *history, const struct run_file_event *event)

@@ -2,6 +2,7 @@
 /* The history controller over minutes and many runs, with a page cache that the test describes. */
 #include "decide/history/history.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,6 +11,7 @@
 
 #define PID 100
 #define WORKER_PID 200
+#define GONE_RECORD 77
 #define LOW_HALF UINT64_C(0xffffffff)
 #define HIGH_HALF (~LOW_HALF)
 
@@ -22,6 +24,7 @@ static struct {
 	struct scanned_group pages; /* of the one file */
 	uint32_t misses;
 	bool unmounted;
+	uint64_t forgotten_record;
 	int replays;
 	struct replay_grant grant;
 	bool replaying;
@@ -31,15 +34,20 @@ static struct {
 
 static const struct file_version version = { .size_bytes = MIB, .ino = 5 };
 
-static bool scan(void *context UNUSED, const struct page_scan_request *request UNUSED,
+static bool scan(void *context UNUSED, const struct page_scan_request *request,
 		 struct page_scan *result)
 {
 	*result = (struct page_scan){ version, 0, 1, 1, rig.misses, 0, { rig.pages } };
-	return !rig.unmounted;
+	return !rig.unmounted && request->record != GONE_RECORD;
 }
 
 static void forget_run(void *context UNUSED, uint64_t run_id UNUSED)
 {
+}
+
+static void forget_file(void *context UNUSED, uint64_t record)
+{
+	rig.forgotten_record = record;
 }
 
 static bool is_alive(uint32_t pid UNUSED)
@@ -143,9 +151,9 @@ static uint64_t listed_from(unsigned int heat)
 
 static int set_up(void **state UNUSED)
 {
-	static const struct history_actor actor = { scan,	  forget_run,	is_alive,
-						    label_device, start_replay, grant,
-						    stop_replay,  NULL };
+	static const struct history_actor actor = { scan,     forget_run,   forget_file,
+						    is_alive, label_device, start_replay,
+						    grant,    stop_replay,  NULL };
 
 	memset(&rig, 0, sizeof(rig));
 	rig.free_bytes = GIB;
@@ -277,6 +285,22 @@ static void only_the_replays_own_worker_adds_files_to_a_run(void **state UNUSED)
 	assert_int_equal(rig.history.files, 2);
 }
 
+static void a_file_that_is_gone_makes_room_before_the_oldest_does(void **state UNUSED)
+{
+	learn_service();
+	for (int i = 1; i < LIST_FILES_MAX; i++) {
+		char name[16];
+
+		snprintf(name, sizeof(name), "%d", i);
+		SEND(EVENT_RUN_FILE, run_file_event, name, .run_id = rig.run_id,
+		     .record = i == 9 ? GONE_RECORD : 1, .bdi = "7:0");
+	}
+	pass_seconds(30, false);
+	SEND(EVENT_RUN_FILE, run_file_event, "new", .run_id = rig.run_id, .bdi = "7:0");
+	assert_int_equal(rig.forgotten_record, GONE_RECORD);
+	assert_int_equal(rig.history.files, LIST_FILES_MAX);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -290,6 +314,7 @@ int main(void)
 		TEST(a_running_service_does_not_write_its_forgotten_list_again),
 		TEST(a_replay_follows_the_room_in_memory_and_the_policy),
 		TEST(only_the_replays_own_worker_adds_files_to_a_run),
+		TEST(a_file_that_is_gone_makes_room_before_the_oldest_does),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
