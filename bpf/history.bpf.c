@@ -119,8 +119,12 @@ static __always_inline void send_exit(const struct program_tag *tag, const struc
 {
 	struct run_exit_event event = { .exec_id = tag->exec_id };
 
-	if (tag->owner == (__u32)task->tgid && bpf_map_lookup_elem(&announced_runs, &event.exec_id))
-		send_event(&event, EVENT_RUN_EXIT, sizeof(event), true);
+	if (tag->owner != (__u32)task->tgid ||
+	    !bpf_map_lookup_elem(&announced_runs, &event.exec_id))
+		return;
+	/* Keys that were left behind would push those of long-running services out of the map. */
+	bpf_map_delete_elem(&announced_runs, &event.exec_id);
+	send_event(&event, EVENT_RUN_EXIT, sizeof(event), true);
 }
 
 /* Only 16 bits of each hash leave the kernel: too few to recover an argument from. */
