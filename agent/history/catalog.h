@@ -12,6 +12,7 @@ struct catalog_item {
 	uint64_t name_key;
 	uint64_t bytes; /* that its file takes on disk */
 	uint64_t replayed_exec_id; /* the latest run that it was replayed for since it was loaded */
+	uint64_t cooldown_end_ns; /* until then, a single miss does not start a replay */
 };
 
 /* A zeroed one is empty. */

@@ -26,6 +26,7 @@ struct replay_progress {
 	uint64_t planned_bytes;
 	uint64_t ordered_bytes; /* asked of the kernel */
 	uint64_t cached_bytes; /* of those, arrived */
+	uint64_t fetched_bytes; /* read from a disk, as opposed to found in the cache */
 	uint64_t elapsed_ns;
 	uint32_t stale_files; /* changed, replaced or missing */
 	bool cut; /* memory did not hold the whole list */

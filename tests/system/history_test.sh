@@ -76,6 +76,22 @@ test_changed_replaced_missing_and_forbidden_files_are_skipped() {
 	wait_until remembered '.programs[0] | .replays == 1 and .files == 97'
 }
 
+test_cold_starts_in_quick_succession_are_each_replayed() {
+	local count
+	lab_disk cloud 128
+	make_program a
+	learn "${PYTHON[@]}" "$LAB/a.py"
+	for count in 1 2; do
+		lab_fast umount "$MNT"
+		lab_fast mount "$DEV" "$MNT"
+		start_gated "${PYTHON[@]}" "$LAB/a.py"
+		wait_until replays_ended "$count"
+		finish_gated
+		assert_eq "$FETCHED" 0 "what start $count read itself"
+		wait_until remembered '.programs[0].replays == $count' --argjson count "$count"
+	done
+}
+
 test_a_file_whose_path_now_leads_to_another_device_is_skipped() {
 	lab_disk cloud 128
 	make_program a

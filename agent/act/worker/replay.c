@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -23,6 +24,8 @@
 #define THREADS 8
 #define THREAD_STACK_BYTES (256 * KIB)
 #define REPORT_MS 10
+/* The unit of ru_inblock. */
+#define INPUT_BLOCK_BYTES 512
 /* The agent sends a grant at each tick. This is for one that has been stopped, or is starved. */
 #define SILENCE_NS (3 * NS_PER_S)
 
@@ -54,6 +57,11 @@ struct batch {
 
 static void send_report(struct replay *replay)
 {
+	struct rusage usage;
+
+	if (!getrusage(RUSAGE_SELF, &usage))
+		replay->report.progress.fetched_bytes =
+			(uint64_t)usage.ru_inblock * INPUT_BLOCK_BYTES;
 	replay->report.progress.elapsed_ns = monotonic_ns() - replay->began_ns;
 	worker_reply(&replay->report,
 		     REPLAY_REPORT_MIN_BYTES + replay->stale_count * sizeof(*replay->report.stale));

@@ -23,10 +23,12 @@ void pass_clear_file(struct history *history, struct run_file *file)
 	page_set_release(&file->listed.pages);
 }
 
+/* A short run that hardly waited, and whose replay had no effect, was warm and teaches nothing. */
 static bool has_something_to_record(const struct program_run *run)
 {
 	return !run->muted && table_count(&run->files) &&
-	       (run->wait_ns >= WORTHWHILE_WAIT_NS || run->replay.started || run->owns_list);
+	       (run->wait_ns >= WORTHWHILE_WAIT_NS || run->owns_list ||
+		(run->replay.started && (!run->ended || run->lasting || replay_had_effect(run))));
 }
 
 static void begin(struct program_run *run, enum pass_kind kind)

@@ -11,6 +11,14 @@
 #define REPLAY_MAX_NS (1800 * NS_PER_S)
 /* Events from a worker may still be queued for this long after its replay has stopped. */
 #define LATE_EVENTS_NS NS_PER_S
+/* A replay has had an effect if it fetched this much, or a quarter of what it planned. */
+#define EFFECTIVE_BYTES MIB
+/*
+ * After a replay without effect, its list cools down for this long. Meanwhile a run gets a replay
+ * only once it is clearly cold: it has missed in COLD_FILES listed files, or has waited long.
+ */
+#define COOLDOWN_NS (30 * NS_PER_S)
+#define COLD_FILES 8
 /* Each request is this share of what may be in flight, so that several overlap. */
 #define REQUESTS_IN_FLIGHT 4
 #define REQUEST_MIN_BYTES (32 * KIB)
@@ -153,8 +161,13 @@ void replay_consider(struct history *history, struct program_run *run, uint64_t 
 	if (replay->tried || run->owns_list || !item || !catalog_item_lists(item, path_key) ||
 	    item->replayed_exec_id == run->exec_id || history->replays >= REPLAYS_MAX)
 		return;
+	replay->missed_files += path_key != replay->missed_key;
+	replay->missed_key = path_key;
+	if (history_now_ns(history) < item->cooldown_end_ns && replay->missed_files < COLD_FILES &&
+	    run->wait_ns < WORTHWHILE_WAIT_NS)
+		return;
 	replay->tried = true;
-	device = devices_find(history, file->listed.device);
+	device = file ? devices_find(history, file->listed.device) : NULL;
 	if (device)
 		note_served(history, run, device);
 	if (is_being_replayed(history, run->list_id, run->cgroup_id) ||
@@ -181,8 +194,24 @@ void replay_consider(struct history *history, struct program_run *run, uint64_t 
 	decide_note_replayed(history->decide, pid);
 }
 
+void replay_reconsider(struct history *history, struct program_run *run, uint32_t pid)
+{
+	if (run->replay.missed_files && run->wait_ns >= WORTHWHILE_WAIT_NS && !run->muted &&
+	    run->pass.kind != PASS_LAST)
+		replay_consider(history, run, run->replay.missed_key, pid);
+}
+
+bool replay_had_effect(const struct program_run *run)
+{
+	const struct replay_progress *progress = &run->replay.progress;
+
+	return progress->stale_files ||
+	       progress->fetched_bytes > MIN(EFFECTIVE_BYTES, progress->planned_bytes / 4);
+}
+
 void replay_stop(struct history *history, struct program_run *run, const char *why)
 {
+	struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
 	struct run_replay *replay = &run->replay;
 	const struct replay_progress *progress = &replay->progress;
 
@@ -192,6 +221,9 @@ void replay_stop(struct history *history, struct program_run *run, const char *w
 	replay->handle = NULL;
 	replay->stopped_ns = history_now_ns(history);
 	history->replays--;
+	if (item)
+		item->cooldown_end_ns =
+			replay_had_effect(run) ? 0 : replay->stopped_ns + COOLDOWN_NS;
 	if (!why)
 		why = progress->cut ? "there is no memory to spare for the rest" : "it is complete";
 	action_log_outcome(&history->decide->action_log, replay->action, OUTCOME_ENDED,

@@ -38,6 +38,8 @@ struct run_pass {
 
 struct run_replay {
 	void *handle; /* NULL unless it is under way */
+	uint64_t missed_key; /* the path key of the latest listed file that the run missed in */
+	uint32_t missed_files; /* how many listed files it has missed in */
 	bool tried;
 	bool started;
 	uint32_t worker_pid; /* reset to 0 soon after the replay stops, since pids are reused */
@@ -133,6 +135,10 @@ void update_list(struct history *history, struct program_run *run);
 /* The run has missed in a file. Starts a replay if that file is in the run's list. */
 void replay_consider(struct history *history, struct program_run *run, uint64_t path_key,
 		     uint32_t pid);
+/* The run has waited for a read. Starts a replay that its list's cool-down has held back. */
+void replay_reconsider(struct history *history, struct program_run *run, uint32_t pid);
+/* Whether the run's replay has read a fair amount from a disk, or has found stale files. */
+bool replay_had_effect(const struct program_run *run);
 void replay_tick(struct history *history, struct program_run *run);
 /* Ends the replay, if there is one, and logs @why; NULL if it is complete. */
 void replay_stop(struct history *history, struct program_run *run, const char *why);

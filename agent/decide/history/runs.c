@@ -153,8 +153,10 @@ static void add_wait(struct history *history, const struct wait_event *event)
 	const struct run_member *member = table_find(&history->members, event->pid);
 	struct program_run *run = member ? table_find(&history->runs, member->run_id) : NULL;
 
-	if (run)
-		run->wait_ns += event->wait_ns;
+	if (!run)
+		return;
+	run->wait_ns += event->wait_ns;
+	replay_reconsider(history, run, event->pid);
 }
 
 /* A program does not miss what is prefetched for it, so what workers read may be its too. */

@@ -29,6 +29,7 @@ static struct {
 	struct replay_grant grant;
 	bool replaying;
 	bool start_only;
+	uint64_t fetched_bytes; /* by each replay */
 	uint64_t free_bytes;
 } rig;
 
@@ -129,6 +130,10 @@ static void start_run(uint64_t cgroup_id, uint64_t wait_ms, uint64_t touched, ui
 	SEND(EVENT_RUN_FILE, run_file_event, "data", .run_id = id, .version = version, .pid = PID,
 	     .bdi = "7:0");
 	SEND(EVENT_WAIT, wait_event, "", .pid = PID, .wait_ns = wait_ms * NS_PER_MS);
+	if (rig.replaying)
+		history_replay_progress(
+			&rig.history, id,
+			&(struct replay_progress){ .fetched_bytes = rig.fetched_bytes }, NULL, 0);
 }
 
 static void end_run(void)
@@ -157,6 +162,7 @@ static int set_up(void **state UNUSED)
 
 	memset(&rig, 0, sizeof(rig));
 	rig.free_bytes = GIB;
+	rig.fetched_bytes = MIB;
 	rig.decide = (struct decide_context){ .host = &rig.host, .memory.read = read_memory };
 	rig.history = (struct history){ .decide = &rig.decide, .actor = &actor };
 	use_setting(&rig.decide, &rig.policy, "prefetch=auto");
@@ -301,6 +307,25 @@ static void a_file_that_is_gone_makes_room_before_the_oldest_does(void **state U
 	assert_int_equal(rig.history.files, LIST_FILES_MAX);
 }
 
+static void after_a_replay_without_effect_only_a_cold_start_gets_another(void **state UNUSED)
+{
+	start_run(1, 100, LOW_HALF, 0);
+	end_run();
+	rig.fetched_bytes = 0;
+	for (int i = 0; i < 5; i++) {
+		start_run(1, 1, 1, 0);
+		end_run();
+	}
+	assert_int_equal(rig.replays, 1);
+	assert_int_equal(first_list()->list.replays, 0);
+	start_run(1, 100, LOW_HALF, 0);
+	end_run();
+	assert_int_equal(rig.replays, 2);
+	pass_seconds(31, false);
+	start_run(1, 1, 1, 0);
+	assert_int_equal(rig.replays, 3);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -315,6 +340,7 @@ int main(void)
 		TEST(a_replay_follows_the_room_in_memory_and_the_policy),
 		TEST(only_the_replays_own_worker_adds_files_to_a_run),
 		TEST(a_file_that_is_gone_makes_room_before_the_oldest_does),
+		TEST(after_a_replay_without_effect_only_a_cold_start_gets_another),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
