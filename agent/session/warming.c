@@ -117,6 +117,28 @@ static int move_to(const char *path)
 		       file_write_u64((uint64_t)getpid(), "%s%s/cgroup.procs", root, path);
 }
 
+/*
+ * Enters the empty cgroup at @path, so that a worker can follow, and stores in @home the cgroup to
+ * return to. Returns 0, -EDQUOT if that cgroup is close to a pids.max, or another -errno.
+ */
+static int enter_cgroup(struct warming *warming, const char *path, char home[PATH_MAX])
+{
+	struct pids_client client = { 0 };
+	struct cgroup_folder folder;
+	int err = cgroup_mount_point(NULL, folder.path) ?:
+			  cgroup_of_process((uint32_t)getpid(), NULL, home);
+
+	if (err)
+		return err;
+	folder.root_length = strlen(folder.path);
+	text_copy(folder.path + folder.root_length, sizeof(folder.path) - folder.root_length, path);
+	/* This only checks the limits. The replay watches them from its start on. */
+	err = pids_watch_add(&warming->replayer.pids_watches, warming->workers.loop, &folder,
+			     &client);
+	pids_watch_remove(&client);
+	return err ?: move_to(path);
+}
+
 static void on_report(void *context, uint64_t tag UNUSED, const struct replay_report *report,
 		      size_t stale_count UNUSED)
 {
@@ -155,38 +177,27 @@ static bool follow(struct warming *warming, struct replay_job *job, const char *
 	return warming->report.last;
 }
 
-static int warm_list(struct warming *warming, const struct history_entry *entry)
+static int replay_list(struct warming *warming, const struct history_entry *entry,
+		       struct replay_target *target)
 {
 	const struct replay_progress *progress = &warming->report.progress;
-	struct replay_target target = { 0 };
-	struct replay_job *job = NULL;
-	bool empty = find_processes(&entry->list, &target);
-	uint32_t reader = target.order.pid;
+	uint32_t reader = target->order.pid;
+	struct replay_job *job;
 	const char *cause;
-	int err;
 
-	if (target.as_list_owner && (entry->list.flags & LIST_FOREIGN_ROOT)) {
-		log_info(
-			"%s: skipped, since it ran in a container or chroot, and its user has no process in its cgroup",
-			entry->name);
-		return EXIT_SUCCESS;
-	}
-	err = empty ? move_to(entry->list.cgroup) : 0;
-	cause = strerror(-err);
 	advance_clock(warming);
-	if (!history_make_order(&warming->history, entry, entry->list.cgroup, target.member,
-				&target.order)) {
+	if (!history_make_order(&warming->history, entry, entry->list.cgroup, target->member,
+				&target->order)) {
 		log_info(
 			"%s: skipped, since its devices are absent, or excluded by --device or the policy",
 			entry->name);
 		return EXIT_SUCCESS;
 	}
-	target.order.pid = reader;
+	target->order.pid = reader;
 	warming->report = (struct replay_report){ 0 };
-	if (!err)
-		job = replayer_start(&warming->replayer, 0, entry, &target, &cause);
+	job = replayer_start(&warming->replayer, 0, entry, target, &cause);
 	if (job) {
-		cause = follow(warming, job, entry->name, &target) ?
+		cause = follow(warming, job, entry->name, target) ?
 				warming->report.cause :
 				"the time given by --duration is up";
 		replayer_stop(job);
@@ -200,6 +211,32 @@ static int warm_list(struct warming *warming, const struct history_entry *entry)
 		 progress->stale_files,
 		 progress->cut ? "; there is no memory to spare for the rest" : "");
 	return EXIT_SUCCESS;
+}
+
+static int warm_list(struct warming *warming, const struct history_entry *entry)
+{
+	struct replay_target target = { 0 };
+	bool empty = find_processes(&entry->list, &target);
+	char home[PATH_MAX];
+	int err, status;
+
+	if (target.as_list_owner && (entry->list.flags & LIST_FOREIGN_ROOT)) {
+		log_info(
+			"%s: skipped, since it ran in a container or chroot, and its user has no process in its cgroup",
+			entry->name);
+		return EXIT_SUCCESS;
+	}
+	err = empty ? enter_cgroup(warming, entry->list.cgroup, home) : 0;
+	if (err) {
+		log_error("%s is not warm: cannot enter its cgroup: %s", entry->name,
+			  err == -EDQUOT ? PIDS_NEAR_LIMIT : strerror(-err));
+		return EXIT_FAILURE;
+	}
+	status = replay_list(warming, entry, &target);
+	err = empty ? move_to(home) : 0;
+	if (err)
+		log_warn("cannot return to cgroup %s: %s", home, strerror(-err));
+	return status;
 }
 
 /* As elsewhere, @given may begin with the hierarchy's mount point, and covers its descendants. */
