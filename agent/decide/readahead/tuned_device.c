@@ -115,7 +115,8 @@ static bool may_change_device(const struct tuning *tuning, const struct tuned_de
 /*
  * A mapping whose descriptor is closed keeps the value that it was opened under, so with history
  * on, the device's is lowered before any is made. Streams get windows of their own. Returns that
- * value, or 0 to leave the original.
+ * value, or 0 to leave the original. This cannot wait for the device to be measured, so until then
+ * the model's assumed costs decide.
  */
 static uint32_t anticipated_pages(const struct tuning *tuning, const struct tuned_device *device)
 {
