@@ -127,7 +127,10 @@ static __always_inline void send_exit(const struct program_tag *tag, const struc
 	send_event(&event, EVENT_RUN_EXIT, sizeof(event), true);
 }
 
-/* Only 16 bits of each hash leave the kernel: too few to recover an argument from. */
+/*
+ * Only 16 bits of each hash leave the kernel. That is too few to recover a long argument from, but
+ * enough to test a guess at a short one.
+ */
 SEC("tp_btf/sched_process_exec")
 int BPF_PROG(program_started, struct task_struct *task)
 {
