@@ -22,7 +22,7 @@ static void check_entry(const struct history_entry *entry, const uint8_t *bytes,
 		abort();
 	free(again);
 	if (plan_make(&entry->list, &limits, &plan) || plan.bytes > limits.room_bytes ||
-	    (!plan.cut && plan.bytes < entry_listed_bytes(entry)))
+	    (!plan.cut && !limits.start_only && plan.bytes < entry_listed_bytes(entry)))
 		abort();
 	plan_release(&plan);
 }
