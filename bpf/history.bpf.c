@@ -210,7 +210,10 @@ int BPF_PROG(enter_program_fault, struct vm_fault *fault)
 	return 0;
 }
 
-/* Tags an io_uring thread like its process, and what ran before the agent by cgroup and program. */
+/*
+ * Returns the current task's tag, and makes one if needed. An io_uring thread copies the tag of its
+ * process. A task that started before the agent is identified by its cgroup and executable.
+ */
 static __always_inline struct program_tag *current_tag(void)
 {
 	struct task_struct___history *self = (void *)current_task();

@@ -54,7 +54,10 @@ static uint64_t grow(uint64_t seeds, uint64_t allowed)
 	return seeds;
 }
 
-/* A page that will be read anyway goes with a hotter neighbour, which saves a request. */
+/*
+ * The pages that are read along with the tiers before @end. A colder page that will be read anyway
+ * is read together with an adjacent hotter one, which saves a request.
+ */
 static uint64_t read_before(const struct planner *planner, const struct page_group *group,
 			    enum tier end, bool start_file)
 {

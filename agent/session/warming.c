@@ -263,7 +263,7 @@ static bool is_wanted(const struct options *options, const struct history_entry 
 	return false;
 }
 
-/* Hot sets first, since memory may not hold everything. */
+/* Replays hot sets before starts, since memory may not hold everything. */
 static int warm_lists(struct warming *warming, const struct options *options)
 {
 	struct start_event start = { 0 };
@@ -280,7 +280,9 @@ static int warm_lists(struct warming *warming, const struct options *options)
 	return status;
 }
 
-/* Workers need the program that tells whether a file has a lease, and no hook. */
+/*
+ * Loads the BPF program with which workers inspect a file, attaches no hook, and replays the lists.
+ */
 static int with_workers(struct warming *warming, const struct options *options)
 {
 	struct workers *workers = &warming->workers;
@@ -330,7 +332,9 @@ static int load_and_warm(struct warming *warming, const struct options *options)
 	table_for_each(&catalog->items, item)
 		if (is_wanted(options, item->entry))
 			return with_workers(warming, options);
-	/* Not a failure: a unit that waits for this must start the first time too. */
+	/*
+	 * This is not a failure, since a unit that waits for `warm` must also start the first time.
+	 */
 	log_info("nothing is remembered for %s", options->cgroups.values[0]);
 	return EXIT_SUCCESS;
 }

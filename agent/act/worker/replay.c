@@ -26,7 +26,10 @@
 #define REPORT_MS 10
 /* The unit of ru_inblock. */
 #define INPUT_BLOCK_BYTES 512
-/* The agent sends a grant at each tick. This is for one that has been stopped, or is starved. */
+/*
+ * The agent sends a grant at each tick. After this long without one, the worker assumes that the
+ * agent is stopped or starved, and exits.
+ */
 #define SILENCE_NS (3 * NS_PER_S)
 
 struct replay {
@@ -211,7 +214,10 @@ static bool is_ordered(const struct replay_order *order, uint64_t device)
 	return false;
 }
 
-/* Before the worker joins the program's cgroup, so that the plan is not charged to it. */
+/*
+ * Call this before the worker joins the program's cgroup, so that the plan's memory is not charged
+ * to the program.
+ */
 static int make_plan(struct replay *replay)
 {
 	int fd = worker_take_descriptor(replay->target.list_fd), err;
@@ -279,7 +285,7 @@ static int leave(struct replay *replay, const char *what, int err)
 			 strerror(-err));
 	replay->report.last = true;
 	send_report(replay);
-	/* Not a return: a thread may still be using all that the replay holds. */
+	/* Exit here instead of returning, since a thread may still be using the replay's data. */
 	_exit(err ? EXIT_FAILURE : EXIT_SUCCESS);
 }
 

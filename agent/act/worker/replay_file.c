@@ -25,7 +25,10 @@ static bool is_lasting(int err)
 	       err == -ENAMETOOLONG;
 }
 
-/* overlayfs does not tell the generation, so there the inode number must do. */
+/*
+ * Whether a mutable file's inode still has the listed generation. overlayfs does not report
+ * generations, so there only the inode number is compared.
+ */
 static bool has_generation(int fd, const struct listed_file *file)
 {
 	long generation = 0;
@@ -73,7 +76,10 @@ int replay_file_open(const struct reader_view *view, const struct replay_order *
 	return is_lasting(fd) ? -ESTALE : fd;
 }
 
-/* A read would set the page's referenced flag, by which the replay is judged. So this polls. */
+/*
+ * Polls until the page is no longer being read. Waiting with read(2) would set the page's
+ * referenced flag, and the page would then seem to have been used by the program.
+ */
 static void await_byte(int fd, uint64_t byte, uint64_t began_ns)
 {
 	while (reader_view_is_reading(fd, byte)) {

@@ -3,7 +3,10 @@
 #include "decide/history/run.h"
 #include "history/format.h"
 
-/* A start is over once the program has come to no new file for this long, or at the latest then. */
+/*
+ * A start is over once the program has come to no new file for START_QUIET_NS, and at the latest
+ * after START_MAX_NS.
+ */
 #define START_QUIET_NS (10 * NS_PER_S)
 #define START_MAX_NS (60 * NS_PER_S)
 /* The time between passes doubles from the first to the second of these. */
@@ -11,9 +14,12 @@
 #define UPDATE_MAX_NS (300 * NS_PER_S)
 /* Over all runs: 64 MiB of the agent's memory, for 512 GiB of cache. */
 #define GROUPS_MAX (1U << 21)
-/* In one file, so that it fits a list beside others. */
+/* The most groups kept for one file, so that other files still fit in its list. */
 #define FILE_GROUPS_MAX (FORMAT_BYTES_MAX * 3 / 4 / FORMAT_GROUP_BYTES)
-/* Readahead serves a stream. Of what it has read only once, this much may be part of a start. */
+/*
+ * Readahead already serves a stream. So of the pages that a stream has read only once, only those
+ * this near the file's beginning count as part of a start.
+ */
 #define STREAM_START_BYTES (128 * MIB)
 #define STREAM_MARKERS_MIN 4
 
@@ -48,7 +54,10 @@ void pass_begin_last(struct history *history, struct program_run *run)
 {
 	struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
 
-	/* A daemon's first process exits at once, and its child then needs the rest of the list. */
+	/*
+	 * A daemon's first process exits at once, and its child then needs the rest of the list. So
+	 * allow another replay for the same execve.
+	 */
 	if (item && run->replay.handle)
 		item->replayed_exec_id = 0;
 	replay_stop(history, run, "the program has ended");
@@ -58,7 +67,10 @@ void pass_begin_last(struct history *history, struct program_run *run)
 		run_free(history, run);
 }
 
-/* Its end is not always announced, as when its first process has left the work to a child. */
+/*
+ * A run's end is not always announced, as when its first process has left the work to a child. So
+ * this guesses from its processes and its recent reads.
+ */
 static bool seems_alive(const struct history *history, const struct program_run *run)
 {
 	return history->actor->is_alive(run->first_pid) ||
@@ -116,7 +128,7 @@ static struct page_group group_of(const struct program_run *run, const struct pa
 		     (found->group * GROUP_PAGES) << run->key.page_shift < STREAM_START_BYTES;
 	uint64_t touched = stream && !early ? found->touched & found->active : found->touched;
 
-	/* The LRU's own order: referenced, then active, then both. */
+	/* Heat rises in the LRU's own order: referenced, then active, then both. */
 	return (struct page_group){ .group = found->group,
 				    .start = run->starting ? touched | found->active : 0,
 				    .heat = { touched, found->active } };

@@ -7,7 +7,7 @@
 #include "util/text.h"
 
 #define REPLAYS_MAX 8
-/* A hot set that is not back by then has been overtaken by the service's own reads. */
+/* A replay is stopped after this long, since by then the service has read what it needs itself. */
 #define REPLAY_MAX_NS (1800 * NS_PER_S)
 /* Events from a worker may still be queued for this long after its replay has stopped. */
 #define LATE_EVENTS_NS NS_PER_S
@@ -19,7 +19,7 @@
  */
 #define COOLDOWN_NS (30 * NS_PER_S)
 #define COLD_FILES 8
-/* Each request is this share of what may be in flight, so that several overlap. */
+/* Requests are sized so that this many fit in the bytes allowed in flight, and can overlap. */
 #define REQUESTS_IN_FLIGHT 4
 #define REQUEST_MIN_BYTES (32 * KIB)
 #define REQUEST_MAX_BYTES (2 * MIB)
@@ -88,7 +88,10 @@ bool history_make_order(struct history *history, const struct history_entry *ent
 	return order->devices_count;
 }
 
-/* The run's own misses are what the replay is for, so they make nobody a neighbour. */
+/*
+ * Marks the run's processes as served by the replay, so that the latency budget does not count
+ * their own misses as those of a neighbour.
+ */
 static void note_served(struct history *history, const struct program_run *run,
 			const struct host_device *device)
 {

@@ -13,7 +13,10 @@
 #define PATH_BYTES_MAX 1024
 /* A first miss later than this after execve is not part of a start. */
 #define START_BEGINS_WITHIN_NS (60 * NS_PER_S)
-/* Another controller's worker reads for the run in its cgroup that has missed this recently. */
+/*
+ * A file that another controller's worker reads is credited to a run in the worker's cgroup, if
+ * that run has come to a new file within this time.
+ */
 #define SERVED_WITHIN_NS (5 * NS_PER_S)
 
 void history_note_overflow(struct history *history)
@@ -51,7 +54,7 @@ void run_free(struct history *history, struct program_run *run)
 	table_delete(&history->runs, run);
 }
 
-/* Frees the run that has least to lose, if there is one with nothing to record. */
+/* Frees the longest idle of the runs that have nothing to record. Returns whether there was one. */
 static bool make_room(struct history *history)
 {
 	struct program_run *run, *least = NULL;
@@ -159,7 +162,10 @@ static void add_wait(struct history *history, const struct wait_event *event)
 	replay_reconsider(history, run, event->pid);
 }
 
-/* A program does not miss what is prefetched for it, so what workers read may be its too. */
+/*
+ * Returns the run that a worker has read a file for, or NULL. A program does not miss in a file
+ * that is prefetched for it, so such files must be learned from the worker's reads.
+ */
 static struct program_run *served_run(const struct history *history,
 				      const struct run_file_event *event)
 {

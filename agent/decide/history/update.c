@@ -8,7 +8,7 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* A list of which less than this is used is learned anew. */
+/* If a run uses less than this share of its list, the list is learned anew. */
 #define RELEARN_BELOW_PERCENT 25
 /* A similar run that uses this much of a list is the same program, and takes the list over. */
 #define SAME_FROM_PERCENT 90
@@ -37,7 +37,10 @@ static uint32_t percent_of(uint64_t part, uint64_t whole)
 	return whole ? (uint32_t)(part * 100 / whole) : 100;
 }
 
-/* Sets *file to the run's file at that path, or NULL. */
+/*
+ * Whether a listed file is changed, replaced or missing. Also sets *file to the run's file at that
+ * path, or to NULL.
+ */
 static bool is_stale(const struct program_run *run, const struct listed_file *listed,
 		     struct run_file **file)
 {
@@ -103,7 +106,10 @@ static void choose_aging(const struct history *history, struct update *update,
 	bool unused = used_percent < RELEARN_BELOW_PERCENT;
 
 	if (run->starting && update->old->kind == ENTRY_START) {
-		/* If the agent ends first, the program may not have come to the rest yet. */
+		/*
+		 * If the agent ends during the start, the program may yet use the rest of the list,
+		 * so nothing is dropped.
+		 */
 		update->replaces_start = run->ended || run->lasting;
 		update->aging_steps = !update->replaces_start ? 0 : unused ? HEAT_MAX : 1;
 	} else if (run->starting) {
@@ -149,7 +155,10 @@ static int add_file(struct update *update, const struct listed_file *old,
 	return err;
 }
 
-/* Replayed files cause no miss that would show their order, so the old order stands. */
+/*
+ * Adds the old list's files in their old order, and then the new files. A replayed file causes no
+ * miss, so the run cannot show a better order.
+ */
 static int add_files(struct update *update)
 {
 	const struct program_run *run = update->run;
