@@ -1,15 +1,24 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Carries each device's model, and the value that its random mappings need, across restarts. */
+/*
+ * Remembers across restarts each device's model, and the read_ahead_kb that suits the mappings that
+ * are read at random on it.
+ */
 #include <stdlib.h>
 #include <string.h>
 
 #include "decide/history/run.h"
 #include "util/text.h"
 
-/* A model never stops moving, so it is written only this often, and only if it has moved far. */
+/*
+ * A model changes all the time. So it is saved only at this interval, and only if one of its values
+ * has changed by more than 1/MOVED_SHARE.
+ */
 #define SAVE_MODEL_NS (600 * NS_PER_S)
 #define MOVED_SHARE 4
-/* A value for mappings is dropped once none has been seen for this long. */
+/*
+ * The read_ahead_kb for random mappings is not restored once no such mapping has been seen for this
+ * long.
+ */
 #define MAPPINGS_KEPT_S (UINT64_C(30) * 86400)
 #define MAPPINGS_REFRESH_S 86400
 
@@ -45,7 +54,10 @@ bool history_knows_device(const struct history *history, const char *label)
 	return false;
 }
 
-/* What this agent has measured stands, and it goes on measuring. */
+/*
+ * Restores the remembered values, except where this agent has already measured its own. Measuring
+ * continues afterwards, and corrects the restored values.
+ */
 static void restore(struct history *history, struct host_device *host,
 		    const struct device_facts *facts)
 {

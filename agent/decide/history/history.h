@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The history controller: learns which pages each program uses, has them read back when it next
- * starts cold, and carries what is known of devices across restarts. See docs/history.md.
+ * The history controller learns which pages each program uses, and has them read back when the
+ * program next starts cold. It also remembers each device's model across restarts. See
+ * docs/history.md, and docs/glossary.md for the terms run, start, hot set, list and replay.
  */
 #pragma once
 
@@ -20,8 +21,9 @@ struct history_actor {
 	bool (*is_alive)(uint32_t pid);
 	int (*label_device)(const char *bdi, char label[HISTORY_LABEL_BYTES]);
 	/*
-	 * Returns a handle and sets *worker_pid, or returns NULL and sets *cause. The
-	 * history_replay_*() functions are then called with @run_id, until stop_replay().
+	 * Starts a replay worker. Returns a handle and sets *worker_pid, or returns NULL and sets
+	 * *cause. Until stop_replay(), the actor reports on the replay by calling the
+	 * history_replay_*() functions with @run_id.
 	 */
 	void *(*start_replay)(void *context, uint64_t run_id, const struct history_entry *entry,
 			      const struct replay_order *order, uint32_t *worker_pid,
@@ -35,52 +37,67 @@ struct history_actor {
 struct history {
 	struct decide_context *decide;
 	const struct history_actor *actor;
-	uint64_t next_id; /* for new lists; any random number */
+	uint64_t next_id; /* the source of IDs for new lists; starts as any random number */
 	struct catalog catalog;
 	struct table runs;
 	struct table members; /* the runs' processes, by pid */
 	struct table devices;
-	size_t files; /* in all runs */
+	size_t files; /* the number of files in all runs */
 	size_t groups;
 	size_t replays;
-	uint64_t overflows; /* runs, files and scans left out of those tables */
+	uint64_t overflows; /* runs, files and pages left out because a size limit was reached */
 };
 
-/* Takes each event, after the host has seen it. */
+/* Handles an event. Call it for every event, after host_event() has handled that event. */
 void history_event(struct history *history, const struct event *event);
 
-/* Whether a replay is under way, which needs fast ticks. */
+/* Whether a replay is under way. The agent must then tick at its fast rate to pace the replay. */
 bool history_is_busy(const struct history *history);
 
 enum scan_need {
 	SCAN_NONE,
 	SCAN_ROUTINE,
-	SCAN_URGENT, /* a run has ended, and its files may soon be unmounted */
+	SCAN_URGENT, /* a run has ended, and its file system might soon be unmounted */
 };
 
 enum scan_need history_scan_need(const struct history *history);
-/* Scans one piece of one file, in well under a millisecond. At a pass's end, updates its list. */
+/*
+ * Scans one piece of one file, in well under a millisecond. Once all of a run's files have been
+ * scanned, it updates the run's list, unless that pass was only a sample.
+ */
 void history_scan_step(struct history *history);
 
-/* Before the agent ends: stops replays, and makes a last pass due for each run. */
+/*
+ * Call this before the agent ends. It stops all replays, and begins a last pass over the files of
+ * each run that has something to record.
+ */
 void history_finish(struct history *history);
 
-/* Somebody has removed the entry's file. A run that was updating the entry stops doing so. */
+/*
+ * Call this when entry @id's file has been removed from the store. A run that was updating the
+ * entry stops doing so.
+ */
 void history_forget(struct history *history, uint64_t id);
 
 /* Whether any entry is about the device with this label, or lists a file on it. */
 bool history_knows_device(const struct history *history, const char *label);
 
-/* Called by the actor. @stale has table_key_of() each path that was newly found to be stale. */
+/*
+ * The actor calls this with each report of a replay. @stale holds the table_key_of() of each path
+ * whose file was found changed, replaced or missing since the previous report.
+ */
 void history_replay_progress(struct history *history, uint64_t run_id,
 			     const struct replay_progress *progress, const uint64_t *stale,
 			     size_t stale_count);
-/* @cause is NULL if it has done all that it was allowed. This calls stop_replay(). */
+/*
+ * The actor calls this when a replay has ended. @cause says why it failed, or is NULL if it has
+ * read all that it was allowed to. This function calls stop_replay().
+ */
 void history_replay_ended(struct history *history, uint64_t run_id, const char *cause);
 
 /*
- * Fills @order for a replay of @entry for process @pid in @cgroup. Returns false if policy and
- * scope allow none of its devices.
+ * Fills @order for a replay of @entry for process @pid in @cgroup. Returns false if each of the
+ * entry's devices is absent, out of scope or excluded by the policy.
  */
 bool history_make_order(struct history *history, const struct history_entry *entry,
 			const char *cgroup, uint32_t pid, struct replay_order *order);

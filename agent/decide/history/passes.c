@@ -1,24 +1,28 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Passes over a run's files, which find the pages that it has used from their flags. */
+/* A pass scans the page flags of each of a run's files, to find the pages that the run has used. */
 #include "decide/history/run.h"
 #include "history/format.h"
 
 /*
- * A start is over once the program has come to no new file for START_QUIET_NS, and at the latest
+ * A start is over once the run has missed in no new file for START_QUIET_NS, and at the latest
  * after START_MAX_NS.
  */
 #define START_QUIET_NS (10 * NS_PER_S)
 #define START_MAX_NS (60 * NS_PER_S)
-/* The time between passes doubles from the first to the second of these. */
+/* The time between passes doubles after each pass, from FIRST_SAMPLE_NS up to UPDATE_MAX_NS. */
 #define FIRST_SAMPLE_NS (500 * NS_PER_MS)
 #define UPDATE_MAX_NS (300 * NS_PER_S)
-/* Over all runs: 64 MiB of the agent's memory, for 512 GiB of cache. */
+/*
+ * The most page groups kept for all runs together. They occupy 64 MiB of the agent's memory, and
+ * describe 512 GiB of cache.
+ */
 #define GROUPS_MAX (1U << 21)
 /* The most groups kept for one file, so that other files still fit in its list. */
 #define FILE_GROUPS_MAX (FORMAT_BYTES_MAX * 3 / 4 / FORMAT_GROUP_BYTES)
 /*
- * Readahead already serves a stream. So of the pages that a stream has read only once, only those
- * this near the file's beginning count as part of a start.
+ * The kernel's readahead already serves a file that is read as a stream. So a page that a stream
+ * has read only once counts as part of a start only if it lies within this distance of the file's
+ * beginning.
  */
 #define STREAM_START_BYTES (128 * MIB)
 #define STREAM_MARKERS_MIN 4
@@ -29,7 +33,10 @@ void pass_clear_file(struct history *history, struct run_file *file)
 	page_set_release(&file->listed.pages);
 }
 
-/* A short run that hardly waited, and whose replay had no effect, was warm and teaches nothing. */
+/*
+ * A short run that hardly waited, and whose replay had no effect, found its pages cached. It shows
+ * nothing about a cold start, so it is not recorded.
+ */
 static bool has_something_to_record(const struct program_run *run)
 {
 	return !run->muted && table_count(&run->files) &&
@@ -68,8 +75,8 @@ void pass_begin_last(struct history *history, struct program_run *run)
 }
 
 /*
- * A run's end is not always announced, as when its first process has left the work to a child. So
- * this guesses from its processes and its recent reads.
+ * BPF does not always announce a run's end, for example when the run's first process has left the
+ * work to a child. So this function guesses from the run's processes and its recent reads.
  */
 static bool seems_alive(const struct history *history, const struct program_run *run)
 {
@@ -128,7 +135,7 @@ static struct page_group group_of(const struct program_run *run, const struct pa
 		     (found->group * GROUP_PAGES) << run->key.page_shift < STREAM_START_BYTES;
 	uint64_t touched = stream && !early ? found->touched & found->active : found->touched;
 
-	/* Heat rises in the LRU's own order: referenced, then active, then both. */
+	/* Heat follows the LRU's own order: 1 if referenced, 2 if active, 3 if both. */
 	return (struct page_group){ .group = found->group,
 				    .start = run->starting ? touched | found->active : 0,
 				    .heat = { touched, found->active } };
@@ -167,7 +174,10 @@ static void end_file(struct history *history, struct program_run *run, bool scan
 	struct run_file *file = pass->file;
 	struct page_set *seen = &file->listed.pages;
 
-	/* The inode left memory before any scan: the page that was missed is all that is known. */
+	/*
+	 * If the inode left memory before any scan, only the page of the run's first miss is known,
+	 * so record that page.
+	 */
 	if (!scanned && file->missed && run->starting && !seen->count && !pass->pages.count &&
 	    file->first_page / GROUP_PAGES <= FORMAT_GROUP_MAX) {
 		uint64_t bit = UINT64_C(1) << file->first_page % GROUP_PAGES;
@@ -207,7 +217,10 @@ static void end_pass(struct history *history, struct program_run *run)
 		run_free(history, run);
 }
 
-/* Last passes come first, and of those the ones with little to scan. */
+/*
+ * Last passes come before the others. Within each of those two classes, runs that have not outlived
+ * their start come first, since they have little to scan.
+ */
 static struct program_run *next_to_scan(const struct history *history)
 {
 	struct program_run *run, *best = NULL;

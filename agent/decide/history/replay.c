@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Starts a replay when a program misses in a file of its list, and keeps it within its budgets. */
+/*
+ * Starts a replay when a program misses in a file of its list, and keeps the replay within its
+ * memory and disk budgets.
+ */
 #include <stdio.h>
 
 #include "decide/budget.h"
@@ -9,13 +12,17 @@
 #define REPLAYS_MAX 8
 /* A replay is stopped after this long, since by then the service has read what it needs itself. */
 #define REPLAY_MAX_NS (1800 * NS_PER_S)
-/* Events from a worker may still be queued for this long after its replay has stopped. */
+/* A worker's events can still be in the queue for this long after its replay has stopped. */
 #define LATE_EVENTS_NS NS_PER_S
-/* A replay has had an effect if it fetched this much, or a quarter of what it planned. */
+/*
+ * A replay has had an effect if it read more than this from a disk, or more than a quarter of the
+ * bytes that it planned.
+ */
 #define EFFECTIVE_BYTES MIB
 /*
- * After a replay without effect, its list cools down for this long. Meanwhile a run gets a replay
- * only once it is clearly cold: it has missed in COLD_FILES listed files, or has waited long.
+ * After a replay that had no effect, its list cools down for this long. During that time the list
+ * is replayed only for a run that is clearly cold: one that has missed in COLD_FILES listed files,
+ * or has waited for WORTHWHILE_WAIT_NS.
  */
 #define COOLDOWN_NS (30 * NS_PER_S)
 #define COLD_FILES 8
@@ -24,7 +31,10 @@
 #define REQUEST_MIN_BYTES (32 * KIB)
 #define REQUEST_MAX_BYTES (2 * MIB)
 
-/* The device with this ID and its policy, if a replay may read from it. */
+/*
+ * Returns the device with this ID and fills @policy, or returns NULL if a replay is not allowed to
+ * read from the device.
+ */
 static struct host_device *usable_device(const struct history *history, uint64_t id,
 					 const char *cgroup, struct policy_values *policy)
 {
@@ -44,7 +54,7 @@ static bool has_device(const struct replay_order *order, uint64_t id)
 	return false;
 }
 
-/* One worker reads from all of a list's devices, so the tightest of their limits hold. */
+/* One worker reads from all of a list's devices, so it gets the tightest of their limits. */
 static void add_device(struct history *history, const struct host_device *device,
 		       uint64_t budget_ns, struct replay_order *order)
 {
@@ -117,9 +127,10 @@ static bool is_being_replayed(const struct history *history, uint64_t list_id, u
 }
 
 /*
- * Whether @entry is the hot set of another instance that is still running. The run then has data
- * of its own, or shares data that is cached already, so only the start is worth replaying. After a
- * restart, or in a container that replaces another, the earlier instance is gone.
+ * Whether @entry is the hot set of another instance of the program that is still running. @run then
+ * either uses different data, or shares data that is cached already, so only the start is worth
+ * replaying. After a restart, or in a container that replaces another, the earlier instance is
+ * gone, and the whole list is replayed.
  */
 static bool belongs_to_living_instance(const struct history *history, const struct program_run *run,
 				       const struct history_entry *entry)
@@ -235,7 +246,10 @@ void replay_stop(struct history *history, struct program_run *run, const char *w
 			   (double)progress->elapsed_ns / NS_PER_S, progress->stale_files);
 }
 
-/* Claims a share of each device's budget. Returns false if one may no longer be read from. */
+/*
+ * Claims a share of each device's latency budget. Returns false if one of the devices is gone, or
+ * if the policy no longer allows the replay to read from it.
+ */
 static bool claim_devices(struct history *history, struct program_run *run,
 			  struct replay_grant *grant)
 {
@@ -257,7 +271,10 @@ static bool claim_devices(struct history *history, struct program_run *run,
 	return true;
 }
 
-/* A process of the run that is still there, for asking about its memory. */
+/*
+ * Returns a process of the run, a living one if possible, by which to look up the run's memory
+ * limits.
+ */
 static uint32_t living_pid(const struct history *history, const struct program_run *run)
 {
 	if (history->actor->is_alive(run->replay.order.pid))

@@ -4,25 +4,25 @@
 
 #include "decide/history/history.h"
 
-/* A program that waited less than this has too little to gain from a list. */
+/* A run that waited for reads for less than this time has too little to gain from a list. */
 #define WORTHWHILE_WAIT_NS (50 * NS_PER_MS)
 
 struct run_file {
-	struct table_node node; /* the key is table_key_of() its path */
+	struct table_node node; /* the key is the table_key_of() of its path */
 	struct listed_file listed; /* its pages are those seen in use since the last update */
-	uint64_t record; /* in BPF */
+	uint64_t record; /* the key of its record in BPF's run_files map */
 	uint64_t first_page;
-	uint32_t windows; /* at its latest scan */
-	bool missed; /* by the run itself, and not only read by a worker */
-	bool scanned; /* to its end, in the latest pass */
+	uint32_t windows; /* readahead windows that BPF had counted for it by the latest scan */
+	bool missed; /* the run itself has missed in it; false if only a worker has read it */
+	bool scanned; /* the latest pass scanned it to its end */
 	bool deleted;
 	bool unscannable; /* its inode has left memory, or its record in BPF is gone */
 };
 
-/* What follows when a pass over a run's files is complete. */
+/* A pass scans each of a run's files once. Its kind says what happens when it is complete. */
 enum pass_kind {
 	PASS_NONE,
-	PASS_SAMPLE, /* nothing: it only guards against pages being evicted before the next */
+	PASS_SAMPLE, /* the pages are only noted, in case they are evicted before the next pass */
 	PASS_UPDATE, /* the list is updated */
 	PASS_LAST, /* the list is updated, and the run freed */
 };
@@ -31,13 +31,13 @@ struct run_pass {
 	enum pass_kind kind;
 	struct run_file *file;
 	uint64_t index;
-	struct page_set pages; /* of that file, so far */
-	uint64_t due_ns; /* of the next pass */
+	struct page_set pages; /* the used pages found so far in the file being scanned */
+	uint64_t due_ns; /* when the next pass is due */
 	uint64_t interval_ns;
 };
 
 struct run_replay {
-	void *handle; /* NULL unless it is under way */
+	void *handle; /* NULL unless the replay is under way */
 	uint64_t missed_key; /* the path key of the latest listed file that the run missed in */
 	uint32_t missed_files; /* how many listed files it has missed in */
 	bool tried;
@@ -48,13 +48,17 @@ struct run_replay {
 	uint64_t action;
 	struct replay_order order;
 	struct replay_progress progress;
-	struct table stale; /* path keys */
+	struct table stale; /* path keys of files that are changed, replaced or missing */
 };
 
 struct program_run {
 	struct table_node node; /* the key is its run_id */
 	struct program_key key;
-	char *root; /* within its mount namespace, without a final slash; NULL until known */
+	/*
+	 * The path of the run's root directory within its mount namespace, without a final slash.
+	 * NULL until it is known.
+	 */
+	char *root;
 	bool foreign_root; /* its root is not the host's */
 	uint32_t gid;
 	uint64_t exec_id;
@@ -66,15 +70,16 @@ struct program_run {
 	uint64_t wait_ns;
 	struct table files; /* in order of first use */
 
-	uint64_t list_id; /* that it was matched with, or has written; 0 for none */
-	bool owns_list; /* it has updated that list before */
-	bool muted; /* its list has been forgotten */
+	uint64_t list_id; /* the list that the run was matched with, or has written; 0 for none */
+	bool owns_list; /* the run has already written that list at least once */
+	bool muted; /* nothing is recorded for the run, as after its list was forgotten */
 	bool starting;
-	bool lasting; /* it outlived its start */
+	bool lasting; /* the run went on after its start was over, so its list is a hot set */
 	bool ended;
-	bool has_gone_files; /* some of its files may be deleted or unscannable */
-	uint64_t windows; /* counted by scans since its list was last aged */
-	uint64_t recent_windows; /* of those, in the latest pass */
+	bool has_gone_files; /* some of its files might be deleted or unscannable */
+	/* readahead windows that the run has caused since its list was last aged */
+	uint64_t windows;
+	uint64_t recent_windows; /* readahead windows that the latest pass found to be new */
 	uint64_t aged_ns;
 	struct run_pass pass;
 	struct run_replay replay;
@@ -86,7 +91,7 @@ struct run_member {
 };
 
 struct history_device {
-	struct table_node node; /* the key is table_key_of() its bdi */
+	struct table_node node; /* the key is the table_key_of() of its bdi */
 	char bdi[EVENT_BDI_BYTES];
 	char label[HISTORY_LABEL_BYTES];
 	uint64_t identity; /* as in device_event */
@@ -114,7 +119,7 @@ static inline uint64_t history_now_s(const struct history *history)
 void run_free(struct history *history, struct program_run *run);
 /* Stops following @file, and frees it. */
 void run_free_file(struct history *history, struct program_run *run, struct run_file *file);
-/* Counts something that a full table has left out, and warns of the first. */
+/* Counts an item that was left out because a table was full. Warns only the first time. */
 void history_note_overflow(struct history *history);
 
 /* passes.c: finding the pages that a run has used. */
@@ -123,7 +128,7 @@ void history_note_overflow(struct history *history);
 void pass_tick(struct history *history, struct program_run *run);
 /* Begins the run's last pass, or frees it if it has nothing to record. */
 void pass_begin_last(struct history *history, struct program_run *run);
-/* Frees the pages that have been seen of @file. */
+/* Frees the record of which pages of @file have been seen in use. */
 void pass_clear_file(struct history *history, struct run_file *file);
 
 /* update.c: judging a replay, and bringing the list up to date. */
@@ -135,18 +140,24 @@ void update_list(struct history *history, struct program_run *run);
 /* The run has missed in a file. Starts a replay if that file is in the run's list. */
 void replay_consider(struct history *history, struct program_run *run, uint64_t path_key,
 		     uint32_t pid);
-/* The run has waited for a read. Starts a replay that its list's cool-down has held back. */
+/*
+ * Call this when the run has waited for a read. If its replay was held back because the list was
+ * cooling down (see COOLDOWN_NS), and the run has now waited long enough, this starts the replay.
+ */
 void replay_reconsider(struct history *history, struct program_run *run, uint32_t pid);
 /* Whether the run's replay has read a fair amount from a disk, or has found stale files. */
 bool replay_had_effect(const struct program_run *run);
 void replay_tick(struct history *history, struct program_run *run);
-/* Ends the replay, if there is one, and logs @why; NULL if it is complete. */
+/* Ends the run's replay, if there is one, and logs @why. Pass NULL if the replay is complete. */
 void replay_stop(struct history *history, struct program_run *run, const char *why);
 
 /* devices.c: what is remembered of devices. */
 
 void devices_event(struct history *history, const struct device_event *event);
-/* Follows the policy, and saves what is newly known; with @last, however recently it did. */
+/*
+ * Applies policy changes to each device, and saves what is newly known about it. With @last, a
+ * changed model is saved even if the previous save was recent.
+ */
 void devices_review(struct history *history, bool last);
-/* The device that is present under an entry_device_id(), or NULL. */
+/* Returns the attached device whose entry_device_id() is @id, or NULL. */
 struct host_device *devices_find(const struct history *history, uint64_t id);

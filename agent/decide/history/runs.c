@@ -11,11 +11,13 @@
 #define MEMBERS_MAX 8192
 #define FILES_MAX 65536
 #define PATH_BYTES_MAX 1024
-/* A first miss later than this after execve is not part of a start. */
+/*
+ * If a run's first miss comes later than this after execve, the run is treated as past its start.
+ */
 #define START_BEGINS_WITHIN_NS (60 * NS_PER_S)
 /*
- * A file that another controller's worker reads is credited to a run in the worker's cgroup, if
- * that run has come to a new file within this time.
+ * A file that a prefetch worker of another controller reads is credited to a run in that worker's
+ * cgroup, if the run has gained a file within this time.
  */
 #define SERVED_WITHIN_NS (5 * NS_PER_S)
 
@@ -54,7 +56,10 @@ void run_free(struct history *history, struct program_run *run)
 	table_delete(&history->runs, run);
 }
 
-/* Frees the longest idle of the runs that have nothing to record. Returns whether there was one. */
+/*
+ * Among the runs that have nothing to record, frees the one that has been idle longest. Returns
+ * false if there is no such run.
+ */
 static bool make_room(struct history *history)
 {
 	struct program_run *run, *least = NULL;
@@ -108,7 +113,10 @@ static void add_run(struct history *history, const struct run_event *event)
 		run_free(history, run);
 }
 
-/* Returns @path as a process with this root sees it, or NULL if it is outside or too long. */
+/*
+ * Strips the run's root directory from the front of @path, in place, and returns @path. Returns
+ * NULL if the path lies outside that root or is too long.
+ */
 static char *below_root(const struct program_run *run, char *path)
 {
 	size_t length = strlen(run->root);
@@ -130,7 +138,10 @@ static void set_root(struct history *history, const struct run_root_event *event
 	if (!run->root)
 		return;
 	run->foreign_root = event->flags & RUN_ROOT_FOREIGN;
-	/* A service that has called chroot since it started keeps its executable's whole path. */
+	/*
+	 * If a service has called chroot since it started, its executable can lie outside its root.
+	 * The executable's whole path is then kept.
+	 */
 	if (!below_root(run, run->key.program) && strlen(run->key.program) >= PATH_BYTES_MAX)
 		run->muted = true;
 	item = catalog_match(&history->catalog, &run->key);
@@ -172,7 +183,7 @@ static struct program_run *served_run(const struct history *history,
 	struct program_run *run, *latest = NULL;
 
 	table_for_each(&history->runs, run) {
-		/* A worker accesses files as the user whom it serves. */
+		/* A worker accesses files with the user ID of the program that it serves. */
 		if (run->key.uid != event->uid)
 			continue;
 		if (run->replay.worker_pid && run->replay.worker_pid == event->pid)
@@ -201,7 +212,10 @@ static void evict_file(struct history *history, struct program_run *run, struct 
 	run_free_file(history, run, file);
 }
 
-/* Also marks those files as stale, so that the next update makes room in the list too. */
+/*
+ * Stops following the files that are deleted or unscannable. It also marks them as stale, so that
+ * the next update drops them from the list too.
+ */
 static void evict_gone_files(struct history *history, struct program_run *run)
 {
 	struct table *stale = &run->replay.stale;
@@ -223,8 +237,9 @@ static bool is_full(const struct history *history, const struct program_run *run
 }
 
 /*
- * A long-running service replaces its files. When the tables are full, the files that are deleted
- * or unscannable are evicted. The oldest file is evicted only if there are none of those.
+ * A long-running service keeps replacing its files, so old files must make way for new ones. When
+ * the tables are full, the files that are deleted or unscannable are evicted. If there are none,
+ * the file that the run used first is evicted.
  */
 static bool has_room_for_file(struct history *history, struct program_run *run)
 {
@@ -318,7 +333,9 @@ static void tick(struct history *history)
 	devices_review(history, false);
 }
 
-/* These events come only from the kernel, never from a recording, so their sizes are right. */
+/*
+ * The run events come only from the kernel, never from a recording, so their sizes need no check.
+ */
 void history_event(struct history *history, const struct event *event)
 {
 	const void *record = event;
@@ -363,7 +380,10 @@ void history_forget(struct history *history, uint64_t id)
 	struct history_device *device;
 	struct program_run *run;
 
-	/* The agent's own removals are reported too, when their entries are gone already. */
+	/*
+	 * inotify also reports the files that the agent itself has removed. Their entries have left
+	 * the catalog already, so there is nothing to do.
+	 */
 	if (!catalog_find(&history->catalog, id))
 		return;
 	catalog_remove(&history->catalog, id);

@@ -8,20 +8,26 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* If a run uses less than this share of its list, the list is learned anew. */
+/* If a run uses less than this percentage of its list, the list is learned anew. */
 #define RELEARN_BELOW_PERCENT 25
-/* A similar run that uses this much of a list is the same program, and takes the list over. */
+/*
+ * A run that matches a list only approximately, but uses this percentage of it, counts as the same
+ * program. It then updates that list instead of making its own.
+ */
 #define SAME_FROM_PERCENT 90
-/* A hot set's unused pages cool by one step this often, while the service misses elsewhere. */
+/*
+ * The heat of a hot set's unused pages drops by one at this interval, but only if the service has
+ * read other pages from a disk meanwhile. An idle service thus keeps its hot set.
+ */
 #define AGING_NS (280 * NS_PER_S)
 
-/* The old list against the run, in pages. */
+/* Page counts that compare the stored list with what the run has used. */
 struct comparison {
 	uint64_t all;
-	uint64_t stale; /* in files that are changed, replaced or missing */
-	struct page_counts listed; /* in the files that the pass has scanned */
-	struct page_counts used; /* of those */
-	uint64_t seen; /* by the run, listed or not */
+	uint64_t stale; /* listed pages in files that are changed, replaced or missing */
+	struct page_counts listed; /* listed pages in the files that the pass has scanned */
+	struct page_counts used; /* the part of @listed that the run has used */
+	uint64_t seen; /* pages that the run has used, whether listed or not */
 };
 
 struct update {
@@ -107,8 +113,8 @@ static void choose_aging(const struct history *history, struct update *update,
 
 	if (run->starting && update->old->kind == ENTRY_START) {
 		/*
-		 * If the agent ends during the start, the program may yet use the rest of the list,
-		 * so nothing is dropped.
+		 * If the agent ends during the start, the program might still go on to use the rest
+		 * of the list, so nothing is dropped.
 		 */
 		update->replaces_start = run->ended || run->lasting;
 		update->aging_steps = !update->replaces_start ? 0 : unused ? HEAT_MAX : 1;
@@ -126,7 +132,10 @@ static void choose_aging(const struct history *history, struct update *update,
 	}
 }
 
-/* Appends a file with the pages of @old, aged, and those of @file. Either may be NULL. */
+/*
+ * Appends one file to the new list. Its pages are those of @old, after aging, merged with those
+ * that the run has used in @file. Either @old or @file can be NULL.
+ */
 static int add_file(struct update *update, const struct listed_file *old,
 		    const struct run_file *file)
 {
@@ -183,7 +192,10 @@ static int add_files(struct update *update)
 	return err;
 }
 
-/* Drops the coldest pages until the list fits its file. */
+/*
+ * Drops the coldest pages until the encoded list fits in FORMAT_BYTES_MAX. The hottest pages and
+ * those of the start are never dropped, so the list can remain too large.
+ */
 static void shrink(struct history_entry *entry)
 {
 	for (int step = 1; step < HEAT_MAX && format_size(entry) > FORMAT_BYTES_MAX; step++)
@@ -283,7 +295,7 @@ void update_list(struct history *history, struct program_run *run)
 	struct update update = { .run = run };
 	uint32_t used_percent = 100;
 
-	/* Another run of the program may have made a list meanwhile. */
+	/* Look again, since another run of the program might have made a list meanwhile. */
 	if (!item || !(run->owns_list || run->replay.started)) {
 		item = catalog_match(&history->catalog, &run->key);
 		run->owns_list = false;
