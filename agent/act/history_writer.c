@@ -8,10 +8,16 @@
 #include "history/store.h"
 #include "util/log.h"
 
-/* Each write ends in a sync, so changes that come in quick succession are collected. */
+/*
+ * Each write ends in a sync, so the writer pauses this long between batches. Repeated changes to an
+ * entry during the pause then cost one write.
+ */
 #define PAUSE_NS (2 * NS_PER_S)
 
-/* Warns once for each cause. The entry stays in memory, and is written at its next change. */
+/*
+ * Warns of a failure, unless the previous one had the same cause. An entry that could not be
+ * written stays in memory, and the write is tried again when the entry next changes.
+ */
 static void note_result(struct history_writer *writer, int err)
 {
 	if (err && err != writer->last_err)

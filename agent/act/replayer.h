@@ -10,7 +10,10 @@ struct replay_job;
 /* Starts as zeros, except for workers, report and context. */
 struct replayer {
 	struct workers *workers;
-	/* After a last report the job must be given to replayer_stop(), here or later. */
+	/*
+	 * After a report with @last set, the job must be passed to replayer_stop(), either in this
+	 * callback or later.
+	 */
 	void (*report)(void *context, uint64_t tag, const struct replay_report *report,
 		       size_t stale_count);
 	void *context;
@@ -18,8 +21,8 @@ struct replayer {
 };
 
 /*
- * Starts a worker for @entry; @target's list_fd is filled in here, and @tag comes back in reports.
- * Returns the job, or NULL and a @cause.
+ * Starts a worker that replays @entry. The caller need not set @target's list_fd. @tag is passed to
+ * the report callback. Returns the job, or returns NULL and sets *cause.
  */
 struct replay_job *replayer_start(struct replayer *replayer, uint64_t tag,
 				  const struct history_entry *entry,

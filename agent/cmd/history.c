@@ -18,7 +18,10 @@ struct forgetting {
 	int err;
 };
 
-/* An entry that cannot be read still has an ID. */
+/*
+ * Whether @name selects this entry. @entry is NULL if it could not be read; then only its ID or
+ * "all" selects it.
+ */
 static bool is_named(uint64_t id, const struct history_entry *entry, const char *name)
 {
 	char text[STORE_NAME_BYTES];

@@ -9,9 +9,15 @@
 #include "history/store.h"
 
 #define BLOCK_BYTES (4 * KIB)
-/* Lists of one script. A program whose arguments always differ must not fill the store. */
+/*
+ * The most starts kept for one user, executable and script. Without this limit, a program whose
+ * arguments always differ would fill the store.
+ */
 #define VARIANTS_MAX 16
-/* A user other than root gets half of the store at most, and so cannot empty it for the rest. */
+/*
+ * A user other than root gets at most half of the store, and so cannot evict all the entries of
+ * other users.
+ */
 #define USER_SHARE 2
 
 enum bound {
@@ -58,13 +64,16 @@ static bool shares_bound(const struct catalog_item *a, const struct catalog_item
 
 	if (bound == BOUND_USER)
 		return x->uid && x->uid == y->uid;
-	/* Each instance of a service has a hot set of its own. */
+	/*
+	 * BOUND_SCRIPT counts only starts, since each instance of a service needs a hot set of its
+	 * own.
+	 */
 	return bound == BOUND_STORE ||
 	       (a->entry->kind == ENTRY_START && b->entry->kind == ENTRY_START &&
 		x->uid == y->uid && a->name_key == b->name_key && x->script == y->script);
 }
 
-/* Returns the item to evict if @added has broken the bound, or else NULL. */
+/* Returns the item to evict if adding @added has exceeded @bound, or else NULL. */
 static struct catalog_item *victim_of(const struct catalog *catalog,
 				      const struct catalog_item *added, enum bound bound)
 {
@@ -115,7 +124,10 @@ int catalog_put(struct catalog *catalog, struct history_entry *entry, bool chang
 	item->name_key = table_key_of(entry->name);
 	item->bytes = roundup(size, BLOCK_BYTES);
 	catalog->bytes += item->bytes;
-	/* The removals are queued first, so that the directory stays in bounds too. */
+	/*
+	 * Queue the removals before the write, so that the directory on disk also stays within the
+	 * size limits.
+	 */
 	for (enum bound bound = 0; bound < BOUNDS; bound++)
 		while ((victim = victim_of(catalog, item, bound)))
 			catalog_remove(catalog, victim->node.key);
@@ -135,7 +147,7 @@ bool catalog_is_exact(const struct history_entry *entry, const struct program_ke
 	       (entry->kind == ENTRY_START || !strcmp(entry->list.cgroup, key->cgroup));
 }
 
-/* 0 if the list is not for this run at all. */
+/* Rates how well a list fits @key; higher is better. Returns 0 if the list must not be used. */
 static int score_of(const struct history_entry *entry, const struct program_key *key)
 {
 	const struct program_list *list = &entry->list;

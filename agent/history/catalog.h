@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The store's entries in memory, kept within its bounds, and the changes still to be written. */
+/*
+ * The catalog holds the store's entries in memory, keeps them within the store's size limits, and
+ * queues the changes that are still to be written.
+ */
 #pragma once
 
 #include "history/entry.h"
@@ -8,21 +11,21 @@
 struct catalog_item {
 	struct table_node node; /* the key is entry->id */
 	struct history_entry *entry;
-	uint64_t *path_keys; /* table_key_of() each listed path, sorted */
+	uint64_t *path_keys; /* the table_key_of() of each listed path, sorted */
 	uint64_t name_key;
-	uint64_t bytes; /* that its file takes on disk */
-	uint64_t replayed_exec_id; /* the latest run that it was replayed for since it was loaded */
+	uint64_t bytes; /* the disk space that the entry's file occupies */
+	uint64_t replayed_exec_id; /* the latest execve that this agent replayed the list for */
 	uint64_t cooldown_end_ns; /* until then, a single miss does not start a replay */
 };
 
-/* A zeroed one is empty. */
+/* A zeroed catalog is empty. */
 struct catalog {
 	struct table items;
 	struct table changes; /* the IDs of entries to write or to remove, oldest first */
 	uint64_t bytes;
 };
 
-/* What a run is looked up by. */
+/* The properties of a run by which its list is found. */
 struct program_key {
 	char *program;
 	char *cgroup;
@@ -34,8 +37,9 @@ struct program_key {
 };
 
 /*
- * Takes @entry in place of any with its ID, and evicts the least recently useful others to stay in
- * bounds. With @changed it is queued for writing. Returns 0, or -errno after freeing @entry.
+ * Stores @entry, which the catalog then owns, in place of any entry with the same ID. Evicts the
+ * least recently useful other entries to stay within the size limits. With @changed, @entry is
+ * queued for writing. Returns 0, or -errno after freeing @entry.
  */
 int catalog_put(struct catalog *catalog, struct history_entry *entry, bool changed);
 
@@ -47,7 +51,7 @@ void catalog_forget(struct catalog *catalog, uint64_t id);
 /* Returns the item or NULL. It is valid until the catalog is next changed. */
 struct catalog_item *catalog_find(const struct catalog *catalog, uint64_t id);
 
-/* The list that fits @key best, or NULL. It is always one of the same user and executable. */
+/* Returns the list that fits @key best, or NULL. The list always has @key's user and executable. */
 struct catalog_item *catalog_match(const struct catalog *catalog, const struct program_key *key);
 
 /* Whether a list from catalog_match() is @key's own, and not merely that of a similar run. */
@@ -55,7 +59,9 @@ bool catalog_is_exact(const struct history_entry *entry, const struct program_ke
 
 bool catalog_item_lists(const struct catalog_item *item, uint64_t path_key);
 
-/* Dequeues the oldest change, or returns false. The entry is to be removed if it cannot be found.
+/*
+ * Dequeues the oldest change and sets *id, or returns false if there is none. If catalog_find()
+ * finds that ID, the entry's file is to be written; otherwise the file is to be removed.
  */
 bool catalog_next_change(struct catalog *catalog, uint64_t *id);
 

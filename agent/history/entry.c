@@ -3,7 +3,10 @@
 
 #include <stdlib.h>
 
-/* FNV-1a. The result is stored, so it must not follow a change to the hash tables' function. */
+/*
+ * Computes FNV-1a. The result is stored on disk, so this does not share the hash tables' function,
+ * which is free to change.
+ */
 uint64_t entry_device_id(const char *label)
 {
 	uint64_t hash = UINT64_C(0xcbf29ce484222325);
@@ -13,7 +16,10 @@ uint64_t entry_device_id(const char *label)
 	return hash;
 }
 
-/* An image that is unpacked again keeps sizes and times, but not inode numbers. */
+/*
+ * A file that the program only reads is compared by size and modification time, since unpacking a
+ * container image again keeps those but changes the inode numbers.
+ */
 bool listed_file_is(const struct listed_file *file, const struct file_version *now)
 {
 	const struct file_version *then = &file->version;

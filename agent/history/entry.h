@@ -8,11 +8,14 @@
 
 enum entry_kind {
 	ENTRY_START = 1, /* the list of a program that ends soon after it has started */
-	ENTRY_HOT_SET, /* the list of one that keeps running */
+	ENTRY_HOT_SET, /* the list of a program that keeps running */
 	ENTRY_DEVICE,
 };
 
-/* The program writes the file, or it changed while in use: only its inode must stay the same. */
+/*
+ * The program writes the file, or the file changed while in use. It is therefore recognised by its
+ * inode number and generation, not by its size and modification time.
+ */
 #define LISTED_MUTABLE (1U << 0)
 
 struct listed_file {
@@ -23,28 +26,31 @@ struct listed_file {
 	struct page_set pages;
 };
 
-/* The program began before the agent did, so its script and variant are not known. */
+/*
+ * The program began before the agent did, so the hashes of its arguments (script and variant) are
+ * not known.
+ */
 #define LIST_NO_ARGUMENTS (1U << 0)
 /* The paths start at a root other than the host's, as in a container or a chroot. */
 #define LIST_FOREIGN_ROOT (1U << 1)
 
 struct program_list {
-	char *cgroup; /* of its latest run */
+	char *cgroup; /* the cgroup of the program's latest run */
 	uint32_t uid;
 	uint32_t gid;
 	uint32_t flags;
-	uint16_t script; /* as in run_event */
+	uint16_t script; /* this and variant are hashes of arguments; see struct run_event */
 	uint16_t variant;
 	uint32_t page_shift;
 	uint32_t replays;
-	uint32_t used_percent; /* of its latest replay */
+	uint32_t used_percent; /* how much of the list the run used after the latest replay */
 	uint64_t wait_ns; /* how long the program waited when the list was first learned */
 	size_t count;
 	struct listed_file *files; /* in order of first use */
 };
 
 struct device_facts {
-	uint64_t latency_ns; /* these four as in struct device_model */
+	uint64_t latency_ns; /* this field and the next three are as in struct device_model */
 	uint64_t iops;
 	uint64_t seek_ns;
 	uint64_t bandwidth_bytes_per_s;
@@ -70,5 +76,5 @@ bool listed_file_is(const struct listed_file *file, const struct file_version *n
 /* The size of all the pages in a list. */
 uint64_t entry_listed_bytes(const struct history_entry *entry);
 
-/* Frees @entry and all that it points to. Takes NULL. */
+/* Frees @entry and all that it points to. Does nothing if @entry is NULL. */
 void entry_free(struct history_entry *entry);

@@ -12,13 +12,16 @@
 #define PAGE_SHIFT_MIN 12
 #define PAGE_SHIFT_MAX 16
 
-/* One description of the layout serves three uses. With neither in nor out, it only measures. */
+/*
+ * The code_*() functions describe the layout once, for three uses. They decode if @in is set,
+ * encode if @out is set, and only measure the encoded size if neither is set.
+ */
 struct codec {
 	const uint8_t *in;
 	uint8_t *out;
-	size_t size; /* of in */
+	size_t size; /* the number of bytes at @in */
 	size_t position;
-	int err; /* the first; nothing more is read after it */
+	int err; /* the first error; nothing more is decoded after it */
 };
 
 static bool check(struct codec *codec, bool condition, int err)
@@ -33,7 +36,7 @@ static bool has_bytes(struct codec *codec, uint64_t bytes)
 	return check(codec, bytes <= codec->size - codec->position, -EBADMSG);
 }
 
-/* A little-endian number. Returns what was read, or else @value. */
+/* Codes a little-endian number. Returns the number read when decoding, and otherwise @value. */
 static uint64_t code_number(struct codec *codec, uint64_t value, size_t bytes)
 {
 	if (codec->in) {
@@ -145,7 +148,10 @@ static void code_device(struct codec *codec, struct device_facts *device)
 	code(codec, device->mapped_s, 8);
 }
 
-/* Unless it reads, it assigns each field its own value. */
+/*
+ * When encoding or measuring, this assigns each field the value that it already has, so @entry does
+ * not change.
+ */
 static void code_entry(struct codec *codec, struct history_entry *entry)
 {
 	codec->position = FORMAT_HEADER_BYTES;

@@ -16,7 +16,7 @@ uint64_t page_group_any(const struct page_group *group)
 	return group->start | page_group_from(group, 1);
 }
 
-/* Each argument holds the pages with at least that heat. */
+/* @one, @two and @three are bitmaps of the pages whose heat is at least 1, 2 and 3. */
 static void set_heat(struct page_group *group, uint64_t one, uint64_t two, uint64_t three)
 {
 	group->heat[0] = (one & ~two) | three;

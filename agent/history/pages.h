@@ -7,14 +7,14 @@
 
 #define HEAT_MAX 3
 
-/* Bit i is about page group * GROUP_PAGES + i. */
+/* In each bitmap, bit i stands for the page with index group * GROUP_PAGES + i. */
 struct page_group {
 	uint64_t group;
 	uint64_t start; /* used while the program started */
-	uint64_t heat[2]; /* the low and the high bit of a number from 0 to HEAT_MAX */
+	uint64_t heat[2]; /* the low and the high bit of each page's heat, from 0 to HEAT_MAX */
 };
 
-/* Sorted by group, without empty ones. A zeroed one is empty. */
+/* The groups are sorted by number, and none of them is empty. A zeroed page_set has no pages. */
 struct page_set {
 	struct page_group *groups;
 	size_t count;
@@ -26,7 +26,10 @@ uint64_t page_group_from(const struct page_group *group, unsigned int heat);
 /* The pages that were used at the start or have any heat. */
 uint64_t page_group_any(const struct page_group *group);
 
-/* Adds @group, which must come after those in @set. Ignores an empty one. 0 or -ENOMEM. */
+/*
+ * Appends @group, whose number must be above all those in @set. Ignores an empty group. Returns 0
+ * or -ENOMEM.
+ */
 int page_set_append(struct page_set *set, const struct page_group *group);
 
 /* Adds @other's pages to @set. A page in both gets the higher heat. Returns 0 or -ENOMEM. */
@@ -40,7 +43,7 @@ struct page_counts {
 	uint64_t start;
 };
 
-/* Counts the pages of @set; only those that are also in @within, unless that is NULL. */
+/* Counts the pages of @set. If @within is not NULL, counts only those that are also in @within. */
 struct page_counts page_set_count(const struct page_set *set, const struct page_set *within);
 
 /* Frees the groups, and leaves @set empty. */

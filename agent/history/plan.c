@@ -5,12 +5,13 @@
 #include <stdlib.h>
 
 /*
- * If a start used more than this of one file, that is data and not code. Which of its pages
- * happened to come first then says less than their heat.
+ * If a start used more than this much of one file, the file is assumed to hold data and not code.
+ * Its pages are then ordered by heat alone, which predicts their use better than whether they
+ * happened to be read during the start.
  */
 #define START_FILE_BYTES_MAX (64 * MIB)
 
-/* In the order in which they are read. A page is in the first tier that fits it. */
+/* The tiers are read in this order. A page belongs to the first tier that it qualifies for. */
 enum tier {
 	TIER_START,
 	TIER_HOT,
@@ -24,7 +25,7 @@ struct planner {
 	struct plan_limits limits;
 	struct plan *plan;
 	enum tier end; /* only the tiers before this one are planned */
-	enum tier whole_tiers; /* those before this one fit the room entirely */
+	enum tier whole_tiers; /* the tiers before this one fit in room_bytes entirely */
 	int err;
 };
 
@@ -44,7 +45,7 @@ static uint64_t pages_before(const struct page_group *group, enum tier end, bool
 	return start | (end > TIER_HOT ? page_group_from(group, end == TIER_WARM ? 3 : 2) : 0);
 }
 
-/* Extends each of @seeds over the run of @allowed pages that it lies in. */
+/* Returns the bitmap @seeds, with each set bit extended over the adjacent bits set in @allowed. */
 static uint64_t grow(uint64_t seeds, uint64_t allowed)
 {
 	for (uint64_t last = 0; last != seeds;) {
@@ -156,7 +157,10 @@ int plan_make(const struct program_list *list, const struct plan_limits *limits,
 	*plan = (struct plan){ 0 };
 	while (planner.whole_tiers && bytes_before(list, planner.whole_tiers) > limits->room_bytes)
 		planner.whole_tiers--;
-	/* Gaps take memory too, so they may fill only half of what the listed pages leave. */
+	/*
+	 * Gaps use memory too, so allow them only half of the room that is left after the listed
+	 * pages.
+	 */
 	planner.limits.room_bytes -= minus(limits->room_bytes, bytes_before(list, end)) / 2;
 	add_tiers(&planner);
 	if (plan->cut && limits->gap_bytes) {

@@ -5,9 +5,13 @@
 #include "history/entry.h"
 
 struct plan_limits {
-	uint64_t room_bytes; /* the plan reads no more */
-	uint64_t gap_bytes; /* a gap up to this is read through, if there is room for all of them */
-	uint64_t range_bytes; /* no range is longer */
+	uint64_t room_bytes; /* the most that the whole plan reads */
+	/*
+	 * A gap of up to this size between listed pages is read too, which joins two ranges into
+	 * one. No gaps are read unless there is room for all of them.
+	 */
+	uint64_t gap_bytes;
+	uint64_t range_bytes; /* the greatest length of one range */
 	bool start_only; /* only the pages that the program needed to start are planned */
 };
 
@@ -22,7 +26,7 @@ struct plan {
 	size_t count;
 	size_t capacity;
 	uint64_t bytes;
-	bool cut; /* some pages were left out for want of room */
+	bool cut; /* some pages were left out because room_bytes was too small */
 };
 
 /*

@@ -17,7 +17,10 @@
 
 #define ID_DIGITS 16
 #define SUFFIX ".history"
-/* One name for every write, so that crashes leave at most one such file, until the next write. */
+/*
+ * Every write uses this one temporary name. Crashes therefore leave at most one stray file, and the
+ * next write removes it.
+ */
 #define TEMPORARY "next.tmp"
 
 int store_open(const char *path, bool create, char error[TRUST_ERROR_BYTES])
@@ -52,7 +55,7 @@ char *store_name(char name[STORE_NAME_BYTES], uint64_t id)
 	return name;
 }
 
-/* Returns 0 and @bytes to free(), or -errno. */
+/* Reads a whole file into *bytes, which the caller frees. Returns 0 or -errno. */
 static int read_whole(int fd, uint8_t **bytes, size_t *size)
 {
 	struct stat st;
@@ -169,7 +172,7 @@ int store_write(int store, uint64_t id, int source)
 	size_t size = 0;
 	int err = read_whole(source, &bytes, &size);
 
-	/* Two agents may have been given one directory. */
+	/* Lock the directory, since two agents could be using it and would share TEMPORARY. */
 	flock(store, LOCK_EX);
 	err = err ?: write_temporary(store, bytes, size);
 	if (!err && (renameat(store, TEMPORARY, store, store_name(name, id)) || fsync(store)))

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The source of history_events.h, and the queries that go with it. None of them blocks. */
+/*
+ * The BPF source that sends the events of history_events.h, and the agent's queries to that source.
+ * None of the queries blocks.
+ */
 #pragma once
 
 #include "history_events.h"
@@ -21,7 +24,7 @@ void run_querier_init(struct run_querier *querier, const struct probe *probe);
 bool run_querier_scan(const struct run_querier *querier, const struct page_scan_request *request,
 		      struct page_scan *scan);
 
-/* Has the run and its files announced again, if it reads anything more. */
+/* Deletes BPF's record of the run, so that further misses announce the run and its files again. */
 void run_querier_forget(const struct run_querier *querier, uint64_t run_id);
 
 /* Deletes a file's record, so that the next miss announces the file again. */

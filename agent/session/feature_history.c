@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* History: under `run` with a history directory, learning what programs use and replaying it. */
+/*
+ * The history feature learns which pages programs use, and replays them. It is active under
+ * `pagepilot run`, if there is a history directory.
+ */
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -18,17 +21,23 @@
 #include "util/file.h"
 #include "util/log.h"
 
-/* Scans hold the event loop for this long at a time, and then rest for a multiple of that. */
+/*
+ * Scanning occupies the event loop for SLICE_NS at a time. It then pauses for the time spent,
+ * multiplied by ROUTINE_REST or URGENT_REST.
+ */
 #define SLICE_NS (2 * NS_PER_MS)
 #define ROUTINE_REST 49
 #define URGENT_REST 1
 #define TIMER_ACCURACY_US 200
-/* What the agent's end may be delayed by. */
+/* The longest that the last scans, and then the last writes, can delay the agent's exit. */
 #define LAST_SCANS_NS (3 * NS_PER_S)
 #define LAST_WRITES_NS (3 * NS_PER_S)
 /* Without --device, how often to look for devices that nobody has read from yet. */
 #define DEVICE_SEARCH_NS (5 * NS_PER_S)
-/* A device with a read_ahead_kb below this gains nothing from being known before its first read. */
+/*
+ * A device whose read_ahead_kb is at least this large is announced before its first read, even if
+ * the history does not know it, since the value might have to be lowered beforehand.
+ */
 #define LARGE_READ_AHEAD_KB 4096
 
 struct history_feature {
@@ -145,7 +154,7 @@ static int on_removal(sd_event_source *source UNUSED, const struct inotify_event
 	return 0;
 }
 
-/* Runs as the loop ends, while the other features can still take the last events. */
+/* Runs as the event loop ends, while the other features can still handle the last events. */
 static int on_loop_exit(sd_event_source *source UNUSED, void *context)
 {
 	struct history_feature *feature = context;
@@ -176,7 +185,7 @@ static int add_sources(struct history_feature *feature)
 	return MIN(err, 0);
 }
 
-/* No failure here stops the agent, which then runs without history. */
+/* A failure here does not stop the agent; the agent runs without history instead. */
 static int start(void *state, const struct feature_env *env)
 {
 	const char *path = env->setup->options->history_dir;
@@ -196,7 +205,7 @@ static int start(void *state, const struct feature_env *env)
 	feature->replayer = (struct replayer){ .workers = decide->workers,
 					       .report = on_report,
 					       .context = history };
-	/* A dry run has no workers: it reads the history and writes none. */
+	/* A dry run has no workers, so it reads the history but never writes to it. */
 	feature->writer = (struct history_writer){
 		.workers = decide->workers,
 		.catalog = &history->catalog,
@@ -213,7 +222,10 @@ static int start(void *state, const struct feature_env *env)
 	return 0;
 }
 
-/* Announces a device whose value may have to change before the first file is opened there. */
+/*
+ * Announces a device if its read_ahead_kb might have to change before the first file is opened on
+ * it: that is, if the value is large or the history knows the device.
+ */
 static void name_if_known(const char *bdi, void *context)
 {
 	struct history_feature *feature = context;
@@ -250,7 +262,10 @@ static void take_event(void *state, const struct event *event)
 	if (!feature->enabled)
 		return;
 	history_event(&feature->history, event);
-	/* Before the first tick, so that values are in force by the time the agent is ready. */
+	/*
+	 * Search for devices before the first tick, so that their read_ahead_kb values are in force
+	 * by the time the agent reports that it is ready.
+	 */
 	if (event->type == EVENT_START)
 		search_devices(feature);
 	if (event->type == EVENT_TICK || event->type == EVENT_RUN_EXIT)

@@ -5,9 +5,10 @@
 #include "history/catalog.h"
 
 /*
- * Reads the entries in @path into @catalog. With @owner, as for the daemon, it makes the directory
- * and queues damaged entries for removal. Warns of each entry that it cannot use. Returns the
- * directory's descriptor, or -errno after logging; without @owner, -ENOENT is not logged.
- * An owner gets -EPROTONOSUPPORT if a newer release has written there.
+ * Reads the entries in @path into @catalog, and warns of each entry that it cannot use. @owner is
+ * set by an agent that will write to the store: the directory is then created if it is missing, and
+ * damaged entries are queued for removal. Returns the directory's descriptor, or -errno after
+ * logging the error; without @owner, -ENOENT is not logged. With @owner, the result is
+ * -EPROTONOSUPPORT if any entry has a newer format than this release reads.
  */
 int history_store_load(const char *path, bool owner, struct catalog *catalog);

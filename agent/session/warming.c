@@ -75,9 +75,10 @@ static bool is_of_user(uint32_t pid, uint32_t uid)
 }
 
 /*
- * The worker takes its root and credentials from a process of the list's user in the list's cgroup.
- * If there is no such process, it takes our root and that user's ID. Returns whether the cgroup
- * exists and is empty. If it does not exist, the pages are charged to our own cgroup.
+ * Chooses the processes whose root directory, credentials and cgroups the worker adopts. It prefers
+ * a process of the list's user in the list's cgroup. If there is none, the worker uses this
+ * command's root directory and the list's user ID. Returns true if the cgroup exists and is empty.
+ * If the cgroup does not exist, the pages are charged to this command's own cgroup.
  */
 static bool find_processes(const struct program_list *list, struct replay_target *target)
 {
@@ -118,8 +119,9 @@ static int move_to(const char *path)
 }
 
 /*
- * Enters the empty cgroup at @path, so that a worker can follow, and stores in @home the cgroup to
- * return to. Returns 0, -EDQUOT if that cgroup is close to a pids.max, or another -errno.
+ * Moves this process into the empty cgroup at @path, since a worker can only join the cgroups of an
+ * existing process. Stores in @home the cgroup to return to. Returns 0, -EDQUOT if the cgroup at
+ * @path is close to a pids.max, or another -errno.
  */
 static int enter_cgroup(struct warming *warming, const char *path, char home[PATH_MAX])
 {
@@ -132,7 +134,10 @@ static int enter_cgroup(struct warming *warming, const char *path, char home[PAT
 		return err;
 	folder.root_length = strlen(folder.path);
 	text_copy(folder.path + folder.root_length, sizeof(folder.path) - folder.root_length, path);
-	/* This only checks the limits. The replay watches them from its start on. */
+	/*
+	 * Adding and removing a watch checks the task limits once. The replay adds its own watch
+	 * when it starts.
+	 */
 	err = pids_watch_add(&warming->replayer.pids_watches, warming->workers.loop, &folder,
 			     &client);
 	pids_watch_remove(&client);
@@ -239,7 +244,10 @@ static int warm_list(struct warming *warming, const struct history_entry *entry)
 	return status;
 }
 
-/* As elsewhere, @given may begin with the hierarchy's mount point, and covers its descendants. */
+/*
+ * Whether @cgroup is the cgroup @given or lies below it. As with --cgroup in other commands, @given
+ * is accepted with or without the hierarchy's mount point in front.
+ */
 static bool covers(const char *given, const char *cgroup)
 {
 	char root[PATH_MAX];
@@ -263,7 +271,7 @@ static bool is_wanted(const struct options *options, const struct history_entry 
 	return false;
 }
 
-/* Replays hot sets before starts, since memory may not hold everything. */
+/* Replays hot sets before starts, since memory might not hold everything. */
 static int warm_lists(struct warming *warming, const struct options *options)
 {
 	struct start_event start = { 0 };
@@ -301,7 +309,10 @@ static int with_workers(struct warming *warming, const struct options *options)
 		log_error("cannot prepare the workers: %s", loader_failure(err));
 	} else {
 		workers->inspector_fd = loader_program_fd(&loader, "inspect_inode");
-		/* A replay worker closes these two unused. */
+		/*
+		 * A replay worker closes these two descriptors without using them, so any valid
+		 * descriptor will do.
+		 */
 		workers->iterator_fd = workers->lock_fd = workers->inspector_fd;
 		warming->replayer = (struct replayer){ .workers = workers,
 						       .report = on_report,
@@ -333,7 +344,8 @@ static int load_and_warm(struct warming *warming, const struct options *options)
 		if (is_wanted(options, item->entry))
 			return with_workers(warming, options);
 	/*
-	 * This is not a failure, since a unit that waits for `warm` must also start the first time.
+	 * This is not a failure: a unit that waits for `warm` must also be able to start the first
+	 * time, when nothing has been learned yet.
 	 */
 	log_info("nothing is remembered for %s", options->cgroups.values[0]);
 	return EXIT_SUCCESS;

@@ -3,7 +3,10 @@
 
 #include "util/table.h"
 
-/* Samples by hash: keeping every second mark would drop one of two alternating streams entirely. */
+/*
+ * Chooses marks by a hash of their serial number. Keeping every second mark instead would drop one
+ * of two alternating streams entirely.
+ */
 static bool is_sampled(uint64_t serial, uint32_t thinnings)
 {
 	return table_key_pair(serial, thinnings) % (UINT64_C(1) << thinnings) == 0;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A thinned-out record of a file's windows and waste, for the picture in `top`. */
+/* A sample of a file's readahead windows and wasted pages over time, which `top` draws. */
 #pragma once
 
 #include "track/snapshot.h"

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The replay worker: reads a list back into the page cache, for one program and as that program. */
+/*
+ * The replay worker reads a list back into the page cache for one program. It uses that program's
+ * root directory, credentials and cgroups.
+ */
 #include "act/worker/replay.h"
 
 #include <errno.h>
@@ -20,7 +23,7 @@
 #include "probe_abi.h"
 #include "util/table.h"
 
-/* Path lookups block, so it takes threads to have several of them in flight. */
+/* A path lookup blocks its thread, so several threads are needed to overlap lookups. */
 #define THREADS 8
 #define THREAD_STACK_BYTES (256 * KIB)
 #define REPORT_MS 10
@@ -39,15 +42,15 @@ struct replay {
 	struct plan plan;
 	uint64_t began_ns;
 
-	pthread_mutex_t lock; /* for all that follows */
+	pthread_mutex_t lock; /* protects all the fields below */
 	pthread_cond_t changed;
 	struct replay_grant grant;
 	size_t next; /* the first range that no thread has taken */
 	uint64_t in_flight_bytes;
 	unsigned int threads;
-	bool *stale; /* for each file */
+	bool *stale; /* one flag for each listed file */
 	struct replay_report report;
-	size_t stale_count; /* of report.stale */
+	size_t stale_count; /* the number of keys in report.stale */
 };
 
 /* Ranges of one file in ascending order, which one thread reads together. */
@@ -177,7 +180,10 @@ static int start_threads(struct replay *replay)
 	return replay->threads ? 0 : -err;
 }
 
-/* Passes grants in and reports out, until the threads are done. Returns 0 or -errno. */
+/*
+ * Starts the threads, then receives grants and sends reports until the threads are done. Returns 0
+ * or -errno.
+ */
 static int supervise(struct replay *replay)
 {
 	uint64_t heard_ns = monotonic_ns();
@@ -202,7 +208,7 @@ static int supervise(struct replay *replay)
 			err = -ETIMEDOUT;
 		}
 	}
-	/* The lock stays held, so that any thread left takes no further batch. */
+	/* Return with the lock held, so that no remaining thread can begin another batch. */
 	return err;
 }
 
@@ -260,7 +266,10 @@ static int take_view(struct replay *replay)
 	return 0;
 }
 
-/* systemd stops a unit in which any process was OOM-killed, so the worker must not be the one. */
+/*
+ * Adopts the program's I/O priority and joins its cgroups. The worker first exempts itself from the
+ * OOM killer, because systemd stops a whole unit if any process in it is OOM-killed.
+ */
 static int join_program(uint32_t thread)
 {
 	long priority = syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, thread);
@@ -285,7 +294,7 @@ static int leave(struct replay *replay, const char *what, int err)
 			 strerror(-err));
 	replay->report.last = true;
 	send_report(replay);
-	/* Exit here instead of returning, since a thread may still be using the replay's data. */
+	/* Exit here instead of returning, since a thread might still be using the replay's data. */
 	_exit(err ? EXIT_FAILURE : EXIT_SUCCESS);
 }
 

@@ -8,21 +8,25 @@
 #define REPLAY_STALE_MAX 512
 #define REPLAY_CAUSE_BYTES 128
 
-/* The first message. Each later one is a struct replay_grant. */
+/* The first message to the worker. Each later message is a struct replay_grant. */
 struct replay_target {
 	struct replay_order order;
-	int list_fd; /* in the sender, from store_memory_file() */
-	uint32_t thread; /* of order.pid */
+	int list_fd; /* the sender's descriptor for the list, from store_memory_file() */
+	uint32_t thread; /* a living thread of process order.pid */
 	uint32_t member; /* the thread whose cgroups to join */
-	/* order.pid only lends its root. Without this, it must be of the list's user. */
+	/*
+	 * If this is set and order.pid belongs to another user than the list, the worker uses that
+	 * process's root directory but the list's user and group IDs. If it is not set, such a
+	 * mismatch is an error.
+	 */
 	bool as_list_owner;
 };
 
-/* Sent as the replay goes on, cut off after the keys in use. */
+/* The worker sends this repeatedly. The message ends after the last used element of @stale. */
 struct replay_report {
 	struct replay_progress progress;
 	bool last;
-	char cause[REPLAY_CAUSE_BYTES]; /* why it has failed; empty if it has not */
+	char cause[REPLAY_CAUSE_BYTES]; /* why the replay has failed; empty if it has not */
 	uint64_t stale[REPLAY_STALE_MAX]; /* as for history_replay_progress() */
 };
 

@@ -16,7 +16,10 @@
 /* The interval between polls is a quarter of the time waited, within these bounds. */
 #define POLL_MIN_NS (400 * NS_PER_US)
 #define POLL_MAX_NS (50 * NS_PER_MS)
-/* A range may be split into requests that end in any order, so a page of each piece is polled. */
+/*
+ * The kernel can split a range into requests that complete in any order. So one page is polled in
+ * each piece of this size.
+ */
 #define PIECE_BYTES (32 * KIB)
 
 static bool is_lasting(int err)
@@ -37,7 +40,10 @@ static bool has_generation(int fd, const struct listed_file *file)
 	       (uint32_t)generation == file->version.generation;
 }
 
-/* Since the list was made, another device may have been mounted at the file's path. */
+/*
+ * Whether the file is on one of @order's devices. Another device might have been mounted at the
+ * file's path after the list was made.
+ */
 static bool is_on_ordered_device(int fd, const struct replay_order *order)
 {
 	struct inode_query query = { .fd = (uint32_t)fd };
