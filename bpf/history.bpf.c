@@ -7,13 +7,16 @@
 #include "reads.bpf.h"
 
 #define RUNS_MAX 4096
-/* Arguments are read in pieces of this size, and at most so many pieces. */
+/* Arguments are read in pieces of ARGUMENT_WORDS 64-bit words, up to ARGUMENT_PIECES pieces. */
 #define ARGUMENT_WORDS 16
 #define ARGUMENT_PIECES 128
-/* A task announces at most so many files in 2^36 ns, which is about a minute. */
+/* A task announces at most this many files in 2^36 ns, which is about a minute. */
 #define TASK_FILES_MAX 16384
 #define TASK_FILES_SLOT_SHIFT 36
-/* Any of a task's first files may start a replay, so these wake the agent. */
+/*
+ * Any of a task's first files could start a replay, so the events for this many files wake the
+ * agent at once.
+ */
 #define URGENT_FILES 64
 /* Faults are noted for this long after execve. */
 #define START_NS 60000000000ULL
@@ -21,8 +24,12 @@
 struct program_tag {
 	__u64 exec_id;
 	__u64 exec_ns;
-	__u64 last_window; /* so that only the first folio of each window counts */
-	__u64 member_of; /* when the run was announced whose member it has been said to be */
+	__u64 last_window; /* identifies the latest window, so that only its first folio counts */
+	/*
+	 * The epoch (see announced_runs) of the run that this task has been reported as a member
+	 * of. It is 0 until the task is first reported.
+	 */
+	__u64 member_of;
 	__u32 owner; /* the tgid that called execve */
 	__u32 files;
 	__u32 files_slot;
@@ -38,8 +45,9 @@ struct {
 } program_tags SEC(".maps");
 
 /*
- * The run_ids and exec_ids that the agent has been told, and when. That time goes into the keys of
- * run_files, so deleting a run here has all its files announced again.
+ * Maps each run_id and exec_id that has been sent to the agent to the time of sending, called the
+ * epoch. The epoch is part of the keys of run_files, so deleting a run here causes all its files to
+ * be announced again.
  */
 struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);
@@ -48,7 +56,10 @@ struct {
 	__type(value, __u64);
 } announced_runs SEC(".maps");
 
-/* Each event ends where the names begin. */
+/*
+ * A buffer for building an event that ends in a path. The event's fixed part is placed at the end
+ * of @head, so that @names follows it directly.
+ */
 struct run_draft {
 	char head[sizeof(struct run_file_event)];
 	struct path_names names;
@@ -56,7 +67,10 @@ struct run_draft {
 
 #define draft_event(draft, type) ((type *)((draft)->head + sizeof((draft)->head) - sizeof(type)))
 
-/* One program uses it, and the kernel runs a program only once at a time on each CPU. */
+/*
+ * One buffer for each CPU is enough: only program_read uses it, and the kernel never nests a BPF
+ * program within itself on one CPU.
+ */
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
 	__uint(max_entries, 1);
@@ -75,7 +89,7 @@ struct argument_walk {
 	bool skipped; /* the argument is an option, or the program's name */
 };
 
-/* Unsalted, since the result must be the same after a reboot. */
+/* This hash is unsalted, since its result must be the same after a reboot. */
 static __always_inline __u64 stable_mix(__u64 hash, __u64 value)
 {
 	hash = (hash ^ value) * 0x9e3779b97f4a7c15ULL;
@@ -122,7 +136,10 @@ static __always_inline void send_exit(const struct program_tag *tag, const struc
 	if (tag->owner != (__u32)task->tgid ||
 	    !bpf_map_lookup_elem(&announced_runs, &event.exec_id))
 		return;
-	/* Keys that were left behind would push those of long-running services out of the map. */
+	/*
+	 * Delete the key, since keys of ended programs would otherwise push those of long-running
+	 * services out of the LRU map.
+	 */
 	bpf_map_delete_elem(&announced_runs, &event.exec_id);
 	send_event(&event, EVENT_RUN_EXIT, sizeof(event), true);
 }
@@ -195,7 +212,7 @@ static __always_inline void note_fault(const struct address_space *mapping, __u6
 		bpf_map_update_elem(&faulted_pages, &key, &bit, BPF_NOEXIST);
 }
 
-/* Since 6.12. */
+/* This tracepoint exists since Linux 6.12. Earlier kernels use the fentry hook below. */
 SEC("tp_btf/mm_filemap_fault")
 int BPF_PROG(program_faulted, struct address_space *mapping, unsigned long index)
 {
@@ -231,7 +248,7 @@ static __always_inline struct program_tag *current_tag(void)
 	return tag;
 }
 
-/* Sends the event that ends @draft's head, with the names of @path. */
+/* Sends the event in the last @size bytes of @draft's head, followed by the names in @path. */
 static __always_inline bool send_with_path(struct run_draft *draft, __u64 size, __u16 type,
 					   const struct path *path, bool urgent)
 {
@@ -249,7 +266,7 @@ static __always_inline bool has_foreign_root(struct task_struct___history *task)
 	return BPF_CORE_READ(task, fs, root.dentry) != BPF_CORE_READ(init, fs, root.dentry);
 }
 
-/* Returns when the run was announced, or 0 if it could not be. */
+/* Announces the run to the agent. Returns the time of the announcement, or 0 if it failed. */
 static __always_inline __u64 announce_run(struct run_draft *draft, const struct program_tag *tag,
 					  __u64 run_id)
 {
@@ -304,7 +321,7 @@ static __always_inline bool over_file_limit(struct program_tag *tag)
 	return ++tag->files > TASK_FILES_MAX;
 }
 
-/* The file that the current task is reading a window of, if it is in scope. */
+/* Returns the file in which the current task is reading a window, or NULL if it is not in scope. */
 static __always_inline struct file *file_being_read(const struct read_operation *operation)
 {
 	__u64 file_id = operation->window.file_id;
@@ -356,7 +373,10 @@ static __always_inline bool is_set_id(struct task_struct___history *task)
 	       BPF_CORE_READ(cred, egid.val) != BPF_CORE_READ(cred, gid.val);
 }
 
-/* Attached after folio_added, which has by now described the window that the folio is part of. */
+/*
+ * This hook is attached after folio_added, so that hook has already recorded in the task's
+ * read_operation which window the folio belongs to.
+ */
 SEC("tp_btf/mm_filemap_add_to_page_cache")
 int BPF_PROG(program_read, struct folio *folio)
 {

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What the programs that follow runs share with the one that scans their files. */
+/* Definitions shared by the BPF programs that follow runs and the one that scans their files. */
 #pragma once
 
 #include "common.bpf.h"
@@ -10,7 +10,11 @@
 #define FAULTED_GROUPS_MAX 8192
 
 struct run_file_record {
-	struct address_space *mapping; /* holds no reference: trusted while it hashes to inode_id */
+	/*
+	 * No reference is held, so this pointer is trusted only while inode_id_of() its host still
+	 * equals inode_id.
+	 */
+	struct address_space *mapping;
 	__u64 inode_id;
 	__u32 misses;
 	__u32 markers;
@@ -24,8 +28,9 @@ struct {
 } run_files __weak SEC(".maps");
 
 /*
- * A write to a private mapping, as for relocations, copies a page and leaves no mark on it. So the
- * faults of a start are noted here: a bitmap for each group of pages, under faulted_key().
+ * A write to a private mapping, as for relocations, copies the page and leaves the cached page
+ * neither referenced nor mapped. A scan would overlook that page, so the faults of a start are
+ * noted here. Each value is the bitmap of one group of pages, and its key is faulted_key().
  */
 struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);
@@ -39,7 +44,7 @@ static __always_inline __u64 faulted_key(__u64 exec_id, __u64 inode_id, __u64 in
 	return mix(exec_id ^ inode_id, index / GROUP_PAGES);
 }
 
-/* 6.7 renamed i_mtime, and 6.11 split it in two. */
+/* Linux 6.7 renamed i_mtime, and 6.11 split it into seconds and nanoseconds. */
 static __always_inline __u64 inode_mtime_ns(const struct inode *inode)
 {
 	const struct inode___history_6_6 *oldest = (const void *)inode;
@@ -65,7 +70,10 @@ static __always_inline void read_version(struct file_version *version, const str
 	version->generation = BPF_CORE_READ(inode, i_generation);
 }
 
-/* For a pointer that is kept in a map, whose own layout must not be relocated. */
+/*
+ * Returns mapping->host. Use this for a pointer that is stored in one of our own structs: reading
+ * through that struct in one BPF_CORE_READ() would make CO-RE try to relocate the struct too.
+ */
 static __always_inline struct inode *mapping_host(const struct address_space *mapping)
 {
 	return BPF_CORE_READ(mapping, host);

@@ -1,28 +1,36 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Finds which cached pages of a file have been used, from their flags. It walks the file's xarray
- * and skips empty subtrees, so its cost follows what is cached and not the file's size. It takes no
- * lock and no reference, so a page that changes meanwhile may count either way.
+ * and skips empty subtrees, so its cost depends on how much is cached and not on the file's size.
+ * It takes no lock and no reference, so a page that changes during the scan can be reported as
+ * either used or unused.
  */
 #include "history.bpf.h"
 
-/* A step takes one slot, in under 100 ns. This fills a page_scan if every page is cached. */
+/*
+ * A step examines one xarray slot, in under 100 ns. This many steps are enough to fill a page_scan
+ * if every page is cached.
+ */
 #define SCAN_STEPS (SCAN_GROUPS_MAX * (GROUP_PAGES + XA_MAX_LEVELS))
 
 struct scan_walk {
 	struct page_scan result;
 	struct address_space *mapping;
-	struct xa_node *node; /* on the way down to index; NULL to start at the root */
-	__u64 shift; /* of node */
+	/* the current node on the path to @index; NULL to start at the root */
+	struct xa_node *node;
+	__u64 shift; /* node->shift */
 	__u64 index;
 	__u64 end;
 	__u64 exec_id;
 	__u64 inode_id;
-	struct scanned_group group; /* of index, so far */
-	__u64 cached; /* the same for all of its cached pages */
+	struct scanned_group group; /* the used pages found so far in the group of @index */
+	__u64 cached; /* a bitmap of the cached pages found so far in that group */
 };
 
-/* Only the agent's one thread runs the program, and it reads the result from here. */
+/*
+ * The state of the scan. One slot is enough, since only the agent's one thread runs the program.
+ * The agent reads the result from page_scans below.
+ */
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
 	__uint(max_entries, 1);
@@ -37,7 +45,9 @@ struct {
 	__type(value, struct page_scan);
 } page_scans SEC(".maps");
 
-/* An evicted inode keeps its numbers until its memory is reused, but leaves its superblock's list.
+/*
+ * An evicted inode keeps its identifying numbers until its memory is reused, so they do not show
+ * that it is gone. Eviction does remove it from its superblock's list, so test for that.
  */
 static __always_inline bool inode_is_freed(const struct inode *inode)
 {
@@ -49,7 +59,10 @@ static __always_inline bool inode_is_freed(const struct inode *inode)
 
 static __always_inline void note_folio(struct scan_walk *walk, unsigned long entry, __u64 bits)
 {
-	/* Reclaim and MGLRU clear PG_active on a page in repeated use, and set this instead. */
+	/*
+	 * Reclaim and MGLRU can clear PG_active on a page that is in repeated use, and set
+	 * PG_workingset instead. So either flag counts as active.
+	 */
 	unsigned long workingset =
 		1UL << bpf_core_enum_value(enum pageflags___history, PG_workingset___history);
 	struct folio *folio = (struct folio *)entry;
@@ -127,7 +140,10 @@ static long scan_slot(__u32 step, struct scan_walk **context)
 		return !enter_root(walk);
 	slots = __builtin_preserve_access_index(&node->slots[0]);
 	entry = read_word(slots + (walk->index >> shift) % XA_CHUNK_SIZE);
-	/* A large folio fills several slots; the later ones hold the first one's number. */
+	/*
+	 * A large folio fills several slots. The later ones are sibling entries, which hold the
+	 * number of the first slot.
+	 */
 	if ((entry & 3) == 2 && entry >> 2 < XA_CHUNK_SIZE)
 		entry = read_word(slots + (entry >> 2));
 	if ((entry & 3) == 2 && shift) {
