@@ -6,8 +6,8 @@
 /* This many chunks take about 12 MiB, and cover 40 GiB of files with 4 KiB pages. */
 #define CHUNKS_MAX 40960
 /*
- * A stretch is an aligned range of CHUNK_PAGES pages. Each event in a stretch visits all of its
- * chunks, so their number is capped.
+ * A stretch is an aligned range of CHUNK_PAGES pages. It has one chunk for each open file that read
+ * ahead there. Each event in the stretch visits them all, so their number is capped.
  */
 #define STRETCH_CHUNKS_MAX 32
 

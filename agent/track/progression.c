@@ -80,8 +80,8 @@ static void describe(const struct run *last, const struct chain *chain,
 		.origin_byte = origin_byte,
 	};
 	/*
-	 * A backward reader with irregular steps is prefetched for as one contiguous range. If that
-	 * range would be mostly gaps, withhold certainty so that nothing is prefetched.
+	 * For a backward reader with irregular steps, prefetch reads one contiguous range. If the
+	 * reader would skip most of it, the progression is marked uncertain, so nothing is read.
 	 */
 	if (dense && (uint64_t)-stride_bytes > progression->length_bytes + REQUEST_COST_BYTES &&
 	    !last->chain.read_around_pages)

@@ -235,7 +235,7 @@ struct snapshot {
 	uint64_t deferred_windows;
 	/* files whose prefetch had to wait, because too many files were being prefetched */
 	uint64_t deferred_prefetches;
-	/* readahead that a full table could not track until it was used or evicted */
+	/* readahead whose outcome, used or wasted, is unknown because a table was full */
 	uint64_t untracked_bytes;
 	uint64_t omitted_files; /* tracked, but beyond snapshot_request.max_files */
 	uint64_t dirty_bytes;

@@ -17,6 +17,8 @@ ROWS = (
      ("pgbench-warm-up", "rocksdb-unlimited")),
     ("`grep -r`; `tar` of a source tree; `grep -r` on unmodelled storage",
      ("grep-tree", "tar-tree", "grep-tree-host")),
+    ("with history: Python importing pandas; a restarted PostgreSQL coming up to speed",
+     ("python-start", "postgres-restart")),
     ("`sqlite3 ... ORDER BY rowid DESC`; `tac`", ("sqlite", "tac")),
     ("PostgreSQL: a backward index scan; a sequential scan",
      ("postgres-backward", "postgres-scan")),

@@ -61,8 +61,9 @@ int reader_view_resolve(const struct reader_view *view, const char *path,
 			struct reader_entry *entry);
 
 /*
- * Looks up @name in @directory, whose handle may also be an open descriptor. That reads its inode
- * into the cache. Returns 0, -EXDEV for a mount point or an automount point, or another -errno.
+ * Looks up @name in @directory, which brings the inode of @name into the cache. The directory's
+ * handle can be an O_PATH descriptor or an ordinary one. Returns 0, -EXDEV for a mount point or an
+ * automount point, or another -errno.
  */
 int reader_view_lookup(const struct reader_entry *directory, const char *name,
 		       struct reader_entry *entry);

@@ -79,8 +79,8 @@ void walk_note_fetch(struct tree_walk *walk, struct tree_entry *entry, uint32_t 
 void walk_plan(struct tree_walk *walk, bool idle);
 
 /*
- * How much of a file to prefetch now: the rest of the part that the walker reads, within the limits
- * on memory.
+ * Returns the bytes of a file to prefetch now: those that the walker is expected to read and that
+ * have not been prefetched yet, within the limits on memory.
  */
 uint32_t walk_bytes_to_fetch(const struct tree_walk *walk, const struct tree_entry *entry);
 

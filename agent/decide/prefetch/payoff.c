@@ -14,7 +14,7 @@
  * off.
  */
 #define TRUSTED_GROWTH 4
-/* Each region that went unused multiplies the share by this. */
+/* After each region that went unused, the program must wait this many times longer for the next. */
 #define SHARE_STEP 4
 #define UNUSED_MAX 2
 #define TRUSTED_NS (30 * NS_PER_S)
