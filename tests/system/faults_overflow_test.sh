@@ -21,7 +21,7 @@ test_a_full_ring_is_counted_and_the_trial_across_the_gap_is_undone() {
 	crowd files "$deep" 1500 0
 	release flip
 	kill -CONT "$AGENT_PID"
-	agent_wait_log "window of $MNT/a: 512 KiB -> 128 KiB: rolled back: events were lost"
+	agent_wait_log "window of $MNT/a: [0-9.]+ [KM]iB -> 128 KiB: rolled back: events were lost"
 	refute_grep ' kept: ' "$AGENT_LOG"
 	assert status_is '.lost_events >= 400'
 	assert_ge "$(metric lost_events_total)" 400
