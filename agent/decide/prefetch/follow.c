@@ -128,6 +128,15 @@ bool follow_miss(struct prefetch *prefetch, struct prefetched_file *own, uint64_
 			stream->issued = MAX(element, stream->passed);
 			own->wasted_pages = wasted_pages;
 		}
+		/*
+		 * A miss just beyond the prefetched range shows that the reader has used all of it
+		 * between two polls. That must count, or the distance would never grow.
+		 */
+		if (stream->dense && element > stream->issued &&
+		    element - stream->issued < stream->first_distance / 4) {
+			stream->waits = true;
+			advance(prefetch, own, stream, stream->issued, true);
+		}
 		advance(prefetch, own, stream, element, false);
 		issue(prefetch, own, stream);
 		return true;
