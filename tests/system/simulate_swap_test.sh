@@ -32,11 +32,13 @@ predicted_io_bytes() { json "$LAB/simulation" '.swap.rows[] | select(.page_clust
 
 test_swap_ins_recorded_at_one_page_cluster_predict_another() {
 	lab_swap_begin
-	lab_device fast 64
+	# simulate measures the latency. Without any, page-cluster 4 and 5 are too close to call.
+	lab_device cloud 64
 	lab_swapon "$DEV"
 	swapper_start sequential wait sequential wait random
 	simulate_step
 	assert_json "$LAB/simulation" '.swap | .recorded_page_cluster == 3 and .recommended_page_cluster == 5'
+	lab_control fast
 	echo 5 >"$PAGE_CLUSTER"
 	take_step
 	assert_within "$(predicted_io_bytes)" "$(last_bytes_per_fault)" 25 "bytes a sequential fault"
