@@ -8,7 +8,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/ioprio.h>
-#include <linux/oom.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -266,19 +265,12 @@ static int take_view(struct replay *replay)
 	return 0;
 }
 
-/*
- * Adopts the program's I/O priority and joins its cgroups. The worker first exempts itself from the
- * OOM killer, because systemd stops a whole unit if any process in it is OOM-killed.
- */
+/* Adopts the program's I/O priority and joins its cgroups. Returns 0 or -errno. */
 static int join_program(uint32_t thread)
 {
 	long priority = syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, thread);
-	int score = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
 
-	if (score >= 0) {
-		dprintf(score, "%d", OOM_SCORE_ADJ_MIN);
-		close(score);
-	}
+	worker_exempt_from_oom_killer();
 	if (priority > 0)
 		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, priority);
 	return cgroup_join(thread);
