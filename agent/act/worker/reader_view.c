@@ -198,16 +198,6 @@ int reader_view_assume(const struct reader_view *view)
 	return 0;
 }
 
-void reader_view_close(struct reader_view *view)
-{
-	if (view->root >= 0)
-		close(view->root);
-	if (view->own_descriptors >= 0)
-		close(view->own_descriptors);
-	free(view->groups);
-	*view = (struct reader_view){ .root = -1, .own_descriptors = -1 };
-}
-
 /*
  * Without O_DIRECTORY this triggers no automount, and with AT_STATX_DONT_SYNC it asks no server.
  * openat2(2) could enforce more, but the service's RestrictSUIDSGID= forbids that call.

@@ -49,9 +49,6 @@ int reader_view_open(struct reader_view *view, uint32_t pid, uint32_t thread);
  */
 int reader_view_assume(const struct reader_view *view);
 
-/* Closes and frees what reader_view_open() took, also if that failed. */
-void reader_view_close(struct reader_view *view);
-
 /*
  * Looks up @path, which starts at the root of the mount namespace, as paths in events do. It may
  * lead through mounts of local file systems. Returns 0, -EXDEV if it leaves the reader's root or
