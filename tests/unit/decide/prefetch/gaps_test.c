@@ -64,7 +64,7 @@ static void one_stall_starts_no_trial(void **state UNUSED)
 	read_elements(&gaps, &reader, (struct disk){ 60, 10 }, 100);
 	reader.now_ns += NS_PER_S;
 	read_elements(&gaps, &reader, (struct disk){ 60, 10 }, 1);
-	assert_false(gaps_are_read(&gaps));
+	assert_int_equal(gaps.state, GAPS_SKIPPED);
 	read_elements(&gaps, &reader, (struct disk){ 60, 10 }, 5000);
 	assert_int_equal(gaps.state, GAPS_SKIPPED);
 }

@@ -25,7 +25,7 @@ static void a_waiting_stream_gets_the_disks_bandwidth_in_one_step(void **state)
 	assert_int_equal(rig->device_kb, 512);
 }
 
-static void a_disk_that_is_saturated_already_is_tried_ever_more_rarely(void **state)
+static void a_disk_that_is_saturated_already_gets_no_trial(void **state)
 {
 	struct rig *rig = *state;
 
@@ -34,7 +34,7 @@ static void a_disk_that_is_saturated_already_is_tried_ever_more_rarely(void **st
 	assert_int_equal(rig->stream.max_pages, 32);
 	assert_int_equal(rig->device_kb, 128);
 	rig_read_for(rig, 290 * NS_PER_S);
-	assert_in_range(rig->retunes, 0, 8);
+	assert_int_equal(rig->retunes, 0);
 }
 
 /* The share of 10 s for which the stream had a larger window, on a noisy disk. */
@@ -223,7 +223,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(a_waiting_stream_gets_the_disks_bandwidth_in_one_step),
-		TEST(a_disk_that_is_saturated_already_is_tried_ever_more_rarely),
+		TEST(a_disk_that_is_saturated_already_gets_no_trial),
 		cmocka_unit_test(noise_seldom_keeps_a_useless_change),
 		cmocka_unit_test(noise_seldom_undoes_a_gain_of_one_half),
 		TEST(a_slow_neighbour_keeps_its_latency_while_the_stream_gains),

@@ -56,7 +56,7 @@ static void a_reload_ends_a_trial_only_if_it_changes_its_bounds(void **state)
 	rig_set_policy(rig, "readahead_max=1M");
 	rig_tick(rig);
 	assert_true(rig->decide.action_log.rollbacks > 0);
-	assert_true(rig->stream.max_pages <= 256);
+	assert_int_equal(rig->stream.max_pages, 32);
 }
 
 static void a_reload_that_bounds_a_cgroup_ends_the_trial_of_its_file(void **state)
