@@ -41,7 +41,7 @@ static void explain_everywhere(const struct policy *policy, const char *cgroup)
 {
 	struct rule usual[KEY_COUNT], rules[KEY_COUNT];
 
-	policy_explain(policy, cgroup, NULL, usual);
+	policy_explain(policy, &(struct policy_subject){ .cgroup = cgroup }, usual);
 	print_name("cgroup ", cgroup, "\n");
 	print_rules(usual, NULL);
 	for (size_t i = 0; i < policy->devices.count; i++) {
@@ -49,7 +49,9 @@ static void explain_everywhere(const struct policy *policy, const char *cgroup)
 
 		print_name("\non device ", device->path, " (");
 		print_name("", device->bdis[0], ")\n");
-		policy_explain(policy, cgroup, device->bdis[0], rules);
+		policy_explain(policy,
+			       &(struct policy_subject){ .cgroup = cgroup, .bdi = device->bdis[0] },
+			       rules);
 		if (!print_rules(rules, usual))
 			puts("  the same");
 	}
@@ -78,7 +80,7 @@ static int explain_on_device(const struct policy *policy, const char *cgroup, co
 			  count == -ENODEV ? "it has no readahead setting" : strerror(-count));
 		return EXIT_USAGE;
 	}
-	policy_explain(policy, cgroup, bdis[0], rules);
+	policy_explain(policy, &(struct policy_subject){ .cgroup = cgroup, .bdi = bdis[0] }, rules);
 	print_name("cgroup ", cgroup, "");
 	print_name(" on device ", path, " (");
 	for (int i = 0; i < count; i++)

@@ -46,8 +46,10 @@ const struct policy_values *decide_policy(struct decide_context *decide,
 	if (decide->cached_generation != decide->policy_generation || decide->cached_key != key) {
 		decide->cached_generation = decide->policy_generation;
 		decide->cached_key = key;
-		policy_lookup(decide->policy, host_cgroup_path(file->cgroup),
-			      file->device->facts.bdi, &decide->cached_policy);
+		policy_lookup(decide->policy,
+			      &(struct policy_subject){ .cgroup = host_cgroup_path(file->cgroup),
+							.bdi = file->device->facts.bdi },
+			      &decide->cached_policy);
 	}
 	return &decide->cached_policy;
 }

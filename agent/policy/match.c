@@ -160,10 +160,11 @@ static void raise_to_one_page(struct rule *rules, uint64_t page_bytes)
 			rules[key].value = MAX(rules[key].value, page_bytes);
 }
 
-void policy_explain(const struct policy *policy, const char *cgroup, const char *bdi,
+void policy_explain(const struct policy *policy, const struct policy_subject *subject,
 		    struct rule rules[KEY_COUNT])
 {
 	struct ranking devices = { .rules = rules }, cgroups = { .rules = rules };
+	const char *cgroup = subject->cgroup, *bdi = subject->bdi;
 
 	memcpy(rules, policy->defaults.rules, sizeof(policy->defaults.rules));
 	for (size_t i = 0; i < policy->devices.count; i++)
@@ -196,13 +197,13 @@ static enum tuning_mode mode_of(uint64_t value)
 	return is_fixed(value) ? TUNING_FIXED : value == VALUE_KEEP ? TUNING_KEEP : TUNING_AUTO;
 }
 
-void policy_lookup(const struct policy *policy, const char *cgroup, const char *bdi,
+void policy_lookup(const struct policy *policy, const struct policy_subject *subject,
 		   struct policy_values *values)
 {
 	struct rule rules[KEY_COUNT];
 	uint64_t readahead, swap;
 
-	policy_explain(policy, cgroup, bdi, rules);
+	policy_explain(policy, subject, rules);
 	readahead = rules[KEY_READAHEAD].value;
 	swap = rules[KEY_SWAP_READAHEAD].value;
 	*values = (struct policy_values){

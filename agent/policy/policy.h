@@ -53,11 +53,14 @@ int policy_load(const struct policy_input *input, struct policy **policy,
 		char error[POLICY_ERROR_BYTES]);
 void policy_free(struct policy *policy);
 
-/*
- * Fills @values for a cgroup on a device. Either name may be NULL, which leaves that kind of
- * section out. The three readahead sizes are 0 or at least one page.
- */
-void policy_lookup(const struct policy *policy, const char *cgroup, const char *bdi,
+/* What a lookup is about. A name that is NULL leaves that kind of section out. */
+struct policy_subject {
+	const char *cgroup;
+	const char *bdi;
+};
+
+/* Fills @values for @subject. The three readahead sizes are 0 or at least one page. */
+void policy_lookup(const struct policy *policy, const struct policy_subject *subject,
 		   struct policy_values *values);
 
 /* The paths of the [device] sections, for the caller to resolve; NULL past the last. */

@@ -66,7 +66,7 @@ int policy_parse_setting(struct policy *policy, const char *setting,
 int policy_validate(const struct policy *policy, char error[POLICY_ERROR_BYTES]);
 
 /* As policy_lookup(), but gives the file and line of each value too. */
-void policy_explain(const struct policy *policy, const char *cgroup, const char *bdi,
+void policy_explain(const struct policy *policy, const struct policy_subject *subject,
 		    struct rule rules[KEY_COUNT]);
 
 /* Whether a [cgroup] section applies to @cgroup, as policy_normalize_cgroup() gives it. */

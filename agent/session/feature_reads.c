@@ -169,8 +169,8 @@ static void name_if_fixed(const char *bdi, void *context)
 	const struct feature_env *env = context;
 	struct policy_values general, own;
 
-	policy_lookup(env->decide->policy, NULL, NULL, &general);
-	policy_lookup(env->decide->policy, NULL, bdi, &own);
+	policy_lookup(env->decide->policy, &(struct policy_subject){ 0 }, &general);
+	policy_lookup(env->decide->policy, &(struct policy_subject){ .bdi = bdi }, &own);
 	if (own.readahead == TUNING_FIXED &&
 	    (general.readahead != TUNING_FIXED || general.readahead_bytes != own.readahead_bytes))
 		probe_name_device(env->probe, bdi);

@@ -12,7 +12,7 @@ static void check_lookup(const struct policy *policy, const char *cgroup, const 
 	char text[SIZE_TEXT_BYTES], error[KEY_ERROR_BYTES];
 	struct rule rules[KEY_COUNT];
 
-	policy_explain(policy, cgroup, bdi, rules);
+	policy_explain(policy, &(struct policy_subject){ .cgroup = cgroup, .bdi = bdi }, rules);
 	assert(rules[KEY_READAHEAD_MIN].value <= rules[KEY_READAHEAD_MAX].value);
 	/* What --explain prints can be pasted back. */
 	for (enum policy_key key = 0, same; key < KEY_COUNT; key++) {

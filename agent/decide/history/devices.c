@@ -86,7 +86,7 @@ static void follow_policy(struct history *history, struct history_device *device
 	if (device->muted || device->policy_generation == decide->policy_generation)
 		return;
 	device->policy_generation = decide->policy_generation;
-	policy_lookup(decide->policy, NULL, device->bdi, &policy);
+	policy_lookup(decide->policy, &(struct policy_subject){ .bdi = device->bdi }, &policy);
 	item = catalog_find(&history->catalog, device->id);
 	if (policy.prefetch_history && !host->mappings.anticipated && item)
 		restore(history, host, &item->entry->device);

@@ -42,7 +42,9 @@ static struct host_device *usable_device(const struct history *history, uint64_t
 
 	if (!device)
 		return NULL;
-	policy_lookup(history->decide->policy, cgroup, device->facts.bdi, policy);
+	policy_lookup(history->decide->policy,
+		      &(struct policy_subject){ .cgroup = cgroup, .bdi = device->facts.bdi },
+		      policy);
 	return policy->prefetch_history ? device : NULL;
 }
 

@@ -202,7 +202,8 @@ static uint64_t allowed_device(const struct history *history, const struct progr
 	const struct history_device *device = table_find(&history->devices, table_key_of(bdi));
 	struct policy_values policy;
 
-	policy_lookup(history->decide->policy, run->key.cgroup, bdi, &policy);
+	policy_lookup(history->decide->policy,
+		      &(struct policy_subject){ .cgroup = run->key.cgroup, .bdi = bdi }, &policy);
 	return device && policy.prefetch_history ? device->id : 0;
 }
 

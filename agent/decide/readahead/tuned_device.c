@@ -178,7 +178,8 @@ static void follow_policy(struct tuning *tuning, struct tuned_device *device)
 		return;
 	old = *policy;
 	device->policy_generation = decide->policy_generation;
-	policy_lookup(decide->policy, NULL, device->host->facts.bdi, &device->policy);
+	policy_lookup(decide->policy, &(struct policy_subject){ .bdi = device->host->facts.bdi },
+		      &device->policy);
 	if (old.readahead != policy->readahead || old.readahead_bytes != policy->readahead_bytes ||
 	    old.readahead_min_bytes != policy->readahead_min_bytes ||
 	    old.readahead_max_bytes != policy->readahead_max_bytes ||

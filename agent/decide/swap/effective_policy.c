@@ -19,7 +19,7 @@ static void merge_policy(struct swap_policy *effective, const struct policy *pol
 
 	if (effective->mode == TUNING_KEEP)
 		return;
-	policy_lookup(policy, cgroup, bdi, &values);
+	policy_lookup(policy, &(struct policy_subject){ .cgroup = cgroup, .bdi = bdi }, &values);
 	if (values.swap_readahead == TUNING_KEEP)
 		*effective =
 			keep_because(cgroup ? "a cgroup that swaps in has swap_readahead = keep" :

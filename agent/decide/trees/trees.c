@@ -85,7 +85,10 @@ struct walk {
 static void look_up_policy(const struct trees *trees, const struct walk *walk,
 			   struct policy_values *policy)
 {
-	policy_lookup(trees->decide->policy, host_cgroup_path(walk->cgroup), walk->bdi, policy);
+	policy_lookup(trees->decide->policy,
+		      &(struct policy_subject){ .cgroup = host_cgroup_path(walk->cgroup),
+						.bdi = walk->bdi },
+		      policy);
 }
 
 static void log_start(struct trees *trees, struct walk *walk, const char *order)

@@ -34,7 +34,10 @@ void write_plan_refresh_policy(struct write_plan *plan, const struct decide_cont
 		return;
 	plan->policy_generation = decide->policy_generation;
 	plan->cgroup_id = stream->cgroup->node.key;
-	policy_lookup(decide->policy, stream->cgroup->path, stream->bdi, &values);
+	policy_lookup(
+		decide->policy,
+		&(struct policy_subject){ .cgroup = stream->cgroup->path, .bdi = stream->bdi },
+		&values);
 	if (!values.write_behind_window_bytes)
 		values.write_behind = WRITE_BEHIND_OFF;
 	if (plan->limits.scope != scopes[values.write_behind]) {

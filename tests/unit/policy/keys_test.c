@@ -21,7 +21,7 @@ static struct policy_values look_up(const char *text)
 	assert_int_equal(policy_parse(policy, "f", text, strlen(text), error), 0);
 	for (size_t i = 0; policy_device_path(policy, i); i++)
 		policy_bind_device(policy, i, bdi, 1);
-	policy_lookup(policy, "/a", bdi[0], &values);
+	policy_lookup(policy, &(struct policy_subject){ .cgroup = "/a", .bdi = bdi[0] }, &values);
 	policy_free(policy);
 	return values;
 }

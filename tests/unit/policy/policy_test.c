@@ -39,7 +39,7 @@ static struct policy_values look_up(const char *text, const char *cgroup, const 
 	struct policy_values values;
 
 	assert_string_equal(error, "");
-	policy_lookup(policy, cgroup, bdi, &values);
+	policy_lookup(policy, &(struct policy_subject){ .cgroup = cgroup, .bdi = bdi }, &values);
 	policy_free(policy);
 	return values;
 }
@@ -134,7 +134,7 @@ static void wide_encodings_are_read_with_and_without_a_mark(void **state UNUSED)
 				bytes[size++] = (char)(*code >> 8 * (form & 4 ? width - 1 - i : i));
 		policy = parse(bytes, size);
 		assert_string_equal(error, "");
-		policy_lookup(policy, "/\xc3\xa9", NULL, &values);
+		policy_lookup(policy, &(struct policy_subject){ .cgroup = "/\xc3\xa9" }, &values);
 		assert_int_equal(values.readahead_bytes, 2 * MIB);
 		policy_free(policy);
 		assert_refused(bytes, size - 1, "f:2: this cannot be read as text");
@@ -325,15 +325,16 @@ static void a_size_below_one_page_becomes_one_page_and_only_0_is_off(void **stat
 
 	for (policy->page_bytes = 4 * KIB; policy->page_bytes <= 64 * KIB;
 	     policy->page_bytes *= 4) {
-		policy_lookup(policy, "/", NULL, &values);
+		policy_lookup(policy, &(struct policy_subject){ .cgroup = "/" }, &values);
 		assert_int_equal(values.readahead_bytes, MAX(8 * KIB, policy->page_bytes));
 		assert_int_equal(values.readahead_min_bytes, policy->page_bytes);
 		assert_int_equal(values.readahead_max_bytes, MAX(8 * KIB, policy->page_bytes));
-		policy_lookup(policy, "/large", NULL, &values);
+		policy_lookup(policy, &(struct policy_subject){ .cgroup = "/large" }, &values);
 		assert_int_equal(values.readahead_bytes, MIB);
-		policy_lookup(policy, "/large", "a", &values);
+		policy_lookup(policy, &(struct policy_subject){ .cgroup = "/large", .bdi = "a" },
+			      &values);
 		assert_int_equal(values.readahead_bytes, policy->page_bytes);
-		policy_lookup(policy, "/off", NULL, &values);
+		policy_lookup(policy, &(struct policy_subject){ .cgroup = "/off" }, &values);
 		assert_int_equal(values.readahead, TUNING_FIXED);
 		assert_int_equal(values.readahead_bytes, 0);
 	}
