@@ -74,6 +74,7 @@ uint64_t action_log_begin(struct action_log *action_log, const struct change *ch
 	action_log->closed += action_log->dry_run;
 	text_copy(action->setting, sizeof(action->setting), change->setting);
 	text_copy(action->bdi, sizeof(action->bdi), change->bdi ?: "");
+	text_copy(action->original, sizeof(action->original), change->from);
 	text_copy(action->from, sizeof(action->from), change->from);
 	text_copy(action->to, sizeof(action->to), change->to);
 	return action_log->last_id;

@@ -26,6 +26,7 @@ void snapshot_free(struct snapshot *snapshot)
 	for (size_t i = 0; i < snapshot->files_count; i++) {
 		free(snapshot->files[i].path);
 		free(snapshot->files[i].cgroup);
+		free(snapshot->files[i].tuning);
 	}
 	for (size_t i = 0; i < snapshot->processes_count; i++)
 		free(snapshot->processes[i].cgroup);

@@ -54,6 +54,8 @@ struct snapshot_file {
 	uint64_t id;
 	char *path;
 	char *cgroup;
+	/* One sentence on why it is or is not being tuned. Without a daemon, NULL or empty. */
+	char *tuning;
 	char comm[EVENT_COMM_BYTES];
 	char bdi[EVENT_BDI_BYTES];
 	char fstype[16];
@@ -194,8 +196,11 @@ struct snapshot_action {
 	char setting[24]; /* "read_ahead_kb", "window", "prefetch", "page-cluster", ... */
 	char bdi[EVENT_BDI_BYTES]; /* or empty */
 	char *target; /* a path, a device or a sysctl */
+	char comm[EVENT_COMM_BYTES]; /* the program that it was made for, or empty */
+	char original[24]; /* the value before the first of a series of steps; else as from */
 	char from[24];
 	char to[24];
+	uint32_t speed_percent; /* the measured speed against that at the original value, or 0 */
 	char *reason;
 	char *result; /* why it has this outcome; may be empty */
 	enum outcome outcome;
@@ -220,6 +225,7 @@ struct snapshot {
 	char kernel[64];
 	bool daemon; /* it comes from `pagepilot run` */
 	bool dry_run;
+	bool paused; /* by `pagepilot pause`: it only observes */
 	bool policy_stale; /* the last reload was refused */
 	uint32_t page_bytes;
 	uint64_t start_wall_ns;
