@@ -15,7 +15,8 @@ from demo import demo
 from headline import headline
 from lab import BUILD, FILESYSTEMS, ROOT, BenchError, Lab
 from results import MIN_RUNS, Results
-from scenario import SCENARIOS, Sample, Scenario, Setting, load_scenarios
+from savings import savings_table
+from scenario import SCENARIOS, SERIAL, Sample, Scenario, Setting, load_scenarios
 from trial import LOGS, Bench
 
 PAGE = ROOT / "docs/performance.md"
@@ -29,7 +30,8 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
     parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="names or globs")
     parser.add_argument("-s", "--settings", default="*", metavar="NAME,...",
-                        help="names or globs; or static, agent, untuned (the agent and its start)")
+                        help="names or globs; or static, agent, untuned (the agent and its start); "
+                             "dry-run runs only if it is named")
     parser.add_argument("-n", "--runs", type=int, default=MIN_RUNS,
                         help=f"of each setting (default {MIN_RUNS}); fewer are shown, not kept")
     parser.add_argument("-f", "--filesystem", choices=FILESYSTEMS, default=FILESYSTEMS[0],
@@ -37,6 +39,8 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("-q", "--quick", action="store_true", help="--settings untuned --runs 1")
     parser.add_argument("-v", "--verbose", action="store_true", help="show the agent's log")
     parser.add_argument("-l", "--list", action="store_true", help="list scenarios and settings")
+    parser.add_argument("--savings", action="store_true",
+                        help="only the single-threaded jobs, and only the table of time saved")
     parser.add_argument("--missing", action="store_true", help="skip what already has results")
     parser.add_argument("--publish", action="store_true",
                         help="run nothing; write the page from the kept results, even if partial")
@@ -45,10 +49,11 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def choose_settings(scenario: Scenario, choices: list[str]) -> list[Setting]:
-    return [setting for setting in scenario.settings
-            if any(fnmatchcase(setting.name, choice) for choice in choices)
-            or ("agent" if setting.agent else "static") in choices
-            or ("untuned" in choices and setting in scenario.untuned())]
+    usual = [setting for setting in scenario.settings
+             if any(fnmatchcase(setting.name, choice) for choice in choices)
+             or ("agent" if setting.agent else "static") in choices
+             or ("untuned" in choices and setting in scenario.untuned())]
+    return usual + [setting for setting in scenario.optional_settings() if setting.name in choices]
 
 
 def run_scenario(bench: Bench, scenario: Scenario, settings: list[Setting], runs: int,
@@ -117,7 +122,8 @@ def make_plan(options: argparse.Namespace, results: Results) -> Plan:
             raise ValueError(f"no scenario matches '{pattern}'; --list names them")
     plan = [(scenario, choose_settings(scenario, options.settings.split(",")))
             for name, scenario in SCENARIOS.items()
-            if any(fnmatchcase(name, pattern) for pattern in patterns)]
+            if any(fnmatchcase(name, pattern) for pattern in patterns)
+            and (SERIAL in scenario.tags or not options.savings)]
     if not any(settings for _, settings in plan):
         raise ValueError(f"no setting matches '{options.settings}'; --list names them")
     if options.runs < 1:
@@ -126,7 +132,7 @@ def make_plan(options: argparse.Namespace, results: Results) -> Plan:
         plan = [(scenario, [setting for setting in settings
                             if setting.name not in results.measured(scenario.name)])
                 for scenario, settings in plan]
-    return [(scenario, settings) for scenario, settings in plan if settings]
+    return plan
 
 
 def main() -> int:
@@ -138,9 +144,10 @@ def main() -> int:
     published = options.filesystem == FILESYSTEMS[0]
     results = Results(BUILD / "bench" / ("results" if published else options.filesystem))
     try:
-        plan = make_plan(options, results)
+        chosen = make_plan(options, results)
     except ValueError as error:
         parser.error(str(error))
+    plan = [(scenario, settings) for scenario, settings in chosen if settings]
 
     if options.list:
         for scenario, settings in plan:
@@ -157,7 +164,10 @@ def main() -> int:
         return demo()
 
     failed = run_plan(plan, results, options)
-    summarise(plan, results)
+    if options.savings:
+        print("\n" + savings_table(results, [scenario for scenario, _ in chosen]))
+    else:
+        summarise(plan, results)
     if failed:
         print(f"bench: failed: {', '.join(failed)}", file=sys.stderr)
     elif published and options.runs >= MIN_RUNS:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from lab import BenchError, Disk, Word, run
-from scenario import DEFAULT_KB, Sample
+from scenario import DEFAULT_KB, SAVED, TIME, Sample
 from trial import PATIENCE_S, Trial, stop, wait_until
 
 MB = 1e6
@@ -23,6 +23,8 @@ GAIN_WINDOW_S = 0.5
 GAIN = "gain after (s)"
 # A static value has nothing to learn, so a sweep needs only this much of a long job.
 SWEEP_LIMIT_S = 1.0
+# Time for the agent to take in the last events of a job that has ended.
+LAST_EVENTS_S = 0.25
 
 
 def geometric_mean(values: Sequence[float]) -> float:
@@ -53,6 +55,21 @@ class DeviceMeter:
 
     def mb_per_s(self) -> float:
         return self.bytes() / self.seconds() / MB
+
+
+class SavingMeter:
+    """What the agent says that it has saved since this was made."""
+
+    def __init__(self, trial: Trial):
+        self._trial = trial
+        self._before_s = trial.saved_s()
+
+    def figures(self) -> dict[str, float]:
+        if self._before_s is None:
+            return {}
+        time.sleep(LAST_EVENTS_S)
+        after_s = self._trial.saved_s()
+        return {} if after_s is None else {SAVED: after_s - self._before_s}
 
 
 class Progress:
@@ -145,7 +162,7 @@ def job(trial: Trial, *command: Word, status: int = 0) -> Sample:
     """
     trial.begin()
     trial.start_agent()
-    meter = DeviceMeter(trial.disk)
+    saving, meter = SavingMeter(trial), DeviceMeter(trial.disk)
     process = trial.spawn(*command)
     handle = os.pidfd_open(process.pid)
     trial.undo.callback(os.close, handle)
@@ -158,7 +175,7 @@ def job(trial: Trial, *command: Word, status: int = 0) -> Sample:
     read_bytes = number(r"^rchar: (\d+)", Path(f"/proc/{process.pid}/io").read_text())
     if stop(process) != status and finished:
         raise BenchError(f"{command[0]} failed")
-    figures = {"time (s)": seconds} if finished else {}
+    figures = {TIME: seconds} | saving.figures() if finished else {}
     return Sample(read_bytes / seconds / MB, device_mb_per_s, figures)
 
 

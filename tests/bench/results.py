@@ -90,12 +90,14 @@ class Results:
 
     def measured(self, scenario: str) -> dict[str, Series]:
         """In the order of the scenario's settings."""
-        stored = self._series[scenario]
-        return {setting.name: stored[setting.name] for setting in SCENARIOS[scenario].settings
+        stored, known = self._series[scenario], SCENARIOS[scenario]
+        return {setting.name: stored[setting.name]
+                for setting in (*known.settings, *known.optional_settings())
                 if setting.name in stored}
 
     def complete(self, scenario: str) -> bool:
-        return len(self.measured(scenario)) == len(SCENARIOS[scenario].settings)
+        return all(setting.name in self._series[scenario]
+                   for setting in SCENARIOS[scenario].settings)
 
     def speed(self, scenario: str, setting: str) -> float | None:
         series = self.measured(scenario).get(setting)

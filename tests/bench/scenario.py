@@ -21,6 +21,9 @@ SWEEP_KB = (DEFAULT_KB, 256, 1024, TUNED_KB)
 # These are run only in the scenarios in which they can be best.
 SMALLEST_KB, LARGEST_KB = 16, 8192
 READS = "Reads"
+# The tag of a whole job that waits for one thing at a time, so that its waits add up to its time.
+SERIAL = "serial"
+TIME, SAVED = "time (s)", "estimate of time saved (s)"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Setting:
     agent: tuple[str, ...] = ()
     # For the scenario's own use, such as a page-cluster value.
     value: int | None = None
+
+
+# Runs only when it is asked for by name, in the scenarios that are tagged SERIAL.
+DRY_RUN = Setting("dry-run", agent=("run", "--dry-run"))
 
 
 def size_name(kb: int) -> str:
@@ -83,6 +90,9 @@ class Scenario:
     tags: frozenset[str]
     # Multiplies the number of runs, where small differences matter.
     repeats: int
+
+    def optional_settings(self) -> list[Setting]:
+        return [DRY_RUN] if SERIAL in self.tags else []
 
     def untuned(self) -> list[Setting]:
         """The first setting with the agent, after the first without it that starts the same."""

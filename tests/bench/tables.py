@@ -92,7 +92,7 @@ def targets_table(targets: Iterable[Target]) -> str:
     rows = []
     for target in targets:
         unit = target.unit if target.unit in ("x", "%") else f" {target.unit}"
-        bounds = [f"{sign} {bound:g}{unit}" for sign, bound in
+        bounds = [f"{sign} {bound:.3g}{unit}" for sign, bound in
                   (("≥", target.at_least), ("≤", target.at_most)) if bound is not None]
         outcome = ["", "not measured"] if target.measured is None else [
             digits(target.measured) + unit, "met" if target.met() else "**missed**"]

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """One run of a scenario under one setting, and what it leaves to be undone."""
 
+import json
 import subprocess
 import tempfile
 import time
@@ -98,6 +99,14 @@ class Trial:
                    "the agent")
         if agent.poll() is not None:
             raise BenchError(f"the agent did not start: {self.log.read_text()}")
+
+    def saved_s(self) -> float | None:
+        """The running agent's estimate of the waiting time that it has saved, if it gives one."""
+        if not self.agent or self.setting.agent[0] != "run":
+            return None
+        status = json.loads(run(PAGEPILOT, "status", "--json", "--state-dir",
+                                self.folder / "state"))
+        return int(status["saved_ns"]) / 1e9 if "saved_ns" in status else None
 
     def stop_agent(self) -> None:
         agent, self.agent = self.agent, None

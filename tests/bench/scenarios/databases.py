@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lab import BenchError, Word, run
-from measure import MB, DeviceMeter, job, self_timed, time_limit_s
+from measure import MB, DeviceMeter, SavingMeter, job, self_timed, time_limit_s
 from results import Results
-from scenario import Sample, Target, no_sweep, scenario, targets
+from scenario import SERIAL, TIME, Sample, Target, no_sweep, scenario, targets
 from trial import Process, Trial, wait_until
 
 POSTGRES = Path("/usr/lib/postgresql/15/bin")
@@ -21,7 +21,7 @@ ROCKSDB_KEYS = 250_000
 
 
 @scenario("sqlite", "sqlite3, ORDER BY rowid DESC over 21 MB", settings=no_sweep(),
-          tags=["prefetch"])
+          tags=[SERIAL, "prefetch"])
 def sqlite(trial: Trial) -> Sample:
     database = trial.disk.data("events.db", lambda path: run("sqlite3", path, """
         PRAGMA page_size = 4096;
@@ -81,22 +81,25 @@ class Postgres:
             if plan not in self.sql(f"EXPLAIN {query}"):
                 raise BenchError(f"the plan has no {plan}")
         self._trial.start_agent()
-        meter = DeviceMeter(self._trial.disk)
+        saving, meter = SavingMeter(self._trial), DeviceMeter(self._trial.disk)
         mark = "SELECT extract(epoch FROM clock_timestamp()), pg_read_file('/proc/self/io');"
         output = self.sql(f"SET statement_timeout = '{time_limit_s(self._trial)}s';"
                           f"{mark} {query}; {mark}")
         (start_s, before), (end_s, after) = re.findall(r"([\d.]+)\|rchar: (\d+)", output)
         seconds = float(end_s) - float(start_s)
-        return Sample((int(after) - int(before)) / seconds / MB, meter.bytes() / seconds / MB)
+        sample = Sample((int(after) - int(before)) / seconds / MB, meter.bytes() / seconds / MB)
+        if seconds < time_limit_s(self._trial):
+            sample.figures = {TIME: seconds} | saving.figures()
+        return sample
 
 
-@scenario("postgres-scan", "PostgreSQL, a sequential scan of 256 MiB")
+@scenario("postgres-scan", "PostgreSQL, a sequential scan of 256 MiB", tags=[SERIAL])
 def postgres_scan(trial: Trial) -> Sample:
     return Postgres(trial).time_query("SELECT sum(abalance) FROM pgbench_accounts", "Seq Scan")
 
 
 @scenario("postgres-backward", "PostgreSQL, a backward index scan of 150,000 rows",
-          settings=no_sweep(), tags=["prefetch"])
+          settings=no_sweep(), tags=[SERIAL, "prefetch"])
 def postgres_backward(trial: Trial) -> Sample:
     return Postgres(trial).time_query(
         "SELECT sum(abalance) FROM "

@@ -10,9 +10,9 @@ from pathlib import Path
 from statistics import median
 
 from lab import BenchError, Word, run
-from measure import number
+from measure import SavingMeter, number
 from results import Results, ratio
-from scenario import LARGEST_KB, Sample, Target, no_sweep, scenario, targets
+from scenario import LARGEST_KB, SERIAL, TIME, Sample, Target, no_sweep, scenario, targets
 from scenarios.databases import AS_POSTGRES, POSTGRES
 from trial import Process, Trial, wait_until
 
@@ -74,7 +74,9 @@ def starts(trial: Trial, command: Callable[[], list[Word]]) -> Sample:
     figures = {}
     for name in (FIRST, SECOND) if trial.setting.agent else (FIRST,):
         boot(trial)
+        saving = SavingMeter(trial)
         figures[name] = cold_s = seconds_of(command())
+        figures |= {TIME: cold_s} | saving.figures()
     time.sleep(SETTLE_S)
     figures[WARM] = min(seconds_of(command()) for _ in range(2))
     return Sample(1 / cold_s, figures=figures)
@@ -90,14 +92,14 @@ def python_image(trial: Trial) -> Path:
 
 
 @scenario("python-start", "Python imports scipy and pandas", unit="starts/s", settings=no_sweep(),
-          group=GROUP)
+          group=GROUP, tags=[SERIAL])
 def python_start(trial: Trial) -> Sample:
     packages = python_image(trial) / "app"
     return starts(trial, lambda: ["env", f"PYTHONPATH={packages}", *PYTHON])
 
 
 @scenario("python-container", "the same, each time in a new cgroup and overlayfs root",
-          unit="starts/s", settings=no_sweep(), group=GROUP)
+          unit="starts/s", settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def python_container(trial: Trial) -> Sample:
     image = python_image(trial)
     return starts(trial, lambda: [*trial.limited(1024), "unshare", "--mount", "sh", "-c", CONTAINER,
@@ -105,7 +107,7 @@ def python_container(trial: Trial) -> Sample:
 
 
 @scenario("java-start", "java compiles and runs one source file", unit="starts/s",
-          settings=no_sweep(), group=GROUP)
+          settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def java_start(trial: Trial) -> Sample:
     def install(path: Path) -> None:
         copy_into(path, f"{JDK}bin", f"{JDK}conf", f"{JDK}lib")
@@ -116,7 +118,7 @@ def java_start(trial: Trial) -> Sample:
 
 
 @scenario("gcc-start", "g++ compiles one file that includes 6 standard headers", unit="starts/s",
-          settings=no_sweep(), group=GROUP)
+          settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def gcc_start(trial: Trial) -> Sample:
     machine, version = (run(GXX, flag).strip() for flag in ("-dumpmachine", "-dumpversion"))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from lab import MIB, Word, run
 from measure import MB, job, self_timed, time_limit_s
 from results import Results
-from scenario import LARGEST_KB, Sample, Target, no_sweep, scenario, sweep, targets
+from scenario import LARGEST_KB, SERIAL, Sample, Target, no_sweep, scenario, sweep, targets
 from trial import Trial
 
 LINE = "a line of a log file, about as long as they come in practice: nothing to see here\n"
@@ -24,24 +24,24 @@ def write_tree(path: Path, folders: int, sizes_bytes: list[int]) -> None:
             write_text(folder / f"{index}.txt", size_bytes)
 
 
-@scenario("tac", "tac of a 39 MB file", settings=no_sweep(), tags=["prefetch"])
+@scenario("tac", "tac of a 39 MB file", settings=no_sweep(), tags=[SERIAL, "prefetch"])
 def tac(trial: Trial) -> Sample:
     return job(trial, "tac", trial.disk.data("log", lambda path: write_text(path, 39_000_000)))
 
 
-@scenario("cp", "cp of a 512 MiB file to tmpfs")
+@scenario("cp", "cp of a 512 MiB file to tmpfs", tags=[SERIAL])
 def cp(trial: Trial) -> Sample:
     return job(trial, "cp", "--sparse=never", trial.disk.zeros("copied", 512), trial.tmpfs())
 
 
-@scenario("tar", "tar of 64 files of 4 MiB", settings=sweep(also_kb=[LARGEST_KB]))
+@scenario("tar", "tar of 64 files of 4 MiB", settings=sweep(also_kb=[LARGEST_KB]), tags=[SERIAL])
 def tar(trial: Trial) -> Sample:
     tree = trial.disk.data("archived", lambda path: write_tree(path, 4, [4 * MIB] * 16))
     # To /dev/null, tar would not read the files.
     return job(trial, "tar", "-cf", "/dev/zero", "-C", tree, ".")
 
 
-@scenario("grep", "grep -r over 600 files of 1 to 60 KiB", settings=no_sweep())
+@scenario("grep", "grep -r over 600 files of 1 to 60 KiB", settings=no_sweep(), tags=[SERIAL])
 def grep(trial: Trial) -> Sample:
     sizes = [kib << 10 for kib in range(1, 61)]
     tree = trial.disk.data("searched", lambda path: write_tree(path, 10, sizes))

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lab import MIB, BenchError, Word, run
-from measure import MB, DeviceMeter, number
+from measure import MB, DeviceMeter, SavingMeter, number
 from results import Results, ratio
-from scenario import Sample, Target, no_sweep, scenario, targets
+from scenario import SERIAL, Sample, Target, no_sweep, scenario, targets
 from scenarios.databases import POSTGRES, Postgres, rocksdb_reader
 from scenarios.readers import big_file
 from trial import Trial, wait_until
@@ -37,14 +37,15 @@ for seed, path in enumerate(sys.argv[1:]):
 def whole_process(trial: Trial, *command: Word) -> Sample:
     trial.begin()
     trial.start_agent()
-    meter = DeviceMeter(trial.disk)
+    saving, meter = SavingMeter(trial), DeviceMeter(trial.disk)
     run(*command)
     seconds = meter.seconds()
-    return Sample(60 / seconds, meter.mb_per_s(), {TIME: seconds, READ: meter.bytes() / MB})
+    return Sample(60 / seconds, meter.mb_per_s(),
+                  {TIME: seconds, READ: meter.bytes() / MB} | saving.figures())
 
 
 @scenario("index-scan", "sqlite3 walks an index of 400,000 random keys", profiles=BOTH, unit=UNIT,
-          settings=no_sweep(), group=GROUP)
+          settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def index_scan(trial: Trial) -> Sample:
     database = trial.disk.data("keys.db", lambda path: run("sqlite3", path, """
         PRAGMA journal_mode = off;
@@ -57,26 +58,27 @@ def index_scan(trial: Trial) -> Sample:
 
 
 @scenario("advised-scan", "a scan of 32 MiB under MADV_RANDOM", profiles=BOTH, unit=UNIT,
-          settings=no_sweep(), group=GROUP)
+          settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def advised_scan(trial: Trial) -> Sample:
     return whole_process(trial, PYTHON, "-c", ADVISED_SCAN, trial.disk.zeros("advised", 32))
 
 
 @scenario("model-shards", "numpy copies shuffled 1 MiB slices of four 128 MiB mappings",
-          profiles=BOTH, unit=UNIT, settings=no_sweep(), group=GROUP)
+          profiles=BOTH, unit=UNIT, settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def model_shards(trial: Trial) -> Sample:
     shards = [trial.disk.zeros(f"shard-{index}", 128) for index in range(4)]
     return whole_process(trial, PYTHON, "-c", LOAD_SHARDS, *shards)
 
 
-@scenario("few-lookups", "300 lookups in a 2 GiB file", unit=UNIT, settings=no_sweep(), group=GROUP)
+@scenario("few-lookups", "300 lookups in a 2 GiB file", unit=UNIT, settings=no_sweep(), group=GROUP,
+          tags=[SERIAL])
 def few_lookups(trial: Trial) -> Sample:
     return whole_process(trial, "workload", "--pattern", "random", "--bytes", 300 * 4096,
                          big_file(trial))
 
 
 @scenario("rocksdb-unlimited", "db_bench, 2,000 random reads of 250 MB, no memory limit", unit=UNIT,
-          settings=no_sweep(), group=GROUP)
+          settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def rocksdb_unlimited(trial: Trial) -> Sample:
     return whole_process(trial, *rocksdb_reader(trial), "--reads=2000")
 

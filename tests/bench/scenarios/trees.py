@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lab import MIB, Word, run
-from measure import MB, DeviceMeter
+from measure import MB, DeviceMeter, SavingMeter
 from results import Results, ratio
-from scenario import Sample, Target, no_sweep, scenario, targets
+from scenario import SERIAL, Sample, Target, no_sweep, scenario, targets
 from trial import Trial, stop
 
 GROUP = "Trees"
@@ -85,13 +85,13 @@ def training_set(trial: Trial) -> Path:
 
 
 def timed(trial: Trial, *command: Word) -> Sample:
-    meter = DeviceMeter(trial.disk)
+    saving, meter = SavingMeter(trial), DeviceMeter(trial.disk)
     run(*command)
     seconds = meter.seconds()
     # What is still being read when the program ends counts too.
     time.sleep(0.05)
     return Sample(60 / seconds, meter.bytes() / seconds / MB,
-                  {TIME: seconds, READ: meter.bytes() / MB})
+                  {TIME: seconds, READ: meter.bytes() / MB} | saving.figures())
 
 
 def cold(trial: Trial, *command: Word) -> Sample:
@@ -101,18 +101,19 @@ def cold(trial: Trial, *command: Word) -> Sample:
 
 
 @scenario("grep-tree", "grep -r over 2,000 headers", profiles=("cloud", "host"), unit=UNIT,
-          settings=no_sweep(), group=GROUP)
+          settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def grep_tree(trial: Trial) -> Sample:
     return cold(trial, "grep", "-rc", "include", headers(trial))
 
 
 @scenario("tar-tree", "tar of 2,000 headers", profiles=("cloud", "hdd", "host"), unit=UNIT,
-          settings=no_sweep(), group=GROUP)
+          settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def tar_tree(trial: Trial) -> Sample:
     return cold(trial, "sh", "-c", 'tar -cf - -C "$0" . | wc -c', headers(trial))
 
 
-@scenario("cp-tree", "cp -r of 8,000 files to tmpfs", unit=UNIT, settings=no_sweep(), group=GROUP)
+@scenario("cp-tree", "cp -r of 8,000 files to tmpfs", unit=UNIT, settings=no_sweep(), group=GROUP,
+          tags=[SERIAL])
 def cp_tree(trial: Trial) -> Sample:
     return cold(trial, "sh", "-c", 'cp -r "$0"/d* "$1"', repository(trial), trial.tmpfs())
 
@@ -123,38 +124,39 @@ def git_status(trial: Trial) -> Sample:
 
 
 @scenario("git-status-serial", "the same, with one thread", unit=UNIT, settings=no_sweep(),
-          group=GROUP)
+          group=GROUP, tags=[SERIAL])
 def git_status_serial(trial: Trial) -> Sample:
     return cold(trial, *GIT, "-c", "core.preloadIndex=false", "--no-optional-locks", "-C",
                 repository(trial), "status")
 
 
-@scenario("du-tree", "du of the same repository", unit=UNIT, settings=no_sweep(), group=GROUP)
+@scenario("du-tree", "du of the same repository", unit=UNIT, settings=no_sweep(), group=GROUP,
+          tags=[SERIAL])
 def du_tree(trial: Trial) -> Sample:
     return cold(trial, "du", "-s", repository(trial))
 
 
 @scenario("shuffled-files", "5,000 files of 20 to 90 KB in random order", unit=UNIT,
-          settings=no_sweep(), group=GROUP)
+          settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def shuffled_files(trial: Trial) -> Sample:
     return cold(trial, PYTHON, "-c", READ_SHUFFLED, training_set(trial))
 
 
 @scenario("grep-suffix", "grep -r in a tenth of 8,000 files, by suffix", unit=UNIT,
-          settings=no_sweep(), group=GROUP)
+          settings=no_sweep(), group=GROUP, tags=[SERIAL])
 def grep_suffix(trial: Trial) -> Sample:
     return cold(trial, "grep", "-rc", "--include=*.h", "x", repository(trial))
 
 
 @scenario("short-walk", "a walk that stops after 20 of 5,000 files", unit=UNIT, settings=no_sweep(),
-          group=GROUP, repeats=3)
+          group=GROUP, repeats=3, tags=[SERIAL])
 def short_walk(trial: Trial) -> Sample:
     return cold(trial, "sh", "-c", 'cd "$0" && ls -U | head -n 20 | xargs cksum',
                 training_set(trial) / "class0")
 
 
 @scenario("warm-tree", "grep -r over 8,000 cached files, 5 times", unit=UNIT, settings=no_sweep(),
-          group=GROUP, repeats=3)
+          group=GROUP, repeats=3, tags=[SERIAL])
 def warm_tree(trial: Trial) -> Sample:
     command: list[Word] = ["grep", "-rc", "--exclude-dir=.git", "x", *[repository(trial)] * 5]
     with trial.disk.fast():
