@@ -26,7 +26,7 @@ _pagepilot() {
 	fi
 	case $option in
 	--device | --input | --output | -o) _pagepilot_offer "$word" -f && style=filenames ;;
-	--config-dir | --state-dir | --history-dir) _pagepilot_offer "$word" -d && style=filenames ;;
+	--config-dir | --state-dir | --history-dir | --host-root) _pagepilot_offer "$word" -d && style=filenames ;;
 	--cgroup | --explain) _pagepilot_cgroups "$word" && style=nospace ;;
 	--pid) _pagepilot_offer "$word" -W "$(cd /proc && echo [0-9]*)" ;;
 	--forget) _pagepilot_offer "$word" -W all ;;

@@ -28,6 +28,7 @@ enum event_type {
 	EVENT_DEVICE = 4,
 	EVENT_CGROUP = 5,
 	EVENT_SKIPS = 6,
+	EVENT_CONTAINER = 7,
 	EVENT_FIRST_READ = 16, /* read_events.h */
 	EVENT_FIRST_WRITE = 32, /* write_events.h */
 	EVENT_FIRST_SWAP = 48, /* swap_events.h */
@@ -117,4 +118,27 @@ struct cgroup_event {
 	struct event head;
 	__u64 cgroup_id;
 	char path[]; /* in the v2 hierarchy, terminated */
+};
+
+/*
+ * What Kubernetes, Docker or Podman call a cgroup. Each name is terminated, and is empty if it is
+ * unknown or does not apply. Outside Kubernetes there is only a container's name. A pod's own
+ * cgroup and its sandbox have no container's name.
+ */
+struct container_names {
+	char pod_namespace[64];
+	char pod[256];
+	char container[128];
+};
+
+/* The cgroup belongs to a pod whose name is still being looked up. Another event will follow. */
+#define CONTAINER_POD_PENDING (1U << 0)
+
+/* Follows the cgroup_event of a pod or a container, and is sent again when more is known. */
+struct container_event {
+	struct event head;
+	__u64 cgroup_id;
+	__u32 flags;
+	__u32 reserved;
+	struct container_names names;
 };

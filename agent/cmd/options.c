@@ -53,6 +53,8 @@ static const struct option_spec {
 	  "journal, lock and socket (default /run/pagepilot)" },
 	{ "history-dir", OPT_HISTORY_DIR, TEXT, AT(history_dir), "DIR",
 	  "what outlasts a reboot (default " HISTORY_DIR ")" },
+	{ "host-root", OPT_HOST_ROOT, TEXT, AT(host_root), "DIR",
+	  "find the names of pods and containers below DIR (default /)" },
 	{ "forget", OPT_FORGET, TEXT, AT(forget), "NAME|all",
 	  "drop the entries with this ID, program, cgroup or device" },
 	{ "metrics", OPT_METRICS, TEXT, AT(metrics), "[HOST]:PORT",
@@ -149,7 +151,8 @@ int options_parse(const struct command *command, int argc, char **argv, struct o
 	int code;
 
 	*options = (struct options){ .config_dir = "/etc/pagepilot/policy.d",
-				     .state_dir = "/run/pagepilot" };
+				     .state_dir = "/run/pagepilot",
+				     .host_root = "/" };
 	for (size_t i = 0; i < ARRAY_SIZE(specs); i++)
 		longs[i] = (struct option){ specs[i].name, specs[i].kind != FLAG, NULL,
 					    FIRST_LONG + (int)i };

@@ -191,7 +191,7 @@ static const struct command record_command = {
 	.examples = "  sudo pagepilot record -o db.rec --device /var/lib/postgresql --duration 60\n"
 		    "  sudo pagepilot record -o db.rec --pid 4242 --accesses\n"
 		    "  pagepilot report --input db.rec\n",
-	.options = OPT_OUTPUT | OPT_SCOPE | OPT_DURATION | OPT_ACCESSES,
+	.options = OPT_OUTPUT | OPT_SCOPE | OPT_DURATION | OPT_ACCESSES | OPT_HOST_ROOT,
 	.run = run_record,
 };
 REGISTER(commands, record_command);

@@ -252,7 +252,7 @@ static const struct command run_command = {
 		"  sudo pagepilot run --cgroup /system.slice/backup.service --set write_behind=append\n"
 		"  pagepilot run --dry-run --input slow.rec\n",
 	.options = OPT_SCOPE | OPT_POLICY | OPT_DURATION | OPT_STATE_DIR | OPT_METRICS |
-		   OPT_DRY_RUN | OPT_INPUT | OPT_HISTORY_DIR,
+		   OPT_DRY_RUN | OPT_INPUT | OPT_HISTORY_DIR | OPT_HOST_ROOT,
 	.run = run,
 };
 REGISTER(commands, run_command);

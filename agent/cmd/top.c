@@ -194,7 +194,8 @@ static const struct command top_command = {
 	.examples = "  sudo pagepilot top\n"
 		    "  sudo pagepilot top --batch --interval 5 --duration 60 >frames.txt\n"
 		    "  pagepilot top --input night.rec\n",
-	.options = OPT_SCOPE | OPT_DURATION | OPT_INPUT | OPT_STATE_DIR | OPT_BATCH | OPT_INTERVAL,
+	.options = OPT_SCOPE | OPT_DURATION | OPT_INPUT | OPT_STATE_DIR | OPT_BATCH | OPT_INTERVAL |
+		   OPT_HOST_ROOT,
 	.run = run_top,
 };
 REGISTER(commands, top_command);

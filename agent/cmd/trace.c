@@ -141,7 +141,7 @@ static const struct command trace_command = {
 	.examples = "  sudo pagepilot trace --pid 1234\n"
 		    "  sudo pagepilot trace --device /data --json | jq .size_bytes\n"
 		    "  pagepilot trace --input night.rec | less\n",
-	.options = OPT_SCOPE | OPT_DURATION | OPT_JSON | OPT_INPUT,
+	.options = OPT_SCOPE | OPT_DURATION | OPT_JSON | OPT_INPUT | OPT_HOST_ROOT,
 	.run = run_trace,
 };
 REGISTER(commands, trace_command);

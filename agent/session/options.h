@@ -30,6 +30,7 @@ enum option_bit {
 	OPT_HELP = 1 << 20,
 	OPT_HISTORY_DIR = 1 << 21,
 	OPT_FORGET = 1 << 22,
+	OPT_HOST_ROOT = 1 << 23,
 };
 
 #define OPT_SCOPE (OPT_DEVICE | OPT_PID | OPT_CGROUP)
@@ -52,6 +53,7 @@ struct options {
 	const char *config_dir; /* never NULL */
 	const char *state_dir; /* never NULL */
 	const char *history_dir; /* NULL with --state-dir and without --history-dir */
+	const char *host_root; /* never NULL */
 	const char *forget;
 	const char *metrics;
 	const char *input;

@@ -144,6 +144,13 @@ static void take_device(struct host *host, const struct device_event *event)
 	device->facts.lower_bdi[EVENT_BDI_BYTES - 1] = '\0';
 }
 
+static void free_cgroup_text(struct host_cgroup *cgroup)
+{
+	free(cgroup->path);
+	free(cgroup->names);
+	free(cgroup->label);
+}
+
 static void take_cgroup(struct host *host, const struct cgroup_event *event)
 {
 	size_t size = event->head.size - sizeof(*event);
@@ -155,7 +162,7 @@ static void take_cgroup(struct host *host, const struct cgroup_event *event)
 			    host->namings - cgroup->named_at <= EVENT_CGROUPS_NAMED)
 				continue;
 			host->cgroup_path_bytes -= strlen(cgroup->path ?: "");
-			free(cgroup->path);
+			free_cgroup_text(cgroup);
 			table_delete(&host->cgroups, cgroup);
 		}
 	}
@@ -170,6 +177,29 @@ static void take_cgroup(struct host *host, const struct cgroup_event *event)
 		size = MIN(size, SHORT_CGROUP_PATH_BYTES);
 	cgroup->path = strndup(event->path, size);
 	host->cgroup_path_bytes += strlen(cgroup->path ?: "");
+}
+
+static void take_container(struct host *host, const struct container_event *event)
+{
+	struct host_cgroup *cgroup = table_find(&host->cgroups, event->cgroup_id);
+	const struct container_names *given = &event->names;
+	struct container_names *names;
+
+	if (!cgroup)
+		return;
+	cgroup->pod_pending = event->flags & CONTAINER_POD_PENDING;
+	host->container_namings++;
+	if (!given->pod[0] && !given->container[0])
+		return;
+	names = cgroup->names ?: calloc(1, sizeof(*names));
+	if (!names)
+		return;
+	text_copy(names->pod_namespace, sizeof(names->pod_namespace), given->pod_namespace);
+	text_copy(names->pod, sizeof(names->pod), given->pod);
+	text_copy(names->container, sizeof(names->container), given->container);
+	cgroup->names = names;
+	free(cgroup->label);
+	cgroup->label = container_label(names);
 }
 
 static void take_skips(struct host *host, const struct skips_event *event)
@@ -213,6 +243,9 @@ void host_event(struct host *host, const struct event *event)
 		take_device(host, (const void *)event);
 	} else if (event->type == EVENT_CGROUP && event->size >= sizeof(struct cgroup_event)) {
 		take_cgroup(host, (const void *)event);
+	} else if (event->type == EVENT_CONTAINER &&
+		   event->size >= sizeof(struct container_event)) {
+		take_container(host, (const void *)event);
 	} else if (event->type == EVENT_REQUEST && event->size >= sizeof(struct request_event)) {
 		take_request(host, (const void *)event);
 	}
@@ -223,7 +256,7 @@ void host_release(struct host *host)
 	struct host_cgroup *cgroup;
 
 	table_for_each(&host->cgroups, cgroup)
-		free(cgroup->path);
+		free_cgroup_text(cgroup);
 	table_clear(&host->cgroups);
 	table_clear(&host->disks);
 	table_clear(&host->devices);
@@ -246,6 +279,18 @@ void host_drop_cgroup(struct host_cgroup *cgroup)
 const char *host_cgroup_path(const struct host_cgroup *cgroup)
 {
 	return cgroup->path ?: "(unknown)";
+}
+
+const struct container_names *host_cgroup_names(const struct host_cgroup *cgroup)
+{
+	static const struct container_names none;
+
+	return cgroup->names ?: &none;
+}
+
+const char *host_cgroup_label(const struct host_cgroup *cgroup)
+{
+	return cgroup->label ?: host_cgroup_path(cgroup);
 }
 
 char *host_join_path(const char *names, size_t size, bool cut)
@@ -323,16 +368,19 @@ static int add_cgroups(const struct host *host, struct snapshot *snapshot)
 	table_for_each(&host->cgroups, cgroup) {
 		struct snapshot_cgroup *row;
 
-		if (!cgroup->reads.totals.windows && !cgroup->wait_ns &&
-		    !cgroup->swap_demand_pages && !cgroup->flushes.requests)
+		/* Other rows, such as a writer's, get their names from their cgroup's row. */
+		if (!(cgroup->label && cgroup->holders) && !cgroup->reads.totals.windows &&
+		    !cgroup->wait_ns && !cgroup->swap_demand_pages && !cgroup->flushes.requests)
 			continue;
 		row = snapshot_append(snapshot, cgroups);
 		if (!row)
 			return -ENOMEM;
 		row->id = cgroup->node.key;
 		row->path = strdup(host_cgroup_path(cgroup));
-		if (!row->path)
+		row->label = strdup(cgroup->label ?: "");
+		if (!row->path || !row->label)
 			return -ENOMEM;
+		row->names = *host_cgroup_names(cgroup);
 		row->thrashing_files = cgroup->reads.thrashing_files;
 		row->bytes_per_s = rate_per_s(&cgroup->reads.rate, host->now_ns);
 		row->reads = without_negatives(cgroup->reads.totals);

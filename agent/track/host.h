@@ -51,6 +51,9 @@ struct host_cgroup {
 	uint64_t named_at; /* host.namings at its latest cgroup_event */
 	uint32_t holders;
 	char *path;
+	struct container_names *names; /* NULL without any; see host_cgroup_names() */
+	char *label; /* NULL without names; see host_cgroup_label() */
+	bool pod_pending; /* it belongs to a pod whose name is still being looked up */
 	struct read_sum reads;
 	struct flush_totals flushes;
 	uint64_t wait_ns;
@@ -72,6 +75,7 @@ struct host {
 	uint64_t last_loss_ns;
 	uint64_t peak_dirty_bytes;
 	uint64_t namings;
+	uint64_t container_namings; /* grows whenever a cgroup's names or pod_pending change */
 	uint64_t departures;
 	uint64_t forgotten_devices;
 	size_t gone_devices; /* removed devices that are still in the table */
@@ -112,6 +116,13 @@ struct host_cgroup *host_hold_cgroup(struct host *host, uint64_t cgroup_id);
 void host_drop_cgroup(struct host_cgroup *cgroup);
 /* Returns the path, or "(unknown)". Valid while the reference is held. */
 const char *host_cgroup_path(const struct host_cgroup *cgroup);
+/*
+ * Returns the cgroup's namespace, pod and container, which are empty where unknown. Never NULL.
+ * Names can arrive after the cgroup's first reads, so the result is valid until the next event.
+ */
+const struct container_names *host_cgroup_names(const struct host_cgroup *cgroup);
+/* Returns what snapshot_cgroup_label() would. Valid until the next event. */
+const char *host_cgroup_label(const struct host_cgroup *cgroup);
 
 /* Joins the components of an event's path, leaf first, into a new string. NULL without memory. */
 char *host_join_path(const char *names, size_t size, bool cut);

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "track/snapshot.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -30,8 +31,10 @@ void snapshot_free(struct snapshot *snapshot)
 	}
 	for (size_t i = 0; i < snapshot->processes_count; i++)
 		free(snapshot->processes[i].cgroup);
-	for (size_t i = 0; i < snapshot->cgroups_count; i++)
+	for (size_t i = 0; i < snapshot->cgroups_count; i++) {
 		free(snapshot->cgroups[i].path);
+		free(snapshot->cgroups[i].label);
+	}
 	for (size_t i = 0; i < snapshot->writers_count; i++) {
 		free(snapshot->writers[i].path);
 		free(snapshot->writers[i].cgroup);
@@ -58,6 +61,27 @@ void snapshot_free(struct snapshot *snapshot)
 	free(snapshot->actions);
 	free(snapshot->findings);
 	free(snapshot);
+}
+
+const char *snapshot_cgroup_label(const struct snapshot *snapshot, const char *path)
+{
+	for (size_t i = 0; path && i < snapshot->cgroups_count; i++) {
+		const struct snapshot_cgroup *cgroup = &snapshot->cgroups[i];
+
+		if (cgroup->label && cgroup->label[0] && !strcmp(cgroup->path, path))
+			return cgroup->label;
+	}
+	return path;
+}
+
+char *container_label(const struct container_names *names)
+{
+	char label[sizeof(*names)];
+
+	snprintf(label, sizeof(label), "%s%s%s%s%s", names->pod_namespace,
+		 names->pod_namespace[0] ? "/" : "", names->pod,
+		 names->pod[0] && names->container[0] ? "/" : "", names->container);
+	return strdup(label);
 }
 
 const char *pattern_name(enum pattern pattern)

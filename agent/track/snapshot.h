@@ -127,6 +127,8 @@ struct snapshot_device {
 struct snapshot_cgroup {
 	uint64_t id;
 	char *path;
+	struct container_names names;
+	char *label; /* the names joined; empty or NULL without any. See snapshot_cgroup_label(). */
 	uint32_t thrashing_files;
 	uint64_t bytes_per_s;
 	struct read_totals reads;
@@ -275,6 +277,16 @@ struct snapshot_request {
 						 sizeof(*(snapshot)->list)))
 void *snapshot_grow(void *list, size_t *count, size_t element_size);
 void snapshot_free(struct snapshot *snapshot);
+
+/*
+ * Returns what to call the cgroup at @path: "namespace/pod/container", "namespace/pod" for a pod's
+ * own cgroup, the container's name outside Kubernetes, or else @path itself. Like a path, the
+ * result is untrusted text. It is valid as long as @snapshot and @path are.
+ */
+const char *snapshot_cgroup_label(const struct snapshot *snapshot, const char *path);
+
+/* Joins the names that are not empty with slashes, into a new string. NULL without memory. */
+char *container_label(const struct container_names *names);
 
 const char *pattern_name(enum pattern pattern);
 const char *window_case_name(enum window_case window_case);

@@ -132,9 +132,21 @@ static const struct json_field device_fields[] = {
 };
 #undef RECORD
 
+#define RECORD struct container_names
+static const struct json_field name_fields[] = {
+	{ .name = "namespace", .kind = FIELD_CHARS, .offset = offsetof(RECORD, pod_namespace),
+	  .size = sizeof(MEMBER(pod_namespace)) },
+	FIELD(pod),
+	FIELD(container),
+	{ 0 },
+};
+#undef RECORD
+
 #define RECORD struct snapshot_cgroup
 static const struct json_field cgroup_fields[] = {
 	FIELD(path),
+	FIELD_AS(names, FIELD_INLINE, .fields = name_fields),
+	FIELD(label),
 	FIELD(thrashing_files),
 	FIELD(wait_ns),
 	FIELD(swap_demand_pages),
