@@ -16,6 +16,7 @@
 #include "probe/namespaces.h"
 #include "probe/probe.h"
 #include "session/policy_source.h"
+#include "session/service_status.h"
 #include "session/session.h"
 #include "util/log.h"
 
@@ -30,6 +31,7 @@ struct daemon {
 	struct session *session;
 	struct control *control;
 	struct exporter *exporter;
+	struct service_status service_status;
 	int undo_error;
 };
 
@@ -157,8 +159,10 @@ static int serve(struct daemon *daemon)
 	if (!status) {
 		sd_event_set_watchdog(loop, true);
 		log_info("ready");
+		service_status_start(&daemon->service_status, loop, &daemon->decide);
 		sd_notify(false, "READY=1");
 		status = session_run(daemon->session);
+		service_status_stop(&daemon->service_status);
 		sd_notify(false, "STOPPING=1");
 	}
 	exporter_free(daemon->exporter);

@@ -57,6 +57,7 @@ const struct policy_values *decide_policy(struct decide_context *decide,
 int decide_snapshot(const struct decide_context *decide, struct snapshot *snapshot)
 {
 	snapshot->daemon = true;
+	snapshot->paused = decide->paused;
 	snapshot->dry_run = decide->action_log.dry_run;
 	return action_log_snapshot(&decide->action_log, snapshot);
 }

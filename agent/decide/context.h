@@ -22,6 +22,12 @@ struct decide_context {
 	const struct policy *policy; /* replaced on reload: keep no pointer into it */
 	/* starts at 1, and rises whenever a policy lookup may give a different answer */
 	uint64_t policy_generation;
+	/*
+	 * While the agent is paused, @policy is one that forbids every change, and this is the one
+	 * from the policy files. Otherwise the two are the same, or this is NULL.
+	 */
+	const struct policy *loaded_policy;
+	bool paused;
 	struct action_log action_log;
 	struct host *host;
 	struct journal *journal; /* for act/knob.h; NULL in a dry run, which changes nothing */
@@ -49,6 +55,21 @@ void decide_release(struct decide_context *decide);
 /* The policy in force for a file. The result is valid until the next call. */
 const struct policy_values *decide_policy(struct decide_context *decide,
 					  const struct read_file *file);
+
+/* The policy from the files, which decides what is observed even while the agent is paused. */
+static inline const struct policy *decide_loaded_policy(const struct decide_context *decide)
+{
+	return decide->loaded_policy ?: decide->policy;
+}
+
+#define DECIDE_PAUSED_TEXT "the agent is paused"
+
+/* For the log, when the policy has ended a change: returns @cause, unless a pause is the cause. */
+static inline const char *decide_policy_cause(const struct decide_context *decide,
+					      const char *cause)
+{
+	return decide->paused ? DECIDE_PAUSED_TEXT : cause;
+}
 
 /* Notes that process @pid's remembered files are being read back for it. */
 void decide_note_replayed(struct decide_context *decide, uint32_t pid);
