@@ -20,6 +20,15 @@ void *snapshot_grow(void *list, size_t *count, size_t element_size)
 	return memset(elements + (*count)++ * element_size, 0, element_size);
 }
 
+static void free_processes(struct snapshot_process *processes, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		free(processes[i].cgroup);
+		free(processes[i].path);
+	}
+	free(processes);
+}
+
 void snapshot_free(struct snapshot *snapshot)
 {
 	if (!snapshot)
@@ -29,8 +38,12 @@ void snapshot_free(struct snapshot *snapshot)
 		free(snapshot->files[i].cgroup);
 		free(snapshot->files[i].tuning);
 	}
-	for (size_t i = 0; i < snapshot->processes_count; i++)
-		free(snapshot->processes[i].cgroup);
+	free_processes(snapshot->processes, snapshot->processes_count);
+	free_processes(snapshot->process_groups, snapshot->process_groups_count);
+	for (size_t i = 0; i < snapshot->walks_count; i++) {
+		free(snapshot->walks[i].directory);
+		free(snapshot->walks[i].cgroup);
+	}
 	for (size_t i = 0; i < snapshot->cgroups_count; i++) {
 		free(snapshot->cgroups[i].path);
 		free(snapshot->cgroups[i].label);
@@ -52,7 +65,7 @@ void snapshot_free(struct snapshot *snapshot)
 		free(snapshot->findings[i].advice);
 	}
 	free(snapshot->files);
-	free(snapshot->processes);
+	free(snapshot->walks);
 	free(snapshot->marks);
 	free(snapshot->devices);
 	free(snapshot->cgroups);
@@ -82,6 +95,25 @@ char *container_label(const struct container_names *names)
 		 names->pod_namespace[0] ? "/" : "", names->pod,
 		 names->pod[0] && names->container[0] ? "/" : "", names->container);
 	return strdup(label);
+}
+
+struct snapshot_process *snapshot_find_process(const struct snapshot *snapshot, uint64_t id)
+{
+	for (size_t i = 0; id && i < snapshot->process_groups_count; i++)
+		if (snapshot->process_groups[i].id == id)
+			return &snapshot->process_groups[i];
+	for (size_t i = 0; id && i < snapshot->processes_count; i++)
+		if (snapshot->processes[i].id == id)
+			return &snapshot->processes[i];
+	return NULL;
+}
+
+const struct snapshot_walk *snapshot_find_walk(const struct snapshot *snapshot, uint64_t id)
+{
+	for (size_t i = 0; id && i < snapshot->walks_count; i++)
+		if (snapshot->walks[i].id == id)
+			return &snapshot->walks[i];
+	return NULL;
 }
 
 const char *pattern_name(enum pattern pattern)

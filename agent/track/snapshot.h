@@ -74,7 +74,8 @@ struct snapshot_file {
 	uint64_t request_bytes; /* a typical read */
 	uint64_t active_ns; /* from its first window to its last */
 	uint64_t idle_ns; /* since its last */
-	uint64_t bytes_per_s; /* fetched, over about the last second */
+	uint64_t bytes_per_s; /* fetched, over about the last second; 0 once it is closed */
+	uint64_t walk_id; /* the snapshot_walk that counts it; or 0 */
 	uint64_t wait_ns; /* how long its process slept waiting for its data */
 	struct read_totals reads;
 };
@@ -106,6 +107,15 @@ struct snapshot_mark {
 	bool wasted;
 };
 
+/* What a disk served, reads and writes together, by the block layer's counts. */
+struct device_load {
+	uint64_t bytes_per_s;
+	uint64_t iops;
+	uint64_t seeks_per_s; /* iops, times the share of sampled reads that were not contiguous */
+	/* the share of the time that the disk needs for this load, by device_costs_of() */
+	uint32_t busy_percent;
+};
+
 struct snapshot_device {
 	char bdi[EVENT_BDI_BYTES];
 	char disk[EVENT_BDI_BYTES];
@@ -119,6 +129,9 @@ struct snapshot_device {
 	uint64_t bytes_per_s;
 	uint64_t disk_read_bytes; /* the block layer's own count */
 	struct device_model model;
+	struct device_load load; /* over about the last second */
+	struct device_load mean_load; /* over active_ns */
+	uint64_t active_ns; /* the time in which the disk served any requests */
 	bool seek_known; /* whether model.seek_ns was measured, since 0 can also mean unknown */
 	struct read_totals reads;
 	struct flush_totals flushes;
@@ -138,12 +151,62 @@ struct snapshot_cgroup {
 	uint64_t swap_readahead_pages;
 };
 
+/*
+ * A process that has waited for reads. In the list process_groups, it is the sum of the short-lived
+ * processes of one program in one cgroup, and has the pid of the latest.
+ */
 struct snapshot_process {
+	uint64_t id;
 	char *cgroup;
 	char comm[EVENT_COMM_BYTES];
 	uint32_t pid;
 	uint64_t wait_ns; /* how long its threads slept waiting for file reads, metadata included */
 	uint64_t files; /* open files whose data it waited for */
+	/*
+	 * How long it existed during the observation or, if that is more, the time that its reading
+	 * threads together spent running and waiting for reads.
+	 */
+	uint64_t time_ns;
+	uint64_t active_ns; /* from the start of its first wait to the end of its last */
+	uint64_t idle_ns; /* since its last wait */
+	uint32_t wait_percent; /* wait_ns as a share of time_ns */
+	uint32_t
+		recent_wait_percent; /* the same over about the last second; 0 once it has exited */
+	uint64_t bytes_per_s; /* fetched, over about the last second; 0 once it has exited */
+	uint64_t fetched_bytes; /* by those of its files that are still tracked */
+	uint64_t count; /* how many processes the row stands for */
+	uint64_t group_id; /* the row of process_groups that includes it; or 0 */
+	bool exited;
+	/* What it waits for most: a file or a walk. At most one of the two IDs is set. */
+	uint64_t file_id; /* the files list may have been cut, and lack it */
+	uint64_t walk_id;
+	char *path; /* of that file or the walk's directory; empty if there is neither */
+	char bdi[EVENT_BDI_BYTES]; /* or empty */
+	enum pattern pattern; /* of that file */
+	char cause[32]; /* why it waits, in a few words; set by findings_add(), and may be empty */
+};
+
+/*
+ * Many brief reads of different files, or of their metadata, on one device. They are those of one
+ * process, or of many processes of one program that each read only a few files.
+ */
+struct snapshot_walk {
+	uint64_t id;
+	uint64_t process_id; /* for snapshot_find_process(); 0 if that row is not listed */
+	char *directory; /* the deepest one that holds nearly all of it */
+	char *cgroup;
+	char comm[EVENT_COMM_BYTES];
+	char bdi[EVENT_BDI_BYTES];
+	uint32_t pid; /* of the latest process */
+	uint64_t files; /* whose data was read; 0 for a walk such as du's */
+	uint64_t lookups; /* path lookups and directory listings that read from the disk */
+	uint64_t bytes; /* file data fetched */
+	uint64_t bytes_per_s; /* over about the last second; 0 once it has ended */
+	uint64_t wait_ns; /* for data and metadata */
+	uint64_t active_ns; /* from its first read to its last */
+	uint64_t idle_ns; /* since its last */
+	bool shared; /* by many processes */
+	bool ended; /* its process has exited, or it has been idle for a second */
 };
 
 struct snapshot_writer {
@@ -238,6 +301,7 @@ struct snapshot {
 	uint64_t forgotten_files; /* dropped from a full table; still counted in their device */
 	uint64_t forgotten_devices; /* gone, and dropped with their files and counts */
 	uint64_t forgotten_processes; /* dropped from a full table; still counted in their cgroup */
+	uint64_t forgotten_walks; /* dropped from a full table */
 	uint64_t forgotten_streams; /* dropped from a full table while they were moving */
 	/* files whose retune had to wait, because too many files had a changed limit */
 	uint64_t deferred_windows;
@@ -257,6 +321,8 @@ struct snapshot {
 	struct snapshot_swap swap;
 	SNAPSHOT_LIST(struct snapshot_file, files); /* by fetched_bytes, largest first */
 	SNAPSHOT_LIST(struct snapshot_process, processes); /* by wait_ns, longest first */
+	SNAPSHOT_LIST(struct snapshot_process, process_groups); /* the same order */
+	SNAPSHOT_LIST(struct snapshot_walk, walks); /* the same order */
 	SNAPSHOT_LIST(struct snapshot_mark, marks); /* by time */
 	SNAPSHOT_LIST(struct snapshot_device, devices);
 	SNAPSHOT_LIST(struct snapshot_cgroup, cgroups);
@@ -288,9 +354,20 @@ const char *snapshot_cgroup_label(const struct snapshot *snapshot, const char *p
 /* Joins the names that are not empty with slashes, into a new string. NULL without memory. */
 char *container_label(const struct container_names *names);
 
+/* Returns the row of processes or process_groups that has this ID, or NULL. */
+struct snapshot_process *snapshot_find_process(const struct snapshot *snapshot, uint64_t id);
+/* Returns the walk that has this ID, or NULL. */
+const struct snapshot_walk *snapshot_find_walk(const struct snapshot *snapshot, uint64_t id);
+
 const char *pattern_name(enum pattern pattern);
 const char *window_case_name(enum window_case window_case);
 const char *outcome_name(enum outcome outcome);
+
+/* Makes a row's ID from a hash: never 0, and within the 53 bits that every JSON reader keeps. */
+static inline uint64_t snapshot_id(uint64_t hash)
+{
+	return hash >> 11 ?: 1;
+}
 
 static inline const char *snapshot_device_name(const struct snapshot_device *device)
 {

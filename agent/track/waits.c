@@ -138,11 +138,12 @@ static int add_row(const struct waiting_process *process, struct snapshot *snaps
 	if (!row)
 		return -ENOMEM;
 	*row = (struct snapshot_process){ .cgroup = strdup(host_cgroup_path(process->cgroup)),
+					  .path = strdup(""),
 					  .pid = process->pid,
 					  .wait_ns = process->wait_ns,
 					  .files = process->files };
 	memcpy(row->comm, process->comm, sizeof(row->comm));
-	return row->cgroup ? 0 : -ENOMEM;
+	return row->cgroup && row->path ? 0 : -ENOMEM;
 }
 
 int waits_snapshot(const struct waits *waits, const struct snapshot_request *request,

@@ -66,6 +66,7 @@ static const struct json_field file_fields[] = {
 	FIELD(request_bytes),
 	FIELD(active_ns),
 	FIELD(idle_ns),
+	FIELD(walk_id),
 	FIELD(wait_ns),
 	FIELD(bytes_per_s),
 	FIELD_AS(reads, FIELD_INLINE, .fields = read_fields),
@@ -92,6 +93,55 @@ static const struct json_field process_fields[] = {
 	FIELD(cgroup),
 	FIELD(wait_ns),
 	FIELD(files),
+	FIELD(id),
+	FIELD(time_ns),
+	FIELD(active_ns),
+	FIELD(idle_ns),
+	FIELD(wait_percent),
+	FIELD(recent_wait_percent),
+	FIELD(bytes_per_s),
+	FIELD(fetched_bytes),
+	FIELD(count),
+	FIELD(group_id),
+	FIELD(exited),
+	FIELD(file_id),
+	FIELD(walk_id),
+	FIELD(path),
+	FIELD(bdi),
+	FIELD_AS(pattern, FIELD_WORD, .word = pattern_word),
+	FIELD(cause),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_walk
+static const struct json_field walk_fields[] = {
+	FIELD(id),
+	FIELD(directory),
+	FIELD(process_id),
+	FIELD(pid),
+	FIELD(comm),
+	FIELD(cgroup),
+	FIELD(bdi),
+	FIELD(files),
+	FIELD(lookups),
+	FIELD(bytes),
+	FIELD(bytes_per_s),
+	FIELD(wait_ns),
+	FIELD(active_ns),
+	FIELD(idle_ns),
+	FIELD(shared),
+	FIELD(ended),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct device_load
+static const struct json_field load_fields[] = {
+	FIELD(bytes_per_s),
+	FIELD(iops),
+	FIELD(seeks_per_s),
+	FIELD(busy_percent),
 	{ 0 },
 };
 #undef RECORD
@@ -127,6 +177,9 @@ static const struct json_field device_fields[] = {
 	FIELD(disk_read_bytes),
 	FIELD_AS(model, FIELD_INLINE, .fields = model_fields),
 	FIELD(seek_known),
+	FIELD_AS(load, FIELD_OBJECT, .fields = load_fields),
+	FIELD_AS(mean_load, FIELD_OBJECT, .fields = load_fields),
+	FIELD(active_ns),
 	FIELD_AS(reads, FIELD_INLINE, .fields = read_fields),
 	{ 0 },
 };
@@ -252,6 +305,7 @@ static const struct json_field snapshot_fields[] = {
 	FIELD(forgotten_devices),
 	FIELD(forgotten_streams),
 	FIELD(forgotten_processes),
+	FIELD(forgotten_walks),
 	FIELD(deferred_windows),
 	FIELD(deferred_prefetches),
 	FIELD(untracked_bytes),
@@ -265,6 +319,8 @@ static const struct json_field snapshot_fields[] = {
 	FIELD(rollbacks),
 	FIELD_LIST_OF(findings, finding_fields),
 	FIELD_LIST_OF(processes, process_fields),
+	FIELD_LIST_OF(process_groups, process_fields),
+	FIELD_LIST_OF(walks, walk_fields),
 	FIELD_LIST_OF(files, file_fields),
 	FIELD_LIST_OF(devices, device_fields),
 	FIELD_LIST_OF(cgroups, cgroup_fields),
