@@ -133,8 +133,12 @@ struct container_names {
 
 /* The cgroup belongs to a pod whose name is still being looked up. Another event will follow. */
 #define CONTAINER_POD_PENDING (1U << 0)
+#define CONTAINER_ENDED (1U << 1) /* the cgroup has been removed */
 
-/* Follows the cgroup_event of a pod or a container, and is sent again when more is known. */
+/*
+ * Follows the cgroup_event of a pod or a container, and is sent again when more is known. An event
+ * without any name leaves the earlier names as they are.
+ */
 struct container_event {
 	struct event head;
 	__u64 cgroup_id;

@@ -23,8 +23,20 @@ struct trace {
 	int write_errno;
 };
 
+static void print_container(const struct container_names *names)
+{
+	char *label = names->pod[0] || names->container[0] ? container_label(names) : NULL;
+	char safe[FIT_BYTES];
+
+	if (!label)
+		return;
+	fit_text(safe, label, FIT_WHOLE, KEEP_END);
+	printf(" in %s", safe);
+	free(label);
+}
+
 static void print_line(struct trace *trace, const struct snapshot_file *file,
-		       const struct window_row *row)
+		       const struct container_names *names, const struct window_row *row)
 {
 	char comm[FIT_BYTES], path[FIT_BYTES];
 	int padding = COMM_COLUMNS - fit_text(comm, file->comm, COMM_COLUMNS, KEEP_START);
@@ -39,7 +51,7 @@ static void print_line(struct trace *trace, const struct snapshot_file *file,
 	cell_bytes(&size, row->size_bytes);
 	if (row->marker_bytes >= 0)
 		cell_count(&marker, (uint64_t)row->marker_bytes);
-	printf("%11.6f %7" PRIu32 " %s%*s %-16s %-5s %3" PRIu32 " %12" PRIu64 " %5s %12s %-6s %s\n",
+	printf("%11.6f %7" PRIu32 " %s%*s %-16s %-5s %3" PRIu32 " %12" PRIu64 " %5s %12s %-6s %s",
 	       (double)row->time_ns / (double)NS_PER_S, file->pid, comm, padding, "",
 	       window_case_name(row->window_case), row->async ? "async" : "sync", row->stream,
 	       row->start_bytes, size.text, marker.text,
@@ -47,6 +59,8 @@ static void print_line(struct trace *trace, const struct snapshot_file *file,
 	       row->waited   ? "wait" :
 			       "-",
 	       path);
+	print_container(names);
+	putchar('\n');
 }
 
 static int stop(struct trace *trace, int error)
@@ -56,22 +70,22 @@ static int stop(struct trace *trace, int error)
 	return 0;
 }
 
-static int print_window(const struct snapshot_file *file, const struct window_row *row,
-			void *context)
+static int print_window(const struct snapshot_file *file, const struct container_names *names,
+			const struct window_row *row, void *context)
 {
 	struct trace *trace = context;
 
 	if (trace->write_errno)
 		return 0;
 	if (trace->json) {
-		char *line = window_to_json(file, row);
+		char *line = window_to_json(file, names, row);
 
 		if (!line)
 			return stop(trace, ENOMEM);
 		puts(line);
 		free(line);
 	} else {
-		print_line(trace, file, row);
+		print_line(trace, file, names, row);
 	}
 	return ferror(stdout) ? stop(trace, errno) : 0;
 }

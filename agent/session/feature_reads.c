@@ -87,7 +87,7 @@ static void on_window(void *context, struct read_file *file, const struct window
 	if (!setup->window || !row->size_bytes)
 		return;
 	reads_describe(&feature->reads, file, recent_ns(feature), &described);
-	if (setup->window(&described, row, setup->context) < 0)
+	if (setup->window(&described, host_cgroup_names(file->cgroup), row, setup->context) < 0)
 		session_end(feature->env->session, EXIT_FAILURE);
 }
 

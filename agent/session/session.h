@@ -24,8 +24,8 @@ struct session_setup {
 	 * Called for each readahead window once it is classified. Returning -errno fails the
 	 * session.
 	 */
-	int (*window)(const struct snapshot_file *file, const struct window_row *row,
-		      void *context);
+	int (*window)(const struct snapshot_file *file, const struct container_names *names,
+		      const struct window_row *row, void *context);
 	/* Called once the probes are attached, before any event. Logs and returns -errno. */
 	int (*prepare)(struct session *session, void *context);
 	/*

@@ -187,7 +187,9 @@ static void take_container(struct host *host, const struct container_event *even
 
 	if (!cgroup)
 		return;
-	cgroup->pod_pending = event->flags & CONTAINER_POD_PENDING;
+	cgroup->pod_pending = !cgroup->names && (event->flags & CONTAINER_POD_PENDING);
+	if (event->flags & CONTAINER_ENDED)
+		cgroup->ended_ns = host_elapsed_ns(host);
 	host->container_namings++;
 	if (!given->pod[0] && !given->container[0])
 		return;
@@ -380,6 +382,7 @@ static int add_cgroups(const struct host *host, struct snapshot *snapshot)
 		row->label = strdup(cgroup->label ?: "");
 		if (!row->path || !row->label)
 			return -ENOMEM;
+		row->ended_ns = cgroup->ended_ns;
 		row->names = *host_cgroup_names(cgroup);
 		row->thrashing_files = cgroup->reads.thrashing_files;
 		row->bytes_per_s = rate_per_s(&cgroup->reads.rate, host->now_ns);

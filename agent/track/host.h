@@ -53,6 +53,7 @@ struct host_cgroup {
 	char *path;
 	struct container_names *names; /* NULL without any; see host_cgroup_names() */
 	char *label; /* NULL without names; see host_cgroup_label() */
+	uint64_t ended_ns; /* as in snapshot_cgroup */
 	bool pod_pending; /* it belongs to a pod whose name is still being looked up */
 	struct read_sum reads;
 	struct flush_totals flushes;

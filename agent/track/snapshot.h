@@ -142,6 +142,8 @@ struct snapshot_cgroup {
 	char *path;
 	struct container_names names;
 	char *label; /* the names joined; empty or NULL without any. See snapshot_cgroup_label(). */
+	/* When a pod's or container's cgroup was found removed, since the start; otherwise 0. */
+	uint64_t ended_ns;
 	uint32_t thrashing_files;
 	uint64_t bytes_per_s;
 	struct read_totals reads;

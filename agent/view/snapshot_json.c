@@ -7,6 +7,7 @@
 
 #include "diagnose/findings.h"
 #include "view/json_fields.h"
+#include "view/json_names.h"
 
 static const char *pattern_word(unsigned int value)
 {
@@ -185,21 +186,12 @@ static const struct json_field device_fields[] = {
 };
 #undef RECORD
 
-#define RECORD struct container_names
-static const struct json_field name_fields[] = {
-	{ .name = "namespace", .kind = FIELD_CHARS, .offset = offsetof(RECORD, pod_namespace),
-	  .size = sizeof(MEMBER(pod_namespace)) },
-	FIELD(pod),
-	FIELD(container),
-	{ 0 },
-};
-#undef RECORD
-
 #define RECORD struct snapshot_cgroup
 static const struct json_field cgroup_fields[] = {
 	FIELD(path),
-	FIELD_AS(names, FIELD_INLINE, .fields = name_fields),
+	FIELD_AS(names, FIELD_INLINE, .fields = json_name_fields),
 	FIELD(label),
+	FIELD(ended_ns),
 	FIELD(thrashing_files),
 	FIELD(wait_ns),
 	FIELD(swap_demand_pages),
@@ -394,7 +386,8 @@ static char *finish_document(struct json_object *document, bool complete, bool p
 char *snapshot_to_json(const struct snapshot *snapshot, bool pretty)
 {
 	struct json_object *document = new_document();
-	int err = json_put_fields(document, snapshot_fields, snapshot);
+	int err = json_put_fields(document, snapshot_fields, snapshot) ?:
+			  json_put_row_names(document, snapshot_fields, snapshot);
 
 	return finish_document(document, !err, pretty);
 }
@@ -404,13 +397,15 @@ int snapshot_put_settings(struct json_object *document, const struct snapshot *s
 	return json_put_fields(document, checkup_fields, snapshot);
 }
 
-char *window_to_json(const struct snapshot_file *file, const struct window_row *row)
+char *window_to_json(const struct snapshot_file *file, const struct container_names *names,
+		     const struct window_row *row)
 {
 	struct json_object *document = new_document();
 	bool failed =
 		json_put_fields(document, window_fields, row) ||
 		json_put(document, "marker_bytes", json_object_new_int64(row->marker_bytes)) ||
-		json_put_fields(document, traced_file_fields, file);
+		json_put_fields(document, traced_file_fields, file) ||
+		json_put_fields(document, json_name_fields, names);
 
 	return finish_document(document, !failed, false);
 }

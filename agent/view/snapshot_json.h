@@ -21,4 +21,5 @@ struct json_object;
 int snapshot_put_settings(struct json_object *document, const struct snapshot *snapshot);
 
 /* Returns one line of `trace --json`, for the caller to free; NULL if out of memory. */
-char *window_to_json(const struct snapshot_file *file, const struct window_row *row);
+char *window_to_json(const struct snapshot_file *file, const struct container_names *names,
+		     const struct window_row *row);

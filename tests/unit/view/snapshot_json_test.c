@@ -58,7 +58,8 @@ static void a_snapshot_survives_the_round_trip(void **state UNUSED)
 static void bytes_that_are_not_utf8_are_spelled_out(void **state UNUSED)
 {
 	struct snapshot_file file = { .path = (char[]){ "/\xff\xc3\xa9\xed\xa0\x80" } };
-	char *text = window_to_json(&file, &(struct window_row){ .marker_bytes = -1 });
+	char *text = window_to_json(&file, &(struct container_names){ 0 },
+				    &(struct window_row){ .marker_bytes = -1 });
 
 	assert_non_null(strstr(text, "\"path\":\"/\\\\xff\xc3\xa9\\\\xed\\\\xa0\\\\x80\""));
 	assert_non_null(strstr(text, "\"marker_bytes\":-1"));
