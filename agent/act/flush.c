@@ -96,6 +96,15 @@ void flushers_review(struct flushers *flushers)
 	}
 }
 
+void flushers_stop_idle(struct flushers *flushers)
+{
+	struct flusher *flusher;
+
+	table_for_each(&flushers->table, flusher)
+		if (!flusher->busy)
+			stop_flusher(flusher);
+}
+
 void flushers_release(struct flushers *flushers)
 {
 	struct flusher *flusher;

@@ -39,6 +39,9 @@ int flush_start(struct flushers *flushers, const char *bdi, const struct flush_r
 /* Call periodically. Stops idle workers, and fails hung requests with -ETIMEDOUT. */
 void flushers_review(struct flushers *flushers);
 
+/* Stops the workers that have no request outstanding. */
+void flushers_stop_idle(struct flushers *flushers);
+
 /* Stops every worker. Pending requests get no answer. */
 void flushers_release(struct flushers *flushers);
 

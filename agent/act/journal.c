@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "util/file.h"
+#include "probe/machine.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "util/trust.h"
@@ -17,9 +17,7 @@
 #define JOURNAL_VERSION 1
 #define JOURNAL_FILE "journal.json"
 #define JOURNAL_DRAFT "journal.new"
-#define BOOT_ID_FILE "/proc/sys/kernel/random/boot_id"
 #define BOOT_ID_LENGTH 36
-#define BOOT_ID_BYTES 40
 
 struct number_field {
 	const char *name;
@@ -76,11 +74,6 @@ struct journal_knob *journal_add_knob(struct journal *journal, const char *bdi, 
 		text_copy(knob->name, sizeof(knob->name), name);
 	}
 	return knob;
-}
-
-static int read_boot_id(char id[BOOT_ID_BYTES])
-{
-	return file_read_text(id, BOOT_ID_BYTES, BOOT_ID_FILE);
 }
 
 /* Adds @value to an object, or to an array if @name is NULL. On failure clears *complete. */
@@ -156,7 +149,7 @@ int journal_save(struct journal *journal)
 {
 	json_object *root = json_object_new_object();
 	char boot_id[BOOT_ID_BYTES];
-	int err = read_boot_id(boot_id);
+	int err = machine_boot_id(boot_id);
 	const char *text = NULL;
 
 	if (!err && encode(journal, boot_id, root))
@@ -272,8 +265,8 @@ static int decode(struct journal *journal, const json_object *root, const char *
 	 */
 	if (version != JOURNAL_VERSION || !written || strlen(written) != BOOT_ID_LENGTH)
 		return -EBADMSG;
-	if (read_boot_id(boot_id)) {
-		*problem = "cannot read " BOOT_ID_FILE;
+	if (machine_boot_id(boot_id)) {
+		*problem = "cannot read the boot ID in /proc/sys/kernel/random";
 		return -ENODATA;
 	}
 	if (strcmp(written, boot_id) != 0) {

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -31,6 +32,8 @@
  * 90 s, however many files hang.
  */
 #define SWEEP_LONGEST_NS (30 * NS_PER_S)
+/* For a pause it gives up sooner, since it holds up the event loop and can be run again. */
+#define PAUSE_SWEEP_LONGEST_NS (3 * NS_PER_S)
 
 struct changed_file {
 	struct retune_file file;
@@ -132,13 +135,15 @@ static int send_and_wait(struct sweep *sweep, struct retune_batch *batch)
 	const struct journal_knob *knob =
 		journal_find_knob(sweep->journal, batch->bdi, KNOB_READ_AHEAD);
 	struct worker *worker = NULL;
+	uint64_t left_ms = minus(sweep->deadline_ns, monotonic_ns()) / NS_PER_MS;
+	int timeout_ms = (int)clamp_u64(left_ms, FINISH_TIMEOUT_MS, ANSWER_TIMEOUT_MS);
 	char finished;
 	bool flips;
 	int err;
 
 	if (!knob)
 		return -ENODEV;
-	if (monotonic_ns() > sweep->deadline_ns)
+	if (!left_ms)
 		return -ETIMEDOUT;
 	batch->device_kb = knob->value;
 	/* Most files only need the device's own value, and then the journal need not be touched. */
@@ -148,7 +153,7 @@ static int send_and_wait(struct sweep *sweep, struct retune_batch *batch)
 		return err;
 	err = worker_start(&sweep->workers, &retune_role, NULL, NULL, &worker) ?:
 		      worker_send(worker, batch, sizeof(*batch))	       ?:
-		      (int)MIN(worker_await(worker, batch, sizeof(*batch), ANSWER_TIMEOUT_MS), 0);
+		      (int)MIN(worker_await(worker, batch, sizeof(*batch), timeout_ms), 0);
 	if (!err)
 		worker_await(worker, &finished, 1, FINISH_TIMEOUT_MS);
 	worker_stop(worker);
@@ -193,14 +198,15 @@ static void retune_matching(struct sweep *sweep, const struct changed_file *firs
 	}
 }
 
-static int undo_windows(struct journal *journal, int iterator_fd)
+static int undo_windows(struct journal *journal, int iterator_fd, uint64_t longest_ns,
+			struct undo_remains *remains)
 {
 	struct sweep *sweep = iterator_fd < 0 ? NULL : calloc(1, sizeof(*sweep));
 	int err = 0;
 
 	if (!sweep)
 		return iterator_fd < 0 ? iterator_fd : -ENOMEM;
-	sweep->deadline_ns = monotonic_ns() + SWEEP_LONGEST_NS;
+	sweep->deadline_ns = monotonic_ns() + longest_ns;
 	sweep->journal = journal;
 	sweep->workers =
 		(struct workers){ .iterator_fd = iterator_fd, .lock_fd = journal->dir->lock_fd };
@@ -208,6 +214,7 @@ static int undo_windows(struct journal *journal, int iterator_fd)
 		if (pass == PASSES_MAX || monotonic_ns() > sweep->deadline_ns) {
 			log_warn(
 				"more open files are left, and keep their windows until they are closed");
+			remains->unfinished = true;
 			break;
 		}
 		sweep->count = 0;
@@ -224,13 +231,14 @@ static int undo_windows(struct journal *journal, int iterator_fd)
 		log_warn(
 			"%zu open files could not be retuned, and keep their windows until they are closed",
 			sweep->failed);
+	remains->files = sweep->failed;
 	workers_release(&sweep->workers);
 	table_clear(&sweep->attempts);
 	free(sweep);
 	return err;
 }
 
-static int undo_knobs(struct journal *journal)
+static int undo_knobs(struct journal *journal, struct undo_remains *remains)
 {
 	struct journal_knob *entry;
 	int result = 0;
@@ -256,6 +264,8 @@ static int undo_knobs(struct journal *journal)
 			log_error("cannot restore %s of %s to %" PRIu64
 				  ": %s; 'pagepilot restore' will try again",
 				  knob.name, owner, knob.original, strerror(-err));
+			snprintf(remains->setting, sizeof(remains->setting), "%s of %s", knob.name,
+				 owner);
 			result = err;
 		} else if (current != knob.original) {
 			log_info("%s of %s: %" PRIu64 " -> %" PRIu64 ": restored", knob.name, owner,
@@ -275,7 +285,8 @@ static bool touches_open_files(const struct journal *journal)
 	return table_count(&journal->windows);
 }
 
-int undo_journal(struct journal *journal, int iterator_fd)
+static int undo_all(struct journal *journal, int iterator_fd, uint64_t longest_ns,
+		    struct undo_remains *remains)
 {
 	struct journal_knob *knob;
 	int err;
@@ -283,9 +294,9 @@ int undo_journal(struct journal *journal, int iterator_fd)
 	state_dir_await_flips(journal->dir);
 	table_for_each(&journal->knobs, knob)
 		retune_note_stranded(knob);
-	err = undo_knobs(journal);
+	err = undo_knobs(journal, remains);
 	if (touches_open_files(journal)) {
-		int unseen = undo_windows(journal, iterator_fd);
+		int unseen = undo_windows(journal, iterator_fd, longest_ns, remains);
 
 		if (unseen)
 			log_error(
@@ -295,11 +306,29 @@ int undo_journal(struct journal *journal, int iterator_fd)
 		 * Restore the settings again, in case a worker died during the sweep and left a
 		 * device at its transient value.
 		 */
-		err = err ?: undo_knobs(journal) ?: unseen;
+		err = err ?: undo_knobs(journal, remains) ?: unseen;
+		remains->unfinished |= unseen != 0;
 	}
+	return err;
+}
+
+int undo_journal(struct journal *journal, int iterator_fd)
+{
+	int err = undo_all(journal, iterator_fd, SWEEP_LONGEST_NS, &(struct undo_remains){ 0 });
+
 	if (!err)
 		journal_remove(journal);
 	return err;
+}
+
+void undo_for_pause(struct journal *journal, int iterator_fd, struct undo_remains *remains)
+{
+	*remains = (struct undo_remains){ 0 };
+	undo_all(journal, iterator_fd, PAUSE_SWEEP_LONGEST_NS, remains);
+	if (remains->files || remains->unfinished || !table_count(&journal->windows))
+		return;
+	table_clear(&journal->windows);
+	journal_save(journal);
 }
 
 int undo_leftovers(const struct state_dir *dir)

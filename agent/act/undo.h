@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Putting back everything in the journal: at exit, in `restore`, and before a new start. */
+/* Putting back everything in the journal: at exit, in `restore`, before a new start, and for a
+ * pause. */
 #pragma once
 
 #include "act/journal.h"
@@ -10,6 +11,19 @@
  * or returns -errno after logging what is left.
  */
 int undo_journal(struct journal *journal, int iterator_fd);
+
+/* What could not be restored. */
+struct undo_remains {
+	char setting[KNOB_NAME_BYTES + EVENT_BDI_BYTES + 4]; /* one such setting, or empty */
+	size_t files; /* open files that keep a changed window */
+	bool unfinished; /* some open files have not been looked at */
+};
+
+/*
+ * As undo_journal(), for an agent that goes on running: it blocks for a few seconds at most, and
+ * the journal stays in use. No retune worker may be running.
+ */
+void undo_for_pause(struct journal *journal, int iterator_fd, struct undo_remains *remains);
 
 /*
  * Undoes the journal that a dead agent left in @dir. Returns 1 if it did, 0 if there was no

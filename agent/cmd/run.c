@@ -15,6 +15,7 @@
 #include "probe/loader.h"
 #include "probe/namespaces.h"
 #include "probe/probe.h"
+#include "session/pause.h"
 #include "session/policy_source.h"
 #include "session/service_status.h"
 #include "session/session.h"
@@ -31,6 +32,7 @@ struct daemon {
 	struct session *session;
 	struct control *control;
 	struct exporter *exporter;
+	struct pause pause;
 	struct service_status service_status;
 	int undo_error;
 };
@@ -74,14 +76,20 @@ static struct snapshot *answer_client(const struct snapshot_request *request, vo
 	return snapshot;
 }
 
+static void obey_client(enum control_command command, struct pause_state *state, void *context)
+{
+	struct daemon *daemon = context;
+
+	pause_obey(&daemon->pause, daemon->session, command, state);
+	service_status_refresh(&daemon->service_status);
+}
+
 static void on_policy(const struct policy *policy, void *context)
 {
 	struct daemon *daemon = context;
 
-	daemon->decide.policy = policy;
-	daemon->decide.policy_generation++;
-	if (daemon->session)
-		session_reload(daemon->session);
+	daemon->decide.loaded_policy = policy;
+	pause_apply_policy(&daemon->pause, daemon->session);
 }
 
 /* The usual soft limit of 1,024 is too low for the most workers that all roles may have. */
@@ -146,7 +154,8 @@ static int serve(struct daemon *daemon)
 	const struct options *options = daemon->options;
 	sd_event *loop = session_loop(daemon->session);
 	int status = EXIT_SUCCESS;
-	int err = control_open(loop, options->state_dir, answer_client, daemon, &daemon->control);
+	int err = control_open(loop, options->state_dir, answer_client, obey_client, daemon,
+			       &daemon->control);
 
 	if (err) {
 		log_error("cannot open the control socket in %s: %s", options->state_dir,
@@ -194,7 +203,9 @@ static int take_state_dir(struct daemon *daemon)
 	found = daemon->decide.action_log.dry_run ? 0 : undo_leftovers(&daemon->dir);
 	if (found > 0)
 		log_info("undid the journal of an agent that did not end cleanly");
-	return found < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+	if (found < 0 || pause_init(&daemon->pause, &daemon->decide, daemon->options->state_dir))
+		return EXIT_FAILURE;
+	return EXIT_SUCCESS;
 }
 
 static int run(const struct options *options)
@@ -241,6 +252,7 @@ static int run(const struct options *options)
 		status = options->input ? session_run(daemon.session) : serve(&daemon);
 	session_free(daemon.session);
 	policy_free(daemon.policy);
+	pause_release(&daemon.pause);
 	decide_release(&daemon.decide);
 	journal_release(&daemon.journal);
 	state_dir_close(&daemon.dir);

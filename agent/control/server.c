@@ -36,6 +36,7 @@ struct control {
 	sd_event_source *listener;
 	int state_dir_fd;
 	snapshot_source_fn *source;
+	control_command_fn *obey;
 	void *context;
 	uint64_t accepted;
 	struct client clients[CLIENTS_MAX];
@@ -49,17 +50,32 @@ static void drop_client(struct client *client)
 	*client = (struct client){ 0 };
 }
 
+/* Returns the answer to @line, for the caller to free, or NULL if there is none. */
+static char *answer_to(const struct control *control, const char *line)
+{
+	struct snapshot_request request;
+	enum control_command command;
+	struct snapshot *snapshot;
+	char *answer;
+
+	if (wire_parse_request(line, &request, &command))
+		return NULL;
+	if (command != CONTROL_SNAPSHOT && control->obey) {
+		struct pause_state state = { 0 };
+
+		control->obey(command, &state, control->context);
+		return wire_format_pause(&state);
+	}
+	snapshot = control->source(&request, control->context);
+	answer = snapshot ? snapshot_to_json(snapshot, false) : NULL;
+	snapshot_free(snapshot);
+	return answer;
+}
+
 /* This function and the next two return false if the client should now be dropped. */
 static bool prepare_answer(struct client *client)
 {
-	struct snapshot_request request;
-	struct snapshot *snapshot;
-
-	if (wire_parse_request(client->request, &request))
-		return false;
-	snapshot = client->control->source(&request, client->control->context);
-	client->answer = snapshot ? snapshot_to_json(snapshot, false) : NULL;
-	snapshot_free(snapshot);
+	client->answer = answer_to(client->control, client->request);
 	if (!client->answer)
 		return false;
 	client->answer_bytes = strlen(client->answer);
@@ -168,8 +184,8 @@ static int start_listening(struct control *control, sd_event *loop)
 	return sd_event_source_set_io_fd_own(control->listener, true);
 }
 
-int control_open(sd_event *loop, const char *state_dir, snapshot_source_fn *source, void *context,
-		 struct control **control)
+int control_open(sd_event *loop, const char *state_dir, snapshot_source_fn *source,
+		 control_command_fn *obey, void *context, struct control **control)
 {
 	struct control *made = calloc(1, sizeof(*made));
 	int err;
@@ -177,6 +193,7 @@ int control_open(sd_event *loop, const char *state_dir, snapshot_source_fn *sour
 	if (!made)
 		return -ENOMEM;
 	made->source = source;
+	made->obey = obey;
 	made->context = context;
 	made->state_dir_fd = open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
 	err = made->state_dir_fd < 0 ? -errno : start_listening(made, loop);

@@ -10,6 +10,11 @@
 #include "util/file.h"
 #include "util/text.h"
 
+int machine_boot_id(char id[BOOT_ID_BYTES])
+{
+	return file_read_text(id, BOOT_ID_BYTES, "/proc/sys/kernel/random/boot_id");
+}
+
 void machine_describe(struct start_event *event)
 {
 	uint64_t page_bytes = (uint64_t)getpagesize();

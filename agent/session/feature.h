@@ -39,6 +39,11 @@ struct feature {
 			struct snapshot *snapshot);
 	/* Called when env->decide->policy has changed. */
 	void (*reload)(void *state);
+	/*
+	 * Called for each request to pause, once env->decide->paused is set. Returns as
+	 * session_pause() does.
+	 */
+	size_t (*pause)(void *state, const char **path);
 	/* Stops the feature's workers and frees what it holds. Also called after a failed start. */
 	void (*stop)(void *state);
 };

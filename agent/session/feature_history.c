@@ -284,6 +284,12 @@ static bool poll_kernel(void *state, bool last UNUSED)
 	return history_is_busy(&feature->history);
 }
 
+static size_t pause_replays(void *state, const char **path UNUSED)
+{
+	history_pause(&((struct history_feature *)state)->history);
+	return 0;
+}
+
 static void stop(void *state)
 {
 	struct history_feature *feature = state;
@@ -303,6 +309,7 @@ static const struct feature history = {
 	.start = start,
 	.event = take_event,
 	.poll = poll_kernel,
+	.pause = pause_replays,
 	.stop = stop,
 };
 REGISTER(features, history);

@@ -8,6 +8,7 @@
 #include "decide/prefetch/prefetch.h"
 #include "decide/prefetch/scattered.h"
 #include "probe/device.h"
+#include "probe/open_files.h"
 #include "session/feature.h"
 #include "session/read_check.h"
 #include "session/read_polling.h"
@@ -203,6 +204,54 @@ static int add_to_snapshot(void *state, const struct snapshot_request *request,
 		       waits_snapshot(&feature->waits, request, snapshot);
 }
 
+static bool is_changed_mapping(const struct read_file *file)
+{
+	return tuning_has_changed(file) &&
+	       (file->state.flags & (WINDOW_MAPPED | FILE_CLOSED | FILE_HINT_RANDOM)) ==
+		       WINDOW_MAPPED;
+}
+
+static void drop_cookie(const struct open_file *open, void *cookies)
+{
+	struct table_node *found = table_find(cookies, open->cookie);
+
+	if (found)
+		table_delete(cookies, found);
+}
+
+/* Fills @cookies with the changed mappings for which no process has a descriptor. */
+static void find_unreachable(struct reads_feature *feature, struct table *cookies)
+{
+	const struct querier *querier = &feature->polling.querier;
+	struct read_file *file;
+
+	/* The tracker may not know yet that a file has been unmapped. */
+	table_for_each(&feature->reads.files, file)
+		if (is_changed_mapping(file))
+			querier_ask(querier, &(struct read_query){ .kind = QUERY_FILE,
+								   .id = file->node.key });
+	probe_drain(feature->env->probe);
+	table_for_each(&feature->reads.files, file)
+		if (is_changed_mapping(file) && !table_find(cookies, file->cookie))
+			table_add(cookies, file->cookie, sizeof(struct table_node));
+	if (table_count(cookies))
+		open_files_for_each(querier->iterator_fd, 0, drop_cookie, cookies);
+}
+
+static size_t pause_tuning(void *state, const char **path)
+{
+	struct reads_feature *feature = state;
+	struct table unreachable = { 0 };
+	size_t count;
+
+	tuner_release(&feature->tuner);
+	find_unreachable(feature, &unreachable);
+	tuning_pause(&feature->tuning, &unreachable, path);
+	count = table_count(&unreachable);
+	table_clear(&unreachable);
+	return count;
+}
+
 static void stop(void *state)
 {
 	struct reads_feature *feature = state;
@@ -223,6 +272,7 @@ static const struct feature reads = {
 	.event = take_event,
 	.poll = poll_kernel,
 	.snapshot = add_to_snapshot,
+	.pause = pause_tuning,
 	.stop = stop,
 };
 REGISTER(features, reads);

@@ -47,7 +47,8 @@ static void attach_as_needed(const struct feature_env *env)
 {
 	if (env->probe)
 		probe_enable(env->probe, WRITES_SOURCE,
-			     !env->decide || policy_has_write_behind(env->decide->policy));
+			     !env->decide ||
+				     policy_has_write_behind(decide_loaded_policy(env->decide)));
 }
 
 static int start(void *state, const struct feature_env *env)
@@ -84,7 +85,11 @@ static void take_event(void *state, const struct event *event)
 
 static bool poll_kernel(void *state, bool last)
 {
-	return write_polling_run(&((struct writes_feature *)state)->polling, last);
+	struct writes_feature *feature = state;
+
+	if (feature->env->decide && feature->env->decide->paused)
+		flushers_stop_idle(&feature->polling.flushers);
+	return write_polling_run(&feature->polling, last);
 }
 
 static int add_to_snapshot(void *state, const struct snapshot_request *request,

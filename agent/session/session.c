@@ -393,6 +393,20 @@ void session_reload(struct session *session)
 		session->features[i].feature->reload(session->features[i].state);
 }
 
+size_t session_pause(struct session *session, const char **path)
+{
+	size_t left = 0;
+
+	for_each_feature(session, i, pause)
+		left += session->features[i].feature->pause(session->features[i].state, path);
+	return left;
+}
+
+void session_tick(struct session *session)
+{
+	tick(session, false);
+}
+
 struct snapshot *session_snapshot(struct session *session, const struct snapshot_request *request)
 {
 	struct snapshot *snapshot = calloc(1, sizeof(*snapshot));

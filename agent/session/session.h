@@ -62,6 +62,15 @@ struct probe *session_probe(struct session *session);
 /* Tells the features that the context's policy has changed. */
 void session_reload(struct session *session);
 
+/*
+ * Tells the features that the agent is paused. Returns the number of mappings whose window cannot
+ * be restored, and sets *path to the path of one, which is valid until the next event.
+ */
+size_t session_pause(struct session *session, const char **path);
+
+/* Ticks now, so that the controllers act on a new policy at once. Not for a replay. */
+void session_tick(struct session *session);
+
 /* Runs until the loop or the recording ends, and completes the counts. Returns the exit status. */
 int session_run(struct session *session);
 

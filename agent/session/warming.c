@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "act/memory_levels.h"
+#include "act/pause_file.h"
 #include "act/replayer.h"
 #include "decide/history/history.h"
 #include "probe/cgroup.h"
@@ -35,6 +36,8 @@ struct warming {
 	struct workers workers;
 	struct replayer replayer;
 	uint64_t deadline_ns;
+	const char *state_dir;
+	bool paused;
 	struct replay_report report; /* the latest */
 };
 
@@ -153,7 +156,20 @@ static void on_report(void *context, uint64_t tag UNUSED, const struct replay_re
 		memcpy(&warming->report, report, REPLAY_REPORT_MIN_BYTES);
 }
 
-/* Runs the loop until the job's last report. Returns false if the time ran out first. */
+/*
+ * Whether the agent is paused, in which case nothing more is read. That is not a failure, since a
+ * unit that waits for `warm` must still be able to start.
+ */
+static bool is_paused(struct warming *warming)
+{
+	if (!warming->paused && pause_file_is_set(warming->state_dir)) {
+		warming->paused = true;
+		log_info("not warming, since " DECIDE_PAUSED_TEXT "; see 'pagepilot resume'");
+	}
+	return warming->paused;
+}
+
+/* Runs the loop until the job's last report. Returns false if the time ran out, or at a pause. */
 static bool follow(struct warming *warming, struct replay_job *job, const char *name,
 		   const struct replay_target *target)
 {
@@ -162,7 +178,7 @@ static bool follow(struct warming *warming, struct replay_job *job, const char *
 	uint64_t noted_bytes = 0, shown_ns = monotonic_ns(), granted_ns = shown_ns;
 
 	while (!warming->report.last && monotonic_ns() < warming->deadline_ns &&
-	       sd_event_run(warming->workers.loop, GRANT_US) >= 0) {
+	       !is_paused(warming) && sd_event_run(warming->workers.loop, GRANT_US) >= 0) {
 		advance_clock(warming);
 		memory_note_taken(&warming->decide, target->member,
 				  minus(progress->ordered_bytes, noted_bytes));
@@ -207,6 +223,8 @@ static int replay_list(struct warming *warming, const struct history_entry *entr
 				"the time given by --duration is up";
 		replayer_stop(job);
 	}
+	if (warming->paused)
+		return EXIT_SUCCESS;
 	if (*cause) {
 		log_error("%s is not warm: %s", entry->name, cause);
 		return EXIT_FAILURE;
@@ -283,7 +301,8 @@ static int warm_lists(struct warming *warming, const struct options *options)
 	device_for_each(add_device, warming);
 	for (enum entry_kind kind = ENTRY_HOT_SET; kind >= ENTRY_START; kind--)
 		table_for_each(&warming->history.catalog.items, item)
-			if (item->entry->kind == kind && is_wanted(options, item->entry))
+			if (item->entry->kind == kind && is_wanted(options, item->entry) &&
+			    !is_paused(warming))
 				status = warm_list(warming, item->entry) ?: status;
 	return status;
 }
@@ -354,10 +373,12 @@ static int load_and_warm(struct warming *warming, const struct options *options)
 int warming_run(const struct options *options)
 {
 	static const struct history_actor actor = { .label_device = device_label };
-	struct warming warming = { .deadline_ns = options->duration_ns ?
+	struct warming warming = { .state_dir = options->state_dir,
+				   .deadline_ns = options->duration_ns ?
 							  monotonic_ns() + options->duration_ns :
 							  UINT64_MAX };
 	struct policy *policy = NULL;
+	int lock_fd = pause_file_announce_warming(options->state_dir);
 	int status = namespaces_join_host() ? EXIT_FAILURE : policy_source_load(options, &policy);
 
 	warming.decide = (struct decide_context){ .policy = policy,
@@ -370,5 +391,7 @@ int warming_run(const struct options *options)
 	decide_release(&warming.decide);
 	host_release(&warming.host);
 	policy_free(policy);
+	if (lock_fd >= 0)
+		close(lock_fd);
 	return status;
 }

@@ -336,6 +336,8 @@ static void print_agent(FILE *out, const struct metrics *metrics, const struct s
 	print_head(out, "", "build_info", "The release, as a label.");
 	print_sample(out, "", "build_info", "version=\"" PAGEPILOT_VERSION "\"", 1);
 	print_count(out, "dry_run", "1 if the agent changes nothing.", snapshot->dry_run);
+	print_count(out, "paused", "1 if the agent is paused, and only observes.",
+		    snapshot->paused);
 	print_count(out, "policy_stale", "1 if the last reload of the policy was refused.",
 		    snapshot->policy_stale);
 	print_count(out, "changes_total", "Changes made.", snapshot->changes);

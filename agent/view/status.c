@@ -46,6 +46,8 @@ static void print_overflows(FILE *out, const struct snapshot *snapshot)
 
 static void print_summary(FILE *out, const struct snapshot *snapshot)
 {
+	if (snapshot->paused)
+		fputs("Paused: it only observes, until 'pagepilot resume'.\n", out);
 	fputs("Running for ", out);
 	print_span(out, snapshot->elapsed_ns);
 	fprintf(out,

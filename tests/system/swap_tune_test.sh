@@ -81,6 +81,10 @@ test_a_fixed_value_follows_reloads() {
 	set_policy '[default]' 'swap_readahead = 6'
 	agent_start run
 	wait_for_value 6
+	assert_status 0 agent pause
+	assert_eq "$(<"$PAGE_CLUSTER")" 3 "the value after a pause"
+	assert_status 0 agent resume
+	wait_for_value 6
 	set_policy '[default]' 'swap_readahead = 6' "[device $DEV]" 'swap_readahead = 0'
 	wait_for_value 0
 	set_policy '[default]' 'swap_readahead = 6' "[device $DEV]" 'swap_readahead = keep'

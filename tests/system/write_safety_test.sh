@@ -163,6 +163,17 @@ start_endless_writer() {
 	wait_until file_is "$BDI/strict_limit" 1
 }
 
+test_a_pause_lifts_the_throttle_and_stops_write_behind() {
+	throttled_disk
+	start_endless_writer
+	agent_wait_log "write_behind of $MNT/a: off -> append"
+	assert_status 0 agent pause
+	assert_eq "$(limits)" "$ORIGINAL"
+	assert_eq "$(<"/proc/$AGENT_PID/task/$AGENT_PID/children")" "" "the agent's workers"
+	assert_status 0 agent resume
+	wait_until file_is "$BDI/strict_limit" 1
+}
+
 throttle_bounds_on() {
 	require "mkfs.$1"
 	(($(dirty_threshold nr_dirty_threshold) / 1024 < 8 * MIB)) || skip "too much memory for so low a limit"

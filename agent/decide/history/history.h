@@ -74,6 +74,12 @@ void history_scan_step(struct history *history);
 void history_finish(struct history *history);
 
 /*
+ * Call this when the agent is paused. It stops all replays. No list is updated during the pause,
+ * and a start that the pause has overlapped is never recorded.
+ */
+void history_pause(struct history *history);
+
+/*
  * Call this when entry @id's file has been removed from the store. A run that was updating the
  * entry stops doing so.
  */

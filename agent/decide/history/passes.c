@@ -33,13 +33,18 @@ void pass_clear_file(struct history *history, struct run_file *file)
 	page_set_release(&file->listed.pages);
 }
 
+static bool may_record(const struct history *history, const struct program_run *run)
+{
+	return !run->muted && !history->decide->paused && !(run->starting && run->paused_start);
+}
+
 /*
  * A short run that hardly waited, and whose replay had no effect, found its pages cached. It shows
  * nothing about a cold start, so it is not recorded.
  */
-static bool has_something_to_record(const struct program_run *run)
+static bool has_something_to_record(const struct history *history, const struct program_run *run)
 {
-	return !run->muted && table_count(&run->files) &&
+	return may_record(history, run) && table_count(&run->files) &&
 	       (run->wait_ns >= WORTHWHILE_WAIT_NS || run->owns_list ||
 		(run->replay.started && (!run->ended || run->lasting || replay_had_effect(run))));
 }
@@ -68,7 +73,7 @@ void pass_begin_last(struct history *history, struct program_run *run)
 	if (item && run->replay.handle)
 		item->replayed_exec_id = 0;
 	replay_stop(history, run, "the program has ended");
-	if (has_something_to_record(run))
+	if (has_something_to_record(history, run))
 		begin(run, PASS_LAST);
 	else
 		run_free(history, run);
@@ -109,13 +114,13 @@ void pass_tick(struct history *history, struct program_run *run)
 	if (run->pass.kind || (now_ns < run->pass.due_ns && !start_is_over))
 		return;
 	if (run->starting && !start_is_over) {
-		if (has_something_to_record(run))
+		if (has_something_to_record(history, run))
 			begin(run, PASS_SAMPLE);
 	} else if (!seems_alive(history, run)) {
 		run->ended = true;
 		pass_begin_last(history, run);
 		return;
-	} else if (has_something_to_record(run)) {
+	} else if (has_something_to_record(history, run)) {
 		run->lasting = true;
 		begin(run, PASS_UPDATE);
 	} else {
@@ -204,7 +209,7 @@ static void end_pass(struct history *history, struct program_run *run)
 	run->pass.kind = PASS_NONE;
 	if (kind == PASS_SAMPLE)
 		return;
-	if (!run->muted)
+	if (may_record(history, run))
 		update_list(history, run);
 	run->starting = false;
 	table_for_each(&run->files, file) {

@@ -237,7 +237,7 @@ void replay_stop(struct history *history, struct program_run *run, const char *w
 	replay->handle = NULL;
 	replay->stopped_ns = history_now_ns(history);
 	history->replays--;
-	if (item)
+	if (item && !history->decide->paused)
 		item->cooldown_end_ns =
 			replay_had_effect(run) ? 0 : replay->stopped_ns + COOLDOWN_NS;
 	if (!why)

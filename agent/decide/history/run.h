@@ -74,6 +74,7 @@ struct program_run {
 	bool owns_list; /* the run has already written that list at least once */
 	bool muted; /* nothing is recorded for the run, as after its list was forgotten */
 	bool starting;
+	bool paused_start; /* the agent was paused at some time during its start */
 	bool lasting; /* the run went on after its start was over, so its list is a hot set */
 	bool ended;
 	bool has_gone_files; /* some of its files might be deleted or unscannable */

@@ -109,6 +109,7 @@ static void add_run(struct history *history, const struct run_event *event)
 	run->first_ns = run->last_file_ns = run->aged_ns = host->now_ns;
 	run->starting = event->exec_ns && host->now_ns - event->exec_ns < START_BEGINS_WITHIN_NS;
 	run->lasting = !run->starting;
+	run->paused_start = run->starting && history->decide->paused;
 	if (!run->key.program || !run->key.cgroup)
 		run_free(history, run);
 }
@@ -202,7 +203,7 @@ static uint64_t allowed_device(const struct history *history, const struct progr
 	const struct history_device *device = table_find(&history->devices, table_key_of(bdi));
 	struct policy_values policy;
 
-	policy_lookup(history->decide->policy,
+	policy_lookup(decide_loaded_policy(history->decide),
 		      &(struct policy_subject){ .cgroup = run->key.cgroup, .bdi = bdi }, &policy);
 	return device && policy.prefetch_history ? device->id : 0;
 }
@@ -374,6 +375,19 @@ void history_finish(struct history *history)
 			pass_begin_last(history, run);
 	}
 	devices_review(history, true);
+}
+
+void history_pause(struct history *history)
+{
+	struct program_run *run;
+
+	table_for_each(&history->runs, run) {
+		run->paused_start = run->starting;
+		/* A replay that is cut short says nothing about its list. */
+		if (run->replay.handle)
+			run->replay.started = false;
+		replay_stop(history, run, DECIDE_PAUSED_TEXT);
+	}
 }
 
 void history_forget(struct history *history, uint64_t id)

@@ -235,7 +235,8 @@ static void review(struct prefetch *prefetch, struct prefetched_file *own)
 	if (file->state.flags & FILE_CLOSED)
 		end_file(prefetch, own, OUTCOME_ENDED, "the file was closed");
 	else if (!policy_allows(prefetch, file) || own->cgroup != file->cgroup)
-		end_file(prefetch, own, OUTCOME_ENDED, "its cgroup or its policy has changed");
+		end_file(prefetch, own, OUTCOME_ENDED,
+			 decide_policy_cause(decide, "its cgroup or its policy has changed"));
 	else if (file->state.flags & FILE_LEASED)
 		end_file(prefetch, own, OUTCOME_ENDED, "the program has taken a lease");
 	else if (!own->count && (own->proven || !own->unused_bytes))

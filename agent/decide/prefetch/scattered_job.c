@@ -328,7 +328,9 @@ void scattered_job_review(struct scattered_job *job)
 
 	if (!decide_policy(decide, job->file)->prefetch_scattered ||
 	    job->cgroup != job->file->cgroup)
-		scattered_job_end(job, OUTCOME_ENDED, "its cgroup or its policy has changed");
+		scattered_job_end(
+			job, OUTCOME_ENDED,
+			decide_policy_cause(decide, "its cgroup or its policy has changed"));
 	else if (job->file->state.flags & FILE_LEASED)
 		scattered_job_end(job, OUTCOME_ENDED, "the program has taken a lease");
 	else if (!unfinished && (now_ns - job->busy_ns > LINGER_NS || is_unwanted(job)))

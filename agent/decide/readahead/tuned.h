@@ -217,6 +217,9 @@ static inline uint32_t tuned_file_streams(const struct tuned_file *tuned)
 struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device *host);
 /* Applies the policy, and notices that the device has gone or that somebody else has set it. */
 void tuned_device_check(struct tuning *tuning, struct tuned_device *device);
+/* Ends the change to read_ahead_kb, if there is one, so that the original is wanted again. */
+void tuned_device_end(struct tuning *tuning, struct tuned_device *device, enum outcome outcome,
+		      const char *why);
 /* Writes read_ahead_kb, if it is not what it should be. */
 void tuned_device_apply(struct tuning *tuning, struct tuned_device *device);
 /* Returns the device's present read_ahead_kb, in pages. */

@@ -69,8 +69,8 @@ struct tuned_device *tuned_device_get(struct tuning *tuning, struct host_device 
 	return device;
 }
 
-static void end_change(struct tuning *tuning, struct tuned_device *device, enum outcome outcome,
-		       const char *why)
+void tuned_device_end(struct tuning *tuning, struct tuned_device *device, enum outcome outcome,
+		      const char *why)
 {
 	struct action_log *action_log = &tuning->decide->action_log;
 
@@ -198,8 +198,8 @@ static void follow_policy(struct tuning *tuning, struct tuned_device *device)
 		   (bytes && (!may_change_device(tuning, device) ||
 			      bytes != clamp_u64(bytes, policy->readahead_min_bytes,
 						 policy->readahead_max_bytes)))) {
-		end_change(tuning, device, OUTCOME_ENDED,
-			   "the policy no longer allows it; the original returns");
+		tuned_device_end(tuning, device, OUTCOME_ENDED,
+				 "the policy no longer allows it; the original returns");
 	}
 }
 
@@ -211,13 +211,13 @@ static void end_if_unneeded(struct tuning *tuning, struct tuned_device *device)
 	    device->want.pages == anticipated_pages(tuning, device))
 		return;
 	if (raised && tuning_within(tuning, device->random_mapping_ns, HOLD_NS))
-		end_change(tuning, device, OUTCOME_ENDED,
-			   "a mapping is being read at random; the original returns");
+		tuned_device_end(tuning, device, OUTCOME_ENDED,
+				 "a mapping is being read at random; the original returns");
 	else if (!device->on_trial &&
 		 !(raised ? tuning_within(tuning, device->value_used_ns, RAISED_IDLE_NS) :
 			    tuning_within(tuning, device->wasteful_ns, HOLD_NS)))
-		end_change(tuning, device, OUTCOME_ENDED,
-			   "the readers that needed it are gone; the original returns");
+		tuned_device_end(tuning, device, OUTCOME_ENDED,
+				 "the readers that needed it are gone; the original returns");
 }
 
 /* Tells history what random mappings have needed, and applies what they are expected to need. */
@@ -252,7 +252,7 @@ static void anticipate_mappings(struct tuning *tuning, struct tuned_device *devi
 static void note_gone(struct tuning *tuning, struct tuned_device *device)
 {
 	trial_abandon(tuning, device, "the device is gone");
-	end_change(tuning, device, OUTCOME_ENDED, "the device is gone, or is another one");
+	tuned_device_end(tuning, device, OUTCOME_ENDED, "the device is gone, or is another one");
 	device->gone = true;
 }
 
@@ -265,7 +265,7 @@ static void defer_to_other_writer(struct tuning *tuning, struct tuned_device *de
 		 theirs_kb);
 	if (!device->want.action)
 		log_info("read_ahead_kb of %s: %s", host_device_name(device->host), why);
-	end_change(tuning, device, OUTCOME_YIELDED, why);
+	tuned_device_end(tuning, device, OUTCOME_YIELDED, why);
 	trial_abandon(tuning, device, "somebody else set the device's value");
 	device->have = device->want;
 	device->overwritten = true;
@@ -316,7 +316,7 @@ void tuned_device_apply(struct tuning *tuning, struct tuned_device *device)
 		device->have = *want;
 		tuned_device_remember(device, want->pages);
 	} else if (err != -EAGAIN && (want->pages || want->fixed)) {
-		end_change(tuning, device, OUTCOME_FAILED, decide_strerror(err));
+		tuned_device_end(tuning, device, OUTCOME_FAILED, decide_strerror(err));
 		device->hold_until_ns = tuning_now_ns(tuning) + HOLD_NS;
 	}
 }

@@ -398,6 +398,8 @@ void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
 		tuned_file_free(tuning, tuned);
 		return;
 	}
+	if (tuning->decide->paused)
+		return;
 	follow_policy(tuning, tuned);
 	if (tuned->mode == TUNING_FIXED && can_retune(tuning, tuned) &&
 	    !tuned->device->overwritten && !tuned->displaced &&

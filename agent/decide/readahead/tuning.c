@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "decide/readahead/tuned.h"
+#include "util/text.h"
 
 /* Waste and thrashing are judged over at least this long: two ticks. */
 #define SAMPLE_NS (90 * NS_PER_MS)
@@ -36,9 +37,48 @@ void tuning_forget_device(struct tuning *tuning, const struct host_device *host)
 	table_delete(&tuning->devices, device);
 }
 
+bool tuning_has_changed(const struct read_file *file)
+{
+	const struct tuned_file *tuned = file->claims.tuning;
+
+	return tuned && tuned->have_pages != tuned->base_pages;
+}
+
+void tuning_pause(struct tuning *tuning, const struct table *unreachable, const char **path)
+{
+	const struct tuning_actor *actor = tuning->actor;
+	struct tuned_device *device;
+	struct read_file *file;
+
+	/* Without an actor, freeing a file keeps its journal entry, which the caller will undo. */
+	tuning->actor = NULL;
+	table_for_each(&tuning->reads->files, file) {
+		struct tuned_file *tuned = file->claims.tuning;
+
+		if (tuned && table_find(unreachable, file->cookie)) {
+			file->state.flags |= FILE_NO_DESCRIPTOR;
+			tuned->in_flight = false;
+			*path = file->path;
+		} else if (tuned) {
+			action_log_outcome(&tuning->decide->action_log, tuned->want.action,
+					   OUTCOME_ENDED, DECIDE_PAUSED_TEXT "; back to %s",
+					   tuning_size(tuning, tuned->base_pages));
+			tuned_file_free(tuning, tuned);
+		}
+	}
+	tuning->actor = actor;
+	table_for_each(&tuning->devices, device) {
+		tuned_device_end(tuning, device, OUTCOME_ENDED,
+				 DECIDE_PAUSED_TEXT "; the original returns");
+		trial_abandon(tuning, device, DECIDE_PAUSED_TEXT);
+		experiment_reset(&device->growth);
+		experiment_reset(&device->shrinking);
+	}
+}
+
 static bool may_decide(const struct tuning *tuning, const struct tuned_device *device)
 {
-	return tuning_now_ns(tuning) >= device->hold_until_ns &&
+	return tuning_now_ns(tuning) >= device->hold_until_ns && !tuning->decide->paused &&
 	       !decide_lost_events_since(tuning->decide, device->sampled_ns);
 }
 
@@ -70,7 +110,8 @@ void tuning_window(struct tuning *tuning, struct read_file *file, const struct w
 	struct tuned_file *tuned;
 	uint32_t pages;
 
-	if (!step->stream || (window_is_late(window) && !file->claims.tuning))
+	if (!step->stream || tuning->decide->paused ||
+	    (window_is_late(window) && !file->claims.tuning))
 		return;
 	device = file->claims.tuning ? file->claims.tuning->device :
 				       tuned_device_get(tuning, file->device);

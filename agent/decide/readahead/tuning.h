@@ -80,5 +80,15 @@ void tuning_forget_device(struct tuning *tuning, const struct host_device *host)
 void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
 		      const char *cause, uint64_t time_ns);
 
+/* Whether @file's limit differs from the one that it would have without the agent. */
+bool tuning_has_changed(const struct read_file *file);
+
+/*
+ * Ends every change and forgets the files; the caller then undoes the journal. No retune job may be
+ * pending. The files whose cookies are in @unreachable have no descriptor and cannot be restored,
+ * so their changes stay on record, and *path is set to the path of one.
+ */
+void tuning_pause(struct tuning *tuning, const struct table *unreachable, const char **path);
+
 /* Whether an experiment is running on any device. */
 bool tuning_is_busy(const struct tuning *tuning);

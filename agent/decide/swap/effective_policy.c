@@ -60,6 +60,8 @@ struct swap_policy swap_policy_in_force(const struct decide_context *decide,
 	const struct host_cgroup *last_cgroup = NULL;
 	const struct swapper *swapper;
 
+	if (decide->paused)
+		return keep_because(DECIDE_PAUSED_TEXT);
 	if (decide->scoped_to_processes)
 		return keep_because("it would reach beyond --pid and --cgroup");
 	if (decide->scoped_to_devices && !has_area_in_scope(swap))

@@ -379,7 +379,8 @@ static void review(struct trees *trees, struct walk *walk)
 	if (!device || device->gone_at) {
 		end_service(trees, walk, TREE_FINISHED, "the device has gone");
 	} else if (!policy.prefetch_trees) {
-		end_service(trees, walk, TREE_FINISHED, "the policy no longer allows it");
+		end_service(trees, walk, TREE_FINISHED,
+			    decide_policy_cause(trees->decide, "the policy no longer allows it"));
 	} else if (++walk->silent_ticks >= SILENT_TICKS &&
 		   trees->decide->host->now_ns > walk->report_due_ns) {
 		end_service(trees, walk, TREE_DISMISSED,

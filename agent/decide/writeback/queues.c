@@ -165,7 +165,8 @@ static void review(struct write_queues *queues, struct queue_member *member, boo
 	if (member->due || (queue->busy && queue->busy_stream_id == member->node.key))
 		return;
 	if (off)
-		close_action(queues, member, "the policy has changed");
+		close_action(queues, member,
+			     decide_policy_cause(queues->setup.decide, "the policy has changed"));
 	else if (member->plan.stream->flags & WRITE_CLOSED)
 		close_action(queues, member, "it was closed");
 }
@@ -250,7 +251,9 @@ void write_queues_reload(struct write_queues *queues)
 	 * stream has written a few more MiB.
 	 */
 	table_for_each(&queues->queues, queue) {
-		write_throttle_lift(&queues->setup, &queue->throttle, "the policy has changed");
+		write_throttle_lift(
+			&queues->setup, &queue->throttle,
+			decide_policy_cause(queues->setup.decide, "the policy has changed"));
 		queue->throttle.refused_until_ns = 0;
 	}
 	table_for_each(&queues->members, member) {

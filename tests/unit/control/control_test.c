@@ -54,7 +54,7 @@ static void start(struct daemon *daemon)
 
 		prctl(PR_SET_PDEATHSIG, SIGKILL);
 		if (sd_event_new(&loop) >= 0 &&
-		    !control_open(loop, daemon->folder, make_snapshot, NULL, &control) &&
+		    !control_open(loop, daemon->folder, make_snapshot, NULL, NULL, &control) &&
 		    write(ready[1], "", 1) == 1)
 			sd_event_loop(loop);
 		_exit(EXIT_FAILURE);
@@ -146,6 +146,16 @@ static void clients_that_never_finish_or_never_read_keep_nobody_out(void **state
 		close(stuck[i]);
 }
 
+/* Releases before `pause` answered every request with a snapshot, as this daemon does. */
+static void a_daemon_that_knows_no_commands_is_not_taken_to_have_obeyed(void **state)
+{
+	const struct daemon *daemon = *state;
+	struct pause_state answer;
+
+	assert_int_equal(control_send(daemon->folder, CONTROL_PAUSE, &answer), -EOPNOTSUPP);
+	assert_int_equal(control_send(daemon->folder, CONTROL_RESUME, &answer), -EOPNOTSUPP);
+}
+
 static void the_socket_of_a_killed_daemon_is_dead_and_can_be_taken_over(void **state)
 {
 	struct daemon *daemon = *state;
@@ -163,6 +173,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_garbled_request_gets_no_answer_and_does_no_harm),
 		cmocka_unit_test(clients_that_never_finish_or_never_read_keep_nobody_out),
+		cmocka_unit_test(a_daemon_that_knows_no_commands_is_not_taken_to_have_obeyed),
 		cmocka_unit_test(the_socket_of_a_killed_daemon_is_dead_and_can_be_taken_over),
 	};
 

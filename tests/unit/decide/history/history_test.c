@@ -276,6 +276,36 @@ static void a_replay_follows_the_room_in_memory_and_the_policy(void **state UNUS
 	assert_false(rig.replaying);
 }
 
+static void a_start_that_a_pause_has_overlapped_leaves_its_list_as_it_was(void **state UNUSED)
+{
+	learn_service();
+	end_run();
+	start_run(1, 500, ~LOW_HALF, ~LOW_HALF);
+	assert_true(rig.replaying);
+	rig.decide.paused = true;
+	history_pause(&rig.history);
+	assert_false(rig.replaying);
+	pass_seconds(2, true);
+	rig.decide.paused = false;
+	pass_seconds(2, true);
+	end_run();
+	assert_int_equal(first_list()->list.replays, 0);
+	assert_int_equal(listed_from(1), LOW_HALF);
+}
+
+static void a_hot_set_is_updated_after_a_pause_but_not_during_it(void **state UNUSED)
+{
+	learn_service();
+	rig.decide.paused = true;
+	history_pause(&rig.history);
+	rig.pages = (struct scanned_group){ 0, ~LOW_HALF, ~LOW_HALF };
+	pass_seconds(3600, true);
+	assert_int_equal(listed_from(1), LOW_HALF);
+	rig.decide.paused = false;
+	pass_seconds(3600, true);
+	assert_int_equal(listed_from(3), ~LOW_HALF);
+}
+
 static void only_the_replays_own_worker_adds_files_to_a_run(void **state UNUSED)
 {
 	learn_service();
@@ -338,6 +368,8 @@ int main(void)
 		TEST(a_second_instance_gets_its_own_hot_set_and_a_successor_inherits_one),
 		TEST(a_running_service_does_not_write_its_forgotten_list_again),
 		TEST(a_replay_follows_the_room_in_memory_and_the_policy),
+		TEST(a_start_that_a_pause_has_overlapped_leaves_its_list_as_it_was),
+		TEST(a_hot_set_is_updated_after_a_pause_but_not_during_it),
 		TEST(only_the_replays_own_worker_adds_files_to_a_run),
 		TEST(a_file_that_is_gone_makes_room_before_the_oldest_does),
 		TEST(after_a_replay_without_effect_only_a_cold_start_gets_another),

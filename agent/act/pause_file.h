@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The file "paused" in the state directory. It makes a pause outlast the daemon, and tells
+ * `pagepilot warm` of it. It holds the boot ID, so that it means nothing after a reboot even if
+ * the directory is on a disk.
+ */
+#pragma once
+
+#include "util/base.h"
+
+/* Whether the file exists and was written in this boot. */
+bool pause_file_is_set(const char *state_dir);
+
+/* Writes the file if @paused, and otherwise removes it. Returns 0 or -errno. */
+int pause_file_set(const char *state_dir, bool paused);
+
+/*
+ * For `warm`, before it looks at the file: takes a shared lock on the directory, which a pause
+ * waits for. Returns the descriptor that holds the lock, or -errno.
+ */
+int pause_file_announce_warming(const char *state_dir);
+
+/* Whether any process holds that lock. */
+bool pause_file_has_warming(const char *state_dir);
