@@ -29,6 +29,7 @@ struct thread_io {
 	__u64 active_ns; /* when it last read metadata, or woke from a wait */
 	__u64 asleep_ns; /* when the present wait began, or 0 */
 	__u64 waited_ns; /* the total over the thread's life */
+	__u64 running_ns; /* its CPU time at its latest process_event, or at its first wait */
 	struct gendisk *disk; /* the disk for which disk_in_scope was computed, at disk_tick */
 	__u32 disk_tick;
 	/*
@@ -37,6 +38,7 @@ struct thread_io {
 	 */
 	__u32 wait_tick;
 	__u32 dependent_tick;
+	__u32 process_tick; /* one more than the tick of its latest process_event; or 0 */
 	__u8 kind;
 	__u8 stream_score;
 	bool disk_in_scope;

@@ -14,6 +14,17 @@
 /* A plain uninterruptible sleep this soon after a metadata read is taken to be for that read. */
 #define METADATA_WAIT_NS 5000000
 
+/* If more processes than this have waited and are still running, some exits are not reported. */
+#define WAITERS_MAX 8192
+
+/* Maps the ID of each process that has waited to the cgroup in which it last did. */
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, WAITERS_MAX);
+	__type(key, __u64);
+	__type(value, __u64);
+} waiters SEC(".maps");
+
 static __always_inline bool is_swap_in(const struct bio *bio)
 {
 	unsigned long flags =
@@ -140,6 +151,44 @@ static __always_inline bool sleeps_for_read(const struct thread_io *io, struct t
 	       bpf_ktime_get_ns() - io->active_ns < METADATA_WAIT_NS;
 }
 
+static __always_inline __u64 current_running_ns(void)
+{
+	return BPF_CORE_READ((struct task_struct___io *)current_task(), se.sum_exec_runtime);
+}
+
+/* Completes @event with the facts of the current process, and sends it. */
+static __always_inline void send_process(struct process_event *event)
+{
+	struct task_struct *task = current_task();
+
+	event->start_ns = BPF_CORE_READ(task, group_leader, start_time);
+	BPF_CORE_READ_STR_INTO(&event->comm, task, group_leader, comm);
+	send_at_next_tick(event, EVENT_PROCESS, sizeof(*event));
+}
+
+/* Sends the current thread's unsent waiting time and, once in a tick, its process_event. */
+static __outlined void send_wait(struct thread_io *io)
+{
+	struct process_event event = { .process_id = io->wait.process_id,
+				       .cgroup_id = io->wait.cgroup_id };
+	__u64 *cgroup_id;
+
+	send_at_next_tick(&io->wait, EVENT_WAIT, sizeof(io->wait));
+	io->wait.waits = 0;
+	io->wait.wait_ns = 0;
+	if (io->process_tick == tick_count + 1)
+		return;
+	io->process_tick = tick_count + 1;
+	event.running_ns = current_running_ns() - io->running_ns;
+	io->running_ns += event.running_ns;
+	cgroup_id = bpf_map_lookup_elem(&waiters, &event.process_id);
+	if (cgroup_id)
+		*cgroup_id = event.cgroup_id;
+	else
+		bpf_map_update_elem(&waiters, &event.process_id, &event.cgroup_id, BPF_ANY);
+	send_process(&event);
+}
+
 /*
  * Runs while @task is still current. The pid is saved when a wait begins and not when the event is
  * sent, because by then the task may be exiting and have no pid.
@@ -153,17 +202,16 @@ static __always_inline void switch_out(struct thread_io *io, struct task_struct 
 
 	if (wait->waits &&
 	    (io->wait_tick != tick_count || state == TASK_DEAD ||
-	     (reads ? file_id != wait->file_id : state && wait->wait_ns >= UNSENT_MAX_NS))) {
-		send_at_next_tick(wait, EVENT_WAIT, sizeof(*wait));
-		wait->waits = 0;
-		wait->wait_ns = 0;
-	}
+	     (reads ? file_id != wait->file_id : state && wait->wait_ns >= UNSENT_MAX_NS)))
+		send_wait(io);
 	io->asleep_ns = reads ? bpf_ktime_get_ns() : 0;
 	if (state)
 		io->in_window = false;
 	if (!reads || wait->waits)
 		return;
 	task = current_task();
+	if (!io->waited_ns)
+		io->running_ns = current_running_ns();
 	io->wait_tick = tick_count;
 	wait->process_id = process_id_of(task);
 	wait->cgroup_id = bpf_get_current_cgroup_id();
@@ -192,5 +240,27 @@ int BPF_PROG(task_switched, bool preempted, struct task_struct *previous, struct
 		io->wait.waits++;
 		io->asleep_ns = 0;
 	}
+	return 0;
+}
+
+SEC("tp_btf/sched_process_exit")
+int BPF_PROG(thread_exited, struct task_struct *task)
+{
+	struct thread_io *io = bpf_task_storage_get(&thread_ios, task, NULL, 0);
+	struct process_event event = { .flags = PROCESS_EXITED };
+	__u64 *cgroup_id;
+
+	if (io && io->wait.waits)
+		send_wait(io);
+	task = current_task();
+	if (BPF_CORE_READ((struct task_struct___io *)task, signal, live.counter))
+		return 0;
+	event.process_id = process_id_of(task);
+	cgroup_id = bpf_map_lookup_elem(&waiters, &event.process_id);
+	if (!cgroup_id)
+		return 0;
+	event.cgroup_id = *cgroup_id;
+	bpf_map_delete_elem(&waiters, &event.process_id);
+	send_process(&event);
 	return 0;
 }

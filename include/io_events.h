@@ -12,6 +12,8 @@ enum io_event_type {
 	EVENT_WAIT,
 	EVENT_DEPENDENT,
 	EVENT_MEMORY,
+	EVENT_PROCESS,
+	EVENT_LOAD,
 };
 
 /* The disk's previous completion was not sent: it was not sampled, or was not a read. */
@@ -41,6 +43,36 @@ struct wait_event {
 	__u32 pid;
 	__u32 waits;
 	char comm[EVENT_COMM_BYTES];
+};
+
+#define PROCESS_EXITED (1U << 0) /* its last thread has exited */
+
+/*
+ * Describes the process of an earlier wait_event. A thread sends one after its first wait_event in
+ * each tick. One more is sent when the whole process has exited.
+ */
+struct process_event {
+	struct event head;
+	__u64 process_id;
+	__u64 cgroup_id;
+	__u64 start_ns;
+	__u64 running_ns; /* the thread's CPU time since its previous such event, or its first wait
+			   */
+	__u32 flags;
+	__u32 reserved;
+	char comm[EVENT_COMM_BYTES];
+};
+
+/*
+ * The reads and writes that a disk has completed since its previous load_event, by the block
+ * layer's counts. Of the intervals without any, only the first is sent.
+ */
+struct load_event {
+	struct event head;
+	__u64 elapsed_ns;
+	__u64 requests;
+	__u64 bytes;
+	char bdi[EVENT_BDI_BYTES];
 };
 
 #define DEPENDENT_UNCACHED (1U << 0) /* a direct read or a write, which no prefetch can serve */

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The event that shows a walk through many files. Only `run` loads its source. */
+/* The event that shows a walk through many files. It is stored in recordings. */
 #pragma once
 
 #include "events.h"

@@ -39,7 +39,17 @@ struct css_set {
 	void *subsys[1];
 };
 
+struct sched_entity___io {
+	__u64 sum_exec_runtime;
+};
+
+struct signal_struct___io {
+	atomic_t live;
+};
+
 struct task_struct___io {
+	struct sched_entity___io se;
+	struct signal_struct___io *signal;
 	unsigned int flags;
 	unsigned int in_iowait : 1;
 	struct css_set *cgroups;

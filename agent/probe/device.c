@@ -95,17 +95,45 @@ bool device_is_empty(const char *bdi)
 	return !file_read_u64(&sectors, "/sys/dev/block/%s/size", bdi) && !sectors;
 }
 
+/* The first fields of a disk's stat file. */
+enum stat_field {
+	STAT_READS = 0,
+	STAT_READ_SECTORS = 2,
+	STAT_WRITES = 4,
+	STAT_WRITE_SECTORS = 6,
+	STAT_FIELDS,
+};
+
+static int read_stat(const char *folder, uint64_t fields[STAT_FIELDS])
+{
+	char text[512], *rest = text;
+	int err = file_read_text(text, sizeof(text), "%s/stat", folder);
+
+	for (int i = 0; i < STAT_FIELDS && !err; i++)
+		err = text_to_u64(strtok_r(rest, " ", &rest) ?: "", &fields[i]);
+	return err;
+}
+
 static uint64_t bytes_read_from(const char *folder)
 {
-	char text[512], *rest = text, *field = NULL;
-	uint64_t sectors;
+	uint64_t fields[STAT_FIELDS];
 
-	if (file_read_text(text, sizeof(text), "%s/stat", folder))
-		return 0;
-	/* The third field is the sectors read. */
-	for (int i = 0; i < 3; i++)
-		field = strtok_r(rest, " ", &rest);
-	return field && !text_to_u64(field, &sectors) ? sectors * SECTOR_BYTES : 0;
+	return read_stat(folder, fields) ? 0 : fields[STAT_READ_SECTORS] * SECTOR_BYTES;
+}
+
+int device_count(const char *bdi, struct disk_counts *counts)
+{
+	uint64_t fields[STAT_FIELDS];
+	char folder[64];
+	int err;
+
+	snprintf(folder, sizeof(folder), "/sys/dev/block/%s", bdi);
+	err = read_stat(folder, fields);
+	if (err)
+		return err;
+	counts->requests = fields[STAT_READS] + fields[STAT_WRITES];
+	counts->bytes = (fields[STAT_READ_SECTORS] + fields[STAT_WRITE_SECTORS]) * SECTOR_BYTES;
+	return 0;
 }
 
 uint64_t device_read_bytes(const char *bdi)

@@ -34,6 +34,15 @@ int device_read(const char *bdi, struct device_event *facts);
  */
 uint64_t device_read_bytes(const char *bdi);
 
+/* The reads and writes that a disk has completed since boot. */
+struct disk_counts {
+	uint64_t requests;
+	uint64_t bytes;
+};
+
+/* Reads the block layer's counts. Returns 0, or -errno if @bdi is not a disk. */
+int device_count(const char *bdi, struct disk_counts *counts);
+
 /* Computes device_event.identity. Returns as device_read(). */
 int device_identify(const char *bdi, uint64_t *identity);
 bool device_exists(const char *bdi);

@@ -85,13 +85,14 @@ REGISTER(sources, waits);
 static const struct hook wait_hooks[] = {
 	{ "writer_paused", "bdi_writeback*,..." },
 	{ "task_switched", "int,task_struct*,task_struct*,int" },
+	{ "thread_exited", "task_struct*,..." },
 	{ "bio_queued", "bio*" },
 	{ 0 },
 };
 
 static const struct hook_set wait_tracepoints = {
 	.source = "neighbours",
-	.description = "the block_bio_queue and sched_switch tracepoints",
+	.description = "the block_bio_queue and sched tracepoints",
 	.hooks = wait_hooks
 };
 REGISTER(hook_sets, wait_tracepoints);

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "io_events.h"
 #include "probe/cgroup.h"
 #include "probe/device.h"
 #include "util/log.h"
@@ -23,6 +24,14 @@ struct named_device {
 	uint64_t read_ns;
 };
 
+/* A disk's counts as they were last read. Several devices can lie on one disk. */
+struct counted_disk {
+	struct table_node node;
+	struct disk_counts counts;
+	uint64_t read_ns;
+	bool active; /* its latest interval had requests */
+};
+
 void names_init(struct names *names, struct probe *probe, int scope_map_fd)
 {
 	*names = (struct names){ .probe = probe,
@@ -33,6 +42,7 @@ void names_init(struct names *names, struct probe *probe, int scope_map_fd)
 void names_release(struct names *names)
 {
 	table_clear(&names->devices);
+	table_clear(&names->disks);
 	table_clear(&names->cgroups);
 	if (names->probe && names->cgroup_root_fd >= 0)
 		close(names->cgroup_root_fd);
@@ -49,6 +59,35 @@ static void leave_scope(struct names *names, const char *bdi)
 	text_copy(key.name, sizeof(key.name), bdi);
 	if (!bpf_map_delete_elem(names->scope_map_fd, &key))
 		log_warn("device %s is gone, and no longer watched", bdi);
+}
+
+/* Sends a load_event for the disk @bdi, unless it was idle before too, or has just been read. */
+static void send_load(struct names *names, const char *bdi)
+{
+	struct counted_disk *disk = table_find(&names->disks, table_key_of(bdi));
+	struct load_event event = { 0 };
+	uint64_t now_ns = monotonic_ns();
+	struct disk_counts counts;
+
+	if ((disk && now_ns - disk->read_ns < DEVICE_FRESH_NS) || device_count(bdi, &counts))
+		return;
+	if (disk) {
+		event.elapsed_ns = now_ns - disk->read_ns;
+		event.requests = minus(counts.requests, disk->counts.requests);
+		event.bytes = minus(counts.bytes, disk->counts.bytes);
+		text_copy(event.bdi, sizeof(event.bdi), bdi);
+	} else {
+		if (table_count(&names->disks) >= EVENT_DEVICES_MAX)
+			table_clear(&names->disks);
+		disk = table_add(&names->disks, table_key_of(bdi), sizeof(*disk));
+		if (!disk)
+			return;
+	}
+	if (event.requests || disk->active)
+		probe_emit(names->probe, &event, EVENT_LOAD, sizeof(event));
+	disk->counts = counts;
+	disk->read_ns = now_ns;
+	disk->active = event.requests;
 }
 
 static void refresh(struct names *names, struct named_device *device)
@@ -68,6 +107,8 @@ static void refresh(struct names *names, struct named_device *device)
 		facts = *known;
 		facts.flags |= DEVICE_GONE;
 	}
+	if (!(facts.flags & DEVICE_GONE))
+		send_load(names, facts.lower_bdi[0] ? facts.lower_bdi : facts.bdi);
 	facts.head = known->head;
 	if (facts.head.type && !memcmp(&facts, known, sizeof(facts)))
 		return;

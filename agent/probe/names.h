@@ -8,6 +8,7 @@
 struct names {
 	struct probe *probe;
 	struct table devices;
+	struct table disks;
 	struct table cgroups;
 	int cgroup_root_fd;
 	int scope_map_fd; /* or -1 if every device is in scope */

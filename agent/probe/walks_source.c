@@ -4,11 +4,6 @@
 #include "probe/source.h"
 #include "walk_events.h"
 
-static bool is_daemon(const struct probe_setup *setup)
-{
-	return setup->daemon;
-}
-
 static void introduce(struct probe *probe, const struct event *event)
 {
 	const struct path_miss_event *miss = (const void *)event;
@@ -21,8 +16,7 @@ static void introduce(struct probe *probe, const struct event *event)
 
 static const struct probe_source walks = {
 	.name = "trees",
-	.purpose = "prefetch across files",
-	.wanted = is_daemon,
+	.purpose = "prefetch across files, or show walks that read only metadata",
 	.introduce = introduce,
 };
 REGISTER(sources, walks);

@@ -13,6 +13,7 @@
 #include "session/read_check.h"
 #include "session/read_polling.h"
 #include "track/waits.h"
+#include "track/walks.h"
 #include "util/log.h"
 
 /*
@@ -26,6 +27,7 @@ struct reads_feature {
 	const struct feature_env *env;
 	struct reads reads;
 	struct waits waits;
+	struct walks walks;
 	struct read_polling polling;
 	struct read_check check;
 	struct tuning tuning;
@@ -127,7 +129,7 @@ static int start(void *state, const struct feature_env *env)
 	feature->prefetch = (struct prefetch){ .decide = decide, .reads = &feature->reads };
 	scattered_init(&feature->scattered, decide, &feature->reads,
 		       decide && decide->journal ? &feature->fetcher.actor : NULL);
-	feature->waits.reads = &feature->reads;
+	feature->waits.reads = feature->walks.reads = &feature->reads;
 	if (env->probe) {
 		querier_init(&feature->polling.querier, env->probe);
 		read_check_start(&feature->check, env->probe, &feature->reads);
@@ -153,6 +155,7 @@ static void take_event(void *state, const struct event *event)
 	if (event->type == EVENT_TICK)
 		read_check_tick(&feature->check);
 	waits_event(&feature->waits, event);
+	walks_event(&feature->walks, event);
 	if (!feature->env->decide)
 		return;
 	budget_event(feature->env->decide, &feature->reads, event);
@@ -201,6 +204,7 @@ static int add_to_snapshot(void *state, const struct snapshot_request *request,
 	snapshot->deferred_windows = feature->tuning.deferred_files;
 	snapshot->deferred_prefetches += feature->prefetch.waitlist.arrivals;
 	return reads_snapshot(&feature->reads, request, recent_ns(feature), snapshot) ?:
+		       walks_snapshot(&feature->walks, request, snapshot)	      ?:
 		       waits_snapshot(&feature->waits, request, snapshot);
 }
 
@@ -262,6 +266,7 @@ static void stop(void *state)
 	tuner_release(&feature->tuner);
 	tuning_release(&feature->tuning);
 	read_check_release(&feature->check);
+	walks_release(&feature->walks);
 	waits_release(&feature->waits);
 	reads_release(&feature->reads);
 }

@@ -90,6 +90,15 @@ static void take_request(struct host *host, const struct request_event *event)
 						   (disk->has_requests ||
 						    event->start_ns < host->start.head.time_ns) });
 	disk->has_requests = true;
+	load_take_request(&disk->load, event);
+}
+
+static void take_load(struct host *host, const struct load_event *event)
+{
+	struct host_disk *disk = host_get_disk(host, event->bdi);
+
+	if (disk)
+		load_take_counts(&disk->load, event);
 }
 
 static void forget_disk(struct host *host, const char *bdi)
@@ -250,6 +259,8 @@ void host_event(struct host *host, const struct event *event)
 		take_container(host, (const void *)event);
 	} else if (event->type == EVENT_REQUEST && event->size >= sizeof(struct request_event)) {
 		take_request(host, (const void *)event);
+	} else if (event->type == EVENT_LOAD && event->size >= sizeof(struct load_event)) {
+		take_load(host, (const void *)event);
 	}
 }
 
@@ -340,6 +351,8 @@ static int add_devices(const struct host *host, struct snapshot *snapshot)
 
 	table_for_each(&host->devices, device) {
 		const struct device_event *facts = &device->facts;
+		const struct host_disk *disk =
+			table_find(&host->disks, host_disk_key(host, facts->bdi));
 		struct snapshot_device *row = snapshot_append(snapshot, devices);
 
 		if (!row)
@@ -359,6 +372,8 @@ static int add_devices(const struct host *host, struct snapshot *snapshot)
 		row->seek_known = device_seek_is_known(host_learner(host, device));
 		row->reads = device->reads.totals;
 		row->flushes = device->flushes;
+		if (disk)
+			load_describe(&disk->load, row);
 	}
 	return 0;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "model/device_learner.h"
+#include "track/load.h"
 #include "track/rate.h"
 #include "track/snapshot.h"
 #include "util/table.h"
@@ -43,6 +44,7 @@ struct host_device {
 struct host_disk {
 	struct table_node node; /* the key is host_disk_key() */
 	struct device_learner learner;
+	struct disk_load load;
 	bool has_requests; /* a request_event has been seen for it */
 };
 

@@ -26,6 +26,13 @@ void rate_add(struct rate *rate, uint64_t now_ns, uint64_t amount)
 	rate->current += amount;
 }
 
+void rate_add_part(struct rate *part, const struct rate *whole, uint64_t now_ns, uint64_t amount)
+{
+	if (!part->first_ns)
+		*part = (struct rate){ .first_ns = whole->first_ns, .slot_ns = whole->slot_ns };
+	rate_add(part, now_ns, amount);
+}
+
 uint64_t rate_per_s(const struct rate *rate, uint64_t now_ns)
 {
 	uint64_t span_ns = clamp_u64(minus(now_ns, rate->first_ns), SHORTEST_SPAN_NS, NS_PER_S);

@@ -12,4 +12,9 @@ struct rate {
 };
 
 void rate_add(struct rate *rate, uint64_t now_ns, uint64_t amount);
+/*
+ * As rate_add(), for an amount that has just been added to @whole. The part is averaged over the
+ * same time as the whole, so that the parts' rates add up to the whole's.
+ */
+void rate_add_part(struct rate *part, const struct rate *whole, uint64_t now_ns, uint64_t amount);
 uint64_t rate_per_s(const struct rate *rate, uint64_t now_ns);

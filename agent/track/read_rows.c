@@ -71,6 +71,11 @@ static bool is_thrashing(const struct reads *reads, const struct read_file *file
 	return file->thrash.last_ns && reads->host->now_ns - file->thrash.last_ns <= recent_ns;
 }
 
+uint64_t reads_rate(const struct reads *reads, const struct read_file *file)
+{
+	return rate_per_s(&file->counts.device_share, reads->host->now_ns);
+}
+
 void reads_describe(const struct reads *reads, const struct read_file *file, uint64_t recent_ns,
 		    struct snapshot_file *row)
 {
@@ -95,7 +100,7 @@ void reads_describe(const struct reads *reads, const struct read_file *file, uin
 		.request_bytes = host_bytes(host, file->state.request_pages),
 		.active_ns = file->last_ns - file->first_ns,
 		.idle_ns = host->now_ns - file->last_ns,
-		.bytes_per_s = rate_per_s(&file->counts.rate, host->now_ns),
+		.bytes_per_s = file->state.flags & FILE_CLOSED ? 0 : reads_rate(reads, file),
 		.wait_ns = file->counts.wait_ns,
 		.reads = reads_totals(reads, file),
 	};

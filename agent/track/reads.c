@@ -78,7 +78,8 @@ static uint64_t take_counters(struct reads *reads, struct read_file *file,
 						 counters->fetched_pages));
 	rate_add(&file->counts.rate, now_ns, bytes);
 	rate_add(&file->device->reads.rate, now_ns, bytes);
-	rate_add(&file->cgroup->reads.rate, now_ns, bytes);
+	rate_add_part(&file->counts.device_share, &file->device->reads.rate, now_ns, bytes);
+	rate_add_part(&file->cgroup->reads.rate, &file->device->reads.rate, now_ns, bytes);
 	increase(&total->demanded_pages, &reported->demanded_pages, counters->demanded_pages);
 	increase(&total->prefetched_pages, &reported->prefetched_pages, counters->prefetched_pages);
 	return increase(&total->unsent_misses, &reported->unsent_misses, counters->unsent_misses);

@@ -8,6 +8,11 @@
 #include "track/window_history.h"
 
 #define HISTORIES_MAX 256
+/*
+ * A longer wait is not plausible between two events. The bound keeps sums of waits from
+ * overflowing.
+ */
+#define WAIT_LIMIT_NS (86400 * NS_PER_S)
 
 /*
  * An amount of work and the time that it took. The difference between two readings gives a speed.
@@ -62,6 +67,7 @@ struct file_counts {
 	uint64_t waits;
 	uint64_t wait_ns; /* written by waits.c */
 	struct rate rate; /* of bytes fetched */
+	struct rate device_share; /* the same, as a part of its device's rate */
 	struct read_totals published; /* what read_rows.c has added to its device and cgroup */
 };
 
@@ -90,6 +96,21 @@ struct file_links {
 	bool holder_asked; /* a holder_event has been requested for it */
 	TAILQ_ENTRY(read_file) list;
 	TAILQ_ENTRY(read_file) due;
+};
+
+/* The keys of a process's own walk on a device, and of the one that its program's processes share.
+ */
+struct walk_keys {
+	uint64_t own;
+	uint64_t shared;
+};
+
+/* What the file has added to its walks. Written by walks.c; all zeros once it has left them. */
+struct file_walk {
+	struct walk_keys keys;
+	uint64_t bytes;
+	uint64_t wait_ns;
+	bool counted; /* as one of their files */
 };
 
 /* The only part of struct read_file that controllers write. */
@@ -121,6 +142,7 @@ struct read_file {
 	struct file_thrashing thrash;
 	struct page_account account; /* written by pages.c */
 	struct window_history *history; /* for top; most files have none */
+	struct file_walk walk;
 	struct file_links links;
 	struct file_claims claims;
 };
@@ -195,6 +217,8 @@ void reads_want_inode_query(struct reads *reads, struct read_inode *inode);
 
 /* Adds the change in the file's totals since the last call to its device and cgroup. */
 void reads_publish(const struct reads *reads, struct read_file *file);
+/* The file's part of its device's rate, in bytes a second, even if it has been closed since. */
+uint64_t reads_rate(const struct reads *reads, const struct read_file *file);
 /* Fills in @row, whose strings point into @file and its cgroup and must not be freed. */
 void reads_describe(const struct reads *reads, const struct read_file *file, uint64_t recent_ns,
 		    struct snapshot_file *row);

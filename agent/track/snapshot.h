@@ -164,16 +164,16 @@ struct snapshot_process {
 	uint32_t pid;
 	uint64_t wait_ns; /* how long its threads slept waiting for file reads, metadata included */
 	uint64_t files; /* open files whose data it waited for */
+	uint64_t time_ns; /* how long it existed during the observation */
 	/*
-	 * How long it existed during the observation or, if that is more, the time that its reading
-	 * threads together spent running and waiting for reads.
+	 * The part of time_ns in which it waited. While several of its reading threads are running
+	 * or waiting, time counts by the fraction of them that wait.
 	 */
-	uint64_t time_ns;
+	uint64_t stall_ns;
 	uint64_t active_ns; /* from the start of its first wait to the end of its last */
 	uint64_t idle_ns; /* since its last wait */
-	uint32_t wait_percent; /* wait_ns as a share of time_ns */
-	uint32_t
-		recent_wait_percent; /* the same over about the last second; 0 once it has exited */
+	uint32_t wait_percent; /* stall_ns as a share of time_ns */
+	uint32_t recent_wait_percent; /* the same in about the last second; 0 after its exit */
 	uint64_t bytes_per_s; /* fetched, over about the last second; 0 once it has exited */
 	uint64_t fetched_bytes; /* by those of its files that are still tracked */
 	uint64_t count; /* how many processes the row stands for */

@@ -284,7 +284,9 @@ static int add_row(const struct writes *writes, const struct write_stream *strea
 			      MIN(stream->written_bytes / 2, SEQUENTIAL_RUN_BYTES),
 		.closed = stream->flags & WRITE_CLOSED,
 		.written_bytes = stream->written_bytes,
-		.bytes_per_s = rate_per_s(&stream->rate, writes->host->now_ns),
+		.bytes_per_s = stream->flags & WRITE_CLOSED ?
+				       0 :
+				       rate_per_s(&stream->rate, writes->host->now_ns),
 		.dirty_bytes = stream->dirty_bytes,
 		.peak_dirty_bytes = stream->peak_dirty_bytes,
 		.in_flight_bytes = stream->in_flight_bytes,

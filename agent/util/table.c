@@ -72,6 +72,19 @@ void *table_next(const void *entry)
 	return ((const struct table_node *)entry)->hh.next;
 }
 
+void **table_sorted(const struct table *table, int (*compare)(const void *, const void *))
+{
+	void **entries = calloc(table_count(table) + 1, sizeof(*entries));
+	size_t count = 0;
+
+	if (!entries)
+		return NULL;
+	for (void *entry = table_first(table); entry; entry = table_next(entry))
+		entries[count++] = entry;
+	qsort(entries, count, sizeof(*entries), compare);
+	return entries;
+}
+
 uint64_t table_key_of(const char *name)
 {
 	uint64_t key = 0;

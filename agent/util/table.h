@@ -32,6 +32,12 @@ size_t table_count(const struct table *table);
 void *table_first(const struct table *table);
 void *table_next(const void *entry);
 
+/*
+ * Returns the entries as a NULL-terminated array, which the caller frees, or NULL without memory.
+ * It is sorted by @compare, which gets pointers to two of the array's pointers.
+ */
+void **table_sorted(const struct table *table, int (*compare)(const void *, const void *));
+
 /* These return a hash key for a name, and for a pair of keys. */
 uint64_t table_key_of(const char *name);
 uint64_t table_key_pair(uint64_t a, uint64_t b);

@@ -98,6 +98,7 @@ static const struct json_field process_fields[] = {
 	FIELD(time_ns),
 	FIELD(active_ns),
 	FIELD(idle_ns),
+	FIELD(stall_ns),
 	FIELD(wait_percent),
 	FIELD(recent_wait_percent),
 	FIELD(bytes_per_s),
