@@ -51,6 +51,9 @@ static int try_lock(struct state_dir *dir, bool must_write, pid_t *holder)
 	int fd = open_lock(dir, must_write, &type), err;
 	struct stat st;
 
+	/* The previous owner removed the directory just now, and the next try creates it anew. */
+	if (fd < 0 && errno == ENOENT && must_write && access(dir->path, F_OK))
+		return -EAGAIN;
 	if (fd < 0)
 		return -errno;
 	err = lock_byte(fd, OWNER_BYTE, type);
@@ -69,25 +72,7 @@ static int try_lock(struct state_dir *dir, bool must_write, pid_t *holder)
 	return err;
 }
 
-static int take_lock(struct state_dir *dir, bool must_write)
-{
-	pid_t holder = 0;
-	int err;
-
-	for (int step = 0;
-	     (err = try_lock(dir, must_write, &holder)) == -EAGAIN && step < WAIT_STEPS; step++)
-		usleep(WAIT_STEP_US);
-	if (err == -EAGAIN)
-		log_error(
-			"another pagepilot (pid %d) is already running on the state directory %s; stop it first",
-			(int)holder, dir->path);
-	else if (err)
-		log_error("cannot lock the state directory %s: %s; nothing was changed", dir->path,
-			  strerror(-err));
-	return err;
-}
-
-int state_dir_open(const char *path, bool create, struct state_dir *dir)
+int state_dir_try_open(const char *path, bool create, struct state_dir *dir, pid_t *holder)
 {
 	char error[TRUST_ERROR_BYTES];
 	int err = 0;
@@ -105,10 +90,29 @@ int state_dir_open(const char *path, bool create, struct state_dir *dir)
 		log_error("refusing the state directory %s: %s", path, error);
 		err = -EPERM;
 	} else {
-		err = take_lock(dir, create);
+		err = try_lock(dir, create, holder);
+		if (err && err != -EAGAIN)
+			log_error("cannot lock the state directory %s: %s; nothing was changed",
+				  path, strerror(-err));
 	}
 	if (err)
 		state_dir_close(dir);
+	return err;
+}
+
+int state_dir_open(const char *path, bool create, struct state_dir *dir)
+{
+	pid_t holder = 0;
+	int err;
+
+	for (int step = 0;
+	     (err = state_dir_try_open(path, create, dir, &holder)) == -EAGAIN && step < WAIT_STEPS;
+	     step++)
+		usleep(WAIT_STEP_US);
+	if (err == -EAGAIN)
+		log_error(
+			"another pagepilot (pid %d) is already running on the state directory %s; stop it first",
+			(int)holder, path);
 	return err;
 }
 

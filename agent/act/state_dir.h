@@ -2,6 +2,8 @@
 /* The state directory and its lock: one agent, or one `restore`, at a time. */
 #pragma once
 
+#include <sys/types.h>
+
 #include "util/base.h"
 
 struct state_dir {
@@ -16,6 +18,12 @@ struct state_dir {
  * directory returns -ENOENT without logging, and a full or read-only directory is accepted.
  */
 int state_dir_open(const char *path, bool create, struct state_dir *dir);
+
+/*
+ * As state_dir_open(), but if another process has the lock, returns -EAGAIN at once without
+ * logging, and sets *holder if its pid is known.
+ */
+int state_dir_try_open(const char *path, bool create, struct state_dir *dir, pid_t *holder);
 
 /*
  * Unlocks and removes the lock file. Also removes the directory, if this process created it and it

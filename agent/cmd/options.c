@@ -46,6 +46,8 @@ static const struct option_spec {
 	  "stop after this long: seconds, or such as 90s, 5m, 1h" },
 	{ "json", OPT_JSON, FLAG, 0, NULL, "print JSON" },
 	{ "dry-run", OPT_DRY_RUN, FLAG, 0, NULL, "log what would change, and change nothing" },
+	{ "wait-for-lock", OPT_WAIT_FOR_LOCK, FLAG, 0, NULL,
+	  "if another agent runs, stand by and take over when it ends" },
 	{ "config-dir", OPT_CONFIG_DIR, TEXT, AT(config_dir), "DIR",
 	  "policy files (default /etc/pagepilot/policy.d)" },
 	{ "set", OPT_SET, LIST, AT(settings), "KEY=VALUE", "a [default] policy value; repeatable" },

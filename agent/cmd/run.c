@@ -12,21 +12,24 @@
 #include "cmd/command.h"
 #include "control/exporter.h"
 #include "decide/context.h"
-#include "probe/loader.h"
 #include "probe/namespaces.h"
 #include "probe/probe.h"
 #include "session/pause.h"
 #include "session/policy_source.h"
 #include "session/service_status.h"
 #include "session/session.h"
+#include "session/takeover.h"
 #include "util/log.h"
+
+/* A tick event comes every second, so this long without an event means that the loop is stuck. */
+#define STALLED_NS (30 * NS_PER_S)
 
 struct daemon {
 	const struct options *options;
 	struct decide_context decide;
 	struct policy *policy; /* owned here until policy_source takes it over */
 	struct policy_source *policy_source;
-	struct state_dir dir;
+	struct takeover takeover;
 	struct journal journal;
 	struct workers workers;
 	struct session *session;
@@ -34,6 +37,7 @@ struct daemon {
 	struct exporter *exporter;
 	struct pause pause;
 	struct service_status service_status;
+	int claim_status;
 	int undo_error;
 };
 
@@ -103,6 +107,40 @@ static void raise_descriptor_limit(void)
 	setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+static const char *why_not_live(void *context)
+{
+	const struct daemon *daemon = context;
+
+	if (minus(monotonic_ns(), daemon->decide.host->now_ns) > STALLED_NS)
+		return "The event loop has stopped handling events.\n";
+	return NULL;
+}
+
+static const char *why_not_ready(void *context)
+{
+	struct daemon *daemon = context;
+
+	/* Try again, since otherwise the journal is written only at the next change. */
+	if (daemon->journal.failing && journal_save(&daemon->journal))
+		return "The undo journal cannot be written.\n";
+	return NULL;
+}
+
+/*
+ * Takes the port and the scope before the first event, so that if another agent has either, this
+ * one exits before it has changed anything. Returns an exit status.
+ */
+static int claim_port_and_scope(struct daemon *daemon, sd_event *loop)
+{
+	const struct exporter_source source = { take_snapshot, why_not_live, why_not_ready,
+						daemon };
+	int status = EXIT_SUCCESS;
+
+	if (daemon->options->metrics)
+		status = exporter_open(loop, daemon->options->metrics, &source, &daemon->exporter);
+	return status ?: takeover_lock_scope(&daemon->takeover);
+}
+
 static int prepare(struct session *session, void *context)
 {
 	struct daemon *daemon = context;
@@ -110,6 +148,9 @@ static int prepare(struct session *session, void *context)
 	sd_event *loop = session_loop(session);
 	int err;
 
+	daemon->claim_status = claim_port_and_scope(daemon, loop);
+	if (daemon->claim_status)
+		return -EBUSY;
 	raise_descriptor_limit();
 	daemon->policy = NULL;
 	err = policy_source_watch(loop, daemon->options, policy, on_policy, daemon,
@@ -120,7 +161,7 @@ static int prepare(struct session *session, void *context)
 	}
 	if (daemon->decide.action_log.dry_run)
 		return 0;
-	journal_init(&daemon->journal, &daemon->dir, daemon->decide.salt);
+	journal_init(&daemon->journal, &daemon->takeover.dir, daemon->decide.salt);
 	err = journal_save(&daemon->journal);
 	if (err)
 		return err;
@@ -128,7 +169,7 @@ static int prepare(struct session *session, void *context)
 		.loop = loop,
 		.iterator_fd = probe_program_fd(session_probe(session), "list_open_files"),
 		.inspector_fd = probe_program_fd(session_probe(session), "inspect_inode"),
-		.lock_fd = daemon->dir.lock_fd,
+		.lock_fd = daemon->takeover.dir.lock_fd,
 	};
 	daemon->decide.journal = &daemon->journal;
 	daemon->decide.workers = &daemon->workers;
@@ -139,73 +180,51 @@ static void finish(struct session *session UNUSED, void *context)
 {
 	struct daemon *daemon = context;
 
+	exporter_free(daemon->exporter);
 	workers_release(&daemon->workers);
 	if (daemon->decide.journal)
 		daemon->undo_error = undo_journal(&daemon->journal, daemon->workers.iterator_fd);
 	policy_source_free(daemon->policy_source);
 }
 
-/*
- * Opens the sockets before the first tick, so that if the port is in use, the agent exits before it
- * has changed anything.
- */
 static int serve(struct daemon *daemon)
 {
 	const struct options *options = daemon->options;
 	sd_event *loop = session_loop(daemon->session);
-	int status = EXIT_SUCCESS;
 	int err = control_open(loop, options->state_dir, answer_client, obey_client, daemon,
 			       &daemon->control);
+	int status;
 
 	if (err) {
 		log_error("cannot open the control socket in %s: %s", options->state_dir,
 			  strerror(-err));
 		return EXIT_FAILURE;
 	}
-	if (options->metrics)
-		status = exporter_open(loop, options->metrics, take_snapshot, daemon,
-				       &daemon->exporter);
-	if (!status) {
-		sd_event_set_watchdog(loop, true);
-		log_info("ready");
-		service_status_start(&daemon->service_status, loop, &daemon->decide);
-		sd_notify(false, "READY=1");
-		status = session_run(daemon->session);
-		service_status_stop(&daemon->service_status);
-		sd_notify(false, "STOPPING=1");
-	}
-	exporter_free(daemon->exporter);
+	sd_event_set_watchdog(loop, true);
+	log_info("ready");
+	service_status_start(&daemon->service_status, loop, &daemon->decide);
+	sd_notify(false, "READY=1");
+	status = session_run(daemon->session);
+	service_status_stop(&daemon->service_status);
+	sd_notify(false, "STOPPING=1");
 	control_free(daemon->control);
 	return status;
 }
 
-static int take_state_dir(struct daemon *daemon)
+static int take_over(struct daemon *daemon)
 {
-	const char *problem, *remedy;
-	sigset_t stop;
-	int found;
+	int status = takeover_begin(&daemon->takeover, daemon->options);
 
-	/*
-	 * Check privileges first, since "permission denied" on the state directory would not say
-	 * what is missing.
-	 */
-	if (!loader_has_privileges(&problem, &remedy) || !loader_has_btf(&problem, &remedy)) {
-		log_error("%s; %s", problem, remedy);
-		return EXIT_FAILURE;
+	/* The policy may have changed during a standby. */
+	if (!status && daemon->takeover.stood_by) {
+		policy_free(daemon->policy);
+		daemon->policy = NULL;
+		status = policy_source_load(daemon->options, &daemon->policy);
+		daemon->decide.policy = daemon->policy;
 	}
-	/* Block these signals until the event loop handles them, so that cleanup always runs. */
-	sigemptyset(&stop);
-	sigaddset(&stop, SIGINT);
-	sigaddset(&stop, SIGTERM);
-	sigprocmask(SIG_BLOCK, &stop, NULL);
-	if (state_dir_open(daemon->options->state_dir, true, &daemon->dir))
+	if (!status && pause_init(&daemon->pause, &daemon->decide, daemon->options->state_dir))
 		return EXIT_FAILURE;
-	found = daemon->decide.action_log.dry_run ? 0 : undo_leftovers(&daemon->dir);
-	if (found > 0)
-		log_info("undid the journal of an agent that did not end cleanly");
-	if (found < 0 || pause_init(&daemon->pause, &daemon->decide, daemon->options->state_dir))
-		return EXIT_FAILURE;
-	return EXIT_SUCCESS;
+	return status;
 }
 
 static int run(const struct options *options)
@@ -245,7 +264,7 @@ static int run(const struct options *options)
 	if (!options->input) {
 		setup.prepare = prepare;
 		setup.finish = finish;
-		status = status ?: take_state_dir(&daemon);
+		status = status ?: take_over(&daemon);
 	}
 	status = status ?: session_open(&setup, &daemon.session);
 	if (!status)
@@ -255,8 +274,10 @@ static int run(const struct options *options)
 	pause_release(&daemon.pause);
 	decide_release(&daemon.decide);
 	journal_release(&daemon.journal);
-	state_dir_close(&daemon.dir);
-	return status ?: daemon.undo_error ? EXIT_FAILURE : EXIT_SUCCESS;
+	takeover_release(&daemon.takeover);
+	if (status == TAKEOVER_CANCELLED)
+		return EXIT_SUCCESS;
+	return daemon.claim_status ?: status ?: daemon.undo_error ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 static const struct command run_command = {
@@ -268,7 +289,7 @@ static const struct command run_command = {
 		"  sudo pagepilot run --cgroup /system.slice/backup.service --set write_behind=append\n"
 		"  pagepilot run --dry-run --input slow.rec\n",
 	.options = OPT_SCOPE | OPT_POLICY | OPT_DURATION | OPT_STATE_DIR | OPT_METRICS |
-		   OPT_DRY_RUN | OPT_INPUT | OPT_HISTORY_DIR | OPT_HOST_ROOT,
+		   OPT_DRY_RUN | OPT_INPUT | OPT_HISTORY_DIR | OPT_HOST_ROOT | OPT_WAIT_FOR_LOCK,
 	.run = run,
 };
 REGISTER(commands, run_command);

@@ -17,13 +17,18 @@
 #define IDLE_TIMEOUT_S 5U
 /* However fast requests come, the page of metrics is rendered at most this many times a second. */
 #define PAGES_PER_S_MAX 10
+#define TEXT_TYPE "text/plain; version=0.0.4; charset=utf-8"
+
+static const char standby_page[] =
+	"# HELP pagepilot_standby Present while this agent waits for another to end.\n"
+	"# TYPE pagepilot_standby gauge\n"
+	"pagepilot_standby 1\n";
 
 struct exporter {
 	struct MHD_Daemon *server;
 	sd_event_source *io;
 	sd_event_source *timer;
-	snapshot_source_fn *source;
-	void *context;
+	struct exporter_source source; /* all zeros in standby */
 	struct metrics *metrics;
 	struct MHD_Response *page;
 	uint64_t page_ns;
@@ -32,7 +37,7 @@ struct exporter {
 static struct MHD_Response *make_page(struct exporter *exporter)
 {
 	const struct snapshot_request no_files = { 0 };
-	struct snapshot *snapshot = exporter->source(&no_files, exporter->context);
+	struct snapshot *snapshot = exporter->source.snapshot(&no_files, exporter->source.context);
 	char *text = snapshot ? metrics_render(exporter->metrics, snapshot) : NULL;
 	struct MHD_Response *page =
 		text ? MHD_create_response_from_buffer(strlen(text), text, MHD_RESPMEM_MUST_COPY) :
@@ -41,23 +46,38 @@ static struct MHD_Response *make_page(struct exporter *exporter)
 	snapshot_free(snapshot);
 	free(text);
 	if (page)
-		MHD_add_response_header(page, MHD_HTTP_HEADER_CONTENT_TYPE,
-					"text/plain; version=0.0.4; charset=utf-8");
+		MHD_add_response_header(page, MHD_HTTP_HEADER_CONTENT_TYPE, TEXT_TYPE);
 	return page;
 }
 
-static enum MHD_Result refuse(struct MHD_Connection *connection, unsigned int code, const char *why)
+/* Answers with the static string @text. */
+static enum MHD_Result reply(struct MHD_Connection *connection, unsigned int code, const char *text)
 {
 	struct MHD_Response *response =
-		MHD_create_response_from_buffer(strlen(why), (void *)why, MHD_RESPMEM_PERSISTENT);
+		MHD_create_response_from_buffer(strlen(text), (void *)text, MHD_RESPMEM_PERSISTENT);
 	enum MHD_Result result;
 
 	if (!response)
 		return MHD_NO;
 	MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
+	MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, TEXT_TYPE);
 	result = MHD_queue_response(connection, code, response);
 	MHD_destroy_response(response);
 	return result;
+}
+
+static enum MHD_Result reply_to_probe(struct MHD_Connection *connection,
+				      const struct exporter_source *source, bool readiness)
+{
+	const char *problem;
+
+	if (!source->snapshot)
+		return reply(connection, MHD_HTTP_OK, "standby\n");
+	problem = source->why_not_live(source->context);
+	if (!problem && readiness)
+		problem = source->why_not_ready(source->context);
+	return reply(connection, problem ? MHD_HTTP_SERVICE_UNAVAILABLE : MHD_HTTP_OK,
+		     problem ?: "ok\n");
 }
 
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection, const char *url,
@@ -68,9 +88,13 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 	struct exporter *exporter = context;
 
 	if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
-		return refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "Use GET.\n");
+		return reply(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "Use GET.\n");
+	if (!strcmp(url, "/healthz") || !strcmp(url, "/readyz"))
+		return reply_to_probe(connection, &exporter->source, !strcmp(url, "/readyz"));
 	if (strcmp(url, "/metrics") != 0)
-		return refuse(connection, MHD_HTTP_NOT_FOUND, "The metrics are at /metrics.\n");
+		return reply(connection, MHD_HTTP_NOT_FOUND, "The metrics are at /metrics.\n");
+	if (!exporter->source.snapshot)
+		return reply(connection, MHD_HTTP_OK, standby_page);
 	if (!exporter->page || monotonic_ns() - exporter->page_ns > NS_PER_S / PAGES_PER_S_MAX) {
 		if (exporter->page)
 			MHD_destroy_response(exporter->page);
@@ -78,7 +102,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 		exporter->page_ns = monotonic_ns();
 	}
 	if (!exporter->page)
-		return refuse(connection, MHD_HTTP_SERVICE_UNAVAILABLE, "Out of memory.\n");
+		return reply(connection, MHD_HTTP_SERVICE_UNAVAILABLE, "Out of memory.\n");
 	return MHD_queue_response(connection, MHD_HTTP_OK, exporter->page);
 }
 
@@ -219,7 +243,7 @@ static int start(struct exporter *exporter, sd_event *loop, int fd)
 					  NS_PER_MS / NS_PER_US, on_timer, exporter);
 }
 
-int exporter_open(sd_event *loop, const char *address, snapshot_source_fn *source, void *context,
+int exporter_open(sd_event *loop, const char *address, const struct exporter_source *source,
 		  struct exporter **exporter)
 {
 	struct addrinfo *found;
@@ -231,17 +255,25 @@ int exporter_open(sd_event *loop, const char *address, snapshot_source_fn *sourc
 	made = calloc(1, sizeof(*made));
 	fd = made ? listen_on_first(found, is_wildcard(address)) : -ENOMEM;
 	freeaddrinfo(found);
+	if (fd == -EADDRINUSE && !source->snapshot) {
+		free(made);
+		return EXIT_SUCCESS;
+	}
 	err = fd < 0 ? fd : start(made, loop, fd);
 	if (err < 0) {
 		log_error("cannot serve metrics on %s: %s", address, strerror(-err));
 		exporter_free(made);
 		return EXIT_FAILURE;
 	}
-	made->source = source;
-	made->context = context;
+	made->source = *source;
 	announce(fd);
 	*exporter = made;
 	return EXIT_SUCCESS;
+}
+
+int exporter_open_standby(sd_event *loop, const char *address, struct exporter **exporter)
+{
+	return exporter_open(loop, address, &(struct exporter_source){ 0 }, exporter);
 }
 
 void exporter_free(struct exporter *exporter)

@@ -31,6 +31,7 @@ enum option_bit {
 	OPT_HISTORY_DIR = 1 << 21,
 	OPT_FORGET = 1 << 22,
 	OPT_HOST_ROOT = 1 << 23,
+	OPT_WAIT_FOR_LOCK = 1 << 24,
 };
 
 #define OPT_SCOPE (OPT_DEVICE | OPT_PID | OPT_CGROUP)

@@ -2,9 +2,11 @@
 #include "util/trust.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 /* The most symbolic links followed in one path, which is also the kernel's limit. */
@@ -28,6 +30,28 @@ static int fail(struct walk *walk, int err)
 }
 
 /*
+ * Whether @path is a Kubernetes ConfigMap, Secret or projected volume: a read-only mount in which
+ * root has made the link "..data". The kubelet gives such a directory mode 0777, but on the host it
+ * lies below a directory that only root can enter.
+ */
+static bool is_kubelet_volume(const char *path)
+{
+	int fd = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+	struct statvfs fs;
+	struct statx dir;
+	struct stat link;
+	bool is_volume = fd >= 0 && !fstatvfs(fd, &fs) && (fs.f_flag & ST_RDONLY) &&
+			 !statx(fd, "", AT_EMPTY_PATH, 0, &dir) &&
+			 (dir.stx_attributes & STATX_ATTR_MOUNT_ROOT) &&
+			 !fstatat(fd, "..data", &link, AT_SYMLINK_NOFOLLOW) &&
+			 S_ISLNK(link.st_mode) && link.st_uid == 0;
+
+	if (fd >= 0)
+		close(fd);
+	return is_volume;
+}
+
+/*
  * Checks the owner and mode of the current path. An access control list that grants writing shows
  * in the group's mode bits, so it needs no check of its own. A sticky directory on the way
  * (@passing) is accepted, since other users may add entries to it but cannot replace ours.
@@ -43,7 +67,8 @@ static int check_component(struct walk *walk, struct stat *st, bool passing)
 		return -EPERM;
 	}
 	if (S_ISLNK(st->st_mode) || !(st->st_mode & (S_IWGRP | S_IWOTH)) ||
-	    (passing && S_ISDIR(st->st_mode) && (st->st_mode & S_ISVTX)))
+	    (passing && S_ISDIR(st->st_mode) && (st->st_mode & S_ISVTX)) ||
+	    is_kubelet_volume(current_path(walk)))
 		return 0;
 	snprintf(walk->error, TRUST_ERROR_BYTES,
 		 "%s is writable by users other than root (mode %04o); chmod go-w it",
