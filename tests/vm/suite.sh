@@ -5,7 +5,7 @@ set -uo pipefail
 cd "${BASH_SOURCE[0]%/*}/../.." || exit
 
 # These do not depend on the kernel, and an emulated processor would take long over them.
-HOST_ONLY='^(unit|bench|check|demo|install|lab|options|replay|runner|simulate|top|vm):|prometheus|alert_rules'
+HOST_ONLY='^(unit|bench|check|demo|image|install|lab|options|replay|runner|simulate|top|vm):|prometheus|alert_rules'
 # MGLRU changes what page flags say about use, and which pages reclaim takes.
 RECLAIM='^(see|limits|swap_report):|memory|thrash'
 

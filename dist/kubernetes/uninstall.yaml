@@ -1,0 +1,32 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# Cleans every node: undoes the journal of an agent that was killed, and deletes the history.
+# The agent that then starts is a dry run without a history, so it stores nothing.
+- op: add
+  path: /spec/template/spec/initContainers
+  value:
+    - name: restore
+      image: localhost/pagepilot
+      args: [restore]
+    - name: forget
+      image: localhost/pagepilot
+      args: [history, --forget, all]
+      securityContext:
+        capabilities: {drop: [ALL]}
+        readOnlyRootFilesystem: true
+        seLinuxOptions: {type: spc_t}
+      volumeMounts:
+        - {name: state, mountPath: /run/pagepilot}
+        - {name: history, mountPath: /var/lib/pagepilot}
+- op: copy
+  from: /spec/template/spec/containers/0/securityContext
+  path: /spec/template/spec/initContainers/0/securityContext
+- op: copy
+  from: /spec/template/spec/containers/0/volumeMounts
+  path: /spec/template/spec/initContainers/0/volumeMounts
+- op: add
+  path: /spec/template/spec/containers/0/args/-
+  value: --state-dir=/run/pagepilot
+# `restore` refuses to run beside the old agent, so that must end first.
+- op: add
+  path: /spec/updateStrategy/rollingUpdate
+  value: {maxUnavailable: 100%, maxSurge: 0}
