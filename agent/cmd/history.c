@@ -8,6 +8,7 @@
 #include "cmd/command.h"
 #include "history/store.h"
 #include "session/history_store.h"
+#include "util/container_names.h"
 #include "util/log.h"
 #include "view/history_view.h"
 
@@ -30,7 +31,8 @@ static bool is_named(uint64_t id, const struct history_entry *entry, const char 
 	if (!strcmp(name, "all") || !strcmp(name, text))
 		return true;
 	return entry && (!strcmp(name, entry->name) || !strcmp(name, basename(entry->name)) ||
-			 (entry->list.cgroup && !strcmp(name, entry->list.cgroup)));
+			 (entry->list.cgroup && !strcmp(name, entry->list.cgroup)) ||
+			 !strcmp(name, container_label(&entry->list.names)));
 }
 
 static void forget_if_named(uint64_t id, struct history_entry *entry, int err UNUSED, void *context)

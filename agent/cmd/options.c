@@ -58,7 +58,7 @@ static const struct option_spec {
 	{ "host-root", OPT_HOST_ROOT, TEXT, AT(host_root), "DIR",
 	  "find the names of pods and containers below DIR (default /)" },
 	{ "forget", OPT_FORGET, TEXT, AT(forget), "NAME|all",
-	  "drop the entries with this ID, program, cgroup or device" },
+	  "drop the entries with this ID, program, cgroup, container or device" },
 	{ "metrics", OPT_METRICS, TEXT, AT(metrics), "[HOST]:PORT",
 	  "serve Prometheus metrics; without HOST, on every address" },
 	{ "accesses", OPT_ACCESSES, FLAG, 0, NULL,

@@ -8,6 +8,7 @@
 
 #include "cmd/command.h"
 #include "session/session.h"
+#include "util/container_names.h"
 #include "util/log.h"
 #include "view/fit.h"
 #include "view/listing.h"
@@ -22,18 +23,6 @@ struct trace {
 	bool titled;
 	int write_errno;
 };
-
-static void print_container(const struct container_names *names)
-{
-	char *label = names->pod[0] || names->container[0] ? container_label(names) : NULL;
-	char safe[FIT_BYTES];
-
-	if (!label)
-		return;
-	fit_text(safe, label, FIT_WHOLE, KEEP_END);
-	printf(" in %s", safe);
-	free(label);
-}
 
 static void print_line(struct trace *trace, const struct snapshot_file *file,
 		       const struct container_names *names, const struct window_row *row)
@@ -59,7 +48,10 @@ static void print_line(struct trace *trace, const struct snapshot_file *file,
 	       row->waited   ? "wait" :
 			       "-",
 	       path);
-	print_container(names);
+	if (container_is_named(names)) {
+		fit_text(path, container_label(names), FIT_WHOLE, KEEP_END);
+		printf(" in %s", path);
+	}
 	putchar('\n');
 }
 

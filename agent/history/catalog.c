@@ -7,11 +7,14 @@
 
 #include "history/format.h"
 #include "history/store.h"
+#include "history/workload.h"
+#include "util/container_names.h"
+#include "util/container_path.h"
 
 #define BLOCK_BYTES (4 * KIB)
 /*
- * The most starts kept for one user, executable and script. Without this limit, a program whose
- * arguments always differ would fill the store.
+ * The most starts kept for one workload, user, executable and script. Without this limit, a program
+ * whose arguments always differ would fill the store.
  */
 #define VARIANTS_MAX 16
 /*
@@ -57,6 +60,13 @@ void catalog_remove(struct catalog *catalog, uint64_t id)
 	queue_change(catalog, id);
 }
 
+static bool may_be_one_workload(const struct container_names *a, const struct container_names *b)
+{
+	if (!container_is_named(a) || !container_is_named(b))
+		return container_is_named(a) == container_is_named(b);
+	return workload_compare(a, b) != WORKLOAD_UNRELATED;
+}
+
 static bool shares_bound(const struct catalog_item *a, const struct catalog_item *b,
 			 enum bound bound)
 {
@@ -70,7 +80,8 @@ static bool shares_bound(const struct catalog_item *a, const struct catalog_item
 	 */
 	return bound == BOUND_STORE ||
 	       (a->entry->kind == ENTRY_START && b->entry->kind == ENTRY_START &&
-		x->uid == y->uid && a->name_key == b->name_key && x->script == y->script);
+		x->uid == y->uid && a->name_key == b->name_key && x->script == y->script &&
+		may_be_one_workload(&x->names, &y->names));
 }
 
 /* Returns the item to evict if adding @added has exceeded @bound, or else NULL. */
@@ -141,27 +152,68 @@ static bool lacks_arguments(const struct history_entry *entry, const struct prog
 	return key->no_arguments || (entry->list.flags & LIST_NO_ARGUMENTS);
 }
 
+static bool is_same_workload(const struct program_list *list, const struct program_key *key)
+{
+	return container_is_named(&list->names) && container_is_named(&key->names) &&
+	       workload_compare(&list->names, &key->names) == WORKLOAD_SAME;
+}
+
+/*
+ * A container may also use a list that was learned in a container whose names were not known, as by
+ * an earlier release. It cannot be told whose that list is.
+ */
+static bool may_use(const struct program_list *list, const struct program_key *key)
+{
+	struct container_ids ids;
+
+	return may_be_one_workload(&list->names, &key->names) ||
+	       (!container_is_named(&list->names) && container_path_parse(list->cgroup, &ids));
+}
+
+static bool has_same_arguments(const struct history_entry *entry, const struct program_key *key)
+{
+	return lacks_arguments(entry, key) || entry->list.variant == key->variant;
+}
+
 bool catalog_is_exact(const struct history_entry *entry, const struct program_key *key)
 {
-	return (lacks_arguments(entry, key) || entry->list.variant == key->variant) &&
-	       (entry->kind == ENTRY_START || !strcmp(entry->list.cgroup, key->cgroup));
+	const struct program_list *list = &entry->list;
+	bool unnamed = !container_is_named(&list->names) && !container_is_named(&key->names);
+
+	return has_same_arguments(entry, key) &&
+	       (!strcmp(list->cgroup, key->cgroup) ||
+		(entry->kind == ENTRY_START && (unnamed || is_same_workload(list, key))));
+}
+
+bool catalog_is_of_workload(const struct history_entry *entry, const struct program_key *key)
+{
+	return has_same_arguments(entry, key) && is_same_workload(&entry->list, key);
 }
 
 /* Rates how well a list fits @key; higher is better. Returns 0 if the list must not be used. */
 static int score_of(const struct history_entry *entry, const struct program_key *key)
 {
 	const struct program_list *list = &entry->list;
-	bool same_cgroup;
+	bool same_cgroup, same_workload;
 
 	if (entry->kind == ENTRY_DEVICE || list->uid != key->uid ||
 	    list->page_shift != key->page_shift || strcmp(entry->name, key->program) != 0)
 		return 0;
 	same_cgroup = !strcmp(list->cgroup, key->cgroup);
-	if (lacks_arguments(entry, key) ? !same_cgroup || entry->kind != ENTRY_HOT_SET :
-					  list->script != key->script)
+	same_workload = is_same_workload(list, key);
+	if (!same_cgroup && !may_use(list, key))
 		return 0;
-	return 1 + 4 * catalog_is_exact(entry, key) + 2 * (list->variant == key->variant) +
-	       same_cgroup;
+	if (lacks_arguments(entry, key) ?
+		    !(same_cgroup || same_workload) || entry->kind != ENTRY_HOT_SET :
+		    list->script != key->script)
+		return 0;
+	return 1 + 8 * catalog_is_exact(entry, key) + 4 * same_workload +
+	       2 * (list->variant == key->variant) + same_cgroup;
+}
+
+bool catalog_fits(const struct history_entry *entry, const struct program_key *key)
+{
+	return score_of(entry, key);
 }
 
 struct catalog_item *catalog_match(const struct catalog *catalog, const struct program_key *key)

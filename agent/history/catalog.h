@@ -29,6 +29,7 @@ struct catalog {
 struct program_key {
 	char *program;
 	char *cgroup;
+	struct container_names names;
 	uint32_t uid;
 	uint32_t page_shift;
 	uint16_t script;
@@ -51,11 +52,20 @@ void catalog_forget(struct catalog *catalog, uint64_t id);
 /* Returns the item or NULL. It is valid until the catalog is next changed. */
 struct catalog_item *catalog_find(const struct catalog *catalog, uint64_t id);
 
-/* Returns the list that fits @key best, or NULL. The list always has @key's user and executable. */
+/*
+ * Returns the list that fits @key best, or NULL. The list always has @key's user and executable,
+ * and is never that of an unrelated pod or container.
+ */
 struct catalog_item *catalog_match(const struct catalog *catalog, const struct program_key *key);
 
 /* Whether a list from catalog_match() is @key's own, and not merely that of a similar run. */
 bool catalog_is_exact(const struct history_entry *entry, const struct program_key *key);
+
+/* Whether a replica or a predecessor of @key's container made the list, with the same arguments. */
+bool catalog_is_of_workload(const struct history_entry *entry, const struct program_key *key);
+
+/* Whether catalog_match() could return @entry for @key. */
+bool catalog_fits(const struct history_entry *entry, const struct program_key *key);
 
 bool catalog_item_lists(const struct catalog_item *item, uint64_t path_key);
 

@@ -2,6 +2,7 @@
 /* One thing that is remembered: a program's list of files and pages, or a device. */
 #pragma once
 
+#include "events.h"
 #include "history/pages.h"
 
 #define LIST_FILES_MAX 16384
@@ -36,6 +37,7 @@ struct listed_file {
 
 struct program_list {
 	char *cgroup; /* the cgroup of the program's latest run */
+	struct container_names names; /* of that cgroup */
 	uint32_t uid;
 	uint32_t gid;
 	uint32_t flags;

@@ -3,9 +3,13 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <zlib.h>
+
+#include "util/container_names.h"
+#include "util/text.h"
 
 #define MAGIC "PGPLHIST"
 #define MAGIC_BYTES 8
@@ -72,6 +76,32 @@ static void code_text(struct codec *codec, char **text)
 	codec->position += length;
 }
 
+/*
+ * A container's names follow its cgroup's path in one text, after a newline, which no such path can
+ * contain. A release that knows nothing of the names still reads the entry.
+ */
+static void code_cgroup(struct codec *codec, struct program_list *list)
+{
+	struct container_names *names = &list->names;
+	char whole[PATH_MAX], *text = whole, *rest;
+
+	if (!codec->in) {
+		if (!container_is_named(names) ||
+		    snprintf(whole, sizeof(whole), "%s\n%s/%s/%s", list->cgroup,
+			     names->pod_namespace, names->pod,
+			     names->container) >= (int)sizeof(whole))
+			text = list->cgroup;
+		code_text(codec, &text);
+		return;
+	}
+	code_text(codec, &list->cgroup);
+	rest = list->cgroup;
+	strsep(&rest, "\n");
+	text_copy(names->pod_namespace, sizeof(names->pod_namespace), strsep(&rest, "/") ?: "");
+	text_copy(names->pod, sizeof(names->pod), strsep(&rest, "/") ?: "");
+	text_copy(names->container, sizeof(names->container), rest ?: "");
+}
+
 static void code_pages(struct codec *codec, struct page_set *set)
 {
 	size_t count = code_number(codec, set->count, 4);
@@ -114,7 +144,7 @@ static void code_list(struct codec *codec, struct program_list *list)
 {
 	size_t count;
 
-	code_text(codec, &list->cgroup);
+	code_cgroup(codec, list);
 	code(codec, list->uid, 4);
 	code(codec, list->gid, 4);
 	code(codec, list->flags, 4);

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "io_events.h"
+#include "util/container_names.h"
 #include "util/text.h"
 
 #define CUT_MARK "..."
@@ -200,7 +201,7 @@ static void take_container(struct host *host, const struct container_event *even
 	if (event->flags & CONTAINER_ENDED)
 		cgroup->ended_ns = host_elapsed_ns(host);
 	host->container_namings++;
-	if (!given->pod[0] && !given->container[0])
+	if (!container_is_named(given))
 		return;
 	names = cgroup->names ?: calloc(1, sizeof(*names));
 	if (!names)
@@ -210,7 +211,7 @@ static void take_container(struct host *host, const struct container_event *even
 	text_copy(names->container, sizeof(names->container), given->container);
 	cgroup->names = names;
 	free(cgroup->label);
-	cgroup->label = container_label(names);
+	cgroup->label = strdup(container_label(names));
 }
 
 static void take_skips(struct host *host, const struct skips_event *event)

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "track/snapshot.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -85,35 +84,6 @@ const char *snapshot_cgroup_label(const struct snapshot *snapshot, const char *p
 			return cgroup->label;
 	}
 	return path;
-}
-
-char *container_label(const struct container_names *names)
-{
-	char label[sizeof(*names)];
-
-	snprintf(label, sizeof(label), "%s%s%s%s%s", names->pod_namespace,
-		 names->pod_namespace[0] ? "/" : "", names->pod,
-		 names->pod[0] && names->container[0] ? "/" : "", names->container);
-	return strdup(label);
-}
-
-struct snapshot_process *snapshot_find_process(const struct snapshot *snapshot, uint64_t id)
-{
-	for (size_t i = 0; id && i < snapshot->process_groups_count; i++)
-		if (snapshot->process_groups[i].id == id)
-			return &snapshot->process_groups[i];
-	for (size_t i = 0; id && i < snapshot->processes_count; i++)
-		if (snapshot->processes[i].id == id)
-			return &snapshot->processes[i];
-	return NULL;
-}
-
-const struct snapshot_walk *snapshot_find_walk(const struct snapshot *snapshot, uint64_t id)
-{
-	for (size_t i = 0; id && i < snapshot->walks_count; i++)
-		if (snapshot->walks[i].id == id)
-			return &snapshot->walks[i];
-	return NULL;
 }
 
 const char *pattern_name(enum pattern pattern)

@@ -353,9 +353,6 @@ void snapshot_free(struct snapshot *snapshot);
  */
 const char *snapshot_cgroup_label(const struct snapshot *snapshot, const char *path);
 
-/* Joins the names that are not empty with slashes, into a new string. NULL without memory. */
-char *container_label(const struct container_names *names);
-
 /* Returns the row of processes or process_groups that has this ID, or NULL. */
 struct snapshot_process *snapshot_find_process(const struct snapshot *snapshot, uint64_t id);
 /* Returns the walk that has this ID, or NULL. */

@@ -6,8 +6,10 @@
 #include <limits.h>
 
 #include "history/store.h"
+#include "util/container_names.h"
 #include "util/text.h"
 #include "view/json_fields.h"
+#include "view/json_names.h"
 
 #define JSON_VERSION 1
 #define DATE_BYTES 24
@@ -37,7 +39,8 @@ static void print_list(FILE *out, const struct history_entry *entry)
 	fprintf(out, "%016" PRIx64 "  %-7s %6u %6zu %10s %7u %5s  %-16s  %s in %s\n", entry->id,
 		kind_name(entry), list->uid, list->count, text_bytes(entry_listed_bytes(entry)),
 		list->replays, used, date_of(date, entry->useful_s), escaped(entry->name),
-		escaped(list->cgroup));
+		escaped(container_is_named(&list->names) ? container_label(&list->names) :
+							   list->cgroup));
 }
 
 /* A number that is 0 has not been measured. */
@@ -103,6 +106,7 @@ static int put_list(struct json_object *object, const struct history_entry *entr
 	int err = json_put(object, "kind", json_name(kind_name(entry)));
 
 	err = err ?: json_put(object, "cgroup", json_name(list->cgroup));
+	err = err ?: json_put_fields(object, json_name_fields, &list->names);
 	err = err ?: put_number(object, "uid", list->uid);
 	err = err ?: put_number(object, "files", list->count);
 	err = err ?: put_number(object, "bytes", entry_listed_bytes(entry));

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 
+#include "util/container_names.h"
 #include "util/table.h"
 
 struct named_path {
@@ -55,7 +56,7 @@ int json_put_row_names(struct json_object *document, const struct json_field *fi
 			json_object_object_get(json_object_array_get_idx(cgroups, i), "path")));
 		struct named_path *named;
 
-		if ((!names->pod[0] && !names->container[0]) || table_find(&index, key))
+		if (!container_is_named(names) || table_find(&index, key))
 			continue;
 		named = table_add(&index, key, sizeof(*named));
 		if (named)

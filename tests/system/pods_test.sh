@@ -2,8 +2,8 @@
 # shellcheck shell=bash
 # The names of pods and containers, in the views and in the history.
 
-# shellcheck source=tests/lab/pods.sh
-. tests/lab/pods.sh
+. "$ROOT/tests/lab/history.sh"
+. "$ROOT/tests/lab/pods.sh"
 
 # read_in_cgroup NAME: reads a new file of that name, in the latest cgroup.
 read_in_cgroup() {
@@ -52,4 +52,37 @@ test_a_host_root_that_is_no_directory_is_refused() {
 	lab_disk fast 32
 	assert_status 1 agent report --duration 1 --host-root "$LAB/absent"
 	assert_contains "$OUTPUT" "--host-root $LAB/absent: No such file or directory"
+}
+
+test_history_follows_a_deployment_to_its_next_pod_and_no_further() {
+	local program=("${PYTHON[@]}" "$LAB/a.py")
+	lab_disk cloud 64
+	make_program a
+	boot --host-root "$HOST_ROOT"
+	lab_pod shop web-7d4b9c6f5-x2k9p
+	lab_container app
+	lab_in_cgroup "$CGROUP" "${program[@]}" >/dev/null
+	agent_wait_log 'history of .*: learned its'
+
+	boot --host-root "$HOST_ROOT"
+	lab_pod staging web-7d4b9c6f5-x2k9p
+	lab_container app
+	lab_in_cgroup "$CGROUP" "${program[@]}" >/dev/null
+	agent_wait_log 'history of .*: learned its'
+	refute_grep 'replay of' "$AGENT_LOG"
+
+	# As under the kubelet, the container gets its name only after its first reads.
+	lab_evict "$MNT"/a/*
+	lab_pod shop web-5f8d67b9c4-qq7zt cgroupfs
+	lab_container
+	start_gated lab_in_cgroup "$CGROUP" "${program[@]}"
+	await_replay
+	finish_gated
+	assert_eq "$FETCHED" 0 "what the next pod read itself"
+	wait_until remembered '[.programs[] | [.namespace, .pod, .container, .replays]] | sort == [
+		["shop", "web-5f8d67b9c4-qq7zt", "app", 1], ["staging", "web-7d4b9c6f5-x2k9p", "app", 0]]'
+	assert_status 0 agent history --history-dir "$HISTORY"
+	assert_contains "$OUTPUT" " in shop/web-5f8d67b9c4-qq7zt/app"
+	assert_status 0 agent history --history-dir "$HISTORY" --forget staging/web-7d4b9c6f5-x2k9p/app
+	assert_contains "$OUTPUT" "Forgot 1 entry"
 }

@@ -63,6 +63,7 @@ struct program_run {
 	uint32_t gid;
 	uint64_t exec_id;
 	uint64_t cgroup_id;
+	struct host_cgroup *cgroup;
 	uint32_t first_pid;
 	uint32_t last_pid;
 	uint64_t first_ns;

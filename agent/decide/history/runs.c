@@ -53,6 +53,7 @@ void run_free(struct history *history, struct program_run *run)
 	free(run->key.program);
 	free(run->key.cgroup);
 	free(run->root);
+	host_drop_cgroup(run->cgroup);
 	table_delete(&history->runs, run);
 }
 
@@ -101,7 +102,7 @@ static void add_run(struct history *history, const struct run_event *event)
 					 .script = event->script,
 					 .variant = event->variant,
 					 .no_arguments = !event->exec_ns };
-	host_drop_cgroup(cgroup);
+	run->cgroup = cgroup;
 	run->gid = event->gid;
 	run->exec_id = event->exec_id;
 	run->cgroup_id = event->cgroup_id;
@@ -128,10 +129,19 @@ static char *below_root(const struct program_run *run, char *path)
 	return memmove(path, path + length, strlen(path + length) + 1);
 }
 
+/* Finds the run's list. A pod has none while its name is being looked up. */
+static uint64_t match_list(struct history *history, struct program_run *run)
+{
+	const struct catalog_item *item;
+
+	run->key.names = *host_cgroup_names(run->cgroup);
+	item = run->cgroup->pod_pending ? NULL : catalog_match(&history->catalog, &run->key);
+	return item ? item->node.key : 0;
+}
+
 static void set_root(struct history *history, const struct run_root_event *event)
 {
 	struct program_run *run = table_find(&history->runs, event->run_id);
-	const struct catalog_item *item;
 
 	if (!run || run->root)
 		return;
@@ -145,8 +155,40 @@ static void set_root(struct history *history, const struct run_root_event *event
 	 */
 	if (!below_root(run, run->key.program) && strlen(run->key.program) >= PATH_BYTES_MAX)
 		run->muted = true;
-	item = catalog_match(&history->catalog, &run->key);
-	run->list_id = item ? item->node.key : 0;
+	run->list_id = match_list(history, run);
+}
+
+/*
+ * Names can arrive after a container's first reads. A run that then fits another list changes to
+ * it, and the misses that it has had so far can start that list's replay.
+ */
+static void take_names(struct history *history, struct program_run *run)
+{
+	const struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
+	uint64_t list_id = match_list(history, run);
+	const struct run_file *file;
+
+	if (list_id == run->list_id || run->owns_list || run->muted ||
+	    run->pass.kind == PASS_LAST ||
+	    (run->replay.started && item && catalog_fits(item->entry, &run->key)))
+		return;
+	replay_stop(history, run, "its list is that of another container");
+	table_clear(&run->replay.stale);
+	run->replay = (struct run_replay){ 0 };
+	run->list_id = list_id;
+	table_for_each(&run->files, file)
+		if (file->missed)
+			replay_consider(history, run, file->node.key, run->last_pid);
+}
+
+static void name_runs(struct history *history, const struct container_event *event)
+{
+	struct program_run *run;
+
+	table_for_each(&history->runs, run)
+		if (run->cgroup_id == event->cgroup_id && run->root &&
+		    !(event->flags & CONTAINER_ENDED))
+			take_names(history, run);
 }
 
 static void add_member(struct history *history, const struct run_member_event *event)
@@ -346,6 +388,8 @@ void history_event(struct history *history, const struct event *event)
 		tick(history);
 	else if (event->type == EVENT_DEVICE)
 		devices_event(history, record);
+	else if (event->type == EVENT_CONTAINER)
+		name_runs(history, record);
 	else if (event->type == EVENT_WAIT)
 		add_wait(history, record);
 	else if (event->type == EVENT_RUN)

@@ -100,6 +100,8 @@ static bool is_same_program(const struct history *history, const struct program_
 {
 	if (run->owns_list || catalog_is_exact(old, &run->key))
 		return true;
+	if (catalog_is_of_workload(old, &run->key) && !is_used_elsewhere(history, run))
+		return true;
 	return run->replay.started && !is_used_elsewhere(history, run) &&
 	       percent_of(compared->all - compared->stale, compared->all) >= SAME_FROM_PERCENT &&
 	       percent_of(compared->used.start, compared->listed.start) >= SAME_FROM_PERCENT;
@@ -233,6 +235,11 @@ static int make_entry(struct history *history, struct update *update)
 	list->flags &= ~LIST_FOREIGN_ROOT;
 	list->flags |= run->foreign_root ? LIST_FOREIGN_ROOT : 0;
 	list->gid = run->gid;
+	list->names = run->key.names;
+	/* A short run can end before the kubelet has named its container. */
+	if (old && old->list.names.container[0] && !list->names.container[0] && list->names.pod[0])
+		memcpy(list->names.container, old->list.names.container,
+		       sizeof(list->names.container));
 	entry->name = strdup(run->key.program);
 	list->cgroup = strdup(run->key.cgroup);
 	list->files = calloc(list->count + table_count(&run->files) + 1, sizeof(*list->files));
