@@ -3,7 +3,7 @@
 
 TEST_PROGRAMS += $(BUILD)/fuzz/history
 
-$(BUILD)/fuzz/history: tests/fuzz/history.c $(wildcard $(addprefix agent/history/,entry.[ch] format.[ch] pages.[ch] plan.[ch]))
+$(BUILD)/fuzz/history: tests/fuzz/history.c $(wildcard $(addprefix agent/history/,entry.[ch] format.[ch] pages.[ch] plan.[ch]) agent/util/text.[ch])
 	@mkdir -p $(@D)/history-corpus
 	$(CLANG) $(AGENT_CFLAGS) -Wno-unknown-warning-option $(SANITIZE) -fsanitize=fuzzer -o $@ \
 		$(filter %.c,$^) $(shell $(PKG_CONFIG) --libs zlib)

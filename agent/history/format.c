@@ -78,28 +78,41 @@ static void code_text(struct codec *codec, char **text)
 
 /*
  * A container's names follow its cgroup's path in one text, after a newline, which no such path can
- * contain. A release that knows nothing of the names still reads the entry.
+ * contain. A release that knows nothing of the names still reads the entry. Returns that text in
+ * @out, or the path alone if there are no names or no room for them.
  */
+static char *join_names(const struct program_list *list, char out[PATH_MAX])
+{
+	const struct container_names *names = &list->names;
+
+	if (!container_is_named(names) ||
+	    snprintf(out, PATH_MAX, "%s\n%s/%s/%s", list->cgroup, names->pod_namespace, names->pod,
+		     names->container) >= PATH_MAX)
+		return list->cgroup;
+	return out;
+}
+
 static void code_cgroup(struct codec *codec, struct program_list *list)
 {
 	struct container_names *names = &list->names;
-	char whole[PATH_MAX], *text = whole, *rest;
+	char whole[PATH_MAX], *rest;
+	size_t length;
 
 	if (!codec->in) {
-		if (!container_is_named(names) ||
-		    snprintf(whole, sizeof(whole), "%s\n%s/%s/%s", list->cgroup,
-			     names->pod_namespace, names->pod,
-			     names->container) >= (int)sizeof(whole))
-			text = list->cgroup;
-		code_text(codec, &text);
+		code_text(codec, &(char *){ join_names(list, whole) });
 		return;
 	}
 	code_text(codec, &list->cgroup);
 	rest = list->cgroup;
+	if (!rest)
+		return;
+	length = strlen(rest);
 	strsep(&rest, "\n");
 	text_copy(names->pod_namespace, sizeof(names->pod_namespace), strsep(&rest, "/") ?: "");
 	text_copy(names->pod, sizeof(names->pod), strsep(&rest, "/") ?: "");
 	text_copy(names->container, sizeof(names->container), rest ?: "");
+	/* The lengths differ if a name is missing or too long. */
+	check(codec, strlen(join_names(list, whole)) == length, -EBADMSG);
 }
 
 static void code_pages(struct codec *codec, struct page_set *set)
