@@ -57,8 +57,12 @@ static void keep_busiest_cgroups(struct snapshot *snapshot)
 	if (snapshot->cgroups_count > CONTROL_FILES_MAX)
 		qsort(snapshot->cgroups, snapshot->cgroups_count, sizeof(*snapshot->cgroups),
 		      by_activity);
-	while (snapshot->cgroups_count > CONTROL_FILES_MAX)
-		free(snapshot->cgroups[--snapshot->cgroups_count].path);
+	while (snapshot->cgroups_count > CONTROL_FILES_MAX) {
+		struct snapshot_cgroup *last = &snapshot->cgroups[--snapshot->cgroups_count];
+
+		free(last->path);
+		free(last->label);
+	}
 }
 
 static struct snapshot *take_snapshot(const struct snapshot_request *request, void *context)
@@ -68,6 +72,19 @@ static struct snapshot *take_snapshot(const struct snapshot_request *request, vo
 
 	if (snapshot)
 		snapshot->policy_stale = policy_source_is_stale(daemon->policy_source);
+	return snapshot;
+}
+
+static struct snapshot *answer_scrape(const struct snapshot_request *request, void *context)
+{
+	struct snapshot *snapshot = take_snapshot(request, context);
+	const struct daemon *daemon = context;
+
+	if (snapshot) {
+		snapshot->workers.count = daemon->workers.count;
+		workers_measure(&daemon->workers, &snapshot->workers.cpu_ns,
+				&snapshot->workers.memory_bytes);
+	}
 	return snapshot;
 }
 
@@ -132,7 +149,7 @@ static const char *why_not_ready(void *context)
  */
 static int claim_port_and_scope(struct daemon *daemon, sd_event *loop)
 {
-	const struct exporter_source source = { take_snapshot, why_not_live, why_not_ready,
+	const struct exporter_source source = { answer_scrape, why_not_live, why_not_ready,
 						daemon };
 	int status = EXIT_SUCCESS;
 

@@ -284,6 +284,13 @@ struct snapshot_finding {
 	uint64_t cost_ns; /* an estimate of the time that readers and writers lost to it */
 };
 
+/* The worker processes that are running. Only the metrics show them. */
+struct snapshot_workers {
+	uint64_t count;
+	uint64_t cpu_ns; /* agent_cpu_ns includes a worker only once it has exited */
+	uint64_t memory_bytes; /* resident, without the pages that they share with the agent */
+};
+
 #define SNAPSHOT_LIST(type, name) \
 	type *name;               \
 	size_t name##_count
@@ -321,6 +328,7 @@ struct snapshot {
 	uint64_t rollbacks;
 	uint64_t detail_file_id; /* the file whose history is in the marks list */
 	struct snapshot_swap swap;
+	struct snapshot_workers workers;
 	SNAPSHOT_LIST(struct snapshot_file, files); /* by fetched_bytes, largest first */
 	SNAPSHOT_LIST(struct snapshot_process, processes); /* by wait_ns, longest first */
 	SNAPSHOT_LIST(struct snapshot_process, process_groups); /* the same order */

@@ -6,7 +6,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/container_names.h"
+#include "util/container_path.h"
 #include "util/text.h"
+#include "view/device_gauges.h"
 #include "view/series.h"
 
 /*
@@ -20,6 +23,9 @@ struct metrics {
 	struct series_set cgroups;
 	uint64_t cpu_ns;
 };
+
+/* An ended container's series stay this long, so that a scrape once a minute sees their end. */
+#define ENDED_KEPT_NS (60 * NS_PER_S)
 
 static const struct {
 	const char *name;
@@ -42,29 +48,6 @@ static const struct {
 				    "Ranges that it could not start." },
 };
 
-enum device_gauge {
-	GAUGE_READ_AHEAD,
-	GAUGE_CHANGES,
-	GAUGE_LATENCY,
-	GAUGE_IOPS,
-	GAUGE_SEEK,
-	GAUGE_BANDWIDTH,
-	DEVICE_GAUGES,
-};
-
-static const struct {
-	const char *name;
-	const char *help;
-	bool is_time; /* read in nanoseconds, and printed in seconds */
-} device_gauges[DEVICE_GAUGES] = {
-	[GAUGE_READ_AHEAD] = { "read_ahead_bytes", "The device's read_ahead_kb, in bytes." },
-	[GAUGE_CHANGES] = { "changes_in_force", "Changes in force on the device and its files." },
-	[GAUGE_LATENCY] = { "latency_seconds", "Latency of a read on the idle device.", true },
-	[GAUGE_IOPS] = { "iops", "Small reads a second at saturation." },
-	[GAUGE_SEEK] = { "seek_seconds", "Extra time for a read that has to seek.", true },
-	[GAUGE_BANDWIDTH] = { "bandwidth_bytes_per_second", "Read throughput at saturation." },
-};
-
 struct metrics *metrics_new(void)
 {
 	struct metrics *metrics = calloc(1, sizeof(*metrics));
@@ -73,9 +56,8 @@ struct metrics *metrics_new(void)
 		return NULL;
 	metrics->devices.limit = METRICS_DEVICES_MAX;
 	metrics->cgroups.limit = METRICS_CGROUPS_MAX;
-	text_copy(metrics->devices.other.labels, SERIES_LABELS_BYTES,
-		  "bdi=\"other\",device=\"other\"");
-	text_copy(metrics->cgroups.other.labels, SERIES_LABELS_BYTES, "cgroup=\"other\"");
+	metrics->devices.other.labels = "bdi=\"other\",device=\"other\"";
+	metrics->cgroups.other.labels = "cgroup=\"other\"";
 	return metrics;
 }
 
@@ -112,6 +94,38 @@ static char *device_labels(char labels[SERIES_LABELS_BYTES], const struct snapsh
 	return add_label(labels, "device", snapshot_device_name(device));
 }
 
+static char *cgroup_labels(char labels[SERIES_LABELS_BYTES], const struct snapshot_cgroup *cgroup)
+{
+	const struct container_names *names = &cgroup->names;
+
+	*labels = '\0';
+	add_label(labels, "cgroup", cgroup->path);
+	if (!container_is_named(names))
+		return labels;
+	/* Under honor_labels, an empty label keeps Prometheus from filling in the agent's own. */
+	add_label(labels, "namespace", names->pod_namespace);
+	add_label(labels, "pod", names->pod);
+	add_label(labels, "container", names->container);
+	return add_label(labels, "name", container_label(names));
+}
+
+static void feed_cgroup(struct series_set *set, const struct snapshot_cgroup *cgroup)
+{
+	char labels[SERIES_LABELS_BYTES];
+	struct container_ids ids;
+	bool is_container = container_path_parse(cgroup->path, &ids);
+	/* A container that gets a further name has a new series, which takes over all its counts.
+	 */
+	uint64_t id = table_key_pair(cgroup->id, table_key_of(cgroup_labels(labels, cgroup)));
+
+	if (cgroup->ended_ns && minus(set->now_ns, cgroup->ended_ns) > ENDED_KEPT_NS)
+		return;
+	series_feed(set, id, labels, &cgroup->reads, &cgroup->flushes, cgroup->wait_ns,
+		    cgroup->thrashing_files);
+	if (is_container)
+		series_make_transient(set, labels);
+}
+
 static void feed(struct metrics *metrics, const struct snapshot *snapshot)
 {
 	char labels[SERIES_LABELS_BYTES];
@@ -126,16 +140,10 @@ static void feed(struct metrics *metrics, const struct snapshot *snapshot)
 	}
 	series_end(&metrics->devices);
 	series_begin(&metrics->cgroups, snapshot->elapsed_ns);
-	for (size_t i = 0; i < snapshot->cgroups_count; i++) {
-		const struct snapshot_cgroup *cgroup = &snapshot->cgroups[i];
-
-		*labels = '\0';
-		series_feed(&metrics->cgroups, cgroup->id,
-			    add_label(labels, "cgroup", cgroup->path), &cgroup->reads,
-			    &cgroup->flushes, cgroup->wait_ns, cgroup->thrashing_files);
-	}
+	for (size_t i = 0; i < snapshot->cgroups_count; i++)
+		feed_cgroup(&metrics->cgroups, &snapshot->cgroups[i]);
 	series_end(&metrics->cgroups);
-	metrics->cpu_ns = MAX(metrics->cpu_ns, snapshot->agent_cpu_ns);
+	metrics->cpu_ns = MAX(metrics->cpu_ns, snapshot->agent_cpu_ns + snapshot->workers.cpu_ns);
 }
 
 /* By Prometheus's convention the names of counters, and only those, end in _total. */
@@ -204,42 +212,6 @@ static void print_waiting(FILE *out, const struct series_set *cgroups)
 				  cgroups->other.counters[SERIES_WAIT_NS]);
 }
 
-static uint64_t changes_on(const struct snapshot *snapshot, const struct snapshot_device *device)
-{
-	uint64_t count = 0;
-
-	for (size_t i = 0; i < snapshot->actions_count; i++)
-		count += snapshot->actions[i].in_force &&
-			 !strcmp(snapshot->actions[i].bdi, device->bdi);
-	return count;
-}
-
-/* Returns false for a figure that the device's load has not shown yet. */
-static bool read_gauge(const struct snapshot *snapshot, const struct snapshot_device *device,
-		       enum device_gauge gauge, uint64_t *value)
-{
-	switch (gauge) {
-	case GAUGE_READ_AHEAD:
-		*value = device->read_ahead_kb * KIB;
-		return true;
-	case GAUGE_CHANGES:
-		*value = changes_on(snapshot, device);
-		return true;
-	case GAUGE_SEEK:
-		*value = device->model.seek_ns;
-		return device->seek_known;
-	case GAUGE_LATENCY:
-		*value = device->model.latency_ns;
-		break;
-	case GAUGE_IOPS:
-		*value = device->model.iops;
-		break;
-	default:
-		*value = device->model.bandwidth_bytes_per_s;
-	}
-	return *value != 0;
-}
-
 static void print_device_gauge(FILE *out, const struct metrics *metrics,
 			       const struct snapshot *snapshot, enum device_gauge gauge)
 {
@@ -253,9 +225,9 @@ static void print_device_gauge(FILE *out, const struct metrics *metrics,
 
 		if (!table_find(&metrics->devices.labelled,
 				table_key_of(device_labels(labels, device))) ||
-		    !read_gauge(snapshot, device, gauge, &value))
+		    !device_gauge_read(snapshot, device, gauge, &value))
 			continue;
-		if (device_gauges[gauge].is_time)
+		if (device_gauges[gauge].in_billionths)
 			print_time_sample(out, "device_", name, labels, value);
 		else
 			print_sample(out, "device_", name, labels, value);
@@ -350,6 +322,9 @@ static void print_agent(FILE *out, const struct metrics *metrics, const struct s
 		      metrics->cpu_ns);
 	print_count(out, "resident_memory_bytes", "The agent's resident memory.",
 		    snapshot->agent_rss_bytes);
+	print_count(out, "workers", "Worker processes that are running.", snapshot->workers.count);
+	print_count(out, "workers_memory_bytes", "Resident anonymous memory of those workers.",
+		    snapshot->workers.memory_bytes);
 }
 
 char *metrics_render(struct metrics *metrics, const struct snapshot *snapshot)

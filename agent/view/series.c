@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#include "util/text.h"
-
 /* A series idle for this long may be evicted. The time is long so that labels do not churn. */
 #define IDLE_NS (3600 * NS_PER_S)
 
@@ -50,10 +48,10 @@ static struct series *series_for(struct series_set *set, const char *labels, boo
 	if (series)
 		return series;
 	if (active ? make_room(set) : table_count(&set->labelled) < set->limit)
-		series = table_add(&set->labelled, key, sizeof(*series));
+		series = table_add(&set->labelled, key, sizeof(*series) + strlen(labels) + 1);
 	if (!series)
 		return &set->other;
-	text_copy(series->labels, sizeof(series->labels), labels);
+	series->labels = memcpy(series + 1, labels, strlen(labels) + 1);
 	series->active_ns = set->now_ns;
 	return series;
 }
@@ -103,6 +101,14 @@ void series_feed(struct series_set *set, uint64_t id, const char *labels,
 	series->round = source->round = set->round;
 }
 
+void series_make_transient(struct series_set *set, const char *labels)
+{
+	struct series *series = table_find(&set->labelled, table_key_of(labels));
+
+	if (series)
+		series->transient = true;
+}
+
 void series_end(struct series_set *set)
 {
 	struct series *series;
@@ -117,7 +123,8 @@ void series_end(struct series_set *set)
 	 * IDLE_NS.
 	 */
 	table_for_each(&set->labelled, series)
-		if (series->round != set->round && minus(set->now_ns, series->active_ns) > IDLE_NS)
+		if (series->round != set->round &&
+		    (series->transient || minus(set->now_ns, series->active_ns) > IDLE_NS))
 			table_delete(&set->labelled, series);
 }
 

@@ -8,7 +8,8 @@
 #include "track/snapshot.h"
 #include "util/table.h"
 
-#define SERIES_LABELS_BYTES 640
+/* Room for five labels, each of which escaping has made as long as it can be. */
+#define SERIES_LABELS_BYTES 2688
 
 enum series_counter {
 	SERIES_FETCHED,
@@ -26,11 +27,12 @@ enum series_counter {
 
 struct series {
 	struct table_node node;
-	char labels[SERIES_LABELS_BYTES];
+	const char *labels;
 	uint64_t counters[SERIES_COUNTERS];
 	uint64_t thrashing_files;
 	uint64_t active_ns; /* when a counter last rose */
 	uint64_t round; /* the last round that updated it */
+	bool transient; /* nothing will take its labels again, so it ends when it is not fed */
 };
 
 struct series_set {
@@ -50,7 +52,13 @@ void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		 const struct read_totals *reads, const struct flush_totals *flushes,
 		 uint64_t wait_ns, uint32_t thrashing_files);
 
-/* Forgets the ids that were not fed in this round, and their series once those are long idle. */
+/* Makes the series that has @labels transient, if there is one. */
+void series_make_transient(struct series_set *set, const char *labels);
+
+/*
+ * Forgets the ids that were not fed in this round, and their series if those are transient or long
+ * idle.
+ */
 void series_end(struct series_set *set);
 
 /* Frees all series. */

@@ -18,6 +18,7 @@
 #include <unistd.h>
 
 #include "act/worker/cgroup_join.h"
+#include "util/file.h"
 
 /*
  * The limit applies to each role separately, so that prefetch workers stuck in one file system
@@ -153,6 +154,24 @@ size_t workers_of_role(const struct workers *workers, const struct worker_role *
 	LIST_FOREACH(worker, &workers->list, list)
 		count += worker->role == role;
 	return count;
+}
+
+void workers_measure(const struct workers *workers, uint64_t *cpu_ns, uint64_t *memory_bytes)
+{
+	const struct worker *worker;
+
+	LIST_FOREACH(worker, &workers->list, list) {
+		struct timespec used;
+		uint64_t anonymous_kb;
+		char status[4096];
+		clockid_t clock;
+
+		if (!clock_getcpuclockid(worker->pid, &clock) && !clock_gettime(clock, &used))
+			*cpu_ns += (uint64_t)used.tv_sec * NS_PER_S + (uint64_t)used.tv_nsec;
+		if (!file_read_text(status, sizeof(status), "/proc/%d/status", worker->pid) &&
+		    !file_field_u64(status, "RssAnon", &anonymous_kb))
+			*memory_bytes += anonymous_kb * KIB;
+	}
 }
 
 int worker_start(struct workers *workers, const struct worker_role *role, worker_reply_fn *reply,

@@ -61,6 +61,9 @@ int worker_start(struct workers *workers, const struct worker_role *role, worker
 /* Counts a role's workers, including stopped ones that have not exited yet. */
 size_t workers_of_role(const struct workers *workers, const struct worker_role *role);
 
+/* Adds the workers' CPU time, and their resident anonymous memory, to the two sums. */
+void workers_measure(const struct workers *workers, uint64_t *cpu_ns, uint64_t *memory_bytes);
+
 pid_t worker_pid(const struct worker *worker);
 
 /* Sends without blocking. Returns 0, -EAGAIN if the worker's socket is full, or another -errno. */

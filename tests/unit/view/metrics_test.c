@@ -93,6 +93,36 @@ static void counters_outlast_revisions_restarts_and_absences(void **state)
 	assert_int_equal(sample(scraper, FETCHED "{cgroup=\"/a\"}"), UINT64_MAX);
 }
 
+#define POD_LABELS FETCHED "{cgroup=\"/kubepods/pod01\",namespace=\"shop\",pod=\"a\\\"b\","
+#define UNNAMED POD_LABELS "container=\"\",name=\"shop/a\\\"b\"}"
+#define NAMED POD_LABELS "container=\"db\",name=\"shop/a\\\"b/db\"}"
+
+static void scrape_pod(struct scraper *scraper, uint64_t elapsed_s, bool named, uint64_t ended_s)
+{
+	add_cgroup(scraper, "/kubepods/pod01", 100, 0);
+	scraper->snapshot->cgroups[0].names =
+		named ? (struct container_names){ "shop", "a\"b", "db" } :
+			(struct container_names){ "shop", "a\"b", "" };
+	scraper->snapshot->cgroups[0].ended_ns = ended_s * NS_PER_S;
+	scrape(scraper, elapsed_s);
+}
+
+static void a_containers_series_follows_its_names_and_goes_after_its_end(void **state)
+{
+	struct scraper *scraper = *state;
+
+	scrape_pod(scraper, 1, false, 0);
+	assert_int_equal(sample(scraper, UNNAMED), 100);
+	scrape_pod(scraper, 2, true, 0);
+	assert_int_equal(sample(scraper, UNNAMED), UINT64_MAX);
+	assert_int_equal(sample(scraper, NAMED), 100);
+	scrape_pod(scraper, 9000, true, 0);
+	scrape_pod(scraper, 9060, true, 9001);
+	assert_int_equal(sample(scraper, NAMED), 100);
+	scrape_pod(scraper, 9062, true, 9001);
+	assert_null(strstr(scraper->page, "{cgroup="));
+}
+
 static void each_kind_of_loss_has_its_own_counter(void **state)
 {
 	static const char *const names[] = {
@@ -235,6 +265,7 @@ int main(void)
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 	const struct CMUnitTest tests[] = {
 		TEST(counters_outlast_revisions_restarts_and_absences),
+		TEST(a_containers_series_follows_its_names_and_goes_after_its_end),
 		TEST(each_kind_of_loss_has_its_own_counter),
 		TEST(a_cgroup_made_again_under_its_old_name_goes_on_counting),
 		TEST(a_cgroup_that_only_writes_is_counted_across_a_fresh_start),
