@@ -96,6 +96,7 @@ static void code_cgroup(struct codec *codec, struct program_list *list)
 {
 	struct container_names *names = &list->names;
 	char whole[PATH_MAX], *rest;
+	const char *joined;
 	size_t length;
 
 	if (!codec->in) {
@@ -111,8 +112,12 @@ static void code_cgroup(struct codec *codec, struct program_list *list)
 	text_copy(names->pod_namespace, sizeof(names->pod_namespace), strsep(&rest, "/") ?: "");
 	text_copy(names->pod, sizeof(names->pod), strsep(&rest, "/") ?: "");
 	text_copy(names->container, sizeof(names->container), rest ?: "");
-	/* The lengths differ if a name is missing or too long. */
-	check(codec, strlen(join_names(list, whole)) == length, -EBADMSG);
+	/* The two differ if a name is missing or too long. */
+	joined = join_names(list, whole);
+	check(codec,
+	      strlen(joined) == length &&
+		      !memcmp(joined, codec->in + codec->position - length, length),
+	      -EBADMSG);
 }
 
 static void code_pages(struct codec *codec, struct page_set *set)
