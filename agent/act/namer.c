@@ -285,7 +285,7 @@ bool namer_poll(struct namer *namer, bool last)
 	ask_due(namer);
 	if (last)
 		await_answers(namer, LAST_WAIT_NS);
-	if (now_ns >= namer->next_check_ns) {
+	if (last || now_ns >= namer->next_check_ns) {
 		check_removals(namer);
 		/* A round that is under way goes on at the next tick. */
 		namer->next_check_ns = namer->check_from ? 0 : now_ns + CHECK_INTERVAL_NS;

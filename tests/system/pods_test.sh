@@ -23,7 +23,7 @@ test_a_recording_holds_the_names_of_containers_that_have_ended() {
 	lab_container
 	read_in_cgroup late
 	lab_container_started nginx
-	rmdir "$CGROUP_DIR"
+	wait_until rmdir "$CGROUP_DIR"
 	lab_pod data $'db\e[2J' cgroupfs
 	lab_container postgres
 	lab_cgroup "$POD_CGROUP/$CONTAINER_ID/init.scope"
@@ -40,6 +40,7 @@ test_a_recording_holds_the_names_of_containers_that_have_ended() {
 		["docker", "", "", "cache"], ["late", "shop", "web-0", "nginx"],
 		["nested", "data", "db\u001b[2J", "postgres"], ["plain", "", "", ""], ["sandbox", "shop", "web-0", ""]]'
 	assert_json "$LAB/report" 'any(.processes[]; .container == "nginx" and (.cgroup | test("cri-containerd-")))'
+	assert_json "$LAB/report" '[.cgroups[] | select(.ended_ns > 0).label] == ["shop/web-0/nginx"]'
 	agent report --input "$LAB/recording" >"$LAB/report.txt"
 	agent top --input "$LAB/recording" --batch >"$LAB/top.txt"
 	agent trace --input "$LAB/recording" >"$LAB/trace.txt"
