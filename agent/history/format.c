@@ -58,21 +58,31 @@ static uint64_t code_number(struct codec *codec, uint64_t value, size_t bytes)
 
 #define code(codec, field, bytes) ((field) = (typeof(field))code_number(codec, field, bytes))
 
+static void encode_text(struct codec *codec, const char *text)
+{
+	size_t length = code_number(codec, text ? strlen(text) : 0, 2);
+
+	if (codec->out && text)
+		memcpy(codec->out + codec->position, text, length);
+	codec->position += length;
+}
+
 static void code_text(struct codec *codec, char **text)
 {
-	size_t length = code_number(codec, *text ? strlen(*text) : 0, 2);
+	const char *from;
+	size_t length;
 
-	if (codec->in) {
-		const char *from = (const char *)codec->in + codec->position;
-
-		if (!has_bytes(codec, length) ||
-		    !check(codec, length < PATH_MAX && !memchr(from, 0, length), -EBADMSG))
-			return;
-		*text = strndup(from, length);
-		check(codec, *text, -ENOMEM);
-	} else if (codec->out && *text) {
-		memcpy(codec->out + codec->position, *text, length);
+	if (!codec->in) {
+		encode_text(codec, *text);
+		return;
 	}
+	length = code_number(codec, 0, 2);
+	from = (const char *)codec->in + codec->position;
+	if (!has_bytes(codec, length) ||
+	    !check(codec, length < PATH_MAX && !memchr(from, 0, length), -EBADMSG))
+		return;
+	*text = strndup(from, length);
+	check(codec, *text, -ENOMEM);
 	codec->position += length;
 }
 
@@ -81,7 +91,7 @@ static void code_text(struct codec *codec, char **text)
  * contain. A release that knows nothing of the names still reads the entry. Returns that text in
  * @out, or the path alone if there are no names or no room for them.
  */
-static char *join_names(const struct program_list *list, char out[PATH_MAX])
+static const char *join_names(const struct program_list *list, char out[PATH_MAX])
 {
 	const struct container_names *names = &list->names;
 
@@ -100,7 +110,7 @@ static void code_cgroup(struct codec *codec, struct program_list *list)
 	size_t length;
 
 	if (!codec->in) {
-		code_text(codec, &(char *){ join_names(list, whole) });
+		encode_text(codec, join_names(list, whole));
 		return;
 	}
 	code_text(codec, &list->cgroup);
