@@ -133,7 +133,7 @@ static int run_report(const struct options *given)
 
 static const struct command report_command = {
 	.name = "report",
-	.summary = "observe for 10 s, then print files, findings and advice",
+	.summary = "observe for 10 s, then print who waits, why, and what to do",
 	.examples = "  sudo pagepilot report\n"
 		    "  sudo pagepilot report --device /var/lib/postgresql --duration 60 --json\n"
 		    "  sudo pagepilot report --export udev\n"

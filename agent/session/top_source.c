@@ -77,7 +77,12 @@ static void filter_to_scope(const struct top_source *source, struct snapshot *sn
 		device_in_scope(source, row.bdi) && process_in_scope(source, row.pid, row.cgroup));
 	KEEP_IF(writers,
 		device_in_scope(source, row.bdi) && process_in_scope(source, row.pid, row.cgroup));
-	KEEP_IF(processes, process_in_scope(source, row.pid, row.cgroup));
+	KEEP_IF(processes,
+		device_in_scope(source, row.bdi) && process_in_scope(source, row.pid, row.cgroup));
+	KEEP_IF(process_groups,
+		device_in_scope(source, row.bdi) && process_in_scope(source, row.pid, row.cgroup));
+	KEEP_IF(walks,
+		device_in_scope(source, row.bdi) && process_in_scope(source, row.pid, row.cgroup));
 	KEEP_IF(swappers, process_in_scope(source, row.pid, row.cgroup));
 	KEEP_IF(cgroups, cgroup_in_scope(source, row.path));
 	KEEP_IF(devices, device_in_scope(source, row.bdi));

@@ -15,6 +15,12 @@ struct cell *cell_name(struct cell *cell, const char *name)
 	return cell + 1;
 }
 
+struct cell *cell_directory(struct cell *cell, const char *name)
+{
+	cell->directory = strcmp(name, "/") != 0;
+	return cell_name(cell, name);
+}
+
 struct cell *cell_printf(struct cell *cell, uint64_t number, const char *format, ...)
 {
 	va_list args;
@@ -81,9 +87,28 @@ static const char *cell_text(const struct cell *cell)
 	return cell->name ? cell->name : cell->text;
 }
 
-size_t listing_count(const struct listing *listing, const struct snapshot *snapshot)
+struct row *listing_append(struct rows *rows)
 {
-	return *(const size_t *)((const char *)snapshot + listing->count_offset);
+	struct row *row = snapshot_grow(&rows->rows, &rows->count, sizeof(*row));
+
+	if (row)
+		row->index = rows->count - 1;
+	return row;
+}
+
+static int collect_list(const struct listing *listing, const struct snapshot *snapshot,
+			struct rows *rows)
+{
+	size_t count = *(const size_t *)((const char *)snapshot + listing->count_offset);
+
+	for (size_t i = 0; i < count; i++) {
+		struct row *row = listing_append(rows);
+
+		if (!row)
+			return -ENOMEM;
+		listing->fill(snapshot, i, row);
+	}
+	return 0;
 }
 
 static bool matches(const struct listing *listing, const struct row *row, const char *filter)
@@ -115,6 +140,8 @@ static int compare_rows(const void *left, const void *right, void *context)
 	int result = sorting->numeric ? (a->number < b->number) - (a->number > b->number) :
 					strcmp(cell_text(a), cell_text(b));
 
+	if (first->ended != second->ended)
+		return first->ended - second->ended;
 	if (result)
 		return sorting->order.inverted ? -result : result;
 	return (first->index > second->index) - (first->index < second->index);
@@ -124,25 +151,28 @@ int listing_rows(const struct listing *listing, const struct snapshot *snapshot,
 		 const struct listing_order *order, struct rows *rows)
 {
 	struct sorting sorting = { .order = { .column = listing->sort_column } };
-	size_t total = listing_count(listing, snapshot);
+	size_t kept = 0;
+	int err;
 
 	free(rows->rows);
-	*rows = (struct rows){ .rows = calloc(total + 1, sizeof(*rows->rows)) };
-	if (!rows->rows)
-		return -ENOMEM;
+	*rows = (struct rows){ 0 };
 	if (order)
 		sorting.order = *order;
-	for (size_t i = 0; i < total; i++) {
-		struct row row = { .index = i };
-
-		listing->fill(snapshot, i, &row);
-		if (row.key &&
-		    (!sorting.order.filter || matches(listing, &row, sorting.order.filter)))
-			rows->rows[rows->count++] = row;
-	}
+	err = listing->collect ? listing->collect(snapshot, &sorting.order, rows) :
+				 collect_list(listing, snapshot, rows);
+	for (size_t i = 0; i < rows->count && !err; i++)
+		if (rows->rows[i].key && (!sorting.order.filter ||
+					  matches(listing, &rows->rows[i], sorting.order.filter)))
+			rows->rows[kept++] = rows->rows[i];
+	rows->count = kept;
 	sorting.numeric = listing->columns[sorting.order.column].kind == COLUMN_NUMBER;
-	qsort_r(rows->rows, rows->count, sizeof(*rows->rows), compare_rows, &sorting);
-	return 0;
+	if (kept) {
+		qsort_r(rows->rows, kept, sizeof(*rows->rows), compare_rows, &sorting);
+	} else {
+		free(rows->rows);
+		rows->rows = NULL;
+	}
+	return err;
 }
 
 int listing_width(const struct listing *listing, size_t column, int screen_columns)
@@ -169,16 +199,19 @@ void listing_format(const struct listing *listing, const struct row *row, int sc
 		const struct column *column = &listing->columns[i];
 		int width = listing_width(listing, i, screen_columns), padding;
 		bool right = column->kind == COLUMN_NUMBER;
+		bool slash = row && row->cells[i].directory;
 		char text[FIT_BYTES];
 
 		if (!width)
 			continue;
-		padding = width -
-			  fit_text(text, row ? cell_text(&row->cells[i]) : column->title, width,
+		padding = width - slash -
+			  fit_text(text, row ? cell_text(&row->cells[i]) : column->title,
+				   width - slash,
 				   row && column->kind == COLUMN_PATH ? KEEP_END : KEEP_START);
-		used += (size_t)snprintf(out + used, FIT_BYTES - used, "%s%*s%s%*s",
+		used += (size_t)snprintf(out + used, FIT_BYTES - used, "%s%*s%s%s%*s",
 					 used ? " " : "", right ? padding : 0, "", text,
-					 right || !column->width ? 0 : padding, "");
+					 slash ? "/" : "", right || !column->width ? 0 : padding,
+					 "");
 	}
 }
 

@@ -1,124 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The tables of `top` and `report`. Each fill function follows the order of its columns. */
+/* The tables of `top` and `report`, but for those of processes and files. Each fill function
+ * follows the order of its columns. */
 #include <inttypes.h>
 
 #include "diagnose/findings.h"
 #include "util/table.h"
+#include "view/device_meter.h"
 #include "view/listing.h"
 
 static struct cell *cell_device(struct cell *cell, const struct snapshot *snapshot, const char *bdi)
 {
 	return cell_name(cell, finding_device_name(snapshot, bdi));
 }
-
-static struct cell *cell_window(struct cell *cell, const struct snapshot_file *file)
-{
-	struct cell window, limit;
-
-	cell_bytes(&window, file->window_bytes);
-	cell_bytes(&limit, file->max_window_bytes);
-	return cell_printf(cell, file->window_bytes, "%s/%s", window.text, limit.text);
-}
-
-/* The columns that every table of files begins with. */
-static struct cell *begin_file(const struct snapshot *snapshot, const struct snapshot_file *file,
-			       struct row *row)
-{
-	bool troubled = findings_about(snapshot, file);
-	struct cell *cell = row->cells;
-
-	row->key = file->id;
-	row->alert = troubled;
-	row->faded = file->closed;
-	row->also_matches = file->cgroup;
-	cell = cell_printf(cell, 2 * file->thrashing + troubled, "%s",
-			   file->thrashing ? "T" :
-			   troubled	   ? "!" :
-					     "");
-	cell = cell_count(cell, file->pid);
-	cell = cell_name(cell, file->comm);
-	return cell_name(cell, pattern_name(file->pattern));
-}
-
-static const struct column file_columns[] = {
-	{ "!", COLUMN_NUMBER, 1, 0 },	    { "PID", COLUMN_NUMBER, 7, 70 },
-	{ "PROCESS", COLUMN_TEXT, 9, 0 },   { "PATTERN", COLUMN_TEXT, 11, 50 },
-	{ "STR", COLUMN_NUMBER, 3, 70 },    { "WIN/MAX", COLUMN_NUMBER, 9, 60 },
-	{ "MB/s", COLUMN_NUMBER, 5, 0 },    { "WASTE", COLUMN_NUMBER, 5, 0 },
-	{ "WAITS", COLUMN_NUMBER, 5, 100 }, { "FETCHED", COLUMN_NUMBER, 7, 100 },
-	{ "DEVICE", COLUMN_TEXT, 8, 120 },  { "CGROUP", COLUMN_PATH, 24, 160 },
-	{ "FILE", COLUMN_PATH, 0, 0 },
-};
-
-static void fill_file(const struct snapshot *snapshot, size_t index, struct row *row)
-{
-	const struct snapshot_file *file = &snapshot->files[index];
-	struct cell *cell = begin_file(snapshot, file, row);
-
-	cell = cell_count(cell, file->streams);
-	cell = cell_window(cell, file);
-	cell = cell_rate(cell, file->bytes_per_s);
-	cell = cell_percent(cell, file->reads.wasted_bytes, file->reads.fetched_bytes);
-	cell = cell_percent(cell, file->reads.waits, file->reads.windows);
-	cell = cell_bytes(cell, file->reads.fetched_bytes);
-	cell = cell_device(cell, snapshot, file->bdi);
-	cell = cell_name(cell, file->cgroup);
-	cell_name(cell, file->path);
-}
-
-const struct listing listing_files = LISTING("Files", files, file_columns, fill_file, 6);
-
-static const struct column total_columns[] = {
-	{ "!", COLUMN_NUMBER, 1, 0 },	     { "PID", COLUMN_NUMBER, 7, 90 },
-	{ "PROCESS", COLUMN_TEXT, 9, 0 },    { "PATTERN", COLUMN_TEXT, 11, 0 },
-	{ "STR", COLUMN_NUMBER, 3, 70 },     { "WIN/MAX", COLUMN_NUMBER, 9, 70 },
-	{ "FETCHED", COLUMN_NUMBER, 7, 0 },  { "USED", COLUMN_NUMBER, 5, 0 },
-	{ "WASTED", COLUMN_NUMBER, 6, 0 },   { "WAITS", COLUMN_NUMBER, 5, 100 },
-	{ "WAITED", COLUMN_NUMBER, 6, 110 }, { "DEVICE", COLUMN_TEXT, 8, 120 },
-	{ "FILE", COLUMN_PATH, 0, 0 },
-};
-
-static void fill_total(const struct snapshot *snapshot, size_t index, struct row *row)
-{
-	const struct snapshot_file *file = &snapshot->files[index];
-	struct cell *cell = begin_file(snapshot, file, row);
-
-	cell = cell_count(cell, file->streams);
-	cell = cell_window(cell, file);
-	cell = cell_bytes(cell, file->reads.fetched_bytes);
-	cell = cell_bytes(cell, file->reads.used_bytes);
-	cell = cell_bytes(cell, file->reads.wasted_bytes);
-	cell = cell_percent(cell, file->reads.waits, file->reads.windows);
-	cell = cell_time(cell, file->wait_ns);
-	cell = cell_device(cell, snapshot, file->bdi);
-	cell_name(cell, file->path);
-}
-
-const struct listing listing_file_totals = LISTING("Files", files, total_columns, fill_total, 6);
-
-static const struct column prefetch_columns[] = {
-	{ "!", COLUMN_NUMBER, 1, 0 },		{ "PID", COLUMN_NUMBER, 7, 70 },
-	{ "PROCESS", COLUMN_TEXT, 9, 0 },	{ "PATTERN", COLUMN_TEXT, 11, 0 },
-	{ "PREFETCHED", COLUMN_NUMBER, 10, 0 }, { "USED", COLUMN_NUMBER, 5, 0 },
-	{ "WASTED", COLUMN_NUMBER, 6, 0 },	{ "FILE", COLUMN_PATH, 0, 0 },
-};
-
-static void fill_prefetch(const struct snapshot *snapshot, size_t index, struct row *row)
-{
-	const struct snapshot_file *file = &snapshot->files[index];
-	struct cell *cell;
-
-	if (!file->reads.prefetched_bytes)
-		return;
-	cell = begin_file(snapshot, file, row);
-	cell = cell_bytes(cell, file->reads.prefetched_bytes);
-	cell = cell_bytes(cell, file->reads.prefetch_used_bytes);
-	cell = cell_bytes(cell, file->reads.prefetch_wasted_bytes);
-	cell_name(cell, file->path);
-}
-
-const struct listing listing_prefetch =
-	LISTING("Prefetched by pagepilot", files, prefetch_columns, fill_prefetch, 4);
 
 static struct cell *cell_totals(struct cell *cell, uint64_t bytes_per_s,
 				const struct read_totals *reads, uint32_t thrashing_files)
@@ -132,16 +25,16 @@ static struct cell *cell_totals(struct cell *cell, uint64_t bytes_per_s,
 	return cell_count(cell, thrashing_files);
 }
 
-#define TOTALS_COLUMNS                                                                \
-	{ "MB/s", COLUMN_NUMBER, 5, 0 }, { "FETCHED", COLUMN_NUMBER, 7, 0 },          \
-		{ "USED", COLUMN_NUMBER, 5, 70 }, { "WASTED", COLUMN_NUMBER, 6, 70 }, \
-		{ "WASTE", COLUMN_NUMBER, 5, 0 }, { "WAITS", COLUMN_NUMBER, 5, 60 },  \
-	{                                                                             \
-		"THRASH", COLUMN_NUMBER, 6, 50                                        \
+#define TOTALS_COLUMNS                                                                  \
+	{ "MB/s", COLUMN_NUMBER, 5, 0 }, { "FETCHED", COLUMN_NUMBER, 7, 0 },            \
+		{ "USED", COLUMN_NUMBER, 5, 100 }, { "WASTED", COLUMN_NUMBER, 6, 100 }, \
+		{ "WASTE", COLUMN_NUMBER, 5, 0 }, { "WAITS", COLUMN_NUMBER, 5, 60 },    \
+	{                                                                               \
+		"THRASH", COLUMN_NUMBER, 6, 50                                          \
 	}
 
-static const struct column cgroup_columns[] = { TOTALS_COLUMNS,
-						{ "WAITED", COLUMN_NUMBER, 6, 80 },
+static const struct column cgroup_columns[] = { { "WAITED", COLUMN_NUMBER, 6, 0 },
+						TOTALS_COLUMNS,
 						{ "CGROUP", COLUMN_PATH, 0, 0 } };
 
 static void fill_cgroup(const struct snapshot *snapshot, size_t index, struct row *row)
@@ -151,39 +44,20 @@ static void fill_cgroup(const struct snapshot *snapshot, size_t index, struct ro
 
 	row->key = table_key_of(cgroup->path);
 	row->alert = cgroup->thrashing_files;
-	cell = cell_totals(row->cells, cgroup->bytes_per_s, &cgroup->reads,
-			   cgroup->thrashing_files);
-	cell = cell_time(cell, cgroup->wait_ns);
-	cell_name(cell, cgroup->path);
+	row->also_matches = cgroup->path;
+	cell = cell_time(row->cells, cgroup->wait_ns);
+	cell = cell_totals(cell, cgroup->bytes_per_s, &cgroup->reads, cgroup->thrashing_files);
+	cell_name(cell, snapshot_cgroup_label(snapshot, cgroup->path));
 }
 
-const struct listing listing_cgroups = LISTING("Cgroups", cgroups, cgroup_columns, fill_cgroup, 0);
-
-static const struct column waiting_columns[] = {
-	{ "PID", COLUMN_NUMBER, 7, 0 },	   { "PROCESS", COLUMN_TEXT, 15, 0 },
-	{ "WAITED", COLUMN_NUMBER, 6, 0 }, { "FILES", COLUMN_NUMBER, 6, 50 },
-	{ "CGROUP", COLUMN_PATH, 0, 0 },
-};
-
-static void fill_waiting(const struct snapshot *snapshot, size_t index, struct row *row)
-{
-	const struct snapshot_process *process = &snapshot->processes[index];
-	struct cell *cell = row->cells;
-
-	row->key = table_key_pair(table_key_of(process->cgroup), process->pid);
-	cell = cell_count(cell, process->pid);
-	cell = cell_name(cell, process->comm);
-	cell = cell_time(cell, process->wait_ns);
-	cell = cell_count(cell, process->files);
-	cell_name(cell, process->cgroup);
-}
-
-const struct listing listing_waiting =
-	LISTING("Time spent waiting for reads", processes, waiting_columns, fill_waiting, 2);
+const struct listing listing_cgroups = LISTING("Cgroups", cgroups, cgroup_columns, fill_cgroup, 1);
 
 static const struct column device_columns[] = {
-	{ "DEVICE", COLUMN_TEXT, 8, 0 },  { "BDI", COLUMN_TEXT, 8, 80 },
-	{ "AHEAD", COLUMN_NUMBER, 5, 0 }, TOTALS_COLUMNS,
+	{ "DEVICE", COLUMN_TEXT, 8, 0 },
+	{ "BDI", COLUMN_TEXT, 8, 80 },
+	{ "AHEAD", COLUMN_NUMBER, 5, 0 },
+	{ "BUSY", COLUMN_NUMBER, 5, 0 },
+	TOTALS_COLUMNS,
 	{ "BENEATH", COLUMN_TEXT, 0, 0 },
 };
 
@@ -197,6 +71,7 @@ static void fill_device(const struct snapshot *snapshot, size_t index, struct ro
 	cell = cell_device(cell, snapshot, device->bdi);
 	cell = cell_name(cell, device->bdi);
 	cell = cell_bytes(cell, device->read_ahead_kb * KIB);
+	cell = cell_busy(cell, device, &device->load);
 	cell = cell_totals(cell, device->bytes_per_s, &device->reads, device->thrashing_files);
 	cell_bytes(&lower, device->lower_read_ahead_kb * KIB);
 	if (device->lower_bdi[0])
@@ -205,7 +80,7 @@ static void fill_device(const struct snapshot *snapshot, size_t index, struct ro
 		cell_name(cell, "-");
 }
 
-const struct listing listing_devices = LISTING("Devices", devices, device_columns, fill_device, 3);
+const struct listing listing_devices = LISTING("Devices", devices, device_columns, fill_device, 4);
 
 static const struct column writer_columns[] = {
 	{ "PID", COLUMN_NUMBER, 7, 70 },     { "PROCESS", COLUMN_TEXT, 9, 0 },
@@ -222,7 +97,7 @@ static void fill_writer(const struct snapshot *snapshot, size_t index, struct ro
 	struct cell *cell = row->cells;
 
 	row->key = table_key_pair(table_key_of(writer->path), writer->pid);
-	row->faded = writer->closed;
+	row->faded = row->ended = writer->closed;
 	row->also_matches = writer->cgroup;
 	cell = cell_count(cell, writer->pid);
 	cell = cell_name(cell, writer->comm);
@@ -252,13 +127,14 @@ static void fill_swapper(const struct snapshot *snapshot, size_t index, struct r
 	struct cell *cell = row->cells;
 
 	row->key = table_key_pair(table_key_of(swapper->comm), swapper->pid);
+	row->also_matches = swapper->cgroup;
 	cell = cell_count(cell, swapper->pid);
 	cell = cell_name(cell, swapper->comm);
 	cell = cell_name(cell, pattern_name(swapper->pattern));
 	cell = cell_bytes(cell, swapper->demand_pages * snapshot->page_bytes);
 	cell = cell_bytes(cell, swapper->readahead_pages * snapshot->page_bytes);
 	cell = cell_bytes(cell, swapper->window_pages * snapshot->page_bytes);
-	cell_name(cell, swapper->cgroup);
+	cell_name(cell, snapshot_cgroup_label(snapshot, swapper->cgroup));
 }
 
 const struct listing listing_swappers = LISTING("Swap", swappers, swapper_columns, fill_swapper, 3);
@@ -291,7 +167,7 @@ const struct listing listing_actions = LISTING("Actions", actions, action_column
 
 static const struct column finding_columns[] = {
 	{ "COST", COLUMN_NUMBER, 6, 0 },
-	{ "KIND", COLUMN_TEXT, 14, 0 },
+	{ "KIND", COLUMN_TEXT, 16, 0 },
 	{ "SUMMARY", COLUMN_TEXT, 0, 0 },
 };
 
@@ -302,6 +178,7 @@ static void fill_finding(const struct snapshot *snapshot, size_t index, struct r
 
 	row->key = table_key_pair(table_key_pair(table_key_of(finding->kind), finding->file_id),
 				  table_key_of(finding->bdi));
+	row->file_id = finding->file_id;
 	cell = cell_time(cell, finding->cost_ns);
 	cell = cell_name(cell, finding->kind);
 	cell_name(cell, finding->summary);

@@ -7,14 +7,13 @@
 #include "diagnose/findings.h"
 #include "util/log.h"
 #include "util/text.h"
-#include "view/device_text.h"
+#include "view/device_meter.h"
 #include "view/fit.h"
 #include "view/listing.h"
 
 /* The text is limited to about a screenful of rows; --json has them all. */
-#define MAX_ROWS 20
+#define MAX_ROWS 8
 #define MAX_FINDINGS 10
-#define MAX_WAITING_ROWS 5
 
 #define NARROW_THE_SCOPE "observe less at once with --device, --cgroup or --pid"
 
@@ -45,6 +44,10 @@ void report_warn_of_losses(const struct snapshot *snapshot)
 		log_warn("%" PRIu64 " processes were dropped from a full table, and their waiting "
 			 "time counts only in their cgroup; " NARROW_THE_SCOPE,
 			 snapshot->forgotten_processes);
+	if (snapshot->forgotten_walks)
+		log_warn("%" PRIu64 " walks were dropped from a full table, so their files are "
+			 "listed one by one; " NARROW_THE_SCOPE,
+			 snapshot->forgotten_walks);
 	if (snapshot->untracked_bytes)
 		log_warn("the fate of %s of readahead is unknown because a table was full; "
 			 "shorten --duration, or " NARROW_THE_SCOPE,
@@ -115,9 +118,8 @@ static void print_verdict(FILE *out, const struct snapshot *snapshot)
 /* The findings come last, where they are still on the screen when the prompt returns. */
 int report_print(FILE *out, const struct snapshot *snapshot)
 {
-	static const struct listing *const listings[] = { &listing_devices, &listing_file_totals,
-							  &listing_prefetch, &listing_writers,
-							  &listing_swappers };
+	static const struct listing *const listings[] = { &listing_file_totals, &listing_prefetch,
+							  &listing_writers, &listing_swappers };
 	char line[REPORT_LINE_BYTES];
 	struct cell elapsed;
 
@@ -127,6 +129,9 @@ int report_print(FILE *out, const struct snapshot *snapshot)
 		"Observed for %s on Linux %s. Dirty and writeback memory peaked at %s, machine-wide.",
 		elapsed.text, snapshot->kernel, text_bytes(snapshot->peak_dirty_bytes));
 	fit_print(out, "", line, fit_columns(out));
+	if (listing_print(out, &listing_process_totals, snapshot, MAX_ROWS) ||
+	    device_meters_print(out, snapshot, MAX_ROWS))
+		return -ENOMEM;
 	for (size_t i = 0; i < ARRAY_SIZE(listings); i++)
 		if (listing_print(out, listings[i], snapshot, MAX_ROWS))
 			return -ENOMEM;
@@ -135,9 +140,6 @@ int report_print(FILE *out, const struct snapshot *snapshot)
 		fputs(snapshot->swappers_count ? "" : "\nSwap\n", out);
 		fit_print(out, "", line, fit_columns(out));
 	}
-	if (listing_print(out, &listing_waiting, snapshot, MAX_WAITING_ROWS))
-		return -ENOMEM;
-	device_models_print(out, snapshot);
 	print_verdict(out, snapshot);
 	return 0;
 }

@@ -24,26 +24,27 @@
 #define FAIR_GRID_ROWS 8
 #define EIGHTHS 8
 
-static int draw_facts(const struct snapshot_file *file, int row)
+static int draw_facts(const struct snapshot *snapshot, const struct snapshot_file *file, int row)
 {
 	const struct read_totals *reads = &file->reads;
-	struct cell rate, waits, streams = { 0 };
+	struct cell rate, waited, streams = { 0 };
 	int column;
 
 	if (file->streams > 1)
 		cell_printf(&streams, 0, ", %" PRIu32 " streams", file->streams);
 
 	cell_rate(&rate, file->bytes_per_s);
-	cell_percent(&waits, reads->waits, reads->windows);
+	cell_time(&waited, file->wait_ns);
 	terminal_put_path(row++, 0, STYLE_STRONG, file->path);
 	column = terminal_printf(row, 0, STYLE_PLAIN, "%s (pid %" PRIu32 ")  %s %s%s%s%s  cgroup ",
 				 file->comm, file->pid, file->fstype, file->bdi,
 				 file->mapped ? "  mapped" : "", file->closed ? "  closed" : "",
 				 file->hint_random ? "  random hint" : "");
-	terminal_put_path(row++, column, STYLE_PLAIN, file->cgroup);
-	terminal_printf(row++, 0, STYLE_PLAIN, "%s%s  window %s of %s  %s MB/s  waits %s",
+	terminal_put_path(row++, column, STYLE_PLAIN,
+			  snapshot_cgroup_label(snapshot, file->cgroup));
+	terminal_printf(row++, 0, STYLE_PLAIN, "%s%s  window %s of %s  %s MB/s  waited %s",
 			pattern_name(file->pattern), streams.text, text_bytes(file->window_bytes),
-			text_bytes(file->max_window_bytes), rate.text, waits.text);
+			text_bytes(file->max_window_bytes), rate.text, waited.text);
 	terminal_printf(row++, 0, STYLE_PLAIN, "fetched %s = used %s + unconsumed %s + wasted %s",
 			text_bytes(reads->fetched_bytes), text_bytes(reads->used_bytes),
 			text_bytes(reads->unconsumed_bytes), text_bytes(reads->wasted_bytes));
@@ -61,6 +62,21 @@ static int draw_verdict(const struct snapshot *snapshot, const struct snapshot_f
 	row = terminal_wrap(row, sentence_end, STYLE_ALERT, finding->summary);
 	return terminal_wrap(row, end_row - UNDER_GRID_ROWS - FAIR_GRID_ROWS, STYLE_PLAIN,
 			     finding->advice);
+}
+
+/* Says why the file is or is not being tuned. */
+static int draw_tuning(const struct top *top, const struct snapshot_file *file, int row,
+		       int end_row)
+{
+	const char *text = "Not tuned: no agent is running. 'pagepilot run' starts one.";
+
+	if (file->tuning && file->tuning[0])
+		text = file->tuning;
+	else if (top->origin == ORIGIN_RECORDING)
+		text = "A recording does not say whether the file was tuned.";
+	else if (top->origin == ORIGIN_DAEMON)
+		text = "The agent does not say whether it tunes this file.";
+	return terminal_wrap(row, MIN(row + 2, end_row), STYLE_STRONG, text);
 }
 
 static void draw_label(int row, const char *label)
@@ -182,7 +198,8 @@ void top_draw_file(const struct top *top, int row, int end_row)
 		terminal_wrap(row + 1, end_row, STYLE_PLAIN, "This file is no longer tracked.");
 		return;
 	}
-	row = draw_verdict(snapshot, file, draw_facts(file, row), end_row);
+	row = draw_tuning(top, file, draw_facts(snapshot, file, row), end_row);
+	row = draw_verdict(snapshot, file, row, end_row);
 	if (snapshot->detail_file_id != file->id || !snapshot->marks_count)
 		terminal_wrap(row + 1, end_row, STYLE_FADED, "Waiting for its next window.");
 	else if (end_row - row < MIN_GRID_ROWS + UNDER_GRID_ROWS)

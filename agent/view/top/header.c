@@ -2,7 +2,9 @@
 /* The text of `top` that does not depend on curses, and the plain frames of --batch. */
 #include <errno.h>
 #include <inttypes.h>
+#include <stdlib.h>
 
+#include "view/device_meter.h"
 #include "view/fit.h"
 #include "view/report_text.h"
 #include "view/top/top.h"
@@ -40,11 +42,25 @@ void top_memory(const struct top *top, char out[TOP_LINE_BYTES])
 		 top->snapshot->swap.pages_per_s);
 }
 
+bool top_daemon(const struct top *top, char out[TOP_LINE_BYTES])
+{
+	snprintf(out, TOP_LINE_BYTES, "%s",
+		 top->snapshot->paused ?
+			 "The agent is paused and only observes; 'pagepilot resume' ends that." :
+			 "");
+	return out[0];
+}
+
 const char *top_waiting_for(const struct top *top, enum top_tab tab)
 {
-	if (listing_count(top_listings[tab], top->snapshot))
+	if (top->filter[0])
 		return "No row matches the filter. Esc clears it.";
+	if (top->orders[tab].walk_id)
+		return "This walk read only metadata, or its files are no longer listed.";
 	switch (tab) {
+	case TAB_PROCESSES:
+		return "Waiting for a program to read from a device and wait for it. Reads that the "
+		       "cache serves do not show here.";
 	case TAB_WRITERS:
 		return "Waiting for a program to write a file through the page cache.";
 	case TAB_SWAP:
@@ -66,16 +82,26 @@ const char *top_waiting_for(const struct top *top, enum top_tab tab)
 
 int top_print_frame(FILE *out, const struct top *top)
 {
+	const struct snapshot_device **busiest = device_meters_rank(top->snapshot, false);
 	char title[TOP_LINE_BYTES], line[TOP_LINE_BYTES];
 
+	if (!busiest)
+		return -ENOMEM;
 	top_title(top, title);
 	top_health(top, line);
 	fprintf(out, "%s  %s\n", title, line);
 	top_memory(top, line);
 	fprintf(out, "%s\n", line);
+	if (top_daemon(top, line))
+		fprintf(out, "%s\n", line);
+	for (size_t i = 0; i < FRAME_ROWS && busiest[i]; i++) {
+		device_meter(line, busiest[i], &busiest[i]->load);
+		fit_print(out, "", line, FIT_WHOLE);
+	}
+	free(busiest);
 	if (top->notice[0])
 		fit_print(out, "", top->notice, fit_columns(out));
-	if (!top->snapshot->files_count)
+	if (!top->snapshot->files_count && !top->snapshot->processes_count)
 		fit_print(out, "", top_waiting_for(top, TAB_FILES), fit_columns(out));
 	for (size_t tab = 0; tab < TAB_FINDINGS; tab++)
 		if (listing_print(out, top_listings[tab], top->snapshot, FRAME_ROWS))

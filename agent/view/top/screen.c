@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "diagnose/findings.h"
+#include "view/device_meter.h"
 #include "view/fit.h"
 #include "view/report_text.h"
 #include "view/top/terminal.h"
@@ -12,7 +13,7 @@
 
 #define MIN_ROWS 10
 #define MIN_COLUMNS 40
-#define DEVICE_COLUMNS 40
+#define DEVICE_COLUMNS 80
 /* The header lists devices on at most one screen row in this many. */
 #define ROWS_FOR_EACH_DEVICE_ROW 8
 
@@ -30,36 +31,33 @@ static void draw_title(const struct top *top)
 
 static void draw_device(int row, int column, const struct snapshot_device *device)
 {
-	struct cell ahead, rate, waste;
-	char name[FIT_BYTES];
+	bool alert = device->thrashing_files || device->load.busy_percent >= METER_FULL_PERCENT;
+	char meter[METER_BYTES], fitted[FIT_BYTES];
 
-	cell_bytes(&ahead, device->read_ahead_kb * KIB);
-	cell_rate(&rate, device->bytes_per_s);
-	cell_percent(&waste, device->reads.wasted_bytes, device->reads.fetched_bytes);
-	fit_text(name, snapshot_device_name(device), 8, KEEP_END);
-	terminal_put(row, column, STYLE_STRONG, name);
-	terminal_printf(row, column + 9, device->thrashing_files ? STYLE_ALERT : STYLE_PLAIN,
-			"ra %-4s %4s MB/s  waste %s", ahead.text, rate.text, waste.text);
+	device_meter(meter, device, &device->load);
+	fit_text(fitted, meter, COLS < 2 * DEVICE_COLUMNS ? COLS : DEVICE_COLUMNS - 1, KEEP_START);
+	terminal_put(row, column, alert ? STYLE_ALERT : STYLE_PLAIN, fitted);
 }
 
 static int draw_devices(const struct top *top, int row)
 {
-	size_t across = (size_t)(COLS / DEVICE_COLUMNS);
-	size_t room = across * (size_t)(LINES / ROWS_FOR_EACH_DEVICE_ROW), shown;
-	struct rows busiest = { 0 };
+	size_t across = (size_t)MAX(COLS / DEVICE_COLUMNS, 1);
+	size_t room = across * (size_t)(LINES / ROWS_FOR_EACH_DEVICE_ROW), shown, count = 0;
+	const struct snapshot_device **busiest = device_meters_rank(top->snapshot, false);
 
-	listing_rows(&listing_devices, top->snapshot, NULL, &busiest);
-	shown = MIN(busiest.count, room);
+	while (busiest && busiest[count])
+		count++;
+	shown = MIN(count, room);
 	for (size_t i = 0; i < shown; i++) {
 		int at_row = row + (int)(i / across), column = (int)(i % across) * DEVICE_COLUMNS;
 
-		if (i && i == room - 1 && busiest.count > room)
+		if (i && i == room - 1 && count > room)
 			terminal_printf(at_row, column, STYLE_FADED, "and %zu more in tab 3",
-					busiest.count - i);
+					count - i);
 		else
-			draw_device(at_row, column, &top->snapshot->devices[busiest.rows[i].index]);
+			draw_device(at_row, column, busiest[i]);
 	}
-	free(busiest.rows);
+	free(busiest);
 	return row + (int)((shown + across - 1) / across);
 }
 
@@ -83,12 +81,14 @@ static void draw_tabs(const struct top *top, int row)
 {
 	int column = 0;
 
+	/* The brackets of the current tab take the place of the spaces around it. */
 	for (size_t tab = 0; tab < TAB_COUNT; tab++) {
-		bool current = tab == top->tab, named = current || COLS >= 74;
+		bool current = tab == top->tab, named = current || COLS >= 80;
 
-		column = terminal_printf(row, column, current ? STYLE_SELECTED : STYLE_PLAIN,
-					 current ? "[%zu%s%s]" : " %zu%s%s ", tab + 1,
-					 named ? " " : "", named ? top_listings[tab]->title : "");
+		column = terminal_printf(row, column + (!current && tab != top->tab + 1),
+					 current ? STYLE_SELECTED : STYLE_PLAIN,
+					 current ? "[%zu%s%s]" : "%zu%s%s", tab, named ? " " : "",
+					 named ? top_listings[tab]->title : "");
 	}
 }
 
@@ -150,6 +150,9 @@ static void draw_preview(const struct top *top, int row, int end_row)
 		return;
 	}
 	terminal_put_path(row++, 0, STYLE_PLAIN, entry->cells[listing->columns_count - 1].name);
+	if (top->tab == TAB_PROCESSES && row < end_row)
+		terminal_put_path(row, terminal_put(row, 0, STYLE_FADED, "cgroup "), STYLE_FADED,
+				  snapshot_cgroup_label(snapshot, entry->also_matches));
 	if (top->tab == TAB_ACTIONS) {
 		row = terminal_wrap(row, end_row - 1, STYLE_PLAIN, entry->note);
 		terminal_wrap(row, end_row, STYLE_STRONG, snapshot->actions[entry->index].result);
@@ -159,8 +162,8 @@ static void draw_preview(const struct top *top, int row, int end_row)
 static void draw_table(struct top *top, int row, int end_row)
 {
 	static const int preview_rows[TAB_COUNT] = {
-		[TAB_FILES] = 1,   [TAB_CGROUPS] = 1,	[TAB_WRITERS] = 1,
-		[TAB_ACTIONS] = 4, [TAB_FINDINGS] = 11,
+		[TAB_PROCESSES] = 2, [TAB_FILES] = 1,	[TAB_CGROUPS] = 1,
+		[TAB_WRITERS] = 1,   [TAB_ACTIONS] = 4, [TAB_FINDINGS] = 11,
 	};
 	/*
 	 * Leave five rows: one for the column titles, three for the table, one for the separator.
@@ -192,17 +195,20 @@ static void draw_table(struct top *top, int row, int end_row)
 static void draw_help(int row, int end_row)
 {
 	static const char *const entries[][2] = {
-		{ "q  ?", "quit; this help" },
-		{ "1-7 Tab", "choose a tab; Left and Right too" },
+		{ "0-7 Tab", "choose a tab; Left and Right too" },
 		{ "Up Down", "move; also j k, PgUp PgDn, Home End" },
-		{ "Enter", "open a file, or list the files of a cgroup or device" },
+		{ "Enter", "open a file, or list the files of a walk, cgroup or device" },
 		{ "Esc", "go back, or clear the filter" },
 		{ "s S r", "sort by the next or previous column; reverse the order" },
-		{ "/", "filter by path, process, pid, pattern, device or cgroup" },
-		{ "p", "pause; Space too" },
-		{ "+ -", "a longer or shorter interval" },
+		{ "/", "filter by path, process, pid, cause, pattern, device or cgroup" },
+		{ "p + -", "pause the view (Space too); a longer or shorter interval" },
 		{ "f", "skip 10 s of a recording" },
 		{ "", "" },
+		{ "[|| 40%]",
+		  "a disk's load against its limits; ~ marks one that is only assumed" },
+		{ "WAIT AVG",
+		  "the share of a process's time spent waiting for reads: now; overall" },
+		{ "PID 40x", "so many short-lived processes of one program" },
 		{ "T !", "the file is thrashing; it has another finding" },
 		{ "ra AHEAD", "the device's read_ahead_kb, which a file copies when it is opened" },
 		{ "STR", "streams that take turns on the descriptor" },
@@ -236,6 +242,7 @@ static void draw_table_footer(const struct top *top, int row)
 		snprintf(keys, sizeof(keys), "q quit  ? help  Esc clear  Filter: %s", top->filter);
 	terminal_fill(row, STYLE_BAR,
 		      top->filter[0] ? keys :
+		      order->walk_id ? "q quit  ? help  Enter open  Esc leave this walk" :
 				       "q quit  ? help  Enter open  / filter  s sort  p pause");
 	terminal_put(row, COLS - width, STYLE_BAR, status);
 }
@@ -260,7 +267,7 @@ static void draw_footer(const struct top *top, int row)
 
 static void draw_frame(struct top *top)
 {
-	char memory[TOP_LINE_BYTES];
+	char line[TOP_LINE_BYTES];
 	int row = 1;
 
 	draw_title(top);
@@ -274,8 +281,11 @@ static void draw_frame(struct top *top)
 	} else if (top->open_file_id) {
 		top_draw_file(top, row, LINES - 1);
 	} else {
-		top_memory(top, memory);
-		terminal_put(row++, 0, STYLE_PLAIN, memory);
+		if (top_daemon(top, line))
+			terminal_put(row++, 0, top->snapshot->paused ? STYLE_ALERT : STYLE_PLAIN,
+				     line);
+		top_memory(top, line);
+		terminal_put(row++, 0, STYLE_PLAIN, line);
 		row = draw_headline(top, draw_devices(top, row));
 		draw_tabs(top, row);
 		draw_table(top, row + 1, LINES - 1);

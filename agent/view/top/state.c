@@ -15,8 +15,8 @@
 #define RATE_SPAN_NS (2 * NS_PER_S)
 
 const struct listing *const top_listings[TAB_COUNT] = {
-	&listing_files,	   &listing_cgroups, &listing_devices,	&listing_writers,
-	&listing_swappers, &listing_actions, &listing_findings,
+	&listing_processes, &listing_files,    &listing_cgroups, &listing_devices,
+	&listing_writers,   &listing_swappers, &listing_actions, &listing_findings,
 };
 
 void top_init(struct top *top, enum top_origin origin, uint64_t interval_ns)
@@ -106,6 +106,8 @@ static void select_row(struct top *top, size_t index)
 
 static void start_over(struct top *top, enum top_tab tab)
 {
+	if (tab != top->tab)
+		top->orders[top->tab].walk_id = 0;
 	top->tab = tab;
 	top->open_file_id = top->selected_key = 0;
 	top->selected = top->first_shown = 0;
@@ -132,19 +134,19 @@ static void edit_filter(struct top *top, int key)
 static void open_row(struct top *top)
 {
 	const struct row *row;
-	size_t name_column =
-		top->tab == TAB_DEVICES ? 0 : top_listings[top->tab]->columns_count - 1;
 
 	if (!top->rows.count)
 		return;
 	select_row(top, top->selected);
 	row = &top->rows.rows[top->selected];
-	if (top->tab == TAB_FILES) {
-		top->open_file_id = row->key;
-	} else if (top->tab == TAB_FINDINGS) {
-		top->open_file_id = top->snapshot->findings[row->index].file_id;
+	top->open_file_id = row->file_id;
+	if (row->walk_id) {
+		top->orders[TAB_FILES].walk_id = row->walk_id;
+		top->walk_tab = top->tab;
+		start_over(top, TAB_FILES);
 	} else if (top->tab == TAB_CGROUPS || top->tab == TAB_DEVICES) {
-		text_copy(top->filter, sizeof(top->filter), row->cells[name_column].name);
+		text_copy(top->filter, sizeof(top->filter),
+			  row->also_matches ?: row->cells[0].name);
 		start_over(top, TAB_FILES);
 	}
 }
@@ -213,6 +215,9 @@ static void press_in_table(struct top *top, int key)
 		start_over(top, top->tab);
 	} else if (key == '/') {
 		top->editing_filter = true;
+	} else if (key == KEY_ESCAPE && top->orders[top->tab].walk_id) {
+		top->orders[top->tab].walk_id = 0;
+		start_over(top, top->walk_tab);
 	} else if (key == KEY_ESCAPE) {
 		edit_filter(top, key);
 	} else {
@@ -225,8 +230,8 @@ static void press_in_file(struct top *top, int key)
 	if (key == KEY_ESCAPE || key == KEY_LEFT || key == KEY_BACKSPACE || key == KEY_DELETE ||
 	    key == '\n' || key == KEY_ENTER)
 		top->open_file_id = 0;
-	else if (move_selection(top, key))
-		open_row(top);
+	else if (move_selection(top, key) && top->rows.count)
+		top->open_file_id = top->rows.rows[top->selected].file_id;
 }
 
 enum top_request top_press(struct top *top, int key)
@@ -251,8 +256,8 @@ enum top_request top_press(struct top *top, int key)
 		return TOP_FETCH;
 	} else if (key == 'f') {
 		return top->origin == ORIGIN_RECORDING ? TOP_SKIP : TOP_DRAW;
-	} else if (key >= '1' && key < '1' + TAB_COUNT) {
-		start_over(top, (enum top_tab)(key - '1'));
+	} else if (key >= '0' && key < '0' + TAB_COUNT) {
+		start_over(top, (enum top_tab)(key - '0'));
 	} else if (top->open_file_id) {
 		press_in_file(top, key);
 	} else {

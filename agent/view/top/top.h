@@ -7,7 +7,9 @@
 #define TOP_LINE_BYTES 512
 #define TOP_FILTER_BYTES 256
 
+/* Each is chosen with the key of its number. */
 enum top_tab {
+	TAB_PROCESSES,
 	TAB_FILES,
 	TAB_CGROUPS,
 	TAB_DEVICES,
@@ -58,6 +60,7 @@ struct top {
 	size_t first_shown;
 	size_t page_rows; /* as last drawn */
 	uint64_t open_file_id; /* the file whose details are shown; 0 while a tab is shown */
+	enum top_tab walk_tab; /* the tab from which a walk's files were opened */
 	bool editing_filter;
 	bool paused;
 	bool help;
@@ -78,6 +81,8 @@ enum top_request top_press(struct top *top, int key);
 void top_title(const struct top *top, char out[TOP_LINE_BYTES]);
 void top_health(const struct top *top, char out[TOP_LINE_BYTES]);
 void top_memory(const struct top *top, char out[TOP_LINE_BYTES]);
+/* Returns false, and leaves @out empty, if there is nothing to say about the daemon. */
+bool top_daemon(const struct top *top, char out[TOP_LINE_BYTES]);
 const char *top_waiting_for(const struct top *top, enum top_tab tab);
 int top_print_frame(FILE *out, const struct top *top);
 
