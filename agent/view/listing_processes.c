@@ -106,8 +106,8 @@ static int collect(const struct snapshot *snapshot, struct rows *rows,
 								 &snapshot->processes[i - groups];
 		struct row *row;
 
-		/* A scope can have removed the group, and left one of its members. */
-		if (groups && process->group_id)
+		/* A member is shown if its group is not, as with --pid. */
+		if (snapshot_find_process(snapshot, process->group_id))
 			continue;
 		row = listing_append(rows);
 		if (!row)

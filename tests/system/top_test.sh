@@ -39,12 +39,15 @@ test_top_waits_then_shows_a_reader_its_finding_and_its_picture() {
 	on_terminal top --interval 0.2
 	see 'Waiting for a program to read'
 	workload --streams 3 --size 64K --loop evict "$MNT/table" >/dev/null &
-	see "^! +$! workload +interleaved +3 128K/128K +[0-9.]+ +[0-9]+% .*/table$"
-	see "^${DEV#/dev/} +ra 128K +[1-9][0-9.]* MB/s"
+	see "^ *[1-9][0-9]+% +[1-9][0-9]*% +[0-9.]+ +$! workload +[a-z-]+ .*/table$"
+	see "^${DEV#/dev/} +\\[\\|+ *~?[0-9]+%\\] +[1-9][0-9.]*/~?[0-9]+ MB/s .* IOPS +ra 128K"
+	press 1
+	see "^! +$! workload +interleaved +128K/128K +[0-9.]+s +[0-9.]+ +[0-9]+% .*/table$"
 	see 'is starved by a small readahead window'
 	press Enter
 	see '^ +│.*([0-9])\1\1'
 	see '^ window│.*█'
+	see '^Not tuned: no agent is running'
 	press Escape
 	see 'PATTERN'
 	press 7
@@ -66,6 +69,11 @@ test_top_sorts_filters_scrolls_pauses_and_resizes() {
 	on_terminal top --interval 0.2
 	see 'Waiting for a program to read'
 	cat "$MNT"/file-* >/dev/null
+	see '^exit .* cat .*/$'
+	press 1
+	see 'cat +40 files .*/$'
+	see 'by MB/s +1/1$'
+	press Enter
 	see 'by MB/s +1/40$'
 	press s s
 	see 'by FILE +1/40$'
@@ -99,6 +107,7 @@ test_names_are_inert_and_aligned_in_any_locale_and_no_color_is_obeyed() {
 	agent_stop
 	on_terminal top --input "$LAB/rec" --interval 0.1
 	see 'Playback has ended'
+	press 1
 	see '[0-9] 数据库    sequential .*….*\\x1b\[2J数据$'
 	assert_ne "$(term display -p '#{pane_title}')" owned "the terminal's title"
 	capture -e
@@ -108,6 +117,8 @@ test_names_are_inert_and_aligned_in_any_locale_and_no_color_is_obeyed() {
 	capture -e
 	refute_grep $'\033\\[[0-9;]*[34][0-7]m' "$LAB/screen"
 	SETTINGS=LC_ALL=C on_terminal top --input "$LAB/rec" --interval 0.1
+	see 'Playback has ended'
+	press 1
 	see 'sequential .*~.*\\xe6\\x8d\\xae$'
 	press Enter
 	see '^ window\|.*#'
@@ -132,6 +143,8 @@ test_top_shows_the_daemons_actions_and_says_when_it_has_gone() {
 	workload --size 64K --loop evict "$MNT/table" >/dev/null &
 	on_terminal top --interval 0.2
 	see '^pagepilot  daemon'
+	see '% .* workload .*/table$'
+	press 1
 	see 'workload +sequential .*/table$'
 	press 6
 	see '128.* > .* (on-trial|kept|rolled-back|ended) '
@@ -148,7 +161,7 @@ test_without_a_terminal_top_prints_plain_frames() {
 	lab_file "$MNT/a" 16
 	workload --size 64K --loop evict --rate 20M "$MNT/a" >/dev/null &
 	agent_start top --interval 0.2
-	wait_until eval "(( \$(grep -c 'workload .* $MNT/a$' $AGENT_OUT) >= 2 ))"
+	wait_until eval "(( \$(grep -c 'workload .* $MNT/a$' $AGENT_OUT) >= 4 ))"
 	agent_stop
 	refute_grep $'\033' "$AGENT_OUT"
 	agent top --batch --interval 0.1 2>"$LAB/log" | head -n 1 >"$LAB/first"

@@ -21,6 +21,7 @@ assert_wait_is_cold_minus_warm() {
 	agent_stop
 	WAIT_NS=$(json "$AGENT_OUT" "[.processes[] | select(.comm == \"$1\").wait_ns] | add")
 	assert_within "$WAIT_NS" $((cold_ns - warm_ns)) 50 "the waiting time of $1"
+	assert_within "$(json "$AGENT_OUT" "[.processes[] | select(.comm == \"$1\")][0].time_ns")" "$cold_ns" 30 "the life of $1"
 }
 
 # keep_in_flight DEPTH PATTERN SIZE MILLISECONDS
@@ -50,6 +51,38 @@ test_a_tree_walk_waits_for_metadata_too() {
 	lab_fast make_small_files
 	assert_wait_is_cold_minus_warm du "$MNT"
 	assert_json "$AGENT_OUT" '.files == []'
+	assert_json "$AGENT_OUT" ".walks | length == 1 and .[0].directory == \"$MNT\" and .[0].lookups >= 150"
+	assert_json "$AGENT_OUT" '.processes[0].exited and .processes[0].walk_id == .walks[0].id'
+}
+
+test_walks_storms_threads_and_load_are_summed_up_from_a_recording() {
+	local requests mean='.devices[0] | .mean_load.iops * .active_ns / 1e9 | floor'
+	require fio
+	lab_disk cloud 128
+	lab_file "$MNT/a" 32
+	lab_fast make_small_files
+	sync -f "$MNT"
+	lab_evict "$MNT"/*/file
+	agent_start record -o "$LAB/rec"
+	requests=$(awk '{print $1 + $5}' "/sys/block/${DEV#/dev/}/stat")
+	grep -h . "$MNT"/1??/file >/dev/null
+	find "$MNT"/[23]? -name file -exec cat {} \; >/dev/null
+	fio --name=x --filename="$MNT/a" --rw=randread --thread --numjobs=8 --number_ios=300 \
+		--fadvise_hint=0 --invalidate=0 --output=/dev/null
+	requests=$(($(awk '{print $1 + $5}' "/sys/block/${DEV#/dev/}/stat") - requests))
+	agent_stop
+	agent report --json --input "$LAB/rec" >"$LAB/json"
+	assert_json "$LAB/json" '[.walks[] | [.comm, .files]] | sort == [["cat", 20], ["grep", 51]]'
+	assert_json "$LAB/json" '.process_groups[] | select(.comm == "cat") | .count == 20'
+	# Eight threads wait at once, so their sum is several times the time that the process lost.
+	assert_json "$LAB/json" '.processes[] | select(.comm == "fio") |
+		.wait_ns > 3 * .stall_ns and .stall_ns > .active_ns / 2 and .stall_ns < .time_ns'
+	assert_json "$LAB/json" '[.processes[], .files[], .walks[] | .bytes_per_s] | add == 0'
+	assert_within "$(json "$LAB/json" "$mean")" "$requests" 5 "the requests"
+	agent report --input "$LAB/rec" >"$LAB/text"
+	assert_grep "% .* 20x cat .* $MNT/$" "$LAB/text"
+	assert_grep "grep +51 files .* $MNT/$" "$LAB/text"
+	refute_grep '/file$' "$LAB/text"
 }
 
 test_a_device_is_measured_alike_live_and_from_a_recording() {

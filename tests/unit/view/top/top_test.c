@@ -3,6 +3,7 @@
 #include <wchar.h>
 
 #include "sample_snapshot.h"
+#include "view/device_meter.h"
 #include "view/fit.h"
 #include "view/top/plot.h"
 #include "view/top/top.h"
@@ -93,7 +94,7 @@ static void the_selection_follows_its_file_as_the_order_changes(void **state UNU
 
 	top_init(&top, ORIGIN_OWN, NS_PER_S);
 	top_show(&top, three_files(30, 20, 10));
-	press(&top, "j");
+	press(&top, "1j");
 	top_show(&top, three_files(30, 5, 10));
 	assert_int_equal(top.selected, 2);
 	assert_int_equal(top_press(&top, '\n'), TOP_FETCH);
@@ -110,9 +111,9 @@ static void a_filter_takes_keys_as_text_until_it_is_entered(void **state UNUSED)
 
 	top_init(&top, ORIGIN_OWN, NS_PER_S);
 	top_show(&top, three_files(10, 20, 30));
-	press(&top, "/SEQé\b\nr");
+	press(&top, "1/SEQé\b\nr");
 	assert_int_equal(top.rows.count, 2);
-	assert_int_equal(top.rows.rows[0].key, 1);
+	assert_int_equal(top.rows.rows[0].file_id, 1);
 	press(&top, "\033");
 	assert_int_equal(top.rows.count, 3);
 	assert_int_equal(top_press(&top, 'q'), TOP_QUIT);
@@ -126,13 +127,97 @@ static void a_paused_view_takes_only_the_history_of_a_file(void **state UNUSED)
 
 	top_init(&top, ORIGIN_OWN, NS_PER_S);
 	top_show(&top, three_files(30, 20, 10));
-	press(&top, "p\n");
+	press(&top, "1p\n");
 	later->detail_file_id = top.open_file_id;
 	snapshot_append(later, marks)->bytes = MIB;
 	top_show(&top, later);
 	assert_int_equal(top.snapshot->files[0].bytes_per_s, 30);
 	assert_int_equal(top.snapshot->marks[0].bytes, MIB);
 	top_release(&top);
+}
+
+static void add_process(struct snapshot *snapshot, struct snapshot_process process)
+{
+	process.cgroup = strdup("/db");
+	process.path = strdup("/src");
+	*snapshot_append(snapshot, processes) = process;
+}
+
+static void top_begins_with_who_waits_now_and_enter_leads_to_the_files(void **state UNUSED)
+{
+	struct snapshot *snapshot = three_files(1, 2, 3);
+	char line[FIT_BYTES];
+	struct top top;
+
+	snapshot->files[0].walk_id = snapshot->files[1].walk_id = 77;
+	*snapshot_append(snapshot, walks) = (struct snapshot_walk){
+		.id = 77, .directory = strdup("/src"), .cgroup = strdup("/db"), .files = 2000
+	};
+	add_process(snapshot,
+		    (struct snapshot_process){ .id = 1, .stall_ns = 9 * NS_PER_S, .exited = true });
+	add_process(snapshot, (struct snapshot_process){ .id = 2 });
+	add_process(snapshot,
+		    (struct snapshot_process){ .id = 3, .recent_wait_percent = 98, .walk_id = 77 });
+	top_init(&top, ORIGIN_OWN, NS_PER_S);
+	top_show(&top, snapshot);
+	assert_int_equal(top.rows.count, 3);
+	for (size_t i = 0; i < 3; i++)
+		assert_int_equal(top.rows.rows[i].key, 3 - i);
+	listing_format(&listing_processes, top.rows.rows, 80, line);
+	assert_holds(line, " 98% ");
+	assert_holds(line, " /src/");
+	press(&top, "r");
+	assert_int_equal(top.rows.rows[2].key, 1);
+	press(&top, "r\n");
+	assert_int_equal(top.tab, TAB_FILES);
+	assert_int_equal(top.rows.rows[0].file_id, 2);
+	press(&top, "\033");
+	assert_int_equal(top.tab, TAB_PROCESSES);
+	press(&top, "1");
+	assert_int_equal(top.rows.count, 2);
+	assert_int_equal(top.rows.rows[1].walk_id, 77);
+	press(&top, "/alpha\n");
+	assert_int_equal(top.rows.count, 1);
+	assert_int_equal(top.rows.rows[0].file_id, 1);
+	top_release(&top);
+}
+
+static void a_file_opened_six_times_is_one_row_that_leads_to_the_open_one(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+	struct rows rows = { 0 };
+	char line[FIT_BYTES];
+
+	for (int i = 0; i < 6; i++) {
+		struct snapshot_file *file = sample_file(snapshot, "/base.tar", PATTERN_SEQUENTIAL);
+
+		file->closed = i != 3;
+		file->wait_ns = NS_PER_S;
+	}
+	assert_int_equal(listing_rows(&listing_files, snapshot, NULL, &rows), 0);
+	assert_int_equal(rows.count, 1);
+	assert_int_equal(rows.rows[0].file_id, 4);
+	assert_false(rows.rows[0].ended);
+	listing_format(&listing_files, rows.rows, 80, line);
+	assert_holds(line, " 6.0s ");
+	free(rows.rows);
+	snapshot_free(snapshot);
+}
+
+static void a_meter_marks_the_limits_that_are_only_assumed(void **state UNUSED)
+{
+	struct snapshot_device device = { .disk = "sda", .block = true, .active_ns = NS_PER_S };
+	struct device_load load = { 250000000, 100, 60, 50 };
+	char line[METER_BYTES];
+
+	device_meter(line, &device, &load);
+	assert_holds(line, "[||||||||         ~50%]  250/~500 MB/s   100/~16000 IOPS");
+	device.model = (struct device_model){ .iops = 120,
+					      .seek_ns = 8 * NS_PER_MS,
+					      .bandwidth_bytes_per_s = 400000000 };
+	device_meter(line, &device, &load);
+	assert_holds(line, " 50%]   250/400 MB/s       60/125 seeks/s");
+	assert_in_range(strlen(line), 0, 80);
 }
 
 static void the_picture_shows_streams_and_waste_where_they_were(void **state UNUSED)
@@ -171,6 +256,9 @@ int main(void)
 		cmocka_unit_test(the_selection_follows_its_file_as_the_order_changes),
 		cmocka_unit_test(a_filter_takes_keys_as_text_until_it_is_entered),
 		cmocka_unit_test(a_paused_view_takes_only_the_history_of_a_file),
+		cmocka_unit_test(top_begins_with_who_waits_now_and_enter_leads_to_the_files),
+		cmocka_unit_test(a_file_opened_six_times_is_one_row_that_leads_to_the_open_one),
+		cmocka_unit_test(a_meter_marks_the_limits_that_are_only_assumed),
 		cmocka_unit_test(the_picture_shows_streams_and_waste_where_they_were),
 	};
 
