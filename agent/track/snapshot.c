@@ -86,6 +86,25 @@ const char *snapshot_cgroup_label(const struct snapshot *snapshot, const char *p
 	return path;
 }
 
+struct snapshot_process *snapshot_find_process(const struct snapshot *snapshot, uint64_t id)
+{
+	for (size_t i = 0; id && i < snapshot->process_groups_count; i++)
+		if (snapshot->process_groups[i].id == id)
+			return &snapshot->process_groups[i];
+	for (size_t i = 0; id && i < snapshot->processes_count; i++)
+		if (snapshot->processes[i].id == id)
+			return &snapshot->processes[i];
+	return NULL;
+}
+
+const struct snapshot_walk *snapshot_find_walk(const struct snapshot *snapshot, uint64_t id)
+{
+	for (size_t i = 0; id && i < snapshot->walks_count; i++)
+		if (snapshot->walks[i].id == id)
+			return &snapshot->walks[i];
+	return NULL;
+}
+
 const char *pattern_name(enum pattern pattern)
 {
 	static const char *const names[] = { "unknown", "sequential", "interleaved",
