@@ -9,6 +9,8 @@
 
 /* A program's short-lived processes become a group once this many have exited. */
 #define GROUP_MIN_PROCESSES 4
+/* A group has ended if none of its processes runs, and none has waited for this long. */
+#define GROUP_ENDED_NS (500 * NS_PER_MS)
 /* A running process counts in its program's group until it is this old. */
 #define YOUNG_NS NS_PER_S
 /* A process that has not waited for this long is not waiting now. An idle daemon ticks each second.
@@ -181,7 +183,10 @@ static void settle_groups(struct drafts *drafts)
 		draft->row.group_id = draft->group ? draft->group->row.id : 0;
 	}
 	table_for_each(&drafts->groups, draft) {
-		draft->row.exited = draft->exits == draft->row.count && !draft->recent_stall_ns;
+		draft->row.exited =
+			draft->exits == draft->row.count && draft->row.idle_ns >= GROUP_ENDED_NS;
+		if (draft->row.exited)
+			draft->recent_stall_ns = 0;
 		draft->row.recent_wait_percent = percent(
 			draft->recent_stall_ns,
 			MAX(draft->recent_time_ns,

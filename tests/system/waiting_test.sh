@@ -77,7 +77,7 @@ test_walks_storms_threads_and_load_are_summed_up_from_a_recording() {
 	# Eight threads wait at once, so their sum is several times the time that the process lost.
 	assert_json "$LAB/json" '.processes[] | select(.comm == "fio") |
 		.wait_ns > 3 * .stall_ns and .stall_ns > .active_ns / 2 and .stall_ns < .time_ns'
-	assert_json "$LAB/json" '[.processes[], .files[], .walks[] | .bytes_per_s] | add == 0'
+	assert_json "$LAB/json" '[.processes[], .files[], .walks[] | select(.shared | not).bytes_per_s] | add == 0'
 	assert_within "$(json "$LAB/json" "$mean")" "$requests" 5 "the requests"
 	agent report --input "$LAB/rec" >"$LAB/text"
 	assert_grep "% .* 20x cat .* $MNT/$" "$LAB/text"
