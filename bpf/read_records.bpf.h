@@ -18,6 +18,7 @@ struct file_record {
 	__u64 slot_start_ns; /* when the current period of the rate limit on lone misses began */
 	__u64 last_miss;
 	__s64 last_step;
+	__u64 refault_limit_id; /* as in its latest refault_event */
 	__u32 slot_misses;
 	__u32 exec_id; /* the process's exec ID when the agent was last told its name */
 	__u8 announced;

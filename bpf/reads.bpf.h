@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "read_records.bpf.h"
+#include "refaults.bpf.h"
 #include "thread_io.bpf.h"
 
 /*
@@ -44,6 +44,7 @@ struct read_operation {
 	 * page_cache_ra_unbounded().
 	 */
 	__u32 may_fall_back;
+	__u32 reclaim_tick; /* the tick of the task's latest reclaim_event */
 	__u64 end;
 	__u64 run_start; /* the consecutive pages added since the last fetch_event */
 	__u64 run_end;
@@ -159,6 +160,7 @@ static __outlined void send_window(struct window_event *window)
 		if (shared)
 			shared->read_ahead = true;
 	}
+	mark_refault(window, record, miss);
 	window->counters = record->counters;
 	urgent = miss ? may_be_progression(record, window) : is_new_waiting_stream(record, window);
 	if (miss && is_new_missing_reader(record))

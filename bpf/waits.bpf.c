@@ -197,7 +197,7 @@ static __always_inline void switch_out(struct thread_io *io, struct task_struct 
 				       unsigned int state)
 {
 	bool reads = sleeps_for_read(io, task, state);
-	__u64 file_id = io->kind == IO_DATA ? io->file_id : 0;
+	__u64 file_id = io->kind == IO_DATA ? io->file_id ?: WAIT_DIRECT : 0;
 	struct wait_event *wait = &io->wait;
 
 	if (wait->waits &&

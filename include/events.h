@@ -35,6 +35,7 @@ enum event_type {
 	EVENT_FIRST_IO = 64, /* io_events.h */
 	EVENT_FIRST_WALK = 96, /* walk_events.h */
 	EVENT_FIRST_HISTORY = 112, /* history_events.h */
+	EVENT_FIRST_MEMORY = 144, /* memory_events.h */
 };
 
 struct event {

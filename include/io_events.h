@@ -33,12 +33,15 @@ struct request_event {
 	__u32 flags;
 };
 
+/* Stands for the file_id in a wait for a direct read. Older recordings have 0 there. */
+#define WAIT_DIRECT 1
+
 /* The time that a thread has slept for file data or metadata since its previous wait_event. */
 struct wait_event {
 	struct event head;
 	__u64 process_id; /* unlike the pid, never reused */
 	__u64 cgroup_id;
-	__u64 file_id; /* 0 for metadata and O_DIRECT */
+	__u64 file_id; /* 0 for metadata; WAIT_DIRECT for O_DIRECT */
 	__u64 wait_ns;
 	__u32 pid;
 	__u32 waits;

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "cmd/command.h"
+#include "control/control.h"
 #include "diagnose/findings.h"
 #include "session/session.h"
 #include "util/log.h"
@@ -102,6 +103,21 @@ static bool export_is_valid(const struct options *options)
 	return false;
 }
 
+/*
+ * Returns the snapshot of a daemon that runs beside this observation, or NULL if there is none. A
+ * daemon that runs but gives no usable answer gets an empty snapshot.
+ */
+static struct snapshot *ask_daemon(const char *state_dir)
+{
+	const struct snapshot_request request = { .max_files = CONTROL_FILES_MAX };
+	struct snapshot *daemon = NULL;
+	int err = control_query(state_dir, &request, &daemon);
+
+	if (err == -ETIMEDOUT || err == -EPROTONOSUPPORT || err == -EBADMSG || err == -ECONNRESET)
+		return calloc(1, sizeof(*daemon));
+	return daemon;
+}
+
 static int run_report(const struct options *given)
 {
 	struct options options = *given;
@@ -120,6 +136,8 @@ static int run_report(const struct options *given)
 	status = observe(session, &options);
 	snapshot = session_snapshot(session, &(struct snapshot_request){ .max_files = SIZE_MAX });
 	session_free(session);
+	if (snapshot && !status && !options.input)
+		snapshot->beside = ask_daemon(options.state_dir);
 	if (!status && (!snapshot || findings_add(snapshot) || print(snapshot, &options))) {
 		log_error("cannot make the report: out of memory");
 		status = EXIT_FAILURE;
@@ -138,7 +156,7 @@ static const struct command report_command = {
 		    "  sudo pagepilot report --device /var/lib/postgresql --duration 60 --json\n"
 		    "  sudo pagepilot report --export udev\n"
 		    "  pagepilot report --input night.rec\n",
-	.options = OPT_SCOPE | OPT_DURATION | OPT_JSON | OPT_INPUT | OPT_EXPORT | OPT_HOST_ROOT,
+	.options = OPT_SCOPE | OPT_DURATION | OPT_JSON | OPT_INPUT | OPT_EXPORT | OPT_STATE_DIR | OPT_HOST_ROOT,
 	.run = run_report,
 };
 REGISTER(commands, report_command);

@@ -28,6 +28,11 @@ const char *finding_kind_name(unsigned int kind)
 		[FINDING_MIXED_DEVICE] = "mixed-device",
 		[FINDING_REVERSE] = "reverse-reads",
 		[FINDING_STRIDED] = "strided-reads",
+		[FINDING_MANY_SMALL_FILES] = "many-small-files",
+		[FINDING_SCATTERED] = "scattered-reads",
+		[FINDING_SLOW_START] = "slow-start",
+		[FINDING_MEMORY_LIMIT] = "memory-limit",
+		[FINDING_CACHE_EVICTION] = "cache-eviction",
 	};
 
 	return kind < ARRAY_SIZE(names) ? names[kind] : NULL;
@@ -91,6 +96,22 @@ void finding_say_path(char text[FINDING_TEXT_BYTES], const char *path)
 	finding_say(text, "%s%s", tail > path ? "..." : "", tail);
 }
 
+void finding_say_time(char text[FINDING_TEXT_BYTES], uint64_t time_ns)
+{
+	if (time_ns >= NS_PER_S)
+		finding_say(text, "%.1f s", (double)time_ns / NS_PER_S);
+	else
+		finding_say(text, "%.*f ms", time_ns < NS_PER_MS ? 2 : time_ns < 10 * NS_PER_MS,
+			    (double)time_ns / NS_PER_MS);
+}
+
+void finding_say_cgroup(char text[FINDING_TEXT_BYTES], const struct snapshot *snapshot,
+			const char *path)
+{
+	finding_say(text, "cgroup ");
+	finding_say_path(text, snapshot_cgroup_label(snapshot, path));
+}
+
 /*
  * People paste this command into a root shell, and a recording can give a device any name. So a
  * name that is not plain is replaced by the placeholder "BDI".
@@ -106,11 +127,11 @@ unsigned int finding_percent(uint64_t part, uint64_t whole)
 	return whole ? (unsigned int)(100.0 * (double)MIN(part, whole) / (double)whole) : 0;
 }
 
-static struct device_costs costs_of(const struct snapshot *snapshot, const char *bdi)
+static struct device_model model_of(const struct snapshot *snapshot, const char *bdi)
 {
 	const struct snapshot_device *device = findings_device(snapshot, bdi);
 
-	return device_costs_of(device ? &device->model : &(struct device_model){ 0 });
+	return device ? device->model : (struct device_model){ 0 };
 }
 
 /* Clamps the time, since the figures in a damaged recording could overflow an integer. */
@@ -119,34 +140,32 @@ static uint64_t whole_ns(double time_ns)
 	return (uint64_t)MIN(time_ns, 0x1p63);
 }
 
+uint64_t finding_share_ns(uint64_t time_ns, uint64_t part, uint64_t whole)
+{
+	return whole ? whole_ns((double)time_ns * (double)MIN(part, whole) / (double)whole) : 0;
+}
+
 uint64_t finding_transfer_ns(const struct snapshot *snapshot, const char *bdi, uint64_t bytes)
 {
-	return whole_ns((double)bytes * costs_of(snapshot, bdi).ns_per_byte);
+	struct device_model model = model_of(snapshot, bdi);
+	uint64_t bytes_per_s = model.bandwidth_bytes_per_s ?: model.estimated_bytes_per_s;
+
+	return bytes_per_s ? whole_ns((double)bytes * NS_PER_S / (double)bytes_per_s) : 0;
+}
+
+uint64_t finding_unloaded_ns(const struct snapshot *snapshot, const char *bdi, uint64_t reads)
+{
+	struct device_model model = model_of(snapshot, bdi);
+
+	return whole_ns((double)reads * ((double)model.latency_ns + (double)model.seek_ns));
 }
 
 uint64_t finding_wait_ns(const struct snapshot *snapshot, const struct snapshot_file *file)
 {
-	struct device_costs costs;
-	double each_ns;
-
 	if (file->wait_ns)
 		return file->wait_ns;
-	costs = costs_of(snapshot, file->bdi);
-	each_ns = costs.latency_ns + (finding_reads_forward(file) ? 0 : costs.seek_ns);
-	return MIN(whole_ns((double)file->reads.waits * each_ns), file->active_ns);
-}
-
-const struct snapshot_action *finding_action(const struct snapshot *snapshot, const char *setting,
-					     const char *bdi, const char *target)
-{
-	for (size_t i = snapshot->actions_count; i--;) {
-		const struct snapshot_action *action = &snapshot->actions[i];
-
-		if (action->in_force && !strcmp(action->setting, setting) &&
-		    !strcmp(action->bdi, bdi) && (!target || !strcmp(action->target, target)))
-			return action;
-	}
-	return NULL;
+	return MIN(finding_unloaded_ns(snapshot, file->bdi, file->reads.waits) ?: UINT64_MAX,
+		   finding_share_ns(file->active_ns, file->reads.waits, file->reads.windows));
 }
 
 bool finding_reads_forward(const struct snapshot_file *file)
@@ -159,9 +178,9 @@ bool finding_skips_about(const struct snapshot_file *file)
 	return file->pattern == PATTERN_RANDOM || file->pattern == PATTERN_STRIDED;
 }
 
-bool finding_is_current(const struct snapshot *snapshot, const struct snapshot_file *file)
+bool finding_is_current(const struct snapshot *snapshot, uint64_t idle_ns)
 {
-	return !snapshot->daemon || file->idle_ns < STALE_NS;
+	return !snapshot->daemon || idle_ns < STALE_NS;
 }
 
 int finding_commit(struct snapshot *snapshot, const struct finding_draft *draft)
@@ -175,6 +194,7 @@ int finding_commit(struct snapshot *snapshot, const struct finding_draft *draft)
 					      .evidence = strdup(draft->evidence),
 					      .advice = strdup(draft->advice),
 					      .file_id = draft->file_id,
+					      .pid = draft->pid,
 					      .cost_ns = draft->cost_ns };
 	text_copy(finding->bdi, sizeof(finding->bdi), draft->bdi);
 	return finding->summary && finding->evidence && finding->advice ? 0 : -ENOMEM;
@@ -201,30 +221,20 @@ static int costliest_first(const void *left, const void *right)
 
 int findings_add(struct snapshot *snapshot)
 {
+	int err;
+
 	clear_findings(snapshot);
-	if (findings_add_files(snapshot) || findings_add_devices(snapshot) ||
-	    findings_add_writers(snapshot)) {
-		clear_findings(snapshot);
-		return -ENOMEM;
-	}
-	if (snapshot->findings_count)
+	err = findings_add_files(snapshot) ?: findings_add_devices(snapshot);
+	err = err ?: findings_add_writers(snapshot) ?: findings_add_memory(snapshot);
+	err = err ?: findings_add_starts(snapshot) ?: findings_add_walks(snapshot);
+	if (!err && snapshot->findings_count)
 		qsort(snapshot->findings, snapshot->findings_count, sizeof(*snapshot->findings),
 		      costliest_first);
-	return 0;
-}
-
-uint64_t findings_advised_bytes(const struct snapshot *snapshot,
-				const struct snapshot_finding *finding)
-{
-	const struct snapshot_device *device = findings_device(snapshot, finding->bdi);
-	const struct snapshot_file *file = findings_file(snapshot, finding->file_id);
-
-	if (finding_is(finding, FINDING_HUGE_READAHEAD))
-		return AMPLE_WINDOW_BYTES;
-	if (finding_is(finding, FINDING_WRONG_LAYER) && device)
-		return device->lower_read_ahead_kb * KIB;
-	for (unsigned int kind = 0; file && finding_kind_name(kind); kind++)
-		if (finding_is(finding, kind))
-			return findings_window_for(snapshot, kind, file);
-	return 0;
+	for (size_t i = 0; i < snapshot->findings_count && !err; i++)
+		err = findings_advise_device(snapshot, &snapshot->findings[i]);
+	if (err)
+		clear_findings(snapshot);
+	else
+		findings_set_causes(snapshot);
+	return err;
 }

@@ -4,6 +4,8 @@
 
 #include "track/snapshot.h"
 
+#define FINDING_TEXT_BYTES 1536
+
 enum finding_kind {
 	FINDING_UNKNOWN, /* a kind that only a newer daemon knows */
 	FINDING_RANDOM_WASTE,
@@ -16,12 +18,20 @@ enum finding_kind {
 	FINDING_MIXED_DEVICE,
 	FINDING_REVERSE,
 	FINDING_STRIDED,
+	FINDING_MANY_SMALL_FILES,
+	FINDING_SCATTERED,
+	FINDING_SLOW_START,
+	FINDING_MEMORY_LIMIT,
+	FINDING_CACHE_EVICTION,
 };
 
 /* Returns the name that JSON uses for a kind, or NULL if @kind is out of range. */
 const char *finding_kind_name(unsigned int kind);
 
-/* Recomputes the snapshot's findings from the rest of the snapshot. Returns 0 or -ENOMEM. */
+/*
+ * Recomputes the snapshot's findings, and the cause of each of its processes, from the rest of the
+ * snapshot. Returns 0 or -ENOMEM.
+ */
 int findings_add(struct snapshot *snapshot);
 
 /*
@@ -37,16 +47,27 @@ int findings_add_setting(struct snapshot *snapshot, const struct snapshot_device
 const struct snapshot_finding *findings_about(const struct snapshot *snapshot,
 					      const struct snapshot_file *file);
 
-/* Returns a static sentence that says why a file without a finding needs no tuning. */
-const char *findings_all_clear(const struct snapshot_file *file);
+/* Returns a static sentence that says why a file has no finding. */
+const char *findings_all_clear(const struct snapshot *snapshot, const struct snapshot_file *file);
+
+/*
+ * Writes a few sentences on the waiting that no finding explains: that there is little of it, or
+ * why nothing can help. @text is left empty if the findings say all there is to say.
+ */
+void findings_conclude(const struct snapshot *snapshot, char text[FINDING_TEXT_BYTES]);
 
 /* The window or read_ahead_kb, in bytes, that a finding advises; 0 if no value would help. */
 uint64_t findings_advised_bytes(const struct snapshot *snapshot,
 				const struct snapshot_finding *finding);
 
-/* Returns a file that a larger (@grow) or smaller read_ahead_kb would slow down, or NULL. */
-const struct snapshot_file *findings_victim(const struct snapshot *snapshot, const char *bdi,
-					    bool grow);
+/* The one read_ahead_kb that all of a device's findings advise. */
+struct device_advice {
+	uint64_t bytes; /* 0 if they advise none */
+	bool conflict; /* files need a change, but no single value suits all work on the device */
+	const struct snapshot_file *victim; /* a file that the change would slow down, or NULL */
+};
+
+struct device_advice findings_device_advice(const struct snapshot *snapshot, const char *bdi);
 
 bool finding_is(const struct snapshot_finding *finding, enum finding_kind kind);
 

@@ -34,73 +34,41 @@ static void say_waits(const struct file_group *group, struct finding_draft *draf
 {
 	const struct read_totals *reads = &group->reads;
 
+	finding_say(draft->evidence, "It waited ");
+	if (group->wait_ns) {
+		finding_say_time(draft->evidence, group->wait_ns);
+		finding_say(draft->evidence, " ");
+	}
 	finding_say(draft->evidence,
-		    "It waited for the device %" PRIu64 " times to fetch %s, %s for each wait.",
+		    "for the device, %" PRIu64 " times, to fetch %s: %s for each wait.",
 		    reads->waits, text_bytes(reads->fetched_bytes),
 		    text_bytes(reads->fetched_bytes / MAX(reads->waits, 1)));
 }
 
-const struct snapshot_file *findings_victim(const struct snapshot *snapshot, const char *bdi,
-					    bool grow)
+static void say_help(const struct snapshot *snapshot, const struct snapshot_file *file,
+		     struct finding_draft *draft, const char *offer, const char *key)
 {
-	for (size_t i = 0; i < snapshot->files_count; i++) {
-		const struct snapshot_file *other = &snapshot->files[i];
-		bool suffers =
-			grow ? other->thrashing || (other->mapped && finding_skips_about(other)) :
-			       !other->thrashing && finding_reads_forward(other);
+	const char *setting = strcmp(key, "readahead") != 0 ? "prefetch" : "window";
 
-		if (suffers && !other->hint_random && other->reads.fetched_bytes >= NOTABLE_BYTES &&
-		    finding_is_current(snapshot, other) && !strcmp(other->bdi, bdi))
-			return other;
-	}
-	return NULL;
+	finding_say_agent(draft->advice, snapshot,
+			  &(struct agent_help){ offer, key, setting, file->bdi, file->comm,
+						file->cgroup, file->path });
 }
 
 /*
- * Writes the advice to change the window. The kernel copies read_ahead_kb into a file when it is
- * opened, so the advice also says how a new value can reach a file that is already open.
+ * Says how this file alone can get another window. That is safer than a new value for the whole
+ * device, which findings_advise_device() adds as the last resort.
  */
 static void say_new_window(const struct snapshot *snapshot, const struct file_group *group,
 			   struct finding_draft *draft)
 {
-	const struct snapshot_file *file = group->worst;
-	const struct snapshot_device *device = findings_device(snapshot, file->bdi);
-	uint64_t advised = findings_window_for(snapshot, group->kind, file);
-	uint64_t present = device ? device->read_ahead_kb * KIB : file->max_window_bytes;
-	const struct snapshot_action *action =
-		finding_action(snapshot, "window", file->bdi, file->path);
-	bool grow = advised > file->max_window_bytes;
-	const struct snapshot_file *victim = findings_victim(snapshot, file->bdi, grow);
-
-	if (action) {
-		finding_say(
-			draft->advice,
-			"The daemon has set this file's window to %s, as %s. A policy's readahead key overrides that.",
-			action->to, action->reason);
-		return;
-	}
-	if (grow ? present >= advised : present <= advised) {
+	if (group->worst->no_descriptor)
 		finding_say(draft->advice,
-			    "The device already has %s, but the file keeps the %s that it was "
-			    "opened with: the program must reopen it.",
-			    text_bytes(present), text_bytes(file->max_window_bytes));
-	} else {
-		finding_say(draft->advice, "%s readahead to %s with ", grow ? "Raise" : "Lower",
-			    text_bytes(advised));
-		finding_say_command(draft->advice, file->bdi, advised);
-		finding_say(draft->advice, "; the program must then reopen the file.");
-		if (victim) {
-			finding_say(draft->advice, " That would slow ");
-			finding_say_program(draft->advice, victim->comm, victim->pid);
-			finding_say(draft->advice, ", on the same device.");
-		}
-	}
-	if (file->no_descriptor)
-		finding_say(draft->advice, " It is mapped with its descriptor closed, so not even "
-					   "'pagepilot run' can retune it before that.");
-	else if (!snapshot->daemon)
-		finding_say(draft->advice,
-			    " 'pagepilot run' retunes just this file, while it is open.");
+			    "It is mapped with its descriptor closed, so nothing can retune it until "
+			    "the program reopens it.");
+	else
+		say_help(snapshot, group->worst, draft, "retunes just this file, while it is open",
+			 "readahead");
 }
 
 static void describe_random_waste(const struct snapshot *snapshot, const struct file_group *group,
@@ -112,7 +80,7 @@ static void describe_random_waste(const struct snapshot *snapshot, const struct 
 			    "reads at random, so readahead is wasted on");
 	say_waste(group, draft);
 	say_new_window(snapshot, group, draft);
-	finding_say(draft->advice, " In the program, %s has the same effect.",
+	finding_say(draft->advice, " In the program, %s turns readahead off.",
 		    group->worst->mapped ? "MADV_RANDOM" : "POSIX_FADV_RANDOM");
 	if (group->reads.wasted_bytes < group->reads.unconsumed_bytes / 4)
 		finding_say(draft->advice,
@@ -123,6 +91,7 @@ static void describe_random_waste(const struct snapshot *snapshot, const struct 
 static void describe_small_window(const struct snapshot *snapshot, const struct file_group *group,
 				  struct finding_draft *draft)
 {
+	const struct snapshot_device *device = findings_device(snapshot, group->worst->bdi);
 	const char *fstype = group->worst->fstype;
 
 	say_summary(group, draft, "is starved by a small readahead window on");
@@ -136,10 +105,15 @@ static void describe_small_window(const struct snapshot *snapshot, const struct 
 	else if (!strncmp(fstype, "fuse", 4))
 		finding_say(draft->advice,
 			    " A FUSE mount has its own value, lost at each unmount.");
-	finding_say(draft->advice, " No window helps a device that is at its bandwidth limit.");
+	if (device && device->model.bandwidth_bytes_per_s &&
+	    finding_percent(device->mean_load.bytes_per_s, device->model.bandwidth_bytes_per_s) >=
+		    SATURATED_PERCENT)
+		finding_say(draft->advice,
+			    " Expect little gain: the device is already near its bandwidth of %s/s.",
+			    text_bytes(device->model.bandwidth_bytes_per_s));
 }
 
-static void describe_hint(const struct file_group *group, struct finding_draft *draft)
+static void describe_hint(const struct snapshot *snapshot, const struct file_group *group, struct finding_draft *draft)
 {
 	const struct snapshot_file *file = group->worst;
 	const char *hint = file->mapped ? "MADV_RANDOM" : "POSIX_FADV_RANDOM";
@@ -154,9 +128,12 @@ static void describe_hint(const struct file_group *group, struct finding_draft *
 		say_waits(group, draft);
 	}
 	finding_say(draft->advice,
-		    "Tuning cannot help: %s overrides the device's setting, and pagepilot respects "
-		    "it. Have the program drop the hint for this work; many have an option for it.",
+		    "Tuning cannot help: %s overrides the device's readahead. Have the program drop "
+		    "the hint for this work; many have an option for it.",
 		    hint);
+	if (!finding_skips_about(file))
+		say_help(snapshot, file, draft, "leaves the hint alone, and prefetches for the scan",
+			 "prefetch_scattered");
 }
 
 static void describe_thrashing(const struct snapshot *snapshot, const struct file_group *group,
@@ -175,8 +152,8 @@ static void describe_thrashing(const struct snapshot *snapshot, const struct fil
 		finding_say(draft->advice, "Tuning cannot help: the window is already small. Run "
 					   "fewer streams at once, or give them more memory:");
 	}
-	finding_say(draft->advice, " check the program's memory limit (cgroup ");
-	finding_say_path(draft->advice, file->cgroup);
+	finding_say(draft->advice, " check the program's memory limit (");
+	finding_say_cgroup(draft->advice, snapshot, file->cgroup);
 	finding_say(draft->advice, ").");
 }
 
@@ -189,17 +166,35 @@ static void describe_unpredicted(const struct snapshot *snapshot, const struct f
 		    reverse ? "waits for each read as it goes backwards through" :
 			      "waits for each read as it strides through");
 	say_waits(group, draft);
-	if (findings_window_for(snapshot, group->kind, group->worst)) {
-		say_new_window(snapshot, group, draft);
+	if (!findings_window_for(snapshot, group->kind, group->worst))
+		finding_say(draft->advice, "Tuning read_ahead_kb cannot help: the kernel does not "
+					   "follow this pattern.");
+	say_help(snapshot, group->worst, draft, "prefetches along the pattern",
+		 group->worst->hint_random ? "prefetch_scattered" : "prefetch");
+	finding_say(draft->advice,
+		    " The program can also announce its next reads with POSIX_FADV_WILLNEED.");
+}
+
+static void describe_scattered(const struct snapshot *snapshot, const struct file_group *group,
+			       struct finding_draft *draft)
+{
+	uint64_t whole_ns = finding_transfer_ns(snapshot, draft->bdi, group->size_bytes);
+
+	say_summary(group, draft, "waits for one scattered read after another in");
+	say_waits(group, draft);
+	finding_say(draft->evidence, " The whole of %s is %s.", group->files > 1 ? "them" : "it",
+		    text_bytes(group->size_bytes));
+	say_help(snapshot, group->worst, draft,
+		 "reads in the regions that keep being missed, if they fit in memory",
+		 "prefetch_scattered");
+	if (group->size_bytes > snapshot->memory_bytes || whole_ns > group->wait_ns) {
+		finding_say(draft->advice,
+			    " There is too much data to read it all first. Otherwise only a device "
+			    "with less latency, or more reads at once in the program, can help.");
 		return;
 	}
-	finding_say(draft->advice, "Tuning read_ahead_kb cannot help: the kernel does not follow "
-				   "this pattern. ");
-	finding_say(
-		draft->advice,
-		"'pagepilot run' prefetches it (%s = auto), or the program can announce its next "
-		"reads with POSIX_FADV_WILLNEED.",
-		group->worst->hint_random ? "prefetch_scattered" : "prefetch");
+	finding_say(draft->advice, " Reading all of it once beforehand, as with cat, also ends the "
+				   "waits if it fits in memory.");
 }
 
 void findings_describe_group(const struct snapshot *snapshot, const struct file_group *group,
@@ -213,10 +208,13 @@ void findings_describe_group(const struct snapshot *snapshot, const struct file_
 		describe_small_window(snapshot, group, draft);
 		break;
 	case FINDING_HARMFUL_HINT:
-		describe_hint(group, draft);
+		describe_hint(snapshot, group, draft);
 		break;
 	case FINDING_THRASHING:
 		describe_thrashing(snapshot, group, draft);
+		break;
+	case FINDING_SCATTERED:
+		describe_scattered(snapshot, group, draft);
 		break;
 	default:
 		describe_unpredicted(snapshot, group, draft);

@@ -22,12 +22,17 @@ static int add_huge(struct snapshot *snapshot, const struct snapshot_device *dev
 {
 	const char *size = text_bytes(device->read_ahead_kb * KIB);
 	const struct read_totals *reads = &device->reads;
-	/* The cost is halved, so that the findings about the affected files rank above this one. */
-	uint64_t lost_ns = MIN(finding_transfer_ns(snapshot, device->bdi, reads->wasted_bytes),
-			       snapshot->elapsed_ns) /
-			   2;
-	struct finding_draft draft = { FINDING_HUGE_READAHEAD, lost_ns, .bdi = device->bdi };
+	struct finding_draft draft = { .kind = FINDING_HUGE_READAHEAD, .bdi = device->bdi };
 
+	/* The cost is halved, so that the findings about the affected files rank above this one. */
+	for (size_t i = 0; i < snapshot->files_count; i++) {
+		const struct snapshot_file *file = &snapshot->files[i];
+
+		if (!strcmp(file->bdi, device->bdi))
+			draft.cost_ns += finding_share_ns(finding_wait_ns(snapshot, file),
+							  file->reads.wasted_bytes / 2,
+							  file->reads.fetched_bytes);
+	}
 	finding_say(draft.summary, "%s has a huge readahead of %s",
 		    finding_device_name(snapshot, device->bdi), size);
 	finding_say(
@@ -39,11 +44,8 @@ static int add_huge(struct snapshot *snapshot, const struct snapshot_device *dev
 	if (reads->wasted_bytes)
 		finding_say(draft.evidence, " Of %s fetched, %s was evicted unused.",
 			    text_bytes(reads->fetched_bytes), text_bytes(reads->wasted_bytes));
-	finding_say(draft.advice, "Unless it was measured to help, lower it with ");
-	finding_say_command(draft.advice, device->bdi, AMPLE_WINDOW_BYTES);
-	finding_say(draft.advice,
-		    "; programs must then reopen their files. Look for a udev rule or "
-		    "tuned profile that would set it again.");
+	finding_say(draft.advice, "Find out whether it was measured to help, and look for a udev "
+				  "rule or tuned profile that sets it.");
 	return finding_commit(snapshot, &draft);
 }
 
@@ -73,9 +75,7 @@ static int check_layer(struct snapshot *snapshot, const struct snapshot_device *
 		    device->lower_read_ahead_kb, device->read_ahead_kb, upper,
 		    device->block ? "under LVM or md only the top device counts" :
 				    "btrfs keeps a value of its own");
-	finding_say(draft.advice, "If the disk's value is the one you meant, set it with ");
-	finding_say_command(draft.advice, device->bdi, device->lower_read_ahead_kb * KIB);
-	finding_say(draft.advice, "; programs must then reopen their files.");
+	finding_say(draft.advice, "Set readahead on %s, and not on the disk.", upper);
 	return finding_commit(snapshot, &draft);
 }
 
@@ -83,11 +83,12 @@ struct side {
 	const struct snapshot_file *busiest;
 	uint64_t fetched_bytes;
 	uint64_t waits;
+	uint64_t wait_ns;
 	uint64_t began_ago_ns;
 	uint64_t ended_ago_ns;
 };
 
-static void join_side(struct side *side, const struct snapshot_file *file)
+static void join_side(const struct snapshot *snapshot, struct side *side, const struct snapshot_file *file)
 {
 	side->ended_ago_ns = side->busiest ? MIN(side->ended_ago_ns, file->idle_ns) : file->idle_ns;
 	side->began_ago_ns = MAX(side->began_ago_ns, file->idle_ns + file->active_ns);
@@ -95,6 +96,7 @@ static void join_side(struct side *side, const struct snapshot_file *file)
 		side->busiest = file;
 	side->fetched_bytes += file->reads.fetched_bytes;
 	side->waits += file->reads.waits;
+	side->wait_ns += finding_wait_ns(snapshot, file);
 }
 
 static void describe_mix(const struct snapshot *snapshot, const struct side *scans,
@@ -112,11 +114,17 @@ static void describe_mix(const struct snapshot *snapshot, const struct side *sca
 		    " while random readers waited %" PRIu64 " times, most of all for ",
 		    random->waits);
 	finding_say_path(draft->evidence, random->busiest->path);
-	finding_say(draft->evidence, ".");
+	finding_say(draft->evidence, ". Each of those waits took ");
+	finding_say_time(draft->evidence, random->wait_ns / random->waits);
+	finding_say(draft->evidence, " on average.");
+	finding_say(draft->advice, "No single read_ahead_kb suits both: a larger one speeds the "
+				   "scans and delays the random reads.");
+	finding_say_agent(draft->advice, snapshot,
+			  &(struct agent_help){ "gives each file its own window", "readahead",
+						"window", draft->bdi, scans->busiest->comm,
+						scans->busiest->cgroup, scans->busiest->path });
 	finding_say(draft->advice,
-		    "No single read_ahead_kb suits both: a larger one speeds the scans and delays "
-		    "the random reads. 'pagepilot run' gives each file its own window. Otherwise "
-		    "move one of them to another device or another hour.");
+		    " Otherwise move one of them to another device or another hour.");
 }
 
 static int check_mix(struct snapshot *snapshot, const struct snapshot_device *device)
@@ -128,12 +136,12 @@ static int check_mix(struct snapshot *snapshot, const struct snapshot_device *de
 	for (size_t i = 0; i < snapshot->files_count; i++) {
 		const struct snapshot_file *file = &snapshot->files[i];
 
-		if (strcmp(file->bdi, device->bdi) != 0 || !finding_is_current(snapshot, file))
+		if (strcmp(file->bdi, device->bdi) != 0 || !finding_is_current(snapshot, file->idle_ns))
 			continue;
 		if (finding_reads_forward(file))
-			join_side(&scans, file);
+			join_side(snapshot, &scans, file);
 		else if (file->pattern == PATTERN_RANDOM)
-			join_side(&random, file);
+			join_side(snapshot, &random, file);
 	}
 	shared_ns = minus(MIN(scans.began_ago_ns, random.began_ago_ns),
 			  MAX(scans.ended_ago_ns, random.ended_ago_ns));
@@ -141,11 +149,11 @@ static int check_mix(struct snapshot *snapshot, const struct snapshot_device *de
 	    random.waits < NOTABLE_WAITS || shared_ns < SHARED_NS)
 		return 0;
 	draft.file_id = random.busiest->id;
-	/* A random read waits for half of a scan's window, on average. */
-	draft.cost_ns = MIN(
-		random.waits *
-			finding_transfer_ns(snapshot, device->bdi, scans.busiest->window_bytes / 2),
-		MIN(shared_ns, finding_transfer_ns(snapshot, device->bdi, scans.fetched_bytes)));
+	draft.pid = random.busiest->pid;
+	/* The cost is the time by which the random reads were slower than on the idle device. */
+	draft.cost_ns = finding_share_ns(
+		minus(random.wait_ns, finding_unloaded_ns(snapshot, device->bdi, random.waits)),
+		shared_ns, random.began_ago_ns - random.ended_ago_ns);
 	describe_mix(snapshot, &scans, &random, &draft);
 	return finding_commit(snapshot, &draft);
 }
@@ -187,7 +195,7 @@ static int add_small(struct snapshot *snapshot, const struct snapshot_device *de
 	return finding_commit(snapshot, &draft);
 }
 
-int findings_add_setting(struct snapshot *snapshot, const struct snapshot_device *device, bool nfs)
+static int check_setting(struct snapshot *snapshot, const struct snapshot_device *device, bool nfs)
 {
 	uint64_t bytes = device->read_ahead_kb * KIB;
 	int err = check_layer(snapshot, device);
@@ -201,5 +209,15 @@ int findings_add_setting(struct snapshot *snapshot, const struct snapshot_device
 	if (!err &&
 	    (nfs ? bytes <= DEFAULT_WINDOW_BYTES : device->block && bytes < TINY_WINDOW_BYTES))
 		return add_small(snapshot, device, nfs);
+	return err;
+}
+
+int findings_add_setting(struct snapshot *snapshot, const struct snapshot_device *device, bool nfs)
+{
+	size_t first = snapshot->findings_count;
+	int err = check_setting(snapshot, device, nfs);
+
+	for (size_t i = first; i < snapshot->findings_count && !err; i++)
+		err = findings_advise_device(snapshot, &snapshot->findings[i]);
 	return err;
 }

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "diagnose/finding_rules.h"
+#include "util/table.h"
 
 /* Files are sorted by bytes read, so the groups dropped at this limit are those that read least. */
 #define MAX_GROUPS 256
@@ -29,6 +30,8 @@
 #define RAMP_WINDOWS 8
 /* A reader that is faster than the device waits for over half of its windows. */
 #define WAITING_PERCENT 50
+/* A reader that waits for less than this share of its time has most of its reads cached. */
+#define SCATTERED_PERCENT 10
 
 static uint64_t unused_bytes(const struct read_totals *reads)
 {
@@ -65,7 +68,18 @@ static bool wastes_readahead(const struct snapshot_file *file)
 	       (large ? unused_bytes(reads) : reads->wasted_bytes) > reads->fetched_bytes / 2;
 }
 
-static enum finding_kind problem_of(const struct snapshot_file *file)
+/*
+ * Whether the reader waits for first reads at places that follow no order. Files of a walk or of a
+ * program's start, and files that mostly refault, are covered by other findings.
+ */
+static bool is_scattered(const struct snapshot_file *file)
+{
+	return file->pattern == PATTERN_RANDOM && file->reads.waits > RAMP_WINDOWS &&
+	       !mostly_prefetched(file) && !file->walk_id && !file->loaded_at_start &&
+	       file->refault_wait_ns <= file->wait_ns / 2;
+}
+
+enum finding_kind findings_problem_of(const struct snapshot_file *file)
 {
 	bool small_requests = MAX(file->window_bytes, file->request_bytes) < AMPLE_WINDOW_BYTES;
 
@@ -73,6 +87,8 @@ static enum finding_kind problem_of(const struct snapshot_file *file)
 		return FINDING_THRASHING;
 	if (finding_skips_about(file) && wastes_readahead(file))
 		return file->hint_sequential ? FINDING_HARMFUL_HINT : FINDING_RANDOM_WASTE;
+	if (is_scattered(file))
+		return FINDING_SCATTERED;
 	if (!keeps_waiting(file) || mostly_prefetched(file))
 		return FINDING_UNKNOWN;
 	if (finding_reads_forward(file) && file->hint_random)
@@ -88,7 +104,7 @@ static enum finding_kind problem_of(const struct snapshot_file *file)
 	return FINDING_UNKNOWN;
 }
 
-/* Whether the finding's cost comes from wasted bytes. For the other kinds it is waiting time. */
+/* Whether the problem is that the reader waits for bytes that it never uses. */
 static bool is_about_waste(enum finding_kind kind, const struct snapshot_file *file)
 {
 	return kind == FINDING_THRASHING || kind == FINDING_RANDOM_WASTE ||
@@ -102,13 +118,20 @@ static uint64_t lost_bytes(enum finding_kind kind, const struct read_totals *rea
 	return unused_bytes(reads);
 }
 
-static uint64_t cost_of(const struct snapshot *snapshot, enum finding_kind kind,
-			const struct snapshot_file *file)
+uint64_t findings_file_cost_ns(const struct snapshot *snapshot, enum finding_kind kind,
+			       const struct snapshot_file *file)
 {
-	if (is_about_waste(kind, file))
-		return MIN(finding_transfer_ns(snapshot, file->bdi, lost_bytes(kind, &file->reads)),
-			   file->active_ns);
-	return finding_wait_ns(snapshot, file);
+	uint64_t wait_ns = finding_wait_ns(snapshot, file);
+	uint64_t lost_ns = finding_share_ns(wait_ns, lost_bytes(kind, &file->reads),
+					    file->reads.fetched_bytes);
+
+	if (kind == FINDING_THRASHING)
+		return lost_ns;
+	/* Even with no readahead, each miss would cost the device's latency. */
+	if (is_about_waste(kind, file) && file->wait_ns)
+		return MIN(lost_ns, minus(wait_ns, finding_unloaded_ns(snapshot, file->bdi,
+								       file->reads.waits)));
+	return is_about_waste(kind, file) ? lost_ns : minus(wait_ns, file->refault_wait_ns);
 }
 
 /* Thrashing has no threshold here: every file that track/ flags as thrashing gets a finding. */
@@ -118,6 +141,9 @@ static bool is_notable(const struct file_group *group)
 		return true;
 	if (is_about_waste(group->kind, group->worst))
 		return lost_bytes(group->kind, &group->reads) >= NOTABLE_BYTES;
+	if (group->kind == FINDING_SCATTERED)
+		return group->wait_ns >= NOTABLE_WAIT_NS &&
+		       finding_percent(group->wait_ns, group->active_ns) >= SCATTERED_PERCENT;
 	return group->reads.waits >= NOTABLE_WAITS;
 }
 
@@ -128,16 +154,25 @@ static bool belong_together(const struct snapshot_file *a, const struct snapshot
 }
 
 static void join(const struct snapshot *snapshot, struct file_group *group, enum finding_kind kind,
-		 const struct snapshot_file *file)
+		 const struct snapshot_file *file, struct table *paths)
 {
-	uint64_t cost_ns = cost_of(snapshot, kind, file);
+	uint64_t key = table_key_pair((uintptr_t)group, table_key_of(file->path));
+	uint64_t cost_ns = findings_file_cost_ns(snapshot, kind, file);
 
-	if (!group->files++ || cost_ns > group->worst_cost_ns) {
+	if (!table_find(paths, key)) {
+		/* If there is no memory for the entry, the file is merely counted again. */
+		table_add(paths, key, sizeof(struct table_node));
+		group->files++;
+		group->size_bytes += file->size_bytes;
+	}
+	if (!group->worst || cost_ns > group->worst_cost_ns) {
 		group->worst = file;
 		group->worst_cost_ns = cost_ns;
 	}
 	group->kind = kind;
 	group->cost_ns += cost_ns;
+	group->wait_ns += file->wait_ns;
+	group->active_ns = MAX(group->active_ns, file->active_ns);
 	group->reads.fetched_bytes += file->reads.fetched_bytes;
 	group->reads.unconsumed_bytes += file->reads.unconsumed_bytes;
 	group->reads.wasted_bytes += file->reads.wasted_bytes;
@@ -148,20 +183,23 @@ static void join(const struct snapshot *snapshot, struct file_group *group, enum
 
 static void gather(const struct snapshot *snapshot, struct file_group groups[MAX_GROUPS])
 {
+	struct table paths = { 0 }; /* one entry for each path in each group */
+
 	for (size_t i = 0; i < snapshot->files_count; i++) {
 		const struct snapshot_file *file = &snapshot->files[i];
-		enum finding_kind kind = problem_of(file);
+		enum finding_kind kind = findings_problem_of(file);
 
-		if (kind == FINDING_UNKNOWN || !finding_is_current(snapshot, file))
+		if (kind == FINDING_UNKNOWN || !finding_is_current(snapshot, file->idle_ns))
 			continue;
 		for (struct file_group *group = groups; group < groups + MAX_GROUPS; group++) {
-			if (!group->files ||
+			if (!group->worst ||
 			    (group->kind == kind && belong_together(group->worst, file))) {
-				join(snapshot, group, kind, file);
+				join(snapshot, group, kind, file, &paths);
 				break;
 			}
 		}
 	}
+	table_clear(&paths);
 }
 
 int findings_add_files(struct snapshot *snapshot)
@@ -172,11 +210,11 @@ int findings_add_files(struct snapshot *snapshot)
 	if (!groups)
 		return -ENOMEM;
 	gather(snapshot, groups);
-	for (size_t i = 0; i < MAX_GROUPS && groups[i].files && !err; i++) {
+	for (size_t i = 0; i < MAX_GROUPS && groups[i].worst && !err; i++) {
 		struct finding_draft draft = { .kind = groups[i].kind,
 					       .cost_ns = groups[i].cost_ns,
 					       .file_id = groups[i].worst->id,
-					       .bdi = groups[i].worst->bdi };
+					       .bdi = groups[i].worst->bdi, .pid = groups[i].worst->pid };
 
 		if (!is_notable(&groups[i]))
 			continue;
@@ -187,16 +225,30 @@ int findings_add_files(struct snapshot *snapshot)
 	return err;
 }
 
+/* Whether @finding is about the file's process as a whole, and the file has a part in it. */
+static bool covers_process(const struct snapshot_finding *finding, const struct snapshot_file *file)
+{
+	if (finding->pid != file->pid)
+		return false;
+	if (finding_is(finding, FINDING_MEMORY_LIMIT) || finding_is(finding, FINDING_CACHE_EVICTION))
+		return file->refault_wait_ns;
+	if (finding_is(finding, FINDING_SLOW_START))
+		return file->loaded_at_start;
+	return file->walk_id && finding_is(finding, FINDING_MANY_SMALL_FILES);
+}
+
 const struct snapshot_finding *findings_about(const struct snapshot *snapshot,
 					      const struct snapshot_file *file)
 {
-	enum finding_kind kind = problem_of(file);
+	enum finding_kind kind = findings_problem_of(file);
 
-	for (size_t i = 0; kind != FINDING_UNKNOWN && i < snapshot->findings_count; i++) {
+	for (size_t i = 0; i < snapshot->findings_count; i++) {
 		const struct snapshot_finding *finding = &snapshot->findings[i];
 		const struct snapshot_file *named;
 
-		if (!finding_is(finding, kind))
+		if (covers_process(finding, file))
+			return finding;
+		if (kind == FINDING_UNKNOWN || !finding_is(finding, kind))
 			continue;
 		named = findings_file(snapshot, finding->file_id);
 		if (named && belong_together(named, file))
@@ -205,22 +257,34 @@ const struct snapshot_finding *findings_about(const struct snapshot *snapshot,
 	return NULL;
 }
 
-const char *findings_all_clear(const struct snapshot_file *file)
+const char *findings_all_clear(const struct snapshot *snapshot, const struct snapshot_file *file)
 {
-	if (file->size_bytes && file->size_bytes <= file->max_window_bytes && !keeps_waiting(file))
-		return "It is no larger than one window, so tuning readahead cannot help.";
-	if (file->pattern == PATTERN_UNKNOWN || problem_of(file) != FINDING_UNKNOWN)
-		return "Too little of it has been read from the device lately to judge it.";
+	const struct snapshot_device *device = findings_device(snapshot, file->bdi);
+	enum finding_kind kind = findings_problem_of(file);
+
+	if (file->loaded_at_start)
+		return "It is code that its process loaded while starting.";
+	if (file->walk_id)
+		return "It is one of many files that its program reads briefly. Readahead cannot "
+		       "help with those; only reading the next files in advance can.";
 	if (mostly_prefetched(file))
 		return "pagepilot prefetches most of it, ahead of its reader.";
-	if (file->pattern == PATTERN_RANDOM)
-		return "It is read at random and little readahead is lost. Tuning readahead cannot "
-		       "help, but 'pagepilot run' reads in the parts that keep being missed, if they fit "
-		       "in memory (prefetch_scattered = auto).";
-	if (keeps_waiting(file))
-		return "It is read in large requests, near the device's own pace. Tuning readahead "
-		       "is unlikely to gain much.";
-	return "Its reader seldom waits for the device. There is nothing to tune.";
+	if (file->refault_wait_ns > file->wait_ns / 2)
+		return "It is read again after being evicted for want of memory.";
+	if (file->size_bytes && file->size_bytes <= file->max_window_bytes && !keeps_waiting(file))
+		return "It is no larger than one window, so tuning readahead cannot help.";
+	if (kind == FINDING_SCATTERED)
+		return "It is read at random, but its reader has not waited enough for a finding.";
+	if (file->pattern == PATTERN_UNKNOWN || kind != FINDING_UNKNOWN)
+		return "Too little of it has been read from the device lately to judge it.";
+	if (!keeps_waiting(file) &&
+	    finding_percent(file->wait_ns, file->active_ns) < SCATTERED_PERCENT)
+		return "Its reader seldom waits for this file, so its readahead needs no tuning.";
+	if (device && device->mean_load.busy_percent >= SATURATED_PERCENT)
+		return "Its reader waits because the device is saturated. Only a faster device, or "
+		       "less other work on it, can help.";
+	return "Its reader waits although it reads in large requests, so tuning readahead is "
+	       "unlikely to gain much.";
 }
 
 /* The window that the device's model gives the file's streams, as a power of two. */

@@ -33,6 +33,23 @@ const struct snapshot_writer *findings_writer(const struct snapshot *snapshot, c
 	return worst;
 }
 
+static void say_write_behind(const struct snapshot *snapshot, struct finding_draft *draft)
+{
+	const struct snapshot *daemon = finding_daemon(snapshot);
+
+	if (!daemon)
+		finding_say(draft->advice, "'pagepilot run --set write_behind=sequential' writes");
+	else if (daemon->paused || daemon->dry_run)
+		finding_say(draft->advice,
+			    "The daemon is %s. When it acts, write_behind = sequential in its policy "
+			    "writes",
+			    daemon->paused ? "paused" : "in a dry run");
+	else
+		finding_say(draft->advice, "write_behind = sequential in the daemon's policy writes");
+	finding_say(draft->advice, " it out as it goes; add write_behind_throttle=on if the writer "
+				   "outruns the device.");
+}
+
 static void describe_burst(const struct snapshot *snapshot, const struct snapshot_writer *worst,
 			   uint64_t burst_bytes, struct finding_draft *draft)
 {
@@ -52,10 +69,7 @@ static void describe_burst(const struct snapshot *snapshot, const struct snapsho
 		finding_say(draft->advice, "Write-behind is on, but the writer outruns the device. "
 					   "write_behind_throttle = on makes writers there wait.");
 	else if (worst->sequential)
-		finding_say(
-			draft->advice,
-			"'pagepilot run --set write_behind=sequential' writes it out as it goes; "
-			"add write_behind_throttle=on if the writer outruns the device.");
+		say_write_behind(snapshot, draft);
 	else
 		finding_say(draft->advice,
 			    "Write-behind cannot help: the writes are not in order.");

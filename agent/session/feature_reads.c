@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* The reads feature. It always tracks reads, and under `run` also tunes windows and prefetches. */
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,6 +13,8 @@
 #include "session/feature.h"
 #include "session/read_check.h"
 #include "session/read_polling.h"
+#include "track/refaults.h"
+#include "track/starts.h"
 #include "track/waits.h"
 #include "track/walks.h"
 #include "util/log.h"
@@ -28,6 +31,8 @@ struct reads_feature {
 	struct reads reads;
 	struct waits waits;
 	struct walks walks;
+	struct refaults refaults;
+	struct starts starts;
 	struct read_polling polling;
 	struct read_check check;
 	struct tuning tuning;
@@ -130,6 +135,8 @@ static int start(void *state, const struct feature_env *env)
 	scattered_init(&feature->scattered, decide, &feature->reads,
 		       decide && decide->journal ? &feature->fetcher.actor : NULL);
 	feature->waits.reads = feature->walks.reads = &feature->reads;
+	feature->refaults = (struct refaults){ .reads = &feature->reads, .recent_ns = recent_ns(feature) };
+	feature->starts = (struct starts){ .reads = &feature->reads, .recent_ns = recent_ns(feature) };
 	if (env->probe) {
 		querier_init(&feature->polling.querier, env->probe);
 		read_check_start(&feature->check, env->probe, &feature->reads);
@@ -156,6 +163,8 @@ static void take_event(void *state, const struct event *event)
 		read_check_tick(&feature->check);
 	waits_event(&feature->waits, event);
 	walks_event(&feature->walks, event);
+	refaults_event(&feature->refaults, event);
+	starts_event(&feature->starts, event);
 	if (!feature->env->decide)
 		return;
 	budget_event(feature->env->decide, &feature->reads, event);
@@ -203,6 +212,9 @@ static int add_to_snapshot(void *state, const struct snapshot_request *request,
 
 	snapshot->deferred_windows = feature->tuning.deferred_files;
 	snapshot->deferred_prefetches += feature->prefetch.waitlist.arrivals;
+	if (refaults_snapshot(&feature->refaults, snapshot) ||
+	    starts_snapshot(&feature->starts, snapshot))
+		return -ENOMEM;
 	return reads_snapshot(&feature->reads, request, recent_ns(feature), snapshot) ?:
 		       walks_snapshot(&feature->walks, request, snapshot)	      ?:
 		       waits_snapshot(&feature->waits, request, snapshot);
@@ -268,6 +280,8 @@ static void stop(void *state)
 	read_check_release(&feature->check);
 	walks_release(&feature->walks);
 	waits_release(&feature->waits);
+	refaults_release(&feature->refaults);
+	starts_release(&feature->starts);
 	reads_release(&feature->reads);
 }
 

@@ -102,6 +102,8 @@ void reads_describe(const struct reads *reads, const struct read_file *file, uin
 		.idle_ns = host->now_ns - file->last_ns,
 		.bytes_per_s = file->state.flags & FILE_CLOSED ? 0 : reads_rate(reads, file),
 		.wait_ns = file->counts.wait_ns,
+		.refault_wait_ns = file->refaults.wait_ns,
+		.loaded_at_start = file->loaded_at_start,
 		.reads = reads_totals(reads, file),
 	};
 	text_copy(row->comm, sizeof(row->comm), file->comm);

@@ -40,7 +40,8 @@ struct read_inode {
 
 /* The open file as the kernel last described it. Written by reads.c. */
 struct file_state {
-	uint32_t flags; /* FILE_*, and WINDOW_MAPPED if its last access was a fault */
+	/* FILE_*, WINDOW_MAPPED if its last access was a fault, and WINDOW_PROGRAM if any had it */
+	uint32_t flags;
 	uint64_t size_pages;
 	uint64_t cached_pages;
 	uint32_t max_pages; /* its readahead limit, f_ra.ra_pages */
@@ -87,6 +88,13 @@ struct file_thrashing {
 	uint64_t calm_pages; /* pages consumed since the last miss on evicted readahead */
 	uint32_t streak; /* such misses in a row with little progress between them */
 	uint64_t last_ns; /* when the file was last judged to be thrashing; 0 if never */
+};
+
+/* Reads of pages that reclaim had evicted. Written by refaults.c. */
+struct file_refaults {
+	uint64_t limit_id; /* of the memory limit that evicted them; 0 for the machine's memory */
+	uint64_t wait_ns; /* the part of counts.wait_ns that they took */
+	double share; /* of its latest windows */
 };
 
 /* The file's place in the tracker's lists. Written by read_files.c and session/read_polling.c. */
@@ -140,6 +148,8 @@ struct read_file {
 	struct file_counts counts;
 	struct file_access access;
 	struct file_thrashing thrash;
+	struct file_refaults refaults;
+	bool loaded_at_start; /* it is code that a new process waited for; written by starts.c */
 	struct page_account account; /* written by pages.c */
 	struct window_history *history; /* for top; most files have none */
 	struct file_walk walk;

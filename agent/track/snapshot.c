@@ -28,10 +28,8 @@ static void free_processes(struct snapshot_process *processes, size_t count)
 	free(processes);
 }
 
-void snapshot_free(struct snapshot *snapshot)
+static void free_one(struct snapshot *snapshot)
 {
-	if (!snapshot)
-		return;
 	for (size_t i = 0; i < snapshot->files_count; i++) {
 		free(snapshot->files[i].path);
 		free(snapshot->files[i].cgroup);
@@ -65,6 +63,15 @@ void snapshot_free(struct snapshot *snapshot)
 	}
 	free(snapshot->files);
 	free(snapshot->walks);
+	for (size_t i = 0; i < snapshot->refaults_count; i++) {
+		free(snapshot->refaults[i].cgroup);
+		free(snapshot->refaults[i].limit_cgroup);
+		free(snapshot->refaults[i].scanner_cgroup);
+	}
+	for (size_t i = 0; i < snapshot->starts_count; i++)
+		free(snapshot->starts[i].cgroup);
+	free(snapshot->refaults);
+	free(snapshot->starts);
 	free(snapshot->marks);
 	free(snapshot->devices);
 	free(snapshot->cgroups);
@@ -73,6 +80,14 @@ void snapshot_free(struct snapshot *snapshot)
 	free(snapshot->actions);
 	free(snapshot->findings);
 	free(snapshot);
+}
+
+void snapshot_free(struct snapshot *snapshot)
+{
+	if (snapshot && snapshot->beside)
+		free_one(snapshot->beside);
+	if (snapshot)
+		free_one(snapshot);
 }
 
 const char *snapshot_cgroup_label(const struct snapshot *snapshot, const char *path)

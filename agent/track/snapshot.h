@@ -68,6 +68,7 @@ struct snapshot_file {
 	bool hint_sequential;
 	bool closed;
 	bool no_descriptor; /* mapped with its descriptor closed: it cannot be retuned */
+	bool loaded_at_start; /* it is code that its process waited for while starting */
 	uint64_t size_bytes;
 	uint64_t window_bytes; /* the size that its recent windows reached */
 	uint64_t max_window_bytes; /* its own limit */
@@ -77,6 +78,7 @@ struct snapshot_file {
 	uint64_t bytes_per_s; /* fetched, over about the last second; 0 once it is closed */
 	uint64_t walk_id; /* the snapshot_walk that counts it; or 0 */
 	uint64_t wait_ns; /* how long its process slept waiting for its data */
+	uint64_t refault_wait_ns; /* the part of wait_ns for pages that reclaim had evicted */
 	struct read_totals reads;
 };
 
@@ -163,6 +165,7 @@ struct snapshot_process {
 	char comm[EVENT_COMM_BYTES];
 	uint32_t pid;
 	uint64_t wait_ns; /* how long its threads slept waiting for file reads, metadata included */
+	uint64_t direct_wait_ns; /* the part of wait_ns for O_DIRECT reads */
 	uint64_t files; /* open files whose data it waited for */
 	uint64_t time_ns; /* how long it existed during the observation */
 	/*
@@ -209,6 +212,40 @@ struct snapshot_walk {
 	uint64_t idle_ns; /* since its last */
 	bool shared; /* by many processes */
 	bool ended; /* its process has exited, or it has been idle for a second */
+};
+
+/* A process that has waited to read again what reclaim had evicted, and the limit behind that. */
+struct snapshot_refaults {
+	char *cgroup;
+	char comm[EVENT_COMM_BYTES];
+	char bdi[EVENT_BDI_BYTES];
+	uint32_t pid;
+	uint64_t file_id; /* the file whose refaults it waited for longest */
+	uint64_t bytes;
+	uint64_t wait_ns;
+	uint64_t other_wait_ns; /* for other file data, since its first refault */
+	/* The rest describes the limit, and covers every process under it. */
+	char *limit_cgroup; /* in the memory controller's hierarchy; empty for the machine */
+	char limit_setting[24]; /* such as "memory.max"; empty for the machine */
+	uint64_t limit_bytes;
+	uint64_t span_bytes; /* the size of the parts of files that are read again */
+	uint64_t working_set_bytes; /* about how much memory would end the refaults */
+	/* The other process that has read the most under the limit in one pass, if there is one. */
+	char *scanner_cgroup;
+	char scanner_comm[EVENT_COMM_BYTES];
+	uint32_t scanner_pid;
+	uint64_t scanned_bytes; /* 0 if there is none */
+};
+
+/* A new process that has waited for its executable, libraries and modules. */
+struct snapshot_start {
+	char *cgroup;
+	char comm[EVENT_COMM_BYTES];
+	char bdi[EVENT_BDI_BYTES];
+	uint32_t pid;
+	uint64_t files; /* of code */
+	uint64_t duration_ns; /* from its creation to its last wait for code */
+	uint64_t wait_ns; /* in that time, metadata and other files included */
 };
 
 struct snapshot_writer {
@@ -281,7 +318,8 @@ struct snapshot_finding {
 	char *advice;
 	uint64_t file_id; /* or 0 */
 	char bdi[EVENT_BDI_BYTES]; /* or empty */
-	uint64_t cost_ns; /* an estimate of the time that readers and writers lost to it */
+	uint32_t pid; /* the process that waits; 0 for a finding about a device or a writer */
+	uint64_t cost_ns; /* the part of the measured waiting time that it explains */
 };
 
 /* The worker processes that are running. Only the metrics show them. */
@@ -318,6 +356,7 @@ struct snapshot {
 	uint64_t deferred_prefetches;
 	/* readahead whose outcome, used or wasted, is unknown because a table was full */
 	uint64_t untracked_bytes;
+	uint64_t untracked_events; /* left out of refaults and starts, because a table was full */
 	uint64_t omitted_files; /* tracked, but beyond snapshot_request.max_files */
 	uint64_t dirty_bytes;
 	uint64_t writeback_bytes;
@@ -327,12 +366,16 @@ struct snapshot {
 	uint64_t changes;
 	uint64_t rollbacks;
 	uint64_t detail_file_id; /* the file whose history is in the marks list */
+	/* For an observation made beside a daemon, the daemon's own snapshot. It is not in JSON. */
+	struct snapshot *beside;
 	struct snapshot_swap swap;
 	struct snapshot_workers workers;
 	SNAPSHOT_LIST(struct snapshot_file, files); /* by fetched_bytes, largest first */
 	SNAPSHOT_LIST(struct snapshot_process, processes); /* by wait_ns, longest first */
 	SNAPSHOT_LIST(struct snapshot_process, process_groups); /* the same order */
 	SNAPSHOT_LIST(struct snapshot_walk, walks); /* the same order */
+	SNAPSHOT_LIST(struct snapshot_refaults, refaults);
+	SNAPSHOT_LIST(struct snapshot_start, starts);
 	SNAPSHOT_LIST(struct snapshot_mark, marks); /* by time */
 	SNAPSHOT_LIST(struct snapshot_device, devices);
 	SNAPSHOT_LIST(struct snapshot_cgroup, cgroups);

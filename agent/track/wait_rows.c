@@ -71,6 +71,7 @@ static void describe(const struct drafts *drafts, const struct waiting_process *
 		.cgroup = (char *)host_cgroup_path(process->cgroup),
 		.pid = process->pid,
 		.wait_ns = process->latest.wait_ns,
+		.direct_wait_ns = process->direct_wait_ns,
 		.files = process->files,
 		.time_ns = waits_process_time_ns(drafts->waits, process),
 		.stall_ns = waits_process_stall_ns(process),
@@ -135,6 +136,7 @@ static void add_member(struct draft *group, const struct draft *member)
 	group->recent_time_ns += recent * (double)row->time_ns;
 	sum->count++;
 	sum->wait_ns += row->wait_ns;
+	sum->direct_wait_ns += row->direct_wait_ns;
 	sum->time_ns += row->time_ns;
 	sum->stall_ns += row->stall_ns;
 	sum->files += row->files;

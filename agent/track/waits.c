@@ -197,7 +197,8 @@ static void take_wait(struct waits *waits, const struct wait_event *event)
 	process->pid = event->pid;
 	add_wait(process, waits->reads->host->now_ns, event->wait_ns);
 	process->cgroup->wait_ns += event->wait_ns;
-	process->unnamed_wait_ns += event->file_id ? 0 : event->wait_ns;
+	process->unnamed_wait_ns += event->file_id > WAIT_DIRECT ? 0 : event->wait_ns;
+	process->direct_wait_ns += event->file_id == WAIT_DIRECT ? event->wait_ns : 0;
 	if (!file)
 		return;
 	process->files += !file->counts.wait_ns;
@@ -227,12 +228,21 @@ static void take_process(struct waits *waits, const struct process_event *event)
 		process->exit_ns = waits->reads->host->now_ns;
 }
 
+const struct wait_event *waits_as_wait(const struct event *event)
+{
+	const struct wait_event *wait = EVENT_AS(struct wait_event, event);
+
+	return event->type == EVENT_WAIT && wait && wait->waits && wait->wait_ns <= WAIT_LIMIT_NS ?
+		       wait :
+		       NULL;
+}
+
 void waits_event(struct waits *waits, const struct event *event)
 {
 	const struct process_event *process = EVENT_AS(struct process_event, event);
-	const struct wait_event *wait = EVENT_AS(struct wait_event, event);
+	const struct wait_event *wait = waits_as_wait(event);
 
-	if (event->type == EVENT_WAIT && wait && wait->waits && wait->wait_ns <= WAIT_LIMIT_NS)
+	if (wait)
 		take_wait(waits, wait);
 	else if (event->type == EVENT_PROCESS && process)
 		take_process(waits, process);

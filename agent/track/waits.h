@@ -29,6 +29,7 @@ struct waiting_process {
 	uint64_t stall_ns;
 	uint64_t interval_ns; /* between its last two wait_events */
 	uint64_t unnamed_wait_ns; /* for metadata and direct reads */
+	uint64_t direct_wait_ns; /* the part of that for O_DIRECT */
 	/* The file that it has waited for most: its ID, how long, and when last. */
 	uint64_t file_id;
 	uint64_t file_wait_ns;
@@ -52,6 +53,9 @@ struct waits {
 	struct table programs;
 	uint64_t forgotten_processes;
 };
+
+/* Returns @event as a wait_event, or NULL if it is of another type or is not plausible. */
+const struct wait_event *waits_as_wait(const struct event *event);
 
 /* Call it after the host and the read tracker have seen the event. */
 void waits_event(struct waits *waits, const struct event *event);

@@ -41,35 +41,20 @@ PRINTF(2, 3) static void comment(FILE *out, const char *format, ...)
 static uint64_t advise_device(FILE *out, const struct snapshot *snapshot,
 			      const struct snapshot_device *device, bool *conflict)
 {
-	uint64_t for_files = 0, for_device = 0;
+	struct device_advice advice = findings_device_advice(snapshot, device->bdi);
 	bool first = true;
 
-	*conflict = false;
 	for (size_t i = 0; i < snapshot->findings_count; i++) {
 		const struct snapshot_finding *finding = &snapshot->findings[i];
-		uint64_t bytes = findings_advised_bytes(snapshot, finding);
 
 		if (strcmp(finding->bdi, device->bdi) != 0)
 			continue;
 		fputs(first ? "\n" : "", out);
 		first = false;
 		comment(out, "%s: %s", finding->kind, finding->summary);
-		*conflict |= finding_is(finding, FINDING_MIXED_DEVICE);
-		if (!bytes)
-			continue;
-		if (finding->file_id) {
-			bool up =
-				bytes > findings_file(snapshot, finding->file_id)->max_window_bytes;
-
-			*conflict |= findings_victim(snapshot, device->bdi, up) != NULL;
-			for_files = for_files ? for_files : bytes;
-		} else {
-			for_device = for_device ? for_device : bytes;
-		}
 	}
-	if (*conflict)
-		return 0;
-	return for_files ? for_files : for_device;
+	*conflict = advice.conflict;
+	return advice.conflict ? 0 : advice.bytes;
 }
 
 /* Prints a udev match on a persistent id, as kernel names can change. False if there is none. */

@@ -96,21 +96,15 @@ void report_describe_swap(const struct snapshot *snapshot, char out[REPORT_LINE_
 
 static void print_verdict(FILE *out, const struct snapshot *snapshot)
 {
-	char text[FIT_BYTES];
+	char text[FINDING_TEXT_BYTES];
 
 	if (snapshot->findings_count) {
 		fputs("\nFindings, costliest first\n", out);
 		report_print_findings(out, snapshot, MAX_FINDINGS);
-		return;
 	}
-	if (snapshot->files_count)
-		snprintf(text, sizeof(text), "No findings. The busiest file is %s. %s",
-			 snapshot->files[0].path, findings_all_clear(&snapshot->files[0]));
-	else
-		snprintf(
-			text, sizeof(text),
-			"No findings. No file was read from a device: reads that the cache serves, "
-			"and O_DIRECT, involve no readahead.");
+	findings_conclude(snapshot, text);
+	if (!text[0])
+		return;
 	fputc('\n', out);
 	fit_print(out, "", text, fit_columns(out));
 }

@@ -60,6 +60,8 @@ static const struct json_field file_fields[] = {
 	FIELD(hint_sequential),
 	FIELD(closed),
 	FIELD(no_descriptor),
+	FIELD(loaded_at_start),
+	FIELD(refault_wait_ns),
 	FIELD(tuning),
 	FIELD(size_bytes),
 	FIELD(window_bytes),
@@ -93,6 +95,7 @@ static const struct json_field process_fields[] = {
 	FIELD(comm),
 	FIELD(cgroup),
 	FIELD(wait_ns),
+	FIELD(direct_wait_ns),
 	FIELD(files),
 	FIELD(id),
 	FIELD(time_ns),
@@ -144,6 +147,42 @@ static const struct json_field load_fields[] = {
 	FIELD(iops),
 	FIELD(seeks_per_s),
 	FIELD(busy_percent),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_refaults
+static const struct json_field refault_fields[] = {
+	FIELD(pid),
+	FIELD(comm),
+	FIELD(cgroup),
+	FIELD(bdi),
+	FIELD(file_id),
+	FIELD(bytes),
+	FIELD(wait_ns),
+	FIELD(other_wait_ns),
+	FIELD(limit_cgroup),
+	FIELD(limit_setting),
+	FIELD(limit_bytes),
+	FIELD(span_bytes),
+	FIELD(working_set_bytes),
+	FIELD(scanner_pid),
+	FIELD(scanner_comm),
+	FIELD(scanner_cgroup),
+	FIELD(scanned_bytes),
+	{ 0 },
+};
+#undef RECORD
+
+#define RECORD struct snapshot_start
+static const struct json_field start_fields[] = {
+	FIELD(pid),
+	FIELD(comm),
+	FIELD(cgroup),
+	FIELD(bdi),
+	FIELD(files),
+	FIELD(duration_ns),
+	FIELD(wait_ns),
 	{ 0 },
 };
 #undef RECORD
@@ -276,6 +315,7 @@ static const struct json_field finding_fields[] = {
 	FIELD(advice),
 	FIELD(file_id),
 	FIELD(bdi),
+	FIELD(pid),
 	FIELD(cost_ns),
 	{ 0 },
 };
@@ -302,6 +342,7 @@ static const struct json_field snapshot_fields[] = {
 	FIELD(deferred_windows),
 	FIELD(deferred_prefetches),
 	FIELD(untracked_bytes),
+	FIELD(untracked_events),
 	FIELD(omitted_files),
 	FIELD(dirty_bytes),
 	FIELD(writeback_bytes),
@@ -314,6 +355,8 @@ static const struct json_field snapshot_fields[] = {
 	FIELD_LIST_OF(processes, process_fields),
 	FIELD_LIST_OF(process_groups, process_fields),
 	FIELD_LIST_OF(walks, walk_fields),
+	FIELD_LIST_OF(refaults, refault_fields),
+	FIELD_LIST_OF(starts, start_fields),
 	FIELD_LIST_OF(files, file_fields),
 	FIELD_LIST_OF(devices, device_fields),
 	FIELD_LIST_OF(cgroups, cgroup_fields),

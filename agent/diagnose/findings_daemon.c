@@ -1,0 +1,109 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The part of a remedy that depends on whether a daemon is running, and on what it does. */
+#include <string.h>
+
+#include "diagnose/finding_rules.h"
+
+const struct snapshot *finding_daemon(const struct snapshot *snapshot)
+{
+	return snapshot->daemon ? snapshot : snapshot->beside;
+}
+
+const struct snapshot_action *finding_action(const struct snapshot *snapshot, const char *setting,
+					     const char *bdi, const char *target)
+{
+	const struct snapshot *daemon = finding_daemon(snapshot);
+
+	for (size_t i = daemon && !daemon->dry_run ? daemon->actions_count : 0; i--;) {
+		const struct snapshot_action *action = &daemon->actions[i];
+
+		if (action->in_force && !strcmp(action->setting, setting) &&
+		    !strcmp(action->bdi, bdi) && (!target || !strcmp(action->target, target)))
+			return action;
+	}
+	return NULL;
+}
+
+/* Returns the action in force that gives this help, or else the latest that did, or NULL. */
+static const struct snapshot_action *find_help(const struct snapshot *daemon,
+					       const struct agent_help *help)
+{
+	const struct snapshot_action *latest = NULL;
+
+	for (size_t i = daemon->actions_count; i--;) {
+		const struct snapshot_action *action = &daemon->actions[i];
+
+		if (!strstr(action->setting, help->setting) ||
+		    strcmp(help->path ? action->target : action->comm, help->path ?: help->comm) != 0)
+			continue;
+		if (action->in_force)
+			return action;
+		latest = latest ?: action;
+	}
+	return latest;
+}
+
+/* Returns the daemon's sentence on why it does or does not tune the file, or NULL. */
+static const char *find_reason(const struct snapshot *daemon, const struct agent_help *help)
+{
+	for (size_t i = 0; help->path && i < daemon->files_count; i++) {
+		const struct snapshot_file *file = &daemon->files[i];
+
+		if (file->tuning && file->tuning[0] && !file->closed &&
+		    !strcmp(file->path, help->path) && !strcmp(file->comm, help->comm))
+			return file->tuning;
+	}
+	return NULL;
+}
+
+static void say_action(char text[FINDING_TEXT_BYTES], const struct snapshot_action *action)
+{
+	finding_say(text, "The daemon %s %s of ", action->in_force ? "has set" : "had set",
+		    action->setting);
+	finding_say_path(text, action->target);
+	finding_say(text, " to %s, as %s", action->to, action->reason);
+	if (!action->in_force)
+		finding_say(text, " (%s%s%s)", outcome_name(action->outcome),
+			    action->result[0] ? ": " : "", action->result);
+	finding_say(text, ".");
+}
+
+static void say_daemon(char text[FINDING_TEXT_BYTES], const struct snapshot *daemon,
+		       const struct agent_help *help)
+{
+	const struct snapshot_action *action = find_help(daemon, help);
+	const char *reason = find_reason(daemon, help);
+
+	if (!daemon->daemon)
+		finding_say(text, "A daemon is running, but it does not say what it is doing; try "
+				  "'pagepilot status'.");
+	else if (daemon->paused)
+		finding_say(text, "The daemon is paused. After 'pagepilot resume' it %s.",
+			    help->offer);
+	else if (daemon->dry_run)
+		finding_say(text, "The daemon is in a dry run. Without --dry-run it %s.",
+			    help->offer);
+	else if (!findings_device(daemon, help->bdi))
+		finding_say(text, "The daemon does not watch these reads: its --device, --cgroup or "
+				  "--pid leaves them out.");
+	else if (action && (action->in_force || !reason))
+		say_action(text, action);
+	else if (reason)
+		finding_say(text, "The daemon says of this file: %s", reason);
+	else
+		finding_say(text, "The daemon %s when that pays (%s = auto), but has not done so here.",
+			    help->offer, help->key);
+}
+
+void finding_say_agent(char text[FINDING_TEXT_BYTES], const struct snapshot *snapshot,
+		       const struct agent_help *help)
+{
+	const struct snapshot *daemon = finding_daemon(snapshot);
+
+	if (text[0])
+		finding_say(text, " ");
+	if (daemon)
+		say_daemon(text, daemon, help);
+	else
+		finding_say(text, "'pagepilot run' %s (%s = auto).", help->offer, help->key);
+}
