@@ -6,8 +6,9 @@
  */
 #pragma once
 
-#include "memory_events.h"
 #include "read_records.bpf.h"
+
+#include "memory_events.h"
 
 #define RECLAIMED_CHUNK_PAGES 512
 #define RECLAIMED_CHUNK_WORDS (RECLAIMED_CHUNK_PAGES / 64)

@@ -24,7 +24,8 @@ struct cgroup_subsys_state___reclaim {
 	struct cgroup_subsys_state___reclaim *parent;
 };
 
-struct reclaim_state {};
+struct reclaim_state {
+};
 
 struct scan_control {
 	struct mem_cgroup *target_mem_cgroup;

@@ -156,7 +156,8 @@ static const struct command report_command = {
 		    "  sudo pagepilot report --device /var/lib/postgresql --duration 60 --json\n"
 		    "  sudo pagepilot report --export udev\n"
 		    "  pagepilot report --input night.rec\n",
-	.options = OPT_SCOPE | OPT_DURATION | OPT_JSON | OPT_INPUT | OPT_EXPORT | OPT_STATE_DIR | OPT_HOST_ROOT,
+	.options = OPT_SCOPE | OPT_DURATION | OPT_JSON | OPT_INPUT | OPT_EXPORT | OPT_STATE_DIR |
+		   OPT_HOST_ROOT,
 	.run = run_report,
 };
 REGISTER(commands, report_command);

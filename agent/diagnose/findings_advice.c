@@ -63,9 +63,10 @@ static void say_new_window(const struct snapshot *snapshot, const struct file_gr
 			   struct finding_draft *draft)
 {
 	if (group->worst->no_descriptor)
-		finding_say(draft->advice,
-			    "It is mapped with its descriptor closed, so nothing can retune it until "
-			    "the program reopens it.");
+		finding_say(
+			draft->advice,
+			"It is mapped with its descriptor closed, so nothing can retune it until "
+			"the program reopens it.");
 	else
 		say_help(snapshot, group->worst, draft, "retunes just this file, while it is open",
 			 "readahead");
@@ -108,12 +109,14 @@ static void describe_small_window(const struct snapshot *snapshot, const struct 
 	if (device && device->model.bandwidth_bytes_per_s &&
 	    finding_percent(device->mean_load.bytes_per_s, device->model.bandwidth_bytes_per_s) >=
 		    SATURATED_PERCENT)
-		finding_say(draft->advice,
-			    " Expect little gain: the device is already near its bandwidth of %s/s.",
-			    text_bytes(device->model.bandwidth_bytes_per_s));
+		finding_say(
+			draft->advice,
+			" Expect little gain: the device is already near its bandwidth of %s/s.",
+			text_bytes(device->model.bandwidth_bytes_per_s));
 }
 
-static void describe_hint(const struct snapshot *snapshot, const struct file_group *group, struct finding_draft *draft)
+static void describe_hint(const struct snapshot *snapshot, const struct file_group *group,
+			  struct finding_draft *draft)
 {
 	const struct snapshot_file *file = group->worst;
 	const char *hint = file->mapped ? "MADV_RANDOM" : "POSIX_FADV_RANDOM";
@@ -127,12 +130,14 @@ static void describe_hint(const struct snapshot *snapshot, const struct file_gro
 		finding_say(draft->evidence, "It reads in order under %s. ", hint);
 		say_waits(group, draft);
 	}
-	finding_say(draft->advice,
-		    "Tuning cannot help: %s overrides the device's readahead. Have the program drop "
-		    "the hint for this work; many have an option for it.",
-		    hint);
+	finding_say(
+		draft->advice,
+		"Tuning cannot help: %s overrides the device's readahead. Have the program drop "
+		"the hint for this work; many have an option for it.",
+		hint);
 	if (!finding_skips_about(file))
-		say_help(snapshot, file, draft, "leaves the hint alone, and prefetches for the scan",
+		say_help(snapshot, file, draft,
+			 "leaves the hint alone, and prefetches for the scan",
 			 "prefetch_scattered");
 }
 

@@ -43,8 +43,9 @@ static const struct {
 static bool is_member(const struct snapshot_process *process, uint32_t pid, const char *comm,
 		      const char *cgroup)
 {
-	return process->count > 1 ? !strcmp(process->comm, comm) && !strcmp(process->cgroup, cgroup) :
-				    process->pid == pid;
+	return process->count > 1 ?
+		       !strcmp(process->comm, comm) && !strcmp(process->cgroup, cgroup) :
+		       process->pid == pid;
 }
 
 /* Returns the kind of memory shortage that explains most of the process's waiting, if any does. */
@@ -62,8 +63,10 @@ static enum finding_kind shortage_of(const struct snapshot *snapshot,
 		cost_ns += findings_refault_cost_ns(snapshot, row, &kind);
 		wait_ns += row->wait_ns + row->other_wait_ns;
 	}
-	/* A daemon's total can cover weeks, so there only the time since the first refault counts. */
-	return cost_ns > (snapshot->daemon ? wait_ns : process->wait_ns) / 3 ? kind : FINDING_UNKNOWN;
+	/* A daemon's total can cover weeks, so there only the time since the first refault counts.
+	 */
+	return cost_ns > (snapshot->daemon ? wait_ns : process->wait_ns) / 3 ? kind :
+									       FINDING_UNKNOWN;
 }
 
 static enum finding_kind kind_of(const struct snapshot *snapshot,
@@ -95,7 +98,8 @@ static const char *cause_of(const struct snapshot *snapshot, const struct snapsh
 		return plain_causes[CAUSE_DIRECT].name;
 	if (kind != FINDING_UNKNOWN)
 		return finding_kind_name(kind);
-	if (device && MAX(device->mean_load.busy_percent, device->load.busy_percent) >= SATURATED_PERCENT)
+	if (device &&
+	    MAX(device->mean_load.busy_percent, device->load.busy_percent) >= SATURATED_PERCENT)
 		return plain_causes[CAUSE_SATURATED].name;
 	if (file && finding_reads_forward(file) && file->window_bytes >= AMPLE_WINDOW_BYTES)
 		return plain_causes[CAUSE_LARGE_READS].name;
@@ -132,7 +136,8 @@ static const char *explanation_of(const char *cause)
 	return NULL;
 }
 
-static void say_longest_waiter(char text[FINDING_TEXT_BYTES], const struct snapshot_process *process)
+static void say_longest_waiter(char text[FINDING_TEXT_BYTES],
+			       const struct snapshot_process *process)
 {
 	const char *explanation = explanation_of(process->cause);
 
@@ -142,9 +147,10 @@ static void say_longest_waiter(char text[FINDING_TEXT_BYTES], const struct snaps
 	if (explanation)
 		finding_say(text, ". %s", explanation);
 	else
-		finding_say(text,
-			    ". Its cause is %s, but that has cost too little so far to be a finding.",
-			    process->cause);
+		finding_say(
+			text,
+			". Its cause is %s, but that has cost too little so far to be a finding.",
+			process->cause);
 }
 
 void findings_conclude(const struct snapshot *snapshot, char text[FINDING_TEXT_BYTES])
@@ -175,7 +181,8 @@ void findings_conclude(const struct snapshot *snapshot, char text[FINDING_TEXT_B
 		finding_say_path(text, snapshot->files[0].path);
 		finding_say(text, ". %s", findings_all_clear(snapshot, &snapshot->files[0]));
 	} else {
-		finding_say(text, "No file was read from a device, and no process slept for a read, so "
-				  "there is nothing to tune. Asynchronous O_DIRECT reads are not seen.");
+		finding_say(text,
+			    "No file was read from a device, and no process slept for a read, so "
+			    "there is nothing to tune. Asynchronous O_DIRECT reads are not seen.");
 	}
 }

@@ -34,7 +34,8 @@ static const struct snapshot_action *find_help(const struct snapshot *daemon,
 		const struct snapshot_action *action = &daemon->actions[i];
 
 		if (!strstr(action->setting, help->setting) ||
-		    strcmp(help->path ? action->target : action->comm, help->path ?: help->comm) != 0)
+		    strcmp(help->path ? action->target : action->comm, help->path ?: help->comm) !=
+			    0)
 			continue;
 		if (action->in_force)
 			return action;
@@ -84,14 +85,16 @@ static void say_daemon(char text[FINDING_TEXT_BYTES], const struct snapshot *dae
 		finding_say(text, "The daemon is in a dry run. Without --dry-run it %s.",
 			    help->offer);
 	else if (!findings_device(daemon, help->bdi))
-		finding_say(text, "The daemon does not watch these reads: its --device, --cgroup or "
-				  "--pid leaves them out.");
+		finding_say(text,
+			    "The daemon does not watch these reads: its --device, --cgroup or "
+			    "--pid leaves them out.");
 	else if (action && (action->in_force || !reason))
 		say_action(text, action);
 	else if (reason)
 		finding_say(text, "The daemon says of this file: %s", reason);
 	else
-		finding_say(text, "The daemon %s when that pays (%s = auto), but has not done so here.",
+		finding_say(text,
+			    "The daemon %s when that pays (%s = auto), but has not done so here.",
 			    help->offer, help->key);
 }
 

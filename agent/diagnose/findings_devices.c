@@ -88,7 +88,8 @@ struct side {
 	uint64_t ended_ago_ns;
 };
 
-static void join_side(const struct snapshot *snapshot, struct side *side, const struct snapshot_file *file)
+static void join_side(const struct snapshot *snapshot, struct side *side,
+		      const struct snapshot_file *file)
 {
 	side->ended_ago_ns = side->busiest ? MIN(side->ended_ago_ns, file->idle_ns) : file->idle_ns;
 	side->began_ago_ns = MAX(side->began_ago_ns, file->idle_ns + file->active_ns);
@@ -136,7 +137,11 @@ static int check_mix(struct snapshot *snapshot, const struct snapshot_device *de
 	for (size_t i = 0; i < snapshot->files_count; i++) {
 		const struct snapshot_file *file = &snapshot->files[i];
 
-		if (strcmp(file->bdi, device->bdi) != 0 || !finding_is_current(snapshot, file->idle_ns))
+		if (strcmp(file->bdi, device->bdi) != 0 ||
+		    !finding_is_current(snapshot, file->idle_ns))
+			continue;
+		/* A file that is read only briefly is neither a scan nor a random workload. */
+		if (file->walk_id || file->loaded_at_start)
 			continue;
 		if (finding_reads_forward(file))
 			join_side(snapshot, &scans, file);

@@ -118,20 +118,35 @@ static uint64_t lost_bytes(enum finding_kind kind, const struct read_totals *rea
 	return unused_bytes(reads);
 }
 
+/* Returns how much longer the file's reads took than they would have without their unused pages. */
+static uint64_t waste_cost_ns(const struct snapshot *snapshot, const struct snapshot_file *file)
+{
+	uint64_t bytes = unused_bytes(&file->reads), wait_ns = finding_wait_ns(snapshot, file);
+	uint64_t cost_ns = MIN(finding_share_ns(wait_ns, bytes, file->reads.fetched_bytes),
+			       finding_transfer_ns(snapshot, file->bdi, bytes) ?: UINT64_MAX);
+
+	if (!file->wait_ns)
+		return cost_ns;
+	/* Even without readahead, each miss would cost the device's latency. */
+	cost_ns = MIN(cost_ns,
+		      minus(wait_ns, finding_unloaded_ns(snapshot, file->bdi, file->reads.waits)));
+	/* With an ordinary window, the whole time of the refaults is put down to the memory limit. */
+	if (file->max_window_bytes <= DEFAULT_WINDOW_BYTES)
+		cost_ns -= finding_share_ns(cost_ns, file->refault_wait_ns, wait_ns);
+	return cost_ns;
+}
+
 uint64_t findings_file_cost_ns(const struct snapshot *snapshot, enum finding_kind kind,
 			       const struct snapshot_file *file)
 {
 	uint64_t wait_ns = finding_wait_ns(snapshot, file);
-	uint64_t lost_ns = finding_share_ns(wait_ns, lost_bytes(kind, &file->reads),
-					    file->reads.fetched_bytes);
 
 	if (kind == FINDING_THRASHING)
-		return lost_ns;
-	/* Even with no readahead, each miss would cost the device's latency. */
-	if (is_about_waste(kind, file) && file->wait_ns)
-		return MIN(lost_ns, minus(wait_ns, finding_unloaded_ns(snapshot, file->bdi,
-								       file->reads.waits)));
-	return is_about_waste(kind, file) ? lost_ns : minus(wait_ns, file->refault_wait_ns);
+		return finding_share_ns(wait_ns, lost_bytes(kind, &file->reads),
+					file->reads.fetched_bytes);
+	if (is_about_waste(kind, file))
+		return waste_cost_ns(snapshot, file);
+	return minus(wait_ns, file->refault_wait_ns);
 }
 
 /* Thrashing has no threshold here: every file that track/ flags as thrashing gets a finding. */
@@ -214,7 +229,8 @@ int findings_add_files(struct snapshot *snapshot)
 		struct finding_draft draft = { .kind = groups[i].kind,
 					       .cost_ns = groups[i].cost_ns,
 					       .file_id = groups[i].worst->id,
-					       .bdi = groups[i].worst->bdi, .pid = groups[i].worst->pid };
+					       .bdi = groups[i].worst->bdi,
+					       .pid = groups[i].worst->pid };
 
 		if (!is_notable(&groups[i]))
 			continue;
@@ -230,7 +246,8 @@ static bool covers_process(const struct snapshot_finding *finding, const struct 
 {
 	if (finding->pid != file->pid)
 		return false;
-	if (finding_is(finding, FINDING_MEMORY_LIMIT) || finding_is(finding, FINDING_CACHE_EVICTION))
+	if (finding_is(finding, FINDING_MEMORY_LIMIT) ||
+	    finding_is(finding, FINDING_CACHE_EVICTION))
 		return file->refault_wait_ns;
 	if (finding_is(finding, FINDING_SLOW_START))
 		return file->loaded_at_start;

@@ -8,7 +8,8 @@
 
 /* Refaults are blamed only if they take this share of a process's waiting time. */
 #define REFAULT_PERCENT 20
-/* Bounds on the limit that is advised for a scanner. It needs room only for its windows and heap. */
+/* Bounds on the limit that is advised for a scanner. It needs room only for its windows and heap.
+ */
 #define SCANNER_MIN_BYTES (8 * MIB)
 #define SCANNER_MAX_BYTES (512 * MIB)
 
@@ -95,7 +96,8 @@ static void say_set_property(char text[FINDING_TEXT_BYTES], const char *cgroup,
 	const char *slash = strrchr(cgroup, '/'), *unit = slash ? slash + 1 : cgroup;
 	const char *type = strrchr(unit, '.') ?: "";
 
-	if (findings_name_is_plain(unit) && unit[0] != '-' && strncmp(cgroup, "/kubepods", 9) != 0 &&
+	if (findings_name_is_plain(unit) && unit[0] != '-' &&
+	    strncmp(cgroup, "/kubepods", 9) != 0 &&
 	    (!strcmp(type, ".service") || !strcmp(type, ".slice")))
 		finding_say(text, ": 'systemctl set-property %s %s=%" PRIu64 "M'", unit, property,
 			    bytes / MIB);
@@ -111,9 +113,10 @@ static void describe_limit(const struct snapshot *snapshot, const struct shortag
 	uint64_t advised_bytes = roundup(row->working_set_bytes + row->working_set_bytes / 8, MIB);
 
 	finding_say_program(draft->summary, row->comm, row->pid);
-	finding_say(draft->summary,
-		    " keeps reading the same data again: a working set of about %s does not fit in ",
-		    text_bytes(row->working_set_bytes));
+	finding_say(
+		draft->summary,
+		" keeps reading the same data again: a working set of about %s does not fit in ",
+		text_bytes(row->working_set_bytes));
 	say_limit(draft->summary, snapshot, row);
 	say_refaults(snapshot, shortage, draft);
 	if (row->limit_setting[0]) {
@@ -126,14 +129,16 @@ static void describe_limit(const struct snapshot *snapshot, const struct shortag
 		finding_say(draft->advice, ", or shrink the heaps in it: the limit covers them and "
 					   "the page cache together.");
 	} else {
-		finding_say(draft->advice, "Move other work off the machine, or add about %s of memory.",
+		finding_say(draft->advice,
+			    "Move other work off the machine, or add about %s of memory.",
 			    text_bytes(minus(row->working_set_bytes, row->limit_bytes)));
 	}
 	finding_say(draft->advice, " No readahead or prefetch can keep more cached than fits.");
 }
 
 /* Names the file that the scanner has read most of, or its walk if that is larger. */
-static void say_scanned(char text[FINDING_TEXT_BYTES], const struct snapshot *snapshot, uint32_t pid)
+static void say_scanned(char text[FINDING_TEXT_BYTES], const struct snapshot *snapshot,
+			uint32_t pid)
 {
 	const char *path = NULL;
 	uint64_t bytes = 0;
@@ -179,10 +184,11 @@ static void describe_eviction(const struct snapshot *snapshot, const struct shor
 	finding_say(draft->evidence, ".");
 	finding_say(draft->advice, "Limit the scanner's memory, so that it evicts its own pages. ");
 	if (!strcmp(row->scanner_cgroup, row->cgroup) || !strcmp(row->scanner_cgroup, "/")) {
-		finding_say(draft->advice,
-			    "It needs a cgroup of its own for that: start it with 'systemd-run --scope "
-			    "-p MemoryHigh=%" PRIu64 "M'",
-			    cap_bytes / MIB);
+		finding_say(
+			draft->advice,
+			"It needs a cgroup of its own for that: start it with 'systemd-run --scope "
+			"-p MemoryHigh=%" PRIu64 "M'",
+			cap_bytes / MIB);
 	} else {
 		finding_say(draft->advice, "Set memory.high on ");
 		finding_say_cgroup(draft->advice, snapshot, row->scanner_cgroup);
@@ -190,7 +196,8 @@ static void describe_eviction(const struct snapshot *snapshot, const struct shor
 	}
 	finding_say(draft->advice, ", adding what its heap needs.");
 	if (!strcmp(row->limit_setting, "memory.limit_in_bytes"))
-		finding_say(draft->advice, " On cgroup v1, as here, use memory.limit_in_bytes instead.");
+		finding_say(draft->advice,
+			    " On cgroup v1, as here, use memory.limit_in_bytes instead.");
 	finding_say(draft->advice,
 		    " The scanner can also read with O_DIRECT, or drop what it has read with "
 		    "POSIX_FADV_DONTNEED.");
@@ -200,7 +207,8 @@ static void describe_eviction(const struct snapshot *snapshot, const struct shor
 static bool is_first_of_limit(const struct snapshot *snapshot, size_t index)
 {
 	for (size_t i = 0; i < index; i++)
-		if (!strcmp(snapshot->refaults[i].limit_cgroup, snapshot->refaults[index].limit_cgroup))
+		if (!strcmp(snapshot->refaults[i].limit_cgroup,
+			    snapshot->refaults[index].limit_cgroup))
 			return false;
 	return true;
 }

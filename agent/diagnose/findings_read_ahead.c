@@ -73,7 +73,8 @@ struct device_advice findings_device_advice(const struct snapshot *snapshot, con
 static void say_value(char text[FINDING_TEXT_BYTES], const char *lead, const char *bdi,
 		      uint64_t bytes)
 {
-	finding_say(text, " %s readahead for the whole device to %s with ", lead, text_bytes(bytes));
+	finding_say(text, " %s readahead for the whole device to %s with ", lead,
+		    text_bytes(bytes));
 	finding_say_command(text, bdi, bytes);
 	finding_say(text, "; a program must then reopen the file.");
 }

@@ -28,8 +28,7 @@ static void describe_start(const struct snapshot *snapshot, const struct snapsho
 	finding_say_time(draft->evidence, worst->duration_ns);
 	finding_say(draft->evidence, " it waited ");
 	finding_say_time(draft->evidence, worst->wait_ns);
-	finding_say(draft->evidence,
-		    " for reads, while it loaded %" PRIu64 " executable%s, libraries or modules.",
+	finding_say(draft->evidence, " for reads, while it loaded %" PRIu64 " file%s of code.",
 		    worst->files, worst->files == 1 ? "" : "s");
 	if (starts > 1)
 		finding_say(draft->evidence, " The program had %zu such starts.", starts);

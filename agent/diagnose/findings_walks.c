@@ -12,12 +12,14 @@
 /* Returns the walk's waiting time, less what its program's start and refaults explain. */
 static uint64_t cost_of(const struct snapshot *snapshot, const struct snapshot_walk *walk)
 {
-	uint64_t explained_ns = findings_start_wait_ns(snapshot, walk->shared ? 0 : walk->pid, walk->comm);
+	uint64_t explained_ns =
+		findings_start_wait_ns(snapshot, walk->shared ? 0 : walk->pid, walk->comm);
 
 	for (size_t i = 0; i < snapshot->refaults_count; i++) {
 		enum finding_kind kind;
 
-		if (walk->shared ? !strcmp(snapshot->refaults[i].comm, walk->comm) : snapshot->refaults[i].pid == walk->pid)
+		if (walk->shared ? !strcmp(snapshot->refaults[i].comm, walk->comm) :
+				   snapshot->refaults[i].pid == walk->pid)
 			explained_ns +=
 				findings_refault_cost_ns(snapshot, &snapshot->refaults[i], &kind);
 	}
@@ -67,7 +69,8 @@ static bool is_same_job(const struct snapshot_walk *a, const struct snapshot_wal
  */
 static int check_walk(struct snapshot *snapshot, const struct snapshot_walk *walk)
 {
-	struct finding_draft draft = { FINDING_MANY_SMALL_FILES, .bdi = walk->bdi, .pid = walk->pid };
+	struct finding_draft draft = { FINDING_MANY_SMALL_FILES, .bdi = walk->bdi,
+				       .pid = walk->pid };
 	struct snapshot_walk sum = *walk;
 
 	sum.files = sum.lookups = sum.bytes = sum.wait_ns = 0;

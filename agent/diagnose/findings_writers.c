@@ -40,12 +40,14 @@ static void say_write_behind(const struct snapshot *snapshot, struct finding_dra
 	if (!daemon)
 		finding_say(draft->advice, "'pagepilot run --set write_behind=sequential' writes");
 	else if (daemon->paused || daemon->dry_run)
-		finding_say(draft->advice,
-			    "The daemon is %s. When it acts, write_behind = sequential in its policy "
-			    "writes",
-			    daemon->paused ? "paused" : "in a dry run");
+		finding_say(
+			draft->advice,
+			"The daemon is %s. When it acts, write_behind = sequential in its policy "
+			"writes",
+			daemon->paused ? "paused" : "in a dry run");
 	else
-		finding_say(draft->advice, "write_behind = sequential in the daemon's policy writes");
+		finding_say(draft->advice,
+			    "write_behind = sequential in the daemon's policy writes");
 	finding_say(draft->advice, " it out as it goes; add write_behind_throttle=on if the writer "
 				   "outruns the device.");
 }

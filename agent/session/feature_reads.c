@@ -135,8 +135,10 @@ static int start(void *state, const struct feature_env *env)
 	scattered_init(&feature->scattered, decide, &feature->reads,
 		       decide && decide->journal ? &feature->fetcher.actor : NULL);
 	feature->waits.reads = feature->walks.reads = &feature->reads;
-	feature->refaults = (struct refaults){ .reads = &feature->reads, .recent_ns = recent_ns(feature) };
-	feature->starts = (struct starts){ .reads = &feature->reads, .recent_ns = recent_ns(feature) };
+	feature->refaults =
+		(struct refaults){ .reads = &feature->reads, .recent_ns = recent_ns(feature) };
+	feature->starts =
+		(struct starts){ .reads = &feature->reads, .recent_ns = recent_ns(feature) };
 	if (env->probe) {
 		querier_init(&feature->polling.querier, env->probe);
 		read_check_start(&feature->check, env->probe, &feature->reads);

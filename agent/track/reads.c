@@ -142,8 +142,8 @@ static void update_circumstances(struct reads *reads, struct read_file *file,
 	if (!file->access.streams.last_id)
 		file->state.hint_sequential = device_pages && window->max_pages == 2 * device_pages;
 	file->state.hint_sequential |= !!(window->flags & FILE_HINT_SEQUENTIAL);
-	file->state.flags =
-		(file->state.flags & ~CHANGING_FLAGS) | (window->flags & (CHANGING_FLAGS | WINDOW_PROGRAM));
+	file->state.flags = (file->state.flags & ~CHANGING_FLAGS) |
+			    (window->flags & (CHANGING_FLAGS | WINDOW_PROGRAM));
 	file->state.max_pages = window->max_pages;
 }
 

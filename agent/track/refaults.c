@@ -7,8 +7,8 @@
 
 #include "io_events.h"
 #include "memory_events.h"
-#include "track/working_set.h"
 #include "track/waits.h"
+#include "track/working_set.h"
 #include "util/text.h"
 
 /*

@@ -118,7 +118,8 @@ static void take_process(struct starts *starts, const struct process_event *even
 
 static bool is_over(const struct start *start, uint64_t now_ns)
 {
-	return start->exited || now_ns - start->birth_ns > START_MAX_NS || now_ns - start->last_ns > PAUSE_NS;
+	return start->exited || now_ns - start->birth_ns > START_MAX_NS ||
+	       now_ns - start->last_ns > PAUSE_NS;
 }
 
 static void take_wait(struct starts *starts, const struct wait_event *event)

@@ -23,8 +23,12 @@ uint64_t working_set_pages(const struct working_set *set)
 {
 	uint64_t regions = 0;
 
-	for (size_t i = 0; i < ARRAY_SIZE(set->regions); i++)
-		regions += (uint64_t)__builtin_popcountll(set->regions[i]);
+	/* Refaults are only a sample of the accesses, so a gap of one region counts as in use. */
+	for (size_t i = 0; i < ARRAY_SIZE(set->regions); i++) {
+		uint64_t bits = set->regions[i];
+
+		regions += (uint64_t)__builtin_popcountll(bits | (bits << 1 & bits >> 1));
+	}
 	return MIN(regions << set->region_shift, set->file_pages);
 }
 

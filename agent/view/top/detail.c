@@ -58,7 +58,8 @@ static int draw_verdict(const struct snapshot *snapshot, const struct snapshot_f
 	int sentence_end = MIN(row + 2, end_row);
 
 	if (!finding)
-		return terminal_wrap(row, sentence_end, STYLE_STRONG, findings_all_clear(snapshot, file));
+		return terminal_wrap(row, sentence_end, STYLE_STRONG,
+				     findings_all_clear(snapshot, file));
 	row = terminal_wrap(row, sentence_end, STYLE_ALERT, finding->summary);
 	return terminal_wrap(row, end_row - UNDER_GRID_ROWS - FAIR_GRID_ROWS, STYLE_PLAIN,
 			     finding->advice);
