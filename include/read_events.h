@@ -77,8 +77,9 @@ enum window_trigger {
 /* The window is stored in f_ra; without this flag it is a one-off read. */
 #define WINDOW_STATEFUL (1U << 19)
 #define WINDOW_PROGRAM (1U << 20) /* a fault in a file that is mapped executable */
-#define WINDOW_REFAULT (1U << 21) /* it reads pages that reclaim evicted in the last ten minutes \
-				   */
+#define WINDOW_REFAULT                                                            \
+	(1U << 21) /* it reads pages that reclaim evicted in the last ten minutes \
+		    */
 
 struct window_event {
 	struct event head;

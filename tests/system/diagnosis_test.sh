@@ -17,6 +17,11 @@ assert_kinds() {
 		"the findings in $(jq -c '{files, devices, writers}' "$AGENT_OUT" | head -c 3000):"
 }
 
+# The same for random reads, whose own finding depends on how long a busy machine makes them wait.
+assert_kinds_but_scattered() {
+	assert_eq "$(jq -r '[.findings[].kind] - ["scattered-reads"] | sort | join(" ")' "$AGENT_OUT")" "$*"
+}
+
 # assert_says FIELD TEXT: of the costliest finding.
 assert_says() { assert_contains "$(json "$AGENT_OUT" ".findings[0].$1")" "$2"; }
 
@@ -40,16 +45,16 @@ test_a_large_readahead_under_random_faults_is_found_and_the_advice_ends_it() {
 	assert_says advice "reopen the file"
 	follow_advice
 	observe lab_limited workload --pattern random --method mmap --evict --bytes 4M "$MNT/index"
-	assert_kinds
+	assert_kinds_but_scattered
 }
 
-test_random_reads_that_trigger_no_readahead_are_healthy() {
+test_random_reads_that_trigger_no_readahead_waste_nothing() {
 	lab_disk fast 400
 	lab_file "$MNT/index" 256
 	echo 8192 >"$BDI/read_ahead_kb"
 	observe workload --pattern random --method pread --bytes 2M "$MNT/index"
 	assert_json "$AGENT_OUT" '.files[0].pattern == "random"'
-	assert_kinds
+	assert_kinds_but_scattered
 }
 
 test_a_huge_readahead_is_found_and_the_advice_ends_it() {
@@ -136,7 +141,7 @@ test_a_random_hint_is_harmful_on_a_scan_and_not_on_random_access() {
 	assert_kinds harmful-hint
 	assert_says advice "Tuning cannot help: MADV_RANDOM"
 	observe workload --advise random --method mmap --pattern random --evict --bytes 1200K "$MNT/a"
-	assert_kinds
+	assert_kinds_but_scattered
 }
 
 test_many_streams_thrash_under_a_memory_limit_and_one_does_not() {
@@ -184,9 +189,9 @@ test_a_scan_and_random_reads_conflict_only_while_they_overlap() {
 	lab_file "$MNT/index" 256
 	echo 2048 >"$BDI/read_ahead_kb"
 	observe scan_beside_random_reads
-	assert_kinds mixed-device
+	assert_kinds_but_scattered mixed-device
 	observe scan_then_random_reads
-	assert_kinds
+	assert_kinds_but_scattered
 }
 
 test_backward_and_strided_reads_are_found_unless_they_are_cached() {

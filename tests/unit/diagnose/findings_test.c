@@ -59,7 +59,7 @@ static void a_small_window_matters_only_to_a_reader_that_waits(void **state UNUS
 	file->hint_random = false;
 	file->window_bytes = file->max_window_bytes = 4 * MIB;
 	assert_kinds(snapshot, "");
-	assert_holds(findings_all_clear(file), "unlikely to gain");
+	assert_holds(findings_all_clear(snapshot, file), "unlikely to gain");
 	snapshot_free(snapshot);
 }
 
@@ -67,11 +67,16 @@ static void a_programs_thrashing_files_make_one_finding(void **state UNUSED)
 {
 	struct snapshot *snapshot = sample_snapshot(4096);
 
-	for (int i = 0; i < 100; i++)
-		sample_wasting(sample_file(snapshot, "/a", PATTERN_SEQUENTIAL))->thrashing = true;
+	/* Each of 50 files is opened twice. */
+	for (int i = 0; i < 100; i++) {
+		char path[16];
+
+		snprintf(path, sizeof(path), "/%d", i / 2);
+		sample_wasting(sample_file(snapshot, path, PATTERN_SEQUENTIAL))->thrashing = true;
+	}
 	sample_file(snapshot, "/healthy", PATTERN_SEQUENTIAL);
 	assert_kinds(snapshot, "thrashing");
-	assert_holds(snapshot->findings[0].summary, "and 99 more files");
+	assert_holds(snapshot->findings[0].summary, "and 49 more files");
 	assert_ptr_equal(findings_about(snapshot, &snapshot->files[99]), snapshot->findings);
 	assert_null(findings_about(snapshot, &snapshot->files[100]));
 	snapshot->files[0].max_window_bytes = 32 * KIB;
@@ -90,6 +95,7 @@ static void advice_names_the_neighbour_that_it_would_slow(void **state UNUSED)
 	sample_file(snapshot, "/b", PATTERN_SEQUENTIAL)->pid = 7;
 	assert_kinds(snapshot, "random-waste");
 	assert_holds(snapshot->findings[0].advice, "would slow reader (pid 7)");
+	assert_null(strstr(snapshot->findings[0].advice, "echo"));
 	snapshot_free(snapshot);
 }
 
@@ -98,6 +104,7 @@ static void advice_defers_to_a_window_that_the_daemon_chose(void **state UNUSED)
 	struct snapshot *snapshot = sample_snapshot(128);
 
 	sample_waiting(sample_file(snapshot, "/a", PATTERN_SEQUENTIAL));
+	snapshot->daemon = true;
 	*snapshot_append(snapshot, actions) =
 		(struct snapshot_action){ .setting = "window",
 					  .bdi = "8:0",
@@ -162,6 +169,7 @@ static void a_huge_value_is_flagged_unless_the_agent_chose_it(void **state UNUSE
 	struct snapshot *snapshot = sample_snapshot(65536);
 
 	assert_kinds(snapshot, "huge-readahead");
+	snapshot->daemon = true;
 	*snapshot_append(snapshot, actions) = (struct snapshot_action){ .setting = "read_ahead_kb",
 									.bdi = "8:0",
 									.in_force = true };
