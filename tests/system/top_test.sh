@@ -51,7 +51,7 @@ test_top_waits_then_shows_a_reader_its_finding_and_its_picture() {
 	press Escape
 	see 'PATTERN'
 	press 7
-	see 'Raise readahead to 2 MiB'
+	see 'echo 2048 >/sys/class/bdi/'
 	press 3
 	see "^${DEV#/dev/} +7:[0-9]+ +128K"
 	press '?'
