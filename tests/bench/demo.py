@@ -78,7 +78,8 @@ def demo() -> int:
     with closing(Lab()) as lab:
         bench = Bench(lab)
         try:
-            rows = [visit(bench, SCENARIOS[name]) for name in TOUR]
+            # Without its tags, a scenario makes no second run and no longer one.
+            rows = [visit(bench, replace(SCENARIOS[name], tags=frozenset())) for name in TOUR]
         except BenchError as error:
             print(f"demo: {error}", file=sys.stderr)
             return 1

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """The test lab (tests/lab/lab.sh) seen from Python."""
 
+import ctypes
 import os
 import shlex
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("BUILD", "build")
@@ -17,6 +19,9 @@ DISK_MIB = 16 * 1024
 DISK_INODES = 256 * 1024
 # The published figures are for the first.
 FILESYSTEMS = ("ext4", "xfs", "btrfs")
+CACHESTAT_SYSCALL = 451
+
+libc = ctypes.CDLL(None, use_errno=True)
 
 Word = str | int | float | Path
 
@@ -35,6 +40,20 @@ def run(*command: Word, stdin: str = "") -> str:
     if done.returncode:
         raise BenchError(f"{shlex.join(words(*command))}: {(done.stderr or done.stdout)[-2000:]}")
     return done.stdout
+
+
+class PageCounts(NamedTuple):
+    cached: int
+    dirty: int
+    writeback: int
+
+
+def page_counts(fd: int) -> PageCounts:
+    """Of one file. /proc/meminfo would add every other disk of the machine."""
+    whole, pages = (ctypes.c_uint64 * 2)(), (ctypes.c_uint64 * 5)()
+    if libc.syscall(CACHESTAT_SYSCALL, fd, whole, pages, 0):
+        raise BenchError(f"cachestat(2), new in Linux 6.5: {os.strerror(ctypes.get_errno())}")
+    return PageCounts(*pages[:3])
 
 
 class Lab:

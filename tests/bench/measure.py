@@ -2,33 +2,33 @@
 """The ways to time a workload."""
 
 import bisect
-import math
-import os
+import json
 import re
-import select
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from lab import BenchError, Disk, Word, run
-from scenario import DEFAULT_KB, SAVED, TIME, Sample
-from trial import PATIENCE_S, Trial, stop, wait_until
+from scenario import SAVED, Sample
+from stats import geometric_mean, time_to_reach_s
+from trial import Trial, wait_until
 
 MB = 1e6
 # The agent has this long to reach its gain; what counts is the speed after that.
 SETTLE_S = 4.0
-# The gain is reached when the speed over GAIN_WINDOW_S is this share of the final one.
-GAIN_SHARE = 0.9
+# To time the gain, a run goes on for this long, and its last seconds give the final speed.
+GAIN_RUN_S, FINAL_S = 10.0, 3.0
 GAIN_WINDOW_S = 0.5
 GAIN = "gain after (s)"
-# A static value has nothing to learn, so a sweep needs only this much of a long job.
-SWEEP_LIMIT_S = 1.0
+# fio's options for a database that makes 50 small reads a second.
+DATABASE: list[Word] = ["--rw=randread", "--bs=8k", "--rate_iops=50"]
+# How many times as long the latency budget may make a neighbour wait.
+MEDIAN_BOUND, P99_BOUND = 1.5, 2.0
 # Time for the agent to take in the last events of a job that has ended.
 LAST_EVENTS_S = 0.25
-
-
-def geometric_mean(values: Sequence[float]) -> float:
-    return math.pow(math.prod(values), 1 / len(values))
 
 
 def number(pattern: str, text: str) -> float:
@@ -37,6 +37,35 @@ def number(pattern: str, text: str) -> float:
     if not found:
         raise BenchError(f"no '{pattern}' in: {text[-2000:]}")
     return float(found[1])
+
+
+def fio(path: Path, seconds: int, *options: Word, limit: Sequence[Word] = ()) -> Any:
+    """Runs one fio job, without fio's own hints to the kernel, and returns its report."""
+    output = run(*limit, "fio", "--name=job", f"--filename={path}", "--fadvise_hint=0",
+                 "--time_based", f"--runtime={seconds}", "--output-format=json", *options)
+    return json.loads(output)["jobs"][0]
+
+
+def percentiles_ms(latencies: Any) -> tuple[float, float]:
+    """The median and the 99th percentile of one kind of latency in fio's report."""
+    return latencies["percentile"]["50.000000"] / 1e6, latencies["percentile"]["99.000000"] / 1e6
+
+
+@contextmanager
+def repeating(measure: Callable[[], float], pause_s: float) -> Iterator[list[float]]:
+    values, over = [measure()], threading.Event()
+
+    def repeat() -> None:
+        while not over.wait(pause_s):
+            values.append(measure())
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield values
+    finally:
+        over.set()
+        thread.join()
 
 
 class DeviceMeter:
@@ -92,13 +121,11 @@ class Progress:
         return read_bytes / reading_s / MB if reading_s > 0 else 0
 
 
-def gain_time_s(speed: Callable[[float, float], float], start_s: float, end_s: float,
-                final: float) -> float:
-    for tenth in range(round((end_s - start_s - GAIN_WINDOW_S) * 10)):
-        at_s = start_s + tenth / 10
-        if speed(at_s, at_s + GAIN_WINDOW_S) >= GAIN_SHARE * final:
-            return tenth / 10
-    return end_s - start_s
+def times_the_gain(trial: Trial) -> bool:
+    """Only the agent's first start on a scenario's first disk gets the longer run."""
+    scenario = trial.scenario
+    return ("gain" in scenario.tags and scenario.name == scenario.base
+            and trial.setting == scenario.untuned()[-1])
 
 
 def steady(trial: Trial, *readers: Sequence[Word], memory_mib: int = 0, warm_s: float = 0.25,
@@ -128,6 +155,8 @@ def steady(trial: Trial, *readers: Sequence[Word], memory_mib: int = 0, warm_s: 
     meter = DeviceMeter(trial.disk)
     time.sleep(window_s)
     device_bytes, end_s = meter.bytes(), time.monotonic()
+    if times_the_gain(trial):
+        time.sleep(max(start_s + GAIN_RUN_S - end_s, 0))
     for process in processes:
         if process.poll() is not None:
             raise BenchError("a reader ended early")
@@ -144,39 +173,13 @@ def steady(trial: Trial, *readers: Sequence[Word], memory_mib: int = 0, warm_s: 
     sample = Sample(speed(meter.start_s, end_s), device_bytes / (end_s - meter.start_s) / MB)
     for name, log in zip(names, logs):
         sample.figures[f"{name} (MB/s)"] = log.mb_per_s(meter.start_s, end_s)
-    if trial.setting.agent:
-        sample.figures[GAIN] = gain_time_s(speed, start_s, end_s, sample.speed)
+    if times_the_gain(trial):
+        final = speed(start_s + GAIN_RUN_S - FINAL_S, start_s + GAIN_RUN_S)
+        sample.figures["final (MB/s)"] = final
+        sample.figures[GAIN] = time_to_reach_s(
+            lambda from_s, to_s: speed(start_s + from_s, start_s + to_s), final, GAIN_RUN_S,
+            GAIN_WINDOW_S)
     return sample
-
-
-def time_limit_s(trial: Trial) -> float:
-    """The untuned kernel and the agent run a job to its end."""
-    whole = trial.setting.agent or trial.setting.read_ahead_kb == DEFAULT_KB
-    return PATIENCE_S if whole else SWEEP_LIMIT_S
-
-
-def job(trial: Trial, *command: Word, status: int = 0) -> Sample:
-    """Times one process from start to exit, with the agent already running.
-
-    The speed is the bytes that its read calls returned, by the kernel's count, over that time.
-    """
-    trial.begin()
-    trial.start_agent()
-    saving, meter = SavingMeter(trial), DeviceMeter(trial.disk)
-    process = trial.spawn(*command)
-    handle = os.pidfd_open(process.pid)
-    trial.undo.callback(os.close, handle)
-    finished = bool(select.select([handle], [], [], time_limit_s(trial))[0])
-    if not finished:
-        process.terminate()
-        select.select([handle], [], [], PATIENCE_S)
-    seconds, device_mb_per_s = meter.seconds(), meter.mb_per_s()
-    # Not yet reaped, so its counts are still there.
-    read_bytes = number(r"^rchar: (\d+)", Path(f"/proc/{process.pid}/io").read_text())
-    if stop(process) != status and finished:
-        raise BenchError(f"{command[0]} failed")
-    figures = {TIME: seconds} | saving.figures() if finished else {}
-    return Sample(read_bytes / seconds / MB, device_mb_per_s, figures)
 
 
 def self_timed(trial: Trial, pattern: str, *command: Word, scale: float = 1) -> Sample:

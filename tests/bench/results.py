@@ -1,24 +1,27 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Raw results, one JSON file for each scenario, and the medians drawn from them."""
 
+import hashlib
 import json
 import os
 import platform
 import re
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import median
 
+from lab import PAGEPILOT, run
 from scenario import SCENARIOS, Sample
+from stats import Estimate, paired_ratio, ratio
 
 FORMAT_VERSION = 1
-# Fewer runs than this are shown, but neither kept nor published.
-MIN_RUNS = 3
 
 
-def ratio(top: float | None, bottom: float | None) -> float | None:
-    return top / bottom if top is not None and bottom else None
+def describe_build() -> str:
+    """The agent's version, and a digest of its binary, which tells any two builds apart."""
+    digest = hashlib.sha256(PAGEPILOT.read_bytes()).hexdigest()
+    return f"{run(PAGEPILOT, '--version').splitlines()[0]} (SHA-256 {digest[:12]})"
 
 
 def describe_machine() -> str:
@@ -36,6 +39,7 @@ class Series:
     samples: list[Sample]
     batch: str
     machine: str
+    build: str
 
     def speed(self) -> float:
         return median(sample.speed for sample in self.samples)
@@ -71,15 +75,40 @@ class Results:
             if stored["version"] != FORMAT_VERSION:
                 raise ValueError(f"version {stored['version']}")
             return {name: Series([Sample(**sample) for sample in series["samples"]],
-                                 series["batch"], series["machine"])
+                                 series["batch"], series["machine"], series.get("build", ""))
                     for name, series in stored["settings"].items()}
         except (ValueError, KeyError, TypeError) as error:
             raise SystemExit(f"bench: cannot use {path} ({error}); remove it") from error
 
-    def replace(self, scenario: str, samples: dict[str, list[Sample]]) -> None:
+    def replace(self, scenario: str, samples: dict[str, list[Sample]], build: str) -> None:
         """Settings that were not run keep their earlier results."""
         for setting, runs in samples.items():
-            self._series[scenario][setting] = Series(runs, self._batch, describe_machine())
+            self._series[scenario][setting] = Series([replace(one, events_s=[]) for one in runs],
+                                                     self._batch, describe_machine(), build)
+
+    def every_series(self) -> list[Series]:
+        return [series for name in SCENARIOS for series in self.measured(name).values()]
+
+    def resume(self, build: str) -> None:
+        """Makes what follows a part of the stored run, which must be of the same build."""
+        for series in self.every_series():
+            if series.build != build:
+                raise SystemExit(f"bench: the run in {self._folder} is of another build, "
+                                 f"{series.build}; start a new one, without --missing")
+            self._batch = series.batch
+
+    def faults(self) -> list[str]:
+        """Why these results are not one whole run of one build. Empty if they are."""
+        everything, found = self.every_series(), []
+        builds = sorted({series.build for series in everything})
+        if len(builds) > 1 or "" in builds:
+            found.append(f"not of one known build: {', '.join(one or '?' for one in builds)}")
+        runs = sorted({f"{series.batch} on {series.machine}" for series in everything})
+        if len(runs) > 1:
+            found.append(f"not of one run: {'; '.join(runs)}")
+        if partial := [name for name in SCENARIOS if not self.complete(name)]:
+            found.append(f"not measured in full: {', '.join(partial)}")
+        return found
 
     def save(self, scenario: str) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -96,8 +125,10 @@ class Results:
                 if setting.name in stored}
 
     def complete(self, scenario: str) -> bool:
-        return all(setting.name in self._series[scenario]
-                   for setting in SCENARIOS[scenario].settings)
+        stored, known = self._series[scenario], SCENARIOS[scenario]
+        return all(setting.name in stored
+                   and not known.needs_run(setting, stored[setting.name].samples)
+                   for setting in known.settings)
 
     def speed(self, scenario: str, setting: str) -> float | None:
         series = self.measured(scenario).get(setting)
@@ -120,19 +151,43 @@ class Results:
         plain, agent = SCENARIOS[scenario].untuned()
         return ratio(self.speed(scenario, agent.name), self.speed(scenario, plain.name))
 
-    def paired_speedup(self, scenario: str) -> float | None:
-        """The same, as the median over rounds, which cancels changes in the machine's speed."""
-        plain, agent = (self.measured(scenario).get(setting.name)
-                        for setting in SCENARIOS[scenario].untuned())
-        if not plain or not agent or plain.batch != agent.batch:
-            return self.speedup(scenario)
-        return median(ours.speed / theirs.speed
-                      for ours, theirs in zip(agent.samples, plain.samples))
+    def against_untuned(self, scenario: str, figure: str) -> float | None:
+        plain, agent = SCENARIOS[scenario].untuned()
+        return ratio(self.figure(scenario, agent.name, figure),
+                     self.figure(scenario, plain.name, figure))
+
+    def values(self, scenario: str, setting: str, figure: str = "") -> list[float]:
+        """A figure, or else the speed, in each round. Empty unless every round has it."""
+        series = self.measured(scenario).get(setting)
+        if not series or (figure and figure not in series.figures()):
+            return []
+        return [sample.figures[figure] if figure else sample.speed for sample in series.samples]
+
+    @staticmethod
+    def paired(tops: list[float], bottoms: list[float]) -> Estimate | None:
+        """Their ratio round by round, which cancels changes in the machine's speed.
+
+        A setting that was too steady to repeat stands in the later rounds with its median.
+        """
+        if not tops or not bottoms:
+            return None
+        rounds = max(len(tops), len(bottoms))
+        return paired_ratio(*(some + [median(some)] * (rounds - len(some))
+                              for some in (tops, bottoms)))
+
+    def compare(self, scenario: str, setting: str, other: str | None,
+                figure: str = "") -> Estimate | None:
+        return self.paired(self.values(scenario, setting, figure),
+                           self.values(scenario, other or "", figure))
+
+    def paired_speedup(self, scenario: str, figure: str = "") -> Estimate | None:
+        plain, agent = SCENARIOS[scenario].untuned()
+        return self.compare(scenario, agent.name, plain.name, figure)
 
     def best_static(self, scenario: str) -> str | None:
         """Known only when the whole sweep has been run."""
         measured = self.measured(scenario)
-        names = [setting.name for setting in SCENARIOS[scenario].settings if not setting.agent]
+        names = [setting.name for setting in SCENARIOS[scenario].settings if setting.is_static()]
         if not names or any(name not in measured for name in names):
             return None
         return max(names, key=lambda name: measured[name].speed())
@@ -141,6 +196,6 @@ class Results:
         best = self.best_static(scenario)
         return self.speed(scenario, best) if best else None
 
-    def against_best(self, scenario: str) -> float | None:
+    def against_best(self, scenario: str) -> Estimate | None:
         """The agent, from the kernel's default, against the best static value."""
-        return ratio(self.speed(scenario, "pagepilot"), self.best_static_speed(scenario))
+        return self.compare(scenario, "pagepilot", self.best_static(scenario))

@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """The agent's estimate of the waiting time that it saved, against the time that a job gained."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from statistics import median
 
+from jobs import UNTUNED, with_history
 from results import Results
-from scenario import DRY_RUN, SAVED, SCENARIOS, SERIAL, TIME, Scenario, Target, targets
+from scenario import DRY_RUN, JOB, SAVED, SCENARIOS, SERIAL, TIME, Scenario, Target, targets
 from tables import digits, table
 
 # The estimate may be off by this share of the gain.
@@ -32,45 +34,51 @@ class Saving:
         return gained_s * (1 - TOLERANCE), gained_s * (1 + TOLERANCE)
 
 
-def saving(results: Results, scenario: Scenario) -> Saving | None:
-    plain, agent = (results.measured(scenario.name).get(setting.name)
-                    for setting in scenario.untuned())
-    if not plain or not agent or TIME not in plain.figures() or TIME not in agent.figures():
+def saving(results: Results, name: str, history: bool) -> Saving | None:
+    untuned = results.values(name, UNTUNED.name, TIME)
+    tuned = results.values(name, "pagepilot", with_history(TIME) if history else TIME)
+    if not untuned or not tuned:
         return None
-    untuned_s, tuned_s = plain.figures()[TIME], agent.figures()[TIME]
-    spread_s = (plain.spread_percent() * untuned_s + agent.spread_percent() * tuned_s) / 100
-    return Saving(untuned_s, tuned_s, max(NO_GAIN_SHARE * untuned_s, spread_s))
+    spread_s = sum(max(times_s) - min(times_s) for times_s in (untuned, tuned)) / 2
+    return Saving(median(untuned), median(tuned), max(NO_GAIN_SHARE * median(untuned), spread_s))
 
 
-def target(results: Results, scenario: Scenario, setting: str) -> Target:
-    text = "estimate of the waiting time saved"
-    found = saving(results, scenario)
+def target(results: Results, name: str, history: bool, setting: str = "pagepilot") -> Target:
+    text = "estimate of the waiting time saved" + (", with history" if history else "")
+    found = saving(results, name, history)
     if not found:
-        return Target(scenario.name, text, None, unit="s")
-    return Target(scenario.name, text, results.figure(scenario.name, setting, SAVED),
-                  *found.bounds_s(), unit="s")
+        return Target(name, text, None, unit="s")
+    estimate_s = results.figure(name, setting, with_history(SAVED) if history else SAVED)
+    return Target(name, text, estimate_s, *found.bounds_s(), unit="s")
+
+
+def serial_runs(scenarios: Iterable[Scenario]) -> list[tuple[str, bool]]:
+    """The name of each job that has an estimate to check, and whether the run has history."""
+    return [(scenario.name, history) for scenario in scenarios if SERIAL in scenario.tags
+            for history in ((False, True) if JOB in scenario.tags else (False,))]
 
 
 def savings_table(results: Results, scenarios: Sequence[Scenario]) -> str:
     def cell(estimate: Target) -> str:
-        if estimate.measured is None:
-            return "not measured"
-        return f"{digits(estimate.measured)}, {'met' if estimate.met() else '**missed**'}"
+        value = estimate.measured
+        shown = f"{digits(value)}, " if isinstance(value, (int, float)) else ""
+        return shown + estimate.outcome()
 
+    dry = any(DRY_RUN.name in results.measured(scenario.name) for scenario in scenarios)
     rows = []
-    for scenario in scenarios:
-        if SERIAL in scenario.tags and (found := saving(results, scenario)):
-            rows.append([f"`{scenario.name}`",
+    for name, history in serial_runs(scenarios):
+        if found := saving(results, name, history):
+            rows.append([f"`{name}`" + (", with history" if history else ""),
                          *map(digits, (found.untuned_s, found.tuned_s, found.gained_s())),
                          " to ".join(map(digits, found.bounds_s())),
-                         cell(target(results, scenario, "pagepilot")),
-                         cell(target(results, scenario, DRY_RUN.name))])
+                         cell(target(results, name, history))])
+            if dry:
+                rows[-1].append("" if history else cell(target(results, name, False, DRY_RUN.name)))
     return table(["scenario", "untuned (s)", "tuned (s)", "gained (s)", "target (s)",
-                  "estimate (s)", "dry run's estimate (s)"], rows)
+                  "estimate (s)", *(["dry run's estimate (s)"] if dry else [])], rows)
 
 
 @targets
 def saving_targets(results: Results) -> Iterator[Target]:
-    for scenario in SCENARIOS.values():
-        if SERIAL in scenario.tags:
-            yield target(results, scenario, "pagepilot")
+    for name, history in serial_runs(SCENARIOS.values()):
+        yield target(results, name, history)

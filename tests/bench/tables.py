@@ -1,23 +1,38 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Results as Markdown."""
 
+import math
 from collections.abc import Iterable, Sequence
 
-from results import Results, Series, ratio
-from scenario import (DEFAULT_KB, LARGEST_KB, READS, SCENARIOS, SMALLEST_KB, SWEEP_KB,
-                      TARGET_SOURCES, TUNED_KB, Scenario, Target, size_name)
-
-BEGIN = "<!-- make bench writes from here -->"
-END = "<!-- make bench writes to here -->"
+from results import Results, Series
+from scenario import (DEFAULT_KB, LARGEST_KB, SCENARIOS, SMALLEST_KB, SWEEP_KB, TARGET_SOURCES,
+                      TUNED_KB, Scenario, Target, size_name)
+from stats import Estimate, ratio
 
 
 def digits(value: float) -> str:
-    """Three significant digits, without an exponent."""
+    """Three significant digits, without an exponent. Only a time can be infinite."""
+    if math.isinf(value):
+        return "never"
     return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}" if value else "0"
 
 
 def times(value: float | None) -> str:
     return "" if value is None else f"{digits(value)}x"
+
+
+def amount(value: float | None, unit: str) -> str:
+    if value is None:
+        return "(not measured)"
+    return digits(value) + ("" if math.isinf(value) else unit if unit in ("x", "%") else f" {unit}")
+
+
+def estimate_cell(estimate: Estimate | None) -> str:
+    if not estimate:
+        return ""
+    interval = ("one pair" if math.isinf(estimate.high)
+                else f"{digits(estimate.low)} to {digits(estimate.high)}")
+    return f"{times(estimate.value)} ({interval})"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -91,52 +106,10 @@ def all_targets(results: Results) -> list[Target]:
 def targets_table(targets: Iterable[Target]) -> str:
     rows = []
     for target in targets:
-        unit = target.unit if target.unit in ("x", "%") else f" {target.unit}"
-        bounds = [f"{sign} {bound:.3g}{unit}" for sign, bound in
+        bounds = [f"{sign} {amount(bound, target.unit)}" for sign, bound in
                   (("≥", target.at_least), ("≤", target.at_most)) if bound is not None]
-        outcome = ["", "not measured"] if target.measured is None else [
-            digits(target.measured) + unit, "met" if target.met() else "**missed**"]
-        rows.append([f"`{target.scenario}`", target.text, ", ".join(bounds), *outcome])
+        measured = (estimate_cell(target.measured) if isinstance(target.measured, Estimate)
+                    else "" if target.measured is None else amount(target.measured, target.unit))
+        rows.append([f"`{target.scenario}`", target.text, ", ".join(bounds), measured,
+                     target.outcome()])
     return table(["scenario", "measure", "target", "measured", "outcome"], rows)
-
-
-def provenance(results: Results) -> str:
-    measured = {name: list(results.measured(name).values()) for name in SCENARIOS}
-    everything = [series for some in measured.values() for series in some]
-    machines = "; ".join(sorted({series.machine for series in everything}))
-    days = ", ".join(sorted({series.batch[:10] for series in everything}))
-    runs = min(len(series.samples) for series in everything)
-    text = f"Measured on {days}: {machines}. Medians of {runs} or more runs."
-    for label, names in (
-            ("Settings were run at different times, not in turn, for",
-             [name for name, some in measured.items() if len({one.batch for one in some}) > 1]),
-            ("Not measured in full", [name for name in SCENARIOS if not results.complete(name)])):
-        if names:
-            text += f"\n{label}: {', '.join(f'`{name}`' for name in names)}."
-    return text + "\n"
-
-
-def page(results: Results, chart_name: str) -> str:
-    groups: dict[str, list[Scenario]] = {READS: []}
-    for scenario in SCENARIOS.values():
-        if results.measured(scenario.name):
-            groups.setdefault(scenario.group, []).append(scenario)
-    reads, targets = groups.pop(READS), all_targets(results)
-    parts = [provenance(results), "## Reads\n",
-             f"![Speed of each scenario against the kernel's default]({chart_name})\n",
-             reads_table(results, reads), "### The rest of the sweep\n",
-             sweep_table(results, reads)]
-    for group, scenarios in groups.items():
-        parts += [f"## {group}\n", settings_table(results, scenarios)]
-    parts += ["## Targets\n", f"{sum(map(Target.met, targets))} of {len(targets)} are met.\n",
-              targets_table(targets)]
-    return "\n".join(parts)
-
-
-def splice(document: str, generated: str) -> str:
-    """Replaces what is between the two marks."""
-    before, _, rest = document.partition(BEGIN)
-    _, found, after = rest.partition(END)
-    if not found:
-        raise SystemExit(f"bench: the page needs the lines {BEGIN} and {END}")
-    return f"{before}{BEGIN}\n\n{generated}\n{END}{after}"

@@ -4,7 +4,7 @@
 
 # A copy of the driver, so that it writes its page and its results under $LAB.
 copy_bench() {
-	mkdir -p "$LAB"/{tests,docs,build/bench/results}
+	mkdir -p "$LAB"/{tests,docs,build/bench/{results,whole}}
 	cp -r tests/bench tests/lab "$LAB/tests"
 	cp docs/performance.md "$LAB/docs"
 	cp README.md "$LAB"
@@ -16,52 +16,52 @@ bench() { BUILD=$LAB/build PAGEPILOT=$PAGEPILOT "$LAB/tests/bench/run" "$@"; }
 
 # store SCENARIO '{"SETTING": [SPEED, ...], ...}'
 store() {
-	jq '{version: 1, settings: map_values({batch: "2000-01-01", machine: "made up",
+	jq '{version: 1, settings: map_values({batch: "2000-01-01", machine: "made up", build: "old",
 		samples: map({speed: ., device_mb_per_s: (. * 2)})})}' <<<"$2" >"$RESULTS/$1.json"
 }
 
-test_the_page_gives_medians_and_judges_targets() {
-	local page=$LAB/docs/performance.md
-	copy_bench
-	store sequential '{"16K": [10], "128K": [90, 130, 100], "256K": [200], "1M": [400],
-		"4M": [300], "8M": [300], "pagepilot": [380], "pagepilot-4M": [320]}'
-	bench --publish
-	assert_grep '`sequential` .*\| 100 ±20% \(200\) .*\| 1M: 400 .*\| 3\.80x +\| 0\.950x ' "$page"
-	assert_grep '`sequential` .*starting value .* 3\.80x +\| met ' "$page"
-	assert_grep '`sequential` .*best static value .* 0\.800x +\| \*\*missed' "$page"
-	assert_grep '`suite` .*not measured' "$page"
-	assert_grep '^## Method' "$page"
-	assert_grep 'one sequential reader.* 3\.8x; \(not measured\)' "$LAB/README.md"
-	assert_grep '>3\.80x<' "$LAB/docs/performance.svg"
-}
+test_figures_and_pages_from_made_up_results() { /usr/bin/python3 -B tests/bench/figures_test.py; }
 
-test_the_suite_is_compared_with_one_static_value_for_all_scenarios() {
-	local name speeds='"16K": [1], "128K": [100], "256K": [1], "4M": [1], "8M": [1], "pagepilot": [300]'
+test_a_partial_run_gives_a_draft_and_is_not_published() {
 	copy_bench
-	for name in $(bench --list --settings 128K | cut -d' ' -f1); do
-		store "$name" "{$speeds, \"1M\": [50]}"
-	done
-	store sequential "{$speeds, \"1M\": [600]}"
-	bench --publish
-	assert_grep '`suite` .*static value \(128K, .* 3\.00x +\| met ' "$LAB/docs/performance.md"
+	RESULTS=$LAB/build/bench/whole store sequential '{"128K": [100], "pagepilot": [380]}'
+	assert_status 1 bench --publish
+	assert_contains "$OUTPUT" 'not measured in full: sequential, '
+	assert_status 1 bench --missing
+	assert_contains "$OUTPUT" 'is of another build, old'
+	bench --draft
+	assert_grep '`suite` .*not measured' "$LAB/build/bench/draft/docs/performance.md"
+	assert_grep 'one sequential reader.* 3\.8x; \(not measured\)' "$LAB/build/bench/draft/README.md"
+	assert cmp docs/performance.md "$LAB/docs/performance.md"
 }
 
 test_a_new_run_replaces_only_what_it_measured() {
 	copy_bench
-	store grep '{"16K": [1], "128K": [1]}'
-	bench --settings 128K grep
-	assert_json "$RESULTS/grep.json" '.settings["16K"].samples == [{speed: 1, device_mb_per_s: 2, figures: {}}]'
-	assert_json "$RESULTS/grep.json" '.settings["128K"].samples | length == 3'
-	# Cold every time: the device delivered about what grep read.
-	assert_json "$RESULTS/grep.json" '.settings["128K"].samples[] | .device_mb_per_s / .speed | . > 0.95 and . < 1.2'
+	store grep '{"vmtouch": [1], "128K": [1]}'
+	bench --settings 128K,usage grep
+	assert_json "$RESULTS/grep.json" '.settings.vmtouch | .build == "old" and .samples[0].speed == 1'
+	assert_json "$RESULTS/grep.json" '.settings["128K"].samples | length >= 2'
+	assert_json "$RESULTS/grep.json" ".settings.usage.build | contains(\"$(sha256sum "$PAGEPILOT" | cut -c-12)\")"
+	# The 600 files take 19.7 MB in whole pages, and a little for their inodes and directories.
+	assert_json "$RESULTS/grep.json" '.settings.usage.samples[0].figures |
+		.["files read"] == 600 and .["read (MB)"] > 19.6 and .["read (MB)"] < 20.2'
+	# Cold every time.
+	assert_json "$RESULTS/grep.json" '[.settings["128K"].samples[].figures["read (MB)"]] | min > 19.6 and max < 22'
 	assert cmp docs/performance.md "$LAB/docs/performance.md"
+}
+
+test_a_job_runs_cold_again_under_an_agent_with_history() {
+	copy_bench
+	assert_status 0 bench --runs 1 --settings pagepilot grep-host
+	assert_grep 'with history: read \(MB\) (19\.[6-9]|2[0-9]\.)' <(echo "$OUTPUT")
+	refute test -e "$RESULTS/grep-host.json"
 }
 
 test_results_on_another_file_system_are_kept_apart() {
 	copy_bench
-	bench --filesystem btrfs --settings pagepilot tac
-	assert_json "$LAB/build/bench/btrfs/tac.json" '.settings.pagepilot.samples | length == 3'
-	refute test -e "$RESULTS/tac.json"
+	bench --filesystem btrfs --settings usage grep
+	assert_json "$LAB/build/bench/btrfs/grep.json" '.settings.usage.samples[0].figures["files read"] == 600'
+	refute test -e "$RESULTS/grep.json"
 }
 
 test_bad_names_and_damaged_results_are_refused() {
@@ -71,8 +71,8 @@ test_bad_names_and_damaged_results_are_refused() {
 	assert_status 2 bench --settings 3M tac
 	assert_contains "$OUTPUT" "no setting matches '3M'"
 	assert_status 2 bench --filesystem xfs --publish
-	assert_contains "$OUTPUT" "the page is for ext4"
+	assert_contains "$OUTPUT" "the page is for a whole run on ext4"
 	echo '{"version": 2}' >"$RESULTS/tac.json"
-	assert_status 1 bench --publish
+	assert_status 1 bench tac
 	assert_contains "$OUTPUT" 'tac.json (version 2)'
 }

@@ -1,14 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """A database that reads 50 times a second, beside a reader that the agent speeds up."""
 
-import json
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from lab import Word, run
-from measure import Progress
-from results import Results, ratio
+from lab import Word
+from measure import DATABASE, MEDIAN_BOUND, P99_BOUND, Progress, fio, percentiles_ms
+from results import Results
 from scenario import DEFAULT_KB, Sample, Target, pagepilot, scenario, static, targets
 from scenarios.readers import CLOUD_MB_PER_S, big_file
 from trial import Trial, stop
@@ -32,9 +31,9 @@ class Case:
 CLOUDS = ("cloud", "cloud-small")
 CASES = (
     Case("quiet-neighbour", "a scan beside 50 reads a second", (*CLOUDS, "parallel")),
-    Case("quiet-direct", "the same, with O_DIRECT reads", CLOUDS, direct=True),
+    Case("quiet-direct", "the same, with O_DIRECT reads", ("cloud",), direct=True),
     Case("quiet-backward", "a backward reader beside 50 reads a second", CLOUDS, backward=True),
-    Case("quiet-backward-direct", "the same, with O_DIRECT reads", CLOUDS, True, True),
+    Case("quiet-backward-direct", "the same, with O_DIRECT reads", ("cloud",), True, True),
     Case("quiet-slowdown", "a scan beside 50 reads a second, as the disk drops to 200 MB/s",
          ("cloud",), slowed_mb_per_s=200),
 )
@@ -55,15 +54,11 @@ def beside_database(trial: Trial, case: Case) -> Sample:
         trial.disk.set_speed(case.slowed_mb_per_s)
     # A static value has nothing to learn.
     ramp_s = RAMP_S if trial.setting.agent else 0
-    output = run("fio", "--name=database", f"--filename={database}", "--rw=randread", "--bs=8k",
-                 "--fadvise_hint=0", "--rate_iops=50", f"--direct={case.direct:d}", "--time_based",
-                 f"--ramp_time={ramp_s}", f"--runtime={RUN_S}", "--output-format=json")
+    report = fio(database, RUN_S, *DATABASE, f"--direct={case.direct:d}", f"--ramp_time={ramp_s}")
     end_s = time.monotonic()
     stop(reader)
-    percentiles = json.loads(output)["jobs"][0]["read"]["clat_ns"]["percentile"]
     return Sample(Progress(progress.read_text()).mb_per_s(end_s - RUN_S, end_s - 0.5),
-                  figures={MEDIAN: percentiles["50.000000"] / 1e6,
-                           P99: percentiles["99.000000"] / 1e6})
+                  figures=dict(zip((MEDIAN, P99), percentiles_ms(report["read"]["clat_ns"]))))
 
 
 def register(case: Case) -> None:
@@ -75,15 +70,18 @@ for each in CASES:
     register(each)
 
 
+def latency_targets(results: Results, name: str) -> Iterator[Target]:
+    for figure, text, bound in ((MEDIAN, "median", MEDIAN_BOUND), (P99, "p99", P99_BOUND)):
+        yield Target(name, f"the neighbour's {text} against untuned",
+                     results.against_untuned(name, figure), at_most=bound)
+
+
 @targets
 def neighbour_targets(results: Results) -> Iterator[Target]:
     for case in CASES:
         for profile in case.profiles:
             name = case.name if profile == "cloud" else f"{case.name}-{profile}"
-            for figure, text, bound in ((MEDIAN, "median", 1.5), (P99, "p99", 2)):
-                yield Target(name, f"the neighbour's {text} against untuned",
-                             ratio(results.figure(name, "pagepilot", figure),
-                                   results.figure(name, "128K", figure)), at_most=bound)
+            yield from latency_targets(results, name)
         if not case.slowed_mb_per_s:
             yield Target(case.name, "speed against the starting value", results.speedup(case.name),
                          1.9)

@@ -4,11 +4,14 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from jobs import Job, whole_job
 from lab import MIB, Word, run
-from measure import MB, job, self_timed, time_limit_s
+from measure import MB, self_timed
 from results import Results
-from scenario import LARGEST_KB, SERIAL, Sample, Target, no_sweep, scenario, sweep, targets
-from trial import Trial
+from scenario import (DEFAULT_KB, LARGEST_KB, SWEEP_KB, Sample, Target, no_sweep, scenario,
+                      targets)
+from scenarios.storage import large_file
+from trial import PATIENCE_S, Trial
 
 LINE = "a line of a log file, about as long as they come in practice: nothing to see here\n"
 
@@ -24,40 +27,47 @@ def write_tree(path: Path, folders: int, sizes_bytes: list[int]) -> None:
             write_text(folder / f"{index}.txt", size_bytes)
 
 
-@scenario("tac", "tac of a 39 MB file", settings=no_sweep(), tags=[SERIAL, "prefetch"])
-def tac(trial: Trial) -> Sample:
-    return job(trial, "tac", trial.disk.data("log", lambda path: write_text(path, 39_000_000)))
+@whole_job("tac", "tac of a 39 MB file", static_kb=(), tags=["suite", "prefetch"])
+def tac(trial: Trial) -> Job:
+    log = trial.disk.data("log", lambda path: write_text(path, 39_000_000))
+    return Job(["tac", log], [log])
 
 
-@scenario("cp", "cp of a 512 MiB file to tmpfs", tags=[SERIAL])
-def cp(trial: Trial) -> Sample:
-    return job(trial, "cp", "--sparse=never", trial.disk.zeros("copied", 512), trial.tmpfs())
+@whole_job("cp", "cp of a 512 MiB file to tmpfs", static_kb=SWEEP_KB, tags=["suite"])
+def cp(trial: Trial) -> Job:
+    path = large_file(trial)
+    return Job(["cp", "--sparse=never", path, trial.tmpfs()], [path])
 
 
-@scenario("tar", "tar of 64 files of 4 MiB", settings=sweep(also_kb=[LARGEST_KB]), tags=[SERIAL])
-def tar(trial: Trial) -> Sample:
+@whole_job("tar", "tar of 64 files of 4 MiB", static_kb=(*SWEEP_KB, LARGEST_KB), tags=["suite"])
+def tar(trial: Trial) -> Job:
     tree = trial.disk.data("archived", lambda path: write_tree(path, 4, [4 * MIB] * 16))
     # To /dev/null, tar would not read the files.
-    return job(trial, "tar", "-cf", "/dev/zero", "-C", tree, ".")
+    return Job(["tar", "-cf", "/dev/zero", "-C", tree, "."], [tree])
 
 
-@scenario("grep", "grep -r over 600 files of 1 to 60 KiB", settings=no_sweep(), tags=[SERIAL])
-def grep(trial: Trial) -> Sample:
+def grep_job(*trees: Path, options: tuple[str, ...] = ()) -> Job:
+    """With its output on /dev/null, grep stops at a file's first match: so nothing may match."""
+    return Job(["grep", "-rc", *options, "nothing-has-this", *trees], trees, status=1)
+
+
+@whole_job("grep", "grep -r over 600 files of 1 to 60 KiB", static_kb=(), tags=["suite"])
+def grep(trial: Trial) -> Job:
     sizes = [kib << 10 for kib in range(1, 61)]
-    tree = trial.disk.data("searched", lambda path: write_tree(path, 10, sizes))
-    # With its output on /dev/null, grep stops at a file's first match: so nothing may match.
-    return job(trial, "grep", "-r", "needle", tree, status=1)
+    return grep_job(trial.disk.data("searched", lambda path: write_tree(path, 10, sizes)))
 
 
 @scenario("fio", "fio, 4 sequential jobs, 16 KiB reads")
 def fio(trial: Trial) -> Sample:
     path = trial.disk.zeros("fio", 1024)
     trial.begin()
+    # A static value has nothing to learn, so the sweep needs only the first second.
+    whole = trial.setting.agent or trial.setting.read_ahead_kb == DEFAULT_KB
     # The seventh field of the terse format is the read bandwidth in KiB/s.
     return self_timed(trial, r"^3;(?:[^;]*;){5}(\d+)", "fio", "--name=read", f"--filename={path}",
                       "--rw=read", "--bs=16k", "--numjobs=4", "--size=256M",
                       "--offset_increment=256M", "--fadvise_hint=0", "--group_reporting",
-                      f"--runtime={time_limit_s(trial):.0f}", "--minimal", scale=1024 / MB)
+                      f"--runtime={PATIENCE_S if whole else 1}", "--minimal", scale=1024 / MB)
 
 
 @scenario("sysbench", "sysbench fileio, random 16 KiB reads", settings=no_sweep())

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from lab import Word, run
-from measure import GAIN, MB, SETTLE_S, DeviceMeter, geometric_mean, steady
-from results import Results, ratio
+from measure import GAIN, MB, SETTLE_S, DeviceMeter, steady
+from results import Results
 from scenario import (DEFAULT_KB, LARGEST_KB, SMALLEST_KB, TUNED_KB, Sample, Target, no_sweep,
                       scenario, sweep, targets)
+from stats import geometric_mean, ratio
 from trial import Trial
 
 EITHER_START = sweep(DEFAULT_KB, TUNED_KB)
-STEADY = ["steady"]
+STEADY, GAINING = ["steady"], ["steady", "gain"]
 CLOUD_MB_PER_S = 500
 CLOUD_IOPS = 16000
 # A scan reuses its memory, as on any machine whose cache is full. In a virtual machine, memory that
@@ -42,7 +43,7 @@ def timed_reader(trial: Trial, *arguments: Word, memory_mib: int = 0) -> tuple[S
 
 
 @scenario("sequential", "one sequential reader, 64 KiB reads",
-          profiles=("cloud", "fast", "parallel"), settings=EITHER_START, tags=STEADY)
+          profiles=("cloud", "fast", "parallel"), settings=EITHER_START, tags=GAINING)
 def sequential(trial: Trial) -> Sample:
     # The fast disk's first pass is faster than later ones, and only a static value would get it.
     return steady(trial, ["--size", "64K", big_file(trial)], memory_mib=SCAN_MEMORY_MIB,
@@ -50,21 +51,21 @@ def sequential(trial: Trial) -> Sample:
 
 
 @scenario("sequential-mmap", "one sequential reader through mmap", settings=EITHER_START,
-          tags=STEADY)
+          tags=GAINING)
 def sequential_mmap(trial: Trial) -> Sample:
     return steady(trial, ["--method", "mmap", "--size", "64K", big_file(trial)],
                   memory_mib=SCAN_MEMORY_MIB)
 
 
 @scenario("interleaved", "16 streams in turn on one descriptor", settings=EITHER_START,
-          tags=STEADY)
+          tags=GAINING)
 def interleaved(trial: Trial) -> Sample:
     return steady(trial, ["--method", "pread", "--streams", 16, "--size", "64K", big_file(trial)],
                   warm_s=0.5, window_s=1.2)
 
 
 @scenario("eight-readers", "8 sequential readers", profiles=("hdd",),
-          settings=sweep(DEFAULT_KB, TUNED_KB, also_kb=[LARGEST_KB]), tags=STEADY)
+          settings=sweep(DEFAULT_KB, TUNED_KB, also_kb=[LARGEST_KB]), tags=GAINING)
 def eight_readers(trial: Trial) -> Sample:
     files = [trial.disk.zeros(f"reader-{index}", 192) for index in range(8)]
     readers = [("--size", "64K", file) for file in files]
@@ -75,21 +76,21 @@ def eight_readers(trial: Trial) -> Sample:
 
 
 @scenario("random-mmap", "random mmap, 2 GiB under a 256 MiB limit",
-          settings=sweep(LARGEST_KB, DEFAULT_KB, also_kb=[SMALLEST_KB]), tags=STEADY)
+          settings=sweep(LARGEST_KB, DEFAULT_KB, also_kb=[SMALLEST_KB]), tags=GAINING)
 def random_mmap(trial: Trial) -> Sample:
     return steady(trial, [*RANDOM_MMAP, big_file(trial)], memory_mib=256)
 
 
 @scenario("random-pread", "random 4 KiB pread, 2 GiB under a 256 MiB limit",
           profiles=("cloud", "fast"),
-          settings=no_sweep(DEFAULT_KB, TUNED_KB), tags=STEADY, repeats=2)
+          settings=no_sweep(DEFAULT_KB, TUNED_KB), tags=STEADY, rounds=6)
 def random_pread(trial: Trial) -> Sample:
     return steady(trial, ["--pattern", "random", "--method", "pread", big_file(trial)],
                   memory_mib=256)
 
 
 @scenario("thrashing", "100 streams under a 64 MiB limit", settings=sweep(TUNED_KB, DEFAULT_KB),
-          tags=STEADY)
+          tags=GAINING)
 def thrashing(trial: Trial) -> Sample:
     return steady(trial, ["--streams", 100, "--own-descriptors", "--size", "64K", big_file(trial)],
                   memory_mib=64, warm_s=0.8, window_s=1.2)
@@ -158,7 +159,7 @@ def reader_targets(results: Results) -> Iterator[Target]:
                      results.figure(name, results.agent_setting(name), GAIN),
                      at_most=SETTLE_S, unit="s")
     yield Target("random-pread", "speed against the starting value",
-                 results.speedup("random-pread"), 0.98)
+                 results.paired_speedup("random-pread"), 0.98)
     yield Target("random-pread", "device bytes for each byte read, against untuned",
                  ratio(results.amplification("random-pread", "pagepilot"),
                        results.amplification("random-pread", "128K")), at_most=1.02)

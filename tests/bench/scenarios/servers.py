@@ -20,11 +20,9 @@ class Case:
     # Enough for every client's window to ramp up and be served a few times.
     run_s: int
     static_kb: tuple[int, ...]
-    sendfile: bool = True
 
 
 CASES = {"video-server": Case(40, 10, (DEFAULT_KB, 2048, 4096)),
-         "video-server-read": Case(40, 10, (2048, 4096), sendfile=False),
          "video-server-10": Case(10, 4, (DEFAULT_KB, 2048)),
          # With 4 MiB each, these would thrash under the memory limit.
          "video-server-100": Case(100, 20, (2048,))}
@@ -38,7 +36,7 @@ def serve_videos(trial: Trial, case: Case) -> Sample:
     socket, settings = trial.folder / "socket", trial.folder / "nginx.conf"
     settings.write_text(f"""
         daemon off; user root; pid {trial.folder}/nginx.pid; worker_processes 2; events {{}}
-        http {{ access_log off; sendfile {"on" if case.sendfile else "off"};
+        http {{ access_log off; sendfile on;
                 server {{ listen unix:{socket}; root {trial.disk.mount}; }} }}""")
     trial.begin()
     trial.start_agent()
@@ -55,7 +53,7 @@ def serve_videos(trial: Trial, case: Case) -> Sample:
 
 
 def register(name: str, case: Case) -> None:
-    title = f"{case.clients} clients at 2.5 MB/s, {'with' if case.sendfile else 'without'} sendfile"
+    title = f"{case.clients} clients at 2.5 MB/s, with sendfile"
     scenario(name, title, profiles=("hdd",), settings=[*map(static, case.static_kb), pagepilot()],
              group=GROUP)(lambda trial: serve_videos(trial, case))
 

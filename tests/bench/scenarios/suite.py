@@ -3,9 +3,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from measure import geometric_mean
-from results import Results, ratio
+from results import Results
 from scenario import READS, SCENARIOS, SWEEP_KB, Scenario, Target, size_name, targets
+from stats import geometric_mean, lowest, ratio
 
 
 def static_speed(results: Results, scenario: Scenario, value: str) -> float | None:
@@ -29,13 +29,10 @@ def against_best_single_value(results: Results, scenarios: Sequence[Scenario], t
     return Target("suite", f"{text} ({best}, {len(scenarios)} scenarios)", means[best], bound)
 
 
-def worst(values: Sequence[float | None]) -> float | None:
-    return None if None in values else min(value for value in values if value is not None)
-
-
 @targets
 def suite_targets(results: Results) -> Iterator[Target]:
-    reads = [scenario for scenario in SCENARIOS.values() if scenario.group == READS]
+    reads = [scenario for scenario in SCENARIOS.values()
+             if scenario.group == READS or "suite" in scenario.tags]
     text = "geometric mean against the best single static value"
     yield against_best_single_value(results, reads, text, 2)
     yield against_best_single_value(
@@ -46,11 +43,10 @@ def suite_targets(results: Results) -> Iterator[Target]:
         if "steady" not in scenario.tags:
             continue
         name = scenario.name
-        starts = [(results.speed(name, setting.name), size_name(setting.read_ahead_kb))
-                  for setting in scenario.settings if setting.agent]
-        best = results.best_static_speed(name)
+        starts = [setting for setting in scenario.settings if setting.agent]
         yield Target(name, "worst start against the best static value",
-                     worst([ratio(speed, best) for speed, _ in starts]), 0.9)
+                     lowest([results.compare(name, start.name, results.best_static(name))
+                             for start in starts]), 0.9)
         yield Target(name, "worst start against that value left alone",
-                     worst([ratio(speed, results.speed(name, start)) for speed, start in starts]),
-                     0.97)
+                     lowest([results.compare(name, start.name, size_name(start.read_ahead_kb))
+                             for start in starts]), 0.97)

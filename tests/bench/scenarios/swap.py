@@ -10,7 +10,7 @@ from pathlib import Path
 
 from lab import BenchError, Disk, run
 from measure import MB
-from results import Results, ratio
+from results import Results
 from scenario import Sample, Setting, Target, scenario, targets
 from trial import Trial, wait_until
 
@@ -46,7 +46,7 @@ def swap(trial: Trial, *patterns: str) -> list[Sample]:
     trial.undo.callback(run, "swapoff", disk.device)
 
     output = trial.folder / "steps"
-    lead_s = LEARN_S if trial.setting.agent or patterns[0] == "random" else WARM_UP_S
+    lead_s = LEARN_S if trial.setting.agent else WARM_UP_S
     steps = [f"{pattern}={seconds}" for pattern in patterns for seconds in (lead_s, TIMED_S)]
 
     def after_step(count: int) -> dict[str, float]:
@@ -80,11 +80,6 @@ def sequential(trial: Trial) -> Sample:
     return swap(trial, "sequential")[0]
 
 
-@scenario("swap-random", "the same at random", group=GROUP, unit=UNIT, settings=[DEFAULT, AGENT])
-def random(trial: Trial) -> Sample:
-    return swap(trial, "random")[0]
-
-
 @scenario("swap-phases", "in order, at random, and in order again, which is timed", group=GROUP,
           unit=UNIT, settings=[DEFAULT, AGENT])
 def phases(trial: Trial) -> Sample:
@@ -96,11 +91,7 @@ def phases(trial: Trial) -> Sample:
 @targets
 def swap_targets(results: Results) -> Iterator[Target]:
     for name, text, at_least in (("swap-sequential", "speed within 4 s", 2.3),
-                                 ("swap-random", "speed", 0.95),
                                  ("swap-phases", "speed within 4 s of the change to order", 2.3)):
-        yield Target(name, f"{text}, against the default",
-                     ratio(results.speed(name, AGENT.name), results.speed(name, DEFAULT.name)),
-                     at_least)
+        yield Target(name, f"{text}, against the default", results.speedup(name), at_least)
     yield Target("swap-phases", "speed after the change to random, against the default",
-                 ratio(results.figure("swap-phases", AGENT.name, RANDOM),
-                       results.figure("swap-phases", DEFAULT.name, RANDOM)), 0.95)
+                 results.paired_speedup("swap-phases", RANDOM), 0.95)

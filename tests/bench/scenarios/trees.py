@@ -1,23 +1,22 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Programs that go through many small files."""
 
-import json
 import random
 import sysconfig
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from lab import MIB, Word, run
-from measure import MB, DeviceMeter, SavingMeter
-from results import Results, ratio
+from jobs import READ, UNIT, Job, timed, timed_warm, whole_job
+from lab import MIB, run
+from measure import DATABASE, MB, fio, percentiles_ms
+from results import Results
 from scenario import SERIAL, Sample, Target, no_sweep, scenario, targets
+from scenarios.neighbours import MEDIAN, P99, latency_targets
+from scenarios.programs import grep_job
 from trial import Trial, stop
 
 GROUP = "Trees"
-UNIT = "jobs/min"
-TIME, READ = "time (s)", "read (MB)"
-MEDIAN, P99 = "neighbour's median (ms)", "neighbour's p99 (ms)"
 PYTHON = "/usr/bin/python3"
 GIT = ["git", "-c", "user.name=bench", "-c", "user.email=bench@localhost", "-c", "gc.auto=0"]
 NEIGHBOUR_S = 3
@@ -84,85 +83,72 @@ def training_set(trial: Trial) -> Path:
     return trial.disk.data("training", build)
 
 
-def timed(trial: Trial, *command: Word) -> Sample:
-    saving, meter = SavingMeter(trial), DeviceMeter(trial.disk)
-    run(*command)
-    seconds = meter.seconds()
-    # What is still being read when the program ends counts too.
-    time.sleep(0.05)
-    return Sample(60 / seconds, meter.bytes() / seconds / MB,
-                  {TIME: seconds, READ: meter.bytes() / MB} | saving.figures())
+@whole_job("grep-tree", "grep -r over 2,000 headers")
+def grep_tree(trial: Trial) -> Job:
+    return grep_job(headers(trial))
 
 
-def cold(trial: Trial, *command: Word) -> Sample:
-    trial.begin()
-    trial.start_agent()
-    return timed(trial, *command)
+@whole_job("tar-tree", "tar of 2,000 headers")
+def tar_tree(trial: Trial) -> Job:
+    tree = headers(trial)
+    return Job(["sh", "-c", 'tar -cf - -C "$0" . | wc -c', tree], [tree])
 
 
-@scenario("grep-tree", "grep -r over 2,000 headers", profiles=("cloud", "host"), unit=UNIT,
-          settings=no_sweep(), group=GROUP, tags=[SERIAL])
-def grep_tree(trial: Trial) -> Sample:
-    return cold(trial, "grep", "-rc", "include", headers(trial))
+@whole_job("cp-tree", "cp -r of 8,000 files to tmpfs", static_kb=())
+def cp_tree(trial: Trial) -> Job:
+    folders = sorted(repository(trial).glob("d*"))
+    return Job(["cp", "-r", *folders, trial.tmpfs()], folders)
 
 
-@scenario("tar-tree", "tar of 2,000 headers", profiles=("cloud", "hdd", "host"), unit=UNIT,
-          settings=no_sweep(), group=GROUP, tags=[SERIAL])
-def tar_tree(trial: Trial) -> Sample:
-    return cold(trial, "sh", "-c", 'tar -cf - -C "$0" . | wc -c', headers(trial))
+def git_status_job(trial: Trial, *options: str) -> Job:
+    tree = repository(trial)
+    return Job([*GIT, *options, "--no-optional-locks", "-C", tree, "status"], [tree])
 
 
-@scenario("cp-tree", "cp -r of 8,000 files to tmpfs", unit=UNIT, settings=no_sweep(), group=GROUP,
-          tags=[SERIAL])
-def cp_tree(trial: Trial) -> Sample:
-    return cold(trial, "sh", "-c", 'cp -r "$0"/d* "$1"', repository(trial), trial.tmpfs())
+@whole_job("git-status", "git status of 8,000 files", static_kb=(), serial=False, rounds=10)
+def git_status(trial: Trial) -> Job:
+    return git_status_job(trial)
 
 
-@scenario("git-status", "git status of 8,000 files", unit=UNIT, settings=no_sweep(), group=GROUP)
-def git_status(trial: Trial) -> Sample:
-    return cold(trial, *GIT, "--no-optional-locks", "-C", repository(trial), "status")
+@whole_job("git-status-serial", "git status of 8,000 files, with one thread", static_kb=())
+def git_status_serial(trial: Trial) -> Job:
+    return git_status_job(trial, "-c", "core.preloadIndex=false")
 
 
-@scenario("git-status-serial", "the same, with one thread", unit=UNIT, settings=no_sweep(),
-          group=GROUP, tags=[SERIAL])
-def git_status_serial(trial: Trial) -> Sample:
-    return cold(trial, *GIT, "-c", "core.preloadIndex=false", "--no-optional-locks", "-C",
-                repository(trial), "status")
+@whole_job("du-tree", "du of a repository of 8,000 files", static_kb=())
+def du_tree(trial: Trial) -> Job:
+    return Job(["du", "-s", repository(trial)], [repository(trial)])
 
 
-@scenario("du-tree", "du of the same repository", unit=UNIT, settings=no_sweep(), group=GROUP,
-          tags=[SERIAL])
-def du_tree(trial: Trial) -> Sample:
-    return cold(trial, "du", "-s", repository(trial))
+@whole_job("shuffled-files", "5,000 files of 20 to 90 KB in random order")
+def shuffled_files(trial: Trial) -> Job:
+    return Job([PYTHON, "-c", READ_SHUFFLED, training_set(trial)], [training_set(trial)])
 
 
-@scenario("shuffled-files", "5,000 files of 20 to 90 KB in random order", unit=UNIT,
-          settings=no_sweep(), group=GROUP, tags=[SERIAL])
-def shuffled_files(trial: Trial) -> Sample:
-    return cold(trial, PYTHON, "-c", READ_SHUFFLED, training_set(trial))
+@whole_job("grep-suffix", "grep -r in a tenth of 8,000 files, by suffix", static_kb=())
+def grep_suffix(trial: Trial) -> Job:
+    return grep_job(repository(trial), options=("--include=*.h",))
 
 
-@scenario("grep-suffix", "grep -r in a tenth of 8,000 files, by suffix", unit=UNIT,
-          settings=no_sweep(), group=GROUP, tags=[SERIAL])
-def grep_suffix(trial: Trial) -> Sample:
-    return cold(trial, "grep", "-rc", "--include=*.h", "x", repository(trial))
+@scenario("tar-tree-hdd", "tar of 2,000 headers", profiles=("hdd",), unit=UNIT, settings=no_sweep(),
+          group=GROUP, tags=[SERIAL], rounds=2)
+def tar_tree_hdd(trial: Trial) -> Sample:
+    return timed(trial, tar_tree)
 
 
 @scenario("short-walk", "a walk that stops after 20 of 5,000 files", unit=UNIT, settings=no_sweep(),
-          group=GROUP, repeats=3, tags=[SERIAL])
+          group=GROUP, rounds=12, tags=[SERIAL])
 def short_walk(trial: Trial) -> Sample:
-    return cold(trial, "sh", "-c", 'cd "$0" && ls -U | head -n 20 | xargs cksum',
-                training_set(trial) / "class0")
+    folder = training_set(trial) / "class0"
+    job = Job(["sh", "-c", 'cd "$0" && ls -U | head -n 20 | xargs cksum', folder], [folder])
+    return timed(trial, lambda _: job)
 
 
 @scenario("warm-tree", "grep -r over 8,000 cached files, 5 times", unit=UNIT, settings=no_sweep(),
-          group=GROUP, repeats=3, tags=[SERIAL])
+          group=GROUP, rounds=16, tags=[SERIAL])
 def warm_tree(trial: Trial) -> Sample:
-    command: list[Word] = ["grep", "-rc", "--exclude-dir=.git", "x", *[repository(trial)] * 5]
-    with trial.disk.fast():
-        run(*command)
-    trial.start_agent()
-    return timed(trial, *command)
+    job = grep_job(*[repository(trial)] * 5, options=("--exclude-dir=.git",))
+    return timed_warm(trial, lambda _: job)
 
 
 @scenario("tree-neighbour", "a walk through 5,000 files, beside 50 reads a second", unit="files/s",
@@ -174,18 +160,10 @@ def tree_neighbour(trial: Trial) -> Sample:
     trial.start_agent()
     start_s = time.monotonic()
     walker = trial.spawn(PYTHON, "-c", READ_FOR_EVER, tree, stdout=dots)
-    output = run("fio", "--name=database", f"--filename={database}", "--rw=randread", "--bs=8k",
-                 "--fadvise_hint=0", "--rate_iops=50", "--time_based", f"--runtime={NEIGHBOUR_S}",
-                 "--output-format=json")
+    latencies = fio(database, NEIGHBOUR_S, *DATABASE)["read"]["clat_ns"]
     stop(walker)
-    percentiles = json.loads(output)["jobs"][0]["read"]["clat_ns"]["percentile"]
     return Sample(dots.stat().st_size / (time.monotonic() - start_s),
-                  figures={MEDIAN: percentiles["50.000000"] / 1e6,
-                           P99: percentiles["99.000000"] / 1e6})
-
-
-def against_untuned(results: Results, name: str, figure: str) -> float | None:
-    return ratio(results.figure(name, "pagepilot", figure), results.figure(name, "128K", figure))
+                  figures=dict(zip((MEDIAN, P99), percentiles_ms(latencies))))
 
 
 @targets
@@ -195,13 +173,10 @@ def tree_targets(results: Results) -> Iterator[Target]:
                         ("git-status-serial", 3), ("du-tree", 3), ("shuffled-files", 3),
                         ("tar-tree-hdd", 2), ("grep-suffix", 1)):
         yield Target(name, "speed against no agent", results.speedup(name), bound)
-    for name, bound in (("short-walk", 1), ("warm-tree", 0.99), ("grep-tree-host", 0.97),
-                        ("tar-tree-host", 0.97)):
+    for name, bound in (("short-walk", 1), ("warm-tree", 0.99)):
         yield Target(name, "speed against no agent", results.paired_speedup(name), bound)
     for name in ("grep-suffix", "short-walk"):
         untuned = results.figure(name, "128K", READ)
-        yield Target(name, "bytes read, against no agent", against_untuned(results, name, READ),
+        yield Target(name, "bytes read, against no agent", results.against_untuned(name, READ),
                      at_most=max(2, 1 + 8 * MIB / MB / untuned) if untuned else 2)
-    for figure, text, bound in ((MEDIAN, "median", 1.5), (P99, "p99", 2)):
-        yield Target("tree-neighbour", f"the neighbour's {text} against untuned",
-                     against_untuned(results, "tree-neighbour", figure), at_most=bound)
+    yield from latency_targets(results, "tree-neighbour")

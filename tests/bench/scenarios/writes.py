@@ -1,21 +1,19 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Write-behind: a large sequential write, and what a neighbour on the same disk feels of it."""
 
-import ctypes
 import math
 import mmap
 import os
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from lab import MIB, BenchError, Word, run
-from measure import MB
-from results import Results, ratio
+from lab import MIB, BenchError, Word, page_counts, run
+from measure import MB, repeating
+from results import Results
 from scenario import Sample, Setting, Target, pagepilot, scenario, targets
+from stats import ratio
 from trial import PATIENCE_S, Trial, wait_until
 
 GROUP = "Write-behind"
@@ -31,38 +29,20 @@ LEAD_MIB = 48
 PASSES = 300
 SAMPLE_S = 0.005
 COMMIT_PAUSE_S = 0.01
-CACHESTAT_SYSCALL = 451
+# The agent keeps at most one window, 16 MiB, under writeback. Twice that is the kernel's doing.
+KERNEL_WRITEBACK_MIB = 32
+# The share of the machine's dirty thresholds that is reserved for the disk while a backlog drains.
+RESERVED_PERCENT = 60
 
 PEAK, SYNC, TOTAL = "peak dirty + writeback (MiB)", "final sync (s)", "write + sync (s)"
 MEDIAN, P99, WORST = "median fsync (ms)", "p99 fsync (ms)", "worst fsync (ms)"
 BESIDE_PACED, BESIDE_BURST = "beside 80 MB/s (ms)", "beside full speed (ms)"
-
-libc = ctypes.CDLL(None, use_errno=True)
+IN_FLIGHT, TOOK_OVER = "peak under writeback (MiB)", "the kernel's writeback took over"
 
 
 def unwritten_bytes(fd: int) -> int:
-    """Dirty and under writeback. /proc/meminfo would add every other disk of the machine."""
-    whole, pages = (ctypes.c_uint64 * 2)(), (ctypes.c_uint64 * 5)()
-    if libc.syscall(CACHESTAT_SYSCALL, fd, whole, pages, 0):
-        raise BenchError(f"cachestat(2), new in Linux 6.5: {os.strerror(ctypes.get_errno())}")
-    return int(pages[1] + pages[2]) * mmap.PAGESIZE
-
-
-@contextmanager
-def repeating(measure: Callable[[], float], pause_s: float) -> Iterator[list[float]]:
-    values, over = [measure()], threading.Event()
-
-    def repeat() -> None:
-        while not over.wait(pause_s):
-            values.append(measure())
-
-    thread = threading.Thread(target=repeat)
-    thread.start()
-    try:
-        yield values
-    finally:
-        over.set()
-        thread.join()
+    pages = page_counts(fd)
+    return (pages.dirty + pages.writeback) * mmap.PAGESIZE
 
 
 def new_file(trial: Trial, name: str) -> tuple[Path, int]:
@@ -83,10 +63,17 @@ def commit_ms(fd: int) -> float:
 def write_beside_commits(trial: Trial, *pace: Word, drain: bool = False) -> Sample:
     """With `drain`, an agent is left to write the backlog out; else the file is synced at once."""
     trial.begin()
+    if drain:
+        # The kernel flushes a disk that exceeds its share of the background threshold, and gives
+        # each a share by what it has lately written. Without a reserve, the result would depend on
+        # how much earlier scenarios wrote to other disks.
+        trial.set(trial.disk.bdi / "min_ratio", RESERVED_PERCENT)
+        run("sync", "-f", trial.lab.folder)
     (path, fd), (_, log) = new_file(trial, "stream"), new_file(trial, "log")
     trial.start_agent()
     written_before = trial.disk.written_bytes()
     with (repeating(lambda: unwritten_bytes(fd), SAMPLE_S) as levels,
+          repeating(lambda: page_counts(fd).writeback * mmap.PAGESIZE, 10 * SAMPLE_S) as in_flight,
           repeating(lambda: commit_ms(log), COMMIT_PAUSE_S) as commits):
         start_s = time.monotonic()
         run("writer", path, "open", "block=1M", *pace, f"write={FILE_MIB}M")
@@ -95,15 +82,17 @@ def write_beside_commits(trial: Trial, *pace: Word, drain: bool = False) -> Samp
             if time.monotonic() - closed_s > PATIENCE_S:
                 raise BenchError("the backlog did not drain")
             time.sleep(SAMPLE_S)
-        sync_s = time.monotonic()
+        sync_s, in_flight_mib = time.monotonic(), max(in_flight) / MIB
         os.fsync(fd)
         end_s = time.monotonic()
     commits.sort()
+    backlog = {IN_FLIGHT: in_flight_mib, TOOK_OVER: float(in_flight_mib > KERNEL_WRITEBACK_MIB)}
     return Sample(FILE_MIB * MIB / MB / (end_s - start_s),
                   (trial.disk.written_bytes() - written_before) / MB / (end_s - start_s),
                   {PEAK: max(levels) / MIB, SYNC: end_s - sync_s, TOTAL: end_s - start_s,
                    MEDIAN: commits[len(commits) // 2],
-                   P99: commits[math.ceil(0.99 * len(commits)) - 1], WORST: commits[-1]})
+                   P99: commits[math.ceil(0.99 * len(commits)) - 1], WORST: commits[-1]}
+                  | (backlog if drain else {}))
 
 
 @scenario("write-burst", f"{FILE_MIB} MiB at full speed, then sync", profiles=DISK, group=GROUP,
@@ -175,7 +164,7 @@ def small_writes(trial: Trial, fresh: bool) -> Sample:
 
 def register_small_writes(name: str, title: str, fresh: bool) -> None:
     scenario(name, title, profiles=DISK, group=GROUP, settings=[OFF, pagepilot(), ON],
-             unit="% of tmpfs")(lambda trial: small_writes(trial, fresh))
+             unit="% of tmpfs", rounds=8)(lambda trial: small_writes(trial, fresh))
 
 
 register_small_writes("write-dirty", "4 KiB writes to dirty pages", False)
@@ -192,11 +181,14 @@ def write_targets(results: Results) -> Iterator[Target]:
         yield Target(name, "peak dirty + writeback", results.figure(name, setting.name, PEAK),
                      at_most=48, unit="MiB")
     yield Target("write-burst", "final sync, times shorter", against_off(SYNC), 20)
-    yield Target("write-burst", "write + sync, times as long", ratio(1, against_off(TOTAL)),
-                 at_most=1.05)
+    yield Target("write-burst", "write + sync, times as long",
+                 results.compare("write-burst", THROTTLE.name, OFF.name, TOTAL), at_most=1.05)
     yield Target("write-burst", "a neighbour's worst fsync, times shorter", against_off(WORST), 5)
     for name, bound in (("write-paced", 100), ("write-drain", 150)):
         yield Target(name, "a neighbour's p99 fsync", results.figure(name, ON.name, P99),
                      at_most=bound, unit="ms")
+    took_over = results.values("write-drain", ON.name, TOOK_OVER)
+    yield Target("write-drain", "runs in which the kernel's writeback took over",
+                 sum(took_over) if took_over else None, at_most=0, unit="runs")
     yield Target("write-fresh", "speed under the default policy, against no agent",
                  results.paired_speedup("write-fresh"), 0.98)
