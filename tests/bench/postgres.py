@@ -18,6 +18,7 @@ class Postgres:
 
     def __init__(self, trial: Trial, scale: int):
         self._trial = trial
+        self.log = trial.folder / "postgres.log"
         self._sockets = trial.folder / "sockets"
         run("install", "-d", "-o", "postgres", self._sockets)
         # Goes before a client, so that no PG variable of the caller's can point it elsewhere.
@@ -37,7 +38,7 @@ class Postgres:
 
     def start(self, *options: Word, limit: list[Word] | None = None) -> None:
         """Returns when it accepts clients. It is shut down when the trial or its scope ends."""
-        log = self._trial.folder / "postgres.log"
+        log = self.log
         server = self._trial.spawn(
             *limit or [], *AS_POSTGRES, PROGRAMS / "postgres", "-D", self.data, "-p", 5432, "-k",
             self._sockets, "--listen_addresses=", "--autovacuum=off", "--jit=off",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from statistics import median
 
 from jobs import AGENT_START_S, UNTUNED, VMTOUCH, touch_first
-from lab import Word, run
+from lab import BenchError, Word, run
 from postgres import Postgres
 from results import Results
 from scenario import Sample, Setting, Target, pagepilot, scenario, targets
@@ -86,6 +86,8 @@ def postgres_restart(trial: Trial) -> Sample:
             start_s = time.time()
             server.start(*options, limit=limit)
             ends_s = server.load(start_s, LOAD_S, "--protocol=prepared", f"--file={script}")
+    if trial.setting == AUTOPREWARM and "successfully prewarmed" not in server.log.read_text():
+        raise BenchError(f"autoprewarm restored nothing: {server.log.read_text()[-2000:]}")
     return load_sample(ends_s, event_rate(ends_s)(ends_s[-1] - STEADY_S, ends_s[-1]))
 
 
