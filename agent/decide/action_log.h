@@ -1,8 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The record of actions: each change is logged in one line, and kept for `status` and `top`. */
+/*
+ * The record of actions. Each change is kept for `status` and `top`, and has one line in the log,
+ * where repeats for the same program are summarised.
+ */
 #pragma once
 
 #include "track/snapshot.h"
+#include "util/log_repeats.h"
 
 /*
  * The capacity of the log. An action in force is never dropped, so the controllers together must
@@ -18,6 +22,7 @@ struct action_log {
 	uint64_t changes;
 	uint64_t rollbacks;
 	bool dry_run;
+	struct log_repeats repeats;
 };
 
 struct change {
@@ -29,6 +34,8 @@ struct change {
 	const char *to;
 	/* if false, the change counts as kept from the start, like a value set by policy */
 	bool on_trial;
+	const char *comm; /* the program that it is for; NULL for a setting that all share */
+	const char *original; /* the value without the agent; NULL if that is @from */
 };
 
 /*
@@ -44,9 +51,23 @@ uint64_t action_log_begin(struct action_log *action_log, const struct change *ch
 void action_log_outcome(struct action_log *action_log, uint64_t id, enum outcome outcome,
 			const char *result, ...) PRINTF(4, 5);
 
+/* Records the speed with the change, as a multiple of that at the original value; 0 if unknown. */
+void action_log_set_speed(struct action_log *action_log, uint64_t id, double speed);
+
+/* Returns the action if it is in force, or else NULL. It is valid until the next change. */
+const struct snapshot_action *action_log_find(const struct action_log *action_log, uint64_t id);
+
+/*
+ * Logs a line about @setting and @program that belongs to no action. Lines of the same static @kind
+ * count as repeats.
+ */
+void action_log_remark(struct action_log *action_log, const char *setting, const char *program,
+		       const char *kind, const char *format, ...) PRINTF(5, 6);
+
 /* Ends an action without logging: a later change has replaced it, or its file is gone. */
 void action_log_supersede(struct action_log *action_log, uint64_t id);
 
 /* Copies the actions and their counts into @snapshot. Returns 0 or -ENOMEM. */
 int action_log_snapshot(const struct action_log *action_log, struct snapshot *snapshot);
+/* Logs the pending summaries, and frees the actions. */
 void action_log_release(struct action_log *action_log);

@@ -140,6 +140,7 @@ static void settle(struct pause *pause, struct session *session, bool undo,
 			"%zu mapping%s a changed window until unmapped, having no descriptor, such as %s",
 			mappings, mappings == 1 ? " keeps" : "s keep", path);
 	session_tick(session);
+	log_repeats_flush(&decide->action_log.repeats);
 	if (undo && decide->journal)
 		undo_for_pause(decide->journal, decide->workers->iterator_fd, &pause->remains);
 	add_remains(&pause->remains, state);

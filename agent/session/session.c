@@ -64,6 +64,9 @@ static void take_event(const struct event *event, void *context)
 	if (session->setup.tap && session->setup.tap(event, session->setup.context) < 0)
 		session_end(session, EXIT_FAILURE);
 	host_event(&session->host, event);
+	if (event->type == EVENT_TICK && session->setup.decide)
+		log_repeats_tick(&session->setup.decide->action_log.repeats,
+				 host_elapsed_ns(&session->host));
 	for_each_feature(session, i, event)
 		session->features[i].feature->event(session->features[i].state, event);
 }
@@ -315,6 +318,8 @@ void session_free(struct session *session)
 			session->features[i].feature->stop(session->features[i].state);
 		free(session->features[i].state);
 	}
+	if (session->setup.decide)
+		log_repeats_flush(&session->setup.decide->action_log.repeats);
 	if (session->setup.finish)
 		session->setup.finish(session, session->setup.context);
 	sd_event_source_unref(session->timer);

@@ -86,6 +86,11 @@ void log_set_verbose(bool verbose)
 	show_debug = verbose;
 }
 
+bool log_is_verbose(void)
+{
+	return show_debug;
+}
+
 void log_flush(void)
 {
 	char message[96];

@@ -13,6 +13,7 @@
 void log_at(int priority, const char *format, ...) PRINTF(2, 3);
 /* Shows debug lines, and lifts the rate limit. */
 void log_set_verbose(bool verbose);
+bool log_is_verbose(void);
 
 /* Reports how many lines the rate limit has dropped, if any. */
 void log_flush(void);

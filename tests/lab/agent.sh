@@ -30,8 +30,10 @@ agent() {
 
 # agent_start COMMAND [ARGUMENT...]: in the background, returning once its probes are live.
 # Sets AGENT_PID, AGENT_OUT (the file with its output) and AGENT_LOG (with its standard error).
+# Tests wait for the lines of single changes, so `run` gets --verbose, unless AGENT_TERSE is set.
 agent_start() {
 	agent_command "$@"
+	[[ $1 != run || ${AGENT_TERSE:-} ]] || AGENT_COMMAND+=(--verbose)
 	AGENT_LOG=$(mktemp "$LAB/agent-$1.XXXXXX.log")
 	AGENT_OUT=${AGENT_LOG%.log}.out
 	env --default-signal "${AGENT_COMMAND[@]}" >"$AGENT_OUT" 2>"$AGENT_LOG" &

@@ -4,6 +4,7 @@
  * memory and disk budgets.
  */
 #include <stdio.h>
+#include <string.h>
 
 #include "decide/budget.h"
 #include "decide/history/run.h"
@@ -158,8 +159,12 @@ static uint64_t log_replay(struct history *history, const struct history_entry *
 	snprintf(amount, sizeof(amount), "%s in %zu files", text_bytes(entry_listed_bytes(entry)),
 		 entry->list.count);
 	return action_log_begin(&decide->action_log,
-				&(struct change){ host_elapsed_ns(decide->host), "replay", NULL,
-						  entry->name, "off", amount, false },
+				&(struct change){ .time_ns = host_elapsed_ns(decide->host),
+						  .setting = "replay",
+						  .target = entry->name,
+						  .from = "off",
+						  .to = amount,
+						  .comm = basename(entry->name) },
 				"it has missed the cache in a file of its remembered %s",
 				entry->kind == ENTRY_START ? "start" : "hot set");
 }

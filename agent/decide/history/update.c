@@ -5,7 +5,6 @@
 
 #include "decide/history/run.h"
 #include "history/format.h"
-#include "util/log.h"
 #include "util/text.h"
 
 /* If a run uses less than this percentage of its list, the list is learned anew. */
@@ -247,21 +246,27 @@ static int make_entry(struct history *history, struct update *update)
 	return entry->name && list->cgroup && list->files ? add_files(update) : -ENOMEM;
 }
 
-static void log_update(const struct update *update, uint32_t used_percent)
+static void log_update(struct action_log *log, const struct update *update, uint32_t used_percent)
 {
 	const struct history_entry *entry = update->entry;
 	const struct program_run *run = update->run;
 	const char *what = entry->kind == ENTRY_START ? "start" : "hot set";
 
 	if (!update->old)
-		log_info("history of %s: learned its %s, %s in %zu files, after %.2f s of waiting",
-			 entry->name, what, text_bytes(entry_listed_bytes(entry)),
-			 entry->list.count, (double)run->wait_ns / NS_PER_S);
+		action_log_remark(
+			log, "history", entry->name, "learned",
+			"history of %s: learned its %s, %s in %zu files, after %.2f s of waiting",
+			entry->name, what, text_bytes(entry_listed_bytes(entry)), entry->list.count,
+			(double)run->wait_ns / NS_PER_S);
 	else if (update->aging_steps == HEAT_MAX)
-		log_info("history of %s: only %u%% of its %s was used, so it is learned anew",
-			 entry->name, used_percent, what);
+		action_log_remark(
+			log, "history", entry->name, "learned anew",
+			"history of %s: only %u%% of its %s was used, so it is learned anew",
+			entry->name, used_percent, what);
 	else if (run->replay.started && !run->owns_list && run->starting)
-		log_info("history of %s: %u%% of its start was used", entry->name, used_percent);
+		action_log_remark(log, "history", entry->name, "judged",
+				  "history of %s: %u%% of its start was used", entry->name,
+				  used_percent);
 }
 
 static void store_entry(struct history *history, struct update *update, uint32_t used_percent)
@@ -272,8 +277,10 @@ static void store_entry(struct history *history, struct update *update, uint32_t
 
 	if (!entry->list.count) {
 		if (update->old) {
-			log_info("history of %s: none of it was used, so it is dropped",
-				 entry->name);
+			action_log_remark(&history->decide->action_log, "history", entry->name,
+					  "dropped",
+					  "history of %s: none of it was used, so it is dropped",
+					  entry->name);
 			catalog_remove(&history->catalog, id);
 		}
 		entry_free(entry);
@@ -286,7 +293,7 @@ static void store_entry(struct history *history, struct update *update, uint32_t
 	if (used_percent >= RELEARN_BELOW_PERCENT || update->aging_steps == HEAT_MAX)
 		entry->useful_s = history_now_s(history);
 	shrink(entry);
-	log_update(update, used_percent);
+	log_update(&history->decide->action_log, update, used_percent);
 	if (catalog_put(&history->catalog, entry, true)) {
 		history_note_overflow(history);
 		return;

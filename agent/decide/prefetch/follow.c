@@ -5,7 +5,6 @@
 #include "decide/prefetch/pauses.h"
 #include "decide/prefetch/state.h"
 #include "model/unconsumed.h"
-#include "util/log.h"
 
 /*
  * After prefetched pages were evicted, the prefetch distance may grow again only once the reader
@@ -61,7 +60,9 @@ static void review_gaps(const struct prefetched_file *own, struct prefetch_strea
 					   .waits = stream->waits,
 					   .now_ns = stream->progress_ns });
 	if (on_trial && stream->gaps.state == GAPS_READ)
-		log_info(
+		action_log_remark(
+			&own->prefetch->decide->action_log, "prefetch", own->file->comm,
+			"read with gaps",
 			"prefetch of %s: requests -> requests and gaps: that is faster than a seek for each",
 			own->file->path);
 }

@@ -87,13 +87,14 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 {
 	struct decide_context *decide = prefetch->decide;
 	uint64_t stride = (uint64_t)MAX(progression->stride_bytes, -progression->stride_bytes);
-	struct change change = { host_elapsed_ns(decide->host),
-				 "prefetch",
-				 file->device->facts.bdi,
-				 file->path,
-				 "off",
-				 "on",
-				 true };
+	const struct change change = { .time_ns = host_elapsed_ns(decide->host),
+				       .setting = "prefetch",
+				       .bdi = file->device->facts.bdi,
+				       .target = file->path,
+				       .from = "off",
+				       .to = "on",
+				       .on_trial = true,
+				       .comm = file->comm };
 	struct prefetched_file *own = NULL;
 	const char *cause = "out of memory";
 	uint64_t action;

@@ -85,7 +85,8 @@ static uint64_t log_decision(struct scattered *scattered, const struct missed_fi
 				       .bdi = file->device->facts.bdi,
 				       .target = file->path,
 				       .from = "off",
-				       .to = "on" };
+				       .to = "on",
+				       .comm = file->comm };
 	uint64_t pages = extent.end - extent.start;
 
 	return action_log_begin(

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "decide/readahead/tuned.h"
+#include "util/text.h"
 
 /*
  * The measured speed must beat the model's prediction by this factor, to allow for the model's
@@ -10,16 +11,67 @@
  */
 #define MODEL_GAIN 1.25
 
-static void conclude_file(struct tuning *tuning, struct tuned_file *tuned, enum verdict verdict,
-			  const char *why)
+/* How a trial has ended. */
+struct trial_result {
+	enum verdict verdict;
+	double ratio; /* the measured speed as a multiple of the baseline; 0 if there is none */
+	const char *why;
+};
+
+/* One step in a series of changes to a limit. */
+struct trial_step {
+	uint64_t action;
+	uint32_t original_pages;
+	uint32_t from_pages;
+	double from_speed; /* at from_pages, as a multiple of that at original_pages; or 0 */
+};
+
+/*
+ * Logs the step's outcome. A trial measures only its own step, so the gain over the original value
+ * is the product of the steps' gains. Returns that, or 0 if it is not known.
+ */
+static double log_step(struct tuning *tuning, const struct trial_step *step,
+		       const struct trial_result *result)
 {
 	struct action_log *log = &tuning->decide->action_log;
+	bool kept = result->verdict == VERDICT_KEEP;
+	bool first = step->from_pages == step->original_pages;
+	enum outcome outcome = kept ? OUTCOME_KEPT : OUTCOME_ROLLED_BACK;
+	double speed = kept ? result->ratio * (first ? 1 : step->from_speed) : 0;
+
+	action_log_set_speed(log, step->action, speed);
+	if (first || !kept || !result->ratio)
+		action_log_outcome(log, step->action, outcome, "%s", result->why);
+	else if (speed)
+		action_log_outcome(
+			log, step->action, outcome,
+			"reading went %.2fx as fast as at the original %s (%.2fx for the step from %s)",
+			speed, tuning_size(tuning, step->original_pages), result->ratio,
+			tuning_size(tuning, step->from_pages));
+	else
+		action_log_outcome(log, step->action, outcome, "%s as at %s", result->why,
+				   tuning_size(tuning, step->from_pages));
+	return speed;
+}
+
+static void conclude_file(struct tuning *tuning, struct tuned_file *tuned,
+			  const struct trial_result *result)
+{
+	struct action_log *log = &tuning->decide->action_log;
+	enum verdict verdict = result->verdict;
 	bool kept = verdict == VERDICT_KEEP, shrank = tuned->want.reason == REASON_WASTE;
 
 	tuned->on_trial = false;
 	tuned->reviewed = tuned_file_sample(tuned);
-	action_log_outcome(log, tuned->want.action, kept ? OUTCOME_KEPT : OUTCOME_ROLLED_BACK, "%s",
-			   why);
+	tuned->want.speed =
+		log_step(tuning,
+			 &(struct trial_step){ tuned->want.action, tuned->base_pages,
+					       tuned->before.pages, tuned->before.speed },
+			 result);
+	if (kept && !shrank) {
+		tuned->device->last_kept = tuned->want;
+		tuned->device->last_kept_base_pages = tuned->base_pages;
+	}
 	if (kept)
 		action_log_supersede(log, tuned->before.action);
 	else
@@ -31,8 +83,9 @@ static void conclude_file(struct tuning *tuning, struct tuned_file *tuned, enum 
 }
 
 static void conclude(struct tuning *tuning, struct tuned_device *device, enum verdict verdict,
-		     const char *why)
+		     double ratio, const char *why)
 {
+	const struct trial_result result = { verdict, ratio, why };
 	struct action_log *log = &tuning->decide->action_log;
 	bool kept = verdict == VERDICT_KEEP, grew = device->growth.running;
 	struct backoff unused = { 0 };
@@ -40,10 +93,14 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, enum ve
 
 	TAILQ_FOREACH(tuned, &device->files, list)
 		if (tuned->on_trial)
-			conclude_file(tuning, tuned, verdict, why);
+			conclude_file(tuning, tuned, &result);
 	if (device->on_trial) {
-		action_log_outcome(log, device->want.action,
-				   kept ? OUTCOME_KEPT : OUTCOME_ROLLED_BACK, "%s", why);
+		device->want.speed = log_step(
+			tuning,
+			&(struct trial_step){ device->want.action, device->original_pages,
+					      device->before.pages ?: device->original_pages,
+					      device->before.speed },
+			&result);
 		if (kept)
 			action_log_supersede(log, device->before.action);
 		else
@@ -63,7 +120,7 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, enum ve
 void trial_abandon(struct tuning *tuning, struct tuned_device *device, const char *why)
 {
 	if (trial_is_running(device))
-		conclude(tuning, device, VERDICT_NO_DATA, why);
+		conclude(tuning, device, VERDICT_NO_DATA, 0, why);
 }
 
 /*
@@ -86,7 +143,7 @@ static bool keep_if_faster_than_predicted(struct tuning *tuning, struct tuned_de
 	snprintf(why, sizeof(why),
 		 "more streams came, and reading went %.2fx as fast as seeks would have allowed",
 		 gain);
-	conclude(tuning, device, VERDICT_KEEP, why);
+	conclude(tuning, device, VERDICT_KEEP, 0, why);
 	return true;
 }
 
@@ -101,7 +158,8 @@ void trial_tick(struct tuning *tuning, struct tuned_device *device)
 	if (!experiment->running)
 		return;
 	if (decide_lost_events_since(tuning->decide, experiment->begun_ns)) {
-		conclude(tuning, device, VERDICT_UNDO, "events were lost, so it cannot be judged");
+		conclude(tuning, device, VERDICT_UNDO, 0,
+			 "events were lost, so it cannot be judged");
 		return;
 	}
 	verdict = experiment_verdict(experiment, now_ns);
@@ -123,5 +181,5 @@ void trial_tick(struct tuning *tuning, struct tuned_device *device)
 		snprintf(why, sizeof(why), "reading went %.2fx as fast%s",
 			 experiment_ratio(experiment),
 			 verdict == VERDICT_UNCLEAR ? ", which may be chance" : "");
-	conclude(tuning, device, verdict, why);
+	conclude(tuning, device, verdict, experiment_ratio(experiment), why);
 }

@@ -47,6 +47,7 @@ struct window_setting {
 	uint32_t pages;
 	enum window_reason reason;
 	uint64_t action; /* in the action log */
+	double speed; /* measured, as a multiple of that at base_pages; 0 if it is not known */
 };
 
 struct tuned_file {
@@ -97,6 +98,7 @@ struct device_setting {
 	uint32_t pages;
 	bool fixed; /* set by policy; in that case 0 pages really means 0 */
 	uint64_t action;
+	double speed; /* as in window_setting */
 };
 
 struct tuned_device {
@@ -121,6 +123,8 @@ struct tuned_device {
 	/* Sequential readers: streams.c and growth.c. */
 	uint32_t stream_pages; /* the window for streams that wait; 0 until there is one */
 	uint32_t verified_pages; /* stream_pages before the running experiment */
+	struct window_setting last_kept; /* the latest larger window that an experiment kept */
+	uint32_t last_kept_base_pages; /* base_pages of the file that had it */
 	/* streams that wait now, or would wait without their larger window */
 	uint32_t waiting_streams;
 	uint32_t recent_streams; /* waiting_streams, ignoring rises of up to a quarter */

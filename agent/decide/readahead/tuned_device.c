@@ -84,16 +84,22 @@ void tuned_device_end(struct tuning *tuning, struct tuned_device *device, enum o
 static void change(struct tuning *tuning, struct tuned_device *device, struct device_setting next,
 		   bool on_trial, const char *reason)
 {
-	char from[24], to[24];
+	char original[24], from[24], to[24];
 
+	snprintf(original, sizeof(original), "%" PRIu64, to_kb(tuning, device->original_pages));
 	snprintf(from, sizeof(from), "%" PRIu64, to_kb(tuning, pages_of(device, &device->want)));
 	snprintf(to, sizeof(to), "%" PRIu64, to_kb(tuning, pages_of(device, &next)));
 	if (strcmp(from, to) != 0)
 		next.action = action_log_begin(
 			&tuning->decide->action_log,
-			&(struct change){ host_elapsed_ns(tuning->decide->host), "read_ahead_kb",
-					  device->host->facts.bdi, host_device_name(device->host),
-					  from, to, on_trial },
+			&(struct change){ .time_ns = host_elapsed_ns(tuning->decide->host),
+					  .setting = "read_ahead_kb",
+					  .bdi = device->host->facts.bdi,
+					  .target = host_device_name(device->host),
+					  .from = from,
+					  .to = to,
+					  .on_trial = on_trial,
+					  .original = original },
 			"%s", reason);
 	if (on_trial && !device->on_trial)
 		device->before = device->want;
@@ -192,7 +198,8 @@ static void follow_policy(struct tuning *tuning, struct tuned_device *device)
 		    tuning_pages(tuning, policy->readahead_bytes) != device->want.pages)
 			change(tuning, device,
 			       (struct device_setting){
-				       tuning_pages(tuning, policy->readahead_bytes), true, 0 },
+				       .pages = tuning_pages(tuning, policy->readahead_bytes),
+				       .fixed = true },
 			       false, "set by policy");
 	} else if (device->want.fixed ||
 		   (bytes && (!may_change_device(tuning, device) ||

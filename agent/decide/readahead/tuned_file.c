@@ -198,12 +198,18 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 
 	if (pages == tuned->want.pages || (tuning->actor && !own(tuning, tuned, pages)))
 		return false;
-	action = action_log_begin(&decide->action_log,
-				  &(struct change){ host_elapsed_ns(decide->host), "window",
-						    tuned->file->device->facts.bdi,
-						    tuned->file->path, tuning_size(tuning, from),
-						    tuning_size(tuning, pages), on_trial },
-				  "%s", why);
+	action = action_log_begin(
+		&decide->action_log,
+		&(struct change){ .time_ns = host_elapsed_ns(decide->host),
+				  .setting = "window",
+				  .bdi = tuned->file->device->facts.bdi,
+				  .target = tuned->file->path,
+				  .from = tuning_size(tuning, from),
+				  .to = tuning_size(tuning, pages),
+				  .on_trial = on_trial,
+				  .comm = tuned->file->comm,
+				  .original = tuning_size(tuning, tuned->base_pages) },
+		"%s", why);
 	if (!tuning->actor) {
 		tuned->hold_until_ns = tuning_now_ns(tuning) + 10 * HOLD_NS;
 		return false;
@@ -215,7 +221,11 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 	if (tuned->on_trial && !on_trial)
 		action_log_supersede(&decide->action_log, tuned->before.action);
 	tuned->on_trial = on_trial;
-	tuned->want = (struct window_setting){ pages, reason, action };
+	tuned->want = (struct window_setting){ .pages = pages, .reason = reason, .action = action };
+	/* A stream that is given a verified window takes on the gain that was measured for it. */
+	if (!on_trial && reason == REASON_STREAM && pages == tuned->device->last_kept.pages &&
+	    tuned->base_pages == tuned->device->last_kept_base_pages)
+		tuned->want.speed = tuned->device->last_kept.speed;
 	return true;
 }
 

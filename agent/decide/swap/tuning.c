@@ -91,9 +91,10 @@ static struct swap_change change(struct swap_tuning *tuning, uint32_t value, boo
 {
 	struct decide_context *decide = tuning->decide;
 	struct swap_change result = { .value = value, .since_ns = now_ns(tuning) };
-	char from[16], to[16];
+	char original[16], from[16], to[16];
 	int err = 0;
 
+	snprintf(original, sizeof(original), "%" PRIu32, tuning->original);
 	snprintf(from, sizeof(from), "%" PRIu32, present_value(tuning));
 	snprintf(to, sizeof(to), "%" PRIu32, value);
 	if (decide->journal)
@@ -112,7 +113,8 @@ static struct swap_change change(struct swap_tuning *tuning, uint32_t value, boo
 						   .target = "vm",
 						   .from = from,
 						   .to = to,
-						   .on_trial = on_trial },
+						   .on_trial = on_trial,
+						   .original = original },
 				 "%s", reason);
 	return result;
 }
@@ -172,6 +174,9 @@ static bool conclude(struct swap_tuning *tuning, const struct swap_totals *perio
 		roll_back(tuning, verdict, result);
 		return false;
 	}
+	tuning->trial.speed = experiment_ratio(&tuning->experiment) *
+			      (tuning->kept.made ? tuning->kept.speed : 1);
+	action_log_set_speed(action_log, tuning->trial.id, tuning->trial.speed);
 	experiment_end(&tuning->experiment, verdict, backoff_for(tuning, raise), now_ns(tuning));
 	action_log_outcome(action_log, tuning->trial.id, OUTCOME_KEPT, "%s", result);
 	action_log_supersede(action_log, tuning->kept.id);

@@ -98,7 +98,8 @@ static void log_start(struct trees *trees, struct walk *walk, const char *order)
 				       .bdi = walk->bdi,
 				       .target = walk->directory,
 				       .from = "off",
-				       .to = "on" };
+				       .to = "on",
+				       .comm = walk->comm };
 
 	walk->logged = true;
 	walk->action = action_log_begin(&trees->decide->action_log, &change,

@@ -119,6 +119,7 @@ static void open_action(struct write_queues *queues, struct queue_member *member
 		.target = stream->path,
 		.from = "off",
 		.to = plan->limits.scope == WRITE_BEHIND_AT_END ? "append" : "sequential",
+		.comm = stream->comm,
 	};
 
 	if (member->logged)
