@@ -44,7 +44,8 @@ static const struct command status_command = {
 	.name = "status",
 	.summary = "show the running agent's changes, with their reasons and outcomes",
 	.examples = "  sudo pagepilot status\n"
-		    "  sudo pagepilot status --json | jq '.actions[] | select(.in_force)'\n",
+		    "  sudo pagepilot status --json | jq '.actions[] | select(.in_force)'\n"
+		    "  sudo pagepilot status --json | jq '.files[] | {path, tuning}'\n",
 	.options = OPT_STATE_DIR | OPT_JSON,
 	.run = run_status,
 };

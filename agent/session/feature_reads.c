@@ -11,6 +11,7 @@
 #include "probe/device.h"
 #include "probe/open_files.h"
 #include "session/feature.h"
+#include "session/file_explanation.h"
 #include "session/read_check.h"
 #include "session/read_polling.h"
 #include "track/refaults.h"
@@ -211,15 +212,20 @@ static int add_to_snapshot(void *state, const struct snapshot_request *request,
 			   struct snapshot *snapshot)
 {
 	struct reads_feature *feature = state;
+	int err;
 
 	snapshot->deferred_windows = feature->tuning.deferred_files;
 	snapshot->deferred_prefetches += feature->prefetch.waitlist.arrivals;
 	if (refaults_snapshot(&feature->refaults, snapshot) ||
 	    starts_snapshot(&feature->starts, snapshot))
 		return -ENOMEM;
-	return reads_snapshot(&feature->reads, request, recent_ns(feature), snapshot) ?:
-		       walks_snapshot(&feature->walks, request, snapshot)	      ?:
-		       waits_snapshot(&feature->waits, request, snapshot);
+	err = reads_snapshot(&feature->reads, request, recent_ns(feature), snapshot) ?:
+		      walks_snapshot(&feature->walks, request, snapshot)	     ?:
+		      waits_snapshot(&feature->waits, request, snapshot);
+	if (err || !feature->env->decide)
+		return err;
+	return file_explanations_add(&feature->tuning, &feature->prefetch, &feature->scattered,
+				     snapshot);
 }
 
 static bool is_changed_mapping(const struct read_file *file)

@@ -7,8 +7,12 @@
 #include "util/text.h"
 #include "view/device_text.h"
 
-/* The text shows only this many ended changes; --json has all that the agent remembers. */
-#define PAST_ACTIONS_SHOWN 10
+/* The text shows only this many rows of each list; --json has all that the agent remembers. */
+#define ACTIONS_SHOWN 8
+#define PAST_ACTIONS_SHOWN 4
+#define FILES_SHOWN 5
+/* A file that has been idle for longer than this is not among those being read. */
+#define RECENT_NS (5 * NS_PER_S)
 /* Escaping may turn each byte of a path into four. */
 #define SAFE(name) text_escape((char[4 *PATH_MAX]){ 0 }, 4 * (size_t)PATH_MAX, name, TEXT_TERMINAL)
 
@@ -63,73 +67,160 @@ static void print_summary(FILE *out, const struct snapshot *snapshot)
 		      out);
 }
 
-static void print_action(FILE *out, const struct snapshot_action *action, uint64_t now_ns)
+/* Changes of one setting for one program, with the same outcome. */
+struct action_group {
+	const struct snapshot_action *latest;
+	size_t count;
+};
+
+static bool are_alike(const struct snapshot_action *a, const struct snapshot_action *b)
 {
+	return a->outcome == b->outcome && !strcmp(a->setting, b->setting) &&
+	       !strcmp(a->comm, b->comm) && (a->comm[0] || !strcmp(a->target, b->target)) &&
+	       (!a->in_force || !strcmp(a->to, b->to));
+}
+
+/* A rollback returns to the step before, so only other outcomes are shown from the original. */
+static const char *shown_from(const struct snapshot_action *action)
+{
+	return action->outcome != OUTCOME_ROLLED_BACK && action->original[0] ? action->original :
+									       action->from;
+}
+
+static void print_group(FILE *out, const struct action_group *group, uint64_t now_ns)
+{
+	const struct snapshot_action *action = group->latest;
+
 	fprintf(out, "  %s", SAFE(action->setting));
 	fprintf(out, " of %s:", SAFE(action->target));
-	if (*action->from)
-		fprintf(out, " %s ->", SAFE(action->from));
+	if (*shown_from(action))
+		fprintf(out, " %s ->", SAFE(shown_from(action)));
 	fprintf(out, " %s, ", SAFE(action->to));
+	if (action->speed_percent)
+		fprintf(out, "%.2fx as fast, ", action->speed_percent / 100.0);
 	print_span(out, minus(now_ns, action->time_ns));
-	fprintf(out, " ago\n    reason:  %s\n", SAFE(action->reason));
+	fputs(" ago", out);
+	if (group->count > 1)
+		fprintf(out, ", and %zu more like it%s%s", group->count - 1,
+			action->comm[0] ? " for " : "", SAFE(action->comm));
+	fputc('\n', out);
+	if (action->in_force || !*action->result)
+		fprintf(out, "    reason:  %s\n", SAFE(action->reason));
 	fprintf(out, "    outcome: %s%s%s\n", outcome_name(action->outcome),
 		*action->result ? ": " : "", SAFE(action->result));
 }
 
-static void print_actions(FILE *out, const struct snapshot *snapshot)
+/* Prints, latest first, the changes that are or are not @in_force. Returns how many there are. */
+static size_t print_actions(FILE *out, const struct snapshot *snapshot, bool in_force,
+			    const char *title)
 {
-	size_t in_force = 0, shown = 0;
+	size_t most = in_force ? ACTIONS_SHOWN : PAST_ACTIONS_SHOWN, count = 0, all = 0,
+	       omitted = 0;
+	struct action_group groups[MAX(ACTIONS_SHOWN, PAST_ACTIONS_SHOWN)];
 
-	fputs("\nChanges in force:\n", out);
-	for (size_t i = 0; i < snapshot->actions_count; i++) {
-		if (snapshot->actions[i].in_force) {
-			print_action(out, &snapshot->actions[i], snapshot->elapsed_ns);
-			in_force++;
-		}
+	for (size_t i = snapshot->actions_count; i--;) {
+		const struct snapshot_action *action = &snapshot->actions[i];
+		size_t at = 0;
+
+		if (action->in_force != in_force)
+			continue;
+		all++;
+		while (at < count && !are_alike(groups[at].latest, action))
+			at++;
+		if (at < count)
+			groups[at].count++;
+		else if (count < most)
+			groups[count++] = (struct action_group){ action, 1 };
+		else
+			omitted++;
 	}
-	if (!in_force)
-		fputs("  none\n", out);
-	if (in_force < snapshot->actions_count)
-		fputs(snapshot->dry_run ? "\nWhat it would have changed, latest first:\n" :
-					  "\nNo longer in force, latest first:\n",
-		      out);
-	for (size_t i = snapshot->actions_count; i-- && shown < PAST_ACTIONS_SHOWN;) {
-		if (!snapshot->actions[i].in_force) {
-			print_action(out, &snapshot->actions[i], snapshot->elapsed_ns);
-			shown++;
-		}
-	}
-	if (in_force + shown < snapshot->actions_count)
-		fprintf(out, "  and %zu more, which --json lists\n",
-			snapshot->actions_count - in_force - shown);
+	if (all)
+		fprintf(out, "\n%s\n", title);
+	for (size_t i = 0; i < count; i++)
+		print_group(out, &groups[i], snapshot->elapsed_ns);
+	if (omitted)
+		fprintf(out, "  and %zu more, which --json lists\n", omitted);
+	return all;
 }
 
-static void print_prefetch(FILE *out, const struct snapshot *snapshot)
+/* Whether a file before number @index has the same path, and satisfies @wanted too. */
+static bool is_repeat(const struct snapshot *snapshot, size_t index,
+		      bool (*wanted)(const struct snapshot_file *file))
 {
-	bool first = true;
+	for (size_t i = 0; i < index; i++)
+		if (wanted(&snapshot->files[i]) &&
+		    !strcmp(snapshot->files[i].path, snapshot->files[index].path))
+			return true;
+	return false;
+}
+
+/* Prints @title and a row for each of the first few paths that are @wanted, if there are any. */
+static void print_files(FILE *out, const struct snapshot *snapshot, const char *title,
+			bool (*wanted)(const struct snapshot_file *file),
+			void (*print)(FILE *out, const struct snapshot *snapshot,
+				      const struct snapshot_file *file))
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < snapshot->files_count; i++) {
+		if (!wanted(&snapshot->files[i]) || is_repeat(snapshot, i, wanted))
+			continue;
+		if (!count)
+			fprintf(out, "\n%s\n", title);
+		if (count++ < FILES_SHOWN)
+			print(out, snapshot, &snapshot->files[i]);
+	}
+	if (count > FILES_SHOWN)
+		fprintf(out, "  and %zu more, which --json lists\n", count - FILES_SHOWN);
+}
+
+static bool is_being_read(const struct snapshot_file *file)
+{
+	return !file->closed && file->idle_ns < RECENT_NS && file->tuning && *file->tuning;
+}
+
+static void print_tuning(FILE *out, const struct snapshot *snapshot UNUSED,
+			 const struct snapshot_file *file)
+{
+	fprintf(out, "  %s (%s, %s)\n", SAFE(file->path), SAFE(file->comm),
+		pattern_name(file->pattern));
+	fprintf(out, "    %s\n", SAFE(file->tuning));
+}
+
+static bool was_prefetched(const struct snapshot_file *file)
+{
+	return file->reads.prefetched_bytes;
+}
+
+/* Prints the sums for every open of @file's path. */
+static void print_prefetch(FILE *out, const struct snapshot *snapshot,
+			   const struct snapshot_file *file)
+{
+	uint64_t prefetched_bytes = 0, used_bytes = 0, wasted_bytes = 0;
 
 	for (size_t i = 0; i < snapshot->files_count; i++) {
 		const struct read_totals *reads = &snapshot->files[i].reads;
 
-		if (!reads->prefetched_bytes)
+		if (strcmp(snapshot->files[i].path, file->path) != 0)
 			continue;
-		if (first)
-			fprintf(out, "\n%12s %10s %10s  %s\n", "PREFETCHED", "USED", "WASTED",
-				"FILE");
-		first = false;
-		fprintf(out, "%12s %10s %10s  %s\n", text_bytes(reads->prefetched_bytes),
-			text_bytes(reads->prefetch_used_bytes),
-			text_bytes(reads->prefetch_wasted_bytes), SAFE(snapshot->files[i].path));
+		prefetched_bytes += reads->prefetched_bytes;
+		used_bytes += reads->prefetch_used_bytes;
+		wasted_bytes += reads->prefetch_wasted_bytes;
 	}
-	if (!first && snapshot->omitted_files)
-		fprintf(out, "  %" PRIu64 " less active files are left out\n",
-			snapshot->omitted_files);
+	fprintf(out, "%12s %10s %10s  %s\n", text_bytes(prefetched_bytes), text_bytes(used_bytes),
+		text_bytes(wasted_bytes), SAFE(file->path));
 }
 
 void status_print(FILE *out, const struct snapshot *snapshot)
 {
 	print_summary(out, snapshot);
 	device_models_print(out, snapshot);
-	print_actions(out, snapshot);
-	print_prefetch(out, snapshot);
+	if (!print_actions(out, snapshot, true, "Changes in force:"))
+		fputs("\nChanges in force:\n  none\n", out);
+	print_actions(out, snapshot, false,
+		      snapshot->dry_run ? "What it would have changed, latest first:" :
+					  "No longer in force, latest first:");
+	print_files(out, snapshot, "Files being read:", is_being_read, print_tuning);
+	print_files(out, snapshot, "  PREFETCHED       USED     WASTED  FILE", was_prefetched,
+		    print_prefetch);
 }

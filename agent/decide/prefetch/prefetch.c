@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* Starts and ends prefetch for a file, and for each of its readers. */
+#include "decide/prefetch/obstacle.h"
 #include "decide/prefetch/pauses.h"
 #include "decide/prefetch/state.h"
 #include "util/text.h"
@@ -65,12 +66,8 @@ static bool policy_allows(struct prefetch *prefetch, const struct read_file *fil
 
 static bool is_allowed(struct prefetch *prefetch, const struct read_file *file)
 {
-	const struct host *host = host_of(prefetch);
-
-	return policy_allows(prefetch, file) && file->pid && file->state.max_pages &&
-	       !(file->state.flags & FILE_LEASED) && !(file->device->facts.flags & DEVICE_GONE) &&
-	       !pauses_hold(&prefetch->pauses, file, host->now_ns) &&
-	       !decide_lost_events_since(prefetch->decide, minus(host->now_ns, STALLED_NS));
+	return policy_allows(prefetch, file) && !prefetch_obstacle(prefetch->decide, file) &&
+	       !pauses_hold(&prefetch->pauses, file, host_of(prefetch)->now_ns);
 }
 
 static const char *dense_reason(const struct read_file *file, const struct progression *progression)
@@ -272,4 +269,45 @@ void prefetch_event(struct prefetch *prefetch, const struct event *event)
 				     (uint32_t)own->count);
 			review(prefetch, own);
 		}
+}
+
+bool prefetch_explain(struct prefetch *prefetch, struct explanation *explanation)
+{
+	const struct read_file *file = explanation->file;
+	const struct prefetched_file *own = table_find(&prefetch->files, file->node.key);
+	const char *obstacle = prefetch_obstacle(prefetch->decide, file);
+	enum pattern pattern = file->access.votes.pattern;
+	const struct snapshot_action *action =
+		own ? action_log_find(&prefetch->decide->action_log, own->action) : NULL;
+
+	if (own)
+		explanation_add(explanation, "it is being prefetched%s: %s",
+				own->proven ? "" : ", on trial",
+				action && action->reason ? action->reason :
+							   "the kernel does not read it ahead");
+	else if (pattern != PATTERN_REVERSE && pattern != PATTERN_STRIDED &&
+		 !(pattern_is_forward(pattern) &&
+		   (file->state.flags & (FILE_HINT_RANDOM | FILE_NO_DESCRIPTOR))))
+		return false;
+	else if (!policy_allows(prefetch, file))
+		explanation_add_policy(explanation, "prefetch is turned off",
+				       file->state.flags & FILE_HINT_RANDOM ?
+					       KEY_PREFETCH_SCATTERED :
+					       KEY_PREFETCH);
+	else if (obstacle)
+		explanation_add(explanation, "it is not prefetched, since %s", obstacle);
+	else if (pauses_hold(&prefetch->pauses, file, host_of(prefetch)->now_ns))
+		explanation_add(
+			explanation,
+			prefetch->actor ?
+				"it is not prefetched for now, since the last attempt failed or went unused" :
+				"it would be prefetched, but this is a dry run");
+	else if (table_count(&prefetch->files) >= PREFETCH_FILES_MAX)
+		explanation_add(explanation,
+				"it is not prefetched, since too many other files are");
+	else
+		explanation_add(
+			explanation,
+			"it is not prefetched, since its reader is not missing the cache in a regular series at present");
+	return true;
 }

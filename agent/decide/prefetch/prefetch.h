@@ -7,6 +7,7 @@
 #pragma once
 
 #include "decide/budget.h"
+#include "decide/explanation.h"
 #include "decide/prefetch/stream.h"
 #include "decide/prefetch/waitlist.h"
 
@@ -36,3 +37,9 @@ void prefetch_poll(struct prefetch *prefetch, uint64_t now_ns);
 
 /* When the next poll is due, or 0 if nothing is being prefetched. */
 uint64_t prefetch_next_poll_ns(const struct prefetch *prefetch);
+
+/*
+ * Adds a clause on why the file is or is not being prefetched. Returns false, and adds none, if it
+ * is not read as a stream that this controller serves.
+ */
+bool prefetch_explain(struct prefetch *prefetch, struct explanation *explanation);

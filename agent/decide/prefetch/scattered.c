@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* Keeps a map of each file's waits, and chooses the extents that are worth reading in. */
+#include "decide/prefetch/obstacle.h"
 #include "decide/prefetch/scattered_state.h"
 #include "decide/prefetch/wait_shares.h"
 
@@ -218,17 +219,24 @@ static void choose(struct scattered *scattered, struct missed_file *missed, stru
 	struct extent extent;
 	uint64_t room_pages;
 
-	if (miss_to_read_ratio(missed, &price) < LEAST_MISS_TO_READ_RATIO ||
-	    !find_extent(missed, &terms, &extent))
+	missed->refusal = NULL;
+	if (miss_to_read_ratio(missed, &price) < LEAST_MISS_TO_READ_RATIO) {
+		missed->refusal = "its misses cost little more than a bulk read would";
+		return;
+	}
+	if (!find_extent(missed, &terms, &extent))
 		return;
 	room_pages = host_pages(host, memory_room_bytes(scattered->decide, file->pid));
 	if (!room_pages) {
+		missed->refusal = "no memory is free or idle within its limits";
 		missed->search_ns = host->now_ns + NO_ROOM_PAUSE_NS;
 		return;
 	}
 	terms.page_ns = MAX(terms.page_ns, (double)cgroup_wait_ns(scattered, missed->cgroup_id) *
 						   price.cold_share / (double)room_pages);
 	if (!find_extent(missed, &terms, &extent)) {
+		missed->refusal =
+			"the part that is read does not fit in the memory that is free within its limits";
 		missed->search_ns = host->now_ns + SEARCH_PAUSE_NS;
 		return;
 	}
@@ -246,10 +254,8 @@ static bool may_choose(const struct scattered *scattered, const struct missed_fi
 
 	return missed->map.count >= TRUSTED_MARGIN_SAMPLES && now_ns >= missed->search_ns &&
 	       (missed->job || table_count(&scattered->jobs) < SCATTERED_JOBS_MAX) &&
-	       !backoff_holds(&missed->backoff, now_ns) && file->pid && file->state.max_pages &&
-	       file->state.size_pages && !(file->state.flags & FILE_LEASED) &&
-	       !(file->device->facts.flags & DEVICE_GONE) &&
-	       !decide_lost_events_since(scattered->decide, minus(now_ns, NS_PER_S));
+	       !backoff_holds(&missed->backoff, now_ns) && file->state.size_pages &&
+	       !prefetch_obstacle(scattered->decide, file);
 }
 
 static uint64_t half_life_ns(const struct host *host, const struct read_file *file)
@@ -343,5 +349,40 @@ void scattered_event(struct scattered *scattered, const struct event *event)
 		table_for_each(&scattered->files, missed)
 			age(scattered, missed, scattered->decide->host->now_ns);
 		payoff_tick(&scattered->payoffs);
+	}
+}
+
+void scattered_explain(const struct scattered *scattered, struct explanation *explanation)
+{
+	const struct read_file *file = explanation->file;
+	const struct missed_file *missed = table_find(&scattered->files, key_of(file));
+	const char *cause = prefetch_obstacle(scattered->decide, file);
+
+	if (!missed && file->access.votes.pattern != PATTERN_RANDOM)
+		return;
+	if (!decide_policy(scattered->decide, file)->prefetch_scattered) {
+		explanation_add_policy(explanation, "prefetch of scattered reads is turned off",
+				       KEY_PREFETCH_SCATTERED);
+	} else if (!missed) {
+		explanation_add(explanation,
+				"it is not prefetched, since it has not missed the cache lately");
+	} else if (missed->job) {
+		explanation_add(explanation,
+				"the part where its scattered reads fall is being prefetched");
+	} else if (backoff_holds(&missed->backoff, scattered->decide->host->now_ns)) {
+		explanation_add_delay(explanation,
+				      scattered->actor ?
+					      "prefetching it has failed or run out of memory" :
+					      "it would be prefetched, but this is a dry run",
+				      missed->backoff.until_ns);
+	} else {
+		if (!cause && table_count(&scattered->jobs) >= SCATTERED_JOBS_MAX)
+			cause = "too many other files are being prefetched";
+		explanation_add(
+			explanation, "%s prefetched, since %s",
+			file->counts.kernel.prefetched_pages ? "no more of it is" : "it is not",
+			cause			?:
+				missed->refusal ?:
+				"its reader has waited too little in any part of it to pay for that");
 	}
 }

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "decide/context.h"
+#include "decide/explanation.h"
 #include "decide/prefetch/payoff.h"
 
 #define SCATTERED_JOBS_MAX 16
@@ -43,3 +43,6 @@ void scattered_poll(struct scattered *scattered, uint64_t now_ns);
 
 /* When the next poll is due, or 0 if nothing is being read in. */
 uint64_t scattered_next_poll_ns(const struct scattered *scattered);
+
+/* Adds a clause on why the file is or is not being read in, if it has had scattered misses. */
+void scattered_explain(const struct scattered *scattered, struct explanation *explanation);

@@ -22,6 +22,7 @@ struct missed_file {
 	uint64_t waits;
 	uint64_t jumps;
 	uint64_t missed_pages;
+	const char *refusal; /* a static string: why the last search chose nothing; or NULL */
 	uint32_t pid; /* of the latest miss */
 	bool shared; /* more than one process has missed it */
 };

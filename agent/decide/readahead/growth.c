@@ -7,14 +7,21 @@
 
 /* The number of streams counts as steady once it has not risen for this long. */
 #define ARRIVALS_NS (700 * NS_PER_MS)
+/* What bounds each window is only for display, so it is worked out less often than the windows. */
+#define NOTE_BOUNDS_NS (500 * NS_PER_MS)
 
 /*
- * Whether @pages exceeds @other by enough to act on. The margin is hysteresis: computed windows
- * vary with noise, and each retune has a cost.
+ * Returns the smallest size that exceeds @pages by enough to act on. The margin is hysteresis:
+ * computed windows vary with noise, and each retune has a cost.
  */
+static uint64_t clearly_above(const struct tuned_device *device, uint64_t pages)
+{
+	return howmany((device->has_neighbour ? 5 : 7) * pages, 4);
+}
+
 static bool is_clearly_above(const struct tuned_device *device, uint64_t pages, uint64_t other)
 {
-	return 4 * pages >= (device->has_neighbour ? 5 : 7) * other;
+	return pages >= clearly_above(device, other);
 }
 
 /*
@@ -198,6 +205,30 @@ static bool set_device(struct tuning *tuning, struct tuned_device *device, bool 
 	return false;
 }
 
+/* Notes, for each stream that waits, what keeps its window from growing enough to matter. */
+static void note_bounds(struct tuning *tuning, struct tuned_device *device,
+			struct budget_cache *cache)
+{
+	struct tuned_file *tuned;
+
+	if (tuning_within(tuning, device->bounds_noted_ns, NOTE_BOUNDS_NS))
+		return;
+	device->bounds_noted_ns = tuning_now_ns(tuning);
+	TAILQ_FOREACH(tuned, &device->files, list) {
+		uint32_t pages = tuned->want.pages;
+
+		tuned->growth_bound = NULL;
+		if (!may_tune(tuning, tuned) || !stream_is_waiting(tuned))
+			continue;
+		tuned->growth_bound =
+			stream_window_bound(tuning, tuned, clearly_above(device, pages),
+					    file_budget(tuning, tuned, cache));
+		if (!tuned->growth_bound && !trial_is_running(device) &&
+		    !is_clearly_above(device, computed_pages(tuning, device, pages), pages))
+			tuned->growth_bound = "the device is already saturated";
+	}
+}
+
 void growth_review(struct tuning *tuning, struct tuned_device *device)
 {
 	struct budget_cache cache = { device->policy.latency_budget_ns,
@@ -239,4 +270,5 @@ void growth_review(struct tuning *tuning, struct tuned_device *device)
 		experiment_begin(&device->growth, GOAL_FASTER, device->recent_streams,
 				 tuning_now_ns(tuning));
 	}
+	note_bounds(tuning, device, &cache);
 }

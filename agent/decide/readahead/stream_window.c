@@ -109,3 +109,23 @@ uint32_t stream_window_pages(const struct tuning *tuning, const struct tuned_fil
 	}
 	return pages;
 }
+
+const char *stream_window_bound(const struct tuning *tuning, const struct tuned_file *tuned,
+				uint64_t pages, uint32_t budget)
+{
+	if (budget < pages)
+		return "a neighbour waits for the device and the latency budget allows no more";
+	if (tuned->max_pages < pages)
+		return "the policy's readahead_max allows no more";
+	if (tuned->thrash_pages && backoff_holds(&tuned->backoff, tuning_now_ns(tuning)))
+		return "a larger one was evicted before it was read";
+	if (stream_memory_pages(tuning, tuned) < pages)
+		return tuned->file->state.memory_limit_mib ?
+			       "its memory limit has no room for a larger one" :
+			       "memory has no room for a larger one";
+	if (useful_pages(tuned->file) < pages)
+		return "the rest of the file, or each sequential run, is too short for a larger one";
+	if (tuned->device->largest_pages < pages)
+		return "a larger one would keep the device's other streams waiting";
+	return NULL;
+}

@@ -88,6 +88,8 @@ struct tuned_file {
 	uint64_t seen_ns; /* when a window last showed its limit */
 	uint64_t forward_ns; /* when its pattern was last sequential or interleaved */
 	uint64_t hold_until_ns; /* no change until then */
+	const char *hold_cause; /* a static string that says why */
+	const char *growth_bound; /* a static string: what keeps its window from growing; or NULL */
 	struct file_sample reviewed; /* the counters from which waste and thrashing are measured */
 	struct file_sample sampled; /* the counters at the device's sampled_ns */
 };
@@ -142,6 +144,7 @@ struct tuned_device {
 	uint64_t short_pages;
 	uint64_t short_waits; /* waits at the limit, in those files */
 	uint64_t reviewed_ns;
+	uint64_t bounds_noted_ns; /* when its files' growth_bound was last set */
 	bool review_due; /* growth_review() should run before the next tick */
 
 	/* Wasted readahead: waste.c and thrashing.c. */
@@ -199,6 +202,8 @@ struct file_sample tuned_file_sample(const struct tuned_file *tuned);
  * Whether the file's policy is auto, it can be retuned, and neither it nor its device is on hold.
  */
 bool tuned_file_may_change(const struct tuning *tuning, const struct tuned_file *tuned);
+/* Returns a static string that says why the file cannot be retuned at all, or NULL if it can. */
+const char *tuned_file_obstacle(const struct tuned_file *tuned);
 /* Whether it is open, and has lately been read sequentially. */
 bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *tuned);
 /* Logs the change and sets tuned->want. Returns false if it is not made, as in a dry run. */
@@ -274,6 +279,12 @@ uint32_t stream_budget_pages(const struct tuning *tuning, const struct tuned_dev
  */
 uint32_t stream_window_pages(const struct tuning *tuning, const struct tuned_file *tuned,
 			     uint32_t stream_pages, uint32_t budget, const char **why);
+/*
+ * Returns a static string that names a bound which keeps the file's window below @pages, or NULL if
+ * none does.
+ */
+const char *stream_window_bound(const struct tuning *tuning, const struct tuned_file *tuned,
+				uint64_t pages, uint32_t budget);
 /* Returns the largest window with which the file's streams fit in memory. */
 uint32_t stream_memory_pages(const struct tuning *tuning, const struct tuned_file *tuned);
 

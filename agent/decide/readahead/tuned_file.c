@@ -49,13 +49,31 @@ bool tuned_file_is_stream(const struct tuning *tuning, const struct tuned_file *
 	       tuning_within(tuning, file->last_ns, BUSY_FILE_NS);
 }
 
-static bool can_retune(const struct tuning *tuning, const struct tuned_file *tuned)
+const char *tuned_file_obstacle(const struct tuned_file *tuned)
 {
 	uint32_t flags = tuned->file->state.flags;
 
-	return !(flags & (FILE_CLOSED | FILE_NO_DESCRIPTOR | FILE_HINT_RANDOM)) &&
-	       !((flags & FILE_WRITABLE) && (flags & FILE_FLUSHES)) && !tuned->device->gone &&
-	       !tuned->no_descriptor && tuning_now_ns(tuning) >= tuned->hold_until_ns;
+	if (tuned->device->gone || (flags & FILE_CLOSED))
+		return "it is closed, or its device is gone";
+	if (flags & FILE_HINT_RANDOM)
+		return "the program has advised random access";
+	if ((flags & FILE_NO_DESCRIPTOR) || tuned->no_descriptor)
+		return "the program has closed its descriptor";
+	if ((flags & FILE_WRITABLE) && (flags & FILE_FLUSHES))
+		return "borrowing its descriptor would flush its writes";
+	return NULL;
+}
+
+static bool can_retune(const struct tuning *tuning, const struct tuned_file *tuned)
+{
+	return !tuned_file_obstacle(tuned) && tuning_now_ns(tuning) >= tuned->hold_until_ns;
+}
+
+static void hold(const struct tuning *tuning, struct tuned_file *tuned, uint64_t hold_ns,
+		 const char *cause)
+{
+	tuned->hold_until_ns = tuning_now_ns(tuning) + hold_ns;
+	tuned->hold_cause = cause;
 }
 
 /* A limit of 0 means that somebody has turned readahead off on purpose. */
@@ -176,7 +194,7 @@ static bool own(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
 	if (table_count(&tuning->owners) >= CHANGED_FILES_MAX && !displace_idlest(tuning, tuned)) {
 		tuning->deferred_files += !tuned->deferred;
 		tuned->deferred = true;
-		tuned->hold_until_ns = tuning_now_ns(tuning) + BUSY_FILE_NS;
+		hold(tuning, tuned, BUSY_FILE_NS, "too many other files have a changed window");
 		return false;
 	}
 	owner = table_add(&tuning->owners, tuned->file->cookie, sizeof(*owner));
@@ -211,7 +229,8 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 				  .original = tuning_size(tuning, tuned->base_pages) },
 		"%s", why);
 	if (!tuning->actor) {
-		tuned->hold_until_ns = tuning_now_ns(tuning) + 10 * HOLD_NS;
+		hold(tuning, tuned, 10 * HOLD_NS,
+		     "its window would be changed, but this is a dry run");
 		return false;
 	}
 	if (on_trial && !tuned->on_trial)
@@ -226,6 +245,7 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 	if (!on_trial && reason == REASON_STREAM && pages == tuned->device->last_kept.pages &&
 	    tuned->base_pages == tuned->device->last_kept_base_pages)
 		tuned->want.speed = tuned->device->last_kept.speed;
+	action_log_set_speed(&decide->action_log, action, tuned->want.speed);
 	return true;
 }
 
@@ -279,7 +299,7 @@ static void defer_to_program(struct tuning *tuning, struct tuned_file *tuned, ui
 {
 	action_log_outcome(&tuning->decide->action_log, tuned->want.action, OUTCOME_YIELDED,
 			   "the program set it to %s", tuning_size(tuning, pages));
-	tuned->hold_until_ns = tuning_now_ns(tuning) + hold_ns;
+	hold(tuning, tuned, hold_ns, "the program has set its window itself");
 }
 
 void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
@@ -320,8 +340,8 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 	tuned->want = tuned->on_trial ? tuned->before :
 					(struct window_setting){ .pages = tuned->have_pages };
 	tuned->on_trial = false;
-	tuned->hold_until_ns =
-		tuning_now_ns(tuning) + (outcome == JOB_REFUSED ? HOLD_NS : BUSY_FILE_NS);
+	hold(tuning, tuned, outcome == JOB_REFUSED ? HOLD_NS : BUSY_FILE_NS,
+	     "changing its window has failed");
 	if (outcome == JOB_NO_DESCRIPTOR && (file->state.flags & WINDOW_MAPPED))
 		file->state.flags |= FILE_NO_DESCRIPTOR;
 }

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "decide/context.h"
+#include "decide/explanation.h"
 #include "track/reads.h"
 
 /* A request to change one open file's readahead limit from @from_pages to @pages. */
@@ -89,6 +89,12 @@ bool tuning_has_changed(const struct read_file *file);
  * so their changes stay on record, and *path is set to the path of one.
  */
 void tuning_pause(struct tuning *tuning, const struct table *unreachable, const char **path);
+
+/*
+ * Adds a clause on why the file has the window that it has. Adds none for a file that is not read
+ * sequentially and that the controller has had no reason to change.
+ */
+void tuning_explain(const struct tuning *tuning, struct explanation *explanation);
 
 /* Whether an experiment is running on any device. */
 bool tuning_is_busy(const struct tuning *tuning);
