@@ -42,6 +42,29 @@ test_status_shows_changes_reasons_and_what_prefetch_achieved() {
 	refute test -e "$STATE_DIR/control"
 }
 
+says_of() { status_is 'any(.files[]; .path == $p and (.tuning | test($words)))' --arg p "$MNT/$1" --arg words "$2"; }
+
+test_the_log_summarises_repeats_and_status_says_why_each_file_is_tuned_or_not() {
+	local name
+	lab_disk cloud 128
+	for name in backward advised forbidden; do lab_file "$MNT/$name" 2; done
+	lab_cgroup
+	printf '[cgroup %s]\nprefetch = off\n' "$CGROUP" >"$CONFIG_DIR/a.conf"
+	AGENT_TERSE=1 agent_start run
+	workload --pattern reverse --rate 1M --loop evict "$MNT/backward" >/dev/null &
+	lab_in_cgroup "$CGROUP" workload --pattern reverse --rate 256K --loop evict "$MNT/forbidden" >/dev/null &
+	workload --advise random --rate 256K --loop evict "$MNT/advised" >/dev/null &
+	wait_until says_of backward '^It is being prefetched.* reads backwards'
+	wait_until says_of forbidden 'turned off by policy, from a .cgroup. section .a.conf:2.'
+	wait_until says_of advised 'window cannot be changed, since the program has advised random access'
+	assert_status 0 agent status
+	assert_contains "$OUTPUT" 'a.conf:2'
+	wait_until status_is '[.actions[] | select(.setting == "prefetch")] | length >= 2'
+	agent_stop
+	assert_eq "$(grep -c '^pagepilot: prefetch of .*off -> on' "$AGENT_LOG")" 1 "the lines for a start of prefetch"
+	assert_grep '^pagepilot: prefetch for workload: repeats in the last [0-9]+ s: [0-9]+ changed' "$AGENT_LOG"
+}
+
 test_only_root_can_ask_even_if_the_socket_is_opened_up() {
 	local as_nobody=(setpriv --reuid nobody --regid nogroup --clear-groups "$LAB/pagepilot" status --state-dir "$STATE_DIR")
 	lab_device fast 16

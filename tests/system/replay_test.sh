@@ -21,7 +21,7 @@ assert_unused_is_right() {
 }
 
 # decide NAME [OPTION...]: the log is in $LAB/decisions.
-decide() { agent run --dry-run --input "$RECORDINGS/$1.rec" "${@:2}" 2>"$LAB/decisions"; }
+decide() { agent run --dry-run --verbose --input "$RECORDINGS/$1.rec" "${@:2}" 2>"$LAB/decisions"; }
 
 # The first window that was decided for a file, in bytes.
 first_window() {

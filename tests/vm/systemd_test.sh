@@ -133,6 +133,15 @@ test_the_service_tunes_reloads_survives_sigkill_and_leaves_every_setting_as_it_w
 	wait_until requests_are '>' 400
 	assert_contains "$(pagepilot status)" "window of $MNT/forward: 128 KiB -> 512 KiB"
 
+	pagepilot pause
+	assert_eq "$(every_setting)" "$before" "every setting in a pause"
+	systemctl restart pagepilot
+	assert_contains "$(property pagepilot StatusText)" Paused
+	assert_eq "$(every_setting)" "$before" "every setting after a restart in a pause"
+	pagepilot resume
+	assert_contains "$(property pagepilot StatusText)" Tuning
+	wait_until requests_are '>' 400
+
 	write_policy 32K
 	systemctl reload pagepilot
 	wait_until requests_are '<' 40
