@@ -80,11 +80,13 @@ static bool are_alike(const struct snapshot_action *a, const struct snapshot_act
 	       (!a->in_force || !strcmp(a->to, b->to));
 }
 
-/* A rollback returns to the step before, so only other outcomes are shown from the original. */
+/* A change is shown from the original value, unless it is a rollback or a return to that value. */
 static const char *shown_from(const struct snapshot_action *action)
 {
-	return action->outcome != OUTCOME_ROLLED_BACK && action->original[0] ? action->original :
-									       action->from;
+	if (action->outcome == OUTCOME_ROLLED_BACK || !action->original[0] ||
+	    !strcmp(action->original, action->to))
+		return action->from;
+	return action->original;
 }
 
 static void print_group(FILE *out, const struct action_group *group, uint64_t now_ns)

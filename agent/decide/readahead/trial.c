@@ -10,6 +10,11 @@
  * error.
  */
 #define MODEL_GAIN 1.25
+/*
+ * A window that is N times larger or smaller can make reading at most N times as fast. A gain of
+ * more than this many times N has another cause, and is not credited to the change.
+ */
+#define PLAUSIBLE_GAIN_FACTOR 2
 
 /* How a trial has ended. */
 struct trial_result {
@@ -23,8 +28,15 @@ struct trial_step {
 	uint64_t action;
 	uint32_t original_pages;
 	uint32_t from_pages;
+	uint32_t to_pages;
 	double from_speed; /* at from_pages, as a multiple of that at original_pages; or 0 */
 };
+
+static bool is_plausible(const struct trial_step *step, double ratio)
+{
+	return ratio * MIN(step->from_pages, step->to_pages) <=
+	       (double)PLAUSIBLE_GAIN_FACTOR * MAX(step->from_pages, step->to_pages);
+}
 
 /*
  * Logs the step's outcome. A trial measures only its own step, so the gain over the original value
@@ -39,6 +51,11 @@ static double log_step(struct tuning *tuning, const struct trial_step *step,
 	enum outcome outcome = kept ? OUTCOME_KEPT : OUTCOME_ROLLED_BACK;
 	double speed = kept ? result->ratio * (first ? 1 : step->from_speed) : 0;
 
+	if (kept && !is_plausible(step, result->ratio)) {
+		action_log_outcome(log, step->action, outcome,
+				   "reading went faster, by more than this change can explain");
+		return 0;
+	}
 	action_log_set_speed(log, step->action, speed);
 	if (first || !kept || !result->ratio)
 		action_log_outcome(log, step->action, outcome, "%s", result->why);
@@ -63,11 +80,11 @@ static void conclude_file(struct tuning *tuning, struct tuned_file *tuned,
 
 	tuned->on_trial = false;
 	tuned->reviewed = tuned_file_sample(tuned);
-	tuned->want.speed =
-		log_step(tuning,
-			 &(struct trial_step){ tuned->want.action, tuned->base_pages,
-					       tuned->before.pages, tuned->before.speed },
-			 result);
+	tuned->want.speed = log_step(tuning,
+				     &(struct trial_step){ tuned->want.action, tuned->base_pages,
+							   tuned->before.pages, tuned->want.pages,
+							   tuned->before.speed },
+				     result);
 	if (kept && !shrank) {
 		tuned->device->last_kept = tuned->want;
 		tuned->device->last_kept_base_pages = tuned->base_pages;
@@ -99,6 +116,7 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, enum ve
 			tuning,
 			&(struct trial_step){ device->want.action, device->original_pages,
 					      device->before.pages ?: device->original_pages,
+					      device->want.pages ?: device->original_pages,
 					      device->before.speed },
 			&result);
 		if (kept)

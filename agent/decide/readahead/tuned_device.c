@@ -101,6 +101,11 @@ static void change(struct tuning *tuning, struct tuned_device *device, struct de
 					  .on_trial = on_trial,
 					  .original = original },
 			"%s", reason);
+	/* A return to the original value leaves nothing in force. */
+	if (!on_trial && !next.pages && !next.fixed) {
+		action_log_supersede(&tuning->decide->action_log, next.action);
+		next.action = 0;
+	}
 	if (on_trial && !device->on_trial)
 		device->before = device->want;
 	else
