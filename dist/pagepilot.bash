@@ -25,7 +25,7 @@ _pagepilot() {
 		return
 	fi
 	case $option in
-	--device | --input | --output | -o) _pagepilot_offer "$word" -f && style=filenames ;;
+	--device | --file | --input | --output | -o) _pagepilot_offer "$word" -f && style=filenames ;;
 	--config-dir | --state-dir | --history-dir | --host-root) _pagepilot_offer "$word" -d && style=filenames ;;
 	--cgroup | --explain) _pagepilot_cgroups "$word" && style=nospace ;;
 	--pid) _pagepilot_offer "$word" -W "$(cd /proc && echo [0-9]*)" ;;
@@ -38,7 +38,7 @@ _pagepilot() {
 			write_behind write_behind_window write_behind_throttle swap_readahead'
 		style=nospace
 		;;
-	--duration | --interval | --memory | --metrics | readahead* | prefetch* | latency_budget | write_* | swap_*) ;;
+	--duration | --interval | --memory | --metrics | --pod | readahead* | prefetch* | latency_budget | write_* | swap_*) ;;
 	*)
 		words=$("$program" "${COMP_WORDS[1]}" --help 2>/dev/null | sed -n 's/^  \(--[a-z-]*\).*/\1/p')
 		_pagepilot_offer "$word" -W "$words"

@@ -24,7 +24,7 @@ simulate     record model track/host.h
 decide       track policy model
 decide/*     decide track policy model history
 act          act/worker decide decide/* probe history
-act/worker   act probe history track/host.h
+act/worker   act probe history track/host.h policy/path_filter.h
 view         track diagnose simulate model history
 view/top     view track diagnose model
 control      view track

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "probe/process.h"
 #include "util/file.h"
@@ -14,6 +15,7 @@ struct tree_handle {
 	struct worker *worker;
 	struct pids_client pids;
 	uint64_t key;
+	int filter_fd;
 };
 
 static void report_dismissal(const struct tree_handle *handle, const char *cause)
@@ -72,11 +74,13 @@ static void close_handle(void *context)
 
 	pids_watch_remove(&handle->pids);
 	worker_stop(handle->worker);
+	if (handle->filter_fd >= 0)
+		close(handle->filter_fd);
 	free(handle);
 }
 
 static void *open_handle(void *context, uint64_t key, const struct walker_identity *walker,
-			 const char **cause)
+			 const struct path_filter *filter, const char **cause)
 {
 	struct tree_handle *handle = calloc(1, sizeof(*handle));
 	struct tree_target target = { .walker = *walker };
@@ -90,7 +94,9 @@ static void *open_handle(void *context, uint64_t key, const struct walker_identi
 					.pids = { .near_limit = on_near_pids_limit,
 						  .context = handle },
 					.key = key };
-	err = find_eldest(&target, &folder);
+	handle->filter_fd = target.filter_fd =
+		file_in_memory("pagepilot-filter", filter, path_filter_size(filter->count));
+	err = handle->filter_fd < 0 ? handle->filter_fd : find_eldest(&target, &folder);
 	if (!err)
 		err = pids_watch_add(&fetcher->pids_watches, fetcher->workers->loop, &folder,
 				     &handle->pids);

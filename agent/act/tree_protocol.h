@@ -15,6 +15,7 @@ struct tree_target {
 	 */
 	uint32_t pid;
 	uint32_t thread; /* a thread of that process that has not exited */
+	int filter_fd; /* the agent's descriptor of a file that holds a struct path_filter */
 	char cgroups[TREE_CGROUPS_BYTES]; /* that thread's, when the agent checked their limits */
 };
 

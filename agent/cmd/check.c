@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "cmd/command.h"
 #include "policy/rules.h"
@@ -37,21 +38,39 @@ static int print_rules(const struct rule *rules, const struct rule *usual)
 	return count;
 }
 
-static void explain_everywhere(const struct policy *policy, const char *cgroup)
+static void print_subject(const struct policy_subject *subject)
+{
+	const char *gap = "";
+
+	if (subject->file) {
+		print_name(subject->is_directory ? "directory " : "file ", subject->file, "");
+		gap = " in ";
+	}
+	if (subject->pod) {
+		printf("%s", gap);
+		print_name("pod ", subject->pod_namespace, "/");
+		print_name("", subject->pod, "");
+		gap = " in ";
+	}
+	printf("%s", gap);
+	print_name("cgroup ", subject->cgroup, "");
+}
+
+static void explain_everywhere(const struct policy *policy, struct policy_subject subject)
 {
 	struct rule usual[KEY_COUNT], rules[KEY_COUNT];
 
-	policy_explain(policy, &(struct policy_subject){ .cgroup = cgroup }, usual);
-	print_name("cgroup ", cgroup, "\n");
+	policy_explain(policy, &subject, usual);
+	print_subject(&subject);
+	putchar('\n');
 	print_rules(usual, NULL);
 	for (size_t i = 0; i < policy->devices.count; i++) {
 		const struct section *device = &policy->devices.items[i];
 
 		print_name("\non device ", device->path, " (");
 		print_name("", device->bdis[0], ")\n");
-		policy_explain(policy,
-			       &(struct policy_subject){ .cgroup = cgroup, .bdi = device->bdis[0] },
-			       rules);
+		subject.bdi = device->bdis[0];
+		policy_explain(policy, &subject, rules);
 		if (!print_rules(rules, usual))
 			puts("  the same");
 	}
@@ -69,7 +88,9 @@ static void bind_absent_devices(struct policy *policy)
 	}
 }
 
-static int explain_on_device(const struct policy *policy, const char *cgroup, const char *path)
+/* Explains @subject on the device under @path, which may be the subject's own file. */
+static int explain_on_device(const struct policy *policy, struct policy_subject subject,
+			     const char *path)
 {
 	char bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES];
 	int count = device_resolve(path, bdis);
@@ -80,36 +101,97 @@ static int explain_on_device(const struct policy *policy, const char *cgroup, co
 			  count == -ENODEV ? "it has no readahead setting" : strerror(-count));
 		return EXIT_USAGE;
 	}
-	policy_explain(policy, &(struct policy_subject){ .cgroup = cgroup, .bdi = bdis[0] }, rules);
-	print_name("cgroup ", cgroup, "");
-	print_name(" on device ", path, " (");
+	subject.bdi = bdis[0];
+	policy_explain(policy, &subject, rules);
+	print_subject(&subject);
+	if (path == subject.file)
+		printf(" on its device (");
+	else
+		print_name(" on device ", path, " (");
 	for (int i = 0; i < count; i++)
 		printf("%s%s", bdis[i], i + 1 < count ? " " : ")\n");
 	print_rules(rules, NULL);
 	return EXIT_SUCCESS;
 }
 
-static int explain(struct policy *policy, const struct options *options)
-{
-	int status = EXIT_SUCCESS;
+/* The text that a policy_subject points to. */
+struct subject_names {
 	char cgroup[PATH_MAX];
+	char file[PATH_MAX];
+	struct container_names pod;
+};
 
-	text_copy(cgroup, sizeof(cgroup), options->explain);
+static bool name_cgroup(const char *given, char cgroup[PATH_MAX])
+{
+	text_copy(cgroup, PATH_MAX, given ?: "/");
 	if (policy_normalize_cgroup(cgroup) < 0) {
 		log_error(
 			"--explain takes a cgroup's path from the root, such as /system.slice/db.service, not '%s'",
-			options->explain);
-		return EXIT_USAGE;
+			given);
+		return false;
 	}
 	if (!*cgroup)
-		text_copy(cgroup, sizeof(cgroup), "/");
-	for (size_t i = 0; !status && i < options->devices.count; i++)
-		status = explain_on_device(policy, cgroup, options->devices.values[i]);
-	if (!options->devices.count) {
-		bind_absent_devices(policy);
-		explain_everywhere(policy, cgroup);
+		text_copy(cgroup, PATH_MAX, "/");
+	return true;
+}
+
+static bool name_pod(const char *given, struct container_names *names)
+{
+	const char *slash = strchr(given, '/');
+
+	if (!slash || slash == given || !slash[1] || strchr(slash + 1, '/')) {
+		log_error("--pod takes NAMESPACE/NAME, such as shop/db-0, not '%s'", given);
+		return false;
 	}
-	return status;
+	text_copy(names->pod_namespace,
+		  MIN((size_t)(slash - given) + 1, sizeof(names->pod_namespace)), given);
+	text_copy(names->pod, sizeof(names->pod), slash + 1);
+	return true;
+}
+
+/* Resolves links, as the agent's paths are. A path that does not exist may be a container's. */
+static bool name_file(const char *given, char file[PATH_MAX])
+{
+	if (realpath(given, file))
+		return true;
+	if (*given != '/') {
+		log_error("--file %s: %s; give a path from the root for a file that is not here",
+			  given, strerror(errno));
+		return false;
+	}
+	text_copy(file, PATH_MAX, given);
+	return true;
+}
+
+static int explain(struct policy *policy, const struct options *options)
+{
+	struct subject_names names = { 0 };
+	struct policy_subject subject = { .cgroup = names.cgroup };
+	char bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES];
+	int status = EXIT_SUCCESS;
+	struct stat st;
+
+	if (!name_cgroup(options->explain, names.cgroup) ||
+	    (options->pod && !name_pod(options->pod, &names.pod)) ||
+	    (options->file && !name_file(options->file, names.file)))
+		return EXIT_USAGE;
+	policy_subject_set_pod(&subject, &names.pod);
+	if (subject.pod_unknown && policy_has_pods(policy))
+		log_warn(
+			"this cgroup's pod is not known, so the strictest values of all [pod] sections apply; name it with --pod");
+	if (options->file) {
+		subject.file = names.file;
+		subject.is_directory = !stat(names.file, &st) && S_ISDIR(st.st_mode);
+	}
+	for (size_t i = 0; !status && i < options->devices.count; i++)
+		status = explain_on_device(policy, subject, options->devices.values[i]);
+	if (options->devices.count)
+		return status;
+	if (options->file && device_resolve(names.file, bdis) > 0)
+		return explain_on_device(policy, subject, names.file);
+	bind_absent_devices(policy);
+	explain_everywhere(policy, subject);
+	return EXIT_SUCCESS;
 }
 
 static const char *plural(size_t count)
@@ -117,36 +199,48 @@ static const char *plural(size_t count)
 	return count == 1 ? "" : "s";
 }
 
+static void print_summary(const struct policy *policy)
+{
+	printf("The policy is valid: %zu file%s, %zu cgroup section%s, %zu device section%s",
+	       policy->files_count, plural(policy->files_count), policy->cgroups.count,
+	       plural(policy->cgroups.count), policy->devices.count, plural(policy->devices.count));
+	if (policy->pods.count)
+		printf(", %zu pod section%s", policy->pods.count, plural(policy->pods.count));
+	if (policy->file_sections.count)
+		printf(", %zu file section%s", policy->file_sections.count,
+		       plural(policy->file_sections.count));
+	puts(".");
+}
+
 static int run_check(const struct options *options)
 {
+	bool explains = options->given & (OPT_EXPLAIN | OPT_FILE | OPT_POD);
 	struct policy *policy;
 	int status;
 
-	if (options->devices.count && !options->explain) {
-		log_error("--device needs --explain CGROUP");
+	if (options->devices.count && !explains) {
+		log_error("--device needs --explain CGROUP, --pod or --file");
 		return EXIT_USAGE;
 	}
 	status = policy_source_load(options, &policy);
 	if (status)
 		return status;
-	if (options->explain)
+	if (explains)
 		status = explain(policy, options);
 	else
-		printf("The policy is valid: %zu file%s, %zu cgroup section%s, %zu device section%s.\n",
-		       policy->files_count, plural(policy->files_count), policy->cgroups.count,
-		       plural(policy->cgroups.count), policy->devices.count,
-		       plural(policy->devices.count));
+		print_summary(policy);
 	policy_free(policy);
 	return status;
 }
 
 static const struct command check_command = {
 	.name = "check",
-	.summary = "validate the policy, or explain it for one cgroup",
+	.summary = "validate the policy, or explain it for a cgroup, pod or file",
 	.examples = "  pagepilot check\n"
 		    "  pagepilot check --config-dir ./policy.d\n"
-		    "  pagepilot check --explain /system.slice/backup.service --device /srv\n",
-	.options = OPT_POLICY | OPT_EXPLAIN | OPT_DEVICE,
+		    "  pagepilot check --explain /system.slice/backup.service --device /srv\n"
+		    "  pagepilot check --pod shop/db-0 --file /var/lib/vault/key\n",
+	.options = OPT_POLICY | OPT_EXPLAIN | OPT_POD | OPT_FILE | OPT_DEVICE | OPT_HOST_ROOT,
 	.run = run_check,
 };
 REGISTER(commands, check_command);

@@ -18,7 +18,7 @@ static const struct command warm_command = {
 	.examples = "  sudo pagepilot warm --cgroup /system.slice/postgresql.service\n"
 		    "  sudo pagepilot warm --cgroup /system.slice/search.service --duration 2m\n",
 	.options = OPT_CGROUP | OPT_DEVICE | OPT_DURATION | OPT_POLICY | OPT_HISTORY_DIR |
-		   OPT_STATE_DIR,
+		   OPT_HOST_ROOT | OPT_STATE_DIR,
 	.run = run_warm,
 };
 REGISTER(commands, warm_command);

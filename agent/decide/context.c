@@ -38,20 +38,44 @@ void decide_release(struct decide_context *decide)
 	memory_guard_release(&decide->memory);
 }
 
+void decide_follow_pods(struct decide_context *decide)
+{
+	if (decide->container_namings == decide->host->container_namings)
+		return;
+	decide->container_namings = decide->host->container_namings;
+	decide->policy_generation += policy_has_pods(decide->policy);
+}
+
+struct policy_subject decide_subject(const struct host_cgroup *cgroup, const char *bdi)
+{
+	const struct container_names *names = host_cgroup_names(cgroup);
+	struct policy_subject subject = { .cgroup = host_cgroup_path(cgroup), .bdi = bdi };
+
+	policy_subject_set_pod(&subject, names);
+	subject.pod_unknown |= !subject.pod && cgroup->pod_pending;
+	return subject;
+}
+
 const struct policy_values *decide_policy(struct decide_context *decide,
 					  const struct read_file *file)
 {
 	uint64_t key = table_key_pair(file->device->node.key, file->cgroup->node.key);
+	struct cached_policy *cached;
 
-	if (decide->cached_generation != decide->policy_generation || decide->cached_key != key) {
-		decide->cached_generation = decide->policy_generation;
-		decide->cached_key = key;
-		policy_lookup(decide->policy,
-			      &(struct policy_subject){ .cgroup = host_cgroup_path(file->cgroup),
-							.bdi = file->device->facts.bdi },
-			      &decide->cached_policy);
+	/* A file's ID can return with another path, after the tracker has forgotten the file. */
+	if (policy_files_version(decide->policy))
+		key = table_key_pair(key, table_key_pair(file->node.key, file->first_ns));
+	cached = &decide->cached_policies[key % CACHED_POLICIES];
+	if (cached->generation != decide->policy_generation || cached->key != key) {
+		struct policy_subject subject =
+			decide_subject(file->cgroup, file->device->facts.bdi);
+
+		subject.file = file->path;
+		cached->generation = decide->policy_generation;
+		cached->key = key;
+		policy_lookup(decide->policy, &subject, &cached->values);
 	}
-	return &decide->cached_policy;
+	return &cached->values;
 }
 
 int decide_snapshot(const struct decide_context *decide, struct snapshot *snapshot)

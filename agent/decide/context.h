@@ -18,6 +18,15 @@
 struct journal;
 struct workers;
 
+/* Enough for the files that are read at one time, so that a lookup is seldom repeated. */
+#define CACHED_POLICIES 256
+
+struct cached_policy {
+	uint64_t key;
+	uint64_t generation;
+	struct policy_values values;
+};
+
 struct decide_context {
 	const struct policy *policy; /* replaced on reload: keep no pointer into it */
 	/* starts at 1, and rises whenever a policy lookup may give a different answer */
@@ -40,17 +49,18 @@ struct decide_context {
 	struct memory_guard memory;
 	struct table replayed; /* for decide_is_replayed() */
 
-	/*
-	 * Caches the last policy lookup, since consecutive files mostly share a cgroup and a
-	 * device.
-	 */
-	uint64_t cached_key;
-	uint64_t cached_generation;
-	struct policy_values cached_policy;
+	uint64_t container_namings; /* the host's count when decide_follow_pods() last ran */
+	struct cached_policy cached_policies[CACHED_POLICIES]; /* for decide_policy() */
 };
 
 /* Frees the action log and the budgets. */
 void decide_release(struct decide_context *decide);
+
+/* Call after each host_event(). Raises policy_generation if a pod's name may change a lookup. */
+void decide_follow_pods(struct decide_context *decide);
+
+/* Describes the processes of @cgroup on @bdi for policy_lookup(). Valid until the next event. */
+struct policy_subject decide_subject(const struct host_cgroup *cgroup, const char *bdi);
 
 /* The policy in force for a file. The result is valid until the next call. */
 const struct policy_values *decide_policy(struct decide_context *decide,

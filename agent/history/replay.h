@@ -14,6 +14,10 @@ struct replay_grant {
 
 struct replay_order {
 	uint32_t pid; /* the worker adopts this process's root directory and credentials */
+	/* The policy chose the files by their paths below this root, so another root is an error.
+	 */
+	bool checks_root;
+	uint64_t root_key; /* the table_key_of() of its path */
 	uint32_t devices_count;
 	uint64_t devices[REPLAY_DEVICES_MAX]; /* files on any other device are left out */
 	char bdis[REPLAY_DEVICES_MAX][EVENT_BDI_BYTES]; /* the present names of those devices */

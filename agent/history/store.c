@@ -9,11 +9,11 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "history/format.h"
+#include "util/file.h"
 
 #define ID_DIGITS 16
 #define SUFFIX ".history"
@@ -120,34 +120,18 @@ int store_for_each(int store, store_visit_fn *visit, void *context)
 	return 0;
 }
 
-static int write_whole(int fd, const uint8_t *bytes, size_t size)
-{
-	while (size) {
-		ssize_t written = write(fd, bytes, size);
-
-		if (written < 0)
-			return -errno;
-		bytes += written;
-		size -= (size_t)written;
-	}
-	return 0;
-}
-
 int store_memory_file(const struct history_entry *entry)
 {
 	size_t size = format_size(entry);
 	uint8_t *bytes = malloc(size);
-	int fd, err;
+	int fd;
 
 	if (!bytes)
 		return -ENOMEM;
 	format_encode(entry, bytes);
-	fd = memfd_create("pagepilot-history", MFD_CLOEXEC);
-	err = fd < 0 || fchmod(fd, 0600) ? -errno : write_whole(fd, bytes, size);
+	fd = file_in_memory("pagepilot-history", bytes, size);
 	free(bytes);
-	if (err && fd >= 0)
-		close(fd);
-	return err ?: fd;
+	return fd;
 }
 
 static int write_temporary(int store, const uint8_t *bytes, size_t size)
@@ -158,7 +142,7 @@ static int write_temporary(int store, const uint8_t *bytes, size_t size)
 	fd = openat(store, TEMPORARY, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
 	if (fd < 0)
 		return -errno;
-	err = write_whole(fd, bytes, size);
+	err = file_write_whole(fd, bytes, size);
 	if (!err && fdatasync(fd))
 		err = -errno;
 	close(fd);

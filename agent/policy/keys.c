@@ -113,6 +113,15 @@ bool key_forbids(enum policy_key key, uint64_t value)
 	return key != KEY_READAHEAD_MIN && key != KEY_READAHEAD_MAX && !value;
 }
 
+const char *key_scope_beyond_file(enum policy_key key)
+{
+	if (key == KEY_LATENCY_BUDGET)
+		return "a device's queue";
+	if (key == KEY_WRITE_BEHIND_THROTTLE)
+		return "every writer on a device";
+	return key == KEY_SWAP_READAHEAD ? "the whole machine" : NULL;
+}
+
 /* Returns the edit distance from @name to the nearest key: 0 for an exact match. */
 static size_t find_nearest(const char *name, enum policy_key *nearest)
 {

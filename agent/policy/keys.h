@@ -33,6 +33,9 @@ uint64_t key_built_in(enum policy_key key);
 /* Whether this value, in a [device] section, forbids the feature to every cgroup on that device. */
 bool key_forbids(enum policy_key key, uint64_t value);
 
+/* Returns what the key applies to if that cannot be a single file, or else NULL. */
+const char *key_scope_beyond_file(enum policy_key key);
+
 /* Parses "@name = @text" into @key and @value. Returns 0, or -EINVAL with the cause in @error. */
 int key_parse(const char *name, const char *text, enum policy_key *key, uint64_t *value,
 	      char error[KEY_ERROR_BYTES]);

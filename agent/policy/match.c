@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Finds the policy line that decides each key. Sections are applied in this order: [default],
- * [device], [cgroup], and last the limits that [device] sections impose.
+ * [device], [cgroup], [pod], [file], and last the limits that [device] sections impose.
  */
 #include <errno.h>
 #include <fnmatch.h>
 #include <stdio.h>
 #include <string.h>
 
+#include "policy/path_glob.h"
 #include "policy/rules.h"
 #include "util/text.h"
 
@@ -68,6 +69,15 @@ bool policy_section_covers(const struct section *section, const char *cgroup)
 	       !fnmatch(section->path, cgroup, FNM_PATHNAME | FNM_LEADING_DIR | FNM_NOESCAPE);
 }
 
+bool policy_section_covers_pod(const struct section *section, const char *pod_namespace,
+			       const char *name)
+{
+	char both[sizeof(struct container_names)];
+
+	snprintf(both, sizeof(both), "%s/%s", pod_namespace, name);
+	return !fnmatch(section->path, both, FNM_PATHNAME | FNM_NOESCAPE);
+}
+
 static bool is_bound(const struct section *device, const char *bdi)
 {
 	for (size_t i = 0; bdi && i < device->bdis_count; i++)
@@ -76,17 +86,11 @@ static bool is_bound(const struct section *device, const char *bdi)
 	return false;
 }
 
-/* Among sections of one kind, the deepest section wins. At equal depth, the later line wins. */
-struct ranking {
-	struct rule *rules;
-	uint64_t ranks[KEY_COUNT];
-};
-
-static void apply_section(struct ranking *ranking, const struct section *section)
+void ranking_apply(struct ranking *ranking, const struct section *section, unsigned int depth)
 {
 	for (enum policy_key key = 0; key < KEY_COUNT; key++) {
 		const struct rule *rule = &section->rules[key];
-		uint64_t rank = (uint64_t)section->depth << 32 | rule->order;
+		uint64_t rank = rule_rank(depth, rule->order);
 
 		if (rule->source && rank >= ranking->ranks[key]) {
 			ranking->rules[key] = *rule;
@@ -95,11 +99,65 @@ static void apply_section(struct ranking *ranking, const struct section *section
 	}
 }
 
-static void apply_cgroups(const struct policy *policy, const char *name, struct ranking *ranking)
+void ranking_apply_cgroups(struct ranking *ranking, const struct policy *policy, const char *cgroup)
 {
-	for (size_t i = 0; i < policy->cgroups.count; i++)
-		if (policy_section_covers(&policy->cgroups.items[i], name))
-			apply_section(ranking, &policy->cgroups.items[i]);
+	for (size_t i = 0; i < policy->cgroups.count; i++) {
+		const struct section *section = &policy->cgroups.items[i];
+
+		if (policy_section_covers(section, cgroup))
+			ranking_apply(ranking, section, section->depth);
+	}
+}
+
+static void apply_pods(struct ranking *ranking, const struct section_list *pods,
+		       const struct policy_subject *subject)
+{
+	for (size_t i = 0; subject->pod && i < pods->count; i++)
+		if (policy_section_covers_pod(&pods->items[i], subject->pod_namespace,
+					      subject->pod))
+			ranking_apply(ranking, &pods->items[i], pods->items[i].depth);
+}
+
+static void apply_file(struct ranking *ranking, const struct section *section,
+		       const struct policy_subject *subject)
+{
+	const char *const globs[] = { section->path, section->alias };
+
+	for (size_t i = 0; i < ARRAY_SIZE(globs) && globs[i]; i++) {
+		unsigned int depth =
+			path_glob_match(globs[i], subject->file, subject->is_directory);
+
+		if (depth)
+			ranking_apply(ranking, section, depth);
+	}
+}
+
+static void allow_prefetch(const struct section *section, struct rule *rules)
+{
+	for (enum policy_key key = KEY_PREFETCH; key <= KEY_PREFETCH_HISTORY; key++)
+		if (section->rules[key].value)
+			rules[key] = section->rules[key];
+}
+
+/* A file's section cannot turn on what a section of the process's cgroup or pod has forbidden. */
+static void apply_files(const struct section_list *list, const struct policy_subject *subject,
+			const struct ranking *cgroups, const struct ranking *pods,
+			struct rule *rules)
+{
+	struct ranking files = { .rules = rules };
+	struct rule before[KEY_COUNT];
+
+	memcpy(before, rules, sizeof(before));
+	for (size_t i = 0; i < list->count; i++) {
+		if (subject->any_file)
+			allow_prefetch(&list->items[i], rules);
+		else if (subject->file && subject->file[0] == '/')
+			apply_file(&files, &list->items[i], subject);
+	}
+	for (enum policy_key key = 0; key < KEY_COUNT; key++)
+		if ((cgroups->ranks[key] || pods->ranks[key]) &&
+		    key_forbids(key, before[key].value))
+			rules[key] = before[key];
 }
 
 static bool is_fixed(uint64_t value)
@@ -160,24 +218,57 @@ static void raise_to_one_page(struct rule *rules, uint64_t page_bytes)
 			rules[key].value = MAX(rules[key].value, page_bytes);
 }
 
-void policy_explain(const struct policy *policy, const struct policy_subject *subject,
-		    struct rule rules[KEY_COUNT])
+/*
+ * Any section of @list might apply, so this takes the strictest values of them all. A window that
+ * one of them would fix or bound is left alone.
+ */
+static void assume_strictest(const struct section_list *list, struct rule *rules)
 {
-	struct ranking devices = { .rules = rules }, cgroups = { .rules = rules };
-	const char *cgroup = subject->cgroup, *bdi = subject->bdi;
+	for (size_t i = 0; i < list->count; i++) {
+		const struct rule *window = policy_section_restricts_window(&list->items[i]);
+		const struct rule *own = list->items[i].rules;
+
+		if (window) {
+			rules[KEY_READAHEAD] = *window;
+			rules[KEY_READAHEAD].value = VALUE_KEEP;
+		}
+		if (own[KEY_LATENCY_BUDGET].source)
+			cap_budget(&own[KEY_LATENCY_BUDGET], &rules[KEY_LATENCY_BUDGET]);
+		for (enum policy_key key = 0; key < KEY_COUNT; key++)
+			if (own[key].source && key_forbids(key, own[key].value))
+				rules[key] = own[key];
+	}
+}
+
+void policy_gather(const struct policy *policy, const struct policy_subject *subject,
+		   struct rule rules[KEY_COUNT])
+{
+	struct ranking devices = { .rules = rules }, cgroups = devices, pods = devices;
 
 	memcpy(rules, policy->defaults.rules, sizeof(policy->defaults.rules));
 	for (size_t i = 0; i < policy->devices.count; i++)
-		if (is_bound(&policy->devices.items[i], bdi))
-			apply_section(&devices, &policy->devices.items[i]);
-	if (cgroup && policy->cgroups.count) {
+		if (is_bound(&policy->devices.items[i], subject->bdi))
+			ranking_apply(&devices, &policy->devices.items[i], 0);
+	if (subject->cgroup && policy->cgroups.count) {
 		char name[PATH_MAX];
 
-		text_copy(name, sizeof(name), cgroup);
+		text_copy(name, sizeof(name), subject->cgroup);
 		normalize_name(name);
-		apply_cgroups(policy, name, &cgroups);
+		ranking_apply_cgroups(&cgroups, policy, name);
 	}
-	apply_limits(&policy->devices, bdi, rules);
+	apply_pods(&pods, &policy->pods, subject);
+	apply_files(&policy->file_sections, subject, &cgroups, &pods, rules);
+	if (subject->pod_unknown)
+		assume_strictest(&policy->pods, rules);
+	if (subject->file && subject->file[0] != '/')
+		assume_strictest(&policy->file_sections, rules);
+	apply_limits(&policy->devices, subject->bdi, rules);
+}
+
+void policy_explain(const struct policy *policy, const struct policy_subject *subject,
+		    struct rule rules[KEY_COUNT])
+{
+	policy_gather(policy, subject, rules);
 	raise_to_one_page(rules, policy->page_bytes);
 	/*
 	 * Overlapping globs can put the minimum above the maximum, which validation cannot detect.
@@ -222,52 +313,4 @@ void policy_lookup(const struct policy *policy, const struct policy_subject *sub
 		.swap_readahead = mode_of(swap),
 		.page_cluster = is_fixed(swap) ? (uint32_t)swap : 0,
 	};
-}
-
-static int check_bounds(const struct rule *rules, char *error)
-{
-	const struct rule *min = &rules[KEY_READAHEAD_MIN], *max = &rules[KEY_READAHEAD_MAX];
-	char later[RULE_ORIGIN_BYTES], earlier[RULE_ORIGIN_BYTES];
-	char min_text[SIZE_TEXT_BYTES], max_text[SIZE_TEXT_BYTES];
-	bool min_is_later = min->order > max->order;
-
-	if (min->value <= max->value)
-		return 0;
-	snprintf(error, POLICY_ERROR_BYTES,
-		 "%s: readahead_min %s is above readahead_max %s (the %s is from %s)",
-		 rule_origin(later, min_is_later ? min : max), size_format(min_text, min->value),
-		 size_format(max_text, max->value), min_is_later ? "maximum" : "minimum",
-		 rule_origin(earlier, min_is_later ? max : min));
-	return -EINVAL;
-}
-
-static int check_section(const struct policy *policy, const struct section *section, bool cgroup,
-			 char *error)
-{
-	struct rule rules[KEY_COUNT];
-	struct ranking ranking = { .rules = rules };
-
-	/*
-	 * Check a section only if it sets a minimum, or a cgroup's maximum. A device's maximum may
-	 * be below another section's minimum, since its purpose is to lower what others ask for.
-	 */
-	if (!section->rules[KEY_READAHEAD_MIN].source &&
-	    !(cgroup && section->rules[KEY_READAHEAD_MAX].source))
-		return 0;
-	memcpy(rules, policy->defaults.rules, sizeof(rules));
-	apply_section(&ranking, section);
-	if (cgroup)
-		apply_cgroups(policy, section->path, &ranking);
-	return check_bounds(rules, error);
-}
-
-int policy_validate(const struct policy *policy, char error[POLICY_ERROR_BYTES])
-{
-	int err = check_bounds(policy->defaults.rules, error);
-
-	for (size_t i = 0; !err && i < policy->cgroups.count; i++)
-		err = check_section(policy, &policy->cgroups.items[i], true, error);
-	for (size_t i = 0; !err && i < policy->devices.count; i++)
-		err = check_section(policy, &policy->devices.items[i], false, error);
-	return err;
 }

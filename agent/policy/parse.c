@@ -12,6 +12,7 @@
 #include <string.h>
 
 #include "policy/decode.h"
+#include "policy/path_glob.h"
 #include "policy/rules.h"
 #include "util/text.h"
 
@@ -70,12 +71,9 @@ static void enter_section(struct parser *parser, struct section_list *list, size
 	struct section *items;
 	char *copy;
 
-	for (size_t i = 0; i < list->count; i++) {
-		if (!strcmp(list->items[i].path, path)) {
-			parser->section = &list->items[i];
-			return;
-		}
-	}
+	parser->section = policy_find_section(list, path);
+	if (parser->section)
+		return;
 	if (list->count == limit) {
 		refuse(parser, -E2BIG, "more than %zu sections of this kind", limit);
 		return;
@@ -109,6 +107,50 @@ static void enter_cgroup(struct parser *parser, char *path)
 	else
 		enter_section(parser, &parser->policy->cgroups, POLICY_CGROUPS_MAX, path,
 			      (unsigned int)depth);
+}
+
+/* Returns 2 for a plain name, 1 for a glob, and 0 for a lone "*". */
+static unsigned int specificity(const char *glob, size_t length)
+{
+	if (strspn(glob, "*") == length)
+		return 0;
+	return strcspn(glob, "*?[") < length ? 1 : 2;
+}
+
+static void enter_pod(struct parser *parser, const char *glob)
+{
+	const char *slash = strchr(glob, '/');
+
+	if (!slash || slash == glob || !slash[1] || strchr(slash + 1, '/') || strpbrk(glob, BLANKS))
+		refuse(parser, -EINVAL,
+		       "[pod] takes NAMESPACE/NAME, such as shop/db-0, shop/* or */backup-*");
+	else
+		enter_section(parser, &parser->policy->pods, POLICY_PODS_MAX, glob,
+			      specificity(glob, (size_t)(slash - glob)) +
+				      specificity(slash + 1, strlen(slash + 1)));
+}
+
+static void enter_file(struct parser *parser, const char *text)
+{
+	char glob[PATH_GLOB_BYTES];
+	int err = path_glob_normalize(text, glob);
+	size_t length;
+
+	if (err == -ENAMETOOLONG)
+		refuse(parser, -EINVAL, "[file] takes at most %d bytes and %d names",
+		       PATH_GLOB_BYTES - 1, PATH_GLOB_NAMES_MAX);
+	else if (err)
+		refuse(parser, -EINVAL,
+		       "[file] takes a path from the root without . or .., such as /srv/db/*, or one name, such as *.log");
+	else
+		enter_section(parser, &parser->policy->file_sections, POLICY_FILE_SECTIONS_MAX,
+			      glob, 0);
+	if (parser->err || parser->section->prefix)
+		return;
+	length = path_glob_literal_length(glob);
+	parser->section->prefix = length ? strndup(glob, length) : strdup("/");
+	if (!parser->section->prefix)
+		refuse(parser, -ENOMEM, "out of memory");
 }
 
 static void enter_device(struct parser *parser, char *path)
@@ -150,11 +192,15 @@ static void take_header(struct parser *parser, char *line)
 		refuse(parser, -EINVAL, "the path is longer than %d bytes", PATH_MAX - 1);
 	else if (!strcasecmp(kind, "cgroup"))
 		enter_cgroup(parser, path);
+	else if (!strcasecmp(kind, "pod"))
+		enter_pod(parser, path);
+	else if (!strcasecmp(kind, "file"))
+		enter_file(parser, path);
 	else if (!strcasecmp(kind, "device"))
 		enter_device(parser, path);
 	else if (strcasecmp(kind, "default") != 0)
 		refuse(parser, -EINVAL,
-		       "unknown section '%.64s'; there are [default], [cgroup PATH] and [device PATH]",
+		       "unknown section '%.64s'; there are [default], [cgroup PATH], [pod NAMESPACE/NAME], [file GLOB] and [device PATH]",
 		       kind);
 	else if (*path)
 		refuse(parser, -EINVAL, "[default] takes no path");
@@ -199,6 +245,10 @@ static int take_pair(void *context, const char *section UNUSED, const char *name
 		refuse(parser, -EINVAL, "%s", cause);
 	else if (!parser->section)
 		refuse(parser, -EINVAL, "%s is outside any section: put [default] above it", name);
+	else if (parser->section->prefix && key_scope_beyond_file(key))
+		refuse(parser, -EINVAL,
+		       "%s applies to %s, not to a file: move it to another kind of section",
+		       key_name(key), key_scope_beyond_file(key));
 	else
 		parser->section->rules[key] = (struct rule){ value, parser->source, parser->line,
 							     ++parser->policy->rules_read };

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Policy files: what the agent may do for each cgroup and device. See pagepilot-policy(5). */
+/* Policy files: what the agent may do for each cgroup, pod, file and device. See
+ * pagepilot-policy(5). */
 #pragma once
 
 #include "events.h"
@@ -57,11 +58,37 @@ void policy_free(struct policy *policy);
 struct policy_subject {
 	const char *cgroup;
 	const char *bdi;
+	const char *pod_namespace; /* set together with pod */
+	const char *pod;
+	/* It might be in any pod, so whatever any [pod] section forbids is forbidden. */
+	bool pod_unknown;
+	/*
+	 * A path within the process's mount namespace. One that does not start with a slash was cut
+	 * short, so whatever any [file] section forbids is forbidden.
+	 */
+	const char *file;
+	bool is_directory;
+	/* In place of a file: asks which kinds of prefetch might be allowed for some file. */
+	bool any_file;
 };
+
+/*
+ * Sets the pod of @subject, whose cgroup is set, and points into @names. Without a pod's name, the
+ * pod is unknown if the cgroup is one of the kubelet's, or if the cgroup's own path is unknown.
+ */
+void policy_subject_set_pod(struct policy_subject *subject, const struct container_names *names);
 
 /* Fills @values for @subject. The three readahead sizes are 0 or at least one page. */
 void policy_lookup(const struct policy *policy, const struct policy_subject *subject,
 		   struct policy_values *values);
+
+bool policy_has_pods(const struct policy *policy);
+
+/*
+ * Returns 0 if there is no [file] section, and otherwise a number that changes with each reload. A
+ * worker that chooses its own files must end when this changes.
+ */
+uint64_t policy_files_version(const struct policy *policy);
 
 /* The paths of the [device] sections, for the caller to resolve; NULL past the last. */
 const char *policy_device_path(const struct policy *policy, size_t index);
@@ -70,14 +97,17 @@ const char *policy_device_path(const struct policy *policy, size_t index);
 bool policy_bind_device(struct policy *policy, size_t index, const char (*bdis)[EVENT_BDI_BYTES],
 			size_t count);
 
-/* Copies from @old the bdis of each [device] path that both policies have. */
-void policy_inherit_devices(struct policy *policy, const struct policy *old);
+/*
+ * Makes @policy the successor of @old, and copies what was looked up for each [device] and [file]
+ * section that both have.
+ */
+void policy_inherit(struct policy *policy, const struct policy *old);
 
 /*
- * Whether any [cgroup] section has "readahead = keep", a fixed size, or a bound on the size.
- * Changing a device's read_ahead_kb would bypass such a section.
+ * Whether any [cgroup], [pod] or [file] section has "readahead = keep", a fixed size, or a bound on
+ * the size. Changing a device's read_ahead_kb would bypass such a section.
  */
-bool policy_restricts_a_cgroup(const struct policy *policy);
+bool policy_restricts_a_window(const struct policy *policy);
 
 /* Whether any section turns write-behind on. */
 bool policy_has_write_behind(const struct policy *policy);

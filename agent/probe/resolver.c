@@ -22,11 +22,6 @@
  */
 #define ABANDONED_MAX 16
 
-struct answer {
-	int count;
-	char bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES];
-};
-
 struct abandoned {
 	pid_t pid; /* 0 in a free slot */
 	uint64_t path_key; /* the key of the path that the child hangs on, or 0 */
@@ -84,10 +79,10 @@ __attribute__((noreturn)) static void look_up(const struct resolver *resolver, i
 	if (dup2(fd, 0) < 0 || close_range(1, ~0U, 0))
 		_exit(EXIT_FAILURE);
 	for (size_t i = resolver->next; (path = path_at(resolver, i)); i++) {
-		struct answer answer = { .count = -ETIMEDOUT };
+		struct resolver_answer answer = { .result = -ETIMEDOUT, .matched = { 0 } };
 
 		if (!still_hangs(resolver, path))
-			answer.count = device_resolve(path, answer.bdis);
+			resolver->client.look_up(i, &answer, resolver->client.context);
 		if (send(0, &answer, sizeof(answer), MSG_NOSIGNAL) < 0)
 			break;
 	}
@@ -111,6 +106,12 @@ static void drop_child(struct resolver *resolver, const char *hung_path)
 	resolver->child = 0;
 }
 
+static void fail_next(struct resolver *resolver, int err)
+{
+	resolver->client.answer(resolver->next++, &(struct resolver_answer){ .result = err },
+				resolver->client.context);
+}
+
 static void resolve_remaining(struct resolver *resolver);
 
 static int on_deadline(sd_event_source *source UNUSED, uint64_t now_us UNUSED, void *context)
@@ -118,7 +119,7 @@ static int on_deadline(sd_event_source *source UNUSED, uint64_t now_us UNUSED, v
 	struct resolver *resolver = context;
 
 	drop_child(resolver, path_at(resolver, resolver->next));
-	resolver->client.answer(resolver->next++, NULL, -ETIMEDOUT, resolver->client.context);
+	fail_next(resolver, -ETIMEDOUT);
 	resolve_remaining(resolver);
 	return 0;
 }
@@ -126,14 +127,13 @@ static int on_deadline(sd_event_source *source UNUSED, uint64_t now_us UNUSED, v
 static int on_answer(sd_event_source *source UNUSED, int fd, uint32_t events UNUSED, void *context)
 {
 	struct resolver *resolver = context;
-	struct answer answer;
+	struct resolver_answer answer;
 
 	if (recv(fd, &answer, sizeof(answer), MSG_DONTWAIT) != sizeof(answer))
-		answer.count = -ECHILD;
-	resolver->client.answer(resolver->next++, answer.bdis, answer.count,
-				resolver->client.context);
+		answer.result = -ECHILD;
+	resolver->client.answer(resolver->next++, &answer, resolver->client.context);
 	sd_event_source_set_time_relative(resolver->deadline, LOOKUP_TIMEOUT_US);
-	if (answer.count == -ECHILD || !path_at(resolver, resolver->next)) {
+	if (answer.result == -ECHILD || !path_at(resolver, resolver->next)) {
 		drop_child(resolver, NULL);
 		resolve_remaining(resolver);
 	}
@@ -179,7 +179,7 @@ static void resolve_remaining(struct resolver *resolver)
 		if (err >= 0)
 			return;
 		drop_child(resolver, NULL);
-		resolver->client.answer(resolver->next++, NULL, err, resolver->client.context);
+		fail_next(resolver, err);
 	}
 	resolver->client.done(resolver->client.context);
 }
@@ -203,6 +203,7 @@ void resolver_free(struct resolver *resolver)
 void resolver_start(struct resolver *resolver)
 {
 	drop_child(resolver, NULL);
+	reap(resolver);
 	resolver->next = 0;
 	resolve_remaining(resolver);
 }

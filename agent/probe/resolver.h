@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Runs device_resolve() in a child process, so that a hung file system holds up nothing else. */
+/* Looks up paths in a child process, so that a hung file system holds up nothing else. */
 #pragma once
 
 #include <systemd/sd-event.h>
@@ -8,14 +8,24 @@
 
 struct resolver;
 
+struct resolver_answer {
+	int result; /* not negative, or -errno; -ETIMEDOUT while the lookup hangs */
+	union {
+		char bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES];
+		char path[PATH_MAX];
+		bool matched[PATH_MAX];
+	};
+};
+
 struct resolver_client {
 	/*
 	 * Returns the path at @index, or NULL past the last one. The paths must not change until
 	 * done() is called or the lookups are restarted.
 	 */
 	const char *(*path)(size_t index, void *context);
-	/* count is as device_resolve() returns it, or -ETIMEDOUT while the lookup hangs. */
-	void (*answer)(size_t index, const char (*bdis)[EVENT_BDI_BYTES], int count, void *context);
+	/* Runs in the child process, and fills @answer. */
+	void (*look_up)(size_t index, struct resolver_answer *answer, void *context);
+	void (*answer)(size_t index, const struct resolver_answer *answer, void *context);
 	void (*done)(void *context);
 	void *context;
 };

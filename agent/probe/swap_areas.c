@@ -66,10 +66,16 @@ static bool is_zram(const char *bdi)
 	return !device_read(bdi, &facts) && !strncmp(facts.disk, "zram", strlen("zram"));
 }
 
-static void take_answer(size_t index UNUSED, const char (*bdis)[EVENT_BDI_BYTES], int count,
-			void *context)
+static void look_up(size_t index, struct resolver_answer *answer, void *context)
 {
+	answer->result = device_resolve(area_path(index, context), answer->bdis);
+}
+
+static void take_answer(size_t index UNUSED, const struct resolver_answer *answer, void *context)
+{
+	const char(*bdis)[EVENT_BDI_BYTES] = answer->bdis;
 	struct swap_locator *locator = context;
+	int count = answer->result;
 
 	if (count <= 0 || locator->bdis_count + (size_t)count > SWAP_BDIS_MAX) {
 		locator->event->unknown_areas++;
@@ -97,8 +103,9 @@ struct swap_locator *swap_locator_new(struct probe *probe, sd_event *loop)
 	locator->probe = probe;
 	locator->event =
 		calloc(1, sizeof(*locator->event) + (size_t)SWAP_BDIS_MAX * EVENT_BDI_BYTES);
-	locator->resolver = resolver_new(
-		loop, &(struct resolver_client){ area_path, take_answer, send_devices, locator });
+	locator->resolver =
+		resolver_new(loop, &(struct resolver_client){ area_path, look_up, take_answer,
+							      send_devices, locator });
 	if (locator->event && locator->resolver)
 		return locator;
 	swap_locator_free(locator);

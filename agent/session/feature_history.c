@@ -290,6 +290,14 @@ static size_t pause_replays(void *state, const char **path UNUSED)
 	return 0;
 }
 
+static void reload(void *state)
+{
+	struct history_feature *feature = state;
+
+	if (feature->enabled)
+		history_follow_policy(&feature->history);
+}
+
 static void stop(void *state)
 {
 	struct history_feature *feature = state;
@@ -310,6 +318,7 @@ static const struct feature history = {
 	.event = take_event,
 	.poll = poll_kernel,
 	.pause = pause_replays,
+	.reload = reload,
 	.stop = stop,
 };
 REGISTER(features, history);

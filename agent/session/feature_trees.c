@@ -45,6 +45,13 @@ static int add_to_snapshot(void *state, const struct snapshot_request *request U
 	return 0;
 }
 
+static void reload(void *state)
+{
+	struct trees_feature *feature = state;
+
+	trees_follow_policy(&feature->trees);
+}
+
 static void stop(void *state)
 {
 	struct trees_feature *feature = state;
@@ -58,6 +65,7 @@ static const struct feature trees = {
 	.event = take_event,
 	.poll = is_serving,
 	.snapshot = add_to_snapshot,
+	.reload = reload,
 	.stop = stop,
 };
 REGISTER(features, trees);

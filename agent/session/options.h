@@ -32,6 +32,8 @@ enum option_bit {
 	OPT_FORGET = 1 << 22,
 	OPT_HOST_ROOT = 1 << 23,
 	OPT_WAIT_FOR_LOCK = 1 << 24,
+	OPT_POD = 1 << 25,
+	OPT_FILE = 1 << 26,
 };
 
 #define OPT_SCOPE (OPT_DEVICE | OPT_PID | OPT_CGROUP)
@@ -60,6 +62,8 @@ struct options {
 	const char *input;
 	const char *output;
 	const char *explain;
+	const char *file;
+	const char *pod;
 	const char *export;
 	const char *algorithm;
 	const char *memory;

@@ -9,9 +9,11 @@
 #include <unistd.h>
 
 #include "policy/rules.h"
+#include "probe/kubelet_logs.h"
 #include "probe/resolver.h"
 #include "session/policy_warnings.h"
 #include "util/log.h"
+#include "util/trust.h"
 
 /*
  * The [device] paths are looked up again this often. The kernel signals mounts, but only polling
@@ -23,6 +25,11 @@
  * second on a host that starts many containers.
  */
 #define AFTER_MOUNT_US (100 * NS_PER_MS / NS_PER_US)
+/*
+ * How often a ConfigMap's volume is checked for an update. Polling costs one readlink(2), and
+ * unlike inotify it cannot fail on a node whose containers have used up root's inotify instances.
+ */
+#define VOLUME_CHECK_US (500 * NS_PER_MS / NS_PER_US)
 
 struct policy_source {
 	const struct options *options;
@@ -33,6 +40,8 @@ struct policy_source {
 	sd_event_source *hangup;
 	sd_event_source *mounts;
 	sd_event_source *timer;
+	sd_event_source *volume_timer;
+	char volume_version[NAME_MAX + 1]; /* at the last attempt to load */
 	policy_changed_fn *changed;
 	void *context;
 	int reported[POLICY_DEVICES_MAX]; /* each path's last error, to log it once */
@@ -84,6 +93,26 @@ static bool bind_answer(struct policy *policy, size_t index, const char (*bdis)[
 	return policy_bind_device(policy, index, bdis, (size_t)MAX(count, 0));
 }
 
+/* Binds a [file] section to the result of trust_resolve() for its prefix, and logs any problem. */
+static void bind_file(struct section *section, const char *resolved, int err)
+{
+	char origin[RULE_ORIGIN_BYTES];
+
+	if (!err || err == -ENOENT)
+		err = policy_bind_file(section, resolved) ?: err;
+	rule_origin(origin, &section->header);
+	if (err == -ENOENT)
+		log_warn(
+			"%s: [file %s] matches no file at present, unless a container has one; it applies once one does",
+			origin, section->path);
+	else if (err)
+		log_warn(
+			"%s: [file %s] is matched only as written, since %s cannot be resolved: %s",
+			origin, section->path, section->prefix,
+			err == -EPERM ? "a symbolic link on the way does not belong to root" :
+					strerror(-err));
+}
+
 int policy_source_load(const struct options *options, struct policy **policy)
 {
 	char error[POLICY_ERROR_BYTES], bdis[DEVICE_BDIS_MAX][EVENT_BDI_BYTES];
@@ -101,6 +130,18 @@ int policy_source_load(const struct options *options, struct policy **policy)
 			report(path, count);
 		bind_answer(*policy, i, bdis, count);
 	}
+	for (size_t i = 0; !options->input && i < (*policy)->file_sections.count; i++) {
+		struct section *section = &(*policy)->file_sections.items[i];
+		char resolved[PATH_MAX];
+
+		bind_file(section, resolved, trust_resolve(section->prefix, resolved));
+	}
+	if (!options->input && policy_has_pods(*policy)) {
+		bool matched[POLICY_PODS_MAX] = { 0 };
+
+		err = policy_match_pods(*policy, options->host_root, matched);
+		policy_warn_of_unmatched_pods(*policy, matched, err);
+	}
 	return EXIT_SUCCESS;
 }
 
@@ -109,24 +150,75 @@ static struct policy *newest(const struct policy_source *source)
 	return source->pending ? source->pending : source->policy;
 }
 
-static const char *path_at(size_t index, void *context)
+/*
+ * The lookups of [file] sections follow those of devices. They are made only at a reload, since
+ * repeating them would keep touching directories that the policy may have excluded.
+ */
+static struct section *file_at(const struct policy_source *source, size_t index)
 {
-	return policy_device_path(newest(context), index);
+	struct policy *policy = source->pending;
+
+	if (!policy || index < policy->devices.count ||
+	    index - policy->devices.count >= policy->file_sections.count)
+		return NULL;
+	return &policy->file_sections.items[index - policy->devices.count];
 }
 
-static void on_answer(size_t index, const char (*bdis)[EVENT_BDI_BYTES], int count, void *context)
+/* The last lookup of a reload lists the pods, if any section is about them. */
+static bool lists_pods(const struct policy_source *source, size_t index)
+{
+	const struct policy *policy = source->pending;
+
+	return policy && policy_has_pods(policy) &&
+	       index == policy->devices.count + policy->file_sections.count;
+}
+
+static const char *path_at(size_t index, void *context)
+{
+	const struct section *file = file_at(context, index);
+
+	if (lists_pods(context, index))
+		return KUBELET_PODS_DIR;
+	return file ? file->prefix : policy_device_path(newest(context), index);
+}
+
+static void look_up(size_t index, struct resolver_answer *answer, void *context)
+{
+	const struct policy_source *source = context;
+	const char *path = path_at(index, context);
+
+	_Static_assert(ARRAY_SIZE(answer->matched) >= POLICY_PODS_MAX, "one flag for each section");
+	if (lists_pods(source, index))
+		answer->result = policy_match_pods(source->pending, source->options->host_root,
+						   answer->matched);
+	else if (file_at(source, index))
+		answer->result = trust_resolve(path, answer->path);
+	else
+		answer->result = device_resolve(path, answer->bdis);
+}
+
+static void on_answer(size_t index, const struct resolver_answer *answer, void *context)
 {
 	struct policy_source *source = context;
 	const char *path = path_at(index, source);
+	int count = answer->result;
 
+	if (lists_pods(source, index)) {
+		policy_warn_of_unmatched_pods(source->pending, answer->matched, answer->result);
+		return;
+	}
+	if (file_at(source, index)) {
+		bind_file(file_at(source, index), answer->path, answer->result);
+		return;
+	}
 	if (count < 0 && count != source->reported[index])
 		report(path, count);
 	source->reported[index] = count;
-	if (!bind_answer(newest(source), index, bdis, count))
+	if (!bind_answer(newest(source), index, answer->bdis, count))
 		return;
 	source->rebound = true;
 	if (count > 0)
-		log_info("[device %s] is now %s", path, bdis[0]);
+		log_info("[device %s] is now %s", path, answer->bdis[0]);
 }
 
 static void schedule(struct policy_source *source)
@@ -149,8 +241,11 @@ static void on_done(void *context)
 	if (old || source->rebound)
 		source->changed(source->policy, source->context);
 	source->rebound = false;
-	policy_free(old);
 	schedule(source);
+	/* Even without a [device] section, one more round must reap the child of this one. */
+	if (old)
+		sd_event_source_set_enabled(source->timer, SD_EVENT_ONESHOT);
+	policy_free(old);
 }
 
 static int on_timer(sd_event_source *timer UNUSED, uint64_t now_us UNUSED, void *context)
@@ -176,23 +271,49 @@ static int on_mount(sd_event_source *io UNUSED, int fd UNUSED, uint32_t events U
 	return 0;
 }
 
-static int on_hangup(sd_event_source *signal UNUSED, const struct signalfd_siginfo *info UNUSED,
-		     void *context)
+static void schedule_volume_check(struct policy_source *source)
 {
-	struct policy_source *source = context;
+	sd_event_source_set_time_relative(source->volume_timer, VOLUME_CHECK_US);
+	sd_event_source_set_enabled(source->volume_timer,
+				    source->volume_version[0] ? SD_EVENT_ONESHOT : SD_EVENT_OFF);
+}
+
+static void reload(struct policy_source *source)
+{
 	char error[POLICY_ERROR_BYTES];
 	struct policy *policy;
 
+	policy_volume_version(source->options->config_dir, source->volume_version);
+	schedule_volume_check(source);
 	source->stale = load(source->options, &policy, error) != 0;
 	if (source->stale) {
 		log_error("reload refused, the old policy stays in force: %s", error);
-		return 0;
+		return;
 	}
-	policy_inherit_devices(policy, source->policy);
+	policy_inherit(policy, source->policy);
 	policy_free(source->pending);
 	source->pending = policy;
 	memset(source->reported, 0, sizeof(source->reported));
 	resolver_start(source->resolver);
+}
+
+static int on_hangup(sd_event_source *signal UNUSED, const struct signalfd_siginfo *info UNUSED,
+		     void *context)
+{
+	reload(context);
+	return 0;
+}
+
+static int on_volume_timer(sd_event_source *timer UNUSED, uint64_t now_us UNUSED, void *context)
+{
+	struct policy_source *source = context;
+	char version[NAME_MAX + 1];
+
+	if (policy_volume_version(source->options->config_dir, version) &&
+	    strcmp(version, source->volume_version) != 0)
+		reload(source);
+	else
+		schedule_volume_check(source);
 	return 0;
 }
 
@@ -208,8 +329,13 @@ static int add_sources(struct policy_source *source, sd_event *loop)
 	if (err >= 0)
 		err = sd_event_add_time_relative(loop, &source->timer, CLOCK_MONOTONIC, REFRESH_US,
 						 AFTER_MOUNT_US / 2, on_timer, source);
+	if (err >= 0)
+		err = sd_event_add_time_relative(loop, &source->volume_timer, CLOCK_MONOTONIC,
+						 VOLUME_CHECK_US, VOLUME_CHECK_US / 2,
+						 on_volume_timer, source);
 	if (err < 0)
 		return err;
+	schedule_volume_check(source);
 	fd = open("/proc/self/mountinfo", O_RDONLY | O_CLOEXEC);
 	if (fd < 0)
 		return -errno;
@@ -225,7 +351,7 @@ int policy_source_watch(sd_event *loop, const struct options *options, struct po
 			policy_changed_fn *changed, void *context, struct policy_source **source)
 {
 	struct policy_source *made = calloc(1, sizeof(*made));
-	const struct resolver_client client = { path_at, on_answer, on_done, made };
+	const struct resolver_client client = { path_at, look_up, on_answer, on_done, made };
 	int err;
 
 	if (!made) {
@@ -235,6 +361,7 @@ int policy_source_watch(sd_event *loop, const struct options *options, struct po
 	*made = (struct policy_source){
 		.options = options, .policy = policy, .changed = changed, .context = context
 	};
+	memcpy(made->volume_version, policy->volume_version, sizeof(made->volume_version));
 	/* policy_source_load() has already warned of absent devices. */
 	for (size_t i = 0; i < policy->devices.count; i++)
 		made->reported[i] = policy->devices.items[i].bdis_count ? 0 : -ENOENT;
@@ -256,6 +383,7 @@ void policy_source_free(struct policy_source *source)
 	sd_event_source_disable_unref(source->hangup);
 	sd_event_source_disable_unref(source->mounts);
 	sd_event_source_disable_unref(source->timer);
+	sd_event_source_disable_unref(source->volume_timer);
 	policy_free(source->pending);
 	policy_free(source->policy);
 	free(source);

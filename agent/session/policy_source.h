@@ -8,8 +8,8 @@
 #include "session/options.h"
 
 /*
- * Loads --config-dir and --set, and binds the [device] paths, which can block on a hung file
- * system. Logs any failure or warning, and returns the exit status.
+ * Loads --config-dir and --set, and binds the [device] and [file] paths, which can block on a hung
+ * file system. Logs any failure or warning, and returns the exit status.
  */
 int policy_source_load(const struct options *options, struct policy **policy);
 
@@ -22,9 +22,9 @@ struct policy_source;
 typedef void policy_changed_fn(const struct policy *policy, void *context);
 
 /*
- * Takes ownership of @policy, on failure too. From then on SIGHUP reloads it, and its [device]
- * paths are looked up again, outside the event loop, after each mount and every few seconds.
- * Returns 0 or -errno.
+ * Takes ownership of @policy, on failure too. From then on SIGHUP or an update of a ConfigMap's
+ * volume reloads it, and its [device] paths are looked up again, outside the event loop, after each
+ * mount and every few seconds. Returns 0 or -errno.
  */
 int policy_source_watch(sd_event *loop, const struct options *options, struct policy *policy,
 			policy_changed_fn *changed, void *context, struct policy_source **source);

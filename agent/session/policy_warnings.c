@@ -1,13 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "session/policy_warnings.h"
 
+#include <dirent.h>
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "policy/near_match.h"
 #include "policy/rules.h"
 #include "probe/cgroup_walk.h"
+#include "probe/kubelet_logs.h"
 #include "util/log.h"
 #include "util/text.h"
 
@@ -74,6 +77,10 @@ void policy_warn_of_content(const struct policy *policy)
 		warn_of_values(policy, &policy->devices.items[i], "the whole disk of ");
 	for (size_t i = 0; i < policy->cgroups.count; i++)
 		warn_of_values(policy, &policy->cgroups.items[i], "the files read in cgroup ");
+	for (size_t i = 0; i < policy->pods.count; i++)
+		warn_of_values(policy, &policy->pods.items[i], "the files read in pod ");
+	for (size_t i = 0; i < policy->file_sections.count; i++)
+		warn_of_values(policy, &policy->file_sections.items[i], "the files that match ");
 }
 
 struct cgroup_search {
@@ -154,4 +161,48 @@ void policy_warn_of_unmatched_cgroups(const struct policy *policy)
 	else
 		log_unmatched(search);
 	free(search);
+}
+
+int policy_match_pods(const struct policy *policy, const char *host_root, bool *matched)
+{
+	char path[PATH_MAX];
+	struct dirent *entry;
+	DIR *directory;
+
+	snprintf(path, sizeof(path), "%s" KUBELET_PODS_DIR, host_root);
+	directory = opendir(path);
+	if (!directory)
+		return -errno;
+	/* Each name is NAMESPACE_POD_UID. */
+	while ((entry = readdir(directory))) {
+		char *uid = entry->d_name;
+		const char *pod_namespace = strsep(&uid, "_"), *pod = strsep(&uid, "_");
+
+		for (size_t i = 0; uid && i < policy->pods.count; i++)
+			matched[i] |= policy_section_covers_pod(&policy->pods.items[i],
+								pod_namespace, pod);
+	}
+	closedir(directory);
+	return 0;
+}
+
+void policy_warn_of_unmatched_pods(const struct policy *policy, const bool *matched, int err)
+{
+	char origin[RULE_ORIGIN_BYTES];
+	size_t unmatched = 0;
+
+	if (err) {
+		log_warn("cannot tell whether the [pod] sections match any pod: " KUBELET_PODS_DIR
+			 ": %s",
+			 strerror(-err));
+		return;
+	}
+	for (size_t i = 0; i < policy->pods.count; i++)
+		if (!matched[i] && unmatched++ < SECTIONS_NAMED_MAX)
+			log_warn("%s: [pod %s] matches no pod at present; it applies once one does",
+				 rule_origin(origin, &policy->pods.items[i].header),
+				 policy->pods.items[i].path);
+	if (unmatched > SECTIONS_NAMED_MAX)
+		log_warn("%zu more [pod] sections match no pod at present",
+			 unmatched - SECTIONS_NAMED_MAX);
 }

@@ -67,6 +67,8 @@ static void take_event(const struct event *event, void *context)
 	if (event->type == EVENT_TICK && session->setup.decide)
 		log_repeats_tick(&session->setup.decide->action_log.repeats,
 				 host_elapsed_ns(&session->host));
+	if (session->env.decide)
+		decide_follow_pods(session->env.decide);
 	for_each_feature(session, i, event)
 		session->features[i].feature->event(session->features[i].state, event);
 }

@@ -198,25 +198,45 @@ static bool follow(struct warming *warming, struct replay_job *job, const char *
 	return warming->report.last;
 }
 
+/* As history_make_order(), for the process whose root the worker will adopt. */
+static bool make_order(struct warming *warming, const struct history_entry *entry,
+		       struct history_entry *allowed, struct replay_target *target)
+{
+	struct replay_program program = { .subject.cgroup = entry->list.cgroup,
+					  .pid = target->member };
+	uint32_t reader = target->order.pid;
+	char link[64], root[PATH_MAX];
+	ssize_t length;
+	bool made;
+
+	snprintf(link, sizeof(link), "/proc/%u/task/%u/root", reader, target->thread);
+	length = readlink(link, root, sizeof(root) - 1);
+	root[length > 1 ? length : 0] = '\0';
+	program.root = root;
+	policy_subject_set_pod(&program.subject, &entry->list.names);
+	made = history_make_order(&warming->history, entry, &program, allowed, &target->order);
+	target->order.pid = reader;
+	return made;
+}
+
 static int replay_list(struct warming *warming, const struct history_entry *entry,
 		       struct replay_target *target)
 {
 	const struct replay_progress *progress = &warming->report.progress;
-	uint32_t reader = target->order.pid;
+	struct history_entry allowed;
 	struct replay_job *job;
 	const char *cause;
 
 	advance_clock(warming);
-	if (!history_make_order(&warming->history, entry, entry->list.cgroup, target->member,
-				&target->order)) {
+	if (!make_order(warming, entry, &allowed, target)) {
 		log_info(
 			"%s: skipped, since its devices are absent, or excluded by --device or the policy",
 			entry->name);
 		return EXIT_SUCCESS;
 	}
-	target->order.pid = reader;
 	warming->report = (struct replay_report){ 0 };
-	job = replayer_start(&warming->replayer, 0, entry, target, &cause);
+	job = replayer_start(&warming->replayer, 0, &allowed, target, &cause);
+	free(allowed.list.files);
 	if (job) {
 		cause = follow(warming, job, entry->name, target) ?
 				warming->report.cause :

@@ -113,6 +113,7 @@ static void take_writer(struct writes *writes, const struct writer_event *event)
 	}
 	free(stream->path);
 	stream->path = path;
+	stream->namings++;
 	stream->changed_ns = writes->host->now_ns;
 	if (!(event->flags & WRITER_RENAMED))
 		stream->counted_bytes = 0;

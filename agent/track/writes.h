@@ -22,6 +22,7 @@ struct write_stream {
 	TAILQ_ENTRY(write_stream) list;
 	enum write_activity activity;
 	char *path;
+	uint32_t namings; /* rises whenever the path is set, as after a rename */
 	struct host_cgroup *cgroup; /* NULL until its first state has come */
 	char bdi[EVENT_BDI_BYTES];
 	char comm[EVENT_COMM_BYTES];

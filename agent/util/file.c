@@ -8,6 +8,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "util/text.h"
@@ -76,6 +78,28 @@ int file_write_u64(uint64_t value, const char *path_format, ...)
 	err = write(fd, text, (size_t)length) < 0 ? -errno : 0;
 	close(fd);
 	return err;
+}
+
+int file_write_whole(int fd, const void *data, size_t size)
+{
+	for (size_t done = 0; done < size;) {
+		ssize_t written = write(fd, (const char *)data + done, size - done);
+
+		if (written < 0)
+			return -errno;
+		done += (size_t)written;
+	}
+	return 0;
+}
+
+int file_in_memory(const char *name, const void *data, size_t size)
+{
+	int fd = memfd_create(name, MFD_CLOEXEC);
+	int err = fd < 0 || fchmod(fd, 0600) ? -errno : file_write_whole(fd, data, size);
+
+	if (err && fd >= 0)
+		close(fd);
+	return err ?: fd;
 }
 
 int file_field_u64(const char *text, const char *key, uint64_t *value)

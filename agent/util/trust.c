@@ -12,7 +12,15 @@
 /* The most symbolic links followed in one path, which is also the kernel's limit. */
 #define LINKS_MAX 40
 
+enum walk_kind {
+	WALK_STRICT,
+	WALK_ACCEPT_VOLUME,
+	WALK_LINKS_ONLY, /* checks only the owners of links, and goes on past a missing name */
+};
+
 struct walk {
+	enum walk_kind kind;
+	bool missing;
 	char resolved[PATH_MAX]; /* the path so far, with links resolved; empty at the root */
 	unsigned int links;
 	char *error;
@@ -43,7 +51,7 @@ static bool is_kubelet_volume(const char *path)
 	bool is_volume = fd >= 0 && !fstatvfs(fd, &fs) && (fs.f_flag & ST_RDONLY) &&
 			 !statx(fd, "", AT_EMPTY_PATH, 0, &dir) &&
 			 (dir.stx_attributes & STATX_ATTR_MOUNT_ROOT) &&
-			 !fstatat(fd, "..data", &link, AT_SYMLINK_NOFOLLOW) &&
+			 !fstatat(fd, VOLUME_LINK, &link, AT_SYMLINK_NOFOLLOW) &&
 			 S_ISLNK(link.st_mode) && link.st_uid == 0;
 
 	if (fd >= 0)
@@ -58,8 +66,13 @@ static bool is_kubelet_volume(const char *path)
  */
 static int check_component(struct walk *walk, struct stat *st, bool passing)
 {
-	if (lstat(current_path(walk), st))
-		return fail(walk, -errno);
+	if (lstat(current_path(walk), st)) {
+		*st = (struct stat){ 0 };
+		walk->missing = errno == ENOENT;
+		return walk->kind == WALK_LINKS_ONLY && walk->missing ? 0 : fail(walk, -errno);
+	}
+	if (walk->kind == WALK_LINKS_ONLY && !S_ISLNK(st->st_mode))
+		return 0;
 	if (st->st_uid != 0 && st->st_uid != geteuid()) {
 		snprintf(walk->error, TRUST_ERROR_BYTES,
 			 "%s belongs to user %u, who could write it; chown it to root",
@@ -68,7 +81,7 @@ static int check_component(struct walk *walk, struct stat *st, bool passing)
 	}
 	if (S_ISLNK(st->st_mode) || !(st->st_mode & (S_IWGRP | S_IWOTH)) ||
 	    (passing && S_ISDIR(st->st_mode) && (st->st_mode & S_ISVTX)) ||
-	    is_kubelet_volume(current_path(walk)))
+	    (walk->kind == WALK_ACCEPT_VOLUME && is_kubelet_volume(current_path(walk))))
 		return 0;
 	snprintf(walk->error, TRUST_ERROR_BYTES,
 		 "%s is writable by users other than root (mode %04o); chmod go-w it",
@@ -136,9 +149,9 @@ static int follow(struct walk *walk, const char *path)
 	return err;
 }
 
-int trust_check(const char *path, char error[TRUST_ERROR_BYTES])
+static int check_path(enum walk_kind kind, const char *path, char *error)
 {
-	struct walk walk = { .error = error };
+	struct walk walk = { .kind = kind, .error = error };
 	char start[PATH_MAX];
 	struct stat st;
 	int err = 0;
@@ -148,4 +161,26 @@ int trust_check(const char *path, char error[TRUST_ERROR_BYTES])
 	if (!err)
 		err = follow(&walk, path);
 	return err ? err : check_component(&walk, &st, false);
+}
+
+int trust_check(const char *path, char error[TRUST_ERROR_BYTES])
+{
+	return check_path(WALK_STRICT, path, error);
+}
+
+int trust_check_config(const char *path, char error[TRUST_ERROR_BYTES])
+{
+	return check_path(WALK_ACCEPT_VOLUME, path, error);
+}
+
+int trust_resolve(const char *path, char resolved[PATH_MAX])
+{
+	char error[TRUST_ERROR_BYTES];
+	struct walk walk = { .kind = WALK_LINKS_ONLY, .error = error };
+	int err = follow(&walk, path);
+
+	if (err)
+		return err;
+	snprintf(resolved, PATH_MAX, "%s", current_path(&walk));
+	return walk.missing ? -ENOENT : 0;
 }

@@ -33,11 +33,11 @@ lab_zram() {
 swapper_has_taken() { (($(wc -l <"$SWAPPER_OUT") > $1)); }
 
 # swapper_start [OPTION...] STEP...: 24 MiB under a limit of 12, filled and waiting for
-# swapper_next. Sets SWAPPER_PID and SWAPPER_OUT.
+# swapper_next. Sets SWAPPER_PID and SWAPPER_OUT. SWAPPER_CGROUP may name its cgroup.
 swapper_start() {
 	local options=()
 	while [[ $1 == --* ]]; do options+=("$1") && shift; done
-	lab_memory 12
+	lab_memory 12 "${SWAPPER_CGROUP:-}"
 	# At memory.max, Linux 6.12 now and then kills a swapper of shared memory.
 	if [[ -e $MEMCG/memory.high ]]; then
 		cp "$MEMCG/memory.max" "$MEMCG/memory.high"

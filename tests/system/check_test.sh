@@ -138,9 +138,11 @@ test_the_examples_are_valid_and_do_what_they_say() {
 	assert_explains /system.slice/system-postgresql.slice/postgresql@15-main.service readahead_max 2M '.*a.conf:[0-9]+'
 	install -m 644 dist/examples/backup.conf "$CONFIG_DIR/a.conf"
 	assert_explains /system.slice/backup-home.service write_behind append '.*a.conf:[0-9]+'
+	assert_explains / prefetch_history off '.*a.conf:[0-9]+' --file /var/lib/vault/a/b
 	install -m 644 dist/examples/container-host.conf "$CONFIG_DIR/a.conf"
 	assert_explains /system.slice/ssh.service readahead keep '.*a.conf:[0-9]+'
-	assert_explains /kubepods.slice/kubepods-besteffort.slice/pod readahead_max 128K '.*a.conf:[0-9]+'
+	assert_explains /kubepods.slice/kubepods-besteffort.slice/pod readahead_max 128K '.*a.conf:[0-9]+' --pod a/b
+	assert_explains /kubepods.slice/kubepods-besteffort.slice/pod readahead_max 16M '.*a.conf:[0-9]+' --pod analytics/loader-0
 }
 
 test_the_parser_survives_fuzzing() {

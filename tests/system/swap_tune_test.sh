@@ -121,6 +121,17 @@ test_a_cgroup_s_keep_holds_once_it_swaps_in() {
 	assert_eq "$(<"$PAGE_CLUSTER")" 3
 }
 
+test_a_pod_s_value_applies_once_it_swaps_in() {
+	. "$ROOT/tests/lab/pods.sh"
+	swap_on_disk
+	lab_pod shop db-0
+	set_policy '[default]' 'swap_readahead = 5' '[pod shop/db-*]' 'swap_readahead = 1'
+	agent_start run --host-root "$HOST_ROOT"
+	wait_for_value 5
+	SWAPPER_CGROUP=$POD_CGROUP start_swapping sequential
+	wait_for_value 1
+}
+
 test_zram_alone_is_not_tuned() {
 	lab_swap_begin
 	lab_zram 16

@@ -368,3 +368,16 @@ test_a_dry_run_sets_no_limit() {
 	agent_wait_log "dry run: dirty_limit of"
 	assert file_is "$BDI/max_ratio" 100
 }
+
+test_a_file_section_chooses_the_files_and_follows_a_rename() {
+	dirty_disk fast 256
+	printf '%s\n' '[file *.wal]' 'write_behind = off' >"$CONFIG_DIR/a.conf"
+	write_behind_start append
+	THEN=(write=8M hold)
+	open_writer "$MNT/a.wal" open=create write=12M
+	let_agent_catch_up
+	assert_left_alone "$MNT/a.wal" $((12 * MIB))
+	mv "$MNT/a.wal" "$MNT/a.old"
+	: >"$LAB/go-$WRITER"
+	wait_until is_written "$MNT/a.old" 12M
+}

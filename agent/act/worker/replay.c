@@ -254,6 +254,9 @@ static int take_view(struct replay *replay)
 	struct reader_view *view = &replay->view;
 	int err = reader_view_open(view, target->order.pid, target->thread);
 
+	if (!err && target->order.checks_root &&
+	    table_key_of(view->root_path) != target->order.root_key)
+		return -EXDEV;
 	if (err || view->uid == list->uid)
 		return err;
 	if (!target->as_list_owner)

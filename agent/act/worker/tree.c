@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/inotify.h>
+#include <sys/mman.h>
 #include <sys/pidfd.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
@@ -266,12 +267,25 @@ static int expect_dismissal(void)
 	return signalfd(-1, &signals, SFD_CLOEXEC);
 }
 
+/* Maps the agent's filter for as long as the worker lives. Returns 0 or -errno. */
+static int map_filter(int agent_fd, const struct path_filter **filter)
+{
+	int fd = worker_take_descriptor(agent_fd), err;
+
+	if (fd < 0)
+		return fd;
+	*filter = mmap(NULL, (size_t)lseek(fd, 0, SEEK_END), PROT_READ, MAP_PRIVATE, fd, 0);
+	err = *filter == MAP_FAILED ? -errno : 0;
+	close(fd);
+	return err;
+}
+
 static int serve(void)
 {
 	static struct tree_worker worker = { .pool = { PTHREAD_MUTEX_INITIALIZER,
 						       PTHREAD_COND_INITIALIZER } };
 	struct tree_report *report = &worker.walk.report;
-	const char *step;
+	const char *step = "read the policy";
 	int err;
 
 	if (worker_receive(&worker.target, sizeof(worker.target), AGENT_SILENCE_MS) !=
@@ -285,7 +299,8 @@ static int serve(void)
 		worker.polled[i] = (struct pollfd){ .fd = -1, .events = POLLIN };
 	worker.polled[POLLED_AGENT].fd = WORKER_SOCKET;
 	worker.polled[POLLED_SIGNALS].fd = expect_dismissal();
-	err = tree_join(&worker.target, &worker.io.view, &step);
+	err = map_filter(worker.target.filter_fd, &worker.io.filter);
+	err = err ?: tree_join(&worker.target, &worker.io.view, &step);
 	if (err) {
 		report->end = err == -ESRCH ? TREE_FINISHED : TREE_FAILED;
 		snprintf(report->cause, sizeof(report->cause), "cannot %s: %s", step,

@@ -43,6 +43,14 @@ void tree_io_start_watching(struct tree_io *io)
 		io->inotify = -1;
 }
 
+bool tree_io_allows(const struct tree_io *io, const char *path, const char *name, bool directory)
+{
+	char joined[PATH_MAX];
+
+	return snprintf(joined, sizeof(joined), "%s/%s", path, name) < (int)sizeof(joined) &&
+	       path_filter_allows(io->filter, joined, directory);
+}
+
 static int handle_of_directory(const struct tree_io *io, const struct reader_entry *dir)
 {
 	if (S_ISDIR(dir->mode) && dir->mount_id == io->mount_id)

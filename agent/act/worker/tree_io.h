@@ -4,12 +4,17 @@
 
 #include "act/worker/reader_view.h"
 #include "act/worker/tree_listing.h"
+#include "policy/path_filter.h"
 
 struct tree_io {
 	struct reader_view view;
 	uint64_t mount_id; /* nothing on another mount is opened */
 	int inotify; /* or -1 */
+	const struct path_filter *filter;
 };
+
+/* Whether the policy lets the worker touch the entry @name of the directory at @path. */
+bool tree_io_allows(const struct tree_io *io, const char *path, const char *name, bool directory);
 
 /*
  * Sets io->inotify. It is -1 if this kernel's events do not distinguish the walker's opens from the

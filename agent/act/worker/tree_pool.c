@@ -218,7 +218,7 @@ static void list(struct tree_pool *pool, struct tree_dir *dir)
 		room_bytes = MIN(room_bytes, SMALL_LISTING_BYTES);
 	pool->listing_large |= large;
 	dir->state = DIR_LISTING;
-	if (!hold_dir(pool, dir)) {
+	if (!tree_io_allows(pool->io, dir->path, "", true) || !hold_dir(pool, dir)) {
 		pool->listing_large &= !large;
 		dir->state = DIR_REFUSED;
 		return;
@@ -346,13 +346,17 @@ static void do_file(struct tree_pool *pool, const struct tree_job *job, uint64_t
 	struct tree_walk *walk = pool->walk;
 	struct tree_entry *entry = job->entry;
 	bool locates = walk->limits.seeks && habits_wants(&walk->habits, entry);
+	bool directory = entry->flags & ENTRY_DIRECTORY;
 	struct reader_entry file;
 	int err;
 
 	pthread_mutex_unlock(&pool->lock);
-	err = job->kind == JOB_READ || locates ?
-		      tree_io_look_up(pool->io, job->dir->handle, name, &file) :
-		      tree_io_stat(job->dir->handle, name, &file);
+	if (!tree_io_allows(pool->io, job->dir->path, name, directory))
+		err = -EPERM;
+	else if (job->kind == JOB_READ || locates)
+		err = tree_io_look_up(pool->io, job->dir->handle, name, &file);
+	else
+		err = tree_io_stat(job->dir->handle, name, &file);
 	pthread_mutex_lock(&pool->lock);
 	if (err) {
 		note_failure(entry);

@@ -101,12 +101,25 @@ void history_replay_progress(struct history *history, uint64_t run_id,
  */
 void history_replay_ended(struct history *history, uint64_t run_id, const char *cause);
 
+/* Whom a replay is for. */
+struct replay_program {
+	struct policy_subject subject; /* names no device and no file */
+	const char *root; /* within its mount namespace, without a final slash */
+	uint32_t pid;
+};
+
 /*
- * Fills @order for a replay of @entry for process @pid in @cgroup. Returns false if each of the
- * entry's devices is absent, out of scope or excluded by the policy.
+ * Fills @allowed with the files of @entry that the policy allows for @program, and @order for a
+ * replay of those. @allowed points into @entry, and the caller frees allowed->list.files alone.
+ * Returns false, with nothing to free, if each file is excluded or on a device that is absent or
+ * out of scope.
  */
 bool history_make_order(struct history *history, const struct history_entry *entry,
-			const char *cgroup, uint32_t pid, struct replay_order *order);
+			const struct replay_program *program, struct history_entry *allowed,
+			struct replay_order *order);
+
+/* Call after a reload. Stops each replay that the new policy might forbid a file to. */
+void history_follow_policy(struct history *history);
 
 /* Stops any replay and frees everything. */
 void history_release(struct history *history);

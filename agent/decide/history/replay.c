@@ -4,9 +4,11 @@
  * memory and disk budgets.
  */
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "decide/budget.h"
+#include "decide/history/list_filter.h"
 #include "decide/history/run.h"
 #include "util/text.h"
 
@@ -37,15 +39,16 @@
  * read from the device.
  */
 static struct host_device *usable_device(const struct history *history, uint64_t id,
-					 const char *cgroup, struct policy_values *policy)
+					 struct policy_subject program,
+					 struct policy_values *policy)
 {
 	struct host_device *device = devices_find(history, id);
 
 	if (!device)
 		return NULL;
-	policy_lookup(history->decide->policy,
-		      &(struct policy_subject){ .cgroup = cgroup, .bdi = device->facts.bdi },
-		      policy);
+	program.bdi = device->facts.bdi;
+	program.any_file = true;
+	policy_lookup(history->decide->policy, &program, policy);
 	return policy->prefetch_history ? device : NULL;
 }
 
@@ -74,30 +77,56 @@ static void add_device(struct history *history, const struct host_device *device
 				  MAX(in_flight_bytes / REQUESTS_IN_FLIGHT, REQUEST_MIN_BYTES));
 }
 
-bool history_make_order(struct history *history, const struct history_entry *entry,
-			const char *cgroup, uint32_t pid, struct replay_order *order)
+static void select_files(const struct history *history, const struct history_entry *entry,
+			 const struct replay_program *program, struct history_entry *allowed)
 {
-	*order = (struct replay_order){ .pid = pid,
-					.limits = { .gap_bytes = REQUEST_MAX_BYTES,
-						    .range_bytes = REQUEST_MAX_BYTES },
-					.grant.in_flight_bytes = UINT64_MAX };
-	for (size_t i = 0; i < entry->list.count && order->devices_count < REPLAY_DEVICES_MAX;
-	     i++) {
-		uint64_t id = entry->list.files[i].device;
+	struct list_filter filter = { .history = history,
+				      .policy = history->decide->policy,
+				      .program = program->subject,
+				      .root = program->root };
+	struct program_list *list = &allowed->list;
+
+	*allowed = *entry;
+	list->count = 0;
+	list->files = calloc(entry->list.count + 1, sizeof(*list->files));
+	for (size_t i = 0; list->files && i < entry->list.count; i++)
+		if (list_filter_judge(&filter, &entry->list.files[i]) == LIST_ALLOWED)
+			list->files[list->count++] = entry->list.files[i];
+	list_filter_release(&filter);
+}
+
+bool history_make_order(struct history *history, const struct history_entry *entry,
+			const struct replay_program *program, struct history_entry *allowed,
+			struct replay_order *order)
+{
+	const struct program_list *list = &allowed->list;
+
+	select_files(history, entry, program, allowed);
+	*order =
+		(struct replay_order){ .pid = program->pid,
+				       .checks_root = policy_files_version(history->decide->policy),
+				       .root_key = table_key_of(program->root),
+				       .limits = { .gap_bytes = REQUEST_MAX_BYTES,
+						   .range_bytes = REQUEST_MAX_BYTES },
+				       .grant.in_flight_bytes = UINT64_MAX };
+	for (size_t i = 0; i < list->count && order->devices_count < REPLAY_DEVICES_MAX; i++) {
+		uint64_t id = list->files[i].device;
 		const struct host_device *device;
 		struct policy_values policy;
 
-		if (has_device(order, id) || (i && id == entry->list.files[i - 1].device))
+		if (has_device(order, id) || (i && id == list->files[i - 1].device))
 			continue;
-		device = usable_device(history, id, cgroup, &policy);
+		device = usable_device(history, id, program->subject, &policy);
 		if (!device)
 			continue;
 		text_copy(order->bdis[order->devices_count], EVENT_BDI_BYTES, device->facts.bdi);
 		order->devices[order->devices_count++] = id;
 		add_device(history, device, policy.latency_budget_ns, order);
 	}
-	order->limits.room_bytes = memory_room_bytes(history->decide, pid);
+	order->limits.room_bytes = memory_room_bytes(history->decide, program->pid);
 	order->grant.total_bytes = order->limits.room_bytes;
+	if (!order->devices_count)
+		free(list->files);
 	return order->devices_count;
 }
 
@@ -169,15 +198,42 @@ static uint64_t log_replay(struct history *history, const struct history_entry *
 				entry->kind == ENTRY_START ? "start" : "hot set");
 }
 
+static void start_replay(struct history *history, struct program_run *run,
+			 const struct history_entry *allowed)
+{
+	const struct history_actor *actor = history->actor;
+	const char *cause = "there is no memory to spare";
+	struct run_replay *replay = &run->replay;
+
+	replay->files_version = policy_files_version(history->decide->policy);
+	replay->action = log_replay(history, allowed);
+	if (history->decide->action_log.dry_run) {
+		action_log_supersede(&history->decide->action_log, replay->action);
+		return;
+	}
+	if (replay->order.limits.room_bytes)
+		replay->handle = actor->start_replay(actor->context, run->node.key, allowed,
+						     &replay->order, &replay->worker_pid, &cause);
+	if (!replay->handle) {
+		action_log_outcome(&history->decide->action_log, replay->action, OUTCOME_ENDED,
+				   "%s", cause);
+		return;
+	}
+	replay->started = true;
+	replay->began_ns = history_now_ns(history);
+	history->replays++;
+	decide_note_replayed(history->decide, replay->order.pid);
+}
+
 void replay_consider(struct history *history, struct program_run *run, uint64_t path_key,
 		     uint32_t pid)
 {
 	struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
 	const struct run_file *file = table_find(&run->files, path_key);
-	const struct history_actor *actor = history->actor;
+	const struct replay_program program = { decide_subject(run->cgroup, NULL), run->root, pid };
 	struct run_replay *replay = &run->replay;
 	const struct host_device *device;
-	const char *cause = "there is no memory to spare";
+	struct history_entry allowed;
 
 	if (replay->tried || run->owns_list || !item || !catalog_item_lists(item, path_key) ||
 	    item->replayed_exec_id == run->exec_id || history->replays >= REPLAYS_MAX)
@@ -192,27 +248,12 @@ void replay_consider(struct history *history, struct program_run *run, uint64_t 
 	if (device)
 		note_served(history, run, device);
 	if (is_being_replayed(history, run->list_id, run->cgroup_id) ||
-	    !history_make_order(history, item->entry, run->key.cgroup, pid, &replay->order))
+	    !history_make_order(history, item->entry, &program, &allowed, &replay->order))
 		return;
 	replay->order.limits.start_only = belongs_to_living_instance(history, run, item->entry);
 	item->replayed_exec_id = run->exec_id;
-	replay->action = log_replay(history, item->entry);
-	if (history->decide->action_log.dry_run) {
-		action_log_supersede(&history->decide->action_log, replay->action);
-		return;
-	}
-	if (replay->order.limits.room_bytes)
-		replay->handle = actor->start_replay(actor->context, run->node.key, item->entry,
-						     &replay->order, &replay->worker_pid, &cause);
-	if (!replay->handle) {
-		action_log_outcome(&history->decide->action_log, replay->action, OUTCOME_ENDED,
-				   "%s", cause);
-		return;
-	}
-	replay->started = true;
-	replay->began_ns = history_now_ns(history);
-	history->replays++;
-	decide_note_replayed(history->decide, pid);
+	start_replay(history, run, &allowed);
+	free(allowed.list.files);
 }
 
 void replay_reconsider(struct history *history, struct program_run *run, uint32_t pid)
@@ -264,8 +305,8 @@ static bool claim_devices(struct history *history, struct program_run *run,
 
 	for (uint32_t i = 0; i < order->devices_count; i++) {
 		struct policy_values policy;
-		const struct host_device *device =
-			usable_device(history, order->devices[i], run->key.cgroup, &policy);
+		const struct host_device *device = usable_device(
+			history, order->devices[i], decide_subject(run->cgroup, NULL), &policy);
 
 		if (!device)
 			return false;
@@ -307,6 +348,20 @@ void replay_tick(struct history *history, struct program_run *run)
 		replay_stop(history, run, "it has taken too long");
 	else
 		history->actor->grant(replay->handle, &grant);
+}
+
+void history_follow_policy(struct history *history)
+{
+	struct program_run *run;
+
+	table_for_each(&history->runs, run) {
+		if (run->replay.files_version != policy_files_version(history->decide->policy))
+			replay_stop(history, run,
+				    decide_policy_cause(history->decide,
+							"the policy has been reloaded"));
+		if (run->replay.handle)
+			replay_tick(history, run);
+	}
 }
 
 void history_replay_progress(struct history *history, uint64_t run_id,

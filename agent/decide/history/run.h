@@ -46,6 +46,7 @@ struct run_replay {
 	uint64_t began_ns;
 	uint64_t stopped_ns;
 	uint64_t action;
+	uint64_t files_version; /* of the policy that chose its files */
 	struct replay_order order;
 	struct replay_progress progress;
 	struct table stale; /* path keys of files that are changed, replaced or missing */

@@ -239,14 +239,16 @@ static struct program_run *served_run(const struct history *history,
 	return latest;
 }
 
+/* Returns the ID of the device @bdi, or 0 if the file at @path on it may not be remembered. */
 static uint64_t allowed_device(const struct history *history, const struct program_run *run,
-			       const char *bdi)
+			       const char *bdi, const char *path)
 {
 	const struct history_device *device = table_find(&history->devices, table_key_of(bdi));
+	struct policy_subject subject = decide_subject(run->cgroup, bdi);
 	struct policy_values policy;
 
-	policy_lookup(decide_loaded_policy(history->decide),
-		      &(struct policy_subject){ .cgroup = run->key.cgroup, .bdi = bdi }, &policy);
+	subject.file = path;
+	policy_lookup(decide_loaded_policy(history->decide), &subject, &policy);
 	return device && policy.prefetch_history ? device->id : 0;
 }
 
@@ -329,9 +331,9 @@ static void add_file(struct history *history, const struct run_file_event *event
 
 	if (!run || !run->root || run->muted || run->pass.kind == PASS_LAST)
 		return;
-	device = allowed_device(history, run, event->bdi);
-	path = device ? path_of(&event->head, event->names) : NULL;
-	if (!path || !below_root(run, path)) {
+	path = path_of(&event->head, event->names);
+	device = path ? allowed_device(history, run, event->bdi, path) : 0;
+	if (!device || !below_root(run, path)) {
 		free(path);
 		return;
 	}

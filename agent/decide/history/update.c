@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "decide/history/list_filter.h"
 #include "decide/history/run.h"
 #include "history/format.h"
 #include "util/text.h"
@@ -35,6 +36,7 @@ struct update {
 	unsigned int aging_steps;
 	bool replaces_start;
 	struct history_entry *entry;
+	struct list_filter filter;
 };
 
 static uint32_t percent_of(uint64_t part, uint64_t whole)
@@ -142,8 +144,19 @@ static int add_file(struct update *update, const struct listed_file *old,
 {
 	struct program_list *list = &update->entry->list;
 	struct listed_file added = file ? file->listed : *old;
+	enum list_verdict verdict = list_filter_judge(&update->filter, &added);
 	int err = 0;
 
+	/*
+	 * The policy may have changed since the file was noted. A path that it excludes is
+	 * forgotten. While all of the history is off, what was stored stays as it is.
+	 */
+	if (verdict == LIST_EXCLUDED || (verdict == LIST_OFF && !old))
+		return 0;
+	if (verdict == LIST_OFF) {
+		added = *old;
+		file = NULL;
+	}
 	added.pages = (struct page_set){ 0 };
 	if (old) {
 		added.flags |= old->flags;
@@ -306,7 +319,11 @@ static void store_entry(struct history *history, struct update *update, uint32_t
 void update_list(struct history *history, struct program_run *run)
 {
 	const struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
-	struct update update = { .run = run };
+	struct update update = { .run = run,
+				 .filter = { .history = history,
+					     .policy = decide_loaded_policy(history->decide),
+					     .program = decide_subject(run->cgroup, NULL),
+					     .root = run->root ?: "" } };
 	uint32_t used_percent = 100;
 
 	/* Look again, since another run of the program might have made a list meanwhile. */
@@ -329,4 +346,5 @@ void update_list(struct history *history, struct program_run *run)
 		entry_free(update.entry);
 	else
 		store_entry(history, &update, used_percent);
+	list_filter_release(&update.filter);
 }

@@ -120,7 +120,7 @@ static bool may_change_device(const struct tuning *tuning, const struct tuned_de
 {
 	return device->policy.readahead == TUNING_AUTO && !device->overwritten &&
 	       device->original_pages && !tuning->decide->scoped_to_processes &&
-	       !policy_restricts_a_cgroup(tuning->decide->policy);
+	       !policy_restricts_a_window(tuning->decide->policy);
 }
 
 /*

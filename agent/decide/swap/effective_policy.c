@@ -13,13 +13,15 @@ static struct swap_policy keep_because(const char *why)
 }
 
 static void merge_policy(struct swap_policy *effective, const struct policy *policy,
-			 const char *cgroup, const char *bdi)
+			 const struct host_cgroup *cgroup, const char *bdi)
 {
+	const struct policy_subject subject =
+		cgroup ? decide_subject(cgroup, bdi) : (struct policy_subject){ .bdi = bdi };
 	struct policy_values values;
 
 	if (effective->mode == TUNING_KEEP)
 		return;
-	policy_lookup(policy, &(struct policy_subject){ .cgroup = cgroup, .bdi = bdi }, &values);
+	policy_lookup(policy, &subject, &values);
 	if (values.swap_readahead == TUNING_KEEP)
 		*effective =
 			keep_because(cgroup ? "a cgroup that swaps in has swap_readahead = keep" :
@@ -33,7 +35,7 @@ static void merge_policy(struct swap_policy *effective, const struct policy *pol
 }
 
 static void merge_for_each_device(struct swap_policy *effective, const struct policy *policy,
-				  const struct swap *swap, const char *cgroup)
+				  const struct swap *swap, const struct host_cgroup *cgroup)
 {
 	for (size_t i = 0; i < swap->bdis_count; i++)
 		merge_policy(effective, policy, cgroup, swap->bdis[i]);
@@ -72,8 +74,7 @@ struct swap_policy swap_policy_in_force(const struct decide_context *decide,
 		    swap->host->now_ns - swapper->last_ns > CGROUP_MEMORY_NS)
 			continue;
 		last_cgroup = swapper->cgroup;
-		merge_for_each_device(&effective, decide->policy, swap,
-				      host_cgroup_path(last_cgroup));
+		merge_for_each_device(&effective, decide->policy, swap, last_cgroup);
 	}
 	if (effective.mode != TUNING_AUTO)
 		return effective;

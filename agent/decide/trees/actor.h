@@ -4,6 +4,7 @@
 
 #include <string.h>
 
+#include "policy/path_filter.h"
 #include "util/base.h"
 #include "walk_events.h"
 
@@ -59,11 +60,11 @@ struct tree_report {
 
 struct tree_actor {
 	/*
-	 * Starts a worker, whose reports go to trees_report(). Or returns NULL and sets @cause,
-	 * which is empty if the walker has exited.
+	 * Starts a worker, which gets a copy of @filter, and whose reports go to trees_report(). Or
+	 * returns NULL and sets @cause, which is empty if the walker has exited.
 	 */
 	void *(*open)(void *context, uint64_t key, const struct walker_identity *walker,
-		      const char **cause);
+		      const struct path_filter *filter, const char **cause);
 	/* These return 0, or -errno if the message was dropped. */
 	int (*limit)(void *handle, const struct tree_limits *limits);
 	int (*miss)(void *handle, const struct tree_miss *miss);

@@ -70,6 +70,7 @@ struct walk {
 	/* The remaining fields describe the walk's current worker. */
 	void *handle;
 	struct walker_identity walker;
+	uint64_t files_version; /* of the policy that its filter was made from */
 	char comm[EVENT_COMM_BYTES];
 	char directory[TREE_PATH_BYTES];
 	uint64_t seek_ns; /* as the walker's waits show it, or 0 */
@@ -82,13 +83,29 @@ struct walk {
 	struct tree_report report;
 };
 
+/* Looks up what is allowed for at least some of the walk's files. */
 static void look_up_policy(const struct trees *trees, const struct walk *walk,
 			   struct policy_values *policy)
 {
-	policy_lookup(trees->decide->policy,
-		      &(struct policy_subject){ .cgroup = host_cgroup_path(walk->cgroup),
-						.bdi = walk->bdi },
-		      policy);
+	struct policy_subject subject = decide_subject(walk->cgroup, walk->bdi);
+
+	subject.any_file = true;
+	policy_lookup(trees->decide->policy, &subject, policy);
+}
+
+static bool is_excluded(const struct trees *trees, const struct walk *walk,
+			const struct tree_miss *miss)
+{
+	struct policy_subject subject;
+	struct policy_values policy;
+
+	if (!policy_files_version(trees->decide->policy))
+		return false;
+	subject = decide_subject(walk->cgroup, walk->bdi);
+	subject.file = miss->path[0] ? miss->path : "/";
+	subject.is_directory = miss->kind == MISS_LISTING;
+	policy_lookup(trees->decide->policy, &subject, &policy);
+	return !policy.prefetch_trees;
 }
 
 static void log_start(struct trees *trees, struct walk *walk, const char *order)
@@ -228,10 +245,16 @@ static bool has_free_worker(const struct trees *trees, const struct walk *walk)
 static void start_worker(struct trees *trees, struct walk *walk, const struct host_device *device,
 			 uint64_t budget_ns)
 {
+	const struct policy_subject subject = decide_subject(walk->cgroup, walk->bdi);
+	struct path_filter *filter =
+		path_filter_new(trees->decide->policy, &subject, KEY_PREFETCH_TREES);
 	const char *cause = "there is no memory";
 
-	walk->handle =
-		trees->actor->open(trees->actor->context, walk->node.key, &walk->walker, &cause);
+	walk->files_version = policy_files_version(trees->decide->policy);
+	if (filter)
+		walk->handle = trees->actor->open(trees->actor->context, walk->node.key,
+						  &walk->walker, filter, &cause);
+	free(filter);
 	if (!walk->handle) {
 		end_service(trees, walk, cause[0] ? TREE_FAILED : TREE_FINISHED, cause);
 		return;
@@ -341,7 +364,8 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	if (!device || !event->walker.lineage[0] || !join_path(event, miss.path))
 		return;
 	walk = get_walk(trees, event, device);
-	if (!walk)
+	/* An excluded path starts no worker. A running one needs it to follow the walker. */
+	if (!walk || (!walk->handle && is_excluded(trees, walk, &miss)))
 		return;
 	/*
 	 * A thread's first miss carries no waiting time, and a short process may miss only once. So
@@ -371,17 +395,28 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	}
 }
 
+/* Fills @policy. Ends the walk's worker, and returns false, if that may not go on as it was
+ * started. */
+static bool follow_policy(struct trees *trees, struct walk *walk, struct policy_values *policy)
+{
+	look_up_policy(trees, walk, policy);
+	if (!policy->prefetch_trees)
+		end_service(trees, walk, TREE_FINISHED,
+			    decide_policy_cause(trees->decide, "the policy no longer allows it"));
+	else if (walk->files_version != policy_files_version(trees->decide->policy))
+		end_service(trees, walk, TREE_FINISHED, "the policy has been reloaded");
+	return walk->handle;
+}
+
 static void review(struct trees *trees, struct walk *walk)
 {
 	const struct host_device *device = host_device(trees->decide->host, walk->bdi);
 	struct policy_values policy;
 
-	look_up_policy(trees, walk, &policy);
+	if (!follow_policy(trees, walk, &policy))
+		return;
 	if (!device || device->gone_at) {
 		end_service(trees, walk, TREE_FINISHED, "the device has gone");
-	} else if (!policy.prefetch_trees) {
-		end_service(trees, walk, TREE_FINISHED,
-			    decide_policy_cause(trees->decide, "the policy no longer allows it"));
 	} else if (++walk->silent_ticks >= SILENT_TICKS &&
 		   trees->decide->host->now_ns > walk->report_due_ns) {
 		end_service(trees, walk, TREE_DISMISSED,
@@ -409,6 +444,16 @@ void trees_event(struct trees *trees, const struct event *event)
 		else if (minus(now_ns, MAX(walk->missed_ns, walk->backoff.until_ns)) > FORGET_NS)
 			forget(trees, walk);
 	}
+}
+
+void trees_follow_policy(struct trees *trees)
+{
+	struct walk *walk;
+	struct policy_values policy;
+
+	table_for_each(&trees->walks, walk)
+		if (walk->handle)
+			follow_policy(trees, walk, &policy);
 }
 
 void trees_report(struct trees *trees, uint64_t key, const struct tree_report *report)

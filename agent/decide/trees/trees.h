@@ -25,3 +25,6 @@ void trees_report(struct trees *trees, uint64_t key, const struct tree_report *r
 
 /* Closes every handle and frees the table. */
 void trees_release(struct trees *trees);
+
+/* Call after a reload. Ends each worker that the new policy might forbid a file to. */
+void trees_follow_policy(struct trees *trees);

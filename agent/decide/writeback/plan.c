@@ -26,18 +26,19 @@ void write_plan_refresh_policy(struct write_plan *plan, const struct decide_cont
 		[WRITE_BEHIND_SEQUENTIAL] = WRITE_BEHIND_ANYWHERE,
 	};
 	const struct write_stream *stream = plan->stream;
+	struct policy_subject subject;
 	struct policy_values values;
 
 	plan->limits.batch_bytes = batch_bytes_of(decide->host, stream->bdi);
 	if (plan->policy_generation == decide->policy_generation &&
-	    plan->cgroup_id == stream->cgroup->node.key)
+	    plan->cgroup_id == stream->cgroup->node.key && plan->namings == stream->namings)
 		return;
 	plan->policy_generation = decide->policy_generation;
 	plan->cgroup_id = stream->cgroup->node.key;
-	policy_lookup(
-		decide->policy,
-		&(struct policy_subject){ .cgroup = stream->cgroup->path, .bdi = stream->bdi },
-		&values);
+	plan->namings = stream->namings;
+	subject = decide_subject(stream->cgroup, stream->bdi);
+	subject.file = stream->path;
+	policy_lookup(decide->policy, &subject, &values);
 	if (!values.write_behind_window_bytes)
 		values.write_behind = WRITE_BEHIND_OFF;
 	if (plan->limits.scope != scopes[values.write_behind]) {

@@ -308,7 +308,7 @@ static void the_policy_knows_what_its_sections_ask_for(void **state UNUSED)
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
 		struct policy *policy = parse(cases[i].text, strlen(cases[i].text));
 
-		assert_int_equal(policy_restricts_a_cgroup(policy), cases[i].restricts);
+		assert_int_equal(policy_restricts_a_window(policy), cases[i].restricts);
 		assert_int_equal(policy_has_write_behind(policy), cases[i].writes_behind);
 		policy_free(policy);
 	}
