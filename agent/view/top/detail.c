@@ -202,7 +202,10 @@ void top_draw_file(const struct top *top, int row, int end_row)
 	row = draw_tuning(top, file, draw_facts(snapshot, file, row), end_row);
 	row = draw_verdict(snapshot, file, row, end_row);
 	if (snapshot->detail_file_id != file->id || !snapshot->marks_count)
-		terminal_wrap(row + 1, end_row, STYLE_FADED, "Waiting for its next window.");
+		terminal_wrap(row + 1, end_row, STYLE_FADED,
+			      file->closed ?
+				      "It is closed, and no history of its windows was kept." :
+				      "Waiting for its next window.");
 	else if (end_row - row < MIN_GRID_ROWS + UNDER_GRID_ROWS)
 		terminal_wrap(row, end_row, STYLE_FADED, "The picture needs a taller screen.");
 	else
