@@ -11,6 +11,8 @@
 
 #define BAR "||||||||||||||||"
 #define BAR_COLUMNS ((int)sizeof(BAR) - 1)
+/* A load that exceeds a measured limit by this factor shows that the limit is no longer known. */
+#define OUTDATED_FACTOR 1.1
 #define DETAIL_INDENT "         "
 
 /* FUSE and NFS have no block layer, and a recording may lack its counts. */
@@ -30,6 +32,8 @@ static bool rests_on_assumption(const struct snapshot_device *device,
 
 	if (!load->iops || (double)load->seeks_per_s * costs.seek_ns > MAX(transfer_ns, request_ns))
 		return false;
+	if (MAX(transfer_ns, request_ns) > OUTDATED_FACTOR * NS_PER_S)
+		return true;
 	return transfer_ns >= request_ns ? !device->model.bandwidth_bytes_per_s :
 					   !device->model.iops;
 }
@@ -49,6 +53,7 @@ static void format_limit(struct cell *cell, double amount, double each_ns, bool 
 {
 	double limit = NS_PER_S / MAX(each_ns, 1);
 
+	measured = measured && amount <= OUTDATED_FACTOR * limit;
 	cell_printf(cell, 0, "%.*f/%s%.0f", amount > 0 && amount < 9.95 && amount != (int)amount,
 		    amount, measured ? "" : "~", measured ? limit : MAX(limit, amount));
 }

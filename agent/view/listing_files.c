@@ -58,6 +58,19 @@ static void add_file(const struct snapshot *snapshot, struct entry *entry,
 	entry->reads.waits += file->reads.waits;
 }
 
+static bool has_finding(const struct snapshot *snapshot, const struct snapshot_walk *walk)
+{
+	for (size_t i = 0; i < snapshot->findings_count; i++) {
+		const struct snapshot_finding *finding = &snapshot->findings[i];
+
+		if (finding->pid == walk->pid && !strcmp(finding->bdi, walk->bdi) &&
+		    (finding_is(finding, FINDING_MANY_SMALL_FILES) ||
+		     finding_is(finding, FINDING_SLOW_START)))
+			return true;
+	}
+	return false;
+}
+
 /* A file of a walk is listed by itself if the filter finds it, and would not find its walk. */
 static bool is_sought(const struct snapshot_file *file, const struct snapshot_walk *walk,
 		      const char *filter)
@@ -75,6 +88,7 @@ static int gather(const struct snapshot *snapshot, const struct listing_order *o
 		if (!entry)
 			return -ENOMEM;
 		entry->walk = &snapshot->walks[i];
+		entry->troubled = has_finding(snapshot, entry->walk);
 	}
 	for (size_t i = 0; i < snapshot->files_count; i++) {
 		const struct snapshot_file *file = &snapshot->files[i];

@@ -66,14 +66,15 @@ static int draw_headline(const struct top *top, int row)
 {
 	const struct snapshot *snapshot = top->snapshot;
 	int end_row = row + (LINES < 2 * MIN_ROWS ? 1 : 2);
-	char text[4 * TOP_LINE_BYTES];
+	char text[FINDING_TEXT_BYTES] = "No findings.";
 
 	if (snapshot->findings_count)
 		snprintf(text, sizeof(text), "%s. Remedy%s in tab 7.",
 			 snapshot->findings[0].summary,
 			 snapshot->findings_count > 1 ? " and other findings" : "");
-	terminal_wrap(row, end_row, snapshot->findings_count ? STYLE_ALERT : STYLE_FADED,
-		      snapshot->findings_count ? text : "No findings.");
+	else if (snapshot->processes_count)
+		findings_conclude(snapshot, text);
+	terminal_wrap(row, end_row, snapshot->findings_count ? STYLE_ALERT : STYLE_FADED, text);
 	return end_row;
 }
 

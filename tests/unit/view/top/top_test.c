@@ -218,6 +218,9 @@ static void a_meter_marks_the_limits_that_are_only_assumed(void **state UNUSED)
 	device_meter(line, &device, &load);
 	assert_holds(line, " 50%]   250/400 MB/s       60/125 seeks/s");
 	assert_in_range(strlen(line), 0, 80);
+	load = (struct device_load){ 600000000, 100, 0, 100 };
+	device_meter(line, &device, &load);
+	assert_holds(line, "~100%]  600/~600 MB/s");
 }
 
 static void the_picture_shows_streams_and_waste_where_they_were(void **state UNUSED)
