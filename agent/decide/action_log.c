@@ -88,6 +88,9 @@ uint64_t action_log_begin(struct action_log *action_log, const struct change *ch
 	va_start(args, reason);
 	vsnprintf(sentence, sizeof(sentence), reason, args);
 	va_end(args);
+	if (change->container)
+		snprintf(sentence + strlen(sentence), sizeof(sentence) - strlen(sentence),
+			 " (in %s)", change->container);
 	log_line(action_log, change, action_log->dry_run ? "proposed" : "changed",
 		 "%s%s of %s: %s -> %s: %s", action_log->dry_run ? "dry run: " : "",
 		 change->setting, change->target, change->from, change->to, sentence);

@@ -35,11 +35,13 @@ struct change {
 	/* if false, the change counts as kept from the start, like a value set by policy */
 	bool on_trial;
 	const char *comm; /* the program that it is for; NULL for a setting that all share */
+	const char *container; /* host_cgroup.label of that program, which may be NULL */
 	const char *original; /* the value without the agent; NULL if that is @from */
 };
 
 /*
- * Logs "setting of target: from -> to: reason". Returns the action's ID, or 0 if it was not stored.
+ * Logs "setting of target: from -> to: reason", where the reason ends with the container's name if
+ * there is one. Returns the action's ID, or 0 if it was not stored.
  */
 uint64_t action_log_begin(struct action_log *action_log, const struct change *change,
 			  const char *reason, ...) PRINTF(3, 4);

@@ -78,6 +78,7 @@ test_history_follows_a_deployment_to_its_next_pod_and_no_further() {
 	lab_container
 	start_gated lab_in_cgroup "$CGROUP" "${program[@]}"
 	await_replay
+	assert_grep 'replay of .*remembered start .in shop/web-5f8d67b9c4-qq7zt' "$AGENT_LOG"
 	finish_gated
 	assert_eq "$FETCHED" 0 "what the next pod read itself"
 	wait_until remembered '[.programs[] | [.namespace, .pod, .container, .replays]] | sort == [

@@ -180,7 +180,8 @@ static bool belongs_to_living_instance(const struct history *history, const stru
 	return false;
 }
 
-static uint64_t log_replay(struct history *history, const struct history_entry *entry)
+static uint64_t log_replay(struct history *history, const struct program_run *run,
+			   const struct history_entry *entry)
 {
 	struct decide_context *decide = history->decide;
 	char amount[64];
@@ -193,7 +194,8 @@ static uint64_t log_replay(struct history *history, const struct history_entry *
 						  .target = entry->name,
 						  .from = "off",
 						  .to = amount,
-						  .comm = basename(entry->name) },
+						  .comm = basename(entry->name),
+						  .container = run->cgroup->label },
 				"it has missed the cache in a file of its remembered %s",
 				entry->kind == ENTRY_START ? "start" : "hot set");
 }
@@ -206,7 +208,7 @@ static void start_replay(struct history *history, struct program_run *run,
 	struct run_replay *replay = &run->replay;
 
 	replay->files_version = policy_files_version(history->decide->policy);
-	replay->action = log_replay(history, allowed);
+	replay->action = log_replay(history, run, allowed);
 	if (history->decide->action_log.dry_run) {
 		action_log_supersede(&history->decide->action_log, replay->action);
 		return;

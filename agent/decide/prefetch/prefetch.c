@@ -91,7 +91,8 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 				       .from = "off",
 				       .to = "on",
 				       .on_trial = true,
-				       .comm = file->comm };
+				       .comm = file->comm,
+				       .container = file->cgroup->label };
 	struct prefetched_file *own = NULL;
 	const char *cause = "out of memory";
 	uint64_t action;

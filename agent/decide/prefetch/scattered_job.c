@@ -86,7 +86,8 @@ static uint64_t log_decision(struct scattered *scattered, const struct missed_fi
 				       .target = file->path,
 				       .from = "off",
 				       .to = "on",
-				       .comm = file->comm };
+				       .comm = file->comm,
+				       .container = file->cgroup->label };
 	uint64_t pages = extent.end - extent.start;
 
 	return action_log_begin(

@@ -226,6 +226,7 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 				  .to = tuning_size(tuning, pages),
 				  .on_trial = on_trial,
 				  .comm = tuned->file->comm,
+				  .container = tuned->file->cgroup->label,
 				  .original = tuning_size(tuning, tuned->base_pages) },
 		"%s", why);
 	if (!tuning->actor) {

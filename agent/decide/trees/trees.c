@@ -116,7 +116,8 @@ static void log_start(struct trees *trees, struct walk *walk, const char *order)
 				       .target = walk->directory,
 				       .from = "off",
 				       .to = "on",
-				       .comm = walk->comm };
+				       .comm = walk->comm,
+				       .container = walk->cgroup->label };
 
 	walk->logged = true;
 	walk->action = action_log_begin(&trees->decide->action_log, &change,

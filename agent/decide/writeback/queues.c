@@ -120,6 +120,7 @@ static void open_action(struct write_queues *queues, struct queue_member *member
 		.from = "off",
 		.to = plan->limits.scope == WRITE_BEHIND_AT_END ? "append" : "sequential",
 		.comm = stream->comm,
+		.container = stream->cgroup->label,
 	};
 
 	if (member->logged)
