@@ -181,11 +181,14 @@ static bool is_being_read(const struct snapshot_file *file)
 	return !file->closed && file->idle_ns < RECENT_NS && file->tuning && *file->tuning;
 }
 
-static void print_tuning(FILE *out, const struct snapshot *snapshot UNUSED,
+static void print_tuning(FILE *out, const struct snapshot *snapshot,
 			 const struct snapshot_file *file)
 {
-	fprintf(out, "  %s (%s, %s)\n", SAFE(file->path), SAFE(file->comm),
-		pattern_name(file->pattern));
+	const char *label = snapshot_cgroup_label(snapshot, file->cgroup);
+	bool named = label != file->cgroup;
+
+	fprintf(out, "  %s (%s%s%s, %s)\n", SAFE(file->path), SAFE(file->comm), named ? " in " : "",
+		SAFE(named ? label : ""), pattern_name(file->pattern));
 	fprintf(out, "    %s\n", SAFE(file->tuning));
 }
 
