@@ -59,6 +59,7 @@ test_history_follows_a_deployment_to_its_next_pod_and_no_further() {
 	local program=("${PYTHON[@]}" "$LAB/a.py")
 	lab_disk cloud 64
 	make_program a
+	printf '[pod secrets/*]\nprefetch = off\n' >"$CONFIG_DIR/a.conf"
 	boot --host-root "$HOST_ROOT"
 	lab_pod shop web-7d4b9c6f5-x2k9p
 	lab_container app

@@ -248,6 +248,8 @@ static uint64_t allowed_device(const struct history *history, const struct progr
 	struct policy_values policy;
 
 	subject.file = path;
+	/* A pod's first files are noted before its name is known. The update judges them again. */
+	subject.pod_unknown &= !run->cgroup->pod_pending;
 	policy_lookup(decide_loaded_policy(history->decide), &subject, &policy);
 	return device && policy.prefetch_history ? device->id : 0;
 }
