@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "act/fetch_protocol.h"
+#include "act/watched_worker.h"
 #include "act/worker/pass_fd.h"
 #include "probe/cgroup.h"
 #include "probe/process.h"
@@ -172,17 +173,16 @@ static void on_near_pids_limit(void *context)
 static int start_worker(struct fetch_worker *worker)
 {
 	struct fetcher *fetcher = worker->fetcher;
-	struct cgroup_folder folder;
-	int err = cgroup_shared_for_pids(worker->setup.reader.thread, &folder);
+	const struct watched_worker_setup setup = { .role = &fetch_role,
+						    .thread = worker->setup.reader.thread,
+						    .reply = on_worker_reply,
+						    .near_limit = on_near_pids_limit,
+						    .context = worker,
+						    .message = &worker->setup,
+						    .message_bytes = sizeof(worker->setup) };
 
-	worker->pids = (struct pids_client){ .near_limit = on_near_pids_limit, .context = worker };
-	if (!err)
-		err = pids_watch_add(&fetcher->pids_watches, fetcher->workers->loop, &folder,
-				     &worker->pids);
-	if (!err || err == -ENOMEDIUM)
-		err = worker_start(fetcher->workers, &fetch_role, on_worker_reply, worker,
-				   &worker->process);
-	return err ?: worker_send(worker->process, &worker->setup, sizeof(worker->setup));
+	return watched_worker_start(fetcher->workers, &fetcher->pids_watches, &setup, &worker->pids,
+				    &worker->process);
 }
 
 /* Finds or starts the worker for @reader. Returns 0 or -errno, as start_worker() does. */
@@ -268,12 +268,7 @@ static void *open_handle(void *context, const struct read_file *file,
 			return handle;
 		close_handle(handle);
 	}
-	if (err == -ENOENT || err == -ESRCH)
-		*cause = NULL;
-	else if (err == -EDQUOT)
-		*cause = PIDS_NEAR_LIMIT;
-	else
-		*cause = err == -EAGAIN ? WORKERS_TOO_MANY : strerror(-err);
+	*cause = watched_worker_error(err, NULL);
 	return NULL;
 }
 

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "act/watched_worker.h"
 #include "history/store.h"
 #include "util/text.h"
 
@@ -47,33 +48,19 @@ static void on_near_pids_limit(void *context)
 	report_end(context, PIDS_NEAR_LIMIT);
 }
 
-static int watch_pids_limits(struct replay_job *job, uint32_t member)
-{
-	struct cgroup_folder folder;
-	int err = cgroup_shared_for_pids(member, &folder);
-
-	if (err)
-		return err == -ENOMEDIUM ? 0 : err;
-	job->pids = (struct pids_client){ .near_limit = on_near_pids_limit, .context = job };
-	return pids_watch_add(&job->replayer->pids_watches, job->replayer->workers->loop, &folder,
-			      &job->pids);
-}
-
-static const char *cause_of(int err)
-{
-	if (err == -EDQUOT)
-		return PIDS_NEAR_LIMIT;
-	if (err == -ENOENT || err == -ESRCH)
-		return "the program has ended";
-	return err == -EAGAIN ? WORKERS_TOO_MANY : strerror(-err);
-}
-
 struct replay_job *replayer_start(struct replayer *replayer, uint64_t tag,
 				  const struct history_entry *entry,
 				  const struct replay_target *target, const char **cause)
 {
 	struct replay_job *job = calloc(1, sizeof(*job));
 	struct replay_target message = *target;
+	const struct watched_worker_setup setup = { .role = &replay_role,
+						    .thread = target->member,
+						    .reply = on_report,
+						    .near_limit = on_near_pids_limit,
+						    .context = job,
+						    .message = &message,
+						    .message_bytes = sizeof(message) };
 	int err;
 
 	if (!job) {
@@ -82,12 +69,12 @@ struct replay_job *replayer_start(struct replayer *replayer, uint64_t tag,
 	}
 	*job = (struct replay_job){ .replayer = replayer, .tag = tag };
 	job->list_fd = message.list_fd = store_memory_file(entry);
-	err = job->list_fd < 0 ? job->list_fd : watch_pids_limits(job, target->member);
-	err = err ?: worker_start(replayer->workers, &replay_role, on_report, job, &job->worker);
-	err = err ?: worker_send(job->worker, &message, sizeof(message));
+	err = job->list_fd < 0 ? job->list_fd :
+				 watched_worker_start(replayer->workers, &replayer->pids_watches,
+						      &setup, &job->pids, &job->worker);
 	if (!err)
 		return job;
-	*cause = cause_of(err);
+	*cause = watched_worker_error(err, "the program has ended");
 	replayer_stop(job);
 	return NULL;
 }

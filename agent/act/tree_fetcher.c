@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "act/watched_worker.h"
 #include "probe/process.h"
 #include "util/file.h"
 #include "util/text.h"
@@ -47,22 +48,32 @@ static void on_near_pids_limit(void *context)
 }
 
 /*
- * Fills in the rest of @target from the oldest living process in walker.lineage. Returns 0, -ESRCH
- * if all of those processes have exited, or another -errno.
+ * Fills in the rest of @target from the oldest living process in walker.lineage, and starts the
+ * worker for it. Returns 0, -ESRCH if all of those processes have exited, or another -errno.
  */
-static int find_eldest(struct tree_target *target, struct cgroup_folder *folder)
+static int start_for_eldest(struct tree_handle *handle, struct tree_target *target)
 {
+	struct watched_worker_setup setup = { .role = &tree_role,
+					      .reply = on_report,
+					      .near_limit = on_near_pids_limit,
+					      .context = handle,
+					      .message = target,
+					      .message_bytes = sizeof(*target) };
+	struct tree_fetcher *fetcher = handle->fetcher;
+
 	for (size_t i = LINEAGE_MAX; i--;) {
 		int err;
 
 		target->pid = target->walker.lineage[i];
 		if (!target->pid)
 			continue;
-		target->thread = process_living_thread(target->pid);
+		setup.thread = target->thread = process_living_thread(target->pid);
 		err = file_read_text(target->cgroups, sizeof(target->cgroups),
 				     "/proc/%u/task/%u/cgroup", target->pid, target->thread);
-		err = err ?: cgroup_shared_for_pids(target->thread, folder);
-		if (err != -ENOENT && err != -ESRCH)
+		err = err   ?:
+			      watched_worker_start(fetcher->workers, &fetcher->pids_watches, &setup,
+						   &handle->pids, &handle->worker);
+		if (!watched_worker_program_is_gone(err))
 			return err;
 	}
 	return -ESRCH;
@@ -85,33 +96,17 @@ static void *open_handle(void *context, uint64_t key, const struct walker_identi
 	struct tree_handle *handle = calloc(1, sizeof(*handle));
 	struct tree_target target = { .walker = *walker };
 	struct tree_fetcher *fetcher = context;
-	struct cgroup_folder folder;
 	int err;
 
 	if (!handle)
 		return NULL;
-	*handle = (struct tree_handle){ .fetcher = fetcher,
-					.pids = { .near_limit = on_near_pids_limit,
-						  .context = handle },
-					.key = key };
+	*handle = (struct tree_handle){ .fetcher = fetcher, .key = key };
 	handle->filter_fd = target.filter_fd =
 		file_in_memory("pagepilot-filter", filter, path_filter_size(filter->count));
-	err = handle->filter_fd < 0 ? handle->filter_fd : find_eldest(&target, &folder);
-	if (!err)
-		err = pids_watch_add(&fetcher->pids_watches, fetcher->workers->loop, &folder,
-				     &handle->pids);
-	if (!err || err == -ENOMEDIUM)
-		err = worker_start(fetcher->workers, &tree_role, on_report, handle,
-				   &handle->worker);
-	err = err ?: worker_send(handle->worker, &target, sizeof(target));
+	err = handle->filter_fd < 0 ? handle->filter_fd : start_for_eldest(handle, &target);
 	if (!err)
 		return handle;
-	if (err == -ESRCH)
-		*cause = "";
-	else if (err == -EDQUOT)
-		*cause = PIDS_NEAR_LIMIT;
-	else
-		*cause = err == -EAGAIN ? WORKERS_TOO_MANY : strerror(-err);
+	*cause = watched_worker_error(err, "");
 	close_handle(handle);
 	return NULL;
 }
