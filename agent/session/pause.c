@@ -139,6 +139,8 @@ static void settle(struct pause *pause, struct session *session, bool undo,
 			state,
 			"%zu mapping%s a changed window until unmapped, having no descriptor, such as %s",
 			mappings, mappings == 1 ? " keeps" : "s keep", path);
+	if (state->changed)
+		pause_apply_policy(pause, session);
 	session_tick(session);
 	log_repeats_flush(&decide->action_log.repeats);
 	if (undo && decide->journal)
@@ -158,12 +160,11 @@ void pause_obey(struct pause *pause, struct session *session, enum control_comma
 
 	if (command != CONTROL_PAUSE_PROGRESS)
 		switch_to(pause, command == CONTROL_PAUSE, state);
-	if (state->changed)
-		pause_apply_policy(pause, session);
 	if (decide->paused) {
 		settle(pause, session, command == CONTROL_PAUSE, state);
 	} else if (state->changed) {
 		log_at(LOG_NOTICE, "resumed");
+		pause_apply_policy(pause, session);
 		session_tick(session);
 	}
 	state->paused = decide->paused;

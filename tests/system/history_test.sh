@@ -224,6 +224,16 @@ test_warm_returns_once_a_hot_set_is_cached_and_shows_progress() {
 	assert_ge "$(lab_cached_bytes "$MNT/data")" "$HOT_BYTES" "what is cached"
 	assert_grep 'workload: [0-9.]+ MiB of 2[34][0-9.]* MiB$' <(echo "$OUTPUT")
 	assert_eq "$(<"$CGROUP_DIR/cgroup.procs")" "" "who is left in the cgroup"
+
+	boot
+	lab_control speed 8
+	agent warm --history-dir "$HISTORY" --cgroup "$SERVICE_CGROUP" 2>"$LAB/warm.log" &
+	wait_until grep -q . "$CGROUP_DIR/cgroup.procs"
+	assert_status 0 agent pause
+	assert_eq "$(<"$CGROUP_DIR/cgroup.procs")" "" "who is left in the cgroup after a pause"
+	assert wait $!
+	assert_grep 'the agent is paused' "$LAB/warm.log"
+	assert_lt "$(lab_cached_bytes "$MNT/data")" "$HOT_BYTES" "what is cached"
 }
 
 test_a_replay_on_a_hung_disk_delays_neither_the_agents_end_nor_the_cgroups() {
