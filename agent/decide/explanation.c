@@ -28,10 +28,10 @@ void explanation_add_policy(struct explanation *explanation, const char *clause,
 			    enum policy_key key)
 {
 	const struct read_file *file = explanation->file;
-	struct policy_subject subject = { .cgroup = host_cgroup_path(file->cgroup),
-					  .bdi = file->device->facts.bdi };
+	struct policy_subject subject = decide_subject(file->cgroup, file->device->facts.bdi);
 	char origin[EXPLANATION_BYTES];
 
+	subject.file = file->path;
 	explanation_add(
 		explanation, "%s by policy, from %s", clause,
 		policy_origin(explanation->decide->policy, &subject, key, origin, sizeof(origin)));

@@ -21,6 +21,10 @@ static const char *section_kind(const struct policy *policy, const struct rule *
 {
 	if (has_line(&policy->devices, line))
 		return "device";
+	if (has_line(&policy->file_sections, line))
+		return "file";
+	if (has_line(&policy->pods, line))
+		return "pod";
 	return has_line(&policy->cgroups, line) ? "cgroup" : "default";
 }
 

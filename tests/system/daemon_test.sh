@@ -48,14 +48,13 @@ test_the_log_summarises_repeats_and_status_says_why_each_file_is_tuned_or_not() 
 	local name
 	lab_disk cloud 128
 	for name in backward advised forbidden; do lab_file "$MNT/$name" 2; done
-	lab_cgroup
-	printf '[cgroup %s]\nprefetch = off\n' "$CGROUP" >"$CONFIG_DIR/a.conf"
+	printf '[file %s]\nprefetch = off\n' "$MNT/forbidden" >"$CONFIG_DIR/a.conf"
 	AGENT_TERSE=1 agent_start run
 	workload --pattern reverse --rate 1M --loop evict "$MNT/backward" >/dev/null &
-	lab_in_cgroup "$CGROUP" workload --pattern reverse --rate 256K --loop evict "$MNT/forbidden" >/dev/null &
+	workload --pattern reverse --rate 256K --loop evict "$MNT/forbidden" >/dev/null &
 	workload --advise random --rate 256K --loop evict "$MNT/advised" >/dev/null &
 	wait_until says_of backward '^It is being prefetched.* reads backwards'
-	wait_until says_of forbidden 'turned off by policy, from a .cgroup. section .a.conf:2.'
+	wait_until says_of forbidden 'turned off by policy, from a .file. section .a.conf:2.'
 	wait_until says_of advised 'window cannot be changed, since the program has advised random access'
 	assert_status 0 agent status
 	assert_contains "$OUTPUT" 'a.conf:2'
