@@ -31,7 +31,8 @@ walk() {
 	DISK_BYTES=$(($(lab_read_bytes) - before))
 }
 
-no_worker() { [[ -z $(<"/proc/$AGENT_PID/task/$AGENT_PID/children") ]]; }
+# The worker that names containers does not count: another test's cgroups can start it.
+no_worker() { [[ $(pgrep -c -P "$AGENT_PID") == "$(pgrep -c -P "$AGENT_PID" -x pagepilot-names)" ]]; }
 
 assert_served() { assert_lt "$WALKER_BYTES" $((DISK_BYTES / 2)) "what $1 read itself, of $DISK_BYTES"; }
 

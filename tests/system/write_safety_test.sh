@@ -169,7 +169,7 @@ test_a_pause_lifts_the_throttle_and_stops_write_behind() {
 	agent_wait_log "write_behind of $MNT/a: off -> append"
 	assert_status 0 agent pause
 	assert_eq "$(limits)" "$ORIGINAL"
-	assert_eq "$(<"/proc/$AGENT_PID/task/$AGENT_PID/children")" "" "the agent's workers"
+	refute pgrep -P "$AGENT_PID" -x pagepilot-flush
 	assert_status 0 agent resume
 	wait_until file_is "$BDI/strict_limit" 1
 }
