@@ -87,4 +87,5 @@ def headline(results: Results) -> str:
         f"MiB, and {figure('footprint-at-scale', 'pagepilot', TOTAL)} MiB beside 100,000 files. "
         f"Following 500 MB/s of sequential reads takes {figure('footprint', 'pagepilot', BUSY)}% "
         f"of a core.")
-    return f"{gains_table(results)}\n{textwrap.fill(limits, 116)}\n\n{textwrap.fill(prose, 116)}\n"
+    return gains_table(results) + "".join(
+        f"\n{textwrap.fill(text, 116, break_on_hyphens=False)}\n" for text in (limits, prose))

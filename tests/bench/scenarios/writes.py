@@ -31,8 +31,6 @@ SAMPLE_S = 0.005
 COMMIT_PAUSE_S = 0.01
 # The agent keeps at most one window, 16 MiB, under writeback. Twice that is the kernel's doing.
 KERNEL_WRITEBACK_MIB = 32
-# The share of the machine's dirty thresholds that is reserved for the disk while a backlog drains.
-RESERVED_PERCENT = 60
 
 PEAK, SYNC, TOTAL = "peak dirty + writeback (MiB)", "final sync (s)", "write + sync (s)"
 MEDIAN, P99, WORST = "median fsync (ms)", "p99 fsync (ms)", "worst fsync (ms)"
@@ -64,10 +62,7 @@ def write_beside_commits(trial: Trial, *pace: Word, drain: bool = False) -> Samp
     """With `drain`, an agent is left to write the backlog out; else the file is synced at once."""
     trial.begin()
     if drain:
-        # The kernel flushes a disk that exceeds its share of the background threshold, and gives
-        # each a share by what it has lately written. Without a reserve, the result would depend on
-        # how much earlier scenarios wrote to other disks.
-        trial.set(trial.disk.bdi / "min_ratio", RESERVED_PERCENT)
+        # What earlier scenarios left dirty would count towards the threshold for writeback.
         run("sync", "-f", trial.lab.folder)
     (path, fd), (_, log) = new_file(trial, "stream"), new_file(trial, "log")
     trial.start_agent()
