@@ -8,7 +8,7 @@ UNITDIR ?= $(PREFIX)/lib/systemd/system
 DOCDIR ?= $(DATADIR)/doc/pagepilot
 
 MANUALS := README.md $(wildcard docs/*.md docs/*.svg)
-EXAMPLES := $(wildcard dist/examples/*.conf) dist/alerts.yml
+EXAMPLES := $(wildcard dist/examples/*.conf) dist/alerts.yml dist/dashboard.json
 INSTALLED_BINARY = "$(DESTDIR)$(BINDIR)/pagepilot"
 INSTALLED_UNIT = "$(DESTDIR)$(UNITDIR)/pagepilot.service"
 INSTALLED_WAIT_UNIT = "$(DESTDIR)$(UNITDIR)/pagepilot-wait.service"

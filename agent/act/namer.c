@@ -33,6 +33,7 @@
 /* A check for a removed cgroup takes about 10 microseconds. */
 #define CHECK_INTERVAL_NS (2 * NS_PER_S)
 #define CHECKS_AT_ONCE 64
+#define HANGS "the file system does not answer"
 #define NEVER UINT64_MAX
 
 struct followed_cgroup {
@@ -80,13 +81,13 @@ static void fail_lookup(struct namer *namer, struct followed_cgroup *cgroup)
 	retry_later(namer, cgroup);
 }
 
-static void warn_once(struct namer *namer, const char *directory, int err)
+static void warn_once(struct namer *namer, const char *directory, const char *cause)
 {
 	if (!namer->warned)
 		log_warn(
 			"cannot look up the names of pods and containers in %s%s: %s; see --host-root",
 			namer->host_root[1] || !*directory ? namer->host_root : "", directory,
-			strerror(-err));
+			cause);
 	namer->warned = true;
 }
 
@@ -112,7 +113,7 @@ static void take_answer(struct namer *namer, const struct name_answer *answer)
 	const struct container_names *names = &answer->names;
 
 	if (answer->err && !names->pod[0])
-		warn_once(namer, KUBELET_PODS_DIR, answer->err);
+		warn_once(namer, KUBELET_PODS_DIR, strerror(-answer->err));
 	if (!cgroup || cgroup->settled)
 		return;
 	if (cgroup->pending || names->container[0] || (names->pod[0] && !cgroup->has_pod))
@@ -161,7 +162,7 @@ static int ask(struct namer *namer, struct followed_cgroup *cgroup)
 
 	cgroup->due_ns = NEVER;
 	if (err) {
-		warn_once(namer, "", err);
+		warn_once(namer, "", err == -EBUSY ? HANGS : strerror(-err));
 		fail_lookup(namer, cgroup);
 		return err;
 	}
@@ -274,7 +275,7 @@ bool namer_poll(struct namer *namer, bool last)
 	if (namer->worker &&
 	    now_ns - namer->progress_ns > (namer->questions_count ? HUNG_NS : IDLE_NS)) {
 		if (namer->questions_count)
-			warn_once(namer, "", -ETIMEDOUT);
+			warn_once(namer, "", HANGS);
 		stop_worker(namer);
 	}
 	if (last) {

@@ -2,16 +2,7 @@
 # shellcheck shell=bash
 # What the running agent tells others: `status`, and metrics.
 
-# Sets METRICS to HOST:PORT.
-start_with_metrics() {
-	require curl promtool
-	agent_start run --metrics 127.0.0.1:0
-	agent_wait_log 'metrics at'
-	METRICS=$(sed -n 's|.*metrics at http://\(.*\)/metrics|\1|p' "$AGENT_LOG")
-}
-
-get() { curl --silent --show-error --noproxy '*' --max-time $((20 * LAB_SLOWDOWN)) "$@"; }
-scrape() { get --fail "http://$METRICS/metrics" >"$LAB/page"; }
+. "$ROOT/tests/lab/metrics.sh"
 
 # sample SERIES: its value on the last page.
 sample() { grep -F "$1 " "$LAB/page" | grep -v '^#' | sed 's/.* //'; }
@@ -126,28 +117,6 @@ test_metrics_count_what_was_read_and_name_no_file() {
 	while read -r name; do
 		assert_grep "^# TYPE $name " "$LAB/page"
 	done < <(grep -o 'pagepilot_[a-z_]*' dist/alerts.yml)
-}
-
-prometheus_says() {
-	get --get --data-urlencode "query=$2" "http://$1/api/v1/query" >"$LAB/answer" 2>/dev/null &&
-		json_true "$LAB/answer" '.data.result | length == 1' 2>/dev/null
-}
-
-test_prometheus_scrapes_the_agent() {
-	local address
-	require prometheus
-	lab_disk fast 64
-	lab_file "$MNT/a" 8
-	start_with_metrics
-	printf 'scrape_configs: [{job_name: pagepilot, scrape_interval: 1s, static_configs: [{targets: ["%s"]}]}]\n' \
-		"$METRICS" >"$LAB/prometheus.yml"
-	prometheus --config.file "$LAB/prometheus.yml" --storage.tsdb.path "$LAB/tsdb" \
-		--web.listen-address 127.0.0.1:0 2>"$LAB/prometheus.log" &
-	workload --size 64K "$MNT/a" >/dev/null
-	wait_until 60 grep -q 'msg="Listening on"' "$LAB/prometheus.log"
-	address=$(sed -n 's/.*msg="Listening on" address=//p' "$LAB/prometheus.log")
-	wait_until 60 prometheus_says "$address" \
-		"pagepilot_device_fetched_bytes_total{device=\"${DEV#/dev/}\"} == 8 * 1024 * 1024 and on(job) up == 1"
 }
 
 test_the_alert_rules_pass_their_cases() {

@@ -44,6 +44,8 @@ test_a_recording_holds_the_names_of_containers_that_have_ended() {
 	agent report --input "$LAB/recording" >"$LAB/report.txt"
 	agent top --input "$LAB/recording" --batch >"$LAB/top.txt"
 	agent trace --input "$LAB/recording" >"$LAB/trace.txt"
+	assert_grep ' shop/web-0/nginx .*/late$' "$LAB/report.txt"
+	assert_grep ' shop/web-0/nginx .*/late$' "$LAB/top.txt"
 	for view in report top trace; do
 		refute_grep $'\e' "$LAB/$view.txt"
 	done
