@@ -19,6 +19,9 @@
 /* A file is not named as what a process waits for if direct reads take this many times as long. */
 #define UNNAMED_FACTOR 10
 
+/* A snapshot that is limited in size lists at most this many of the members of groups. */
+#define LISTED_MEMBERS 64
+
 /* A row whose strings are borrowed. */
 struct draft {
 	struct table_node node;
@@ -275,9 +278,13 @@ static int publish(const struct table *table, size_t max, struct snapshot_proces
 		   size_t *count)
 {
 	void **ranking = table_sorted(table, by_interest);
-	size_t kept = MIN(table_count(table), max);
+	size_t kept = 0, members = 0;
 	int err = ranking ? 0 : -ENOMEM;
 
+	for (; ranking && ranking[kept] && kept < max; kept++)
+		if (((const struct draft *)ranking[kept])->group && ++members > LISTED_MEMBERS &&
+		    max != SIZE_MAX)
+			break;
 	if (ranking)
 		qsort(ranking, kept, sizeof(*ranking), by_wait);
 	for (size_t i = 0; i < kept && !err; i++) {

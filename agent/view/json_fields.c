@@ -21,12 +21,18 @@ struct json_object *json_name(const char *name)
 	return string;
 }
 
-int json_put(struct json_object *object, const char *key, struct json_object *value)
+static int put(struct json_object *object, const char *key, struct json_object *value,
+	       unsigned int options)
 {
-	if (object && value && !json_object_object_add(object, key, value))
+	if (object && value && !json_object_object_add_ex(object, key, value, options))
 		return 0;
 	json_object_put(value);
 	return -ENOMEM;
+}
+
+int json_put(struct json_object *object, const char *key, struct json_object *value)
+{
+	return put(object, key, value, 0);
 }
 
 int json_push(struct json_object *array, struct json_object *value)
@@ -110,7 +116,10 @@ int json_put_fields(struct json_object *object, const struct json_field *fields,
 			err = json_put_fields(object, field->fields,
 					      (const char *)record + field->offset);
 		else
-			err = json_put(object, field->name, value_of(field, record));
+			/* A field's name is static, and a copy for each row would take megabytes.
+			 */
+			err = put(object, field->name, value_of(field, record),
+				  JSON_C_OBJECT_ADD_CONSTANT_KEY);
 	}
 	return err;
 }
