@@ -146,6 +146,13 @@ test_top_shows_the_daemons_actions_and_says_when_it_has_gone() {
 	see '% .* workload .*/table$'
 	press 1
 	see 'workload +sequential .*/table$'
+	press Enter
+	see '^fetched '
+	refute_grep 'no agent is running|does not say' "$LAB/screen"
+	agent pause >/dev/null
+	press 0
+	see '^The agent is paused'
+	agent resume >/dev/null
 	press 6
 	see '128.* > .* (on-trial|kept|rolled-back|ended) '
 	agent top --pid $$ --duration 0.2 >"$LAB/narrowed"
