@@ -3,27 +3,7 @@
 # Each finding, provoked on the real kernel, beside the healthy case that must stay silent.
 
 . "$ROOT/tests/lab/stacks.sh"
-
-# observe COMMAND...: reports on it. What the command printed goes to $LAB/truth.
-observe() {
-	agent_start report --json --duration 600
-	"$@" >"$LAB/truth"
-	agent_stop
-}
-
-# assert_kinds [KIND]...: exactly these findings, in any order.
-assert_kinds() {
-	assert_eq "$(jq -r '[.findings[].kind] | sort | join(" ")' "$AGENT_OUT")" "$*" \
-		"the findings in $(jq -c '{files, devices, writers}' "$AGENT_OUT" | head -c 3000):"
-}
-
-# The same for random reads, whose own finding depends on how long a busy machine makes them wait.
-assert_kinds_but_scattered() {
-	assert_eq "$(jq -r '[.findings[].kind] - ["scattered-reads"] | sort | join(" ")' "$AGENT_OUT")" "$*"
-}
-
-# assert_says FIELD TEXT: of the costliest finding.
-assert_says() { assert_contains "$(json "$AGENT_OUT" ".findings[0].$1")" "$2"; }
+. "$ROOT/tests/lab/findings.sh"
 
 # Runs the command that the costliest finding advises, which must be one on the scratch disk.
 follow_advice() {
@@ -43,6 +23,7 @@ test_a_large_readahead_under_random_faults_is_found_and_the_advice_ends_it() {
 	assert_says summary "workload (pid $(json "$LAB/truth" .pid))"
 	assert_says summary "$MNT/index"
 	assert_says advice "reopen the file"
+	assert_cause workload random-waste
 	follow_advice
 	observe lab_limited workload --pattern random --method mmap --evict --bytes 4M "$MNT/index"
 	assert_kinds_but_scattered

@@ -277,6 +277,87 @@ static void costs_and_advice_follow_what_was_measured(void **state UNUSED)
 	snapshot_free(snapshot);
 }
 
+static void a_device_gets_one_value_or_none(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(65536);
+	struct snapshot_file *scan;
+
+	sample_wasting(sample_file(snapshot, "/index", PATTERN_RANDOM));
+	diagnose(snapshot);
+	assert_int_equal(snapshot->findings_count, 2);
+	for (size_t i = 0; i < snapshot->findings_count; i++)
+		assert_holds(snapshot->findings[i].advice, "'echo 16 >");
+	snapshot->devices[0].read_ahead_kb = 128;
+	snapshot->files[0].pattern = PATTERN_STRIDED;
+	scan = sample_waiting(sample_file(snapshot, "/scan", PATTERN_SEQUENTIAL));
+	scan->active_ns *= 2;
+	assert_kinds(snapshot, "small-window random-waste");
+	for (size_t i = 0; i < snapshot->findings_count; i++)
+		assert_null(strstr(snapshot->findings[i].advice, "echo"));
+	snapshot_free(snapshot);
+}
+
+static void a_running_daemon_is_never_recommended(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+
+	sample_waiting(sample_file(snapshot, "/a", PATTERN_REVERSE));
+	assert_kinds(snapshot, "reverse-reads");
+	assert_holds(snapshot->findings[0].advice, "'pagepilot run'");
+	snapshot->beside = calloc(1, sizeof(*snapshot));
+	assert_kinds(snapshot, "reverse-reads");
+	assert_holds(snapshot->findings[0].advice, "A daemon is running");
+	snapshot->beside->daemon = true;
+	assert_kinds(snapshot, "reverse-reads");
+	assert_holds(snapshot->findings[0].advice, "does not watch");
+	snapshot->beside->dry_run = true;
+	assert_kinds(snapshot, "reverse-reads");
+	assert_holds(snapshot->findings[0].advice, "dry run");
+	assert_null(strstr(snapshot->findings[0].advice, "pagepilot run"));
+	snapshot_free(snapshot);
+}
+
+static void a_scan_is_blamed_only_if_the_data_would_fit_without_it(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+	struct snapshot_refaults *row = snapshot_append(snapshot, refaults);
+
+	*row = (struct snapshot_refaults){ .cgroup = strdup("/db"),
+					   .wait_ns = NS_PER_S,
+					   .limit_cgroup = strdup(""),
+					   .limit_bytes = 8 * GIB,
+					   .span_bytes = GIB,
+					   .working_set_bytes = 9 * GIB,
+					   .scanner_cgroup = strdup("/system.slice/backup.service"),
+					   .scanned_bytes = 20 * GIB };
+	assert_kinds(snapshot, "cache-eviction");
+	assert_holds(snapshot->findings[0].advice, "set-property backup.service MemoryHigh=512M");
+	row->span_bytes = 9 * GIB;
+	assert_kinds(snapshot, "memory-limit");
+	assert_holds(snapshot->findings[0].summary, "the machine's 8 GiB");
+	row->other_wait_ns = 20 * NS_PER_S;
+	assert_kinds(snapshot, "");
+	snapshot_free(snapshot);
+}
+
+static void much_waiting_is_never_called_nothing_to_tune(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(4096);
+	struct snapshot_process *process = snapshot_append(snapshot, processes);
+	char text[FINDING_TEXT_BYTES];
+
+	*process = (struct snapshot_process){ .bdi = "8:0", .wait_ns = 9 * NS_PER_S, .files = 1 };
+	snapshot->devices[0].mean_load.busy_percent = 97;
+	assert_kinds(snapshot, "");
+	assert_string_equal(process->cause, "device-saturated");
+	findings_conclude(snapshot, text);
+	assert_holds(text, "device is saturated");
+	process->wait_ns = NS_PER_MS;
+	findings_conclude(snapshot, text);
+	assert_holds(text, "nothing to tune");
+	snapshot_free(snapshot);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -294,6 +375,10 @@ int main(void)
 		cmocka_unit_test(no_name_can_add_a_rule_to_an_export),
 		cmocka_unit_test(a_shared_device_is_exported_by_cgroup_and_gets_no_udev_rule),
 		cmocka_unit_test(costs_and_advice_follow_what_was_measured),
+		cmocka_unit_test(a_device_gets_one_value_or_none),
+		cmocka_unit_test(a_running_daemon_is_never_recommended),
+		cmocka_unit_test(a_scan_is_blamed_only_if_the_data_would_fit_without_it),
+		cmocka_unit_test(much_waiting_is_never_called_nothing_to_tune),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

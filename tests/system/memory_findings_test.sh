@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash
+# The findings about refaults, under real memory limits on cgroup v1 or v2.
+
+. "$ROOT/tests/lab/findings.sh"
+
+# in_child NAME COMMAND...: runs it in a cgroup below MEMCG, which has no limit of its own.
+in_child() {
+	mkdir -p "$MEMCG/$1"
+	# shellcheck disable=SC2016 # the inner shell expands them
+	sh -c 'echo $$ >"$0/cgroup.procs" && exec "$@"' "$MEMCG/$1" "${@:2}"
+}
+
+refaulted_bytes() {
+	awk -v page="$(getconf PAGESIZE)" '/^(total_)?workingset_refault_file / { pages = $2 }
+		END { print pages * page }' "$MEMCG/memory.stat"
+}
+
+test_a_mapping_that_exceeds_an_ancestors_limit_is_blamed_on_it_also_in_a_recording() {
+	lab_disk cloud 128
+	lab_file "$MNT/a" 64
+	lab_memory 20
+	agent_start record -o "$LAB/a.rec"
+	in_child db workload --pattern random --method mmap --loop cached --bytes 12M "$MNT/a" >/dev/null
+	agent_stop
+	AGENT_OUT=$LAB/report
+	agent report --json --input "$LAB/a.rec" >"$AGENT_OUT"
+	assert_says kind memory-limit
+	assert_cause workload memory-limit
+	assert_json "$AGENT_OUT" '.findings[0].summary | contains("the 20 MiB limit") and endswith($name)' \
+		--arg name "/${MEMCG##*/}"
+	assert_within "$(json "$AGENT_OUT" '.refaults[0].working_set_bytes')" $((64 << 20)) 20
+	# Without the limit it would have waited only for its first read of each part.
+	assert_json "$AGENT_OUT" '.findings[0].cost_ns / .processes[0].wait_ns | . > 0.5 and . < 1'
+	assert_gt "$(refaulted_bytes)" $((64 << 20)) "what the kernel counted as refaults"
+}
+
+test_a_limit_is_not_blamed_for_a_scan_or_for_first_reads() {
+	lab_disk cloud 256
+	lab_file "$MNT/scan" 96
+	lab_file "$MNT/index" 64
+	lab_memory 20
+	observe lab_limited workload --size 1M "$MNT/scan" --then --pattern random --method pread \
+		--bytes 2400K "$MNT/index"
+	assert_lt "$(lab_cached_bytes "$MNT/scan")" $((20 << 20)) "what the limit left of the scan"
+	assert_json "$AGENT_OUT" '[.findings[].kind] - ["small-window"] == ["scattered-reads"]'
+	assert_json "$AGENT_OUT" '.refaults == []'
+}
+
+scan_between_lookups() {
+	in_child backup dd if="$MNT/dump" of=/dev/null bs=1M status=none
+	in_child db workload --pattern random --method pread --bytes 3M "$MNT/hot"
+}
+
+test_a_scan_that_pushes_out_a_neighbours_pages_is_named_with_its_victim() {
+	lab_disk cloud 256
+	lab_file "$MNT/hot" 8
+	lab_file "$MNT/dump" 160
+	lab_memory 32
+	in_child db cat "$MNT/hot" >/dev/null
+	observe scan_between_lookups
+	assert_gt "$(refaulted_bytes)" $((1 << 20)) "what the kernel counted as refaults"
+	assert_json "$AGENT_OUT" '[.findings[].kind] - ["small-window"] == ["cache-eviction"]'
+	assert_json "$AGENT_OUT" '.findings[] | select(.kind == "cache-eviction") |
+		(.summary | test("scan by dd .* workload \\(pid \($pid)\\)")) and
+		(.evidence | contains("/dump") and contains("/hot")) and (.advice | contains("MemoryHigh="))' \
+		--arg pid "$(json "$LAB/truth" .pid)"
+	assert_cause workload cache-eviction
+}
