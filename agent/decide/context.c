@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "decide/policy_off.h"
+
 #define REPLAYED_NS NS_PER_S
 #define REPLAYED_MAX 256
 
@@ -83,6 +85,7 @@ int decide_snapshot(const struct decide_context *decide, struct snapshot *snapsh
 	snapshot->daemon = true;
 	snapshot->paused = decide->paused;
 	snapshot->dry_run = decide->action_log.dry_run;
+	policy_off_mark(decide->policy, snapshot);
 	return action_log_snapshot(&decide->action_log, snapshot);
 }
 

@@ -70,11 +70,18 @@ uint64_t finding_wait_ns(const struct snapshot *snapshot, const struct snapshot_
 /* Returns the snapshot of the running daemon, which may be @snapshot itself, or NULL. */
 const struct snapshot *finding_daemon(const struct snapshot *snapshot);
 
+enum help_kind {
+	HELP_WINDOW,
+	HELP_PREFETCH,
+	HELP_SCATTERED,
+	HELP_TREES,
+	HELP_HISTORY,
+};
+
 /* What the agent can do about a finding. */
 struct agent_help {
 	const char *offer; /* completes "'pagepilot run' ..." */
-	const char *key; /* the policy key that controls it */
-	const char *setting; /* a word in the settings of the actions that do it */
+	enum help_kind kind;
 	const char *bdi;
 	const char *comm;
 	const char *cgroup;

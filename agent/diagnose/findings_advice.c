@@ -46,13 +46,11 @@ static void say_waits(const struct file_group *group, struct finding_draft *draf
 }
 
 static void say_help(const struct snapshot *snapshot, const struct snapshot_file *file,
-		     struct finding_draft *draft, const char *offer, const char *key)
+		     struct finding_draft *draft, const char *offer, enum help_kind kind)
 {
-	const char *setting = strcmp(key, "readahead") != 0 ? "prefetch" : "window";
-
 	finding_say_agent(draft->advice, snapshot,
-			  &(struct agent_help){ offer, key, setting, file->bdi, file->comm,
-						file->cgroup, file->path });
+			  &(struct agent_help){ offer, kind, file->bdi, file->comm, file->cgroup,
+						file->path });
 }
 
 /*
@@ -69,7 +67,7 @@ static void say_new_window(const struct snapshot *snapshot, const struct file_gr
 			"the program reopens it.");
 	else
 		say_help(snapshot, group->worst, draft, "retunes just this file, while it is open",
-			 "readahead");
+			 HELP_WINDOW);
 }
 
 static void describe_random_waste(const struct snapshot *snapshot, const struct file_group *group,
@@ -111,7 +109,7 @@ static void describe_small_window(const struct snapshot *snapshot, const struct 
 		    SATURATED_PERCENT)
 		finding_say(
 			draft->advice,
-			" Expect little gain: the device is already near its bandwidth of %s/s.",
+			" The gain may be small: the device is near its measured bandwidth of %s/s.",
 			text_bytes(device->model.bandwidth_bytes_per_s));
 }
 
@@ -137,8 +135,7 @@ static void describe_hint(const struct snapshot *snapshot, const struct file_gro
 		hint);
 	if (!finding_skips_about(file))
 		say_help(snapshot, file, draft,
-			 "leaves the hint alone, and prefetches for the scan",
-			 "prefetch_scattered");
+			 "can still prefetch for the scan, leaving the hint alone", HELP_SCATTERED);
 }
 
 static void describe_thrashing(const struct snapshot *snapshot, const struct file_group *group,
@@ -175,7 +172,7 @@ static void describe_unpredicted(const struct snapshot *snapshot, const struct f
 		finding_say(draft->advice, "Tuning read_ahead_kb cannot help: the kernel does not "
 					   "follow this pattern.");
 	say_help(snapshot, group->worst, draft, "prefetches along the pattern",
-		 group->worst->hint_random ? "prefetch_scattered" : "prefetch");
+		 group->worst->hint_random ? HELP_SCATTERED : HELP_PREFETCH);
 	finding_say(draft->advice,
 		    " The program can also announce its next reads with POSIX_FADV_WILLNEED.");
 }
@@ -187,11 +184,11 @@ static void describe_scattered(const struct snapshot *snapshot, const struct fil
 
 	say_summary(group, draft, "waits for one scattered read after another in");
 	say_waits(group, draft);
-	finding_say(draft->evidence, " The whole of %s is %s.", group->files > 1 ? "them" : "it",
+	finding_say(draft->evidence, " The %s %s.", group->files > 1 ? "files hold" : "file holds",
 		    text_bytes(group->size_bytes));
 	say_help(snapshot, group->worst, draft,
 		 "reads in the regions that keep being missed, if they fit in memory",
-		 "prefetch_scattered");
+		 HELP_SCATTERED);
 	if (group->size_bytes > snapshot->memory_bytes || whole_ns > group->wait_ns) {
 		finding_say(draft->advice,
 			    " There is too much data to read it all first. Otherwise only a device "

@@ -85,6 +85,9 @@ static enum finding_kind kind_of(const struct snapshot *snapshot,
 	kind = file ? findings_problem_of(file) : FINDING_UNKNOWN;
 	if (kind == FINDING_UNKNOWN && process->pattern == PATTERN_RANDOM)
 		return FINDING_SCATTERED;
+	if (kind == FINDING_UNKNOWN && file && finding_reads_forward(file) &&
+	    MAX(file->max_window_bytes, file->request_bytes) < AMPLE_WINDOW_BYTES)
+		return FINDING_SMALL_WINDOW;
 	return kind;
 }
 
@@ -101,7 +104,7 @@ static const char *cause_of(const struct snapshot *snapshot, const struct snapsh
 	if (device &&
 	    MAX(device->mean_load.busy_percent, device->load.busy_percent) >= SATURATED_PERCENT)
 		return plain_causes[CAUSE_SATURATED].name;
-	if (file && finding_reads_forward(file) && file->window_bytes >= AMPLE_WINDOW_BYTES)
+	if (file && finding_reads_forward(file))
 		return plain_causes[CAUSE_LARGE_READS].name;
 	return plain_causes[process->files ? CAUSE_COLD : CAUSE_METADATA].name;
 }

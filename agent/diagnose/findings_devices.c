@@ -121,8 +121,8 @@ static void describe_mix(const struct snapshot *snapshot, const struct side *sca
 	finding_say(draft->advice, "No single read_ahead_kb suits both: a larger one speeds the "
 				   "scans and delays the random reads.");
 	finding_say_agent(draft->advice, snapshot,
-			  &(struct agent_help){ "gives each file its own window", "readahead",
-						"window", draft->bdi, scans->busiest->comm,
+			  &(struct agent_help){ "gives each file its own window", HELP_WINDOW,
+						draft->bdi, scans->busiest->comm,
 						scans->busiest->cgroup, scans->busiest->path });
 	finding_say(draft->advice,
 		    " Otherwise move one of them to another device or another hour.");

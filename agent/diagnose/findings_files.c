@@ -30,6 +30,8 @@
 #define RAMP_WINDOWS 8
 /* A reader that is faster than the device waits for over half of its windows. */
 #define WAITING_PERCENT 50
+/* A reader that computes between reads waits for fewer, but can still lose this share of time. */
+#define WAITING_TIME_PERCENT 20
 /* A reader that waits for less than this share of its time has most of its reads cached. */
 #define SCATTERED_PERCENT 10
 
@@ -39,14 +41,16 @@ static uint64_t unused_bytes(const struct read_totals *reads)
 }
 
 /*
- * Whether the reader waits for most of its windows. The number of windows is derived from the bytes
- * fetched, because interleaved streams open many nearly empty windows that would inflate a count.
+ * Whether the reader waits for most of its windows, or much of its time. The number of windows is
+ * derived from the bytes fetched, because interleaved streams open many nearly empty windows that
+ * would inflate a count.
  */
 static bool keeps_waiting(const struct snapshot_file *file)
 {
 	return file->reads.waits > RAMP_WINDOWS &&
-	       finding_percent(file->reads.waits * file->window_bytes, file->reads.fetched_bytes) >=
-		       WAITING_PERCENT;
+	       (finding_percent(file->reads.waits * file->window_bytes,
+				file->reads.fetched_bytes) >= WAITING_PERCENT ||
+		finding_percent(file->wait_ns, file->active_ns) >= WAITING_TIME_PERCENT);
 }
 
 static bool mostly_prefetched(const struct snapshot_file *file)

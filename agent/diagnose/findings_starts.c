@@ -35,8 +35,8 @@ static void describe_start(const struct snapshot *snapshot, const struct snapsho
 	finding_say_agent(draft->advice, snapshot,
 			  &(struct agent_help){ "remembers what a start reads, and reads it in "
 						"parallel from the next start on",
-						"prefetch_history", "replay", worst->bdi,
-						worst->comm, worst->cgroup, NULL });
+						HELP_HISTORY, worst->bdi, worst->comm,
+						worst->cgroup, NULL });
 	finding_say(draft->advice,
 		    " Only a start with a cold cache is this slow, as after a reboot or in a new "
 		    "image.");

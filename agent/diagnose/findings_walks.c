@@ -51,8 +51,8 @@ static void describe_walk(const struct snapshot *snapshot, const struct snapshot
 	finding_say(draft->evidence, ".");
 	finding_say_agent(draft->advice, snapshot,
 			  &(struct agent_help){ "reads the next files of a walk in parallel",
-						"prefetch_trees", "prefetch_trees", sum->bdi,
-						sum->comm, sum->cgroup, NULL });
+						HELP_TREES, sum->bdi, sum->comm, sum->cgroup,
+						NULL });
 	finding_say(draft->advice, " Running the program with more threads or jobs has a similar "
 				   "effect. read_ahead_kb has none, since it ends with each file.");
 }

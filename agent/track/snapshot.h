@@ -50,6 +50,15 @@ struct flush_totals {
 	uint64_t failures;
 };
 
+/* The policy keys with which a daemon has been told to leave something alone. */
+struct policy_off {
+	bool readahead;
+	bool prefetch;
+	bool prefetch_scattered;
+	bool prefetch_trees;
+	bool prefetch_history;
+};
+
 struct snapshot_file {
 	uint64_t id;
 	char *path;
@@ -80,6 +89,7 @@ struct snapshot_file {
 	uint64_t wait_ns; /* how long its process slept waiting for its data */
 	uint64_t refault_wait_ns; /* the part of wait_ns for pages that reclaim had evicted */
 	struct read_totals reads;
+	struct policy_off policy_off;
 };
 
 /* A window as `trace` shows it. */
@@ -212,6 +222,7 @@ struct snapshot_walk {
 	uint64_t idle_ns; /* since its last */
 	bool shared; /* by many processes */
 	bool ended; /* its process has exited, or it has been idle for a second */
+	struct policy_off policy_off;
 };
 
 /* A process that has waited to read again what reclaim had evicted, and the limit behind that. */
@@ -246,6 +257,7 @@ struct snapshot_start {
 	uint64_t files; /* of code */
 	uint64_t duration_ns; /* from its creation to its last wait for code */
 	uint64_t wait_ns; /* in that time, metadata and other files included */
+	struct policy_off policy_off;
 };
 
 struct snapshot_writer {

@@ -48,6 +48,9 @@ void report_warn_of_losses(const struct snapshot *snapshot)
 		log_warn("%" PRIu64 " walks were dropped from a full table, so their files are "
 			 "listed one by one; " NARROW_THE_SCOPE,
 			 snapshot->forgotten_walks);
+	if (snapshot->untracked_events)
+		log_warn("some refaults or starts were not followed because a table was full; "
+			 "shorten --duration, or " NARROW_THE_SCOPE);
 	if (snapshot->untracked_bytes)
 		log_warn("the fate of %s of readahead is unknown because a table was full; "
 			 "shorten --duration, or " NARROW_THE_SCOPE,

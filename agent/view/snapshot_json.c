@@ -43,6 +43,17 @@ static const struct json_field read_fields[] = {
 };
 #undef RECORD
 
+#define RECORD struct policy_off
+static const struct json_field policy_off_fields[] = {
+	FIELD(readahead),
+	FIELD(prefetch),
+	FIELD(prefetch_scattered),
+	FIELD(prefetch_trees),
+	FIELD(prefetch_history),
+	{ 0 },
+};
+#undef RECORD
+
 #define RECORD struct snapshot_file
 static const struct json_field file_fields[] = {
 	FIELD(id),
@@ -73,6 +84,7 @@ static const struct json_field file_fields[] = {
 	FIELD(wait_ns),
 	FIELD(bytes_per_s),
 	FIELD_AS(reads, FIELD_INLINE, .fields = read_fields),
+	FIELD_AS(policy_off, FIELD_OBJECT, .fields = policy_off_fields),
 	{ 0 },
 };
 #undef RECORD
@@ -137,6 +149,7 @@ static const struct json_field walk_fields[] = {
 	FIELD(idle_ns),
 	FIELD(shared),
 	FIELD(ended),
+	FIELD_AS(policy_off, FIELD_OBJECT, .fields = policy_off_fields),
 	{ 0 },
 };
 #undef RECORD
@@ -183,6 +196,7 @@ static const struct json_field start_fields[] = {
 	FIELD(files),
 	FIELD(duration_ns),
 	FIELD(wait_ns),
+	FIELD_AS(policy_off, FIELD_OBJECT, .fields = policy_off_fields),
 	{ 0 },
 };
 #undef RECORD
