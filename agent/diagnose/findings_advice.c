@@ -190,9 +190,10 @@ static void describe_scattered(const struct snapshot *snapshot, const struct fil
 		 "reads in the regions that keep being missed, if they fit in memory",
 		 HELP_SCATTERED);
 	if (group->size_bytes > snapshot->memory_bytes || whole_ns > group->wait_ns) {
-		finding_say(draft->advice,
-			    " There is too much data to read it all first. Otherwise only a device "
-			    "with less latency, or more reads at once in the program, can help.");
+		finding_say(
+			draft->advice,
+			" Reading all of it first would not pay, so beyond that only a device with "
+			"less latency, or more reads at once in the program, can help.");
 		return;
 	}
 	finding_say(draft->advice, " Reading all of it once beforehand, as with cat, also ends the "

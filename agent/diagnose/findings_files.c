@@ -309,7 +309,24 @@ const char *findings_all_clear(const struct snapshot *snapshot, const struct sna
 	       "unlikely to gain much.";
 }
 
-/* The window that the device's model gives the file's streams, as a power of two. */
+/* Counts the streams on the file's device that were being read halfway through this file. */
+static uint32_t streams_beside(const struct snapshot *snapshot, const struct snapshot_file *file)
+{
+	uint32_t streams = 0;
+
+	for (size_t i = 0; i < snapshot->files_count; i++) {
+		const struct snapshot_file *other = &snapshot->files[i];
+		uint64_t middle_ns = file->idle_ns + file->active_ns / 2;
+
+		if (finding_reads_forward(other) && other->idle_ns <= middle_ns &&
+		    middle_ns <= other->idle_ns + other->active_ns &&
+		    !strcmp(other->bdi, file->bdi))
+			streams += other->streams;
+	}
+	return MAX(streams, file->streams);
+}
+
+/* The window that the device's model gives each of those streams, as a power of two. */
 static uint64_t stream_window_bytes(const struct snapshot *snapshot,
 				    const struct snapshot_file *file)
 {
@@ -320,7 +337,8 @@ static uint64_t stream_window_bytes(const struct snapshot *snapshot,
 	if (!device || !device->model.bandwidth_bytes_per_s)
 		return STREAM_DEFAULT_BYTES;
 	costs = device_costs_of(&device->model);
-	needed_bytes = MIN(device_stream_window_bytes(&costs, file->streams), STREAM_MAX_BYTES);
+	needed_bytes = MIN(device_stream_window_bytes(&costs, streams_beside(snapshot, file)),
+			   STREAM_MAX_BYTES);
 	while (2 * bytes <= needed_bytes)
 		bytes *= 2;
 	return bytes;

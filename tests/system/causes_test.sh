@@ -11,13 +11,13 @@ test_walks_wait_for_many_small_files_unless_they_are_cached() {
 	lab_disk cloud 64
 	make_tree "$MNT/src" 10 60 6000
 	remount
-	observe grep -rL nothing-has-this "$MNT/src"
+	observe grep -rc '' "$MNT/src"
 	assert_kinds many-small-files
 	assert_cause grep many-small-files
 	assert_says summary "under $MNT/src"
 	assert_says evidence "600 files"
 	assert_says advice "'pagepilot run'"
-	observe grep -rL nothing-has-this "$MNT/src"
+	observe grep -rc '' "$MNT/src"
 	assert_kinds
 	remount
 	observe sh -c "tar cf - -C $MNT src | wc -c"
