@@ -85,7 +85,7 @@ int decide_snapshot(const struct decide_context *decide, struct snapshot *snapsh
 	snapshot->daemon = true;
 	snapshot->paused = decide->paused;
 	snapshot->dry_run = decide->action_log.dry_run;
-	policy_off_mark(decide->policy, snapshot);
+	policy_off_mark(decide_loaded_policy(decide), snapshot);
 	return action_log_snapshot(&decide->action_log, snapshot);
 }
 
