@@ -124,6 +124,48 @@ int json_put_fields(struct json_object *object, const struct json_field *fields,
 	return err;
 }
 
+/* Writes @prefix and @value, and frees @value. Returns 0, or -ENOMEM if it is NULL. */
+static int write_value(FILE *out, const char *prefix, struct json_object *value)
+{
+	const char *text = value ? json_text(value, false) : NULL;
+	int err = text && fprintf(out, "%s%s", prefix, text) >= 0 ? 0 : -ENOMEM;
+
+	json_object_put(value);
+	return err;
+}
+
+static int write_list(FILE *out, const struct json_field *field, const char *record)
+{
+	size_t count = *(const size_t *)(record + field->count_offset);
+	const char *elements;
+	int err = 0;
+
+	memcpy(&elements, record + field->offset, sizeof(elements));
+	fputc('[', out);
+	for (size_t i = 0; i < count && !err; i++)
+		err = write_value(out, i ? "," : "",
+				  json_of_fields(field->fields, elements + i * field->size));
+	fputc(']', out);
+	return err;
+}
+
+int json_write_fields(FILE *out, const struct json_field *fields, const void *record)
+{
+	int err = 0;
+
+	for (const struct json_field *field = fields; field->name && !err; field++) {
+		if (field->kind == FIELD_INLINE) {
+			err = json_write_fields(out, field->fields,
+						(const char *)record + field->offset);
+			continue;
+		}
+		fprintf(out, ",\"%s\":", field->name);
+		err = field->kind == FIELD_LIST ? write_list(out, field, record) :
+						  write_value(out, "", value_of(field, record));
+	}
+	return err;
+}
+
 static int get_number(struct json_object *value, const struct json_field *field, void *member)
 {
 	uint64_t number = json_object_get_uint64(value);

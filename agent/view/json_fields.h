@@ -3,6 +3,7 @@
 #pragma once
 
 #include <json.h>
+#include <stdio.h>
 
 #include "util/base.h"
 
@@ -67,6 +68,13 @@ struct json_object *json_of_fields(const struct json_field *fields, const void *
 /* Adds the record's fields to the object. Returns 0 or -ENOMEM. */
 int json_put_fields(struct json_object *object, const struct json_field *fields,
 		    const void *record);
+
+/*
+ * Writes the record's fields as further members of an object, each after a comma. Only one element
+ * of a list is held as json-c objects at a time, which take far more memory than their text.
+ * Returns 0 or -ENOMEM.
+ */
+int json_write_fields(FILE *out, const struct json_field *fields, const void *record);
 
 /*
  * Fills a zeroed record from @object. Absent keys and unknown words are read as zero, so that

@@ -441,13 +441,39 @@ static char *finish_document(struct json_object *document, bool complete, bool p
 	return copy;
 }
 
+/*
+ * This is the form that the daemon sends, so it must take little memory. Only the cgroups have
+ * container names here: the client gives them to the other rows when it prints the snapshot.
+ */
+static char *compact_json(const struct snapshot *snapshot)
+{
+	char *text = NULL;
+	size_t size;
+	FILE *out = open_memstream(&text, &size);
+	bool failed;
+
+	if (!out)
+		return NULL;
+	fprintf(out, "{\"version\":%d", SNAPSHOT_JSON_VERSION);
+	failed = json_write_fields(out, snapshot_fields, snapshot) || fputc('}', out) == EOF ||
+		 ferror(out);
+	if (!fclose(out) && !failed)
+		return text;
+	free(text);
+	return NULL;
+}
+
 char *snapshot_to_json(const struct snapshot *snapshot, bool pretty)
 {
-	struct json_object *document = new_document();
-	int err = json_put_fields(document, snapshot_fields, snapshot) ?:
-			  json_put_row_names(document, snapshot_fields, snapshot);
+	struct json_object *document;
+	int err;
 
-	return finish_document(document, !err, pretty);
+	if (!pretty)
+		return compact_json(snapshot);
+	document = new_document();
+	err = json_put_fields(document, snapshot_fields, snapshot) ?:
+		      json_put_row_names(document, snapshot_fields, snapshot);
+	return finish_document(document, !err, true);
 }
 
 int snapshot_put_settings(struct json_object *document, const struct snapshot *snapshot)
