@@ -40,6 +40,7 @@ struct thread_io {
 	__u32 dependent_tick;
 	__u32 process_tick; /* one more than the tick of its latest process_event; or 0 */
 	__u8 kind;
+	__u8 file_waits; /* waits in a row for wait.file_id, counted up to EARLY_WAITS_MAX */
 	__u8 stream_score;
 	bool disk_in_scope;
 	bool in_window; /* it has not slept since its latest miss or marker */

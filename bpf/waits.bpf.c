@@ -11,6 +11,12 @@
  * A thread that has this much unsent waiting time sends it when it sleeps for anything but a read.
  */
 #define UNSENT_MAX_NS 10000000
+/*
+ * A thread also sends its waiting time after every EARLY_WAITS of its first EARLY_WAITS_MAX waits
+ * for a file. The agent often acts within a tick, and needs to know what a wait cost before that.
+ */
+#define EARLY_WAITS 4
+#define EARLY_WAITS_MAX 33
 /* A plain uninterruptible sleep this soon after a metadata read is taken to be for that read. */
 #define METADATA_WAIT_NS 5000000
 
@@ -199,14 +205,19 @@ static __always_inline void switch_out(struct thread_io *io, struct task_struct 
 	bool reads = sleeps_for_read(io, task, state);
 	__u64 file_id = io->kind == IO_DATA ? io->file_id ?: WAIT_DIRECT : 0;
 	struct wait_event *wait = &io->wait;
+	bool early = reads && io->kind == IO_DATA && io->file_waits % EARLY_WAITS == 0;
 
 	if (wait->waits &&
-	    (io->wait_tick != tick_count || state == TASK_DEAD ||
+	    (io->wait_tick != tick_count || early || state == TASK_DEAD ||
 	     (reads ? file_id != wait->file_id : state && wait->wait_ns >= UNSENT_MAX_NS)))
 		send_wait(io);
 	io->asleep_ns = reads ? bpf_ktime_get_ns() : 0;
 	if (state)
 		io->in_window = false;
+	if (reads)
+		io->file_waits = file_id != wait->file_id ?
+					 1 :
+					 io->file_waits + (io->file_waits < EARLY_WAITS_MAX);
 	if (!reads || wait->waits)
 		return;
 	task = current_task();

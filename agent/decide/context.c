@@ -31,12 +31,19 @@ bool decide_is_replayed(const struct decide_context *decide, uint32_t pid)
 	return process && decide->host->now_ns < process->until_ns;
 }
 
+void decide_set_host(struct decide_context *decide, struct host *host)
+{
+	decide->host = decide->savings.host = host;
+	decide->savings.dry_run = decide->action_log.dry_run;
+}
+
 void decide_release(struct decide_context *decide)
 {
 	action_log_release(&decide->action_log);
 	table_clear(&decide->budgets);
 	table_clear(&decide->served);
 	table_clear(&decide->replayed);
+	savings_release(&decide->savings);
 	memory_guard_release(&decide->memory);
 }
 
@@ -84,6 +91,7 @@ int decide_snapshot(const struct decide_context *decide, struct snapshot *snapsh
 {
 	snapshot->daemon = true;
 	snapshot->paused = decide->paused;
+	snapshot->saved_ns = decide->savings.saved_ns;
 	snapshot->dry_run = decide->action_log.dry_run;
 	policy_off_mark(decide_loaded_policy(decide), snapshot);
 	return action_log_snapshot(&decide->action_log, snapshot);

@@ -6,6 +6,7 @@
 
 #include "decide/action_log.h"
 #include "decide/memory.h"
+#include "decide/savings.h"
 #include "policy/policy.h"
 #include "track/reads.h"
 
@@ -47,11 +48,15 @@ struct decide_context {
 	struct table budgets; /* for decide/budget.h */
 	struct table served; /* also for decide/budget.h */
 	struct memory_guard memory;
+	struct savings savings;
 	struct table replayed; /* for decide_is_replayed() */
 
 	uint64_t container_namings; /* the host's count when decide_follow_pods() last ran */
 	struct cached_policy cached_policies[CACHED_POLICIES]; /* for decide_policy() */
 };
+
+/* Call before the first event. */
+void decide_set_host(struct decide_context *decide, struct host *host);
 
 /* Frees the action log and the budgets. */
 void decide_release(struct decide_context *decide);

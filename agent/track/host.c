@@ -404,6 +404,7 @@ static int add_cgroups(const struct host *host, struct snapshot *snapshot)
 		row->bytes_per_s = rate_per_s(&cgroup->reads.rate, host->now_ns);
 		row->reads = without_negatives(cgroup->reads.totals);
 		row->wait_ns = cgroup->wait_ns;
+		row->saved_ns = cgroup->saved_ns;
 		row->flushes = cgroup->flushes;
 		row->swap_demand_pages = cgroup->swap_demand_pages;
 		row->swap_readahead_pages = cgroup->swap_readahead_pages;

@@ -38,6 +38,7 @@ struct host_device {
 	struct read_sum reads;
 	struct flush_totals flushes;
 	struct mapping_needs mappings;
+	uint64_t served_ns; /* when the agent last affected a read on it; for decide/savings.h */
 };
 
 /* What serves the requests of one or more devices: a disk, or a FUSE or NFS mount. */
@@ -60,6 +61,8 @@ struct host_cgroup {
 	struct read_sum reads;
 	struct flush_totals flushes;
 	uint64_t wait_ns;
+	uint64_t saved_ns; /* this member and the next are written by decide/savings.c */
+	uint64_t unpaid_loss_ns; /* waiting that the agent added, and has not yet made up for */
 	uint64_t swap_demand_pages;
 	uint64_t swap_readahead_pages;
 };

@@ -207,3 +207,14 @@ void pages_hasten_page_sample(struct pages *pages)
 		TAILQ_FOREACH(chunk, &pages->page_sample[level], queue)
 			chunk->page_sample_ns = 0;
 }
+
+void pages_hasten_account(struct pages *pages, struct page_account *account)
+{
+	struct page_chunk *chunk;
+
+	LIST_FOREACH(chunk, &account->chunks, siblings) {
+		TAILQ_REMOVE(&pages->page_sample[chunk->level], chunk, queue);
+		TAILQ_INSERT_HEAD(&pages->page_sample[chunk->level], chunk, queue);
+		chunk->page_sample_ns = 0;
+	}
+}

@@ -99,3 +99,5 @@ bool pages_next_page_sample(struct pages *pages, uint64_t now_ns, uint32_t page_
 
 /* Makes every page-state sample due, once. */
 void pages_hasten_page_sample(struct pages *pages);
+/* As pages_hasten_page_sample(), for the pages of one file. */
+void pages_hasten_account(struct pages *pages, struct page_account *account);

@@ -11,10 +11,9 @@
 /* When a snapshot cannot list every file, open files that were read this recently come first. */
 #define CURRENT_NS (5 * NS_PER_S)
 
-static struct read_totals reads_totals(const struct reads *reads, const struct read_file *file)
+struct read_totals reads_totals(const struct host *host, const struct read_file *file)
 {
 	const struct page_account *account = &file->account;
-	const struct host *host = reads->host;
 	/*
 	 * The kernel's counters lag the page account by one window until the file is next queried,
 	 * so the account's figures are capped to fit them.
@@ -58,7 +57,7 @@ static void add_difference(struct read_totals *sum, const struct read_totals *no
 
 void reads_publish(const struct reads *reads, struct read_file *file)
 {
-	struct read_totals totals = reads_totals(reads, file);
+	struct read_totals totals = reads_totals(reads->host, file);
 
 	add_difference(&file->device->reads.totals, &totals, &file->counts.published);
 	add_difference(&file->cgroup->reads.totals, &totals, &file->counts.published);
@@ -104,7 +103,7 @@ void reads_describe(const struct reads *reads, const struct read_file *file, uin
 		.wait_ns = file->counts.wait_ns,
 		.refault_wait_ns = file->refaults.wait_ns,
 		.loaded_at_start = file->loaded_at_start,
-		.reads = reads_totals(reads, file),
+		.reads = reads_totals(reads->host, file),
 	};
 	text_copy(row->comm, sizeof(row->comm), file->comm);
 	text_copy(row->bdi, sizeof(row->bdi), file->device->facts.bdi);

@@ -225,6 +225,8 @@ void reads_want_inode_query(struct reads *reads, struct read_inode *inode);
 
 /* Totals and rows: read_rows.c */
 
+/* What has been fetched for the file so far, and what became of it. */
+struct read_totals reads_totals(const struct host *host, const struct read_file *file);
 /* Adds the change in the file's totals since the last call to its device and cgroup. */
 void reads_publish(const struct reads *reads, struct read_file *file);
 /* The file's part of its device's rate, in bytes a second, even if it has been closed since. */

@@ -161,6 +161,7 @@ struct snapshot_cgroup {
 	struct read_totals reads;
 	struct flush_totals flushes;
 	uint64_t wait_ns; /* as in snapshot_process */
+	uint64_t saved_ns; /* as in struct snapshot */
 	uint64_t swap_demand_pages;
 	uint64_t swap_readahead_pages;
 };
@@ -377,6 +378,7 @@ struct snapshot {
 	uint64_t agent_rss_bytes;
 	uint64_t changes;
 	uint64_t rollbacks;
+	uint64_t saved_ns; /* estimated waiting time saved; in a dry run, what would have been */
 	uint64_t detail_file_id; /* the file whose history is in the marks list */
 	/* For an observation made beside a daemon, the daemon's own snapshot. It is not in JSON. */
 	struct snapshot *beside;

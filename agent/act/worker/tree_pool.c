@@ -2,6 +2,7 @@
 #include "act/worker/tree_pool.h"
 
 #include <errno.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -17,6 +18,9 @@
 #define NEAR_BYTES (256 * KIB)
 /* A file is closed after this long, even if its read has not completed. */
 #define FLIGHT_MAX_NS (500 * NS_PER_MS)
+
+/* About this many directory entries fill a block, and a listing waits for each block in turn. */
+#define ENTRIES_PER_BLOCK 128
 
 struct batch {
 	struct tree_job jobs[BATCH_MAX];
@@ -202,6 +206,18 @@ static void take_batch(struct tree_pool *pool, struct batch *batch)
 	}
 }
 
+/* Whether the calling thread has started a read from a disk since it last asked. */
+static bool thread_has_read(void)
+{
+	static __thread long seen_blocks;
+	struct rusage usage;
+
+	if (getrusage(RUSAGE_THREAD, &usage) || usage.ru_inblock == seen_blocks)
+		return false;
+	seen_blocks = usage.ru_inblock;
+	return true;
+}
+
 static void list(struct tree_pool *pool, struct tree_dir *dir)
 {
 	struct tree_walk *walk = pool->walk;
@@ -223,12 +239,15 @@ static void list(struct tree_pool *pool, struct tree_dir *dir)
 		dir->state = DIR_REFUSED;
 		return;
 	}
+	walk->report.metadata_reads += thread_has_read();
 	if (dir->place != NO_ENTRY)
 		__atomic_fetch_add(&dir->parent->listing.entries[dir->place].own_events, 1,
 				   __ATOMIC_RELAXED);
 	pthread_mutex_unlock(&pool->lock);
 	watch = tree_io_list(pool->io, dir->handle, dir->offset, room_bytes, &listing);
 	pthread_mutex_lock(&pool->lock);
+	if (thread_has_read())
+		walk->report.metadata_reads += 1 + listing.count / ENTRIES_PER_BLOCK;
 	pool->listing_large &= !large;
 	walk->changed = true;
 	if (watch < 0)
@@ -319,6 +338,8 @@ static void fetch(struct tree_pool *pool, struct tree_entry *entry, struct reade
 	fd = tree_io_open(pool->io, file, &entry->own_events);
 	if (fd >= 0) {
 		tree_io_advise(fd, start, bytes, piece_bytes);
+		/* These reads are of data, so the next lookup must not count them. */
+		thread_has_read();
 		flight.fd = keep_one_descriptor(file, fd, flight.last_byte);
 	}
 	pthread_mutex_lock(&pool->lock);
@@ -358,6 +379,7 @@ static void do_file(struct tree_pool *pool, const struct tree_job *job, uint64_t
 	else
 		err = tree_io_stat(job->dir->handle, name, &file);
 	pthread_mutex_lock(&pool->lock);
+	walk->report.metadata_reads += thread_has_read();
 	if (err) {
 		note_failure(entry);
 		return;

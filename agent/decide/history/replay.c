@@ -10,6 +10,7 @@
 #include "decide/budget.h"
 #include "decide/history/list_filter.h"
 #include "decide/history/run.h"
+#include "model/cold_reads.h"
 #include "util/text.h"
 
 #define REPLAYS_MAX 8
@@ -148,6 +149,22 @@ static void note_served(struct history *history, const struct program_run *run,
 	}
 }
 
+/* Tells the savings estimate that the run's files are being read in, or would be in a dry run. */
+static void note_savings(struct history *history, const struct program_run *run)
+{
+	const struct host_device *device = devices_find(history, run->replay.order.devices[0]);
+	const struct run_member *member;
+	struct device_costs costs;
+
+	if (!device)
+		return;
+	costs = device_costs_of(&host_learner(history->decide->host, device)->model);
+	table_for_each(&history->members, member)
+		if (member->run_id == run->node.key)
+			savings_note_process(&history->decide->savings, (uint32_t)member->node.key,
+					     cold_miss_ns(&costs, 0));
+}
+
 static bool is_being_replayed(const struct history *history, uint64_t list_id, uint64_t cgroup_id)
 {
 	const struct program_run *run;
@@ -210,6 +227,8 @@ static void start_replay(struct history *history, struct program_run *run,
 	replay->files_version = policy_files_version(history->decide->policy);
 	replay->action = log_replay(history, run, allowed);
 	if (history->decide->action_log.dry_run) {
+		replay->would_start = true;
+		note_savings(history, run);
 		action_log_supersede(&history->decide->action_log, replay->action);
 		return;
 	}
@@ -224,6 +243,7 @@ static void start_replay(struct history *history, struct program_run *run,
 	replay->started = true;
 	replay->began_ns = history_now_ns(history);
 	history->replays++;
+	note_savings(history, run);
 	decide_note_replayed(history->decide, replay->order.pid);
 }
 
@@ -337,6 +357,8 @@ void replay_tick(struct history *history, struct program_run *run)
 	struct run_replay *replay = &run->replay;
 	struct replay_grant grant = { .in_flight_bytes = UINT64_MAX };
 
+	if (replay->handle || (replay->would_start && run->starting))
+		note_savings(history, run);
 	if (!replay->handle) {
 		if (history_now_ns(history) - replay->stopped_ns > LATE_EVENTS_NS)
 			replay->worker_pid = 0;

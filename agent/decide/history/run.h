@@ -42,6 +42,8 @@ struct run_replay {
 	uint32_t missed_files; /* how many listed files it has missed in */
 	bool tried;
 	bool started;
+	bool would_start; /* it was not started only because this is a dry run */
+	bool counted; /* what it saved has been estimated */
 	uint32_t worker_pid; /* reset to 0 soon after the replay stops, since pids are reused */
 	uint64_t began_ns;
 	uint64_t stopped_ns;
@@ -153,6 +155,12 @@ bool replay_had_effect(const struct program_run *run);
 void replay_tick(struct history *history, struct program_run *run);
 /* Ends the run's replay, if there is one, and logs @why. Pass NULL if the replay is complete. */
 void replay_stop(struct history *history, struct program_run *run, const char *why);
+
+/* replay_savings.c: the waiting time that a replay has saved. */
+
+/* Adds to the savings, once for each run. The run's files must just have been scanned. */
+void replay_count_savings(struct history *history, struct program_run *run,
+			  const struct program_list *list);
 
 /* devices.c: what is remembered of devices. */
 

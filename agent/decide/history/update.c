@@ -334,6 +334,7 @@ void update_list(struct history *history, struct program_run *run)
 	if (item) {
 		struct comparison compared = compare(run, &item->entry->list);
 
+		replay_count_savings(history, run, &item->entry->list);
 		used_percent = run->starting ?
 				       percent_of(compared.used.start, compared.listed.start) :
 				       percent_of(compared.used.any, compared.listed.any);

@@ -191,6 +191,11 @@ void tuning_event(struct tuning *tuning, const struct event *event)
 		tuning->actor->flush(tuning->actor->context);
 }
 
+uint32_t tuning_base_pages(const struct read_file *file)
+{
+	return file->claims.tuning ? file->claims.tuning->base_pages : 0;
+}
+
 bool tuning_is_busy(const struct tuning *tuning)
 {
 	const struct tuned_device *device;

@@ -89,6 +89,8 @@ bool tuning_has_changed(const struct read_file *file);
  * so their changes stay on record, and *path is set to the path of one.
  */
 void tuning_pause(struct tuning *tuning, const struct table *unreachable, const char **path);
+/* The limit that @file would have without the agent, or 0 if the controller does not know it. */
+uint32_t tuning_base_pages(const struct read_file *file);
 
 /*
  * Adds a clause on why the file has the window that it has. Adds none for a file that is not read

@@ -49,6 +49,7 @@ enum tree_end {
 struct tree_report {
 	uint64_t directories; /* listed ahead of the walker */
 	uint64_t inodes;
+	uint64_t metadata_reads; /* lookups and listings that had to wait for the disk */
 	uint64_t files;
 	uint64_t fetched_bytes;
 	uint64_t used_bytes;

@@ -90,11 +90,7 @@ static int by_value(const void *a, const void *b)
 	return (one > other) - (one < other);
 }
 
-/*
- * Returns the median wait. A mean would mislead, since one miss can stand for many reads, as in a
- * large directory.
- */
-static uint64_t usual_wait_ns(const struct walk_evidence *evidence)
+uint64_t evidence_usual_wait_ns(const struct walk_evidence *evidence)
 {
 	uint64_t waits_ns[EVIDENCE_MISSES] = { 0 };
 	const struct tree_miss *miss;
@@ -117,7 +113,7 @@ static bool waits_enough(const struct walk_evidence *evidence)
 		first = evidence_miss(evidence, age);
 	}
 	return waited_ns * WAITING_SHARE >= minus(latest->time_ns, first->time_ns) &&
-	       usual_wait_ns(evidence) >= LEAST_WAIT_NS;
+	       evidence_usual_wait_ns(evidence) >= LEAST_WAIT_NS;
 }
 
 void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss)
@@ -145,7 +141,7 @@ bool evidence_shows_parallel_lookups(const struct walk_evidence *evidence)
 		lookups += first && miss->kind != MISS_DATA;
 		first = miss;
 	}
-	return first && lookups * usual_wait_ns(evidence) >
+	return first && lookups * evidence_usual_wait_ns(evidence) >
 				PARALLEL_LOOKUPS *
 					minus(evidence_miss(evidence, 0)->time_ns, first->time_ns);
 }

@@ -26,6 +26,12 @@ bool evidence_shows_walk(const struct walk_evidence *evidence, uint32_t doubts);
 /* Whether the walker has so many threads waiting for metadata that a worker's would add little. */
 bool evidence_shows_parallel_lookups(const struct walk_evidence *evidence);
 
+/*
+ * Returns the median wait for a miss. A mean would mislead, since one miss can stand for many
+ * reads, as in a large directory.
+ */
+uint64_t evidence_usual_wait_ns(const struct walk_evidence *evidence);
+
 /* The time of a seek, if the waits are those for a seeking disk; else 0. */
 uint64_t evidence_seek_ns(const struct walk_evidence *evidence);
 

@@ -9,6 +9,7 @@
 #include "decide/backoff.h"
 #include "decide/budget.h"
 #include "decide/trees/evidence.h"
+#include "decide/trees/walk_savings.h"
 #include "util/log.h"
 #include "util/text.h"
 
@@ -81,6 +82,7 @@ struct walk {
 	uint64_t taken_bytes; /* of memory: the most that has been unused at one time */
 	uint64_t dropped_misses;
 	struct tree_report report;
+	struct walk_savings savings;
 };
 
 /* Looks up what is allowed for at least some of the walk's files. */
@@ -294,6 +296,8 @@ static void consider(struct trees *trees, struct walk *walk, const struct host_d
 		evidence_directory(&walk->evidence, walk->directory);
 		walk->seek_ns = evidence_seek_ns(&walk->evidence);
 		walk->report = (struct tree_report){ 0 };
+		walk->savings =
+			(struct walk_savings){ (double)evidence_usual_wait_ns(&walk->evidence), 0 };
 		walk->action = walk->taken_bytes = walk->dropped_misses = 0;
 		walk->logged = walk->deferred = false;
 		walk->dry_logged = !trees->actor;
@@ -361,6 +365,7 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 				  .start_byte = event->start_byte,
 				  .end_byte = event->end_byte };
 	struct walk *walk;
+	bool served;
 
 	if (!device || !event->walker.lineage[0] || !join_path(event, miss.path))
 		return;
@@ -382,10 +387,14 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 		walk->dry_logged = false;
 	walk->missed_ns = miss.time_ns;
 	evidence_add(&walk->evidence, &miss);
-	if (!walk->handle) {
+	served = walk->handle;
+	if (!served)
 		consider(trees, walk, device, event);
+	if (walk->handle || walk->dry_logged)
+		savings_note_process(&trees->decide->savings, event->walker.lineage[0],
+				     walk->savings.miss_ns);
+	if (!served)
 		return;
-	}
 	budget_note_served(trees->decide, device, event->walker.lineage[0]);
 	walk->dropped_misses += trees->actor->miss(walk->handle, &miss) < 0;
 	if (walk->evidence.count % (EVIDENCE_MISSES / 2) == 0 &&
@@ -425,6 +434,8 @@ static void review(struct trees *trees, struct walk *walk)
 	} else {
 		budget_claim(trees->decide, device, BUDGET_BULK, 1);
 		budget_note_served(trees->decide, device, walk->walker.lineage[0]);
+		savings_note_process(&trees->decide->savings, walk->walker.lineage[0],
+				     walk->savings.miss_ns);
 		send_limits(trees, walk, device, policy.latency_budget_ns);
 	}
 }
@@ -470,6 +481,7 @@ void trees_report(struct trees *trees, uint64_t key, const struct tree_report *r
 	/* A worker that was ended from outside has no figures to add. */
 	if (report->inodes + report->directories)
 		walk->report = *report;
+	walk_savings_update(&walk->savings, trees->decide, walk->cgroup, walk->bdi, &walk->report);
 	if (!walk->logged && report->inodes + report->directories)
 		log_start(trees, walk, report->order);
 	/*

@@ -1,0 +1,402 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#include "decide/file_savings.h"
+
+#include "model/cold_reads.h"
+
+/* When the table is full, the file that was added first loses its baseline. */
+#define FILES_MAX 4096
+/* A baseline needs this many waits. Files with fewer, which are most files, get no entry. */
+#define BASELINE_WAITS 4
+/* Waits and misses count for this long after the file's latest prefetch. */
+#define PREFETCH_NS NS_PER_S
+/* A wait this soon after a served read on the same device may have queued behind that read. */
+#define DISTURBED_NS (200 * NS_PER_MS)
+#define IDLE_NS (10 * NS_PER_S)
+
+struct file_reading {
+	uint64_t time_ns; /* of the file's latest window */
+	uint64_t wait_ns;
+	struct read_totals totals;
+	uint64_t demanded_pages;
+};
+
+struct file_estimate {
+	struct table_node node; /* the key is its file_id */
+	struct read_file *file;
+	struct file_reading counted; /* what has entered the baseline or the estimate so far */
+	struct wait_baseline baseline; /* all zeros if there is none */
+	enum reader_kind kind; /* of the baseline */
+	uint32_t base_pages; /* the limit that the file would have without the agent */
+	bool retuned; /* its latest window had another limit than that */
+	bool would_serve; /* in a dry run, a controller has chosen the file */
+	bool sampled; /* its pages have been sampled since it was closed */
+	uint64_t prefetched_ns; /* when it was last prefetched; 0 if never */
+	double uncounted_pages; /* fetched while it was prefetched, and not yet credited */
+};
+
+/* What has happened to a file between two readings. */
+struct file_interval {
+	double elapsed_ns;
+	double wait_ns;
+	double fetched_pages;
+	double used_pages;
+	double thrashed_pages;
+	double demanded_pages;
+	double prefetch_used_pages;
+	double misses;
+};
+
+static struct file_reading take_reading(const struct savings *savings, const struct read_file *file)
+{
+	return (struct file_reading){ .time_ns = file->last_ns,
+				      .wait_ns = file->counts.wait_ns,
+				      .totals = reads_totals(savings->host, file),
+				      .demanded_pages = file->counts.kernel.demanded_pages };
+}
+
+/* Returns the rise of a counter in pages. The used counters can dip, so @counted never falls. */
+static double take_pages(const struct host *host, uint64_t *counted, uint64_t bytes)
+{
+	uint64_t added = minus(bytes, *counted);
+
+	*counted += added;
+	return (double)host_pages(host, added);
+}
+
+/* Returns what has happened since the last call. */
+static struct file_interval take_interval(const struct savings *savings,
+					  struct file_estimate *estimate)
+{
+	const struct file_reading now = take_reading(savings, estimate->file);
+	struct file_reading *counted = &estimate->counted;
+	struct read_totals *totals = &counted->totals;
+	const struct host *host = savings->host;
+	const struct file_interval interval = {
+		.elapsed_ns = (double)minus(now.time_ns, counted->time_ns),
+		.wait_ns = (double)minus(now.wait_ns, counted->wait_ns),
+		.fetched_pages = take_pages(host, &totals->fetched_bytes, now.totals.fetched_bytes),
+		.used_pages = take_pages(host, &totals->used_bytes, now.totals.used_bytes),
+		.thrashed_pages =
+			take_pages(host, &totals->thrashed_bytes, now.totals.thrashed_bytes),
+		.demanded_pages = (double)minus(now.demanded_pages, counted->demanded_pages),
+		.prefetch_used_pages = take_pages(host, &totals->prefetch_used_bytes,
+						  now.totals.prefetch_used_bytes),
+		.misses = (double)minus(now.totals.misses, totals->misses),
+	};
+
+	counted->time_ns = now.time_ns;
+	counted->wait_ns = now.wait_ns;
+	counted->demanded_pages = now.demanded_pages;
+	totals->misses = now.totals.misses;
+	return interval;
+}
+
+static enum reader_kind kind_of(const struct read_file *file)
+{
+	if (file->state.flags & FILE_HINT_RANDOM)
+		return READER_MISSES;
+	if (pattern_is_forward(file->access.votes.pattern))
+		return READER_STREAM;
+	return file->state.flags & WINDOW_MAPPED ? READER_READ_AROUND : READER_MISSES;
+}
+
+/*
+ * Returns the file's entry, or NULL without memory. A new entry counts from the file's first window
+ * if @from_start is set, and otherwise from now.
+ */
+static struct file_estimate *get_estimate(struct savings *savings, struct read_file *file,
+					  bool from_start)
+{
+	struct file_estimate *estimate = table_find(&savings->files, file->node.key);
+
+	if (estimate)
+		return estimate;
+	if (table_count(&savings->files) >= FILES_MAX) {
+		estimate = table_first(&savings->files);
+		savings_forget(savings, estimate->file);
+	}
+	estimate = table_add(&savings->files, file->node.key, sizeof(*estimate));
+	if (!estimate)
+		return NULL;
+	estimate->file = file;
+	estimate->base_pages = file->state.max_pages;
+	if (from_start)
+		estimate->counted.time_ns = file->first_ns;
+	else
+		estimate->counted = take_reading(savings, file);
+	return estimate;
+}
+
+static bool is_prefetched(const struct savings *savings, const struct file_estimate *estimate)
+{
+	return estimate->prefetched_ns &&
+	       savings->host->now_ns - estimate->prefetched_ns < PREFETCH_NS;
+}
+
+/* A window limit makes no difference to a reader for which the kernel does not read ahead. */
+static bool is_served(const struct savings *savings, const struct file_estimate *estimate)
+{
+	return estimate->would_serve || is_prefetched(savings, estimate) ||
+	       (estimate->retuned && kind_of(estimate->file) != READER_MISSES);
+}
+
+/* The baseline that the device model predicts for the file at its original limit. */
+static struct wait_baseline model_baseline(const struct savings *savings,
+					   const struct file_estimate *estimate,
+					   enum reader_kind kind)
+{
+	const struct read_file *file = estimate->file;
+	const struct host *host = savings->host;
+	const struct device_costs costs = device_costs_of(&host_learner(host, file->device)->model);
+	uint64_t request_pages = MAX(file->state.request_pages, 1);
+	uint64_t pages = kind == READER_MISSES ?
+				 request_pages :
+				 clamp_u64(estimate->base_pages, 1, MAX(file->state.size_pages, 1));
+	double wait_ns = kind == READER_STREAM ?
+				 cold_stream_window_ns(&costs, host_bytes(host, pages)) :
+				 cold_miss_ns(&costs, host_bytes(host, pages));
+
+	return (struct wait_baseline){ wait_ns, wait_ns, (double)pages, (double)request_pages };
+}
+
+static struct wait_baseline baseline_of(const struct savings *savings,
+					const struct file_estimate *estimate, enum reader_kind kind)
+{
+	if (estimate->baseline.fetched_pages > 0 && estimate->kind == kind)
+		return estimate->baseline;
+	if (savings->latest[kind].pid && savings->latest[kind].pid == estimate->file->pid)
+		return savings->latest[kind].baseline;
+	return model_baseline(savings, estimate, kind);
+}
+
+/*
+ * A stream's wait overlaps with the reader's own work. If the reader has become slower since the
+ * baseline was taken, as a paced one does, then it would have waited less than it did then.
+ */
+static double stream_wait_ns(const struct wait_baseline *baseline,
+			     const struct file_interval *interval)
+{
+	double share = interval->used_pages / baseline->fetched_pages;
+	double work_ns = MAX(interval->elapsed_ns - interval->wait_ns, 0);
+
+	return MIN(share * baseline->wait_ns, MAX(share * baseline->elapsed_ns - work_ns, 0));
+}
+
+/*
+ * Each page that the reader asks for would have cost a miss, unless an earlier miss had brought it
+ * in too. So the misses could at most have fetched the pages that were in fact fetched.
+ */
+static double prefetched_wait_ns(struct file_estimate *estimate,
+				 const struct wait_baseline *baseline, double asked_pages)
+{
+	double pages = MIN(asked_pages * baseline->fetched_pages / MAX(baseline->demanded_pages, 1),
+			   estimate->uncounted_pages);
+
+	estimate->uncounted_pages -= pages;
+	return pages * baseline->wait_ns / baseline->fetched_pages;
+}
+
+/*
+ * With another read-around, each fault would still have been a miss, at the original size. But if
+ * nothing is evicted, larger windows soon hold the whole file, and the misses stop.
+ */
+static double read_around_wait_ns(const struct savings *savings,
+				  const struct file_estimate *estimate,
+				  const struct wait_baseline *baseline,
+				  const struct file_interval *interval)
+{
+	const struct read_file *file = estimate->file;
+	const struct host *host = savings->host;
+	double pages_per_miss = baseline->fetched_pages / MAX(baseline->demanded_pages, 1);
+	double earlier_pages =
+		((double)estimate->counted.demanded_pages - interval->demanded_pages) *
+		pages_per_miss;
+	double pages = interval->demanded_pages * pages_per_miss;
+	uint64_t memory_bytes = file->state.memory_limit_mib * MIB ?: host->start.memory_bytes;
+
+	if (!file->inode->reclaimed && host_bytes(host, file->state.size_pages) < memory_bytes)
+		pages = MIN(pages, MAX((double)file->state.size_pages - earlier_pages, 0));
+	return pages * baseline->wait_ns / baseline->fetched_pages;
+}
+
+/* The time that the interval's reads would have waited without the agent. */
+static double untuned_wait_ns(const struct savings *savings, struct file_estimate *estimate,
+			      const struct file_interval *interval)
+{
+	enum reader_kind kind = kind_of(estimate->file);
+	const struct wait_baseline baseline = baseline_of(savings, estimate, kind);
+
+	if (is_prefetched(savings, estimate)) {
+		estimate->uncounted_pages += interval->fetched_pages;
+		return prefetched_wait_ns(estimate, &baseline,
+					  interval->prefetch_used_pages + interval->demanded_pages);
+	}
+	if (!is_served(savings, estimate))
+		return prefetched_wait_ns(estimate, &baseline, interval->prefetch_used_pages);
+	return kind == READER_STREAM ? stream_wait_ns(&baseline, interval) :
+				       read_around_wait_ns(savings, estimate, &baseline, interval);
+}
+
+/* The time that the interval's reads would have waited if the dry run had acted. */
+static double tuned_wait_ns(const struct savings *savings, const struct file_estimate *estimate,
+			    const struct file_interval *interval)
+{
+	const struct read_file *file = estimate->file;
+	const struct host *host = savings->host;
+	const struct device_costs costs = device_costs_of(&host_learner(host, file->device)->model);
+	double work_ns = MAX(interval->elapsed_ns - interval->wait_ns, 0);
+	double device_ns = (interval->fetched_pages - interval->thrashed_pages) *
+			   (double)host_bytes(host, 1) * costs.ns_per_byte;
+
+	/* Where readahead is evicted unread, a smaller window makes each miss cheaper. */
+	if (kind_of(file) == READER_READ_AROUND && file->inode->reclaimed)
+		return interval->misses * cold_miss_ns(&costs, host_bytes(host, 1));
+	if (file->access.votes.pattern == PATTERN_STRIDED)
+		device_ns = MAX(device_ns, interval->misses * costs.request_ns);
+	return MAX(device_ns - work_ns, 0);
+}
+
+/* Adds what the file has saved since it was last counted. */
+static void count(struct savings *savings, struct file_estimate *estimate)
+{
+	bool served = is_served(savings, estimate);
+	struct file_interval interval;
+	double saved_ns;
+
+	if (!served && estimate->uncounted_pages < 1)
+		return;
+	interval = take_interval(savings, estimate);
+	if (savings->dry_run)
+		saved_ns = interval.wait_ns - tuned_wait_ns(savings, estimate, &interval);
+	else
+		saved_ns = untuned_wait_ns(savings, estimate, &interval) -
+			   (served ? interval.wait_ns : 0);
+	savings_add(savings, estimate->file->cgroup, saved_ns);
+}
+
+/* Returns the file's entry, in which nothing from before this moment remains to be counted. */
+static struct file_estimate *begin_service(struct savings *savings, struct read_file *file)
+{
+	struct file_estimate *estimate = get_estimate(savings, file, false);
+
+	if (!estimate || is_served(savings, estimate))
+		return estimate;
+	count(savings, estimate);
+	take_interval(savings, estimate);
+	/* A reader's pattern is often not yet known when its baseline is taken. */
+	if (estimate->baseline.fetched_pages > 0) {
+		estimate->kind = kind_of(file);
+		savings->latest[estimate->kind].pid = file->pid;
+		savings->latest[estimate->kind].baseline = estimate->baseline;
+	}
+	return estimate;
+}
+
+void savings_note_file(struct savings *savings, struct read_file *file)
+{
+	struct file_estimate *estimate = begin_service(savings, file);
+
+	if (estimate && savings->dry_run)
+		estimate->would_serve = true;
+	else if (estimate)
+		estimate->prefetched_ns = savings->host->now_ns;
+}
+
+bool file_savings_window(struct savings *savings, struct read_file *file,
+			 const struct window_event *window, uint32_t base_pages, bool in_bulk)
+{
+	struct file_estimate *estimate = table_find(&savings->files, file->node.key);
+	bool retuned = base_pages && file->state.max_pages != base_pages &&
+		       file->state.size_pages > MIN(file->state.max_pages, base_pages);
+	/* What a tree or replay worker reads is credited by its own controller. */
+	bool prefetched = window->trigger == TRIGGER_PREFETCH &&
+			  (!in_bulk || (estimate && is_prefetched(savings, estimate)));
+
+	if (savings->dry_run)
+		return estimate && estimate->would_serve;
+	if (prefetched || (retuned && kind_of(file) != READER_MISSES))
+		estimate = begin_service(savings, file);
+	if (prefetched || retuned || in_bulk)
+		file->device->served_ns = savings->host->now_ns;
+	if (!estimate)
+		return false;
+	if (estimate->retuned && !retuned)
+		count(savings, estimate);
+	estimate->retuned = retuned;
+	estimate->base_pages = base_pages ?: estimate->base_pages;
+	estimate->sampled = false;
+	if (prefetched)
+		estimate->prefetched_ns = savings->host->now_ns;
+	return is_served(savings, estimate);
+}
+
+/* Older intervals count half as much as the newest, so that the baseline follows the reader. */
+static void learn(struct wait_baseline *baseline, const struct file_interval *interval)
+{
+	baseline->wait_ns = baseline->wait_ns / 2 + interval->wait_ns;
+	baseline->elapsed_ns =
+		baseline->elapsed_ns / 2 + MAX(interval->elapsed_ns, interval->wait_ns);
+	baseline->fetched_pages = baseline->fetched_pages / 2 +
+				  MAX(interval->fetched_pages - interval->thrashed_pages, 1);
+	baseline->demanded_pages = baseline->demanded_pages / 2 + interval->demanded_pages;
+}
+
+bool file_savings_wait(struct savings *savings, struct read_file *file)
+{
+	struct file_estimate *estimate = table_find(&savings->files, file->node.key);
+	uint64_t served_ns = file->device->served_ns;
+	struct file_interval interval;
+
+	if (estimate && is_served(savings, estimate))
+		return true;
+	if (savings->dry_run || file->counts.waits < BASELINE_WAITS ||
+	    (served_ns && savings->host->now_ns - served_ns < DISTURBED_NS))
+		return false;
+	estimate = get_estimate(savings, file, file->first_ns > served_ns);
+	if (!estimate || estimate->uncounted_pages >= 1 ||
+	    file->counts.kernel.fetched_pages <=
+		    host_pages(savings->host, estimate->counted.totals.fetched_bytes))
+		return false;
+	/* An interval that began while the device was being served is left out. */
+	if (estimate->counted.time_ns <= served_ns) {
+		take_interval(savings, estimate);
+		return false;
+	}
+	interval = take_interval(savings, estimate);
+	learn(&estimate->baseline, &interval);
+	estimate->kind = kind_of(file);
+	return false;
+}
+
+void savings_forget(struct savings *savings, struct read_file *file)
+{
+	struct file_estimate *estimate = table_find(&savings->files, file->node.key);
+
+	if (!estimate)
+		return;
+	count(savings, estimate);
+	table_delete(&savings->files, estimate);
+}
+
+void file_savings_tick(struct savings *savings, struct reads *reads)
+{
+	struct file_estimate *estimate;
+
+	table_for_each(&savings->files, estimate) {
+		struct read_file *file = estimate->file;
+		bool unread = file->account.pending_pages &&
+			      (estimate->uncounted_pages >= 1 || estimate->retuned);
+
+		count(savings, estimate);
+		/* The use of a closed file's last pages would otherwise be seen much later. */
+		if (unread && (file->state.flags & FILE_CLOSED) && !estimate->sampled) {
+			pages_hasten_account(&reads->pages, &file->account);
+			estimate->sampled = true;
+		}
+		if (!file->account.prefetch_pending_pages && !is_prefetched(savings, estimate))
+			estimate->uncounted_pages = 0;
+		if (!unread && !estimate->would_serve &&
+		    savings->host->now_ns - file->last_ns > IDLE_NS)
+			table_delete(&savings->files, estimate);
+	}
+}

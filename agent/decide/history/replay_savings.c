@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Estimates how long a run would have waited for the replayed pages that it went on to use. */
+#include <string.h>
+
+#include "decide/history/run.h"
+#include "model/cold_reads.h"
+#include "util/text.h"
+
+/* A path lookup in a cold directory reads the directory's inode, and then its entries. */
+#define READS_PER_DIRECTORY 2
+
+/*
+ * The kernel would have read the pages of @used in windows of its default size. A window that
+ * follows another one is read ahead as part of a stream, and any other costs a whole miss.
+ */
+static double file_wait_ns(const struct device_costs *costs, const struct page_set *used,
+			   uint32_t page_shift)
+{
+	uint64_t window_pages = clamp_u64(DEFAULT_WINDOW_BYTES >> page_shift, 1, GROUP_PAGES / 2);
+	uint64_t mask = (UINT64_C(1) << window_pages) - 1, next = UINT64_MAX;
+	double wait_ns = 0;
+
+	for (size_t i = 0; i < used->count; i++) {
+		uint64_t pages = page_group_any(&used->groups[i]);
+
+		for (uint64_t first = 0; first < GROUP_PAGES; first += window_pages) {
+			uint64_t start = used->groups[i].group * GROUP_PAGES + first;
+			uint64_t count = (uint64_t)__builtin_popcountll(pages >> first & mask);
+
+			if (!count)
+				continue;
+			wait_ns += start == next ?
+					   cold_stream_window_ns(costs, DEFAULT_WINDOW_BYTES) :
+					   cold_miss_ns(costs, count << page_shift);
+			next = start + window_pages;
+		}
+	}
+	return wait_ns;
+}
+
+/* Adds the directory of @path to @seen. Returns whether it was new. */
+static bool is_new_directory(struct table *seen, const char *path)
+{
+	const char *slash = strrchr(path, '/');
+	char directory[PATH_MAX];
+	uint64_t key;
+
+	text_copy(directory, MIN((size_t)(slash ? slash - path : 0) + 1, sizeof(directory)), path);
+	key = table_key_of(directory);
+	return !table_find(seen, key) && table_add(seen, key, sizeof(struct table_node));
+}
+
+void replay_count_savings(struct history *history, struct program_run *run,
+			  const struct program_list *list)
+{
+	const struct replay_progress *progress = &run->replay.progress;
+	struct table directories = { 0 };
+	double wait_ns = 0;
+
+	if (!run->replay.started || run->replay.counted || !progress->planned_bytes)
+		return;
+	run->replay.counted = true;
+	for (size_t i = 0; i < list->count; i++) {
+		const struct run_file *file =
+			table_find(&run->files, table_key_of(list->files[i].path));
+		const struct host_device *device = devices_find(history, list->files[i].device);
+		struct device_costs costs;
+
+		if (!file || !file->listed.pages.count || !device)
+			continue;
+		costs = device_costs_of(&host_learner(history->decide->host, device)->model);
+		wait_ns += file_wait_ns(&costs, &file->listed.pages, run->key.page_shift);
+		if (is_new_directory(&directories, list->files[i].path))
+			wait_ns += READS_PER_DIRECTORY * cold_miss_ns(&costs, 0);
+	}
+	table_clear(&directories);
+	/* What the worker found in the cache would not have been waited for. */
+	savings_add_by_id(
+		&history->decide->savings, run->cgroup_id,
+		wait_ns *
+			MIN((double)progress->fetched_bytes / (double)progress->planned_bytes, 1));
+}

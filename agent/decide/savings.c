@@ -1,0 +1,139 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Sums the estimates, and follows the processes for which a worker reads in whole files. */
+#include "decide/file_savings.h"
+#include "io_events.h"
+#include "model/cold_reads.h"
+#include "walk_events.h"
+
+#define PROCESSES_MAX 1024
+/* A process counts as served for this long after it was noted: a little more than an idle tick. */
+#define SERVED_NS (1100 * NS_PER_MS)
+/* One amount is cut to a day, so that the sums cannot overflow whatever a recording holds. */
+#define AMOUNT_LIMIT_NS (86400.0 * NS_PER_S)
+
+struct served_process {
+	struct table_node node; /* the key is its pid */
+	uint64_t until_ns;
+	double miss_ns;
+};
+
+void savings_release(struct savings *savings)
+{
+	table_clear(&savings->processes);
+	table_clear(&savings->files);
+}
+
+void savings_add(struct savings *savings, struct host_cgroup *cgroup, double saved_ns)
+{
+	uint64_t amount_ns = (uint64_t)MIN(MAX(saved_ns, -saved_ns), AMOUNT_LIMIT_NS), gain_ns;
+
+	if (saved_ns < 0) {
+		cgroup->unpaid_loss_ns += amount_ns;
+		return;
+	}
+	gain_ns = minus(amount_ns, cgroup->unpaid_loss_ns);
+	cgroup->unpaid_loss_ns = minus(cgroup->unpaid_loss_ns, amount_ns);
+	cgroup->saved_ns += gain_ns;
+	savings->saved_ns += gain_ns;
+}
+
+void savings_add_by_id(struct savings *savings, uint64_t cgroup_id, double saved_ns)
+{
+	struct host_cgroup *cgroup = host_hold_cgroup(savings->host, cgroup_id);
+
+	savings_add(savings, cgroup, saved_ns);
+	host_drop_cgroup(cgroup);
+}
+
+void savings_note_process(struct savings *savings, uint32_t pid, double miss_ns)
+{
+	struct served_process *process = table_find(&savings->processes, pid);
+
+	if (!process && table_count(&savings->processes) >= PROCESSES_MAX)
+		table_delete(&savings->processes, table_first(&savings->processes));
+	process = process ?: table_add(&savings->processes, pid, sizeof(*process));
+	if (!process)
+		return;
+	process->until_ns = savings->host->now_ns + SERVED_NS;
+	process->miss_ns = miss_ns;
+}
+
+static const struct served_process *find_served(const struct savings *savings, uint32_t pid)
+{
+	const struct served_process *process = table_find(&savings->processes, pid);
+
+	return process && savings->host->now_ns < process->until_ns ? process : NULL;
+}
+
+/*
+ * Every wait of a served process is counted as a loss, because a wait for a read that the worker
+ * has in flight cannot be told from a wait for the process's own read. So each read of its own is
+ * credited with what it would have cost anyway. A dry run counts the waits as gains, and each read
+ * then takes away the time that the device needs for it.
+ */
+static void count_own_read(struct savings *savings, const struct served_process *process,
+			   const struct host_device *device, uint64_t cgroup_id, uint64_t bytes,
+			   bool streams)
+{
+	const struct device_costs costs =
+		device_costs_of(&host_learner(savings->host, device)->model);
+	double saved_ns;
+
+	if (savings->dry_run)
+		saved_ns = -device_service_ns(&costs, bytes, false);
+	else if (streams)
+		saved_ns = cold_stream_window_ns(&costs, bytes);
+	else
+		saved_ns = process->miss_ns + (double)bytes * costs.ns_per_byte;
+	savings_add_by_id(savings, cgroup_id, saved_ns);
+}
+
+void savings_window(struct savings *savings, struct read_file *file,
+		    const struct window_event *window, uint32_t base_pages)
+{
+	const struct served_process *process = find_served(savings, file->pid);
+
+	if (file_savings_window(savings, file, window, base_pages, process) || !process ||
+	    !(window->flags & WINDOW_WAITS))
+		return;
+	count_own_read(savings, process, file->device, file->cgroup->node.key,
+		       host_bytes(savings->host, file->counts.last_offer_pages),
+		       window->trigger == TRIGGER_MARKER);
+}
+
+static void take_wait(struct savings *savings, struct reads *reads, const struct wait_event *wait)
+{
+	struct read_file *file = table_find(&reads->files, wait->file_id);
+
+	if ((!file || !file_savings_wait(savings, file)) && find_served(savings, wait->pid))
+		savings_add_by_id(savings, wait->cgroup_id,
+				  savings->dry_run ? (double)wait->wait_ns :
+						     -(double)wait->wait_ns);
+}
+
+static void take_metadata_miss(struct savings *savings, const struct path_miss_event *miss)
+{
+	const struct served_process *process = find_served(savings, miss->walker.lineage[0]);
+	const struct host_device *device = process ? host_device(savings->host, miss->bdi) : NULL;
+
+	if (device)
+		count_own_read(savings, process, device, miss->walker.cgroup_id, 0, false);
+}
+
+void savings_event(struct savings *savings, struct reads *reads, const struct event *event)
+{
+	const struct path_miss_event *miss = EVENT_AS(struct path_miss_event, event);
+	const struct wait_event *wait = EVENT_AS(struct wait_event, event);
+	struct served_process *process;
+
+	if (event->type == EVENT_WAIT && wait) {
+		take_wait(savings, reads, wait);
+	} else if (event->type == EVENT_PATH_MISS && miss && miss->kind != MISS_DATA) {
+		take_metadata_miss(savings, miss);
+	} else if (event->type == EVENT_TICK) {
+		file_savings_tick(savings, reads);
+		table_for_each(&savings->processes, process)
+			if (savings->host->now_ns >= process->until_ns)
+				table_delete(&savings->processes, process);
+	}
+}

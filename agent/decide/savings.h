@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Estimates the waiting time that the agent has saved. For the files and processes that a
+ * controller serves, that is the time that the same reads would have waited without the agent, less
+ * the time that they did wait. docs/savings.md describes the method.
+ *
+ * In a dry run the roles are swapped: the wait without the agent is measured, and the wait with it
+ * is taken to be the time that the device needs for the data.
+ */
+#pragma once
+
+#include "track/reads.h"
+
+/* What a file's reader waited for, and got, while the agent left the file alone. */
+struct wait_baseline {
+	double wait_ns;
+	double elapsed_ns;
+	double fetched_pages; /* without those that were evicted and read again */
+	double demanded_pages;
+};
+
+/* Each of these has a different cost for a page, so a baseline holds for only one of them. */
+enum reader_kind {
+	READER_STREAM,
+	READER_MISSES, /* the kernel reads only what is asked for */
+	READER_READ_AROUND,
+	READER_KINDS,
+};
+
+/* Starts as zeros, except for the first two members, which decide_set_host() fills in. */
+struct savings {
+	struct host *host;
+	bool dry_run;
+	uint64_t saved_ns; /* the total of all cgroups; it never falls */
+	struct table processes;
+	struct table files;
+	/* The latest measured baselines. A process's next file can be served before it has one. */
+	struct {
+		uint32_t pid;
+		struct wait_baseline baseline;
+	} latest[READER_KINDS];
+};
+
+void savings_release(struct savings *savings);
+
+/*
+ * Adds @saved_ns to the estimate of @cgroup and to the total. A negative amount is a loss, which is
+ * subtracted from the cgroup's later gains so that no published figure falls.
+ */
+void savings_add(struct savings *savings, struct host_cgroup *cgroup, double saved_ns);
+/* As savings_add(), for a caller that holds no reference to the cgroup. */
+void savings_add_by_id(struct savings *savings, uint64_t cgroup_id, double saved_ns);
+
+/*
+ * Notes that a worker is reading whole files in for process @pid, or would be in a dry run. Call it
+ * at each tick while that lasts. The process's remaining waits are then counted as losses, and the
+ * caller adds what the worker's reads have spared it. @miss_ns is the process's usual wait for a
+ * small read.
+ */
+void savings_note_process(struct savings *savings, uint32_t pid, double miss_ns);
+
+/* Notes that a controller has begun to serve @file, or would have in a dry run. */
+void savings_note_file(struct savings *savings, struct read_file *file);
+
+/*
+ * Takes each readahead window. @base_pages is the limit that the file would have without the agent,
+ * or 0 if that is not known.
+ */
+void savings_window(struct savings *savings, struct read_file *file,
+		    const struct window_event *window, uint32_t base_pages);
+/* Takes each event, after the read tracker and the waits tracker have seen it. */
+void savings_event(struct savings *savings, struct reads *reads, const struct event *event);
+/* Makes the last estimate for @file, which the read tracker is about to free. */
+void savings_forget(struct savings *savings, struct read_file *file);
