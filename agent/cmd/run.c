@@ -20,6 +20,7 @@
 #include "session/session.h"
 #include "session/takeover.h"
 #include "util/log.h"
+#include "util/text.h"
 
 /* A tick event comes every second, so this long without an event means that the loop is stuck. */
 #define STALLED_NS (30 * NS_PER_S)
@@ -290,6 +291,9 @@ static int run(const struct options *options)
 	policy_free(daemon.policy);
 	pause_release(&daemon.pause);
 	decide_release(&daemon.decide);
+	if (daemon.session)
+		log_info("stopped. %s: %s", saved_label(options->given & OPT_DRY_RUN),
+			 text_span(daemon.decide.savings.saved_ns));
 	journal_release(&daemon.journal);
 	takeover_release(&daemon.takeover);
 	if (status == TAKEOVER_CANCELLED)

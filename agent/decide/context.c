@@ -31,12 +31,6 @@ bool decide_is_replayed(const struct decide_context *decide, uint32_t pid)
 	return process && decide->host->now_ns < process->until_ns;
 }
 
-void decide_set_host(struct decide_context *decide, struct host *host)
-{
-	decide->host = decide->savings.host = host;
-	decide->savings.dry_run = decide->action_log.dry_run;
-}
-
 void decide_release(struct decide_context *decide)
 {
 	action_log_release(&decide->action_log);

@@ -55,9 +55,6 @@ struct decide_context {
 	struct cached_policy cached_policies[CACHED_POLICIES]; /* for decide_policy() */
 };
 
-/* Call before the first event. */
-void decide_set_host(struct decide_context *decide, struct host *host);
-
 /* Frees the action log and the budgets. */
 void decide_release(struct decide_context *decide);
 

@@ -46,11 +46,12 @@ struct file_interval {
 	double misses;
 };
 
-static struct file_reading take_reading(const struct savings *savings, const struct read_file *file)
+static struct file_reading take_reading(const struct decide_context *decide,
+					const struct read_file *file)
 {
 	return (struct file_reading){ .time_ns = file->last_ns,
 				      .wait_ns = file->counts.wait_ns,
-				      .totals = reads_totals(savings->host, file),
+				      .totals = reads_totals(decide->host, file),
 				      .demanded_pages = file->counts.kernel.demanded_pages };
 }
 
@@ -64,13 +65,13 @@ static double take_pages(const struct host *host, uint64_t *counted, uint64_t by
 }
 
 /* Returns what has happened since the last call. */
-static struct file_interval take_interval(const struct savings *savings,
+static struct file_interval take_interval(const struct decide_context *decide,
 					  struct file_estimate *estimate)
 {
-	const struct file_reading now = take_reading(savings, estimate->file);
+	const struct file_reading now = take_reading(decide, estimate->file);
 	struct file_reading *counted = &estimate->counted;
 	struct read_totals *totals = &counted->totals;
-	const struct host *host = savings->host;
+	const struct host *host = decide->host;
 	const struct file_interval interval = {
 		.elapsed_ns = (double)minus(now.time_ns, counted->time_ns),
 		.wait_ns = (double)minus(now.wait_ns, counted->wait_ns),
@@ -104,18 +105,18 @@ static enum reader_kind kind_of(const struct read_file *file)
  * Returns the file's entry, or NULL without memory. A new entry counts from the file's first window
  * if @from_start is set, and otherwise from now.
  */
-static struct file_estimate *get_estimate(struct savings *savings, struct read_file *file,
+static struct file_estimate *get_estimate(struct decide_context *decide, struct read_file *file,
 					  bool from_start)
 {
-	struct file_estimate *estimate = table_find(&savings->files, file->node.key);
+	struct file_estimate *estimate = table_find(&decide->savings.files, file->node.key);
 
 	if (estimate)
 		return estimate;
-	if (table_count(&savings->files) >= FILES_MAX) {
-		estimate = table_first(&savings->files);
-		savings_forget(savings, estimate->file);
+	if (table_count(&decide->savings.files) >= FILES_MAX) {
+		estimate = table_first(&decide->savings.files);
+		savings_forget(decide, estimate->file);
 	}
-	estimate = table_add(&savings->files, file->node.key, sizeof(*estimate));
+	estimate = table_add(&decide->savings.files, file->node.key, sizeof(*estimate));
 	if (!estimate)
 		return NULL;
 	estimate->file = file;
@@ -123,30 +124,30 @@ static struct file_estimate *get_estimate(struct savings *savings, struct read_f
 	if (from_start)
 		estimate->counted.time_ns = file->first_ns;
 	else
-		estimate->counted = take_reading(savings, file);
+		estimate->counted = take_reading(decide, file);
 	return estimate;
 }
 
-static bool is_prefetched(const struct savings *savings, const struct file_estimate *estimate)
+static bool is_prefetched(const struct decide_context *decide, const struct file_estimate *estimate)
 {
 	return estimate->prefetched_ns &&
-	       savings->host->now_ns - estimate->prefetched_ns < PREFETCH_NS;
+	       decide->host->now_ns - estimate->prefetched_ns < PREFETCH_NS;
 }
 
 /* A window limit makes no difference to a reader for which the kernel does not read ahead. */
-static bool is_served(const struct savings *savings, const struct file_estimate *estimate)
+static bool is_served(const struct decide_context *decide, const struct file_estimate *estimate)
 {
-	return estimate->would_serve || is_prefetched(savings, estimate) ||
+	return estimate->would_serve || is_prefetched(decide, estimate) ||
 	       (estimate->retuned && kind_of(estimate->file) != READER_MISSES);
 }
 
 /* The baseline that the device model predicts for the file at its original limit. */
-static struct wait_baseline model_baseline(const struct savings *savings,
+static struct wait_baseline model_baseline(const struct decide_context *decide,
 					   const struct file_estimate *estimate,
 					   enum reader_kind kind)
 {
 	const struct read_file *file = estimate->file;
-	const struct host *host = savings->host;
+	const struct host *host = decide->host;
 	const struct device_costs costs = device_costs_of(&host_learner(host, file->device)->model);
 	uint64_t request_pages = MAX(file->state.request_pages, 1);
 	uint64_t pages = kind == READER_MISSES ?
@@ -159,14 +160,15 @@ static struct wait_baseline model_baseline(const struct savings *savings,
 	return (struct wait_baseline){ wait_ns, wait_ns, (double)pages, (double)request_pages };
 }
 
-static struct wait_baseline baseline_of(const struct savings *savings,
+static struct wait_baseline baseline_of(const struct decide_context *decide,
 					const struct file_estimate *estimate, enum reader_kind kind)
 {
 	if (estimate->baseline.fetched_pages > 0 && estimate->kind == kind)
 		return estimate->baseline;
-	if (savings->latest[kind].pid && savings->latest[kind].pid == estimate->file->pid)
-		return savings->latest[kind].baseline;
-	return model_baseline(savings, estimate, kind);
+	if (decide->savings.latest[kind].pid &&
+	    decide->savings.latest[kind].pid == estimate->file->pid)
+		return decide->savings.latest[kind].baseline;
+	return model_baseline(decide, estimate, kind);
 }
 
 /*
@@ -200,19 +202,20 @@ static double prefetched_wait_ns(struct file_estimate *estimate,
  * With another read-around, each fault would still have been a miss, at the original size. But if
  * nothing is evicted, larger windows soon hold the whole file, and the misses stop.
  */
-static double read_around_wait_ns(const struct savings *savings,
+static double read_around_wait_ns(const struct decide_context *decide,
 				  const struct file_estimate *estimate,
 				  const struct wait_baseline *baseline,
 				  const struct file_interval *interval)
 {
 	const struct read_file *file = estimate->file;
-	const struct host *host = savings->host;
+	const struct host *host = decide->host;
 	double pages_per_miss = baseline->fetched_pages / MAX(baseline->demanded_pages, 1);
 	double earlier_pages =
 		((double)estimate->counted.demanded_pages - interval->demanded_pages) *
 		pages_per_miss;
 	double pages = interval->demanded_pages * pages_per_miss;
-	uint64_t memory_bytes = file->state.memory_limit_mib * MIB ?: host->start.memory_bytes;
+	uint64_t memory_bytes = file->state.memory_limit_mib ? file->state.memory_limit_mib * MIB :
+							       host->start.memory_bytes;
 
 	if (!file->inode->reclaimed && host_bytes(host, file->state.size_pages) < memory_bytes)
 		pages = MIN(pages, MAX((double)file->state.size_pages - earlier_pages, 0));
@@ -220,29 +223,30 @@ static double read_around_wait_ns(const struct savings *savings,
 }
 
 /* The time that the interval's reads would have waited without the agent. */
-static double untuned_wait_ns(const struct savings *savings, struct file_estimate *estimate,
+static double untuned_wait_ns(const struct decide_context *decide, struct file_estimate *estimate,
 			      const struct file_interval *interval)
 {
 	enum reader_kind kind = kind_of(estimate->file);
-	const struct wait_baseline baseline = baseline_of(savings, estimate, kind);
+	const struct wait_baseline baseline = baseline_of(decide, estimate, kind);
 
-	if (is_prefetched(savings, estimate)) {
+	if (is_prefetched(decide, estimate)) {
 		estimate->uncounted_pages += interval->fetched_pages;
 		return prefetched_wait_ns(estimate, &baseline,
 					  interval->prefetch_used_pages + interval->demanded_pages);
 	}
-	if (!is_served(savings, estimate))
+	if (!is_served(decide, estimate))
 		return prefetched_wait_ns(estimate, &baseline, interval->prefetch_used_pages);
 	return kind == READER_STREAM ? stream_wait_ns(&baseline, interval) :
-				       read_around_wait_ns(savings, estimate, &baseline, interval);
+				       read_around_wait_ns(decide, estimate, &baseline, interval);
 }
 
 /* The time that the interval's reads would have waited if the dry run had acted. */
-static double tuned_wait_ns(const struct savings *savings, const struct file_estimate *estimate,
+static double tuned_wait_ns(const struct decide_context *decide,
+			    const struct file_estimate *estimate,
 			    const struct file_interval *interval)
 {
 	const struct read_file *file = estimate->file;
-	const struct host *host = savings->host;
+	const struct host *host = decide->host;
 	const struct device_costs costs = device_costs_of(&host_learner(host, file->device)->model);
 	double work_ns = MAX(interval->elapsed_ns - interval->wait_ns, 0);
 	double device_ns = (interval->fetched_pages - interval->thrashed_pages) *
@@ -257,77 +261,77 @@ static double tuned_wait_ns(const struct savings *savings, const struct file_est
 }
 
 /* Adds what the file has saved since it was last counted. */
-static void count(struct savings *savings, struct file_estimate *estimate)
+static void count(struct decide_context *decide, struct file_estimate *estimate)
 {
-	bool served = is_served(savings, estimate);
+	bool served = is_served(decide, estimate);
 	struct file_interval interval;
 	double saved_ns;
 
 	if (!served && estimate->uncounted_pages < 1)
 		return;
-	interval = take_interval(savings, estimate);
-	if (savings->dry_run)
-		saved_ns = interval.wait_ns - tuned_wait_ns(savings, estimate, &interval);
+	interval = take_interval(decide, estimate);
+	if (decide->action_log.dry_run)
+		saved_ns = interval.wait_ns - tuned_wait_ns(decide, estimate, &interval);
 	else
-		saved_ns = untuned_wait_ns(savings, estimate, &interval) -
+		saved_ns = untuned_wait_ns(decide, estimate, &interval) -
 			   (served ? interval.wait_ns : 0);
-	savings_add(savings, estimate->file->cgroup, saved_ns);
+	savings_add(decide, estimate->file->cgroup, saved_ns);
 }
 
 /* Returns the file's entry, in which nothing from before this moment remains to be counted. */
-static struct file_estimate *begin_service(struct savings *savings, struct read_file *file)
+static struct file_estimate *begin_service(struct decide_context *decide, struct read_file *file)
 {
-	struct file_estimate *estimate = get_estimate(savings, file, false);
+	struct file_estimate *estimate = get_estimate(decide, file, false);
 
-	if (!estimate || is_served(savings, estimate))
+	if (!estimate || is_served(decide, estimate))
 		return estimate;
-	count(savings, estimate);
-	take_interval(savings, estimate);
+	count(decide, estimate);
+	take_interval(decide, estimate);
 	/* A reader's pattern is often not yet known when its baseline is taken. */
 	if (estimate->baseline.fetched_pages > 0) {
 		estimate->kind = kind_of(file);
-		savings->latest[estimate->kind].pid = file->pid;
-		savings->latest[estimate->kind].baseline = estimate->baseline;
+		decide->savings.latest[estimate->kind].pid = file->pid;
+		decide->savings.latest[estimate->kind].baseline = estimate->baseline;
 	}
 	return estimate;
 }
 
-void savings_note_file(struct savings *savings, struct read_file *file)
+void savings_note_file(struct decide_context *decide, struct read_file *file)
 {
-	struct file_estimate *estimate = begin_service(savings, file);
+	struct file_estimate *estimate = begin_service(decide, file);
 
-	if (estimate && savings->dry_run)
+	if (estimate && decide->action_log.dry_run)
 		estimate->would_serve = true;
 	else if (estimate)
-		estimate->prefetched_ns = savings->host->now_ns;
+		estimate->prefetched_ns = decide->host->now_ns;
 }
 
-bool file_savings_window(struct savings *savings, struct read_file *file,
+bool file_savings_window(struct decide_context *decide, struct read_file *file,
 			 const struct window_event *window, uint32_t base_pages, bool in_bulk)
 {
-	struct file_estimate *estimate = table_find(&savings->files, file->node.key);
+	struct file_estimate *estimate = table_find(&decide->savings.files, file->node.key);
 	bool retuned = base_pages && file->state.max_pages != base_pages &&
 		       file->state.size_pages > MIN(file->state.max_pages, base_pages);
 	/* What a tree or replay worker reads is credited by its own controller. */
 	bool prefetched = window->trigger == TRIGGER_PREFETCH &&
-			  (!in_bulk || (estimate && is_prefetched(savings, estimate)));
+			  (!in_bulk || (estimate && is_prefetched(decide, estimate)));
 
-	if (savings->dry_run)
+	if (decide->action_log.dry_run)
 		return estimate && estimate->would_serve;
 	if (prefetched || (retuned && kind_of(file) != READER_MISSES))
-		estimate = begin_service(savings, file);
+		estimate = begin_service(decide, file);
 	if (prefetched || retuned || in_bulk)
-		file->device->served_ns = savings->host->now_ns;
+		file->device->served_ns = decide->host->now_ns;
 	if (!estimate)
 		return false;
 	if (estimate->retuned && !retuned)
-		count(savings, estimate);
+		count(decide, estimate);
 	estimate->retuned = retuned;
 	estimate->base_pages = base_pages ?: estimate->base_pages;
 	estimate->sampled = false;
 	if (prefetched)
-		estimate->prefetched_ns = savings->host->now_ns;
-	return is_served(savings, estimate);
+		estimate->prefetched_ns = decide->host->now_ns;
+	return is_served(decide, estimate);
 }
 
 /* Older intervals count half as much as the newest, so that the baseline follows the reader. */
@@ -341,62 +345,62 @@ static void learn(struct wait_baseline *baseline, const struct file_interval *in
 	baseline->demanded_pages = baseline->demanded_pages / 2 + interval->demanded_pages;
 }
 
-bool file_savings_wait(struct savings *savings, struct read_file *file)
+bool file_savings_wait(struct decide_context *decide, struct read_file *file)
 {
-	struct file_estimate *estimate = table_find(&savings->files, file->node.key);
+	struct file_estimate *estimate = table_find(&decide->savings.files, file->node.key);
 	uint64_t served_ns = file->device->served_ns;
 	struct file_interval interval;
 
-	if (estimate && is_served(savings, estimate))
+	if (estimate && is_served(decide, estimate))
 		return true;
-	if (savings->dry_run || file->counts.waits < BASELINE_WAITS ||
-	    (served_ns && savings->host->now_ns - served_ns < DISTURBED_NS))
+	if (decide->action_log.dry_run || file->counts.waits < BASELINE_WAITS ||
+	    (served_ns && decide->host->now_ns - served_ns < DISTURBED_NS))
 		return false;
-	estimate = get_estimate(savings, file, file->first_ns > served_ns);
+	estimate = get_estimate(decide, file, file->first_ns > served_ns);
 	if (!estimate || estimate->uncounted_pages >= 1 ||
 	    file->counts.kernel.fetched_pages <=
-		    host_pages(savings->host, estimate->counted.totals.fetched_bytes))
+		    host_pages(decide->host, estimate->counted.totals.fetched_bytes))
 		return false;
 	/* An interval that began while the device was being served is left out. */
 	if (estimate->counted.time_ns <= served_ns) {
-		take_interval(savings, estimate);
+		take_interval(decide, estimate);
 		return false;
 	}
-	interval = take_interval(savings, estimate);
+	interval = take_interval(decide, estimate);
 	learn(&estimate->baseline, &interval);
 	estimate->kind = kind_of(file);
 	return false;
 }
 
-void savings_forget(struct savings *savings, struct read_file *file)
+void savings_forget(struct decide_context *decide, struct read_file *file)
 {
-	struct file_estimate *estimate = table_find(&savings->files, file->node.key);
+	struct file_estimate *estimate = table_find(&decide->savings.files, file->node.key);
 
 	if (!estimate)
 		return;
-	count(savings, estimate);
-	table_delete(&savings->files, estimate);
+	count(decide, estimate);
+	table_delete(&decide->savings.files, estimate);
 }
 
-void file_savings_tick(struct savings *savings, struct reads *reads)
+void file_savings_tick(struct decide_context *decide, struct reads *reads)
 {
 	struct file_estimate *estimate;
 
-	table_for_each(&savings->files, estimate) {
+	table_for_each(&decide->savings.files, estimate) {
 		struct read_file *file = estimate->file;
 		bool unread = file->account.pending_pages &&
 			      (estimate->uncounted_pages >= 1 || estimate->retuned);
 
-		count(savings, estimate);
+		count(decide, estimate);
 		/* The use of a closed file's last pages would otherwise be seen much later. */
 		if (unread && (file->state.flags & FILE_CLOSED) && !estimate->sampled) {
 			pages_hasten_account(&reads->pages, &file->account);
 			estimate->sampled = true;
 		}
-		if (!file->account.prefetch_pending_pages && !is_prefetched(savings, estimate))
+		if (!file->account.prefetch_pending_pages && !is_prefetched(decide, estimate))
 			estimate->uncounted_pages = 0;
 		if (!unread && !estimate->would_serve &&
-		    savings->host->now_ns - file->last_ns > IDLE_NS)
-			table_delete(&savings->files, estimate);
+		    decide->host->now_ns - file->last_ns > IDLE_NS)
+			table_delete(&decide->savings.files, estimate);
 	}
 }

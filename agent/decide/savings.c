@@ -23,7 +23,7 @@ void savings_release(struct savings *savings)
 	table_clear(&savings->files);
 }
 
-void savings_add(struct savings *savings, struct host_cgroup *cgroup, double saved_ns)
+void savings_add(struct decide_context *decide, struct host_cgroup *cgroup, double saved_ns)
 {
 	uint64_t amount_ns = (uint64_t)MIN(MAX(saved_ns, -saved_ns), AMOUNT_LIMIT_NS), gain_ns;
 
@@ -34,35 +34,35 @@ void savings_add(struct savings *savings, struct host_cgroup *cgroup, double sav
 	gain_ns = minus(amount_ns, cgroup->unpaid_loss_ns);
 	cgroup->unpaid_loss_ns = minus(cgroup->unpaid_loss_ns, amount_ns);
 	cgroup->saved_ns += gain_ns;
-	savings->saved_ns += gain_ns;
+	decide->savings.saved_ns += gain_ns;
 }
 
-void savings_add_by_id(struct savings *savings, uint64_t cgroup_id, double saved_ns)
+void savings_add_by_id(struct decide_context *decide, uint64_t cgroup_id, double saved_ns)
 {
-	struct host_cgroup *cgroup = host_hold_cgroup(savings->host, cgroup_id);
+	struct host_cgroup *cgroup = host_hold_cgroup(decide->host, cgroup_id);
 
-	savings_add(savings, cgroup, saved_ns);
+	savings_add(decide, cgroup, saved_ns);
 	host_drop_cgroup(cgroup);
 }
 
-void savings_note_process(struct savings *savings, uint32_t pid, double miss_ns)
+void savings_note_process(struct decide_context *decide, uint32_t pid, double miss_ns)
 {
-	struct served_process *process = table_find(&savings->processes, pid);
+	struct served_process *process = table_find(&decide->savings.processes, pid);
 
-	if (!process && table_count(&savings->processes) >= PROCESSES_MAX)
-		table_delete(&savings->processes, table_first(&savings->processes));
-	process = process ?: table_add(&savings->processes, pid, sizeof(*process));
+	if (!process && table_count(&decide->savings.processes) >= PROCESSES_MAX)
+		table_delete(&decide->savings.processes, table_first(&decide->savings.processes));
+	process = process ?: table_add(&decide->savings.processes, pid, sizeof(*process));
 	if (!process)
 		return;
-	process->until_ns = savings->host->now_ns + SERVED_NS;
+	process->until_ns = decide->host->now_ns + SERVED_NS;
 	process->miss_ns = miss_ns;
 }
 
-static const struct served_process *find_served(const struct savings *savings, uint32_t pid)
+static const struct served_process *find_served(const struct decide_context *decide, uint32_t pid)
 {
-	const struct served_process *process = table_find(&savings->processes, pid);
+	const struct served_process *process = table_find(&decide->savings.processes, pid);
 
-	return process && savings->host->now_ns < process->until_ns ? process : NULL;
+	return process && decide->host->now_ns < process->until_ns ? process : NULL;
 }
 
 /*
@@ -71,69 +71,70 @@ static const struct served_process *find_served(const struct savings *savings, u
  * credited with what it would have cost anyway. A dry run counts the waits as gains, and each read
  * then takes away the time that the device needs for it.
  */
-static void count_own_read(struct savings *savings, const struct served_process *process,
+static void count_own_read(struct decide_context *decide, const struct served_process *process,
 			   const struct host_device *device, uint64_t cgroup_id, uint64_t bytes,
 			   bool streams)
 {
 	const struct device_costs costs =
-		device_costs_of(&host_learner(savings->host, device)->model);
+		device_costs_of(&host_learner(decide->host, device)->model);
 	double saved_ns;
 
-	if (savings->dry_run)
+	if (decide->action_log.dry_run)
 		saved_ns = -device_service_ns(&costs, bytes, false);
 	else if (streams)
 		saved_ns = cold_stream_window_ns(&costs, bytes);
 	else
 		saved_ns = process->miss_ns + (double)bytes * costs.ns_per_byte;
-	savings_add_by_id(savings, cgroup_id, saved_ns);
+	savings_add_by_id(decide, cgroup_id, saved_ns);
 }
 
-void savings_window(struct savings *savings, struct read_file *file,
+void savings_window(struct decide_context *decide, struct read_file *file,
 		    const struct window_event *window, uint32_t base_pages)
 {
-	const struct served_process *process = find_served(savings, file->pid);
+	const struct served_process *process = find_served(decide, file->pid);
 
-	if (file_savings_window(savings, file, window, base_pages, process) || !process ||
+	if (file_savings_window(decide, file, window, base_pages, process) || !process ||
 	    !(window->flags & WINDOW_WAITS))
 		return;
-	count_own_read(savings, process, file->device, file->cgroup->node.key,
-		       host_bytes(savings->host, file->counts.last_offer_pages),
+	count_own_read(decide, process, file->device, file->cgroup->node.key,
+		       host_bytes(decide->host, file->counts.last_offer_pages),
 		       window->trigger == TRIGGER_MARKER);
 }
 
-static void take_wait(struct savings *savings, struct reads *reads, const struct wait_event *wait)
+static void take_wait(struct decide_context *decide, struct reads *reads,
+		      const struct wait_event *wait)
 {
 	struct read_file *file = table_find(&reads->files, wait->file_id);
 
-	if ((!file || !file_savings_wait(savings, file)) && find_served(savings, wait->pid))
-		savings_add_by_id(savings, wait->cgroup_id,
-				  savings->dry_run ? (double)wait->wait_ns :
-						     -(double)wait->wait_ns);
+	if ((!file || !file_savings_wait(decide, file)) && find_served(decide, wait->pid))
+		savings_add_by_id(decide, wait->cgroup_id,
+				  decide->action_log.dry_run ? (double)wait->wait_ns :
+							       -(double)wait->wait_ns);
 }
 
-static void take_metadata_miss(struct savings *savings, const struct path_miss_event *miss)
+static void take_metadata_miss(struct decide_context *decide, const struct path_miss_event *miss)
 {
-	const struct served_process *process = find_served(savings, miss->walker.lineage[0]);
-	const struct host_device *device = process ? host_device(savings->host, miss->bdi) : NULL;
+	const struct served_process *process = find_served(decide, miss->walker.lineage[0]);
+	const struct host_device *device = process ? host_device(decide->host, miss->bdi) : NULL;
 
 	if (device)
-		count_own_read(savings, process, device, miss->walker.cgroup_id, 0, false);
+		count_own_read(decide, process, device, miss->walker.cgroup_id, 0, false);
 }
 
-void savings_event(struct savings *savings, struct reads *reads, const struct event *event)
+void savings_event(struct decide_context *decide, struct reads *reads, const struct event *event)
 {
 	const struct path_miss_event *miss = EVENT_AS(struct path_miss_event, event);
 	const struct wait_event *wait = EVENT_AS(struct wait_event, event);
 	struct served_process *process;
 
 	if (event->type == EVENT_WAIT && wait) {
-		take_wait(savings, reads, wait);
+		take_wait(decide, reads, wait);
 	} else if (event->type == EVENT_PATH_MISS && miss && miss->kind != MISS_DATA) {
-		take_metadata_miss(savings, miss);
+		take_metadata_miss(decide, miss);
 	} else if (event->type == EVENT_TICK) {
-		file_savings_tick(savings, reads);
-		table_for_each(&savings->processes, process)
-			if (savings->host->now_ns >= process->until_ns)
-				table_delete(&savings->processes, process);
+		file_savings_tick(decide, reads);
+		table_for_each(&decide->savings.processes, process)
+			if (decide->host->now_ns >= process->until_ns)
+				table_delete(&decide->savings.processes, process);
 	}
 }

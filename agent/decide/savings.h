@@ -11,6 +11,8 @@
 
 #include "track/reads.h"
 
+struct decide_context;
+
 /* What a file's reader waited for, and got, while the agent left the file alone. */
 struct wait_baseline {
 	double wait_ns;
@@ -27,10 +29,8 @@ enum reader_kind {
 	READER_KINDS,
 };
 
-/* Starts as zeros, except for the first two members, which decide_set_host() fills in. */
+/* Starts as zeros. */
 struct savings {
-	struct host *host;
-	bool dry_run;
 	uint64_t saved_ns; /* the total of all cgroups; it never falls */
 	struct table processes;
 	struct table files;
@@ -47,9 +47,9 @@ void savings_release(struct savings *savings);
  * Adds @saved_ns to the estimate of @cgroup and to the total. A negative amount is a loss, which is
  * subtracted from the cgroup's later gains so that no published figure falls.
  */
-void savings_add(struct savings *savings, struct host_cgroup *cgroup, double saved_ns);
+void savings_add(struct decide_context *decide, struct host_cgroup *cgroup, double saved_ns);
 /* As savings_add(), for a caller that holds no reference to the cgroup. */
-void savings_add_by_id(struct savings *savings, uint64_t cgroup_id, double saved_ns);
+void savings_add_by_id(struct decide_context *decide, uint64_t cgroup_id, double saved_ns);
 
 /*
  * Notes that a worker is reading whole files in for process @pid, or would be in a dry run. Call it
@@ -57,18 +57,18 @@ void savings_add_by_id(struct savings *savings, uint64_t cgroup_id, double saved
  * caller adds what the worker's reads have spared it. @miss_ns is the process's usual wait for a
  * small read.
  */
-void savings_note_process(struct savings *savings, uint32_t pid, double miss_ns);
+void savings_note_process(struct decide_context *decide, uint32_t pid, double miss_ns);
 
 /* Notes that a controller has begun to serve @file, or would have in a dry run. */
-void savings_note_file(struct savings *savings, struct read_file *file);
+void savings_note_file(struct decide_context *decide, struct read_file *file);
 
 /*
  * Takes each readahead window. @base_pages is the limit that the file would have without the agent,
  * or 0 if that is not known.
  */
-void savings_window(struct savings *savings, struct read_file *file,
+void savings_window(struct decide_context *decide, struct read_file *file,
 		    const struct window_event *window, uint32_t base_pages);
 /* Takes each event, after the read tracker and the waits tracker have seen it. */
-void savings_event(struct savings *savings, struct reads *reads, const struct event *event);
+void savings_event(struct decide_context *decide, struct reads *reads, const struct event *event);
 /* Makes the last estimate for @file, which the read tracker is about to free. */
-void savings_forget(struct savings *savings, struct read_file *file);
+void savings_forget(struct decide_context *decide, struct read_file *file);

@@ -90,8 +90,7 @@ static void on_window(void *context, struct read_file *file, const struct window
 		tuning_window(&feature->tuning, file, window, step);
 		if (!prefetch_window(&feature->prefetch, file, window, step))
 			scattered_window(&feature->scattered, file, window, step);
-		savings_window(&feature->env->decide->savings, file, window,
-			       tuning_base_pages(file));
+		savings_window(feature->env->decide, file, window, tuning_base_pages(file));
 		if (step->stream)
 			schedule_poll(feature);
 	}
@@ -107,7 +106,7 @@ static void on_forgotten(void *context, uint64_t file_id, struct read_file *file
 	struct reads_feature *feature = context;
 
 	if (file && feature->env->decide)
-		savings_forget(&feature->env->decide->savings, file);
+		savings_forget(feature->env->decide, file);
 	if (file)
 		tuning_forget(&feature->tuning, file);
 	if (!feature->env->probe)
@@ -178,7 +177,7 @@ static void take_event(void *state, const struct event *event)
 	tuning_event(&feature->tuning, event);
 	prefetch_event(&feature->prefetch, event);
 	scattered_event(&feature->scattered, event);
-	savings_event(&feature->env->decide->savings, &feature->reads, event);
+	savings_event(feature->env->decide, &feature->reads, event);
 }
 
 /*

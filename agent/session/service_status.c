@@ -23,7 +23,8 @@ static void describe(const struct decide_context *decide, char line[SERVICE_STAT
 					     "Tuning";
 
 	snprintf(line, SERVICE_STATUS_BYTES,
-		 "%s. Changes: %zu in force, %" PRIu64 " made, %" PRIu64 " rolled back.", state,
+		 "%s. %s: %s. Changes: %zu in force, %" PRIu64 " made, %" PRIu64 " rolled back.",
+		 state, saved_label(log->dry_run), text_span(decide->savings.saved_ns),
 		 log->count - log->closed, log->changes, log->rollbacks);
 }
 

@@ -301,7 +301,7 @@ int session_open(const struct session_setup *setup, struct session **result)
 					     .decide = setup->decide,
 					     .session = session };
 	if (setup->decide)
-		decide_set_host(setup->decide, &session->host);
+		setup->decide->host = &session->host;
 	hold_signals(session);
 	status = start(session);
 	if (status)

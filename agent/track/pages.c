@@ -212,7 +212,7 @@ void pages_hasten_account(struct pages *pages, struct page_account *account)
 {
 	struct page_chunk *chunk;
 
-	LIST_FOREACH(chunk, &account->chunks, siblings) {
+	LIST_FOREACH(chunk, &account->chunks, of_account) {
 		TAILQ_REMOVE(&pages->page_sample[chunk->level], chunk, queue);
 		TAILQ_INSERT_HEAD(&pages->page_sample[chunk->level], chunk, queue);
 		chunk->page_sample_ns = 0;

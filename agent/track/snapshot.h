@@ -433,6 +433,13 @@ static inline uint64_t snapshot_id(uint64_t hash)
 	return hash >> 11 ?: 1;
 }
 
+/* What every view calls saved_ns. */
+static inline const char *saved_label(bool dry_run)
+{
+	return dry_run ? "Waiting time that it would have saved (estimate)" :
+			 "Waiting time saved (estimate)";
+}
+
 static inline const char *snapshot_device_name(const struct snapshot_device *device)
 {
 	return device->disk[0] ? device->disk : device->bdi;

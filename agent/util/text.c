@@ -144,6 +144,19 @@ char *text_format_bytes(char out[TEXT_BYTES_SIZE], uint64_t bytes)
 	return out;
 }
 
+char *text_format_span(char out[TEXT_BYTES_SIZE], uint64_t span_ns)
+{
+	double seconds = (double)span_ns / NS_PER_S;
+
+	if (seconds < 120)
+		snprintf(out, TEXT_BYTES_SIZE, "%.*f s", span_ns && seconds < 10 ? 2 : 0, seconds);
+	else if (seconds < 7200)
+		snprintf(out, TEXT_BYTES_SIZE, "%.0f min", seconds / 60);
+	else
+		snprintf(out, TEXT_BYTES_SIZE, "%.1f h", seconds / 3600);
+	return out;
+}
+
 int text_to_u64(const char *text, uint64_t *value)
 {
 	unsigned long long parsed;

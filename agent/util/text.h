@@ -40,6 +40,10 @@ void text_copy(char *out, size_t size, const char *source);
 #define text_bytes(bytes) text_format_bytes((char[TEXT_BYTES_SIZE]){ 0 }, (bytes))
 char *text_format_bytes(char out[TEXT_BYTES_SIZE], uint64_t bytes);
 
+/* Formats a length of time as "0.42 s", "35 s", "12 min" or "3.5 h", with the same lifetime. */
+#define text_span(span_ns) text_format_span((char[TEXT_BYTES_SIZE]){ 0 }, (span_ns))
+char *text_format_span(char out[TEXT_BYTES_SIZE], uint64_t span_ns);
+
 /* Parses a whole decimal number, followed by nothing but white space. Returns 0 or -errno. */
 int text_to_u64(const char *text, uint64_t *value);
 

@@ -17,6 +17,7 @@
  * that are then equal share a series.
  */
 #define LABEL_VALUE_BYTES 256
+#define SAVED_HELP "Estimate of the waiting time saved; in a dry run, of what would be saved."
 
 struct metrics {
 	struct series_set devices;
@@ -120,7 +121,7 @@ static void feed_cgroup(struct series_set *set, const struct snapshot_cgroup *cg
 
 	if (cgroup->ended_ns && minus(set->now_ns, cgroup->ended_ns) > ENDED_KEPT_NS)
 		return;
-	series_feed(set, id, labels, &cgroup->reads, &cgroup->flushes, cgroup->wait_ns,
+	series_feed(set, id, labels, &cgroup->reads, &cgroup->flushes, cgroup->wait_ns, cgroup->saved_ns,
 		    cgroup->thrashing_files);
 	if (is_container)
 		series_make_transient(set, labels);
@@ -135,7 +136,7 @@ static void feed(struct metrics *metrics, const struct snapshot *snapshot)
 		const struct snapshot_device *device = &snapshot->devices[i];
 
 		series_feed(&metrics->devices, table_key_of(device->bdi),
-			    device_labels(labels, device), &device->reads, &device->flushes, 0,
+			    device_labels(labels, device), &device->reads, &device->flushes, 0, 0,
 			    device->thrashing_files);
 	}
 	series_end(&metrics->devices);
@@ -198,18 +199,17 @@ static void print_set(FILE *out, const char *scope, const struct series_set *set
 	}
 }
 
-static void print_waiting(FILE *out, const struct series_set *cgroups)
+static void print_cgroup_times(FILE *out, const struct series_set *cgroups,
+			       enum series_counter counter, const char *name, const char *help)
 {
-	const char *name = "read_wait_seconds_total";
 	const struct series *series;
 
-	print_head(out, "cgroup_", name, "Time that threads slept for file data or metadata.");
+	print_head(out, "cgroup_", name, help);
 	table_for_each(&cgroups->labelled, series)
-		print_time_sample(out, "cgroup_", name, series->labels,
-				  series->counters[SERIES_WAIT_NS]);
+		print_time_sample(out, "cgroup_", name, series->labels, series->counters[counter]);
 	if (cgroups->other.round)
 		print_time_sample(out, "cgroup_", name, cgroups->other.labels,
-				  cgroups->other.counters[SERIES_WAIT_NS]);
+				  cgroups->other.counters[counter]);
 }
 
 static void print_device_gauge(FILE *out, const struct metrics *metrics,
@@ -313,6 +313,7 @@ static void print_agent(FILE *out, const struct metrics *metrics, const struct s
 	print_count(out, "policy_stale", "1 if the last reload of the policy was refused.",
 		    snapshot->policy_stale);
 	print_count(out, "changes_total", "Changes made.", snapshot->changes);
+	print_seconds(out, "estimated_wait_saved_seconds_total", SAVED_HELP, snapshot->saved_ns);
 	print_count(out, "rollbacks_total", "Changes undone because they did not help.",
 		    snapshot->rollbacks);
 	print_losses(out, snapshot);
@@ -344,7 +345,10 @@ char *metrics_render(struct metrics *metrics, const struct snapshot *snapshot)
 	for (enum device_gauge gauge = 0; gauge < DEVICE_GAUGES; gauge++)
 		print_device_gauge(out, metrics, snapshot, gauge);
 	print_set(out, "cgroup_", &metrics->cgroups);
-	print_waiting(out, &metrics->cgroups);
+	print_cgroup_times(out, &metrics->cgroups, SERIES_WAIT_NS, "read_wait_seconds_total",
+			   "Time that threads slept for file data or metadata.");
+	print_cgroup_times(out, &metrics->cgroups, SERIES_SAVED_NS,
+			   "estimated_wait_saved_seconds_total", SAVED_HELP);
 	failed = ferror(out);
 	if (fclose(out) || failed) {
 		free(page);

@@ -58,7 +58,7 @@ static struct series *series_for(struct series_set *set, const char *labels, boo
 
 void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		 const struct read_totals *reads, const struct flush_totals *flushes,
-		 uint64_t wait_ns, uint32_t thrashing_files)
+		 uint64_t wait_ns, uint64_t saved_ns, uint32_t thrashing_files)
 {
 	const uint64_t counts[SERIES_COUNTERS] = {
 		[SERIES_FETCHED] = reads->fetched_bytes,
@@ -71,6 +71,7 @@ void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		[SERIES_FLUSHES] = flushes->requests,
 		[SERIES_FAILED_FLUSHES] = flushes->failures,
 		[SERIES_WAIT_NS] = wait_ns,
+		[SERIES_SAVED_NS] = saved_ns,
 	};
 	struct source *source = table_find(&set->sources, id);
 	struct series *series;

@@ -21,7 +21,8 @@ enum series_counter {
 	SERIES_FLUSHED,
 	SERIES_FLUSHES,
 	SERIES_FAILED_FLUSHES,
-	SERIES_WAIT_NS, /* cgroups only */
+	SERIES_WAIT_NS, /* this and the next are for cgroups only */
+	SERIES_SAVED_NS,
 	SERIES_COUNTERS,
 };
 
@@ -50,7 +51,7 @@ void series_begin(struct series_set *set, uint64_t now_ns);
 /* Adds the growth in the counts of device or cgroup @id to the series that has @labels. */
 void series_feed(struct series_set *set, uint64_t id, const char *labels,
 		 const struct read_totals *reads, const struct flush_totals *flushes,
-		 uint64_t wait_ns, uint32_t thrashing_files);
+		 uint64_t wait_ns, uint64_t saved_ns, uint32_t thrashing_files);
 
 /* Makes the series that has @labels transient, if there is one. */
 void series_make_transient(struct series_set *set, const char *labels);

@@ -6,6 +6,7 @@
 
 #include "util/text.h"
 #include "view/device_text.h"
+#include "view/savings_text.h"
 
 /* The text shows only this many rows of each list; --json has all that the agent remembers. */
 #define ACTIONS_SHOWN 8
@@ -219,6 +220,7 @@ static void print_prefetch(FILE *out, const struct snapshot *snapshot,
 void status_print(FILE *out, const struct snapshot *snapshot)
 {
 	print_summary(out, snapshot);
+	savings_print(out, snapshot);
 	device_models_print(out, snapshot);
 	if (!print_actions(out, snapshot, true, "Changes in force:"))
 		fputs("\nChanges in force:\n  none\n", out);

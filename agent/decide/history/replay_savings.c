@@ -76,7 +76,7 @@ void replay_count_savings(struct history *history, struct program_run *run,
 	table_clear(&directories);
 	/* What the worker found in the cache would not have been waited for. */
 	savings_add_by_id(
-		&history->decide->savings, run->cgroup_id,
+		history->decide, run->cgroup_id,
 		wait_ns *
 			MIN((double)progress->fetched_bytes / (double)progress->planned_bytes, 1));
 }

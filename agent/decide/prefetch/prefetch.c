@@ -107,7 +107,7 @@ static struct prefetched_file *begin_file(struct prefetch *prefetch, struct read
 	else
 		action = action_log_begin(&decide->action_log, &change, "%s reads %s", file->comm,
 					  dense_reason(file, progression));
-	savings_note_file(&decide->savings, file);
+	savings_note_file(decide, file);
 	if (prefetch->actor)
 		own = table_add(&prefetch->files, file->node.key, sizeof(*own));
 	if (own) {

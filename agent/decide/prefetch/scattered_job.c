@@ -110,7 +110,7 @@ void scattered_job_begin(struct scattered *scattered, struct missed_file *missed
 	const char *cause = "out of memory";
 	void *handle = NULL;
 
-	savings_note_file(&scattered->decide->savings, file);
+	savings_note_file(scattered->decide, file);
 	if (job) {
 		job->client = (struct prefetch_client){ on_ended, on_submitted, missed->shared };
 		handle = actor->open(actor->context, file, &job->client, &cause);

@@ -230,7 +230,7 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 				  .original = tuning_size(tuning, tuned->base_pages) },
 		"%s", why);
 	if (!tuning->actor) {
-		savings_note_file(&decide->savings, tuned->file);
+		savings_note_file(decide, tuned->file);
 		hold(tuning, tuned, 10 * HOLD_NS,
 		     "its window would be changed, but this is a dry run");
 		return false;

@@ -391,7 +391,7 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	if (!served)
 		consider(trees, walk, device, event);
 	if (walk->handle || walk->dry_logged)
-		savings_note_process(&trees->decide->savings, event->walker.lineage[0],
+		savings_note_process(trees->decide, event->walker.lineage[0],
 				     walk->savings.miss_ns);
 	if (!served)
 		return;
@@ -434,8 +434,7 @@ static void review(struct trees *trees, struct walk *walk)
 	} else {
 		budget_claim(trees->decide, device, BUDGET_BULK, 1);
 		budget_note_served(trees->decide, device, walk->walker.lineage[0]);
-		savings_note_process(&trees->decide->savings, walk->walker.lineage[0],
-				     walk->savings.miss_ns);
+		savings_note_process(trees->decide, walk->walker.lineage[0], walk->savings.miss_ns);
 		send_limits(trees, walk, device, policy.latency_budget_ns);
 	}
 }

@@ -22,6 +22,6 @@ void walk_savings_update(struct walk_savings *walk, struct decide_context *decid
 	wait_ns = used_share * (double)report->metadata_reads * walk->miss_ns +
 		  cold_files_ns(&costs, walk->miss_ns, used_share * (double)report->files,
 				(double)report->used_bytes, DEFAULT_WINDOW_BYTES);
-	savings_add(&decide->savings, cgroup, wait_ns - walk->credited_ns);
+	savings_add(decide, cgroup, wait_ns - walk->credited_ns);
 	walk->credited_ns = wait_ns;
 }
