@@ -11,6 +11,8 @@
 #define PREFETCH_NS NS_PER_S
 /* A wait this soon after a served read on the same device may have queued behind that read. */
 #define DISTURBED_NS (200 * NS_PER_MS)
+/* A reader often finishes within this time of its last window. */
+#define FINISHING_NS NS_PER_S
 #define IDLE_NS (10 * NS_PER_S)
 
 struct file_reading {
@@ -392,7 +394,13 @@ void file_savings_tick(struct decide_context *decide, struct reads *reads)
 			      (estimate->uncounted_pages >= 1 || estimate->retuned);
 
 		count(decide, estimate);
-		/* The use of a closed file's last pages would otherwise be seen much later. */
+		/*
+		 * The use of a file's last pages would be seen only seconds later. So look whether
+		 * the reader has finished, and then sample those pages at once.
+		 */
+		if (unread && !(file->state.flags & FILE_CLOSED) &&
+		    decide->host->now_ns - file->last_ns < FINISHING_NS)
+			reads_want_file_query(reads, file);
 		if (unread && (file->state.flags & FILE_CLOSED) && !estimate->sampled) {
 			pages_hasten_account(&reads->pages, &file->account);
 			estimate->sampled = true;

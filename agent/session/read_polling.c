@@ -90,8 +90,10 @@ static bool is_of_changed_file(const struct reads *reads, const struct read_quer
 bool read_polling_run(struct read_polling *polling, bool last)
 {
 	struct reads *reads = polling->reads;
-	bool busy = !TAILQ_EMPTY(&reads->busy) || !TAILQ_EMPTY(&reads->files_due);
-	uint64_t budget = busy ? BUSY_BUDGET : IDLE_BUDGET, now_ns = monotonic_ns();
+	uint64_t now_ns = monotonic_ns();
+	bool busy = !TAILQ_EMPTY(&reads->busy) || !TAILQ_EMPTY(&reads->files_due) ||
+		    pages_are_behind(&reads->pages, now_ns);
+	uint64_t budget = busy ? BUSY_BUDGET : IDLE_BUDGET;
 	struct read_query request;
 	bool unrecorded = false;
 

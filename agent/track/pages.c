@@ -12,6 +12,8 @@
  * small cgroup. Each further delay is 4 times as long.
  */
 #define FIRST_SAMPLE_NS (40 * NS_PER_MS)
+/* The samples of these levels come within about 3 s of the fetch. */
+#define EARLY_LEVELS 4
 
 static void schedule(struct pages *pages, struct page_chunk *chunk, int level, uint64_t now_ns)
 {
@@ -217,4 +219,15 @@ void pages_hasten_account(struct pages *pages, struct page_account *account)
 		TAILQ_INSERT_HEAD(&pages->page_sample[chunk->level], chunk, queue);
 		chunk->page_sample_ns = 0;
 	}
+}
+
+bool pages_are_behind(const struct pages *pages, uint64_t now_ns)
+{
+	for (int level = 0; level < SAMPLE_LEVELS; level++) {
+		const struct page_chunk *chunk = TAILQ_FIRST(&pages->page_sample[level]);
+
+		if (chunk && chunk->page_sample_ns <= (level < EARLY_LEVELS ? now_ns : 0))
+			return true;
+	}
+	return false;
 }

@@ -101,3 +101,9 @@ bool pages_next_page_sample(struct pages *pages, uint64_t now_ns, uint32_t page_
 void pages_hasten_page_sample(struct pages *pages);
 /* As pages_hasten_page_sample(), for the pages of one file. */
 void pages_hasten_account(struct pages *pages, struct page_account *account);
+
+/*
+ * Whether samples are overdue that were hastened, or that are of recently fetched pages. Each page
+ * has only a few of those, so a backlog of them is finite.
+ */
+bool pages_are_behind(const struct pages *pages, uint64_t now_ns);
