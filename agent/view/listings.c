@@ -34,6 +34,7 @@ static struct cell *cell_totals(struct cell *cell, uint64_t bytes_per_s,
 	}
 
 static const struct column cgroup_columns[] = { { "WAITED", COLUMN_NUMBER, 6, 0 },
+						{ "~SAVED", COLUMN_NUMBER, 6, 0 },
 						TOTALS_COLUMNS,
 						{ "CGROUP", COLUMN_PATH, 0, 0 } };
 
@@ -46,11 +47,12 @@ static void fill_cgroup(const struct snapshot *snapshot, size_t index, struct ro
 	row->alert = cgroup->thrashing_files;
 	row->also_matches = cgroup->path;
 	cell = cell_time(row->cells, cgroup->wait_ns);
+	cell = snapshot->daemon ? cell_time(cell, cgroup->saved_ns) : cell_name(cell, "-");
 	cell = cell_totals(cell, cgroup->bytes_per_s, &cgroup->reads, cgroup->thrashing_files);
 	cell_name(cell, snapshot_cgroup_label(snapshot, cgroup->path));
 }
 
-const struct listing listing_cgroups = LISTING("Cgroups", cgroups, cgroup_columns, fill_cgroup, 1);
+const struct listing listing_cgroups = LISTING("Cgroups", cgroups, cgroup_columns, fill_cgroup, 2);
 
 static const struct column device_columns[] = {
 	{ "DEVICE", COLUMN_TEXT, 8, 0 },

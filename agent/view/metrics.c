@@ -121,8 +121,8 @@ static void feed_cgroup(struct series_set *set, const struct snapshot_cgroup *cg
 
 	if (cgroup->ended_ns && minus(set->now_ns, cgroup->ended_ns) > ENDED_KEPT_NS)
 		return;
-	series_feed(set, id, labels, &cgroup->reads, &cgroup->flushes, cgroup->wait_ns, cgroup->saved_ns,
-		    cgroup->thrashing_files);
+	series_feed(set, id, labels, &cgroup->reads, &cgroup->flushes, cgroup->wait_ns,
+		    cgroup->saved_ns, cgroup->thrashing_files);
 	if (is_container)
 		series_make_transient(set, labels);
 }

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "util/text.h"
 #include "view/device_meter.h"
 #include "view/fit.h"
 #include "view/report_text.h"
@@ -44,11 +45,15 @@ void top_memory(const struct top *top, char out[TOP_LINE_BYTES])
 
 bool top_daemon(const struct top *top, char out[TOP_LINE_BYTES])
 {
-	snprintf(out, TOP_LINE_BYTES, "%s",
-		 top->snapshot->paused ?
-			 "The agent is paused and only observes; 'pagepilot resume' ends that." :
-			 "");
-	return out[0];
+	const struct snapshot *snapshot = top->snapshot;
+
+	if (!snapshot->daemon)
+		return false;
+	snprintf(out, TOP_LINE_BYTES, "%s%s: %s",
+		 snapshot->paused ? "The agent is paused until 'pagepilot resume'. " : "",
+		 snapshot->paused ? "Saved (estimate)" : saved_label(snapshot->dry_run),
+		 text_span(snapshot->saved_ns));
+	return true;
 }
 
 const char *top_waiting_for(const struct top *top, enum top_tab tab)
