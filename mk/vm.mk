@@ -17,5 +17,6 @@ vm-kernels:
 test-vm:
 	$(NEED_ROOT)
 	+@$(PARALLEL_MAKE) deps
-	+@$(PARALLEL_MAKE) all lab arm64
+	@tests/deps.sh tests/vm/packages.txt
+	+@$(PARALLEL_MAKE) all lab arm64 image
 	@BUILD=$(BUILD) tests/vm/suite.sh $(VM_SERIES)
