@@ -15,6 +15,7 @@ spec:
     type: RollingUpdate
     rollingUpdate:
       maxUnavailable: 10%
+      maxSurge: 0
   template:
     metadata:
       labels:
