@@ -164,7 +164,7 @@ test_the_service_tunes_reloads_survives_sigkill_and_leaves_every_setting_as_it_w
 	wait_until requests_are '<' 160
 	assert requests_are '>' 100
 	assert_eq "$(ls -A /run/pagepilot 2>/dev/null)" "" "what is left in the state folder"
-	refute_grep 'cannot|denied|not permitted|Read-only' "$AGENT_LOG"
+	refute_grep 'cannot|denied|not permitted|Read-only|will be lost' "$AGENT_LOG"
 }
 
 test_a_units_stop_is_not_delayed_or_failed_by_a_worker_that_hangs() {
