@@ -131,7 +131,7 @@ static const struct {
 	  "share the host's pid namespace (docker --pid=host, Kubernetes hostPID: true)" },
 	{ join_host_cgroups,
 	  "this cgroup namespace hides the host's cgroup paths, and leaving it is not permitted",
-	  "grant CAP_SYS_ADMIN and CAP_SYS_PTRACE (a privileged container), or share the host's cgroup namespace (docker --cgroupns=host)" },
+	  "grant CAP_SYS_ADMIN and CAP_SYS_PTRACE, unconfined by AppArmor or SELinux, or share the host's cgroup namespace (docker --cgroupns=host)" },
 	{ sees_whole_hierarchies, "only a part of the cgroup hierarchy is mounted here",
 	  "mount the host's /sys/fs/cgroup, or grant CAP_SYS_PTRACE so that the host's own mount can be used" },
 	{ join_host_clock,

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash
+# shellcheck disable=SC2034 # the tests use the variables
 # Stands in for the kubelet in a systemd guest: runs pods under containerd, with the kubelet's cgroups,
 # log directories and ConfigMap volumes.
 
