@@ -88,7 +88,7 @@ spec:
                 - SYS_PTRACE
                 # To open any user's file, and to join a cgroup that was delegated to a user.
                 - DAC_OVERRIDE
-                # To name a cgroup from its id, with open_by_handle_at(2).
+                # To name the cgroup of a process that has ended, with open_by_handle_at(2).
                 - DAC_READ_SEARCH
                 # For workers to become nobody, and for the agent to end them then.
                 - SETUID

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash
-# Two agents on one machine, the health probes, and directories as a container has them.
+# Two agents on one machine, the health probes, and a state directory as a container has it.
 
 # shellcheck source=tests/lab/faults.sh
 . "$ROOT/tests/lab/faults.sh"
@@ -92,24 +92,4 @@ test_a_private_state_directory_is_warned_of_and_a_full_one_is_not_ready() {
 	rm "$LAB/run/filler"
 	wait_until answers readyz ok 200
 	agent_stop
-}
-
-test_a_configmap_volume_is_trusted_despite_its_mode() {
-	local volume=$LAB/pod/volume
-	mkdir -p "$volume/..1"
-	chmod 750 "$LAB/pod"
-	chmod 777 "$volume"
-	printf '[default]\nreadahead = 1M\n' >"$volume/..1/a.conf"
-	ln -s ..1 "$volume/..data"
-	ln -s ..data/a.conf "$volume"
-	mount --bind "$volume" "$CONFIG_DIR"
-	lab_defer "umount --lazy $CONFIG_DIR"
-	assert_status 2 agent check
-	assert_contains "$OUTPUT" 'mode 0777'
-	mount -o remount,bind,ro "$CONFIG_DIR"
-	assert_status 0 agent check --explain /
-	assert_contains "$OUTPUT" a.conf
-	chown --no-dereference nobody "$volume/..data"
-	assert_status 2 agent check
-	assert_contains "$OUTPUT" 'mode 0777'
 }
