@@ -16,8 +16,7 @@
 #include "session/session.h"
 #include "util/log.h"
 
-/* How often an agent that stands by tries the lock. Nothing is tuned for this long at a hand-over.
- */
+/* An agent that stands by tries the lock this often, so a hand-over starts within this time. */
 #define RETRY_US 200000
 /* An agent that was just killed takes a moment to release its lock. */
 #define SCOPE_TRIES 3
@@ -53,8 +52,7 @@ static int status_of(int err)
 	return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-/* Runs @loop until @lock is taken or fails. Returns 0, -ECANCELED on a signal, or another -errno.
- */
+/* Runs @loop until @lock is taken. Returns 0, -ECANCELED on a signal, or another -errno. */
 static int retry_in(sd_event *loop, struct takeover *takeover, lock_fn *lock)
 {
 	int err, code;
