@@ -10,8 +10,7 @@ struct exporter_source {
 	snapshot_source_fn *snapshot;
 	/* For /healthz. Returns NULL, or a static sentence on why the agent should be restarted. */
 	const char *(*why_not_live)(void *context);
-	/* For /readyz. Returns NULL, or a static sentence on why a live agent cannot do its work.
-	 */
+	/* For /readyz. Returns NULL, or a static sentence on why the agent cannot act. */
 	const char *(*why_not_ready)(void *context);
 	void *context;
 };
