@@ -113,17 +113,17 @@ check_tree_prefetch() {
 }
 
 test_the_daemonset_tunes_prefetches_reloads_hands_over_and_recovers() {
-	local before old_id name scan_pid scan_fd
+	local before old_id scan_pid scan_fd
 	node_start
 	lab_device fast 8
 	SPARE_BDI=$BDI
 	SPARE_NUMBER=$(<"/sys/block/${DEV##*/}/dev")
 	lab_disk cloud 128
-	for name in forward backward; do
-		lab_file "$MNT/$name" 8
-		chown daemon "$MNT/$name"
-		chmod 600 "$MNT/$name"
-	done
+	# window_of needs 16 MiB beyond what the pod reads.
+	lab_file "$MNT/forward" 24
+	lab_file "$MNT/backward" 8
+	chown daemon "$MNT"/{forward,backward}
+	chmod 600 "$MNT"/{forward,backward}
 	before=$(every_setting)
 	write_policy 512K
 
@@ -140,7 +140,7 @@ test_the_daemonset_tunes_prefetches_reloads_hands_over_and_recovers() {
 	check_prefetch_and_names
 	check_worker
 	check_tree_prefetch
-	workload_pod scan-0 /lab/workload --size 64K --rate 2M --loop evict /data/forward
+	workload_pod scan-0 /lab/workload --size 64K --rate 2M --length 8M --loop evict /data/forward
 	scan_pid=$POD_PID
 	wait_until scan_window_is 512
 
