@@ -5,10 +5,10 @@
   path: /spec/template/spec/initContainers
   value:
     - name: restore
-      image: localhost/pagepilot
+      image: localhost/pagepilot:0.1.0
       args: [restore]
     - name: forget
-      image: localhost/pagepilot
+      image: localhost/pagepilot:0.1.0
       args: [history, --forget, all]
       securityContext:
         capabilities: {drop: [ALL]}

@@ -33,7 +33,7 @@ def mount($pod):
 | .containers[0]
 | "--allow-new-privs", "--with-ns=cgroup:",
 (select($pod.hostPID) | "--with-ns=pid:/proc/1/ns/pid"),
-(.resources.limits.memory | "--memory-limit=\(rtrimstr("Mi") | tonumber * 1048576)"),
+(.resources.limits.memory // empty | "--memory-limit=\(rtrimstr("Mi") | tonumber * 1048576)"),
 (.securityContext // {} | security),
 (.volumeMounts[] | mount($pod)),
 .image, $id, (.command // ["pagepilot"])[], .args[]
