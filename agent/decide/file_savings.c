@@ -13,6 +13,9 @@
 #define DISTURBED_NS (200 * NS_PER_MS)
 /* A reader often finishes within this time of its last window. */
 #define FINISHING_NS NS_PER_S
+/* See learn(). The cheapest of many more intervals would be well below their mean. */
+#define SHORT_INTERVAL_WINDOWS 8
+#define SHORT_INTERVALS_MAX 3
 #define IDLE_NS (10 * NS_PER_S)
 
 struct file_reading {
@@ -46,6 +49,7 @@ struct file_interval {
 	double demanded_pages;
 	double prefetch_used_pages;
 	double misses;
+	double windows;
 };
 
 static struct file_reading take_reading(const struct decide_context *decide,
@@ -85,12 +89,14 @@ static struct file_interval take_interval(const struct decide_context *decide,
 		.prefetch_used_pages = take_pages(host, &totals->prefetch_used_bytes,
 						  now.totals.prefetch_used_bytes),
 		.misses = (double)minus(now.totals.misses, totals->misses),
+		.windows = (double)minus(now.totals.windows, totals->windows),
 	};
 
 	counted->time_ns = now.time_ns;
 	counted->wait_ns = now.wait_ns;
 	counted->demanded_pages = now.demanded_pages;
 	totals->misses = now.totals.misses;
+	totals->windows = now.totals.windows;
 	return interval;
 }
 
@@ -150,7 +156,7 @@ static struct wait_baseline model_baseline(const struct decide_context *decide,
 {
 	const struct read_file *file = estimate->file;
 	const struct host *host = decide->host;
-	const struct device_costs costs = device_costs_of(&host_learner(host, file->device)->model);
+	const struct device_costs costs = cold_costs(&host_learner(host, file->device)->model);
 	uint64_t request_pages = MAX(file->state.request_pages, 1);
 	uint64_t pages = kind == READER_MISSES ?
 				 request_pages :
@@ -159,18 +165,26 @@ static struct wait_baseline model_baseline(const struct decide_context *decide,
 				 cold_stream_window_ns(&costs, host_bytes(host, pages)) :
 				 cold_miss_ns(&costs, host_bytes(host, pages));
 
-	return (struct wait_baseline){ wait_ns, wait_ns, (double)pages, (double)request_pages };
+	return (struct wait_baseline){ .wait_ns = wait_ns,
+				       .elapsed_ns = wait_ns,
+				       .fetched_pages = (double)pages,
+				       .demanded_pages = (double)request_pages };
 }
 
 static struct wait_baseline baseline_of(const struct decide_context *decide,
 					const struct file_estimate *estimate, enum reader_kind kind)
 {
+	struct wait_baseline baseline = model_baseline(decide, estimate, kind);
+
 	if (estimate->baseline.fetched_pages > 0 && estimate->kind == kind)
-		return estimate->baseline;
-	if (decide->savings.latest[kind].pid &&
-	    decide->savings.latest[kind].pid == estimate->file->pid)
-		return decide->savings.latest[kind].baseline;
-	return model_baseline(decide, estimate, kind);
+		baseline = estimate->baseline;
+	else if (decide->savings.latest[kind].pid &&
+		 decide->savings.latest[kind].pid == estimate->file->pid)
+		baseline = decide->savings.latest[kind].baseline;
+	/* The kernel reads ahead at the start of any file, but will not for this reader again. */
+	if (kind == READER_MISSES)
+		baseline.fetched_pages = MAX(baseline.demanded_pages, 1);
+	return baseline;
 }
 
 /*
@@ -249,7 +263,7 @@ static double tuned_wait_ns(const struct decide_context *decide,
 {
 	const struct read_file *file = estimate->file;
 	const struct host *host = decide->host;
-	const struct device_costs costs = device_costs_of(&host_learner(host, file->device)->model);
+	const struct device_costs costs = cold_costs(&host_learner(host, file->device)->model);
 	double work_ns = MAX(interval->elapsed_ns - interval->wait_ns, 0);
 	double device_ns = (interval->fetched_pages - interval->thrashed_pages) *
 			   (double)host_bytes(host, 1) * costs.ns_per_byte;
@@ -314,9 +328,14 @@ bool file_savings_window(struct decide_context *decide, struct read_file *file,
 	struct file_estimate *estimate = table_find(&decide->savings.files, file->node.key);
 	bool retuned = base_pages && file->state.max_pages != base_pages &&
 		       file->state.size_pages > MIN(file->state.max_pages, base_pages);
-	/* What a tree or replay worker reads is credited by its own controller. */
-	bool prefetched = window->trigger == TRIGGER_PREFETCH &&
-			  (!in_bulk || (estimate && is_prefetched(decide, estimate)));
+	/*
+	 * A tree or replay worker's reads are credited by its own controller, as whole readahead
+	 * windows. That is far too little for a file in which each small read is a miss.
+	 */
+	bool prefetched =
+		window->trigger == TRIGGER_PREFETCH &&
+		(!in_bulk || (estimate && is_prefetched(decide, estimate)) ||
+		 (kind_of(file) == READER_MISSES && file->counts.misses >= BASELINE_WAITS));
 
 	if (decide->action_log.dry_run)
 		return estimate && estimate->would_serve;
@@ -336,15 +355,36 @@ bool file_savings_window(struct decide_context *decide, struct read_file *file,
 	return is_served(decide, estimate);
 }
 
-/* Older intervals count half as much as the newest, so that the baseline follows the reader. */
+/*
+ * A baseline of a few waits is later multiplied by thousands, and one slow wait would spoil it. So
+ * of two short intervals only the cheaper is kept. Otherwise older intervals count half as much as
+ * the newest, so that the baseline follows the reader.
+ */
 static void learn(struct wait_baseline *baseline, const struct file_interval *interval)
 {
-	baseline->wait_ns = baseline->wait_ns / 2 + interval->wait_ns;
-	baseline->elapsed_ns =
-		baseline->elapsed_ns / 2 + MAX(interval->elapsed_ns, interval->wait_ns);
-	baseline->fetched_pages = baseline->fetched_pages / 2 +
-				  MAX(interval->fetched_pages - interval->thrashed_pages, 1);
-	baseline->demanded_pages = baseline->demanded_pages / 2 + interval->demanded_pages;
+	const struct wait_baseline newest = {
+		.wait_ns = interval->wait_ns,
+		.elapsed_ns = MAX(interval->elapsed_ns, interval->wait_ns),
+		.fetched_pages = MAX(interval->fetched_pages - interval->thrashed_pages, 1),
+		.demanded_pages = interval->demanded_pages,
+		.windows = MAX(interval->windows, 1),
+	};
+
+	if (baseline->windows < SHORT_INTERVAL_WINDOWS && newest.windows < SHORT_INTERVAL_WINDOWS &&
+	    ++baseline->short_intervals <= SHORT_INTERVALS_MAX) {
+		uint32_t intervals = baseline->short_intervals;
+
+		if (!baseline->windows ||
+		    newest.wait_ns / newest.windows < baseline->wait_ns / baseline->windows)
+			*baseline = newest;
+		baseline->short_intervals = intervals;
+		return;
+	}
+	baseline->wait_ns = baseline->wait_ns / 2 + newest.wait_ns;
+	baseline->elapsed_ns = baseline->elapsed_ns / 2 + newest.elapsed_ns;
+	baseline->fetched_pages = baseline->fetched_pages / 2 + newest.fetched_pages;
+	baseline->demanded_pages = baseline->demanded_pages / 2 + newest.demanded_pages;
+	baseline->windows = baseline->windows / 2 + newest.windows;
 }
 
 bool file_savings_wait(struct decide_context *decide, struct read_file *file)

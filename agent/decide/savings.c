@@ -75,8 +75,7 @@ static void count_own_read(struct decide_context *decide, const struct served_pr
 			   const struct host_device *device, uint64_t cgroup_id, uint64_t bytes,
 			   bool streams)
 {
-	const struct device_costs costs =
-		device_costs_of(&host_learner(decide->host, device)->model);
+	const struct device_costs costs = cold_costs(&host_learner(decide->host, device)->model);
 	double saved_ns;
 
 	if (decide->action_log.dry_run)

@@ -19,6 +19,8 @@ struct wait_baseline {
 	double elapsed_ns;
 	double fetched_pages; /* without those that were evicted and read again */
 	double demanded_pages;
+	double windows;
+	uint32_t short_intervals; /* how many short measurements it was chosen from */
 };
 
 /* Each of these has a different cost for a page, so a baseline holds for only one of them. */

@@ -1,6 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "model/cold_reads.h"
 
+struct device_costs cold_costs(const struct device_model *model)
+{
+	const struct device_costs assumed = device_costs_of(&(struct device_model){ 0 });
+	struct device_costs costs = device_costs_of(model);
+
+	if (!model->bandwidth_bytes_per_s)
+		costs.ns_per_byte = MIN(costs.ns_per_byte, assumed.ns_per_byte);
+	if (!model->iops)
+		costs.request_ns = 0;
+	return costs;
+}
+
 double cold_miss_ns(const struct device_costs *costs, uint64_t bytes)
 {
 	return costs->latency_ns + device_service_ns(costs, bytes, true);

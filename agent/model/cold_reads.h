@@ -4,6 +4,13 @@
 
 #include "model/device.h"
 
+/*
+ * The costs for the functions below. Unlike device_costs_of(), it charges little for what has not
+ * been measured, since a pessimistic guess at the device would inflate what the agent claims to
+ * save.
+ */
+struct device_costs cold_costs(const struct device_model *model);
+
 /* The wait for a read that nothing has started in advance. */
 double cold_miss_ns(const struct device_costs *costs, uint64_t bytes);
 

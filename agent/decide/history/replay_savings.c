@@ -10,14 +10,16 @@
 #define READS_PER_DIRECTORY 2
 
 /*
- * The kernel would have read the pages of @used in windows of its default size. A window that
- * follows another one is read ahead as part of a stream, and any other costs a whole miss.
+ * The kernel would have read the used pages of @file in windows of its default size. A window that
+ * follows a wholly used one is read ahead as part of a stream, and any other costs a whole miss.
  */
-static double file_wait_ns(const struct device_costs *costs, const struct page_set *used,
+static double file_wait_ns(const struct device_costs *costs, const struct listed_file *file,
 			   uint32_t page_shift)
 {
 	uint64_t window_pages = clamp_u64(DEFAULT_WINDOW_BYTES >> page_shift, 1, GROUP_PAGES / 2);
 	uint64_t mask = (UINT64_C(1) << window_pages) - 1, next = UINT64_MAX;
+	uint64_t miss_bytes = MIN(file->version.size_bytes, DEFAULT_WINDOW_BYTES);
+	const struct page_set *used = &file->pages;
 	double wait_ns = 0;
 
 	for (size_t i = 0; i < used->count; i++) {
@@ -31,8 +33,8 @@ static double file_wait_ns(const struct device_costs *costs, const struct page_s
 				continue;
 			wait_ns += start == next ?
 					   cold_stream_window_ns(costs, DEFAULT_WINDOW_BYTES) :
-					   cold_miss_ns(costs, count << page_shift);
-			next = start + window_pages;
+					   cold_miss_ns(costs, miss_bytes);
+			next = count == window_pages ? start + window_pages : UINT64_MAX;
 		}
 	}
 	return wait_ns;
@@ -68,8 +70,8 @@ void replay_count_savings(struct history *history, struct program_run *run,
 
 		if (!file || !file->listed.pages.count || !device)
 			continue;
-		costs = device_costs_of(&host_learner(history->decide->host, device)->model);
-		wait_ns += file_wait_ns(&costs, &file->listed.pages, run->key.page_shift);
+		costs = cold_costs(&host_learner(history->decide->host, device)->model);
+		wait_ns += file_wait_ns(&costs, &file->listed, run->key.page_shift);
 		if (is_new_directory(&directories, list->files[i].path))
 			wait_ns += READS_PER_DIRECTORY * cold_miss_ns(&costs, 0);
 	}
