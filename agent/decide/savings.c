@@ -104,8 +104,12 @@ static void take_wait(struct decide_context *decide, struct reads *reads,
 		      const struct wait_event *wait)
 {
 	struct read_file *file = table_find(&reads->files, wait->file_id);
+	bool in_bulk = find_served(decide, wait->pid);
 
-	if ((!file || !file_savings_wait(decide, file)) && find_served(decide, wait->pid))
+	/* The process may have waited for its worker's reads, which is no baseline for the file. */
+	if (file && in_bulk)
+		file->device->served_ns = decide->host->now_ns;
+	if ((!file || !file_savings_wait(decide, file)) && in_bulk)
 		savings_add_by_id(decide, wait->cgroup_id,
 				  decide->action_log.dry_run ? (double)wait->wait_ns :
 							       -(double)wait->wait_ns);
