@@ -24,6 +24,14 @@ void decide_note_replayed(struct decide_context *decide, uint32_t pid)
 		process->until_ns = decide->host->now_ns + REPLAYED_NS;
 }
 
+void decide_end_replayed(struct decide_context *decide, uint32_t pid)
+{
+	struct replayed_process *process = table_find(&decide->replayed, pid);
+
+	if (process)
+		table_delete(&decide->replayed, process);
+}
+
 bool decide_is_replayed(const struct decide_context *decide, uint32_t pid)
 {
 	const struct replayed_process *process = table_find(&decide->replayed, pid);

@@ -86,8 +86,10 @@ static inline const char *decide_policy_cause(const struct decide_context *decid
 /* Notes that process @pid's remembered files are being read back for it. */
 void decide_note_replayed(struct decide_context *decide, uint32_t pid);
 
-/* Whether that was noted within the last second, so that guessing its files would be wasted work.
- */
+/* Notes that the replay has ended, so whatever the process still misses was not in its list. */
+void decide_end_replayed(struct decide_context *decide, uint32_t pid);
+
+/* Whether a replay is under way for @pid, so that guessing its files would be wasted work. */
 bool decide_is_replayed(const struct decide_context *decide, uint32_t pid);
 
 /* Adds the action log to @snapshot. Returns 0 or a negative errno. */

@@ -298,6 +298,7 @@ void replay_stop(struct history *history, struct program_run *run, const char *w
 	struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
 	struct run_replay *replay = &run->replay;
 	const struct replay_progress *progress = &replay->progress;
+	const struct run_member *member;
 
 	if (!replay->handle)
 		return;
@@ -305,6 +306,10 @@ void replay_stop(struct history *history, struct program_run *run, const char *w
 	replay->handle = NULL;
 	replay->stopped_ns = history_now_ns(history);
 	history->replays--;
+	decide_end_replayed(history->decide, replay->order.pid);
+	table_for_each(&history->members, member)
+		if (member->run_id == run->node.key)
+			decide_end_replayed(history->decide, (uint32_t)member->node.key);
 	if (item && !history->decide->paused)
 		item->cooldown_end_ns =
 			replay_had_effect(run) ? 0 : replay->stopped_ns + COOLDOWN_NS;
