@@ -212,3 +212,23 @@ test_status_and_a_separate_report_show_what_was_prefetched() {
 	wait_until status_agrees
 	AGENT_PID=$daemon agent_stop
 }
+
+test_a_reader_that_has_closed_a_raw_device_draws_no_warning() {
+	lab_disk fast 128
+	agent_start run
+	# The agent is held back, so it finds the stride only after the reader has closed the device.
+	# A child keeps it open, so that only the worker can notice.
+	kill -STOP "$AGENT_PID"
+	python3 - "$DEV" "$AGENT_PID" <<'EOF' &
+import os, signal, sys
+fd = os.open(sys.argv[1], os.O_RDONLY)
+for read in range(16):
+    os.pread(fd, 4096, (100 << 20) + read * 32768)
+if os.fork():
+    os.close(fd)
+    os.kill(int(sys.argv[2]), signal.SIGCONT)
+signal.pause()
+EOF
+	agent_wait_log "prefetch of $DEV: on (ended|failed)"
+	refute_grep warning "$AGENT_LOG"
+}

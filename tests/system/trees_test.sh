@@ -29,9 +29,7 @@ test_programs_and_families_of_them_are_served_in_their_order_and_nothing_is_read
 	agent status --json >"$LAB/status"
 	assert_json "$LAB/status" '[.actions[] | select(.setting == "prefetch_trees" and
 		(.result | test("[0-9.]+ MiB of [0-9]+ files")))] | length >= 4'
-	# On a busy machine, the reads with which mount(8) probes the device node can draw a warning.
-	grep -vF "prefetch of $DEV:" "$AGENT_LOG" >"$LAB/log" || true
-	refute_grep warning "$LAB/log"
+	refute_grep warning "$AGENT_LOG"
 }
 
 test_xfs_and_btrfs_are_served() {

@@ -181,6 +181,9 @@ static const char *open_target(const struct fetch_target *target, int *fd,
 	*fd = -1;
 	if (flags & FILE_LEASED)
 		return WOULD_BREAK_LEASE;
+	/* With neither a descriptor nor a mapping, the reader has closed the file. */
+	if (borrow && !held && !(flags & WINDOW_MAPPED))
+		return "";
 	if (borrow && (!held || (flags & FILE_WRITABLE)))
 		return "it cannot safely be opened again, and the reader has no read-only descriptor to lend";
 	if (held) {
