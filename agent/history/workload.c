@@ -46,11 +46,7 @@ static char *part_before(char *name, const char *dash)
 	return before ? before + 1 : NULL;
 }
 
-/*
- * Replaces with "*" what a controller has added to a pod's name: "web-7d4b9c6f5-x2k9p" becomes
- * "web-*-*". A StatefulSet's ordinal and a Job's index stay, since each has its own data.
- */
-static void mask_pod(char *name)
+void workload_mask_pod(char *name)
 {
 	size_t length = strlen(name);
 	char *suffix = name + minus(length, RANDOM_LENGTH), *part;
@@ -123,8 +119,8 @@ enum workload_relation workload_compare(const struct container_names *a,
 
 		if (other_container || strcmp(a->pod_namespace, b->pod_namespace) != 0)
 			return WORKLOAD_UNRELATED;
-		return are_equal_masked(a->pod, b->pod, mask_pod) ? WORKLOAD_SAME :
-								    WORKLOAD_UNRELATED;
+		return are_equal_masked(a->pod, b->pod, workload_mask_pod) ? WORKLOAD_SAME :
+									     WORKLOAD_UNRELATED;
 	}
 	if (are_equal_masked(a->container, b->container, mask_container))
 		return WORKLOAD_SAME;

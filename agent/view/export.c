@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "diagnose/findings.h"
+#include "history/workload.h"
 #include "util/file.h"
 #include "util/text.h"
 #include "view/fit.h"
@@ -121,18 +122,47 @@ static bool is_inert(char byte)
 	return isascii(byte) && (isalnum(byte) || strchr("/._@:+-", byte));
 }
 
-/*
- * Prints a [cgroup] header, or returns false if @path cannot be used. The name is a glob, so each
- * byte that has a special meaning there is replaced by the wildcard '?'.
- */
-static bool open_cgroup_section(FILE *out, const char *path)
+/* A section's name is a glob, so each byte that has a special meaning there becomes a '?'. */
+static char *make_inert(char *name)
 {
+	for (char *byte = name; *byte; byte++)
+		if (!is_inert(*byte))
+			*byte = '?';
+	return name;
+}
+
+/* Prints a [pod] header that also matches the pod's successors. False if @path is no pod's. */
+static bool open_pod_section(FILE *out, const struct snapshot *snapshot, const char *path)
+{
+	for (size_t i = 0; i < snapshot->cgroups_count; i++) {
+		struct container_names names = snapshot->cgroups[i].names;
+
+		if (!names.pod_namespace[0] || !names.pod[0] ||
+		    strcmp(snapshot->cgroups[i].path, path) != 0)
+			continue;
+		workload_mask_pod(make_inert(names.pod));
+		if (strlen(names.pod_namespace) + strlen(names.pod) >= SECTION_NAME_BYTES)
+			return false;
+		fprintf(out, "[pod %s/%s]\n", make_inert(names.pod_namespace), names.pod);
+		return true;
+	}
+	return false;
+}
+
+/*
+ * Prints a header for the cgroup at @path, or returns false if it has no usable name. A pod is
+ * named as such, since its cgroup lasts only as long as it does.
+ */
+static bool open_cgroup_section(FILE *out, const struct snapshot *snapshot, const char *path)
+{
+	char name[SECTION_NAME_BYTES + 1];
+
+	if (open_pod_section(out, snapshot, path))
+		return true;
 	if (path[0] != '/' || !path[1] || strlen(path) > SECTION_NAME_BYTES)
 		return false;
-	fputs("[cgroup ", out);
-	for (; *path; path++)
-		fputc(is_inert(*path) ? *path : '?', out);
-	fputs("]\n", out);
+	text_copy(name, sizeof(name), path);
+	fprintf(out, "[cgroup %s]\n", make_inert(name));
 	return true;
 }
 
@@ -183,15 +213,15 @@ static void export_finding(FILE *out, const struct snapshot *snapshot,
 	uint64_t bytes = findings_advised_bytes(snapshot, finding);
 
 	if (finding_is(finding, FINDING_DIRTY_BURST) && writer && writer->sequential) {
-		if (!open_cgroup_section(out, writer->cgroup))
+		if (!open_cgroup_section(out, snapshot, writer->cgroup))
 			fputs("[default]\n", out);
 		fputs("write_behind = sequential\n", out);
 	} else if (finding_is(finding, FINDING_REVERSE) || finding_is(finding, FINDING_STRIDED)) {
-		if (!file || !open_cgroup_section(out, file->cgroup))
+		if (!file || !open_cgroup_section(out, snapshot, file->cgroup))
 			fputs("[default]\n", out);
 		fputs("prefetch = auto\n", out);
 	} else if (conflict && file && bytes && cgroup_is_uniform(snapshot, file) &&
-		   open_cgroup_section(out, file->cgroup)) {
+		   open_cgroup_section(out, snapshot, file->cgroup)) {
 		fprintf(out, "readahead = %" PRIu64 "K\n", bytes / KIB);
 	}
 }

@@ -260,6 +260,23 @@ static void a_shared_device_is_exported_by_cgroup_and_gets_no_udev_rule(void **s
 	snapshot_free(snapshot);
 }
 
+static void a_pod_is_exported_by_a_name_that_its_successors_match(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(8192);
+	struct snapshot_file *file =
+		sample_wasting(sample_file(snapshot, "/index", PATTERN_RANDOM));
+	struct snapshot_cgroup *cgroup = snapshot_append(snapshot, cgroups);
+
+	free(file->cgroup);
+	file->cgroup = strdup("/kubepods/pod1/2");
+	*cgroup = (struct snapshot_cgroup){ .path = strdup(file->cgroup),
+					    .names = { .pod_namespace = "shop",
+						       .pod = "w]b-7d4b9c6f5-x2k9p" } };
+	sample_file(snapshot, "/scan", PATTERN_SEQUENTIAL);
+	assert_string_equal(exported(snapshot, false), "[pod shop/w?b-*-*]\nreadahead = 16K\n");
+	snapshot_free(snapshot);
+}
+
 static void costs_and_advice_follow_what_was_measured(void **state UNUSED)
 {
 	struct snapshot *snapshot = sample_snapshot(128);
@@ -374,6 +391,7 @@ int main(void)
 		cmocka_unit_test(peaks_at_different_times_are_not_one_burst),
 		cmocka_unit_test(no_name_can_add_a_rule_to_an_export),
 		cmocka_unit_test(a_shared_device_is_exported_by_cgroup_and_gets_no_udev_rule),
+		cmocka_unit_test(a_pod_is_exported_by_a_name_that_its_successors_match),
 		cmocka_unit_test(costs_and_advice_follow_what_was_measured),
 		cmocka_unit_test(a_device_gets_one_value_or_none),
 		cmocka_unit_test(a_running_daemon_is_never_recommended),
