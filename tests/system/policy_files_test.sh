@@ -83,6 +83,30 @@ test_a_tree_worker_neither_opens_nor_lists_what_is_excluded_also_after_a_reload(
 	assert_eq "$(opens 'd07/f.*c')" 90 "the opens of the files that the reload excluded"
 }
 
+test_a_container_is_matched_by_its_own_paths_and_a_chroot_by_those_outside_it() {
+	local enter excluded allowed
+	lab_disk cloud 128
+	make_tree "$MNT/tree" 4 60 16384
+	touch "$MNT/tree/"{mark,end}
+	mkdir "$LAB/root"
+	write_policy '[file /data/tree/d01/*]' 'prefetch = off' "[file $LAB/root/data/tree/d02/*]" 'prefetch = off'
+	agent_start run --set latency_budget=off
+	for enter in 'pivot_root . old:d01:d02' 'true:d02:d01'; do
+		IFS=: read -r enter excluded allowed <<<"$enter"
+		remount
+		watch_tree "$MNT/tree"
+		# shellcheck disable=SC2016 # the inner shell expands them
+		walk unshare --mount bash -ec 'mount -t tmpfs root "$0" && cd "$0" && mkdir usr data old
+			cp -d /bin /lib* /sbin . && mount --bind /usr usr && mount --bind "$1" data
+			$2 && exec chroot . grep -rc x /data/tree' "$LAB/root" "$MNT" "$enter"
+		: <"$MNT/tree/end"
+		wait_until grep -q '^CLOSE.*/end$' "$LAB/opens"
+		assert_eq "$(opens "$excluded/f.*")" 60 "the opens of the excluded files after '$enter'"
+		assert_gt "$(opens "($allowed|d0[03])/f.*")" 180 "the opens of the 180 others"
+		kill $!
+	done
+}
+
 test_an_excluded_path_is_not_stored_and_one_stored_earlier_is_not_read_back() {
 	lab_disk cloud 128
 	lab_cgroup

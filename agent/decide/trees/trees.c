@@ -405,8 +405,7 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	}
 }
 
-/* Fills @policy. Ends the walk's worker, and returns false, if that may not go on as it was
- * started. */
+/* Fills @policy. Ends the walk's worker and returns false if it is forbidden or out of date. */
 static bool follow_policy(struct trees *trees, struct walk *walk, struct policy_values *policy)
 {
 	look_up_policy(trees, walk, policy);
