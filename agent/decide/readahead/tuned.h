@@ -36,6 +36,7 @@ struct file_sample {
 	uint64_t jumps;
 	uint64_t windows;
 	uint64_t fetched_pages;
+	uint64_t prefetched_pages;
 	uint64_t offered_pages;
 	uint64_t pending_pages;
 	uint64_t wasted_pages;
@@ -87,6 +88,7 @@ struct tuned_file {
 	uint64_t changed_ns;
 	uint64_t seen_ns; /* when a window last showed its limit */
 	uint64_t forward_ns; /* when its pattern was last sequential or interleaved */
+	uint64_t read_ahead_ns; /* when a random miss last read more than was asked for */
 	uint64_t hold_until_ns; /* no change until then */
 	const char *hold_cause; /* a static string that says why */
 	const char *growth_bound; /* a static string: what keeps its window from growing; or NULL */

@@ -33,6 +33,7 @@ struct file_sample tuned_file_sample(const struct tuned_file *tuned)
 				     .jumps = file->access.jumps.amount,
 				     .windows = file->counts.windows,
 				     .fetched_pages = file->counts.kernel.fetched_pages,
+				     .prefetched_pages = file->counts.kernel.prefetched_pages,
 				     .offered_pages = file->counts.offered_pages,
 				     .pending_pages = file->account.pending_pages,
 				     .wasted_pages = file->account.wasted_pages,

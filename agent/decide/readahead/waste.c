@@ -30,6 +30,21 @@
  */
 #define NOT_FORWARD_NS (300 * NS_PER_MS)
 
+/*
+ * The speed of random readers is measured in cache misses. A smaller window changes which misses
+ * read ahead, so every miss of a file counts, both before and after a change. Files that do not
+ * read ahead at all are left out, since they would only dilute the result.
+ */
+static void count_miss(struct tuning *tuning, struct tuned_file *tuned,
+		       const struct window_event *window)
+{
+	if (window->pages > window->request_pages)
+		tuned->read_ahead_ns = tuning_now_ns(tuning);
+	if (tuned->want.reason == REASON_WASTE ||
+	    tuning_within(tuning, tuned->read_ahead_ns, BUSY_FILE_NS))
+		experiment_add(&tuned->device->shrinking, 1, window->head.time_ns);
+}
+
 /* No experiment checks these changes: they reuse a verified size, or restore the original. */
 void waste_observe(struct tuning *tuning, struct tuned_file *tuned,
 		   const struct window_event *window, const struct step *step)
@@ -41,8 +56,8 @@ void waste_observe(struct tuning *tuning, struct tuned_file *tuned,
 
 	if (pattern_is_forward(pattern))
 		tuned->forward_ns = now_ns;
-	else if (step->jump && (window->pages > window->request_pages || tuned->on_trial))
-		experiment_add(&tuned->device->shrinking, 1, window->head.time_ns);
+	else if (step->jump)
+		count_miss(tuning, tuned, window);
 	if (window->trigger == TRIGGER_FAULT && pattern == PATTERN_RANDOM)
 		tuned->device->random_mapping_ns = now_ns;
 	if (!tuned_file_may_change(tuning, tuned) ||
@@ -111,6 +126,15 @@ static uint32_t window_without_waste(const struct tuning *tuning, struct tuned_f
 	uint64_t actual = MAX(MIN(tuned->want.pages, file->state.window_pages), 1);
 	uint64_t pages = UINT64_C(1) << (63 - __builtin_clzll(2 * actual - 1));
 
+	/*
+	 * If prefetch has served a file that is read with read(), the unused pages come from
+	 * prefetch, so a smaller window would not help. Nor do its misses show its speed.
+	 */
+	if (!(file->state.flags & WINDOW_MAPPED) &&
+	    (file->claims.prefetched || now.prefetched_pages != then->prefetched_pages)) {
+		tuned->reviewed = now;
+		return 0;
+	}
 	if (windows < REVIEW_WINDOWS || jumps < REVIEW_WINDOWS / 2 || !fetched ||
 	    wasted * WASTE_SHARE < fetched || file->state.hint_sequential) {
 		if (windows > REVIEW_MAX_WINDOWS)
@@ -154,15 +178,10 @@ static bool may_shrink(const struct tuning *tuning, const struct tuned_file *tun
 {
 	const struct read_file *file = tuned->file;
 
-	/*
-	 * If prefetch serves a file that is read with read(), the unused pages come from prefetch,
-	 * so a smaller window would not help.
-	 */
 	return tuned->mode == TUNING_AUTO && tuned->want.pages > tuned->min_pages &&
 	       !backoff_holds(&tuned->backoff, tuning_now_ns(tuning)) &&
 	       !(file->state.flags & FILE_HINT_RANDOM) &&
-	       !pattern_is_forward(file->access.votes.pattern) &&
-	       (!file->claims.prefetched || (file->state.flags & WINDOW_MAPPED));
+	       !pattern_is_forward(file->access.votes.pattern);
 }
 
 void waste_review(struct tuning *tuning, struct tuned_device *device)
