@@ -29,7 +29,7 @@
 #define BULK_REACTION_NS NS_PER_MS
 
 struct served_process {
-	struct table_node node; /* the key is served_key() */
+	struct table_node node; /* the key is served_key() or prefetched_key() */
 	uint64_t until_ns;
 };
 
@@ -100,15 +100,35 @@ static uint64_t served_key(const struct decide_context *decide, const char *bdi,
 	return table_key_pair(host_disk_key(decide->host, bdi), pid);
 }
 
+static uint64_t prefetched_key(const struct read_file *file)
+{
+	return table_key_pair(file->inode->node.key, file->pid);
+}
+
+static bool is_served(const struct decide_context *decide, uint64_t key, uint64_t time_ns)
+{
+	const struct served_process *served = table_find(&decide->served, key);
+
+	return served && time_ns < served->until_ns;
+}
+
+static void note_served(struct decide_context *decide, uint64_t key)
+{
+	struct served_process *served = table_find(&decide->served, key);
+
+	if (!served && table_count(&decide->served) < SERVED_MAX)
+		served = table_add(&decide->served, key, sizeof(*served));
+	if (served)
+		served->until_ns = decide->host->now_ns + SERVED_NS;
+}
+
 static void note_neighbour(struct decide_context *decide, const char *bdi, uint32_t pid,
 			   uint64_t time_ns, bool uncached)
 {
-	const struct served_process *served =
-		uncached ? NULL : table_find(&decide->served, served_key(decide, bdi, pid));
 	struct disk_budget *budget = get(decide, bdi);
 	uint64_t pause_ns;
 
-	if (!budget || (served && time_ns < served->until_ns))
+	if (!budget || (!uncached && is_served(decide, served_key(decide, bdi, pid), time_ns)))
 		return;
 	pause_ns = last_neighbour_ns(budget) ? minus(time_ns, last_neighbour_ns(budget)) : 0;
 	if (pause_ns > LONGEST_PAUSE_NS)
@@ -141,17 +161,17 @@ void budget_note_stream(struct decide_context *decide, const struct read_file *f
 void budget_note_served(struct decide_context *decide, const struct host_device *device,
 			uint32_t pid)
 {
-	uint64_t key = served_key(decide, device->facts.bdi, pid);
-	struct served_process *served = table_find(&decide->served, key);
 	struct disk_budget *budget = find(decide, device->facts.bdi);
 
-	if (!served && table_count(&decide->served) < SERVED_MAX)
-		served = table_add(&decide->served, key, sizeof(*served));
-	if (served)
-		served->until_ns = decide->host->now_ns + SERVED_NS;
+	note_served(decide, served_key(decide, device->facts.bdi, pid));
 	for (size_t i = 0; budget && i < ARRAY_SIZE(budget->neighbours); i++)
 		if (budget->neighbours[i].pid == pid && !budget->neighbours[i].uncached)
 			budget->neighbours[i].last_ns = 0;
+}
+
+void budget_note_prefetch_ended(struct decide_context *decide, const struct read_file *file)
+{
+	note_served(decide, prefetched_key(file));
 }
 
 static void start_round(struct decide_context *decide)
@@ -187,7 +207,8 @@ void budget_event(struct decide_context *decide, const struct reads *reads,
 	 * of a B-tree. Those misses do not make it a neighbour.
 	 */
 	file = table_find(&reads->files, dependent->file_id);
-	if (!file || !file->claims.prefetched)
+	if (!file ||
+	    !(file->claims.prefetched || is_served(decide, prefetched_key(file), event->time_ns)))
 		note_neighbour(decide, dependent->bdi, dependent->pid, event->time_ns,
 			       dependent->flags & DEPENDENT_UNCACHED);
 }

@@ -42,6 +42,12 @@ void budget_note_stream(struct decide_context *decide, const struct read_file *f
 void budget_note_served(struct decide_context *decide, const struct host_device *device,
 			uint32_t pid);
 
+/*
+ * Records that a useful prefetch of @file has ended. For the next second, its reader's misses in
+ * that file do not make it a neighbour: a reader that starts another pass is soon served again.
+ */
+void budget_note_prefetch_ended(struct decide_context *decide, const struct read_file *file);
+
 enum budget_user {
 	BUDGET_READAHEAD,
 	BUDGET_PREFETCH,

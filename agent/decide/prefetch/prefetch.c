@@ -29,6 +29,8 @@ static void end_file(struct prefetch *prefetch, struct prefetched_file *own, enu
 	while (own->count)
 		end_stream(prefetch, own, &own->streams[0]);
 	action_log_outcome(&prefetch->decide->action_log, own->action, outcome, "%s", why);
+	if (own->proven)
+		budget_note_prefetch_ended(prefetch->decide, own->file);
 	prefetch->actor->close(own->handle);
 	own->file->claims.pins--;
 	own->file->claims.prefetched = false;

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* What the readahead controller makes of policies, programs' own advice, thrashing and faults. */
+#include "decide/budget.h"
 #include "io_events.h"
 #include "policy/rules.h"
 #include "rig.h"
@@ -183,6 +184,58 @@ static void a_child_that_reads_at_random_ends_its_parents_large_window(void **st
 	scene_close(&child);
 }
 
+/*
+ * The reader keeps one pace whatever its window. One miss in eight falls just behind cached pages,
+ * which the kernel takes for a stream and reads ahead of.
+ */
+static void a_smaller_window_that_gains_no_speed_is_credited_with_none(void **state)
+{
+	struct snapshot *snapshot = calloc(1, sizeof(*snapshot));
+	struct seeded seeded = SEEDED(1);
+	struct rig *rig = *state;
+
+	scene_read(&rig->stream, 1000, 32);
+	for (int miss = 1; miss < 4000; miss++) {
+		uint64_t page =
+			miss % 8 ? seeded_between(&seeded, 2000, SCENE_FILE_PAGES - 256) : 1032;
+
+		scene_read(&rig->stream, page, 1);
+		scene_reclaim(&rig->stream, page, page + 256);
+		rig_idle_for(rig, NS_PER_MS);
+	}
+	assert_int_equal(action_log_snapshot(&rig->decide.action_log, snapshot), 0);
+	assert_true(snapshot->actions_count > 0);
+	assert_in_range(snapshot->actions[0].speed_percent, 90, 110);
+	snapshot_free(snapshot);
+}
+
+/* Reports a miss in rig->stream at each tick. Returns whether the disk then has a neighbour. */
+static bool misses_make_a_neighbour(struct rig *rig, uint64_t duration_ns)
+{
+	const struct read_file *file = scene_tracked(&rig->stream);
+
+	for (uint64_t ns = 0; ns < duration_ns; ns += TICK_NS) {
+		struct dependent_event miss = { .file_id = rig->stream.id,
+						.pid = file->pid,
+						.bdi = SCENE_BDI };
+
+		rig_idle_for(rig, TICK_NS);
+		scene_send(&rig->scene, &miss, EVENT_DEPENDENT, sizeof(miss));
+	}
+	return budget_window_bytes(&rig->decide, file->device, BUDGET_READAHEAD, 1,
+				   LATENCY_BUDGET_AUTO) != UINT64_MAX;
+}
+
+static void a_reader_between_two_prefetched_passes_is_no_neighbour(void **state)
+{
+	struct rig *rig = *state;
+
+	scene_read(&rig->stream, 1000, 1);
+	budget_note_prefetch_ended(&rig->decide, scene_tracked(&rig->stream));
+	assert_false(misses_make_a_neighbour(rig, NS_PER_S / 2));
+	assert_true(misses_make_a_neighbour(rig, NS_PER_S));
+}
+
 static void a_reader_of_short_extents_does_not_get_a_long_scans_window(void **state)
 {
 	struct rig *rig = *state;
@@ -279,6 +332,8 @@ int main(void)
 		TEST(lookups_that_precede_a_scan_do_not_slow_its_growth),
 		TEST(with_ample_memory_only_thrashing_that_lasts_shrinks_a_window),
 		TEST(a_smaller_window_that_still_thrashes_shrinks_further),
+		TEST(a_smaller_window_that_gains_no_speed_is_credited_with_none),
+		TEST(a_reader_between_two_prefetched_passes_is_no_neighbour),
 		TEST(a_reader_of_short_extents_does_not_get_a_long_scans_window),
 	};
 
