@@ -67,6 +67,9 @@ uint64_t finding_unloaded_ns(const struct snapshot *snapshot, const char *bdi, u
  */
 uint64_t finding_wait_ns(const struct snapshot *snapshot, const struct snapshot_file *file);
 
+/* Whether @load keeps the device at a limit that has been measured, and not just assumed. */
+bool finding_saturates(const struct snapshot_device *device, const struct device_load *load);
+
 /* Returns the snapshot of the running daemon, which may be @snapshot itself, or NULL. */
 const struct snapshot *finding_daemon(const struct snapshot *snapshot);
 

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "diagnose/finding_rules.h"
+#include "track/load.h"
 #include "util/text.h"
 
 /* A daemon's counters cover weeks, so a file that has been idle this long gets no finding. */
@@ -166,6 +167,11 @@ uint64_t finding_wait_ns(const struct snapshot *snapshot, const struct snapshot_
 		return file->wait_ns;
 	return MIN(finding_unloaded_ns(snapshot, file->bdi, file->reads.waits) ?: UINT64_MAX,
 		   finding_share_ns(file->active_ns, file->reads.waits, file->reads.windows));
+}
+
+bool finding_saturates(const struct snapshot_device *device, const struct device_load *load)
+{
+	return load->busy_percent >= SATURATED_PERCENT && !load_limit_is_assumed(device, load);
 }
 
 bool finding_reads_forward(const struct snapshot_file *file)

@@ -128,11 +128,10 @@ static void describe_hint(const struct snapshot *snapshot, const struct file_gro
 		finding_say(draft->evidence, "It reads in order under %s. ", hint);
 		say_waits(group, draft);
 	}
-	finding_say(
-		draft->advice,
-		"Tuning cannot help: %s overrides the device's readahead. Have the program drop "
-		"the hint for this work; many have an option for it.",
-		hint);
+	finding_say(draft->advice,
+		    "Have the program drop %s for this work; many have an option for it. The hint "
+		    "overrides the device's readahead, so changing read_ahead_kb does not help.",
+		    hint);
 	if (!finding_skips_about(file))
 		say_help(snapshot, file, draft,
 			 "can still prefetch for the scan, leaving the hint alone", HELP_SCATTERED);

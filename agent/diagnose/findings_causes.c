@@ -52,21 +52,28 @@ static bool is_member(const struct snapshot_process *process, uint32_t pid, cons
 static enum finding_kind shortage_of(const struct snapshot *snapshot,
 				     const struct snapshot_process *process)
 {
-	uint64_t cost_ns = 0, wait_ns = 0;
+	uint64_t cost_ns = 0, worst_ns = 0, wait_ns = 0;
 	enum finding_kind kind = FINDING_UNKNOWN;
 
 	for (size_t i = 0; i < snapshot->refaults_count; i++) {
 		const struct snapshot_refaults *row = &snapshot->refaults[i];
+		enum finding_kind row_kind;
+		uint64_t row_ns;
 
 		if (!is_member(process, row->pid, row->comm, row->cgroup))
 			continue;
-		cost_ns += findings_refault_cost_ns(snapshot, row, &kind);
+		row_ns = findings_refault_cost_ns(snapshot, row, &row_kind);
+		if (row_ns > worst_ns) {
+			worst_ns = row_ns;
+			kind = row_kind;
+		}
+		cost_ns += row_ns;
 		wait_ns += row->wait_ns + row->other_wait_ns;
 	}
-	/* A daemon's total can cover weeks, so there only the time since the first refault counts.
-	 */
-	return cost_ns > (snapshot->daemon ? wait_ns : process->wait_ns) / 3 ? kind :
-									       FINDING_UNKNOWN;
+	/* A daemon's total can cover weeks, so it uses only the waits since the first refault. */
+	if (!snapshot->daemon)
+		wait_ns = process->wait_ns;
+	return cost_ns > wait_ns / 3 ? kind : FINDING_UNKNOWN;
 }
 
 static enum finding_kind kind_of(const struct snapshot *snapshot,
@@ -101,8 +108,8 @@ static const char *cause_of(const struct snapshot *snapshot, const struct snapsh
 		return plain_causes[CAUSE_DIRECT].name;
 	if (kind != FINDING_UNKNOWN)
 		return finding_kind_name(kind);
-	if (device &&
-	    MAX(device->mean_load.busy_percent, device->load.busy_percent) >= SATURATED_PERCENT)
+	if (device && (finding_saturates(device, &device->mean_load) ||
+		       finding_saturates(device, &device->load)))
 		return plain_causes[CAUSE_SATURATED].name;
 	if (file && finding_reads_forward(file))
 		return plain_causes[CAUSE_LARGE_READS].name;
@@ -152,7 +159,7 @@ static void say_longest_waiter(char text[FINDING_TEXT_BYTES],
 	else
 		finding_say(
 			text,
-			". Its cause is %s, but that has cost too little so far to be a finding.",
+			". Its cause is %s, but those waits are too few, too thinly spread or too long ago for a finding.",
 			process->cause);
 }
 

@@ -17,6 +17,9 @@
 #define TINY_WINDOW_BYTES (16 * KIB)
 /* Scans and random reads that overlap for less than this hardly delay each other. */
 #define SHARED_NS (500 * NS_PER_MS)
+/* Each scan is compared with each random reader, so only this many of each, the most read, count.
+ */
+#define SIDE_FILES_MAX 256
 
 static int add_huge(struct snapshot *snapshot, const struct snapshot_device *device)
 {
@@ -79,25 +82,54 @@ static int check_layer(struct snapshot *snapshot, const struct snapshot_device *
 	return finding_commit(snapshot, &draft);
 }
 
+/* A device's scans, or its random readers. */
 struct side {
+	const struct snapshot_file *files[SIDE_FILES_MAX];
+	size_t count;
+	/* The rest covers only the files that were read at the same time as the other side's. */
 	const struct snapshot_file *busiest;
 	uint64_t fetched_bytes;
 	uint64_t waits;
 	uint64_t wait_ns;
-	uint64_t began_ago_ns;
-	uint64_t ended_ago_ns;
+	uint64_t shared_ns;
+	uint64_t delay_ns; /* by which the waits in that time exceeded those on the idle device */
 };
 
-static void join_side(const struct snapshot *snapshot, struct side *side,
-		      const struct snapshot_file *file)
+/* Returns how long @file was being read while a file of @side was. */
+static uint64_t overlap_ns(const struct snapshot_file *file, const struct side *side)
 {
-	side->ended_ago_ns = side->busiest ? MIN(side->ended_ago_ns, file->idle_ns) : file->idle_ns;
-	side->began_ago_ns = MAX(side->began_ago_ns, file->idle_ns + file->active_ns);
-	if (!side->busiest || file->reads.fetched_bytes > side->busiest->reads.fetched_bytes)
-		side->busiest = file;
-	side->fetched_bytes += file->reads.fetched_bytes;
-	side->waits += file->reads.waits;
-	side->wait_ns += finding_wait_ns(snapshot, file);
+	uint64_t sum_ns = 0;
+
+	for (size_t i = 0; i < side->count; i++) {
+		const struct snapshot_file *other = side->files[i];
+
+		sum_ns += minus(
+			MIN(file->idle_ns + file->active_ns, other->idle_ns + other->active_ns),
+			MAX(file->idle_ns, other->idle_ns));
+	}
+	return MIN(sum_ns, file->active_ns);
+}
+
+static void sum_side(const struct snapshot *snapshot, struct side *side, const struct side *other)
+{
+	for (size_t i = 0; i < side->count; i++) {
+		const struct snapshot_file *file = side->files[i];
+		uint64_t shared_ns = overlap_ns(file, other);
+		uint64_t wait_ns = finding_wait_ns(snapshot, file);
+		uint64_t unloaded_ns = finding_unloaded_ns(snapshot, file->bdi, file->reads.waits);
+
+		if (!shared_ns)
+			continue;
+		if (!side->busiest ||
+		    file->reads.fetched_bytes > side->busiest->reads.fetched_bytes)
+			side->busiest = file;
+		side->fetched_bytes += file->reads.fetched_bytes;
+		side->waits += file->reads.waits;
+		side->wait_ns += wait_ns;
+		side->shared_ns += shared_ns;
+		side->delay_ns +=
+			finding_share_ns(minus(wait_ns, unloaded_ns), shared_ns, file->active_ns);
+	}
 }
 
 static void describe_mix(const struct snapshot *snapshot, const struct side *scans,
@@ -132,7 +164,6 @@ static int check_mix(struct snapshot *snapshot, const struct snapshot_device *de
 {
 	struct finding_draft draft = { .kind = FINDING_MIXED_DEVICE, .bdi = device->bdi };
 	struct side scans = { 0 }, random = { 0 };
-	uint64_t shared_ns;
 
 	for (size_t i = 0; i < snapshot->files_count; i++) {
 		const struct snapshot_file *file = &snapshot->files[i];
@@ -143,22 +174,19 @@ static int check_mix(struct snapshot *snapshot, const struct snapshot_device *de
 		/* A file that is read only briefly is neither a scan nor a random workload. */
 		if (file->walk_id || file->loaded_at_start)
 			continue;
-		if (finding_reads_forward(file))
-			join_side(snapshot, &scans, file);
-		else if (file->pattern == PATTERN_RANDOM)
-			join_side(snapshot, &random, file);
+		if (finding_reads_forward(file) && scans.count < SIDE_FILES_MAX)
+			scans.files[scans.count++] = file;
+		else if (file->pattern == PATTERN_RANDOM && random.count < SIDE_FILES_MAX)
+			random.files[random.count++] = file;
 	}
-	shared_ns = minus(MIN(scans.began_ago_ns, random.began_ago_ns),
-			  MAX(scans.ended_ago_ns, random.ended_ago_ns));
+	sum_side(snapshot, &scans, &random);
+	sum_side(snapshot, &random, &scans);
 	if (!scans.busiest || !random.busiest || scans.fetched_bytes < NOTABLE_BYTES ||
-	    random.waits < NOTABLE_WAITS || shared_ns < SHARED_NS)
+	    random.waits < NOTABLE_WAITS || MIN(scans.shared_ns, random.shared_ns) < SHARED_NS)
 		return 0;
 	draft.file_id = random.busiest->id;
 	draft.pid = random.busiest->pid;
-	/* The cost is the time by which the random reads were slower than on the idle device. */
-	draft.cost_ns = finding_share_ns(
-		minus(random.wait_ns, finding_unloaded_ns(snapshot, device->bdi, random.waits)),
-		shared_ns, random.began_ago_ns - random.ended_ago_ns);
+	draft.cost_ns = random.delay_ns;
 	describe_mix(snapshot, &scans, &random, &draft);
 	return finding_commit(snapshot, &draft);
 }

@@ -302,7 +302,7 @@ const char *findings_all_clear(const struct snapshot *snapshot, const struct sna
 	if (!keeps_waiting(file) &&
 	    finding_percent(file->wait_ns, file->active_ns) < SCATTERED_PERCENT)
 		return "Its reader seldom waits for this file, so its readahead needs no tuning.";
-	if (device && device->mean_load.busy_percent >= SATURATED_PERCENT)
+	if (device && finding_saturates(device, &device->mean_load))
 		return "Its reader waits because the device is saturated. Only a faster device, or "
 		       "less other work on it, can help.";
 	return "Its reader waits although it reads in large requests, so tuning readahead is "

@@ -4,12 +4,12 @@
 #include <string.h>
 
 #include "diagnose/finding_rules.h"
+#include "util/container_path.h"
 #include "util/text.h"
 
 /* Refaults are blamed only if they take this share of a process's waiting time. */
 #define REFAULT_PERCENT 20
-/* Bounds on the limit that is advised for a scanner. It needs room only for its windows and heap.
- */
+/* Bounds on the limit advised for a scanner, which needs little cache beyond its windows. */
 #define SCANNER_MIN_BYTES (8 * MIB)
 #define SCANNER_MAX_BYTES (512 * MIB)
 
@@ -87,22 +87,42 @@ static void say_refaults(const struct snapshot *snapshot, const struct shortage 
 }
 
 /*
- * Appends a command that sets @property, if the cgroup is a systemd unit. People paste it into a
- * root shell, so a unit whose name is not plain gets none.
+ * Returns the name of the system's own service or slice that has this cgroup, or NULL. Below any
+ * other unit, the cgroups belong to a user's or a container's systemd. The name goes into a command
+ * that people paste into a root shell, so it must be plain.
  */
+static const char *system_unit_of(const char *cgroup)
+{
+	const char *unit = cgroup + (*cgroup == '/'), *slash, *type;
+	size_t length = strlen(".slice");
+
+	for (; (slash = strchr(unit, '/')); unit = slash + 1)
+		if ((size_t)(slash - unit) < length ||
+		    strncmp(slash - length, ".slice", length) != 0)
+			return NULL;
+	type = strrchr(unit, '.') ?: "";
+	if (!findings_name_is_plain(unit) || unit[0] == '-' || strstr(cgroup, "kubepods"))
+		return NULL;
+	return !strcmp(type, ".service") || !strcmp(type, ".slice") ? unit : NULL;
+}
+
+/* Appends how to set the cgroup's limit, which systemd calls @property. */
 static void say_set_property(char text[FINDING_TEXT_BYTES], const char *cgroup,
 			     const char *property, uint64_t bytes)
 {
-	const char *slash = strrchr(cgroup, '/'), *unit = slash ? slash + 1 : cgroup;
-	const char *type = strrchr(unit, '.') ?: "";
+	const char *unit = system_unit_of(cgroup);
+	struct container_ids ids;
 
-	if (findings_name_is_plain(unit) && unit[0] != '-' &&
-	    strncmp(cgroup, "/kubepods", 9) != 0 &&
-	    (!strcmp(type, ".service") || !strcmp(type, ".slice")))
+	if (unit)
 		finding_say(text, ": 'systemctl set-property %s %s=%" PRIu64 "M'", unit, property,
 			    bytes / MIB);
-	else
+	else if (!container_path_parse(cgroup, &ids))
 		finding_say(text, " (%s=%" PRIu64 "M under systemd)", property, bytes / MIB);
+	else if (ids.pod_uid[0])
+		finding_say(text, " (resources.limits.memory: %" PRIu64 "Mi in the pod)",
+			    bytes / MIB);
+	else
+		finding_say(text, " (--memory=%" PRIu64 "m for the container)", bytes / MIB);
 }
 
 static void describe_limit(const struct snapshot *snapshot, const struct shortage *shortage,
@@ -136,10 +156,11 @@ static void describe_limit(const struct snapshot *snapshot, const struct shortag
 	finding_say(draft->advice, " No readahead or prefetch can keep more cached than fits.");
 }
 
-/* Names the file that the scanner has read most of, or its walk if that is larger. */
+/* Names the scanner's most read file or its walk, if that is a good part of the scan. */
 static void say_scanned(char text[FINDING_TEXT_BYTES], const struct snapshot *snapshot,
-			uint32_t pid)
+			const struct snapshot_refaults *row)
 {
+	uint32_t pid = row->scanner_pid;
 	const char *path = NULL;
 	uint64_t bytes = 0;
 
@@ -155,10 +176,21 @@ static void say_scanned(char text[FINDING_TEXT_BYTES], const struct snapshot *sn
 			bytes = snapshot->walks[i].bytes;
 		}
 	}
-	if (path) {
+	if (path && bytes >= row->scanned_bytes / 4) {
 		finding_say(text, ", most of all from ");
 		finding_say_path(text, path);
 	}
+}
+
+/* Whether a limit on the scanner's cgroup would also bind the process that suffers from the scan.
+ */
+static bool scanner_encloses_victim(const struct snapshot_refaults *row)
+{
+	size_t length = strlen(row->scanner_cgroup);
+
+	return !strcmp(row->scanner_cgroup, "/") ||
+	       (!strncmp(row->cgroup, row->scanner_cgroup, length) &&
+		(!row->cgroup[length] || row->cgroup[length] == '/'));
 }
 
 static void describe_eviction(const struct snapshot *snapshot, const struct shortage *shortage,
@@ -178,26 +210,28 @@ static void describe_eviction(const struct snapshot *snapshot, const struct shor
 	finding_say(draft->evidence, " Meanwhile %s, in ", row->scanner_comm);
 	finding_say_cgroup(draft->evidence, snapshot, row->scanner_cgroup);
 	finding_say(draft->evidence, ", read %s once", text_bytes(row->scanned_bytes));
-	say_scanned(draft->evidence, snapshot, row->scanner_pid);
+	say_scanned(draft->evidence, snapshot, row);
 	finding_say(draft->evidence, ". They share ");
 	say_limit(draft->evidence, snapshot, row);
 	finding_say(draft->evidence, ".");
 	finding_say(draft->advice, "Limit the scanner's memory, so that it evicts its own pages. ");
-	if (!strcmp(row->scanner_cgroup, row->cgroup) || !strcmp(row->scanner_cgroup, "/")) {
+	if (scanner_encloses_victim(row)) {
 		finding_say(
 			draft->advice,
 			"It needs a cgroup of its own for that: start it with 'systemd-run --scope "
 			"-p MemoryHigh=%" PRIu64 "M'",
 			cap_bytes / MIB);
 	} else {
-		finding_say(draft->advice, "Set memory.high on ");
+		finding_say(draft->advice, "Set the limit on ");
 		finding_say_cgroup(draft->advice, snapshot, row->scanner_cgroup);
 		say_set_property(draft->advice, row->scanner_cgroup, "MemoryHigh", cap_bytes);
 	}
-	finding_say(draft->advice, ", adding what its heap needs.");
+	finding_say(
+		draft->advice,
+		". Add what its heap, and anything else in its cgroup, needs: too low a limit stalls or kills them.");
 	if (!strcmp(row->limit_setting, "memory.limit_in_bytes"))
 		finding_say(draft->advice,
-			    " On cgroup v1, as here, use memory.limit_in_bytes instead.");
+			    " Cgroup v1, as here, has no MemoryHigh; use memory.limit_in_bytes.");
 	finding_say(draft->advice,
 		    " The scanner can also read with O_DIRECT, or drop what it has read with "
 		    "POSIX_FADV_DONTNEED.");

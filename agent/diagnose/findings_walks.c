@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "diagnose/finding_rules.h"
+#include "track/load.h"
 #include "util/text.h"
 
 /* A walk that waits for less than this share of its time finds most files cached. */
@@ -45,7 +46,8 @@ static void describe_walk(const struct snapshot *snapshot, const struct snapshot
 		finding_say(draft->evidence, "%s for %" PRIu64 " lookups and directory listings",
 			    metadata ? "" : ", and", sum->lookups);
 	finding_say(draft->evidence, ". Each costs a round trip to the device");
-	if (device && device->mean_load.busy_percent)
+	if (device && device->mean_load.busy_percent &&
+	    !load_limit_is_assumed(device, &device->mean_load))
 		finding_say(draft->evidence, ", which was %" PRIu32 "%% busy",
 			    device->mean_load.busy_percent);
 	finding_say(draft->evidence, ".");

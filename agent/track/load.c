@@ -73,3 +73,17 @@ void load_describe(const struct disk_load *load, struct snapshot_device *row)
 	row->mean_load = load_over(&load->total, &row->model);
 	row->active_ns = load->total.elapsed_ns;
 }
+
+bool load_limit_is_assumed(const struct snapshot_device *device, const struct device_load *load)
+{
+	struct device_costs costs = device_costs_of(&device->model);
+	double transfer_ns = (double)load->bytes_per_s * costs.ns_per_byte;
+	double request_ns = (double)load->iops * costs.request_ns;
+
+	if (!load->iops || (double)load->seeks_per_s * costs.seek_ns > MAX(transfer_ns, request_ns))
+		return false;
+	if (MAX(transfer_ns, request_ns) > LOAD_OUTDATED_FACTOR * NS_PER_S)
+		return true;
+	return transfer_ns >= request_ns ? !device->model.bandwidth_bytes_per_s :
+					   !device->model.iops;
+}

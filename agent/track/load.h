@@ -7,6 +7,8 @@
 
 /* A disk's counts are read at most ten times a second, so this many intervals cover a second. */
 #define LOAD_INTERVALS 10
+/* A load that exceeds a measured limit by this factor shows that the limit is no longer known. */
+#define LOAD_OUTDATED_FACTOR 1.1
 
 struct load_interval {
 	uint64_t elapsed_ns;
@@ -30,3 +32,6 @@ void load_take_counts(struct disk_load *load, const struct load_event *event);
 
 /* Fills in load, mean_load and active_ns of @row, whose model must be set. */
 void load_describe(const struct disk_load *load, struct snapshot_device *row);
+
+/* Whether the limit that @load comes closest to has not been measured, or is out of date. */
+bool load_limit_is_assumed(const struct snapshot_device *device, const struct device_load *load);

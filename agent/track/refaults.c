@@ -22,12 +22,16 @@
 #define ONE_PASS_RATIO 4
 #define TIDY_EVERY_NS NS_PER_S
 
-/* A process that reads from a device. The key is made of its pid and its cgroup. */
+/*
+ * A process that reads from a device. The key is made of its pid and its cgroup. A second entry
+ * sums the processes of one name and cgroup, since a scan may be made of many short ones.
+ */
 struct reader {
 	struct table_node node;
 	struct host_cgroup *cgroup;
 	char comm[EVENT_COMM_BYTES];
-	uint32_t pid;
+	uint32_t pid; /* for a sum, of its latest process */
+	bool is_sum;
 	uint64_t last_ns;
 	uint64_t reclaim_limit_id; /* the cgroup limit that it last ran into, or 0 */
 	/* What it has read for the first time, other than at random. */
@@ -59,7 +63,7 @@ struct limit {
 	/* These are valid during a snapshot. */
 	uint64_t span_pages;
 	uint64_t missing_pages;
-	const struct reader *scanner;
+	const struct reader *scanners[2]; /* the largest one-pass scans, indexed by is_sum */
 };
 
 /* The part of one inode that refaults under one limit. */
@@ -86,10 +90,13 @@ static uint64_t reader_key(const struct read_file *file)
 	return table_key_pair(file->pid, file->cgroup->node.key);
 }
 
-static struct reader *reader_of(struct refaults *refaults, const struct read_file *file)
+static struct reader *reader_of(struct refaults *refaults, const struct read_file *file,
+				bool is_sum)
 {
-	struct reader *reader = find_or_add(refaults, &refaults->readers, reader_key(file),
-					    sizeof(*reader), REFAULT_READERS_MAX);
+	uint64_t key = is_sum ? table_key_pair(table_key_of(file->comm), file->cgroup->node.key) :
+				reader_key(file);
+	struct reader *reader = find_or_add(refaults, &refaults->readers, key, sizeof(*reader),
+					    REFAULT_READERS_MAX);
 
 	if (!reader)
 		return NULL;
@@ -97,6 +104,7 @@ static struct reader *reader_of(struct refaults *refaults, const struct read_fil
 		reader->cgroup = host_hold_cgroup(refaults->reads->host, file->cgroup->node.key);
 	memcpy(reader->comm, file->comm, sizeof(reader->comm));
 	reader->pid = file->pid;
+	reader->is_sum = is_sum;
 	reader->last_ns = refaults->reads->host->now_ns;
 	return reader;
 }
@@ -117,14 +125,16 @@ static void take_reclaim(struct refaults *refaults, const struct read_file *file
 			 const struct reclaim_event *event)
 {
 	const struct host *host = refaults->reads->host;
-	struct reader *reader;
 	struct limit *limit;
 
 	if (!event->limit_id || event->limit_pages >= host_pages(host, host->start.memory_bytes))
 		return;
-	reader = reader_of(refaults, file);
-	if (reader)
-		reader->reclaim_limit_id = event->limit_id;
+	for (int is_sum = 0; is_sum <= 1; is_sum++) {
+		struct reader *reader = reader_of(refaults, file, is_sum);
+
+		if (reader)
+			reader->reclaim_limit_id = event->limit_id;
+	}
 	limit = limit_of(refaults, event->limit_id);
 	if (!limit)
 		return;
@@ -155,28 +165,38 @@ static void add_to_set(struct refaults *refaults, const struct read_file *file,
 			file->state.size_pages, file->state.cached_pages);
 }
 
+static void count_read(struct reader *reader, const struct read_file *file, uint64_t bytes,
+		       bool refault)
+{
+	if (!reader)
+		return;
+	if (refault) {
+		reader->refaults.limit_id = file->refaults.limit_id;
+		reader->refaults.bytes += bytes;
+		reader->refaults.last_ns = reader->last_ns;
+	} else if (file->access.votes.pattern != PATTERN_RANDOM) {
+		reader->scan.bytes += bytes;
+		reader->scan.first_ns = reader->scan.first_ns ?: reader->last_ns;
+		reader->scan.last_ns = reader->last_ns;
+	}
+}
+
 static void take_window(struct refaults *refaults, struct read_file *file,
 			const struct window_event *window)
 {
-	const struct host *host = refaults->reads->host;
-	uint64_t bytes = host_bytes(host, file->counts.last_offer_pages);
-	struct reader *reader = bytes ? reader_of(refaults, file) : NULL;
+	uint64_t bytes = host_bytes(refaults->reads->host, file->counts.last_offer_pages);
+	struct reader *reader = bytes ? reader_of(refaults, file, false) : NULL;
 	bool refault = window->flags & WINDOW_REFAULT;
 
 	if (!reader)
 		return;
 	file->refaults.share += ((double)refault - file->refaults.share) /
 				(double)clamp_u64(file->counts.windows, 1, SHARE_WINDOWS);
+	count_read(reader, file, bytes, refault);
+	count_read(reader_of(refaults, file, true), file, bytes, refault);
 	if (refault) {
-		reader->refaults.limit_id = file->refaults.limit_id;
-		reader->refaults.bytes += bytes;
-		reader->refaults.last_ns = host->now_ns;
 		limit_of(refaults, file->refaults.limit_id);
 		add_to_set(refaults, file, window);
-	} else if (file->access.votes.pattern != PATTERN_RANDOM) {
-		reader->scan.bytes += bytes;
-		reader->scan.first_ns = reader->scan.first_ns ?: host->now_ns;
-		reader->scan.last_ns = host->now_ns;
 	}
 }
 
@@ -266,7 +286,12 @@ void refaults_event(struct refaults *refaults, const struct event *event)
 	}
 }
 
-/* Sums the working sets under each limit, and finds its largest one-pass scan. */
+static uint64_t scanned_bytes(const struct reader *scanner)
+{
+	return scanner ? scanner->scan.bytes : 0;
+}
+
+/* Sums the working sets under each limit, and finds its largest one-pass scans. */
 static void measure_limits(struct refaults *refaults)
 {
 	const struct limited_set *entry;
@@ -275,7 +300,7 @@ static void measure_limits(struct refaults *refaults)
 
 	table_for_each(&refaults->limits, limit) {
 		limit->span_pages = limit->missing_pages = 0;
-		limit->scanner = NULL;
+		limit->scanners[false] = limit->scanners[true] = NULL;
 	}
 	table_for_each(&refaults->sets, entry) {
 		limit = table_find(&refaults->limits, entry->limit_id);
@@ -289,8 +314,8 @@ static void measure_limits(struct refaults *refaults)
 		limit = table_find(&refaults->limits, reader->reclaim_limit_id);
 		if (limit && reader->scan.bytes >= SCAN_MIN_BYTES &&
 		    reader->scan.bytes / ONE_PASS_RATIO >= reader->refaults.bytes &&
-		    (!limit->scanner || reader->scan.bytes > limit->scanner->scan.bytes))
-			limit->scanner = reader;
+		    reader->scan.bytes > scanned_bytes(limit->scanners[reader->is_sum]))
+			limit->scanners[reader->is_sum] = reader;
 	}
 }
 
@@ -303,16 +328,28 @@ static const char *setting_of(const struct limit *limit)
 	return limit->flags & RECLAIM_HIGH ? "memory.high" : "memory.max";
 }
 
+/* Returns the scan by another process or program that may have displaced @victim's pages, or NULL.
+ */
+static const struct reader *scanner_for(const struct reader *victim, const struct limit *limit)
+{
+	const struct reader *scanner = limit->scanners[false], *sum = limit->scanners[true];
+
+	if (scanner == victim)
+		scanner = NULL;
+	if (scanned_bytes(sum) > scanned_bytes(scanner) &&
+	    (sum->cgroup != victim->cgroup || strcmp(sum->comm, victim->comm) != 0))
+		scanner = sum;
+	return scanner && scanner->scan.first_ns <= victim->refaults.last_ns ? scanner : NULL;
+}
+
 static int add_row(const struct host *host, const struct reader *reader, const struct limit *limit,
 		   struct snapshot *snapshot)
 {
 	struct snapshot_refaults *row = snapshot_append(snapshot, refaults);
-	const struct reader *scanner = limit->scanner;
+	const struct reader *scanner = scanner_for(reader, limit);
 
 	if (!row)
 		return -ENOMEM;
-	if (scanner && (scanner == reader || scanner->scan.first_ns > reader->refaults.last_ns))
-		scanner = NULL;
 	*row = (struct snapshot_refaults){
 		.cgroup = strdup(host_cgroup_path(reader->cgroup)),
 		.pid = reader->pid,
@@ -326,7 +363,7 @@ static int add_row(const struct host *host, const struct reader *reader, const s
 		.working_set_bytes = limit->bytes + host_bytes(host, limit->missing_pages),
 		.scanner_cgroup = strdup(scanner ? host_cgroup_path(scanner->cgroup) : ""),
 		.scanner_pid = scanner ? scanner->pid : 0,
-		.scanned_bytes = scanner ? scanner->scan.bytes : 0,
+		.scanned_bytes = scanned_bytes(scanner),
 	};
 	text_copy(row->comm, sizeof(row->comm), reader->comm);
 	text_copy(row->bdi, sizeof(row->bdi), reader->refaults.bdi);

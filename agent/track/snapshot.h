@@ -242,7 +242,7 @@ struct snapshot_refaults {
 	uint64_t limit_bytes;
 	uint64_t span_bytes; /* the size of the parts of files that are read again */
 	uint64_t working_set_bytes; /* about how much memory would end the refaults */
-	/* The other process that has read the most under the limit in one pass, if there is one. */
+	/* The other process or program that has read the most under the limit in one pass. */
 	char *scanner_cgroup;
 	char scanner_comm[EVENT_COMM_BYTES];
 	uint32_t scanner_pid;

@@ -6,13 +6,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "track/load.h"
 #include "util/text.h"
 #include "view/fit.h"
 
 #define BAR "||||||||||||||||"
 #define BAR_COLUMNS ((int)sizeof(BAR) - 1)
-/* A load that exceeds a measured limit by this factor shows that the limit is no longer known. */
-#define OUTDATED_FACTOR 1.1
 #define DETAIL_INDENT "         "
 
 /* FUSE and NFS have no block layer, and a recording may lack its counts. */
@@ -22,29 +21,13 @@ static bool is_counted(const struct snapshot_device *device)
 	       ((device->block || device->lower_bdi[0]) && !device->reads.fetched_bytes);
 }
 
-/* Whether the limit that @load comes closest to is an assumed one. */
-static bool rests_on_assumption(const struct snapshot_device *device,
-				const struct device_load *load)
-{
-	struct device_costs costs = device_costs_of(&device->model);
-	double transfer_ns = (double)load->bytes_per_s * costs.ns_per_byte;
-	double request_ns = (double)load->iops * costs.request_ns;
-
-	if (!load->iops || (double)load->seeks_per_s * costs.seek_ns > MAX(transfer_ns, request_ns))
-		return false;
-	if (MAX(transfer_ns, request_ns) > OUTDATED_FACTOR * NS_PER_S)
-		return true;
-	return transfer_ns >= request_ns ? !device->model.bandwidth_bytes_per_s :
-					   !device->model.iops;
-}
-
 struct cell *cell_busy(struct cell *cell, const struct snapshot_device *device,
 		       const struct device_load *load)
 {
 	if (!is_counted(device))
 		return cell_printf(cell, 0, "-");
 	return cell_printf(cell, load->busy_percent, "%s%" PRIu32 "%%",
-			   rests_on_assumption(device, load) ? "~" : "", load->busy_percent);
+			   load_limit_is_assumed(device, load) ? "~" : "", load->busy_percent);
 }
 
 /* Formats "@amount/limit" for a device that needs @each_ns for each. An assumed limit can be low.
@@ -53,7 +36,7 @@ static void format_limit(struct cell *cell, double amount, double each_ns, bool 
 {
 	double limit = NS_PER_S / MAX(each_ns, 1);
 
-	measured = measured && amount <= OUTDATED_FACTOR * limit;
+	measured = measured && amount <= LOAD_OUTDATED_FACTOR * limit;
 	cell_printf(cell, 0, "%.*f/%s%.0f", amount > 0 && amount < 9.95 && amount != (int)amount,
 		    amount, measured ? "" : "~", measured ? limit : MAX(limit, amount));
 }

@@ -117,10 +117,10 @@ test_a_random_hint_is_harmful_on_a_scan_and_not_on_random_access() {
 	lab_file "$MNT/a" 64
 	observe workload --advise random --bytes 1200K "$MNT/a"
 	assert_kinds harmful-hint
-	assert_says advice "Tuning cannot help: POSIX_FADV_RANDOM"
+	assert_says advice "Have the program drop POSIX_FADV_RANDOM"
 	observe workload --advise random --method mmap --evict --bytes 1200K "$MNT/a"
 	assert_kinds harmful-hint
-	assert_says advice "Tuning cannot help: MADV_RANDOM"
+	assert_says advice "Have the program drop MADV_RANDOM"
 	observe workload --advise random --method mmap --pattern random --evict --bytes 1200K "$MNT/a"
 	assert_kinds_but_scattered
 }

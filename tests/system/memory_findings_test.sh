@@ -67,3 +67,21 @@ test_a_scan_that_pushes_out_a_neighbours_pages_is_named_with_its_victim() {
 		--arg pid "$(json "$LAB/truth" .pid)"
 	assert_cause workload cache-eviction
 }
+
+scan_in_pieces_between_lookups() {
+	in_child backup find "$MNT" -name 'piece*' -exec cat {} \; >/dev/null
+	in_child db workload --pattern random --method pread --bytes 3M "$MNT/hot"
+}
+
+test_a_scan_made_of_many_short_processes_is_named_too() {
+	lab_disk cloud 256
+	lab_file "$MNT/hot" 8
+	lab_fast sh -c "head -c 120M /dev/zero | split -b 4M - $MNT/piece && sync -f $MNT"
+	lab_evict "$MNT"/piece*
+	lab_memory 32
+	in_child db cat "$MNT/hot" >/dev/null
+	observe scan_in_pieces_between_lookups
+	assert_cause workload cache-eviction
+	assert_json "$AGENT_OUT" '.refaults[0].scanner_comm == "cat"'
+	assert_within "$(json "$AGENT_OUT" '.refaults[0].scanned_bytes')" $((120 << 20)) 10
+}

@@ -19,6 +19,8 @@ test_a_pod_gets_its_sections_window_once_its_name_is_known() {
 	refute_grep 'pod shop/web-\*\] matches no' "$AGENT_LOG"
 	start_reader "$CGROUP" early && early=$READER
 	wait_until window_is "$early" early 1024
+	assert_status 0 agent status
+	assert_contains "$OUTPUT" " in shop/web-0/app"
 
 	lab_pod data db-0 cgroupfs
 	mv "$HOST_ROOT$POD_LOGS" "$LAB/logs"

@@ -357,6 +357,53 @@ static void a_scan_is_blamed_only_if_the_data_would_fit_without_it(void **state 
 	snapshot_free(snapshot);
 }
 
+static void a_limit_is_advised_only_where_it_binds_the_scanner_alone(void **state UNUSED)
+{
+	static const char *const cases[][2] = {
+		{ "/a.slice/b.slice/dump.service", "set-property dump.service" },
+		{ "/a.slice", "needs a cgroup of its own" },
+		{ "/a.slice/db.service", "needs a cgroup of its own" },
+		{ "/user.slice/user@1000.service/dump.service", "(MemoryHigh=512M under systemd)" },
+		{ "/kubepods/pod12ab", "cgroup shop/dump (resources.limits.memory: 512Mi" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct snapshot *snapshot = sample_snapshot(128);
+
+		*snapshot_append(snapshot, cgroups) =
+			(struct snapshot_cgroup){ .path = strdup("/kubepods/pod12ab"),
+						  .label = strdup("shop/dump") };
+		*snapshot_append(snapshot, refaults) =
+			(struct snapshot_refaults){ .cgroup = strdup("/a.slice/db.service"),
+						    .wait_ns = NS_PER_S,
+						    .limit_cgroup = strdup(""),
+						    .limit_bytes = 8 * GIB,
+						    .scanner_cgroup = strdup(cases[i][0]),
+						    .scanned_bytes = 20 * GIB };
+		assert_kinds(snapshot, "cache-eviction");
+		assert_holds(snapshot->findings[0].advice, cases[i][1]);
+		snapshot_free(snapshot);
+	}
+}
+
+static void random_reads_between_two_scans_share_nothing(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(4096);
+
+	sample_file(snapshot, "/last", PATTERN_SEQUENTIAL);
+	sample_waiting(sample_file(snapshot, "/index", PATTERN_RANDOM));
+	sample_file(snapshot, "/first", PATTERN_SEQUENTIAL);
+	for (size_t i = 0; i < snapshot->files_count; i++) {
+		snapshot->files[i].active_ns = 10 * NS_PER_S;
+		snapshot->files[i].idle_ns = i * 10 * NS_PER_S;
+	}
+	assert_null(strstr(diagnose(snapshot), "mixed-device"));
+	snapshot->files[2].idle_ns = 15 * NS_PER_S;
+	assert_holds(diagnose(snapshot), "mixed-device");
+	assert_holds(snapshot->findings[0].evidence, "/first");
+	snapshot_free(snapshot);
+}
+
 static void much_waiting_is_never_called_nothing_to_tune(void **state UNUSED)
 {
 	struct snapshot *snapshot = sample_snapshot(4096);
@@ -364,7 +411,12 @@ static void much_waiting_is_never_called_nothing_to_tune(void **state UNUSED)
 	char text[FINDING_TEXT_BYTES];
 
 	*process = (struct snapshot_process){ .bdi = "8:0", .wait_ns = 9 * NS_PER_S, .files = 1 };
-	snapshot->devices[0].mean_load.busy_percent = 97;
+	snapshot->devices[0].mean_load =
+		(struct device_load){ .bytes_per_s = 97 * MIB, .iops = 97, .busy_percent = 97 };
+	snapshot->devices[0].model.estimated_bytes_per_s = 100 * MIB;
+	assert_kinds(snapshot, "");
+	assert_string_equal(process->cause, "cold-cache");
+	snapshot->devices[0].model.bandwidth_bytes_per_s = 100 * MIB;
 	assert_kinds(snapshot, "");
 	assert_string_equal(process->cause, "device-saturated");
 	findings_conclude(snapshot, text);
@@ -396,6 +448,8 @@ int main(void)
 		cmocka_unit_test(a_device_gets_one_value_or_none),
 		cmocka_unit_test(a_running_daemon_is_never_recommended),
 		cmocka_unit_test(a_scan_is_blamed_only_if_the_data_would_fit_without_it),
+		cmocka_unit_test(a_limit_is_advised_only_where_it_binds_the_scanner_alone),
+		cmocka_unit_test(random_reads_between_two_scans_share_nothing),
 		cmocka_unit_test(much_waiting_is_never_called_nothing_to_tune),
 	};
 
