@@ -157,10 +157,10 @@ static void say_longest_waiter(char text[FINDING_TEXT_BYTES],
 	if (explanation)
 		finding_say(text, ". %s", explanation);
 	else
-		finding_say(
-			text,
-			". Its cause is %s, but those waits are too few, too thinly spread or too long ago for a finding.",
-			process->cause);
+		finding_say(text, ". Its cause is %s, but %s for a finding.", process->cause,
+			    process->wait_ns < NOTABLE_WAIT_NS ?
+				    "that is too little time" :
+				    "its waits are too few, too thinly spread or too long ago");
 }
 
 void findings_conclude(const struct snapshot *snapshot, char text[FINDING_TEXT_BYTES])

@@ -134,8 +134,7 @@ static uint64_t waste_cost_ns(const struct snapshot *snapshot, const struct snap
 	/* Even without readahead, each miss would cost the device's latency. */
 	cost_ns = MIN(cost_ns,
 		      minus(wait_ns, finding_unloaded_ns(snapshot, file->bdi, file->reads.waits)));
-	/* With an ordinary window, the whole time of the refaults is put down to the memory limit.
-	 */
+	/* With an ordinary window, the memory limit is blamed for all the time of the refaults. */
 	if (file->max_window_bytes <= DEFAULT_WINDOW_BYTES)
 		cost_ns -= finding_share_ns(cost_ns, file->refault_wait_ns, wait_ns);
 	return cost_ns;

@@ -51,12 +51,16 @@ static void describe_walk(const struct snapshot *snapshot, const struct snapshot
 		finding_say(draft->evidence, ", which was %" PRIu32 "%% busy",
 			    device->mean_load.busy_percent);
 	finding_say(draft->evidence, ".");
-	finding_say_agent(draft->advice, snapshot,
-			  &(struct agent_help){ "reads the next files of a walk in parallel",
-						HELP_TREES, sum->bdi, sum->comm, sum->cgroup,
-						NULL });
-	finding_say(draft->advice, " Running the program with more threads or jobs has a similar "
-				   "effect. read_ahead_kb has none, since it ends with each file.");
+	finding_say_agent(
+		draft->advice, snapshot,
+		&(struct agent_help){
+			metadata ? "reads the next directories and inodes of a walk in parallel" :
+				   "reads the next files of a walk in parallel",
+			HELP_TREES, sum->bdi, sum->comm, sum->cgroup, NULL });
+	finding_say(
+		draft->advice,
+		" More threads or jobs in the program have a similar effect. read_ahead_kb has none, since it %s.",
+		metadata ? "covers only the data of files" : "ends with each file");
 }
 
 static bool is_same_job(const struct snapshot_walk *a, const struct snapshot_walk *b)

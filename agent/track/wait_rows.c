@@ -13,8 +13,7 @@
 #define GROUP_ENDED_NS (500 * NS_PER_MS)
 /* A running process counts in its program's group until it is this old. */
 #define YOUNG_NS NS_PER_S
-/* A process that has not waited for this long is not waiting now. An idle daemon ticks each second.
- */
+/* After this long without a wait, a process is idle. It exceeds an idle daemon's tick of 1 s. */
 #define IDLE_NS (1500 * NS_PER_MS)
 /* A file is not named as what a process waits for if direct reads take this many times as long. */
 #define UNNAMED_FACTOR 10
@@ -95,8 +94,7 @@ static void describe(const struct drafts *drafts, const struct waiting_process *
 	text_copy(row->bdi, sizeof(row->bdi), file->device->facts.bdi);
 }
 
-/* Returns the group of the process's program, which may have no members yet; NULL without memory.
- */
+/* Finds or adds the group of the process's program. Returns NULL without memory. */
 static struct draft *group_of(struct drafts *drafts, const struct waiting_process *process)
 {
 	uint64_t key = waits_program_key(process);
@@ -129,8 +127,7 @@ static void add_member(struct draft *group, const struct draft *member)
 	/* How long ago the group's first wait began. */
 	uint64_t age_ns = MAX(row->idle_ns + row->active_ns,
 			      sum->active_ns ? sum->idle_ns + sum->active_ns : 0);
-	/* The part of the member's waits that fell in the last second, if they were evenly spread.
-	 */
+	/* The share of its waits in the last second, assuming that they were evenly spread. */
 	double recent =
 		MIN((double)minus(NS_PER_S, row->idle_ns) / (double)(row->active_ns + 1), 1);
 

@@ -129,8 +129,7 @@ static struct walk_keys keys_of(struct walks *walks, const struct walker *walker
 	return keys;
 }
 
-/* Finds the walks in which a walker's reads count: its own, then its shared one. Each may be NULL.
- */
+/* Finds the process's own walk and then its program's shared walk. Each may be NULL. */
 static void find_both(const struct walks *walks, struct walk_keys keys, struct walk *both[2])
 {
 	both[0] = table_find(&walks->walks, keys.own);

@@ -30,7 +30,9 @@ struct cell *cell_busy(struct cell *cell, const struct snapshot_device *device,
 			   load_limit_is_assumed(device, load) ? "~" : "", load->busy_percent);
 }
 
-/* Formats "@amount/limit" for a device that needs @each_ns for each. An assumed limit can be low.
+/*
+ * Formats "@amount/limit", where the limit is how many units of @each_ns fit in a second. A limit
+ * that is only assumed is marked, and is raised to @amount if that is more.
  */
 static void format_limit(struct cell *cell, double amount, double each_ns, bool measured)
 {

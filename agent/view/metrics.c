@@ -115,8 +115,7 @@ static void feed_cgroup(struct series_set *set, const struct snapshot_cgroup *cg
 	char labels[SERIES_LABELS_BYTES];
 	struct container_ids ids;
 	bool is_container = container_path_parse(cgroup->path, &ids);
-	/* A container that gets a further name has a new series, which takes over all its counts.
-	 */
+	/* When a container's name arrives, a new series starts and takes over all its counts. */
 	uint64_t id = table_key_pair(cgroup->id, table_key_of(cgroup_labels(labels, cgroup)));
 
 	if (cgroup->ended_ns && minus(set->now_ns, cgroup->ended_ns) > ENDED_KEPT_NS)

@@ -17,6 +17,7 @@ assert_kinds() {
 
 # The same for random reads, whose own finding depends on how long a busy machine makes them wait.
 assert_kinds_but_scattered() {
+	assert_json "$AGENT_OUT" 'any(.files[]; .pattern == "random" and .wait_ns > 0)'
 	assert_eq "$(jq -r '[.findings[].kind] - ["scattered-reads"] | sort | join(" ")' "$AGENT_OUT")" "$*"
 }
 

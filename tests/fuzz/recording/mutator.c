@@ -18,7 +18,7 @@
 #define MAX_EVENTS 200
 #define MAX_CHANGES 8
 /* Past the last type in use. */
-#define EVENT_TYPES 64
+#define EVENT_TYPES (EVENT_FIRST_MEMORY + 16)
 
 union any_event {
 	struct event head;
