@@ -33,7 +33,7 @@ uint64_t findings_refault_cost_ns(const struct snapshot *snapshot,
 {
 	const struct snapshot_file *file = findings_file(snapshot, row->file_id);
 	enum finding_kind problem = file ? findings_problem_of(file) : FINDING_UNKNOWN;
-	uint64_t waste_ns;
+	uint64_t needed_ns;
 
 	*kind = scan_is_to_blame(row) ? FINDING_CACHE_EVICTION : FINDING_MEMORY_LIMIT;
 	if (finding_percent(row->wait_ns, row->wait_ns + row->other_wait_ns) < REFAULT_PERCENT ||
@@ -43,12 +43,15 @@ uint64_t findings_refault_cost_ns(const struct snapshot *snapshot,
 		return row->wait_ns;
 	/*
 	 * Large windows fill the memory with pages that nobody uses, and lengthen each wait. The
-	 * limit is blamed only for the rest of the wait, and only if the data would not fit anyway.
+	 * limit is blamed only if the data would not fit anyway, and then only for the time that
+	 * reading just the used pages would take.
 	 */
-	waste_ns = findings_file_cost_ns(snapshot, problem, file);
 	if (row->span_bytes < row->limit_bytes)
 		return 0;
-	return row->wait_ns - finding_share_ns(row->wait_ns, waste_ns, file->wait_ns);
+	needed_ns = MAX(
+		finding_unloaded_ns(snapshot, file->bdi, file->reads.waits),
+		finding_share_ns(file->wait_ns, file->reads.used_bytes, file->reads.fetched_bytes));
+	return finding_share_ns(row->wait_ns, needed_ns, file->wait_ns);
 }
 
 static void say_limit(char text[FINDING_TEXT_BYTES], const struct snapshot *snapshot,

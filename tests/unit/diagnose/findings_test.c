@@ -386,6 +386,29 @@ static void a_limit_is_advised_only_where_it_binds_the_scanner_alone(void **stat
 	}
 }
 
+static void a_limit_is_not_blamed_for_waits_that_large_windows_lengthen(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(8192);
+	struct snapshot_file *file = sample_wasting(sample_file(snapshot, "/a", PATTERN_RANDOM));
+	struct snapshot_process *process = snapshot_append(snapshot, processes);
+
+	/* The waits are far longer than the bandwidth explains, as on a busy machine. */
+	snapshot->devices[0].model.bandwidth_bytes_per_s = 1024 * GIB;
+	file->wait_ns = file->refault_wait_ns = 2 * NS_PER_S;
+	file->reads.used_bytes = file->reads.fetched_bytes / 100;
+	*process = (struct snapshot_process){ .pid = file->pid,
+					      .file_id = file->id,
+					      .wait_ns = file->wait_ns };
+	*snapshot_append(snapshot, refaults) =
+		(struct snapshot_refaults){ .pid = file->pid,
+					    .file_id = file->id,
+					    .wait_ns = file->wait_ns,
+					    .limit_cgroup = strdup("") };
+	assert_kinds(snapshot, "random-waste");
+	assert_string_equal(process->cause, "random-waste");
+	snapshot_free(snapshot);
+}
+
 static void random_reads_between_two_scans_share_nothing(void **state UNUSED)
 {
 	struct snapshot *snapshot = sample_snapshot(4096);
@@ -449,6 +472,7 @@ int main(void)
 		cmocka_unit_test(a_running_daemon_is_never_recommended),
 		cmocka_unit_test(a_scan_is_blamed_only_if_the_data_would_fit_without_it),
 		cmocka_unit_test(a_limit_is_advised_only_where_it_binds_the_scanner_alone),
+		cmocka_unit_test(a_limit_is_not_blamed_for_waits_that_large_windows_lengthen),
 		cmocka_unit_test(random_reads_between_two_scans_share_nothing),
 		cmocka_unit_test(much_waiting_is_never_called_nothing_to_tune),
 	};
