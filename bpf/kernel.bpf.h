@@ -89,9 +89,10 @@ static __always_inline bool folio_is_mapped(const struct folio *folio, unsigned 
 
 /*
  * Returns the cached folio at @index, or NULL. It takes no lock, so the result is only a hint: the
- * folio may be being evicted.
+ * folio may be being evicted. If the search reaches a leaf node, *@leaf is set to its slots.
  */
-static __always_inline struct folio *cached_folio(const struct address_space *mapping, __u64 index)
+static __always_inline struct folio *search_cache(const struct address_space *mapping, __u64 index,
+						  void ***leaf)
 {
 	unsigned long entry = (unsigned long)BPF_CORE_READ(mapping, i_pages.xa_head);
 
@@ -100,16 +101,25 @@ static __always_inline struct folio *cached_folio(const struct address_space *ma
 	for (int level = 0; level < XA_MAX_LEVELS && (entry & 3) == 2; level++) {
 		struct xa_node *node = (struct xa_node *)(entry - 2);
 		void **slots = __builtin_preserve_access_index(&node->slots[0]);
-		__u64 slot = index >> (BPF_CORE_READ(node, shift) & 63);
+		__u64 shift = BPF_CORE_READ(node, shift) & 63, slot = index >> shift;
 
 		if (!level && slot >= XA_CHUNK_SIZE)
 			return NULL;
+		if (!shift)
+			*leaf = slots;
 		entry = read_word(slots + slot % XA_CHUNK_SIZE);
 		/* A large folio fills several slots; the later ones hold the first one's number. */
 		if ((entry & 3) == 2 && entry >> 2 < XA_CHUNK_SIZE)
 			entry = read_word(slots + (entry >> 2));
 	}
 	return entry & 3 ? NULL : (struct folio *)entry;
+}
+
+static __always_inline struct folio *cached_folio(const struct address_space *mapping, __u64 index)
+{
+	void **leaf;
+
+	return search_cache(mapping, index, &leaf);
 }
 
 static __always_inline bool inode_is(const struct inode *inode, unsigned int type)

@@ -12,6 +12,16 @@
 struct page_sample_walk {
 	struct page_sample_event event;
 	struct address_space *mapping;
+	/*
+	 * Each read of kernel memory is a helper call, and those are most of a sample's cost. So
+	 * the latest leaf of the xarray is copied whole, and the state of the latest folio is kept.
+	 */
+	__u64 leaf; /* one more than the number of the leaf in @slots; or 0 */
+	unsigned long slots[XA_CHUNK_SIZE];
+	struct folio *folio;
+	unsigned long flags;
+	__u32 order;
+	bool touched;
 };
 
 static __always_inline bool mapping_is(const struct address_space *mapping, __u64 inode_id)
@@ -41,6 +51,33 @@ static __always_inline int query_file(__u64 file_id)
 	return 0;
 }
 
+static __always_inline unsigned long copied_slot(const struct page_sample_walk *walk, __u64 slot)
+{
+	/* Keep the compiler from dropping the mask, which the verifier needs as the bound. */
+	barrier_var(slot);
+	return walk->slots[slot % XA_CHUNK_SIZE];
+}
+
+/* As cached_folio(), but from the copy of the leaf where there is one. */
+static __always_inline struct folio *sampled_folio(struct page_sample_walk *walk, __u64 index)
+{
+	unsigned long entry;
+
+	if (walk->leaf != index / XA_CHUNK_SIZE + 1) {
+		void **slots = NULL;
+		struct folio *folio = search_cache(walk->mapping, index, &slots);
+
+		walk->leaf = 0;
+		if (slots && !bpf_probe_read_kernel(walk->slots, sizeof(walk->slots), slots))
+			walk->leaf = index / XA_CHUNK_SIZE + 1;
+		return folio;
+	}
+	entry = copied_slot(walk, index);
+	if ((entry & 3) == 2 && entry >> 2 < XA_CHUNK_SIZE)
+		entry = copied_slot(walk, entry >> 2);
+	return entry & 3 ? NULL : (struct folio *)entry;
+}
+
 static long sample_page(__u32 sample, struct page_sample_walk **context)
 {
 	struct page_sample_walk *walk = *context;
@@ -53,10 +90,17 @@ static long sample_page(__u32 sample, struct page_sample_walk **context)
 
 	if (byte < 0)
 		return 1;
-	folio = cached_folio(walk->mapping, index);
+	folio = sampled_folio(walk, index);
 	if (!folio)
 		return 0;
-	flags = folio_flags(folio);
+	if (folio != walk->folio) {
+		flags = folio_flags(folio);
+		walk->folio = folio;
+		walk->flags = flags;
+		walk->order = folio_order(folio, flags);
+		walk->touched = (flags & page_flag(PG_referenced)) || folio_is_mapped(folio, flags);
+	}
+	flags = walk->flags;
 	/*
 	 * Keep the compiler from moving the mask below, which the verifier needs as the index's
 	 * bound.
@@ -66,11 +110,11 @@ static long sample_page(__u32 sample, struct page_sample_walk **context)
 	event->present[word] |= bit;
 	if (flags & page_flag(PG_uptodate))
 		event->ready[word] |= bit;
-	if ((flags & page_flag(PG_referenced)) || folio_is_mapped(folio, flags))
+	if (walk->touched)
 		event->touched[word] |= bit;
 	if (flags & page_flag(PG_active))
 		event->active[word] |= bit;
-	if (!(index & ((1U << folio_order(folio, flags)) - 1)))
+	if (!(index & ((1U << walk->order) - 1)))
 		event->folio_start[word] |= bit;
 	return 0;
 }
@@ -95,7 +139,9 @@ int query_reads(struct read_query *request)
 	if (request->kind != QUERY_PAGES || request->samples > SAMPLE_PAGES_MAX ||
 	    !mapping_is(record->mapping, id))
 		return request->kind == QUERY_PAGES;
-	__builtin_memset(walk, 0, sizeof(*walk));
+	__builtin_memset(&walk->event, 0, sizeof(walk->event));
+	walk->leaf = 0;
+	walk->folio = NULL;
 	walk->mapping = record->mapping;
 	walk->event.inode_id = id;
 	walk->event.tag = request->tag;
