@@ -84,12 +84,28 @@ static __always_inline __u64 mix(__u64 seed, __u64 value)
 }
 
 /* Kernel addresses get reused, so each ID also hashes fields that would differ after reuse. */
+static __always_inline __u64 hash_inode(const void *address, __u64 ino, __u64 device,
+					__u32 generation)
+{
+	return mix(mix(mix(probe_config.salt, (__u64)address), ino), device << 32 | generation);
+}
+
 static __always_inline __u64 inode_id_of(const struct inode *inode)
 {
-	__u64 birth =
-		(__u64)BPF_CORE_READ(inode, i_sb, s_dev) << 32 | BPF_CORE_READ(inode, i_generation);
+	return hash_inode(inode, BPF_CORE_READ(inode, i_ino), BPF_CORE_READ(inode, i_sb, s_dev),
+			  BPF_CORE_READ(inode, i_generation));
+}
 
-	return mix(mix(mix(probe_config.salt, (__u64)inode), BPF_CORE_READ(inode, i_ino)), birth);
+/*
+ * Returns the ID of the inode that owns @folio, which must be a hook's own typed pointer. That
+ * allows plain loads in place of five helper calls, which matters to a hook that runs for each
+ * page.
+ */
+static __always_inline __u64 inode_id_of_folio(const struct folio *folio)
+{
+	const struct inode *inode = folio->mapping->host;
+
+	return hash_inode(untyped(inode), inode->i_ino, inode->i_sb->s_dev, inode->i_generation);
 }
 
 static __always_inline __u64 cookie_of(const struct file *file, __u64 inode_id)

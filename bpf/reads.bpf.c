@@ -16,7 +16,7 @@ int BPF_PROG(folio_added, struct folio *folio)
 SEC("tp_btf/mm_filemap_delete_from_page_cache")
 int BPF_PROG(folio_evicted, struct folio *folio)
 {
-	__u64 inode_id = inode_id_of(BPF_CORE_READ(folio, mapping, host));
+	__u64 inode_id = inode_id_of_folio(folio);
 	__u64 start = folio->index, pages, run;
 	struct inode_record *record = bpf_map_lookup_elem(&read_inodes, &inode_id);
 	unsigned long state;

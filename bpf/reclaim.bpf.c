@@ -116,7 +116,7 @@ int BPF_PROG(folio_reclaimed, struct folio *folio)
 		control = current_reclaim();
 	if (!control && !any_reclaimed)
 		return 0;
-	key = reclaimed_chunk_key(inode_id_of(BPF_CORE_READ(folio, mapping, host)), index);
+	key = reclaimed_chunk_key(inode_id_of_folio(folio), index);
 	chunk = bpf_map_lookup_elem(&reclaimed_chunks, &key);
 	if (!chunk && control) {
 		struct reclaimed_chunk fresh = {};
