@@ -22,6 +22,7 @@ void analyser_release(void *memory);
 #endif
 
 #include "pagepilot.skel.h"
+#include "probe/core_types.h"
 #include "util/log.h"
 
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
@@ -105,13 +106,13 @@ struct loaded_source *loader_add_source(struct loader *loader, const struct prob
 	return &loader->sources[loader->count++];
 }
 
-int loader_open(struct loader *loader)
+/*
+ * The object will be relocated against the BTF at @types_path. Without a path, libbpf would also
+ * search modules for a missing type, which needs CAP_SYS_ADMIN.
+ */
+static int open_object(struct loader *loader, const char *types_path)
 {
-	/*
-	 * Without this path, libbpf also searches modules for a missing type, which needs
-	 * CAP_SYS_ADMIN.
-	 */
-	LIBBPF_OPTS(bpf_object_open_opts, options, .btf_custom_path = KERNEL_BTF);
+	LIBBPF_OPTS(bpf_object_open_opts, options, .btf_custom_path = types_path);
 
 	close_object(loader);
 	missing_field[0] = '\0';
@@ -120,6 +121,11 @@ int loader_open(struct loader *loader)
 		return -errno;
 	loader->object = loader->skeleton->obj;
 	return 0;
+}
+
+int loader_open(struct loader *loader)
+{
+	return open_object(loader, KERNEL_BTF);
 }
 
 /* Loads a freshly opened object with every source that has hooks, or with @only if not NULL. */
@@ -152,19 +158,18 @@ static int load_object(struct loader *loader, const struct probe_config *config,
 						      .sz = sizeof(struct bpf_test_run_opts) });
 }
 
-static int choose_hooks(struct loader *loader)
+/* Chooses each source's hooks. Sets *@types_fd to the result of core_types_extract(). */
+static int examine_kernel(struct loader *loader, int *types_fd)
 {
-	struct btf *kernel;
+	struct btf *kernel = btf__load_vmlinux_btf();
 
-	if (!loader->count)
-		return 0;
-	kernel = btf__load_vmlinux_btf();
 	if (!kernel)
 		return -errno;
 	for (struct loaded_source *loaded = loader->sources;
 	     loaded < loader->sources + loader->count; loaded++)
 		loaded->hooks = hooks_choose(loaded->source->name, loader->object, kernel,
 					     loaded->reason, sizeof(loaded->reason));
+	*types_fd = core_types_extract(kernel, bpf_object__btf(loader->object));
 	btf__free(kernel);
 	return 0;
 }
@@ -181,12 +186,11 @@ static void disable_source(struct loaded_source *loaded, const char *step, int e
 	loaded->hooks = NULL;
 }
 
-int loader_load(struct loader *loader, const struct probe_config *config)
+static int load_sources(struct loader *loader, const struct probe_config *config,
+			const char *types_path)
 {
-	int err;
+	int err = open_object(loader, types_path);
 
-	libbpf_set_print(log_libbpf);
-	err = loader_open(loader) ?: choose_hooks(loader);
 	if (err || !load_object(loader, config, NULL))
 		return err;
 	/* One rejected program fails the whole object, so load each source alone to find it. */
@@ -195,11 +199,28 @@ int loader_load(struct loader *loader, const struct probe_config *config)
 
 		if (!loaded->hooks)
 			continue;
-		err = loader_open(loader) ?: load_object(loader, config, loaded);
+		err = open_object(loader, types_path) ?: load_object(loader, config, loaded);
 		if (err)
 			disable_source(loaded, "load", err);
 	}
-	return loader_open(loader) ?: load_object(loader, config, NULL);
+	return open_object(loader, types_path) ?: load_object(loader, config, NULL);
+}
+
+int loader_load(struct loader *loader, const struct probe_config *config)
+{
+	char types_path[64];
+	int types_fd = -1, err;
+
+	libbpf_set_print(log_libbpf);
+	err = loader_open(loader) ?: examine_kernel(loader, &types_fd);
+	if (err)
+		return err;
+	/* The extract only saves time, so without it the whole of the kernel's BTF serves. */
+	snprintf(types_path, sizeof(types_path), "/proc/self/fd/%d", types_fd);
+	err = load_sources(loader, config, access(types_path, R_OK) ? KERNEL_BTF : types_path);
+	if (types_fd >= 0)
+		close(types_fd);
+	return err;
 }
 
 void loader_unload(struct loader *loader)

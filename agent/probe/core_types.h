@@ -1,0 +1,15 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The part of the kernel's BTF that CO-RE relocation needs. libbpf searches all the types that it
+ * is given once for each type that the programs read, and the kernel has over 100,000 of them.
+ */
+#pragma once
+
+struct btf;
+
+/*
+ * Copies the structs, unions and enums of @kernel that @programs also names, with the types that
+ * they embed, into a memfd as raw BTF. Pointers lose their targets, which relocation does not
+ * compare. Returns the descriptor, which the caller closes, or -errno.
+ */
+int core_types_extract(const struct btf *kernel, const struct btf *programs);
