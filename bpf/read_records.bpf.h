@@ -5,7 +5,8 @@
 #include "common.bpf.h"
 
 /*
- * Twice the size of the agent's file table. The agent deletes the records of files that it drops.
+ * The most records on any machine; the loader lowers it to suit the number of CPUs. The agent
+ * deletes the records of files that it drops.
  */
 #define RECORDS_MAX 32768
 /* A file's identifier appears in JSON, where many readers keep only 53 bits of a number. */

@@ -6,6 +6,8 @@
 
 #define RING_BYTES (4U << 20)
 #define SCOPE_MAX 512
+/* The size of the agent's table of files being read. With all that they own, they take 18 MiB. */
+#define READ_FILES_MAX 12288
 
 /*
  * A prefetch worker's comm. Every pagepilot command recognises workers by it, including those of a

@@ -26,6 +26,10 @@ void analyser_release(void *memory);
 #include "util/log.h"
 
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
+/* Records of files that the agent has yet to hear of: twice as many as it takes to wake it. */
+#define UNHEARD_RECORDS 3072
+/* Each CPU sets this many free entries of an LRU map aside, and the others cannot count on them. */
+#define LRU_ENTRIES_PER_CPU 128
 
 /*
  * Why the latest load failed, if the cause was a struct member or constant that the kernel lacks.
@@ -128,6 +132,16 @@ int loader_open(struct loader *loader)
 	return open_object(loader, KERNEL_BTF);
 }
 
+/* An LRU map takes all its memory at once, so it is made no larger than this machine needs. */
+static void size_records(struct bpf_map *map)
+{
+	int cpus = libbpf_num_possible_cpus();
+	uint32_t needed = READ_FILES_MAX + UNHEARD_RECORDS + LRU_ENTRIES_PER_CPU * (uint32_t)cpus;
+
+	if (cpus > 0)
+		bpf_map__set_max_entries(map, MIN(needed, bpf_map__max_entries(map)));
+}
+
 /* Loads a freshly opened object with every source that has hooks, or with @only if not NULL. */
 static int load_object(struct loader *loader, const struct probe_config *config,
 		       const struct loaded_source *only)
@@ -137,6 +151,8 @@ static int load_object(struct loader *loader, const struct probe_config *config,
 	struct bpf_map *map;
 
 	skeleton->rodata->probe_config = *config;
+	size_records(skeleton->maps.read_files);
+	size_records(skeleton->maps.read_inodes);
 	bpf_object__for_each_program(program, loader->object)
 		bpf_program__set_autoload(program,
 					  program == skeleton->progs.note_agent ||

@@ -3,11 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "probe_abi.h"
 #include "track/reads.h"
 #include "util/text.h"
 
-/* This many files take about 14 MiB, including their paths. */
-#define FILES_MAX 16384
 /* The size of the pool from which files get runs beyond their first two. It takes about 5 MiB. */
 #define SHARED_RUNS 65536
 /*
@@ -142,7 +141,7 @@ struct read_file *reads_add_file(struct reads *reads, const struct file_event *e
 	struct read_file *file = NULL;
 	char *path = NULL;
 
-	if (device && (table_count(&reads->files) < FILES_MAX ||
+	if (device && (table_count(&reads->files) < READ_FILES_MAX ||
 		       forget_one_of(reads, &reads->resting) || forget_one_of(reads, &reads->busy)))
 		path = make_path(reads, event);
 	if (path)

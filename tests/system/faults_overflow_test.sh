@@ -57,7 +57,7 @@ test_the_busiest_file_is_tuned_among_more_streams_than_can_be_changed() {
 	workload --size 64K --loop evict "$MNT/busy" >/dev/null &
 	crowd files "$CROWD" 18000 10000
 	wait_until 60 status_is 'any(.files[]; .path == $p and .max_window_bytes > 131072)' --arg p "$MNT/busy"
-	assert_json "$LAB/status" '.forgotten_files > 0 and .omitted_files > 15000 and (.cgroups | length) > 200'
+	assert_json "$LAB/status" '.forgotten_files > 0 and .omitted_files > 11000 and (.cgroups | length) > 200'
 	wait_until status_is '.deferred_windows > 0'
 	assert_ge "$(metric deferred_windows_total)" "$(json "$LAB/status" .deferred_windows)"
 	assert_le "$(journalled_windows)" 1100

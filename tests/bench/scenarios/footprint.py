@@ -83,9 +83,14 @@ def workers_mib(process: Path) -> float:
                for worker in family(process)[1:])
 
 
-def memory_figures(process: Path, peak_workers_mib: float) -> dict[str, float]:
+def family_mib(process: Path) -> float:
+    """The agent's peak RSS so far, and what its workers hold now."""
+    status = (process / "status").read_text()
+    return number(r"^VmHWM:\s+(\d+)", status) / 1024 + workers_mib(process)
+
+
+def memory_figures(process: Path, rss_mib: float) -> dict[str, float]:
     """The total counts a map once, although the RSS includes those that the agent has mapped."""
-    rss_mib = number(r"^VmHWM:\s+(\d+)", (process / "status").read_text()) / 1024 + peak_workers_mib
     mapped_mib = sum_mib(r"anon_inode:bpf-map\n(?:.*\n)*?Rss:\s+(\d+)", process / "smaps")
     maps_mib = bpf_sum(process, "map", "memlock") / MIB
     return {RSS: rss_mib, MAPS: maps_mib, TOTAL: rss_mib - mapped_mib + maps_mib}
@@ -114,7 +119,7 @@ def footprint(trial: Trial) -> Sample:
     meter = DeviceMeter(trial.disk)
     busy_percent, mb_per_s = cpu_percent(process), meter.mb_per_s()
     figures[BUSY] = busy_percent * CLOUD_MB_PER_S / mb_per_s
-    return Sample(mb_per_s, mb_per_s, figures | memory_figures(process, workers_mib(process)))
+    return Sample(mb_per_s, mb_per_s, figures | memory_figures(process, family_mib(process)))
 
 
 @scenario("footprint-at-scale", f"{FILES:,} files, {PROCESSES:,} processes in {CGROUPS:,} cgroups, "
@@ -129,7 +134,7 @@ def footprint_at_scale(trial: Trial) -> Sample:
     trial.lab.call("lab_cgroup")
     cgroup, process = trial.lab.variable("CGROUP_DIR"), start_agent(trial)
     trial.undo.callback(trial.lab.call, "lab_remove_cgroup", cgroup)
-    with repeating(lambda: workers_mib(process), MEMORY_SAMPLE_S) as workers:
+    with repeating(lambda: family_mib(process), MEMORY_SAMPLE_S) as samples:
         start_s = time.monotonic()
         run("crowd", "files", crowd, FILES, FILES_PER_S)
         files_per_s = FILES / (time.monotonic() - start_s)
@@ -139,7 +144,7 @@ def footprint_at_scale(trial: Trial) -> Sample:
         time.sleep(FOOTPRINT_S)
         # Answering takes memory too.
         trial.status()
-    return Sample(files_per_s, figures=memory_figures(process, max(workers)))
+    return Sample(files_per_s, figures=memory_figures(process, max(*samples, family_mib(process))))
 
 
 @targets
