@@ -13,7 +13,7 @@ guest_passes() {
 
 test_linux_6_1_counts_waste_and_runs_the_service_under_systemd() {
 	guest_passes 3 --kernel 6.1 --mglru off --systemd bash -ec \
-		'tests/run.sh see:test_waste_is_right_when_reclaim; tests/run.sh -d tests/vm'
+		'tests/run.sh see:test_waste_is_right_when_reclaim; tests/run.sh -d tests/vm systemd:'
 }
 
 test_linux_6_12_with_mglru_loads_every_probe_counts_and_keeps_limits() {
