@@ -93,6 +93,10 @@ void top_show(struct top *top, struct snapshot *snapshot)
 	snapshot_free(top->snapshot);
 	top->snapshot = snapshot;
 	update_rates(&top->rates, snapshot);
+	/* Recordings made by the first release hold no waiting times, and so list no process. */
+	if (top->origin == ORIGIN_RECORDING && !top->key_pressed)
+		top->tab = snapshot->files_count && !snapshot->processes_count ? TAB_FILES :
+										 TAB_PROCESSES;
 	arrange(top);
 }
 
@@ -242,6 +246,7 @@ enum top_request top_press(struct top *top, int key)
 		return TOP_DRAW;
 	if (key == CONTROL('L'))
 		return TOP_REPAINT;
+	top->key_pressed = true;
 	if (top->editing_filter) {
 		edit_filter(top, key);
 	} else if (key == 'q' || key == KEY_F(10)) {

@@ -64,6 +64,7 @@ struct top {
 	bool editing_filter;
 	bool paused;
 	bool help;
+	bool key_pressed; /* at any time so far */
 };
 
 extern const struct listing *const top_listings[TAB_COUNT];
