@@ -131,7 +131,7 @@ int BPF_PROG(folio_reclaimed, struct folio *folio)
 	if (!control)
 		return 0;
 	memcg = BPF_CORE_READ(control, target_mem_cgroup);
-	chunk->limit_id = memcg ? mix(0, (__u64)memcg) : 0;
+	chunk->limit_id = memcg ? mix(probe_config.salt, (__u64)memcg) : 0;
 	chunk->time_ns = bpf_ktime_get_ns();
 	if (memcg)
 		send_reclaim(memcg, chunk->limit_id);

@@ -163,7 +163,7 @@ static long take_tighter_limit(__u32 level, struct limit_walk *walk)
 		max = high;
 	if (max < walk->event.limit_pages) {
 		walk->event.limit_pages = max;
-		walk->event.limit_id = mix(0, (__u64)counter);
+		walk->event.limit_id = mix(probe_config.salt, (__u64)counter);
 	}
 	walk->counter = BPF_CORE_READ(counter, parent);
 	return 0;
