@@ -131,7 +131,10 @@ static char *make_path(struct reads *reads, const struct file_event *event)
 	size_t size = event->head.size - sizeof(*event);
 	size_t kept = reads->path_bytes < PATH_BUDGET_BYTES ? size : MIN(size, SHORT_PATH_BYTES);
 
-	return host_join_path(event->names, kept, kept < size || (event->flags & FILE_PATH_CUT));
+	/* A file that is the root of a detached mount has no components at all. */
+	return host_join_path(event->names, kept,
+			      kept < size || !size || !event->names[0] ||
+				      (event->flags & FILE_PATH_CUT));
 }
 
 struct read_file *reads_add_file(struct reads *reads, const struct file_event *event)
