@@ -162,14 +162,19 @@ test_policy_and_a_dry_run_read_nothing() {
 }
 
 test_status_shows_what_was_read_in_and_how_much_was_used() {
-	local counts
+	local before counts
 	begin 64
+	before=$(lab_read_bytes)
 	lookups_are_served
 	wait_until refute_worker_of "$AGENT_PID"
 	counts="[.files[] | select(.comm == \"workload\")][0] |
-		(.prefetched_bytes - $((DISK_BYTES - READER_BYTES)) | fabs) < 1e6 and
+		(.prefetched_bytes + $READER_BYTES - \$disk_bytes | fabs) < 1e6 and
 		(.prefetch_used_bytes + $READER_BYTES - $(json "$LAB/truth" .distinct_bytes) | fabs) < 3e6"
-	status_agrees() { agent status --json >"$LAB/status" && json_true "$LAB/status" "$counts"; }
+	# The worker's last reads can complete after the reader has ended, so the disk is asked anew.
+	status_agrees() {
+		agent status --json >"$LAB/status" &&
+			json_true "$LAB/status" "$counts" --argjson disk_bytes $(($(lab_read_bytes) - before))
+	}
 	wait_until status_agrees
 }
 
