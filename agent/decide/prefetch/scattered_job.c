@@ -65,8 +65,13 @@ static void end_and_pause(struct scattered_job *job, enum outcome outcome, const
 
 static void on_ended(struct prefetch_client *client, enum prefetch_end end, const char *why)
 {
-	end_and_pause(container_of(client, struct scattered_job, client),
-		      end == PREFETCH_FAILED ? OUTCOME_FAILED : OUTCOME_ENDED, why,
+	struct scattered_job *job = container_of(client, struct scattered_job, client);
+
+	/* A job that has read something was no failure, so its reader's exit must not escalate the
+	 * pause. */
+	if (end == PREFETCH_READER_LEFT && job->fetched_pages)
+		job->missed->backoff = (struct backoff){ 0 };
+	end_and_pause(job, end == PREFETCH_FAILED ? OUTCOME_FAILED : OUTCOME_ENDED, why,
 		      end == PREFETCH_READER_LEFT ? PAUSE_READER_LEFT : PAUSE_FAILED);
 }
 
