@@ -54,6 +54,7 @@ static void note_used(struct tree_walk *walk, uint32_t bytes)
 void walk_note_fetch(struct tree_walk *walk, struct tree_entry *entry, uint32_t bytes)
 {
 	walk->report.files += !entry->fetched_bytes;
+	walk->report.used_files += !entry->fetched_bytes && (entry->flags & ENTRY_TAKEN);
 	walk->report.fetched_bytes += bytes;
 	walk->report.unused_bytes += bytes;
 	entry->fetched_bytes += bytes;
@@ -67,6 +68,7 @@ static void take(struct tree_walk *walk, struct tree_entry *entry)
 	if ((entry->flags & (ENTRY_SOUGHT | ENTRY_DIRECTORY)) == ENTRY_SOUGHT)
 		walk->habits.unread_lookups--;
 	entry->flags = (entry->flags | ENTRY_TAKEN) & ~ENTRY_SKIPPED;
+	walk->report.used_files += entry->fetched_bytes > 0;
 	note_used(walk, entry->fetched_bytes);
 }
 

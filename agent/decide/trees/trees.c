@@ -296,8 +296,9 @@ static void consider(struct trees *trees, struct walk *walk, const struct host_d
 		evidence_directory(&walk->evidence, walk->directory);
 		walk->seek_ns = evidence_seek_ns(&walk->evidence);
 		walk->report = (struct tree_report){ 0 };
-		walk->savings =
-			(struct walk_savings){ (double)evidence_usual_wait_ns(&walk->evidence), 0 };
+		walk->savings = (struct walk_savings){ .miss_ns = (double)evidence_usual_wait_ns(
+							       &walk->evidence),
+						       .seeks = walk->seek_ns };
 		walk->action = walk->taken_bytes = walk->dropped_misses = 0;
 		walk->logged = walk->deferred = false;
 		walk->dry_logged = !trees->actor;

@@ -8,20 +8,25 @@ void walk_savings_update(struct walk_savings *walk, struct decide_context *decid
 			 const struct tree_report *report)
 {
 	const struct host_device *device = host_device(decide->host, bdi);
-	double used_share = report->fetched_bytes ?
-				    (double)report->used_bytes / (double)report->fetched_bytes :
-				    1;
-	double unused_files = (1 - used_share) * (double)report->files;
+	double unused_files = (double)minus(report->files, report->used_files);
 	/* Only the use of data is seen, so a lookup counts as used unless its file went unread. */
 	double lookup_share = MAX(1 - unused_files / (double)MAX(report->inodes, 1), 0);
 	struct device_costs costs;
+	const struct device_model *model;
 	double wait_ns;
 
 	if (!device)
 		return;
-	costs = cold_costs(&host_learner(decide->host, device)->model);
+	model = &host_learner(decide->host, device)->model;
+	costs = cold_costs(model);
+	/*
+	 * The walker's few first misses can include several reads each. So the model's cost is
+	 * preferred, except on a seeking disk, whose seek time the model may not know yet.
+	 */
+	if (model->latency_ns && !walk->seeks)
+		walk->miss_ns = MIN(walk->miss_ns, cold_miss_ns(&costs, 0));
 	wait_ns = lookup_share * (double)report->metadata_reads * walk->miss_ns +
-		  cold_files_ns(&costs, walk->miss_ns, used_share * (double)report->files,
+		  cold_files_ns(&costs, walk->miss_ns, (double)report->used_files,
 				(double)report->used_bytes, DEFAULT_WINDOW_BYTES);
 	savings_add(decide, cgroup, wait_ns - walk->credited_ns);
 	walk->credited_ns = wait_ns;

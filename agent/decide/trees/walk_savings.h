@@ -7,6 +7,7 @@
 
 struct walk_savings {
 	double miss_ns; /* the walker's usual wait for a miss, before the worker started */
+	bool seeks; /* those waits were as long as seeks */
 	double credited_ns; /* what has been added to the savings so far */
 };
 
