@@ -13,9 +13,6 @@
 #define DISTURBED_NS (200 * NS_PER_MS)
 /* A reader often finishes within this time of its last window. */
 #define FINISHING_NS NS_PER_S
-/* See learn(). The cheapest of many more intervals would be well below their mean. */
-#define SHORT_INTERVAL_WINDOWS 8
-#define SHORT_INTERVALS_MAX 3
 #define IDLE_NS (10 * NS_PER_S)
 
 struct file_reading {
@@ -37,19 +34,6 @@ struct file_estimate {
 	bool sampled; /* its pages have been sampled since it was closed */
 	uint64_t prefetched_ns; /* when it was last prefetched; 0 if never */
 	double uncounted_pages; /* fetched while it was prefetched, and not yet credited */
-};
-
-/* What has happened to a file between two readings. */
-struct file_interval {
-	double elapsed_ns;
-	double wait_ns;
-	double fetched_pages;
-	double used_pages;
-	double thrashed_pages;
-	double demanded_pages;
-	double prefetch_used_pages;
-	double misses;
-	double windows;
 };
 
 static struct file_reading take_reading(const struct decide_context *decide,
@@ -100,15 +84,6 @@ static struct file_interval take_interval(const struct decide_context *decide,
 	return interval;
 }
 
-static enum reader_kind kind_of(const struct read_file *file)
-{
-	if (file->state.flags & FILE_HINT_RANDOM)
-		return READER_MISSES;
-	if (pattern_is_forward(file->access.votes.pattern))
-		return READER_STREAM;
-	return file->state.flags & WINDOW_MAPPED ? READER_READ_AROUND : READER_MISSES;
-}
-
 /*
  * Returns the file's entry, or NULL without memory. A new entry counts from the file's first window
  * if @from_start is set, and otherwise from now.
@@ -146,35 +121,14 @@ static bool is_prefetched(const struct decide_context *decide, const struct file
 static bool is_served(const struct decide_context *decide, const struct file_estimate *estimate)
 {
 	return estimate->would_serve || is_prefetched(decide, estimate) ||
-	       (estimate->retuned && kind_of(estimate->file) != READER_MISSES);
-}
-
-/* The baseline that the device model predicts for the file at its original limit. */
-static struct wait_baseline model_baseline(const struct decide_context *decide,
-					   const struct file_estimate *estimate,
-					   enum reader_kind kind)
-{
-	const struct read_file *file = estimate->file;
-	const struct host *host = decide->host;
-	const struct device_costs costs = cold_costs(&host_learner(host, file->device)->model);
-	uint64_t request_pages = MAX(file->state.request_pages, 1);
-	uint64_t pages = kind == READER_MISSES ?
-				 request_pages :
-				 clamp_u64(estimate->base_pages, 1, MAX(file->state.size_pages, 1));
-	double wait_ns = kind == READER_STREAM ?
-				 cold_stream_window_ns(&costs, host_bytes(host, pages)) :
-				 cold_miss_ns(&costs, host_bytes(host, pages));
-
-	return (struct wait_baseline){ .wait_ns = wait_ns,
-				       .elapsed_ns = wait_ns,
-				       .fetched_pages = (double)pages,
-				       .demanded_pages = (double)request_pages };
+	       (estimate->retuned && reader_kind_of(estimate->file) != READER_MISSES);
 }
 
 static struct wait_baseline baseline_of(const struct decide_context *decide,
 					const struct file_estimate *estimate, enum reader_kind kind)
 {
-	struct wait_baseline baseline = model_baseline(decide, estimate, kind);
+	struct wait_baseline baseline =
+		baseline_from_model(decide->host, estimate->file, estimate->base_pages, kind);
 
 	if (estimate->baseline.fetched_pages > 0 && estimate->kind == kind)
 		baseline = estimate->baseline;
@@ -185,19 +139,6 @@ static struct wait_baseline baseline_of(const struct decide_context *decide,
 	if (kind == READER_MISSES)
 		baseline.fetched_pages = MAX(baseline.demanded_pages, 1);
 	return baseline;
-}
-
-/*
- * A stream's wait overlaps with the reader's own work. If the reader has become slower since the
- * baseline was taken, as a paced one does, then it would have waited less than it did then.
- */
-static double stream_wait_ns(const struct wait_baseline *baseline,
-			     const struct file_interval *interval)
-{
-	double share = interval->used_pages / baseline->fetched_pages;
-	double work_ns = MAX(interval->elapsed_ns - interval->wait_ns, 0);
-
-	return MIN(share * baseline->wait_ns, MAX(share * baseline->elapsed_ns - work_ns, 0));
 }
 
 /*
@@ -242,7 +183,7 @@ static double read_around_wait_ns(const struct decide_context *decide,
 static double untuned_wait_ns(const struct decide_context *decide, struct file_estimate *estimate,
 			      const struct file_interval *interval)
 {
-	enum reader_kind kind = kind_of(estimate->file);
+	enum reader_kind kind = reader_kind_of(estimate->file);
 	const struct wait_baseline baseline = baseline_of(decide, estimate, kind);
 
 	if (is_prefetched(decide, estimate)) {
@@ -252,7 +193,7 @@ static double untuned_wait_ns(const struct decide_context *decide, struct file_e
 	}
 	if (!is_served(decide, estimate))
 		return prefetched_wait_ns(estimate, &baseline, interval->prefetch_used_pages);
-	return kind == READER_STREAM ? stream_wait_ns(&baseline, interval) :
+	return kind == READER_STREAM ? baseline_stream_wait_ns(&baseline, interval) :
 				       read_around_wait_ns(decide, estimate, &baseline, interval);
 }
 
@@ -269,7 +210,7 @@ static double tuned_wait_ns(const struct decide_context *decide,
 			   (double)host_bytes(host, 1) * costs.ns_per_byte;
 
 	/* Where readahead is evicted unread, a smaller window makes each miss cheaper. */
-	if (kind_of(file) == READER_READ_AROUND && file->inode->reclaimed)
+	if (reader_kind_of(file) == READER_READ_AROUND && file->inode->reclaimed)
 		return interval->misses * cold_miss_ns(&costs, host_bytes(host, 1));
 	if (file->access.votes.pattern == PATTERN_STRIDED)
 		device_ns = MAX(device_ns, interval->misses * costs.request_ns);
@@ -305,7 +246,7 @@ static struct file_estimate *begin_service(struct decide_context *decide, struct
 	take_interval(decide, estimate);
 	/* A reader's pattern is often not yet known when its baseline is taken. */
 	if (estimate->baseline.fetched_pages > 0) {
-		estimate->kind = kind_of(file);
+		estimate->kind = reader_kind_of(file);
 		decide->savings.latest[estimate->kind].pid = file->pid;
 		decide->savings.latest[estimate->kind].baseline = estimate->baseline;
 	}
@@ -335,11 +276,11 @@ bool file_savings_window(struct decide_context *decide, struct read_file *file,
 	bool prefetched =
 		window->trigger == TRIGGER_PREFETCH &&
 		(!in_bulk || (estimate && is_prefetched(decide, estimate)) ||
-		 (kind_of(file) == READER_MISSES && file->counts.misses >= BASELINE_WAITS));
+		 (reader_kind_of(file) == READER_MISSES && file->counts.misses >= BASELINE_WAITS));
 
 	if (decide->action_log.dry_run)
 		return estimate && estimate->would_serve;
-	if (prefetched || (retuned && kind_of(file) != READER_MISSES))
+	if (prefetched || (retuned && reader_kind_of(file) != READER_MISSES))
 		estimate = begin_service(decide, file);
 	if (prefetched || retuned || in_bulk)
 		file->device->served_ns = decide->host->now_ns;
@@ -353,38 +294,6 @@ bool file_savings_window(struct decide_context *decide, struct read_file *file,
 	if (prefetched)
 		estimate->prefetched_ns = decide->host->now_ns;
 	return is_served(decide, estimate);
-}
-
-/*
- * A baseline of a few waits is later multiplied by thousands, and one slow wait would spoil it. So
- * of two short intervals only the cheaper is kept. Otherwise older intervals count half as much as
- * the newest, so that the baseline follows the reader.
- */
-static void learn(struct wait_baseline *baseline, const struct file_interval *interval)
-{
-	const struct wait_baseline newest = {
-		.wait_ns = interval->wait_ns,
-		.elapsed_ns = MAX(interval->elapsed_ns, interval->wait_ns),
-		.fetched_pages = MAX(interval->fetched_pages - interval->thrashed_pages, 1),
-		.demanded_pages = interval->demanded_pages,
-		.windows = MAX(interval->windows, 1),
-	};
-
-	if (baseline->windows < SHORT_INTERVAL_WINDOWS && newest.windows < SHORT_INTERVAL_WINDOWS &&
-	    ++baseline->short_intervals <= SHORT_INTERVALS_MAX) {
-		uint32_t intervals = baseline->short_intervals;
-
-		if (!baseline->windows ||
-		    newest.wait_ns / newest.windows < baseline->wait_ns / baseline->windows)
-			*baseline = newest;
-		baseline->short_intervals = intervals;
-		return;
-	}
-	baseline->wait_ns = baseline->wait_ns / 2 + newest.wait_ns;
-	baseline->elapsed_ns = baseline->elapsed_ns / 2 + newest.elapsed_ns;
-	baseline->fetched_pages = baseline->fetched_pages / 2 + newest.fetched_pages;
-	baseline->demanded_pages = baseline->demanded_pages / 2 + newest.demanded_pages;
-	baseline->windows = baseline->windows / 2 + newest.windows;
 }
 
 bool file_savings_wait(struct decide_context *decide, struct read_file *file)
@@ -409,8 +318,8 @@ bool file_savings_wait(struct decide_context *decide, struct read_file *file)
 		return false;
 	}
 	interval = take_interval(decide, estimate);
-	learn(&estimate->baseline, &interval);
-	estimate->kind = kind_of(file);
+	baseline_learn(&estimate->baseline, &interval);
+	estimate->kind = reader_kind_of(file);
 	return false;
 }
 

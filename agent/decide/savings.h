@@ -9,27 +9,9 @@
  */
 #pragma once
 
-#include "track/reads.h"
+#include "decide/wait_baseline.h"
 
 struct decide_context;
-
-/* What a file's reader waited for, and got, while the agent left the file alone. */
-struct wait_baseline {
-	double wait_ns;
-	double elapsed_ns;
-	double fetched_pages; /* without those that were evicted and read again */
-	double demanded_pages;
-	double windows;
-	uint32_t short_intervals; /* how many short measurements it was chosen from */
-};
-
-/* Each of these has a different cost for a page, so a baseline holds for only one of them. */
-enum reader_kind {
-	READER_STREAM,
-	READER_MISSES, /* the kernel reads only what is asked for */
-	READER_READ_AROUND,
-	READER_KINDS,
-};
 
 /* Starts as zeros. */
 struct savings {
