@@ -33,7 +33,7 @@ spec:
       # Names come from the node's own files, so the agent never calls the API server.
       automountServiceAccountToken: false
       enableServiceLinks: false
-      # The probes report the host's pids, and files are reached through /proc/PID.
+      # The BPF programs report the host's pids, and files are reached through /proc/PID.
       hostPID: true
       # Restoring the windows of open files takes up to 30 s if their disks hang.
       terminationGracePeriodSeconds: 60
@@ -58,8 +58,8 @@ spec:
               memory: 96Mi
             limits:
               memory: 512Mi
-          # Nothing answers while the agent undoes an old journal and loads its probes, which also
-          # happens at the end of a standby. So it is restarted only after a minute of silence.
+          # The agent does not answer while it undoes an old journal and loads its BPF programs, at
+          # its start or after a standby. So it is restarted only after a minute of silence.
           livenessProbe:
             httpGet:
               path: /healthz
@@ -82,7 +82,7 @@ spec:
                 - ALL
               add:
                 # To leave the container's cgroup namespace, for which a pod has no setting. It
-                # also covers loading the probes, and opening the files that a program has mapped.
+                # is also needed to load BPF programs, and to open a program's mapped files.
                 - SYS_ADMIN
                 # To reach a program's open files, and the host's cgroup tree through /proc.
                 - SYS_PTRACE
@@ -90,7 +90,7 @@ spec:
                 - DAC_OVERRIDE
                 # To name the cgroup of a process that has ended, with open_by_handle_at(2).
                 - DAC_READ_SEARCH
-                # For workers to become nobody, and for the agent to end them then.
+                # For workers to become the user nobody, and for the agent to signal them later.
                 - SETUID
                 - SETGID
                 - KILL
@@ -101,10 +101,10 @@ spec:
                 - SYS_RESOURCE
             seccompProfile:
               type: RuntimeDefault
-            # The runtimes' profile forbids writing to /sys, and access to the host's processes.
+            # The default profile forbids writing to /sys, and access to the host's processes.
             appArmorProfile:
               type: Unconfined
-            # So does SELinux's type for containers.
+            # SELinux's default type for containers forbids the same.
             seLinuxOptions:
               type: spc_t
           volumeMounts:

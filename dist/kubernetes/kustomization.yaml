@@ -14,7 +14,7 @@ images:
     newTag: 0.1.0
 
 # Step 1 is a dry run. For step 2, in which the agent acts, uncomment act.yaml and apply again.
-# Before deleting the DaemonSet, apply once with uninstall.yaml in its place.
+# Before deleting the DaemonSet, apply once with uninstall.yaml in place of act.yaml.
 patches:
   # - {path: act.yaml, target: {kind: DaemonSet}}
   # - {path: uninstall.yaml, target: {kind: DaemonSet}}

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # Cleans every node: undoes the journal of an agent that was killed, and deletes the history.
-# The agent that then starts is a dry run without a history, so it stores nothing.
+# The agent that then starts is a dry run. It is given --state-dir without --history-dir, so it
+# stores no new history.
 - op: add
   path: /spec/template/spec/initContainers
   value:
@@ -26,7 +27,7 @@
 - op: add
   path: /spec/template/spec/containers/0/args/-
   value: --state-dir=/run/pagepilot
-# `restore` refuses to run beside the old agent, so that must end first.
+# `restore` refuses to run beside the old agent, so the old pod must end before the new one starts.
 - op: add
   path: /spec/updateStrategy/rollingUpdate
   value: {maxUnavailable: 100%, maxSurge: 0}
