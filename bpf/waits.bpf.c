@@ -12,8 +12,9 @@
  */
 #define UNSENT_MAX_NS 10000000
 /*
- * A thread also sends its waiting time after every EARLY_WAITS of its first EARLY_WAITS_MAX waits
- * for a file. The agent often acts within a tick, and needs to know what a wait cost before that.
+ * During its first EARLY_WAITS_MAX waits for a file, a thread also sends its waiting time after
+ * every EARLY_WAITS waits. The agent often acts within one tick, and the estimate of time saved
+ * needs to know what a wait cost before the agent acted.
  */
 #define EARLY_WAITS 4
 #define EARLY_WAITS_MAX 33

@@ -68,7 +68,7 @@ struct process_event {
 
 /*
  * The reads and writes that a disk has completed since its previous load_event, by the block
- * layer's counts. Of the intervals without any, only the first is sent.
+ * layer's counts. While a disk is idle, only the first empty interval is sent.
  */
 struct load_event {
 	struct event head;

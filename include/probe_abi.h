@@ -6,7 +6,7 @@
 
 #define RING_BYTES (4U << 20)
 #define SCOPE_MAX 512
-/* The size of the agent's table of files being read. With all that they own, they take 18 MiB. */
+/* The size of the agent's table of files being read. A full table takes about 18 MiB in all. */
 #define READ_FILES_MAX 12288
 
 /*

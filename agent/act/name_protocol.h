@@ -11,7 +11,8 @@
 
 struct name_question {
 	uint64_t cgroup_id;
-	uint64_t asked_ns; /* the answer takes in all files that existed at this time */
+	/* The answer must cover every file that existed at this time. */
+	uint64_t asked_ns;
 	struct container_ids ids;
 };
 

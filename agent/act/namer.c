@@ -20,7 +20,7 @@
 #define ATTEMPTS_MAX 12
 /* A healthy lookup takes under a millisecond. A worker that is silent for this long is replaced. */
 #define HUNG_NS (5 * NS_PER_S)
-/* A worker that hangs in a file system cannot be killed. No more than this many are left so. */
+/* A worker that hangs in a file system cannot be killed, so at most this many may exist at once. */
 #define WORKERS_MAX 4
 #define IDLE_NS (10 * NS_PER_S)
 /*
@@ -39,10 +39,11 @@
 struct followed_cgroup {
 	struct table_node node; /* the key is the cgroup's ID */
 	struct container_ids ids;
-	uint64_t due_ns; /* of its next lookup; NEVER during a lookup, and after the last one */
+	/* When its next lookup is due; NEVER during a lookup, and after the last one. */
+	uint64_t due_ns;
 	uint32_t attempts;
 	bool has_pod;
-	bool pending; /* as CONTAINER_POD_PENDING */
+	bool pending; /* its pod's name is still being looked up */
 	bool settled; /* no lookup is under way or to come */
 };
 
@@ -91,7 +92,10 @@ static void warn_once(struct namer *namer, const char *directory, const char *ca
 	namer->warned = true;
 }
 
-/* Stops the worker. The oldest unanswered question is blamed, and the others are asked again. */
+/*
+ * Stops the worker. The oldest unanswered question counts as a failed lookup, since the worker may
+ * have hung on it. The other questions are asked again.
+ */
 static void stop_worker(struct namer *namer)
 {
 	worker_stop(namer->worker);
@@ -173,8 +177,8 @@ static int ask(struct namer *namer, struct followed_cgroup *cgroup)
 }
 
 /*
- * Asks as many of the due questions as the worker may have, first attempts before retries. The
- * table is searched only when the worker has run out of questions.
+ * Sends the questions that are due, up to NAMER_QUESTIONS_MAX, with first attempts before retries.
+ * The table is searched only when the worker has answered all earlier questions.
  */
 static void ask_due(struct namer *namer)
 {
@@ -219,7 +223,10 @@ void namer_add(struct namer *namer, uint64_t cgroup_id, const char *path)
 
 	if (!container_path_parse(path, &ids))
 		return;
-	/* A cgroup is announced again when the trackers may have forgotten it, with its names. */
+	/*
+	 * A cgroup is announced again if the trackers may have forgotten it. They have then lost
+	 * its names too, so its lookup starts afresh.
+	 */
 	if (cgroup) {
 		table_delete(&namer->cgroups, cgroup);
 	} else if (table_count(&namer->cgroups) >= CGROUPS_MAX) {
@@ -288,7 +295,7 @@ bool namer_poll(struct namer *namer, bool last)
 		await_answers(namer, LAST_WAIT_NS);
 	if (last || now_ns >= namer->next_check_ns) {
 		check_removals(namer);
-		/* A round that is under way goes on at the next tick. */
+		/* If some cgroups have not been checked yet, continue at the next tick. */
 		namer->next_check_ns = namer->check_from ? 0 : now_ns + CHECK_INTERVAL_NS;
 	}
 	return namer->next_due_ns < now_ns + NS_PER_S / 2;

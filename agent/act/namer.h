@@ -8,7 +8,7 @@
 #include "act/name_protocol.h"
 #include "util/table.h"
 
-/* The most questions that the worker has at once. Its socket has room for them all. */
+/* The most unanswered questions at one time. The worker's socket has room for them all. */
 #define NAMER_QUESTIONS_MAX 32
 
 struct namer {

@@ -15,8 +15,8 @@ bool pause_file_is_set(const char *state_dir);
 int pause_file_set(const char *state_dir, bool paused);
 
 /*
- * For `warm`, before it looks at the file: takes a shared lock on the directory, which a pause
- * waits for. Returns the descriptor that holds the lock, or -errno.
+ * Takes a shared lock on the directory. `warm` calls this before it checks for a pause, and a pause
+ * waits until the lock is released. Returns the descriptor that holds the lock, or -errno.
  */
 int pause_file_announce_warming(const char *state_dir);
 

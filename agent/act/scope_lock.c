@@ -23,7 +23,7 @@ enum key_kind {
 	KEY_CGROUP,
 };
 
-/* A @length of 0 reaches to the end. */
+/* Locks a range of the file. A @length of 0 covers everything from @start on. */
 static int lock_range(int fd, off_t start, off_t length, pid_t *holder)
 {
 	struct flock lock = { .l_type = F_WRLCK, .l_start = start, .l_len = length };
@@ -32,7 +32,10 @@ static int lock_range(int fd, off_t start, off_t length, pid_t *holder)
 		return 0;
 	if ((errno != EAGAIN && errno != EACCES) || fcntl(fd, F_GETLK, &lock))
 		return -errno;
-	/* Any user may take a read lock, so one must not keep the agent from starting. */
+	/*
+	 * Any user can take a read lock on this file, so a read lock is not taken for another
+	 * agent, and does not keep this one from starting.
+	 */
 	if (lock.l_type == F_RDLCK)
 		return -ENOLCK;
 	*holder = lock.l_pid;

@@ -32,7 +32,7 @@
  * 90 s, however many files hang.
  */
 #define SWEEP_LONGEST_NS (30 * NS_PER_S)
-/* For a pause it gives up sooner, since it holds up the event loop and can be run again. */
+/* For a pause the sweep gives up sooner, since it blocks the event loop and can be repeated. */
 #define PAUSE_SWEEP_LONGEST_NS (3 * NS_PER_S)
 
 struct changed_file {

@@ -149,7 +149,10 @@ static bool name_pod(const char *given, struct container_names *names)
 	return true;
 }
 
-/* Resolves links, as the agent's paths are. A path that does not exist may be a container's. */
+/*
+ * Resolves the links in @given, since the agent matches resolved paths. An absolute path that does
+ * not exist is kept as it is, since it may exist in a container.
+ */
 static bool name_file(const char *given, char file[PATH_MAX])
 {
 	if (realpath(given, file))

@@ -43,7 +43,7 @@ struct control;
 
 /*
  * Starts listening, and replaces a stale socket: the caller must hold the state directory's lock.
- * Without @obey, commands are not known. Returns 0 or -errno.
+ * If @obey is NULL, every command is treated as unknown. Returns 0 or -errno.
  */
 int control_open(sd_event *loop, const char *state_dir, snapshot_source_fn *source,
 		 control_command_fn *obey, void *context, struct control **control);

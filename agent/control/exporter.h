@@ -23,9 +23,9 @@ int exporter_open(sd_event *loop, const char *address, const struct exporter_sou
 		  struct exporter **exporter);
 
 /*
- * As exporter_open(), for an agent that waits for another to end. It is live and ready, and its
- * only metric is pagepilot_standby. The other agent may have the port, so if that is in use, this
- * succeeds without setting *exporter.
+ * As exporter_open(), for an agent that waits for another to end. The health probes succeed, and
+ * the only metric is pagepilot_standby. The other agent may hold the port, so if the port is in
+ * use, this function succeeds without setting *exporter.
  */
 int exporter_open_standby(sd_event *loop, const char *address, struct exporter **exporter);
 

@@ -33,8 +33,9 @@ struct decide_context {
 	/* starts at 1, and rises whenever a policy lookup may give a different answer */
 	uint64_t policy_generation;
 	/*
-	 * While the agent is paused, @policy is one that forbids every change, and this is the one
-	 * from the policy files. Otherwise the two are the same, or this is NULL.
+	 * The policy that was loaded from the files. While the agent is paused, @policy instead
+	 * points to a policy that forbids every change. Otherwise this field equals @policy, or is
+	 * NULL.
 	 */
 	const struct policy *loaded_policy;
 	bool paused;
@@ -51,7 +52,7 @@ struct decide_context {
 	struct savings savings;
 	struct table replayed; /* for decide_is_replayed() */
 
-	uint64_t container_namings; /* the host's count when decide_follow_pods() last ran */
+	uint64_t container_namings; /* host->container_namings when decide_follow_pods() last ran */
 	struct cached_policy cached_policies[CACHED_POLICIES]; /* for decide_policy() */
 };
 

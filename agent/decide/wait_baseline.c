@@ -3,7 +3,10 @@
 
 #include "model/cold_reads.h"
 
-/* See baseline_learn(). The cheapest of many more intervals would be well below their mean. */
+/*
+ * An interval with fewer windows than this is short, and baseline_learn() keeps the cheapest of the
+ * first few short ones. The cheapest of many more would be well below their mean.
+ */
 #define SHORT_INTERVAL_WINDOWS 8
 #define SHORT_INTERVALS_MAX 3
 

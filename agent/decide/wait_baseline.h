@@ -8,13 +8,13 @@
 struct wait_baseline {
 	double wait_ns;
 	double elapsed_ns;
-	double fetched_pages; /* without those that were evicted and read again */
+	double fetched_pages; /* not counting pages that were evicted and read again */
 	double demanded_pages;
 	double windows;
 	uint32_t short_intervals; /* how many short measurements it was chosen from */
 };
 
-/* Each of these has a different cost for a page, so a baseline holds for only one of them. */
+/* The wait for a page differs between these kinds, so a baseline holds for only one of them. */
 enum reader_kind {
 	READER_STREAM,
 	READER_MISSES, /* the kernel reads only what is asked for */

@@ -118,8 +118,8 @@ int findings_add_starts(struct snapshot *snapshot);
 int findings_add_walks(struct snapshot *snapshot);
 
 /*
- * Appends the device's one advice on read_ahead_kb to @finding, if it bears on that. The findings
- * must be complete and ranked. Returns 0 or -ENOMEM.
+ * Appends the advice on the device's read_ahead_kb to @finding, if that setting bears on the
+ * finding. The findings must be complete and ranked. Returns 0 or -ENOMEM.
  */
 int findings_advise_device(const struct snapshot *snapshot, struct snapshot_finding *finding);
 

@@ -1,11 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Why each process waits, also where that is too little for a finding or nothing can help. */
+/*
+ * Sets the cause of each process's waiting, even if it is too little for a finding or has no
+ * remedy.
+ */
 #include <string.h>
 
 #include "diagnose/finding_rules.h"
 #include "util/text.h"
 
-/* All processes together wait little if it is less than this time, or this share of the time. */
+/*
+ * The total waiting counts as little if it is below LITTLE_WAIT_NS, or if it is below both
+ * NOTABLE_WAIT_NS and this share of the elapsed time.
+ */
 #define LITTLE_WAIT_NS (100 * NS_PER_MS)
 #define LITTLE_WAIT_PERCENT 1
 
@@ -48,7 +54,10 @@ static bool is_member(const struct snapshot_process *process, uint32_t pid, cons
 		       process->pid == pid;
 }
 
-/* Returns the kind of memory shortage that explains most of the process's waiting, if any does. */
+/*
+ * Returns the kind of memory shortage that explains over a third of the process's waiting, or
+ * FINDING_UNKNOWN.
+ */
 static enum finding_kind shortage_of(const struct snapshot *snapshot,
 				     const struct snapshot_process *process)
 {
@@ -70,7 +79,10 @@ static enum finding_kind shortage_of(const struct snapshot *snapshot,
 		cost_ns += row_ns;
 		wait_ns += row->wait_ns + row->other_wait_ns;
 	}
-	/* A daemon's total can cover weeks, so it uses only the waits since the first refault. */
+	/*
+	 * A daemon's total can cover weeks, so for a daemon only the waits since the first refault
+	 * are compared.
+	 */
 	if (!snapshot->daemon)
 		wait_ns = process->wait_ns;
 	return cost_ns > wait_ns / 3 ? kind : FINDING_UNKNOWN;

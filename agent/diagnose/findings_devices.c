@@ -17,7 +17,9 @@
 #define TINY_WINDOW_BYTES (16 * KIB)
 /* Scans and random reads that overlap for less than this hardly delay each other. */
 #define SHARED_NS (500 * NS_PER_MS)
-/* Each scan is compared with each random reader, so only this many of each, the most read, count.
+/*
+ * Each scan is compared with each random reader, so only this many of the most read files of each
+ * kind are considered.
  */
 #define SIDE_FILES_MAX 256
 
@@ -86,13 +88,15 @@ static int check_layer(struct snapshot *snapshot, const struct snapshot_device *
 struct side {
 	const struct snapshot_file *files[SIDE_FILES_MAX];
 	size_t count;
-	/* The rest covers only the files that were read at the same time as the other side's. */
+	/*
+	 * The remaining fields cover only files that were read while a file of the other side was.
+	 */
 	const struct snapshot_file *busiest;
 	uint64_t fetched_bytes;
 	uint64_t waits;
 	uint64_t wait_ns;
 	uint64_t shared_ns;
-	uint64_t delay_ns; /* by which the waits in that time exceeded those on the idle device */
+	uint64_t delay_ns; /* how much longer their waits were than on an idle device */
 };
 
 /* Returns how long @file was being read while a file of @side was. */

@@ -30,7 +30,10 @@
 #define RAMP_WINDOWS 8
 /* A reader that is faster than the device waits for over half of its windows. */
 #define WAITING_PERCENT 50
-/* A reader that computes between reads waits for fewer, but can still lose this share of time. */
+/*
+ * A reader that computes between reads waits for fewer of its windows, so it also counts as waiting
+ * if it spends this share of its time in waits.
+ */
 #define WAITING_TIME_PERCENT 20
 /* A reader that waits for less than this share of its time has most of its reads cached. */
 #define SCATTERED_PERCENT 10
@@ -73,8 +76,8 @@ static bool wastes_readahead(const struct snapshot_file *file)
 }
 
 /*
- * Whether the reader waits for first reads at places that follow no order. Files of a walk or of a
- * program's start, and files that mostly refault, are covered by other findings.
+ * Whether the reader waits for pages that it reads for the first time, at scattered offsets. Files
+ * of a walk or of a program's start, and files that mostly refault, are covered by other findings.
  */
 static bool is_scattered(const struct snapshot_file *file)
 {

@@ -21,7 +21,10 @@ struct shortage {
 	size_t processes;
 };
 
-/* A scan is to blame if the data would fit without it, and it has read enough to displace that. */
+/*
+ * A scan is to blame if the refaulting data would fit in the limit without the scan, and the scan
+ * has read enough to displace that data.
+ */
 static bool scan_is_to_blame(const struct snapshot_refaults *row)
 {
 	return row->scanned_bytes && row->span_bytes < row->limit_bytes &&
@@ -240,7 +243,7 @@ static void describe_eviction(const struct snapshot *snapshot, const struct shor
 		    "POSIX_FADV_DONTNEED.");
 }
 
-/* Whether no earlier row has the limit of the row at @index. */
+/* Whether the row at @index is the first one with its memory limit. */
 static bool is_first_of_limit(const struct snapshot *snapshot, size_t index)
 {
 	for (size_t i = 0; i < index; i++)

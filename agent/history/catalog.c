@@ -160,7 +160,7 @@ static bool is_same_workload(const struct program_list *list, const struct progr
 
 /*
  * A container may also use a list that was learned in a container whose names were not known, as by
- * an earlier release. It cannot be told whose that list is.
+ * an earlier release, since there is no telling which workload such a list belongs to.
  */
 static bool may_use(const struct program_list *list, const struct program_key *key)
 {

@@ -122,7 +122,7 @@ static void code_cgroup(struct codec *codec, struct program_list *list)
 	text_copy(names->pod_namespace, sizeof(names->pod_namespace), strsep(&rest, "/") ?: "");
 	text_copy(names->pod, sizeof(names->pod), strsep(&rest, "/") ?: "");
 	text_copy(names->container, sizeof(names->container), rest ?: "");
-	/* The two differ if a name is missing or too long. */
+	/* Joining the names again gives a different text if a name is missing or too long. */
 	joined = join_names(list, whole);
 	check(codec,
 	      strlen(joined) == length &&

@@ -14,7 +14,9 @@ struct replay_grant {
 
 struct replay_order {
 	uint32_t pid; /* the worker adopts this process's root directory and credentials */
-	/* The policy chose the files by their paths below this root, so another root is an error.
+	/*
+	 * The policy chose the files by their paths below the root in root_key. If this is set, the
+	 * replay fails when the process has any other root.
 	 */
 	bool checks_root;
 	uint64_t root_key; /* the table_key_of() of its path */

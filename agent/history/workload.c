@@ -7,7 +7,10 @@
 
 #define DIGITS "0123456789"
 #define LETTERS "abcdefghijklmnopqrstuvwxyz"
-/* Kubernetes ends a generated name with 5 of these, and first cuts it so that it has at most 63. */
+/*
+ * Kubernetes ends a generated name with 5 of these characters. It first cuts the prefix, so that
+ * the whole name has at most 63 characters.
+ */
 #define RANDOM_CHARS "bcdfghjklmnpqrstvwxz2456789"
 #define RANDOM_LENGTH 5
 #define GENERATED_LENGTH_MAX 63

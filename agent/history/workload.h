@@ -10,7 +10,7 @@
 
 enum workload_relation {
 	WORKLOAD_UNRELATED,
-	/* Both have names like those that Docker and Podman make up, which say nothing. */
+	/* Both have names like those that Docker and Podman make up, which identify no workload. */
 	WORKLOAD_UNKNOWN,
 	WORKLOAD_SAME,
 };

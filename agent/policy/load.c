@@ -154,8 +154,8 @@ static bool leads_into_volume(const char *folder, const char *name)
 /*
  * Loads the files of both listings, merged by name. The kubelet adds and removes the links to a
  * volume's files before or after it replaces VOLUME_LINK, depending on its release. Those links are
- * therefore left out, and the files are taken from behind VOLUME_LINK, where they are a complete
- * set.
+ * therefore left out, and the files are read from the directory that VOLUME_LINK points to, which
+ * always holds a complete set.
  */
 static int load_listings(struct policy *policy, const char *folder, const struct listing *own,
 			 const struct listing *volume, char *error)

@@ -31,7 +31,10 @@ struct path_filter *path_filter_new(const struct policy *policy,
 
 	any.any_file = true;
 	policy_explain(policy, &any, rules);
-	/* If no section can turn it on, the empty filter is right: it allows nothing. */
+	/*
+	 * If no section can turn this kind of prefetch on, return the empty filter, which allows
+	 * nothing.
+	 */
 	if (!filter || !rules[kind].value)
 		return filter;
 	policy_gather(policy, subject, rules);

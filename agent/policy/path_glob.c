@@ -52,7 +52,10 @@ int path_glob_normalize(const char *text, char glob[PATH_GLOB_BYTES])
 		given.names[given.count++] = given.names[0];
 		given.names[0] = ANY_DEPTH;
 	}
-	/* A final "*" covers every depth already. */
+	/*
+	 * A final "*" already covers every depth, so any "**" just before it is dropped, and a
+	 * final "**" becomes "*".
+	 */
 	if (is_name(&given, given.count - 1, ANY_DEPTH) || is_name(&given, given.count - 1, "*")) {
 		while (is_name(&given, given.count - 2, ANY_DEPTH))
 			given.count--;

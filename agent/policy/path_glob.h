@@ -11,8 +11,9 @@
 #define PATH_GLOB_NAMES_MAX 63
 
 /*
- * Writes the normal form of @text, in which a lone name has become a name at any depth. Returns 0,
- * -EINVAL for any other relative path or for a "." or ".." component, or -ENAMETOOLONG.
+ * Writes the normal form of @text, in which a single name becomes a glob that matches it at any
+ * depth. Returns 0, -EINVAL for any other relative path or for a "." or ".." component, or
+ * -ENAMETOOLONG.
  */
 int path_glob_normalize(const char *text, char glob[PATH_GLOB_BYTES]);
 

@@ -60,7 +60,7 @@ struct policy_subject {
 	const char *bdi;
 	const char *pod_namespace; /* set together with pod */
 	const char *pod;
-	/* It might be in any pod, so whatever any [pod] section forbids is forbidden. */
+	/* The process might be in any pod, so whatever any [pod] section forbids is forbidden. */
 	bool pod_unknown;
 	/*
 	 * A path within the process's mount namespace. One that does not start with a slash was cut
@@ -73,8 +73,9 @@ struct policy_subject {
 };
 
 /*
- * Sets the pod of @subject, whose cgroup is set, and points into @names. Without a pod's name, the
- * pod is unknown if the cgroup is one of the kubelet's, or if the cgroup's own path is unknown.
+ * Sets the pod of @subject from @names, which must outlive @subject. The caller must have set the
+ * cgroup. If @names has no pod, pod_unknown is set when the cgroup is one of the kubelet's, or when
+ * the cgroup's path is unknown.
  */
 void policy_subject_set_pod(struct policy_subject *subject, const struct container_names *names);
 

@@ -72,7 +72,7 @@ struct ranking {
 
 /* Takes each value of @section that outranks those taken so far. */
 void ranking_apply(struct ranking *ranking, const struct section *section, unsigned int depth);
-/* Does that for each [cgroup] section that covers a normalized @cgroup. */
+/* Calls ranking_apply() for each [cgroup] section that covers a normalized @cgroup. */
 void ranking_apply_cgroups(struct ranking *ranking, const struct policy *policy,
 			   const char *cgroup);
 

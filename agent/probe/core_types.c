@@ -68,8 +68,9 @@ static uint32_t *reference_of(const struct btf *btf, uint32_t id, uint32_t n)
 }
 
 /*
- * Copies the types that the copy refers to, and in turn theirs. A typedef of a function is reached
- * only through a pointer or by its name, and becomes one of void.
+ * Copies the types that the copied types refer to, recursively. Pointers and typedefs of functions
+ * are made to refer to void, since relocation reaches a function's typedef only through a pointer
+ * or by its name.
  */
 static int copy_references(struct extract *extract)
 {

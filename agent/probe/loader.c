@@ -26,9 +26,14 @@ void analyser_release(void *memory);
 #include "util/log.h"
 
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
-/* Records of files that the agent has yet to hear of: twice as many as it takes to wake it. */
+/*
+ * Room for the records of files whose events the agent has not read yet. It is twice the number of
+ * files that it takes to wake the agent.
+ */
 #define UNHEARD_RECORDS 3072
-/* Each CPU sets this many free entries of an LRU map aside, and the others cannot count on them. */
+/*
+ * Each CPU reserves this many free entries of an LRU map, which other CPUs cannot rely on getting.
+ */
 #define LRU_ENTRIES_PER_CPU 128
 
 /*
@@ -231,7 +236,7 @@ int loader_load(struct loader *loader, const struct probe_config *config)
 	err = loader_open(loader) ?: examine_kernel(loader, &types_fd);
 	if (err)
 		return err;
-	/* The extract only saves time, so without it the whole of the kernel's BTF serves. */
+	/* The extract only saves time, so if there is none, the kernel's whole BTF is used. */
 	snprintf(types_path, sizeof(types_path), "/proc/self/fd/%d", types_fd);
 	err = load_sources(loader, config, access(types_path, R_OK) ? KERNEL_BTF : types_path);
 	if (types_fd >= 0)

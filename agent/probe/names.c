@@ -61,7 +61,10 @@ static void leave_scope(struct names *names, const char *bdi)
 		log_warn("device %s is gone, and no longer watched", bdi);
 }
 
-/* Sends a load_event for the disk @bdi, unless it was idle before too, or has just been read. */
+/*
+ * Sends a load_event for the disk @bdi. Sends none if the disk's counts were read a moment ago, or
+ * if it was idle in both this interval and the previous one.
+ */
 static void send_load(struct names *names, const char *bdi)
 {
 	struct counted_disk *disk = table_find(&names->disks, table_key_of(bdi));

@@ -242,7 +242,10 @@ static void on_done(void *context)
 		source->changed(source->policy, source->context);
 	source->rebound = false;
 	schedule(source);
-	/* Even without a [device] section, one more round must reap the child of this one. */
+	/*
+	 * Even without a [device] section the timer must fire once more, to reap the child process
+	 * that made this reload's lookups.
+	 */
 	if (old)
 		sd_event_source_set_enabled(source->timer, SD_EVENT_ONESHOT);
 	policy_free(old);

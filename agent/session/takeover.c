@@ -69,8 +69,8 @@ static int retry_in(sd_event *loop, struct takeover *takeover, lock_fn *lock)
 }
 
 /*
- * Takes @lock, and stands by while another agent has it. Meanwhile this agent reports itself ready:
- * a rolling update that starts it first stops the old agent only then.
+ * Takes @lock, and stands by while another agent has it. Meanwhile this agent reports itself ready,
+ * because a rolling update with maxSurge stops the old agent only once the new one is ready.
  */
 static int wait_for(struct takeover *takeover, lock_fn *lock, const char *what)
 {

@@ -60,7 +60,10 @@ char *directories_common(const struct directory_sample *sample)
 	const char *best = "/";
 	size_t best_length = 1;
 
-	/* At least one of these paths is not an outlier, and so begins with the answer. */
+	/*
+	 * There are too few outliers for all of these first paths to be outliers, so at least one
+	 * of them begins with the common directory.
+	 */
 	for (size_t i = 0; i < sample->count && i <= sample->count / OUTLIER_SHARE; i++) {
 		const char *path = sample->paths[i];
 		size_t length = strlen(path);

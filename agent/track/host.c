@@ -386,7 +386,10 @@ static int add_cgroups(const struct host *host, struct snapshot *snapshot)
 	table_for_each(&host->cgroups, cgroup) {
 		struct snapshot_cgroup *row;
 
-		/* Other rows, such as a writer's, get their names from their cgroup's row. */
+		/*
+		 * A named cgroup is listed whenever something holds it, since other rows, such as a
+		 * writer's, take their names from the cgroup's row.
+		 */
 		if (!(cgroup->label && cgroup->holders) && !cgroup->reads.totals.windows &&
 		    !cgroup->wait_ns && !cgroup->swap_demand_pages && !cgroup->flushes.requests)
 			continue;

@@ -65,7 +65,10 @@ void load_describe(const struct disk_load *load, struct snapshot_device *row)
 {
 	struct load_interval recent = { 0 };
 
-	/* An interval without requests stands for all the idle time that followed it, too. */
+	/*
+	 * Stop at an interval without requests. Only the first idle interval is reported, so older
+	 * intervals may be from long ago.
+	 */
 	for (size_t i = 0;
 	     i < LOAD_INTERVALS && load->recent[i].requests && recent.elapsed_ns < NS_PER_S; i++)
 		add_interval(&recent, &load->recent[i]);

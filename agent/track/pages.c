@@ -12,7 +12,7 @@
  * small cgroup. Each further delay is 4 times as long.
  */
 #define FIRST_SAMPLE_NS (40 * NS_PER_MS)
-/* The samples of these levels come within about 3 s of the fetch. */
+/* A page's first this many samples are taken within about 3 s of its fetch. */
 #define EARLY_LEVELS 4
 
 static void schedule(struct pages *pages, struct page_chunk *chunk, int level, uint64_t now_ns)

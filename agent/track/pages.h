@@ -103,7 +103,7 @@ void pages_hasten_page_sample(struct pages *pages);
 void pages_hasten_account(struct pages *pages, struct page_account *account);
 
 /*
- * Whether samples are overdue that were hastened, or that are of recently fetched pages. Each page
- * has only a few of those, so a backlog of them is finite.
+ * Whether any hastened sample, or any sample of a recently fetched page, is overdue. Each page has
+ * only a few such samples, so a backlog of them is finite.
  */
 bool pages_are_behind(const struct pages *pages, uint64_t now_ns);

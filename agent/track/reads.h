@@ -40,7 +40,10 @@ struct read_inode {
 
 /* The open file as the kernel last described it. Written by reads.c. */
 struct file_state {
-	/* FILE_*, WINDOW_MAPPED if its last access was a fault, and WINDOW_PROGRAM if any had it */
+	/*
+	 * FILE_* flags; WINDOW_MAPPED if its last access was a fault; and WINDOW_PROGRAM if any of
+	 * its windows had that flag.
+	 */
 	uint32_t flags;
 	uint64_t size_pages;
 	uint64_t cached_pages;
@@ -94,7 +97,7 @@ struct file_thrashing {
 struct file_refaults {
 	uint64_t limit_id; /* of the memory limit that evicted them; 0 for the machine's memory */
 	uint64_t wait_ns; /* the part of counts.wait_ns that they took */
-	double share; /* of its latest windows */
+	double share; /* the share of refaults among its latest windows */
 };
 
 /* The file's place in the tracker's lists. Written by read_files.c and session/read_polling.c. */

@@ -12,13 +12,16 @@
 #include "util/text.h"
 
 /*
- * A wait_event sums several waits, so they are split by the share of refaults among about this many
- * of the file's latest windows.
+ * A wait_event sums several waits. The part of it that is put down to refaults is the share of
+ * refaults among about this many of the file's latest windows.
  */
 #define SHARE_WINDOWS 8
 /* A process that has read less than this is no scanner, and is forgotten once it is idle. */
 #define SCAN_MIN_BYTES (8 * MIB)
-/* A scan is one-pass if it reads at least this many times more for the first time than again. */
+/*
+ * A scan is one-pass if the bytes that it reads for the first time are at least this many times the
+ * bytes that it reads again.
+ */
 #define ONE_PASS_RATIO 4
 #define TIDY_EVERY_NS NS_PER_S
 
@@ -152,7 +155,7 @@ static void add_to_set(struct refaults *refaults, const struct read_file *file,
 	struct limited_set *entry = find_or_add(refaults, &refaults->sets,
 						table_key_pair(limit_id, file->inode->node.key),
 						sizeof(*entry), REFAULT_FILES_MAX);
-	/* A random reader does not need the rest of its window. */
+	/* A random reader needs only the pages that it asked for, not its whole window. */
 	bool random = file->access.votes.pattern == PATTERN_RANDOM;
 	uint64_t start = random ? window->index : window->start;
 
@@ -309,7 +312,10 @@ static void measure_limits(struct refaults *refaults)
 		limit->span_pages += working_set_pages(&entry->set);
 		limit->missing_pages += working_set_missing_pages(&entry->set);
 	}
-	/* A scan that stays within a limit of its own takes no more of the memory above that. */
+	/*
+	 * A scan is counted only under the limit that it last ran into. If it is held by a limit of
+	 * its own, it cannot displace pages under an ancestor's limit.
+	 */
 	table_for_each(&refaults->readers, reader) {
 		limit = table_find(&refaults->limits, reader->reclaim_limit_id);
 		if (limit && reader->scan.bytes >= SCAN_MIN_BYTES &&

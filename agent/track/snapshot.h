@@ -50,7 +50,7 @@ struct flush_totals {
 	uint64_t failures;
 };
 
-/* The policy keys with which a daemon has been told to leave something alone. */
+/* Which kinds of tuning the daemon's policy turns off for a file, a walk or a start. */
 struct policy_off {
 	bool readahead;
 	bool prefetch;
@@ -314,7 +314,7 @@ struct snapshot_action {
 	char bdi[EVENT_BDI_BYTES]; /* or empty */
 	char *target; /* a path, a device or a sysctl */
 	char comm[EVENT_COMM_BYTES]; /* the program that it was made for, or empty */
-	char original[24]; /* the value before the first of a series of steps; else as from */
+	char original[24]; /* the value before the first of a series of steps; or equal to from */
 	char from[24];
 	char to[24];
 	uint32_t speed_percent; /* the measured speed against that at the original value, or 0 */

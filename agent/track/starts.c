@@ -16,7 +16,10 @@
 #define LISTED_WAIT_NS (20 * NS_PER_MS)
 /* How many of the directories that a process has left are remembered. */
 #define LEFT_DIRECTORIES 16
-/* A loader returns to a directory for at least one in this many of its modules. */
+/*
+ * A process counts as loading modules if it returns to a directory that it had left at least once
+ * in this many modules.
+ */
 #define MODULES_PER_RETURN 32
 
 struct start {

@@ -15,7 +15,10 @@
 #define YOUNG_NS NS_PER_S
 /* After this long without a wait, a process is idle. It exceeds an idle daemon's tick of 1 s. */
 #define IDLE_NS (1500 * NS_PER_MS)
-/* A file is not named as what a process waits for if direct reads take this many times as long. */
+/*
+ * No file is shown as what a process waits for if its metadata and direct reads have taken this
+ * many times as long as its waits for that file.
+ */
 #define UNNAMED_FACTOR 10
 
 /* A snapshot that is limited in size lists at most this many of the members of groups. */
@@ -51,7 +54,10 @@ static uint32_t percent(double part, double whole)
 	return whole > 0 ? (uint32_t)MIN(100 * part / whole + 0.5, 100) : 0;
 }
 
-/* Waits are reported in batches, so time in which the next batch is not due yet is left out. */
+/*
+ * Returns the share of about the last second that the process spent waiting. Waits are reported in
+ * batches, so the time since the last batch counts only once the next batch is overdue.
+ */
 static uint32_t recent_percent(const struct waiting_process *process, uint64_t now_ns)
 {
 	const struct wait_reading *from = &process->earlier[0], *to = &process->latest;

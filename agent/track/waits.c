@@ -6,19 +6,21 @@
 #include "io_events.h"
 #include "util/text.h"
 
-/* A process's waiting time counts half once it has gone this long without another wait. */
+/* In waits_worth(), a process's waiting time counts half after this long without another wait. */
 #define HALF_WORTH_NS (10 * NS_PER_S)
-/* Long enough for a compiler's run on one file. */
+/* A process that exits within this time is short-lived. It covers a compiler's run on one file. */
 #define SHORT_LIFE_NS (10 * NS_PER_S)
 /* The number of active threads is averaged over at least this long, which is two ticks. */
 #define SLICE_NS (100 * NS_PER_MS)
-/* The recent share of waiting is taken over one to two times this. */
+/*
+ * The recent share of waiting is measured over a period of between one and two times this length.
+ */
 #define READING_NS (500 * NS_PER_MS)
 /* After a pause this long, the recent share starts afresh. */
 #define PAUSE_NS (2 * NS_PER_S)
 /*
- * The file that a process waited for most gives way, once it has not been waited for in
- * STALE_FILE_NS, to any other that has been waited for as long as NOTABLE_WAIT_NS.
+ * If a process has not waited for its top file in STALE_FILE_NS, any other file for which it has
+ * waited NOTABLE_WAIT_NS replaces that file.
  */
 #define STALE_FILE_NS (10 * NS_PER_S)
 #define NOTABLE_WAIT_NS NS_PER_S
@@ -158,7 +160,10 @@ static void add_wait(struct waiting_process *process, uint64_t now_ns, uint64_t 
 	struct wait_reading *latest = &process->latest, *earlier = process->earlier;
 
 	process->interval_ns = now_ns - latest->time_ns;
-	/* Averaging a burst over the idle time after it would hide how many threads took part. */
+	/*
+	 * Close the previous burst of waits first. Averaging it over the idle time that followed
+	 * would hide how many threads took part.
+	 */
 	if (latest->time_ns && process->interval_ns > SLICE_NS + wait_ns)
 		settle(process);
 	if (!latest->time_ns || process->interval_ns > PAUSE_NS + wait_ns) {
@@ -215,7 +220,10 @@ static void take_process(struct waits *waits, const struct process_event *event)
 	if (!process)
 		return;
 	text_copy(process->comm, sizeof(process->comm), event->comm);
-	/* The first CPU time may have been used before the wait_event's time suggests. */
+	/*
+	 * The CPU time in the first event may have been used before the first wait, so the measured
+	 * period is extended back to the start of the process or of the observation.
+	 */
 	if (!process->start_ns && !process->stall_ns)
 		process->settled.time_ns =
 			MIN(process->settled.time_ns,

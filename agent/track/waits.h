@@ -29,7 +29,7 @@ struct waiting_process {
 	uint64_t stall_ns;
 	uint64_t interval_ns; /* between its last two wait_events */
 	uint64_t unnamed_wait_ns; /* for metadata and direct reads */
-	uint64_t direct_wait_ns; /* the part of that for O_DIRECT */
+	uint64_t direct_wait_ns; /* the part of unnamed_wait_ns for O_DIRECT */
 	/* The file that it has waited for most: its ID, how long, and when last. */
 	uint64_t file_id;
 	uint64_t file_wait_ns;

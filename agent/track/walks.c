@@ -11,8 +11,8 @@
 #include "walk_events.h"
 
 /*
- * A file leaves its walk, and is shown by itself, once it has been read beyond any of these: the
- * size, the number of misses, or the time together with the number of windows.
+ * A file leaves its walk, and is shown by itself, once it exceeds BRIEF_BYTES or BRIEF_MISSES, or
+ * both BRIEF_NS and BRIEF_WINDOWS.
  */
 #define BRIEF_BYTES (16 * MIB)
 #define BRIEF_MISSES 32
@@ -150,7 +150,10 @@ static void subtract(struct walk *walk, const struct walk_counts *counts)
 	walk->first_ns = 0;
 }
 
-/* The first @length bytes of @directory name where the read was; it is NULL for no new visit. */
+/*
+ * Adds @counts to both walks. The first @length bytes of @directory name where the read was.
+ * @directory is NULL if the counts are for a file or lookup that was added earlier.
+ */
 static void add(struct walks *walks, struct walk_keys keys, const struct walk_counts *counts,
 		const char *directory, size_t length)
 {
@@ -166,7 +169,10 @@ static void add(struct walks *walks, struct walk_keys keys, const struct walk_co
 		walk->counts.lookups += counts->lookups;
 		walk->counts.bytes += counts->bytes;
 		walk->counts.wait_ns += counts->wait_ns;
-		/* A file's final count of bytes comes only when it has been idle for a while. */
+		/*
+		 * A file's final count of bytes arrives only after the file has been idle for a
+		 * while, so bytes alone do not show that the walk is still active.
+		 */
 		if (directory || counts->wait_ns)
 			walk->last_ns = walks->reads->host->now_ns;
 		walk->first_ns = walk->first_ns ?: walk->last_ns;
@@ -188,7 +194,10 @@ static void take_file(struct walks *walks, struct read_file *file)
 		return;
 	file->walk.keys = keys_of(walks, &(struct walker){ file->cgroup->node.key, file->pid,
 							   file->comm, file->device->facts.bdi });
-	/* A file that its program opens again is not one more file, unless it makes a new walk. */
+	/*
+	 * A file that its program opens again is not counted twice, unless an earlier process had
+	 * read it in a walk of its own.
+	 */
 	file->walk.counted = !previous || previous->walk.keys.shared != file->walk.keys.shared;
 	if (!file->walk.counted && previous->walk.keys.own != file->walk.keys.own)
 		file->walk.counted = is_shown(table_find(&walks->walks, previous->walk.keys.own));

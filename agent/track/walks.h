@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Recognises walks: a program reading many files briefly, or only their metadata, as grep -r and du
- * do. Each process has a walk for each device. Until that is large enough to be shown, it also
- * counts in a walk that the processes of its program share, which is how `find -exec` is seen.
+ * do. Each process has a walk for each device. Until that walk is large enough to be shown, its
+ * reads also count in a walk that all processes of the program share. The shared walk reveals jobs
+ * such as `find -exec`.
  */
 #pragma once
 

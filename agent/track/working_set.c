@@ -33,8 +33,9 @@ uint64_t working_set_pages(const struct working_set *set)
 }
 
 /*
- * The file's cached pages may lie in the regions that refault, or in a hotter part that never does.
- * So they are taken to cover at most half of those regions, unless the file is too small for that.
+ * The file's cached pages may lie in the regions that refault, or in a hotter part that never
+ * refaults. They are therefore assumed to cover at most half of the refaulting regions. The result
+ * never exceeds the uncached part of the file.
  */
 uint64_t working_set_missing_pages(const struct working_set *set)
 {

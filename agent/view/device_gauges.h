@@ -20,7 +20,8 @@ enum device_gauge {
 struct device_gauge_spec {
 	const char *name;
 	const char *help;
-	bool in_billionths; /* as a time is, which is read in nanoseconds and printed in seconds */
+	/* The value is divided by 10^9 for printing, as from nanoseconds to seconds. */
+	bool in_billionths;
 };
 
 extern const struct device_gauge_spec device_gauges[DEVICE_GAUGES];

@@ -8,7 +8,7 @@
 #include "view/listing.h"
 
 #define METER_BYTES 256
-/* From here on a disk is shown as saturated. */
+/* A disk that is at least this busy is shown as saturated. */
 #define METER_FULL_PERCENT 90
 
 /* Writes the device's name, a bar, and @load against each limit. The name is not escaped. */

@@ -131,7 +131,10 @@ static char *make_inert(char *name)
 	return name;
 }
 
-/* Prints a [pod] header that also matches the pod's successors. False if @path is no pod's. */
+/*
+ * Prints a [pod] header that also matches the pod's successors. Returns false if the cgroup at
+ * @path belongs to no pod.
+ */
 static bool open_pod_section(FILE *out, const struct snapshot *snapshot, const char *path)
 {
 	for (size_t i = 0; i < snapshot->cgroups_count; i++) {
@@ -150,8 +153,8 @@ static bool open_pod_section(FILE *out, const struct snapshot *snapshot, const c
 }
 
 /*
- * Prints a header for the cgroup at @path, or returns false if it has no usable name. A pod is
- * named as such, since its cgroup lasts only as long as it does.
+ * Prints a header for the cgroup at @path, or returns false if it has no usable name. A pod gets a
+ * [pod] header, since its cgroup's path changes whenever the pod is replaced.
  */
 static bool open_cgroup_section(FILE *out, const struct snapshot *snapshot, const char *path)
 {

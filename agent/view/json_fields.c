@@ -116,7 +116,9 @@ int json_put_fields(struct json_object *object, const struct json_field *fields,
 			err = json_put_fields(object, field->fields,
 					      (const char *)record + field->offset);
 		else
-			/* A field's name is static, and a copy for each row would take megabytes.
+			/*
+			 * Field names are static, so json-c need not copy them. A copy for each row
+			 * would take megabytes.
 			 */
 			err = put(object, field->name, value_of(field, record),
 				  JSON_C_OBJECT_ADD_CONSTANT_KEY);

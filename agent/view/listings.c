@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The tables of `top` and `report`, but for those of processes and files. Each fill function
- * follows the order of its columns. */
+/*
+ * The tables of `top` and `report`, other than those of processes and files. Each fill function
+ * follows the order of its columns.
+ */
 #include <inttypes.h>
 
 #include "diagnose/findings.h"

@@ -25,7 +25,10 @@ struct metrics {
 	uint64_t cpu_ns;
 };
 
-/* An ended container's series stay this long, so that a scrape once a minute sees their end. */
+/*
+ * An ended container's series stay this long, so that a scrape once a minute sees their final
+ * values.
+ */
 #define ENDED_KEPT_NS (60 * NS_PER_S)
 
 static const struct {

@@ -33,7 +33,11 @@ struct series {
 	uint64_t thrashing_files;
 	uint64_t active_ns; /* when a counter last rose */
 	uint64_t round; /* the last round that updated it */
-	bool transient; /* nothing will take its labels again, so it ends when it is not fed */
+	/*
+	 * Its labels will not be used again, so it ends after the first round that does not update
+	 * it.
+	 */
+	bool transient;
 };
 
 struct series_set {

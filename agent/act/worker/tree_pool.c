@@ -338,7 +338,10 @@ static void fetch(struct tree_pool *pool, struct tree_entry *entry, struct reade
 	fd = tree_io_open(pool->io, file, &entry->own_events);
 	if (fd >= 0) {
 		tree_io_advise(fd, start, bytes, piece_bytes);
-		/* These reads are of data, so the next lookup must not count them. */
+		/*
+		 * Discard the count of these data reads, or the next lookup would take them for its
+		 * own.
+		 */
 		thread_has_read();
 		flight.fd = keep_one_descriptor(file, fd, flight.last_byte);
 	}

@@ -101,7 +101,7 @@ void history_replay_progress(struct history *history, uint64_t run_id,
  */
 void history_replay_ended(struct history *history, uint64_t run_id, const char *cause);
 
-/* Whom a replay is for. */
+/* The program whose list is to be replayed. */
 struct replay_program {
 	struct policy_subject subject; /* names no device and no file */
 	const char *root; /* within its mount namespace, without a final slash */
@@ -118,7 +118,7 @@ bool history_make_order(struct history *history, const struct history_entry *ent
 			const struct replay_program *program, struct history_entry *allowed,
 			struct replay_order *order);
 
-/* Call after a reload. Stops each replay that the new policy might forbid a file to. */
+/* Call after a reload. Stops each replay that might read a file which the new policy excludes. */
 void history_follow_policy(struct history *history);
 
 /* Stops any replay and frees everything. */

@@ -15,8 +15,9 @@ struct list_filter {
 
 enum list_verdict {
 	LIST_ALLOWED,
-	LIST_EXCLUDED, /* because of its path */
-	LIST_OFF, /* for every file of this program on its device, or for want of memory */
+	LIST_EXCLUDED, /* the policy excludes the file's path */
+	/* The history is off for this program on the file's device, or memory ran out. */
+	LIST_OFF,
 };
 
 enum list_verdict list_filter_judge(struct list_filter *filter, const struct listed_file *file);

@@ -42,13 +42,13 @@ struct run_replay {
 	uint32_t missed_files; /* how many listed files it has missed in */
 	bool tried;
 	bool started;
-	bool would_start; /* it was not started only because this is a dry run */
-	bool counted; /* what it saved has been estimated */
+	bool would_start; /* the replay would have started, but this is a dry run */
+	bool counted; /* the time that it saved has been added to the estimate */
 	uint32_t worker_pid; /* reset to 0 soon after the replay stops, since pids are reused */
 	uint64_t began_ns;
 	uint64_t stopped_ns;
 	uint64_t action;
-	uint64_t files_version; /* of the policy that chose its files */
+	uint64_t files_version; /* policy_files_version() when its files were chosen */
 	struct replay_order order;
 	struct replay_progress progress;
 	struct table stale; /* path keys of files that are changed, replaced or missing */

@@ -129,7 +129,7 @@ static char *below_root(const struct program_run *run, char *path)
 	return memmove(path, path + length, strlen(path + length) + 1);
 }
 
-/* Finds the run's list. A pod has none while its name is being looked up. */
+/* Returns the ID of the run's list, or 0. A pod gets no list while its name is being looked up. */
 static uint64_t match_list(struct history *history, struct program_run *run)
 {
 	const struct catalog_item *item;
@@ -159,8 +159,8 @@ static void set_root(struct history *history, const struct run_root_event *event
 }
 
 /*
- * Names can arrive after a container's first reads. A run that then fits another list changes to
- * it, and the misses that it has had so far can start that list's replay.
+ * A container's names can arrive after its first reads. If another list then fits the run, the run
+ * changes to that list, and its misses so far can start that list's replay.
  */
 static void take_names(struct history *history, struct program_run *run)
 {
@@ -248,7 +248,10 @@ static uint64_t allowed_device(const struct history *history, const struct progr
 	struct policy_values policy;
 
 	subject.file = path;
-	/* A pod's first files are noted before its name is known. The update judges them again. */
+	/*
+	 * A pod's first files are read before its name is known, so they are noted regardless of
+	 * [pod] sections. The policy is checked again when the list is updated.
+	 */
 	subject.pod_unknown &= !run->cgroup->pod_pending;
 	policy_lookup(decide_loaded_policy(history->decide), &subject, &policy);
 	return device && policy.prefetch_history ? device->id : 0;
@@ -431,7 +434,10 @@ void history_pause(struct history *history)
 
 	table_for_each(&history->runs, run) {
 		run->paused_start = run->starting;
-		/* A replay that is cut short says nothing about its list. */
+		/*
+		 * An interrupted replay does not show how good its list is, so treat it as never
+		 * started.
+		 */
 		if (run->replay.handle)
 			run->replay.started = false;
 		replay_stop(history, run, DECIDE_PAUSED_TEXT);

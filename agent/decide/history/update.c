@@ -148,8 +148,9 @@ static int add_file(struct update *update, const struct listed_file *old,
 	int err = 0;
 
 	/*
-	 * The policy may have changed since the file was noted. A path that it excludes is
-	 * forgotten. While all of the history is off, what was stored stays as it is.
+	 * The policy may have changed since the file was noted. A path that the policy now excludes
+	 * is dropped from the list. If the policy turns the history off altogether, files that were
+	 * already stored are kept, and no new ones are added.
 	 */
 	if (verdict == LIST_EXCLUDED || (verdict == LIST_OFF && !old))
 		return 0;
@@ -248,7 +249,7 @@ static int make_entry(struct history *history, struct update *update)
 	list->flags |= run->foreign_root ? LIST_FOREIGN_ROOT : 0;
 	list->gid = run->gid;
 	list->names = run->key.names;
-	/* A short run can end before the kubelet has named its container. */
+	/* A short run can end before its container has a name, so keep the old list's name. */
 	if (old && old->list.names.container[0] && !list->names.container[0] && list->names.pod[0])
 		memcpy(list->names.container, old->list.names.container,
 		       sizeof(list->names.container));

@@ -67,8 +67,10 @@ static void on_ended(struct prefetch_client *client, enum prefetch_end end, cons
 {
 	struct scattered_job *job = container_of(client, struct scattered_job, client);
 
-	/* A job that has read something was no failure, so its reader's exit must not escalate the
-	 * pause. */
+	/*
+	 * A job that has read something did not fail, so its reader's exit must not lengthen the
+	 * backoff.
+	 */
 	if (end == PREFETCH_READER_LEFT && job->fetched_pages)
 		job->missed->backoff = (struct backoff){ 0 };
 	end_and_pause(job, end == PREFETCH_FAILED ? OUTCOME_FAILED : OUTCOME_ENDED, why,

@@ -7,7 +7,7 @@
 
 /* The number of streams counts as steady once it has not risen for this long. */
 #define ARRIVALS_NS (700 * NS_PER_MS)
-/* What bounds each window is only for display, so it is worked out less often than the windows. */
+/* A file's growth_bound is only displayed, so it is recomputed no more often than this. */
 #define NOTE_BOUNDS_NS (500 * NS_PER_MS)
 
 /*

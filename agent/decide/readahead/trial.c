@@ -29,7 +29,8 @@ struct trial_step {
 	uint32_t original_pages;
 	uint32_t from_pages;
 	uint32_t to_pages;
-	double from_speed; /* at from_pages, as a multiple of that at original_pages; or 0 */
+	/* The speed at from_pages, as a multiple of the speed at original_pages; 0 if unknown. */
+	double from_speed;
 };
 
 static bool is_plausible(const struct trial_step *step, double ratio)
@@ -40,7 +41,7 @@ static bool is_plausible(const struct trial_step *step, double ratio)
 
 /*
  * Logs the step's outcome. A trial measures only its own step, so the gain over the original value
- * is the product of the steps' gains. Returns that, or 0 if it is not known.
+ * is the product of the steps' gains. Returns that product, or 0 if it is not known.
  */
 static double log_step(struct tuning *tuning, const struct trial_step *step,
 		       const struct trial_result *result)

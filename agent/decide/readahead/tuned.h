@@ -48,7 +48,8 @@ struct window_setting {
 	uint32_t pages;
 	enum window_reason reason;
 	uint64_t action; /* in the action log */
-	double speed; /* measured, as a multiple of that at base_pages; 0 if it is not known */
+	/* The measured speed, as a multiple of the speed at base_pages; 0 if it is not known. */
+	double speed;
 };
 
 struct tuned_file {
@@ -90,7 +91,7 @@ struct tuned_file {
 	uint64_t forward_ns; /* when its pattern was last sequential or interleaved */
 	uint64_t read_ahead_ns; /* when a random miss last read more than was asked for */
 	uint64_t hold_until_ns; /* no change until then */
-	const char *hold_cause; /* a static string that says why */
+	const char *hold_cause; /* a static string: the reason for hold_until_ns */
 	const char *growth_bound; /* a static string: what keeps its window from growing; or NULL */
 	struct file_sample reviewed; /* the counters from which waste and thrashing are measured */
 	struct file_sample sampled; /* the counters at the device's sampled_ns */

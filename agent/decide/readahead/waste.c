@@ -128,7 +128,8 @@ static uint32_t window_without_waste(const struct tuning *tuning, struct tuned_f
 
 	/*
 	 * If prefetch has served a file that is read with read(), the unused pages come from
-	 * prefetch, so a smaller window would not help. Nor do its misses show its speed.
+	 * prefetch, so a smaller window would not help. The file's misses are then no measure of
+	 * its speed either.
 	 */
 	if (!(file->state.flags & WINDOW_MAPPED) &&
 	    (file->claims.prefetched || now.prefetched_pages != then->prefetched_pages)) {

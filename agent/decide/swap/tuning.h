@@ -22,7 +22,8 @@ struct swap_change {
 	uint32_t value;
 	uint64_t id; /* in the action log */
 	uint64_t since_ns;
-	double speed; /* once it is kept: as a multiple of that at the original value */
+	/* Once the change is kept: the speed as a multiple of the speed at the original value. */
+	double speed;
 };
 
 /* Set decide, swap and ops, and zero the rest. It holds nothing to free. */

@@ -62,8 +62,8 @@ struct tree_report {
 
 struct tree_actor {
 	/*
-	 * Starts a worker, which gets a copy of @filter, and whose reports go to trees_report(). Or
-	 * returns NULL and sets @cause, which is empty if the walker has exited.
+	 * Starts a worker, which gets a copy of @filter, and whose reports go to trees_report(). On
+	 * failure, returns NULL and sets @cause, which is empty if the walker has exited.
 	 */
 	void *(*open)(void *context, uint64_t key, const struct walker_identity *walker,
 		      const struct path_filter *filter, const char **cause);

@@ -58,7 +58,7 @@ struct walk {
 	/* The remaining fields describe the walk's current worker. */
 	void *handle;
 	struct walker_identity walker;
-	uint64_t files_version; /* of the policy that its filter was made from */
+	uint64_t files_version; /* policy_files_version() when its filter was made */
 	char comm[EVENT_COMM_BYTES];
 	char directory[TREE_PATH_BYTES];
 	uint64_t seek_ns; /* as the walker's waits show it, or 0 */
@@ -324,7 +324,10 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	if (!device || !event->walker.lineage[0] || !join_path(event, miss.path))
 		return;
 	walk = get_walk(trees, event, device);
-	/* An excluded path starts no worker. A running one needs it to follow the walker. */
+	/*
+	 * A miss on an excluded path starts no worker. A worker that is already running still gets
+	 * the miss, which it needs in order to follow the walker.
+	 */
 	if (!walk || (!walk->handle && is_excluded(trees, walk, &miss)))
 		return;
 	/*
@@ -359,7 +362,10 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	}
 }
 
-/* Fills @policy. Ends the walk's worker and returns false if it is forbidden or out of date. */
+/*
+ * Fills @policy. If the policy forbids the walk, or the worker's path filter is out of date, ends
+ * the worker. Returns whether the walk still has a worker.
+ */
 static bool follow_policy(struct trees *trees, struct walk *walk, struct policy_values *policy)
 {
 	look_up_policy(trees, walk, policy);

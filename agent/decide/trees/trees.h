@@ -26,5 +26,5 @@ void trees_report(struct trees *trees, uint64_t key, const struct tree_report *r
 /* Closes every handle and frees the table. */
 void trees_release(struct trees *trees);
 
-/* Call after a reload. Ends each worker that the new policy might forbid a file to. */
+/* Call after a reload. Ends each worker that might read a file which the new policy excludes. */
 void trees_follow_policy(struct trees *trees);

@@ -9,7 +9,10 @@ void walk_savings_update(struct walk_savings *walk, struct decide_context *decid
 {
 	const struct host_device *device = host_device(decide->host, bdi);
 	double unused_files = (double)minus(report->files, report->used_files);
-	/* Only the use of data is seen, so a lookup counts as used unless its file went unread. */
+	/*
+	 * The worker sees whether data is used, but not whether a lookup is. So a lookup counts as
+	 * used unless its file was prefetched and never read.
+	 */
 	double lookup_share = MAX(1 - unused_files / (double)MAX(report->inodes, 1), 0);
 	struct device_costs costs;
 	const struct device_model *model;
@@ -20,8 +23,9 @@ void walk_savings_update(struct walk_savings *walk, struct decide_context *decid
 	model = &host_learner(decide->host, device)->model;
 	costs = cold_costs(model);
 	/*
-	 * The walker's few first misses can include several reads each. So the model's cost is
-	 * preferred, except on a seeking disk, whose seek time the model may not know yet.
+	 * Each of the walker's first misses can include several reads, so miss_ns may be too high.
+	 * It is therefore capped at the model's cost, except on a seeking disk, whose seek time the
+	 * model may not know yet.
 	 */
 	if (model->latency_ns && !walk->seeks)
 		walk->miss_ns = MIN(walk->miss_ns, cold_miss_ns(&costs, 0));

@@ -14,7 +14,7 @@ struct write_plan {
 	struct write_behind_limits limits;
 	bool throttle;
 	uint64_t policy_generation;
-	uint32_t namings; /* the stream's, when its policy was looked up */
+	uint32_t namings; /* the stream's namings when its policy was looked up */
 	uint64_t cgroup_id;
 	struct write_behind_cursor cursor;
 	uint64_t run_id;
