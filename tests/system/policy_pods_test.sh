@@ -38,7 +38,8 @@ test_a_pod_gets_its_sections_window_once_its_name_is_known() {
 
 test_an_excluded_pod_and_one_without_a_name_get_neither_trees_nor_history() {
 	local pod
-	lab_disk cloud 128
+	# Seeks make the allowed pod wait long enough to get a list before its tree is prefetched.
+	lab_disk hdd 128
 	make_tree "$MNT/tree" 2 80 16384
 	write_policy '[pod vault/*]' 'prefetch = off'
 	remount
