@@ -104,6 +104,14 @@ static void schedule(struct history *history, struct program_run *run)
 	pass->due_ns = history_now_ns(history) + pass->interval_ns;
 }
 
+static void clear_files(struct history *history, struct program_run *run)
+{
+	struct run_file *file;
+
+	table_for_each(&run->files, file)
+		pass_clear_file(history, file);
+}
+
 void pass_tick(struct history *history, struct program_run *run)
 {
 	uint64_t now_ns = history_now_ns(history);
@@ -124,6 +132,8 @@ void pass_tick(struct history *history, struct program_run *run)
 		run->lasting = true;
 		begin(run, PASS_UPDATE);
 	} else {
+		if (run->starting && run->paused_start)
+			clear_files(history, run);
 		run->lasting = true;
 		run->starting = false;
 	}

@@ -361,6 +361,8 @@ static void tick(struct swap_tuning *tuning)
 		 */
 		if (tuning->trial.made)
 			roll_back(tuning, VERDICT_UNDO, "the swap areas have changed");
+		if (tuning->decide->paused)
+			withdraw(tuning, DECIDE_PAUSED_TEXT);
 		return;
 	}
 	follow_policy(tuning);
