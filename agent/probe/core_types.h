@@ -11,5 +11,8 @@ struct btf;
  * Copies the structs, unions and enums of @kernel that @programs also names, with the types that
  * they embed, into a memfd as raw BTF. Pointers lose their targets, which relocation does not
  * compare. Returns the descriptor, which the caller closes, or -errno.
+ *
+ * Type IDs differ from the kernel's, so the programs must not use bpf_core_type_id_kernel() or
+ * bpf_core_cast(). Nor may they use bpf_core_type_matches(), which does follow pointers.
  */
 int core_types_extract(const struct btf *kernel, const struct btf *programs);
