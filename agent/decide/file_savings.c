@@ -124,6 +124,12 @@ static bool is_served(const struct decide_context *decide, const struct file_est
 	       (estimate->retuned && reader_kind_of(estimate->file) != READER_MISSES);
 }
 
+/* Identifies the file's process and device together. Never 0. */
+static uint64_t reader_key(const struct read_file *file)
+{
+	return table_key_pair(file->pid, file->device->node.key) | 1;
+}
+
 static struct wait_baseline baseline_of(const struct decide_context *decide,
 					const struct file_estimate *estimate, enum reader_kind kind)
 {
@@ -132,8 +138,7 @@ static struct wait_baseline baseline_of(const struct decide_context *decide,
 
 	if (estimate->baseline.fetched_pages > 0 && estimate->kind == kind)
 		baseline = estimate->baseline;
-	else if (decide->savings.latest[kind].pid &&
-		 decide->savings.latest[kind].pid == estimate->file->pid)
+	else if (decide->savings.latest[kind].reader_key == reader_key(estimate->file))
 		baseline = decide->savings.latest[kind].baseline;
 	/* The kernel reads ahead at the start of any file, but will not for this reader again. */
 	if (kind == READER_MISSES)
@@ -217,6 +222,14 @@ static double tuned_wait_ns(const struct decide_context *decide,
 	return MAX(device_ns - work_ns, 0);
 }
 
+/* Whether the policy, or a pause, allows nothing to be done for the file. */
+static bool is_excluded(struct decide_context *decide, struct read_file *file)
+{
+	const struct policy_values *policy = decide_policy(decide, file);
+
+	return policy->readahead == TUNING_KEEP && !policy->prefetch;
+}
+
 /* Adds what the file has saved since it was last counted. */
 static void count(struct decide_context *decide, struct file_estimate *estimate)
 {
@@ -227,6 +240,8 @@ static void count(struct decide_context *decide, struct file_estimate *estimate)
 	if (!served && estimate->uncounted_pages < 1)
 		return;
 	interval = take_interval(decide, estimate);
+	if (decide->action_log.dry_run && is_excluded(decide, estimate->file))
+		return;
 	if (decide->action_log.dry_run)
 		saved_ns = interval.wait_ns - tuned_wait_ns(decide, estimate, &interval);
 	else
@@ -247,7 +262,7 @@ static struct file_estimate *begin_service(struct decide_context *decide, struct
 	/* A reader's pattern is often not yet known when its baseline is taken. */
 	if (estimate->baseline.fetched_pages > 0) {
 		estimate->kind = reader_kind_of(file);
-		decide->savings.latest[estimate->kind].pid = file->pid;
+		decide->savings.latest[estimate->kind].reader_key = reader_key(file);
 		decide->savings.latest[estimate->kind].baseline = estimate->baseline;
 	}
 	return estimate;
@@ -356,7 +371,7 @@ void file_savings_tick(struct decide_context *decide, struct reads *reads)
 		}
 		if (!file->account.prefetch_pending_pages && !is_prefetched(decide, estimate))
 			estimate->uncounted_pages = 0;
-		if (!unread && !estimate->would_serve &&
+		if (!unread && (!estimate->would_serve || (file->state.flags & FILE_CLOSED)) &&
 		    decide->host->now_ns - file->last_ns > IDLE_NS)
 			table_delete(&decide->savings.files, estimate);
 	}

@@ -3,17 +3,19 @@
 #include "decide/file_savings.h"
 #include "io_events.h"
 #include "model/cold_reads.h"
+#include "track/waits.h"
 #include "walk_events.h"
 
 #define PROCESSES_MAX 1024
 /* A process counts as served for this long after it was noted: a little more than an idle tick. */
 #define SERVED_NS (1100 * NS_PER_MS)
-/* One amount is cut to a day, so that the sums cannot overflow whatever a recording holds. */
+/* An amount of a day or more, or a NaN, can come only from damaged input, and is ignored. */
 #define AMOUNT_LIMIT_NS (86400.0 * NS_PER_S)
 
 struct served_process {
 	struct table_node node; /* the key is its pid */
 	uint64_t until_ns;
+	uint64_t device_key; /* of the device that the worker reads, for which miss_ns holds */
 	double miss_ns;
 };
 
@@ -25,7 +27,8 @@ void savings_release(struct savings *savings)
 
 void savings_add(struct decide_context *decide, struct host_cgroup *cgroup, double saved_ns)
 {
-	uint64_t amount_ns = (uint64_t)MIN(MAX(saved_ns, -saved_ns), AMOUNT_LIMIT_NS), gain_ns;
+	double size_ns = saved_ns < 0 ? -saved_ns : saved_ns;
+	uint64_t amount_ns = size_ns < AMOUNT_LIMIT_NS ? (uint64_t)size_ns : 0, gain_ns;
 
 	if (saved_ns < 0) {
 		cgroup->unpaid_loss_ns += amount_ns;
@@ -45,16 +48,20 @@ void savings_add_by_id(struct decide_context *decide, uint64_t cgroup_id, double
 	host_drop_cgroup(cgroup);
 }
 
-void savings_note_process(struct decide_context *decide, uint32_t pid, double miss_ns)
+void savings_note_process(struct decide_context *decide, uint32_t pid,
+			  const struct host_device *device, double miss_ns)
 {
 	struct served_process *process = table_find(&decide->savings.processes, pid);
 
+	if (decide->paused)
+		return;
 	if (!process && table_count(&decide->savings.processes) >= PROCESSES_MAX)
 		table_delete(&decide->savings.processes, table_first(&decide->savings.processes));
 	process = process ?: table_add(&decide->savings.processes, pid, sizeof(*process));
 	if (!process)
 		return;
 	process->until_ns = decide->host->now_ns + SERVED_NS;
+	process->device_key = device->node.key;
 	process->miss_ns = miss_ns;
 }
 
@@ -82,6 +89,8 @@ static void count_own_read(struct decide_context *decide, const struct served_pr
 		saved_ns = -device_service_ns(&costs, bytes, false);
 	else if (streams)
 		saved_ns = cold_stream_window_ns(&costs, bytes);
+	else if (device->node.key != process->device_key)
+		saved_ns = cold_miss_ns(&costs, bytes);
 	else
 		saved_ns = process->miss_ns + (double)bytes * costs.ns_per_byte;
 	savings_add_by_id(decide, cgroup_id, saved_ns);
@@ -127,10 +136,10 @@ static void take_metadata_miss(struct decide_context *decide, const struct path_
 void savings_event(struct decide_context *decide, struct reads *reads, const struct event *event)
 {
 	const struct path_miss_event *miss = EVENT_AS(struct path_miss_event, event);
-	const struct wait_event *wait = EVENT_AS(struct wait_event, event);
+	const struct wait_event *wait = waits_as_wait(event);
 	struct served_process *process;
 
-	if (event->type == EVENT_WAIT && wait) {
+	if (wait) {
 		take_wait(decide, reads, wait);
 	} else if (event->type == EVENT_PATH_MISS && miss && miss->kind != MISS_DATA) {
 		take_metadata_miss(decide, miss);

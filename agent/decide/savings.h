@@ -20,7 +20,7 @@ struct savings {
 	struct table files;
 	/* The latest measured baselines. A process's next file can be served before it has one. */
 	struct {
-		uint32_t pid;
+		uint64_t reader_key; /* the process and device for which it holds */
 		struct wait_baseline baseline;
 	} latest[READER_KINDS];
 };
@@ -39,9 +39,10 @@ void savings_add_by_id(struct decide_context *decide, uint64_t cgroup_id, double
  * Notes that a worker is reading whole files in for process @pid, or would be in a dry run. Call it
  * at each tick while that lasts. The process's remaining waits are then counted as losses, and the
  * caller adds what the worker's reads have spared it. @miss_ns is the process's usual wait for a
- * small read.
+ * small read from @device.
  */
-void savings_note_process(struct decide_context *decide, uint32_t pid, double miss_ns);
+void savings_note_process(struct decide_context *decide, uint32_t pid,
+			  const struct host_device *device, double miss_ns);
 
 /* Notes that a controller has begun to serve @file, or would have in a dry run. */
 void savings_note_file(struct decide_context *decide, struct read_file *file);

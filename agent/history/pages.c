@@ -92,19 +92,24 @@ void page_set_age(struct page_set *set, unsigned int steps, bool clear_start)
 	set->count = kept;
 }
 
+uint64_t page_set_seek(const struct page_set *set, uint64_t group, size_t *place)
+{
+	while (*place < set->count && set->groups[*place].group < group)
+		++*place;
+	return *place < set->count && set->groups[*place].group == group ?
+		       page_group_any(&set->groups[*place]) :
+		       0;
+}
+
 struct page_counts page_set_count(const struct page_set *set, const struct page_set *within)
 {
 	struct page_counts counts = { 0 };
-	size_t j = 0;
+	size_t place = 0;
 
 	for (size_t i = 0; i < set->count; i++) {
 		const struct page_group *group = &set->groups[i];
-		uint64_t mask = within ? 0 : UINT64_MAX;
+		uint64_t mask = within ? page_set_seek(within, group->group, &place) : UINT64_MAX;
 
-		while (within && j < within->count && within->groups[j].group < group->group)
-			j++;
-		if (within && j < within->count && within->groups[j].group == group->group)
-			mask = page_group_any(&within->groups[j]);
 		counts.any += (uint64_t)__builtin_popcountll(page_group_any(group) & mask);
 		counts.start += (uint64_t)__builtin_popcountll(group->start & mask);
 	}

@@ -38,6 +38,12 @@ int page_set_merge(struct page_set *set, const struct page_set *other);
 /* Lowers every page's heat by @steps, and with @clear_start empties the start bitmaps. */
 void page_set_age(struct page_set *set, unsigned int steps, bool clear_start);
 
+/*
+ * Returns page_group_any() of group number @group, or 0 if @set lacks it. The search goes on from
+ * @place, which starts at 0, so a series of calls must ask for ascending groups.
+ */
+uint64_t page_set_seek(const struct page_set *set, uint64_t group, size_t *place);
+
 struct page_counts {
 	uint64_t any;
 	uint64_t start;

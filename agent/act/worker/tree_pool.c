@@ -319,7 +319,7 @@ static void fetch(struct tree_pool *pool, struct tree_entry *entry, struct reade
 	uint32_t start = entry->fetched_bytes, bytes = walk_bytes_to_fetch(walk, entry);
 	uint64_t cost = cost_of(pool, entry, bytes), piece_bytes = walk->limits.advice_bytes;
 	struct tree_flight flight = { -1, start + bytes - 1, cost, monotonic_ns() };
-	bool alone = pool->cost_bytes == *reserved;
+	bool alone = pool->cost_bytes == *reserved, cached = false;
 	int fd;
 
 	if (!bytes)
@@ -338,11 +338,8 @@ static void fetch(struct tree_pool *pool, struct tree_entry *entry, struct reade
 	fd = tree_io_open(pool->io, file, &entry->own_events);
 	if (fd >= 0) {
 		tree_io_advise(fd, start, bytes, piece_bytes);
-		/*
-		 * Discard the count of these data reads, or the next lookup would take them for its
-		 * own.
-		 */
-		thread_has_read();
+		/* Asking also keeps the next lookup from counting these reads as its own. */
+		cached = !thread_has_read();
 		flight.fd = keep_one_descriptor(file, fd, flight.last_byte);
 	}
 	pthread_mutex_lock(&pool->lock);
@@ -350,6 +347,7 @@ static void fetch(struct tree_pool *pool, struct tree_entry *entry, struct reade
 		entry->flags |= ENTRY_NO_DATA;
 		return;
 	}
+	walk->report.cached_files += cached && !start;
 	walk_note_fetch(walk, entry, bytes);
 	walk->changed |= walk_bytes_to_fetch(walk, entry) > 0;
 	pool->disk_byte = entry->disk_byte + entry->fetched_bytes;

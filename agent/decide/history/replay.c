@@ -161,7 +161,7 @@ static void note_savings(struct history *history, const struct program_run *run)
 	costs = cold_costs(&host_learner(history->decide->host, device)->model);
 	table_for_each(&history->members, member)
 		if (member->run_id == run->node.key)
-			savings_note_process(history->decide, (uint32_t)member->node.key,
+			savings_note_process(history->decide, (uint32_t)member->node.key, device,
 					     cold_miss_ns(&costs, 0));
 }
 

@@ -10,11 +10,12 @@
 #define READS_PER_DIRECTORY 2
 
 /*
- * The kernel would have read the used pages of @file in windows of its default size. A window that
- * follows a wholly used one is read ahead as part of a stream, and any other costs a whole miss.
+ * Prices the pages that were both used in @file and @replayed. The kernel would have read them in
+ * windows of its default size. A window that follows a wholly used one is read ahead as part of a
+ * stream, and any other costs a whole miss.
  */
 static double file_wait_ns(const struct device_costs *costs, const struct listed_file *file,
-			   uint32_t page_shift)
+			   const struct page_set *replayed, uint32_t page_shift)
 {
 	uint64_t window_pages = clamp_u64(DEFAULT_WINDOW_BYTES >> page_shift, 1, GROUP_PAGES / 2);
 	uint64_t mask = (UINT64_C(1) << window_pages) - 1, next = UINT64_MAX;
@@ -22,8 +23,9 @@ static double file_wait_ns(const struct device_costs *costs, const struct listed
 	const struct page_set *used = &file->pages;
 	double wait_ns = 0;
 
-	for (size_t i = 0; i < used->count; i++) {
-		uint64_t pages = page_group_any(&used->groups[i]);
+	for (size_t i = 0, place = 0; i < used->count; i++) {
+		uint64_t pages = page_group_any(&used->groups[i]) &
+				 page_set_seek(replayed, used->groups[i].group, &place);
 
 		for (uint64_t first = 0; first < GROUP_PAGES; first += window_pages) {
 			uint64_t start = used->groups[i].group * GROUP_PAGES + first;
@@ -71,7 +73,8 @@ void replay_count_savings(struct history *history, struct program_run *run,
 		if (!file || !file->listed.pages.count || !device)
 			continue;
 		costs = cold_costs(&host_learner(history->decide->host, device)->model);
-		wait_ns += file_wait_ns(&costs, &file->listed, run->key.page_shift);
+		wait_ns += file_wait_ns(&costs, &file->listed, &list->files[i].pages,
+					run->key.page_shift);
 		if (is_new_directory(&directories, list->files[i].path))
 			wait_ns += READS_PER_DIRECTORY * cold_miss_ns(&costs, 0);
 	}

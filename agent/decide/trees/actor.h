@@ -52,6 +52,7 @@ struct tree_report {
 	uint64_t metadata_reads; /* lookups and listings that had to wait for the disk */
 	uint64_t files;
 	uint64_t used_files;
+	uint64_t cached_files; /* of @files, those that turned out to need no read */
 	uint64_t fetched_bytes;
 	uint64_t used_bytes;
 	uint64_t unused_bytes; /* as tree_limits counts them: old waste is forgotten */

@@ -348,7 +348,7 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	if (!served)
 		consider(trees, walk, device, event);
 	if (walk->handle || walk->dry_logged)
-		savings_note_process(trees->decide, event->walker.lineage[0],
+		savings_note_process(trees->decide, event->walker.lineage[0], device,
 				     walk->savings.miss_ns);
 	if (!served)
 		return;
@@ -393,7 +393,8 @@ static void review(struct trees *trees, struct walk *walk)
 	} else {
 		budget_claim(trees->decide, device, BUDGET_BULK, 1);
 		budget_note_served(trees->decide, device, walk->walker.lineage[0]);
-		savings_note_process(trees->decide, walk->walker.lineage[0], walk->savings.miss_ns);
+		savings_note_process(trees->decide, walk->walker.lineage[0], device,
+				     walk->savings.miss_ns);
 		send_limits(trees, walk, device, policy.latency_budget_ns);
 	}
 }

@@ -3,6 +3,15 @@
 
 #include "model/cold_reads.h"
 
+/* Only what is new is priced, so that a change in the device's speed does not reprice the past. */
+static double take_rise(double *credited, double total)
+{
+	double rise = MAX(total - *credited, 0);
+
+	*credited += rise;
+	return rise;
+}
+
 void walk_savings_update(struct walk_savings *walk, struct decide_context *decide,
 			 struct host_cgroup *cgroup, const char *bdi,
 			 const struct tree_report *report)
@@ -14,9 +23,11 @@ void walk_savings_update(struct walk_savings *walk, struct decide_context *decid
 	 * used unless its file was prefetched and never read.
 	 */
 	double lookup_share = MAX(1 - unused_files / (double)MAX(report->inodes, 1), 0);
+	double cold_share =
+		(double)minus(report->files, report->cached_files) / (double)MAX(report->files, 1);
 	struct device_costs costs;
 	const struct device_model *model;
-	double wait_ns;
+	double lookups, files, bytes;
 
 	if (!device)
 		return;
@@ -29,9 +40,10 @@ void walk_savings_update(struct walk_savings *walk, struct decide_context *decid
 	 */
 	if (model->latency_ns && !walk->seeks)
 		walk->miss_ns = MIN(walk->miss_ns, cold_miss_ns(&costs, 0));
-	wait_ns = lookup_share * (double)report->metadata_reads * walk->miss_ns +
-		  cold_files_ns(&costs, walk->miss_ns, (double)report->used_files,
-				(double)report->used_bytes, DEFAULT_WINDOW_BYTES);
-	savings_add(decide, cgroup, wait_ns - walk->credited_ns);
-	walk->credited_ns = wait_ns;
+	lookups = take_rise(&walk->lookups, lookup_share * (double)report->metadata_reads);
+	files = take_rise(&walk->files, cold_share * (double)report->used_files);
+	bytes = take_rise(&walk->bytes, cold_share * (double)report->used_bytes);
+	savings_add(decide, cgroup,
+		    lookups * walk->miss_ns + cold_files_ns(&costs, walk->miss_ns, files, bytes,
+							    DEFAULT_WINDOW_BYTES));
 }

@@ -8,7 +8,10 @@
 struct walk_savings {
 	double miss_ns; /* the walker's usual wait for a miss, before the worker started */
 	bool seeks; /* those waits were as long as seeks */
-	double credited_ns; /* what has been added to the savings so far */
+	/* What has been credited so far. */
+	double lookups;
+	double files;
+	double bytes;
 };
 
 /* Adds to the savings of @cgroup what the worker has spared the walker since its last report. */

@@ -1,4 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
+#include <math.h>
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
@@ -19,6 +20,7 @@ static struct {
 	struct scene scene;
 	struct decide_context decide;
 	struct scene_file file;
+	struct policy *policy;
 } rig;
 
 static void on_window(void *context UNUSED, struct read_file *file,
@@ -33,10 +35,22 @@ static void on_event(struct scene *scene, const struct event *event)
 	savings_event(&rig.decide, &scene->reads, event);
 }
 
+static void set_policy(const char *const *settings, size_t count)
+{
+	const struct policy_input input = { .settings = settings, .settings_count = count };
+	char error[POLICY_ERROR_BYTES];
+
+	policy_free(rig.policy);
+	assert_int_equal(policy_load(&input, &rig.policy, error), 0);
+	rig.decide.policy = rig.policy;
+	rig.decide.policy_generation++;
+}
+
 static int set_up(void **state UNUSED)
 {
 	scene_begin(&rig.scene, &(struct read_listener){ .window = on_window });
 	rig.decide = (struct decide_context){ .host = &rig.scene.host };
+	set_policy(NULL, 0);
 	rig.scene.after_event = on_event;
 	scene_open(&rig.scene, &rig.file, FILE_ID, BASE_PAGES);
 	return 0;
@@ -45,6 +59,8 @@ static int set_up(void **state UNUSED)
 static int tear_down(void **state UNUSED)
 {
 	decide_release(&rig.decide);
+	policy_free(rig.policy);
+	rig.policy = NULL;
 	scene_close(&rig.file);
 	scene_end(&rig.scene);
 	return 0;
@@ -135,6 +151,29 @@ static void a_dry_run_expects_to_save_the_wait_less_the_transfer(void **state UN
 	assert_in_range(saved_ms(), 256 * 28 / 10, 256 * 32 / 10);
 }
 
+static void a_dry_run_expects_nothing_of_a_file_that_the_policy_now_excludes(void **state UNUSED)
+{
+	uint64_t index = 0;
+
+	rig.decide.action_log.dry_run = true;
+	stream(&index, 16, 5000, 0);
+	savings_note_file(&rig.decide, scene_tracked(&rig.file));
+	set_policy((const char *const[]){ "readahead=keep", "prefetch=off" }, 2);
+	stream(&index, 64, 5000, 0);
+	assert_int_equal(saved_ms(), 0);
+}
+
+static void an_impossible_amount_is_ignored(void **state UNUSED)
+{
+	struct host_cgroup cgroup = { 0 };
+
+	savings_add(&rig.decide, &cgroup, NAN);
+	savings_add(&rig.decide, &cgroup, INFINITY);
+	savings_add(&rig.decide, &cgroup, -1e30);
+	savings_add(&rig.decide, &cgroup, 5);
+	assert_int_equal(cgroup.saved_ns, 5);
+}
+
 static void a_loss_is_taken_from_later_gains_of_the_same_cgroup(void **state UNUSED)
 {
 	struct host_cgroup loser = { 0 }, other = { 0 };
@@ -153,7 +192,7 @@ static void a_loss_is_taken_from_later_gains_of_the_same_cgroup(void **state UNU
 
 static void only_a_served_process_has_its_waits_subtracted(void **state UNUSED)
 {
-	savings_note_process(&rig.decide, OTHER_PID, NS_PER_MS);
+	savings_note_process(&rig.decide, OTHER_PID, scene_tracked(&rig.file)->device, NS_PER_MS);
 	send_wait(OTHER_PID, 0, 30 * NS_PER_MS);
 	send_wait(OTHER_PID + 1, 0, 7 * NS_PER_MS);
 	rig.scene.now_ns += 2 * NS_PER_S;
@@ -171,6 +210,8 @@ int main(void)
 		TEST(a_grown_stream_that_waits_as_long_saves_nothing),
 		TEST(a_reader_that_slows_down_by_itself_would_not_have_waited),
 		TEST(a_dry_run_expects_to_save_the_wait_less_the_transfer),
+		TEST(a_dry_run_expects_nothing_of_a_file_that_the_policy_now_excludes),
+		TEST(an_impossible_amount_is_ignored),
 		TEST(a_loss_is_taken_from_later_gains_of_the_same_cgroup),
 		TEST(only_a_served_process_has_its_waits_subtracted),
 	};
