@@ -15,7 +15,8 @@ FLIP_US=15000
 nap_under_ms() { sleep "$(printf '%de-3' $((RANDOM % $1 * LAB_SLOWDOWN)))"; }
 has_changed_the_device() { ! file_is "$BDI/read_ahead_kb" 128; }
 
-# Of ten kills, one is in a flip for certain, and one comes while the agent is undoing.
+# Of ten kills, one is in a flip for certain, and one comes while the agent is undoing. Five
+# come after it has set the sysctl, which it does only once it has looked up the swap areas.
 kill_in_round() {
 	local status=0
 	(($1 % 10)) || stall_at flip
@@ -27,6 +28,9 @@ kill_in_round() {
 		nap_under_ms 100
 		kill -TERM "$AGENT_PID"
 		nap_under_ms 30
+	elif (($1 % 2 == 0 || $1 % 10 == 1)); then
+		wait_until file_is "$PAGE_CLUSTER" 5
+		nap_under_ms 60
 	else
 		nap_under_ms 120
 	fi

@@ -34,7 +34,7 @@ set_policy() {
 test_the_value_follows_the_workload_and_is_restored_at_exit() {
 	swap_on_disk
 	agent_start run
-	start_swapping sequential random sequential
+	start_swapping sequential random
 	agent_wait_log 'page-cluster of vm: 5 kept: ' 60
 	assert_eq "$(<"$PAGE_CLUSTER")" 5
 	assert_grep 'page-cluster of vm: 3 -> 4: [0-9]+% of swap readahead is used' "$AGENT_LOG"
@@ -42,7 +42,10 @@ test_the_value_follows_the_workload_and_is_restored_at_exit() {
 	assert_json "$LAB/status" '[.actions[] | select(.in_force) | [.setting, .to]] == [["page-cluster", "5"]]'
 	swapper_next
 	agent_wait_log 'page-cluster of vm: 5 ended: back to 3: '
-	swapper_next
+	# Random access can leave the process's swap-ins in short runs for good, and then a larger
+	# value rightly fails its trial. So a new process takes over.
+	kill "$SWAPPER_PID"
+	start_swapping sequential
 	wait_for_value 5 60
 	agent_stop
 	assert_eq "$(<"$PAGE_CLUSTER")" 3

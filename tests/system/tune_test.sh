@@ -174,12 +174,13 @@ test_another_writers_value_stands_now_and_at_exit() {
 	start_stream
 	agent_start run
 	wait_until 60 file_is "$BDI/read_ahead_kb" 512
-	echo 768 >"$BDI/read_ahead_kb"
-	agent_wait_log "somebody else set it to 768"
+	# The agent never chooses this value, so it cannot take the write for its own.
+	echo 772 >"$BDI/read_ahead_kb"
+	agent_wait_log "somebody else set it to 772"
 	sleep 1
-	assert_eq "$(device_kb)" 768
+	assert_eq "$(device_kb)" 772
 	agent_stop
-	assert_eq "$(device_kb)" 768
+	assert_eq "$(device_kb)" 772
 }
 
 test_restore_leaves_a_value_written_after_the_kill() {
