@@ -78,7 +78,8 @@ test_top_sorts_filters_scrolls_pauses_and_resizes() {
 	press s s
 	see 'by FILE +1/40$'
 	see 'cat .*/file-10$'
-	assert not_showing 'file-49'
+	# Open files sort first, and top learns only at its next query that the last one was closed.
+	wait_until not_showing 'file-49'
 	press End
 	see 'cat .*/file-49$'
 	press / e-2 Enter
