@@ -5,11 +5,12 @@ import math
 import mmap
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from statistics import median
 
-from lab import MIB, BenchError, Word, page_counts, run
+from lab import MIB, BenchError, Disk, Lab, Word, page_counts, run
 from measure import MB, repeating
 from results import Results
 from scenario import Sample, Setting, Target, pagepilot, scenario, targets
@@ -31,16 +32,27 @@ SAMPLE_S = 0.005
 COMMIT_PAUSE_S = 0.01
 # The agent keeps at most one window, 16 MiB, under writeback. Twice that is the kernel's doing.
 KERNEL_WRITEBACK_MIB = 32
+# How often one run of write-drain may be repeated because reclaim flushed its backlog.
+REPEATS_MAX = 5
+# A cgroup with this memory limit writes twice as much, so its reclaim meets dirty pages.
+LIMITED_MIB = 32
 
 PEAK, SYNC, TOTAL = "peak dirty + writeback (MiB)", "final sync (s)", "write + sync (s)"
 MEDIAN, P99, WORST = "median fsync (ms)", "p99 fsync (ms)", "worst fsync (ms)"
 BESIDE_PACED, BESIDE_BURST = "beside 80 MB/s (ms)", "beside full speed (ms)"
 IN_FLIGHT, TOOK_OVER = "peak under writeback (MiB)", "the kernel's writeback took over"
+SCANNED, REPEATS = "scanned by reclaim (MiB)", "runs repeated after reclaim"
 
 
 def unwritten_bytes(fd: int) -> int:
     pages = page_counts(fd)
     return (pages.dirty + pages.writeback) * mmap.PAGESIZE
+
+
+def scanned_bytes() -> int:
+    """How much page cache reclaim has scanned since boot, in all cgroups."""
+    counters = dict(line.split() for line in Path("/proc/vmstat").read_text().splitlines())
+    return int(counters["pgscan_file"]) * mmap.PAGESIZE
 
 
 def new_file(trial: Trial, name: str) -> tuple[Path, int]:
@@ -58,20 +70,25 @@ def commit_ms(fd: int) -> float:
     return (time.monotonic() - start_s) * 1000
 
 
-def write_beside_commits(trial: Trial, *pace: Word, drain: bool = False) -> Sample:
-    """With `drain`, an agent is left to write the backlog out; else the file is synced at once."""
+def write_beside_commits(trial: Trial, *pace: Word, drain: bool = False,
+                         halfway: Sequence[Word] = ()) -> Sample:
+    """With `drain`, an agent is left to write the backlog out; else the file is synced at once.
+
+    `halfway` holds steps for the writer to take after half of the file.
+    """
     trial.begin()
     if drain:
         # What earlier scenarios left dirty would count towards the threshold for writeback.
         run("sync", "-f", trial.lab.folder)
     (path, fd), (_, log) = new_file(trial, "stream"), new_file(trial, "log")
     trial.start_agent()
-    written_before = trial.disk.written_bytes()
+    written_before, scanned_before = trial.disk.written_bytes(), scanned_bytes()
+    half = f"write={FILE_MIB // 2}M"
     with (repeating(lambda: unwritten_bytes(fd), SAMPLE_S) as levels,
           repeating(lambda: page_counts(fd).writeback * mmap.PAGESIZE, 10 * SAMPLE_S) as in_flight,
           repeating(lambda: commit_ms(log), COMMIT_PAUSE_S) as commits):
         start_s = time.monotonic()
-        run("writer", path, "open", "block=1M", *pace, f"write={FILE_MIB}M")
+        run("writer", path, "open", "block=1M", *pace, half, *halfway, half)
         closed_s = time.monotonic()
         while drain and trial.agent and levels[-1]:
             if time.monotonic() - closed_s > PATIENCE_S:
@@ -81,7 +98,8 @@ def write_beside_commits(trial: Trial, *pace: Word, drain: bool = False) -> Samp
         os.fsync(fd)
         end_s = time.monotonic()
     commits.sort()
-    backlog = {IN_FLIGHT: in_flight_mib, TOOK_OVER: float(in_flight_mib > KERNEL_WRITEBACK_MIB)}
+    backlog = {IN_FLIGHT: in_flight_mib, TOOK_OVER: float(in_flight_mib > KERNEL_WRITEBACK_MIB),
+               SCANNED: (scanned_bytes() - scanned_before) / MIB}
     return Sample(FILE_MIB * MIB / MB / (end_s - start_s),
                   (trial.disk.written_bytes() - written_before) / MB / (end_s - start_s),
                   {PEAK: max(levels) / MIB, SYNC: end_s - sync_s, TOTAL: end_s - start_s,
@@ -102,10 +120,58 @@ def paced(trial: Trial) -> Sample:
     return write_beside_commits(trial, f"rate={PACED_BYTES_PER_S}")
 
 
+def repeat_after_reclaim(measure: Callable[[], Sample]) -> Sample:
+    """Measures again if the kernel's writeback took over while something reclaimed memory.
+
+    Any other result is kept, and so is the last one allowed.
+    """
+    for repeats in range(REPEATS_MAX + 1):
+        sample = measure()
+        sample.figures[REPEATS] = repeats
+        if not (sample.figures[TOOK_OVER] and sample.figures[SCANNED]):
+            break
+    return sample
+
+
+def sum_repeats(samples: dict[str, list[Sample]]) -> None:
+    """The tables give medians, which would hide the repeats of a single run."""
+    for runs in samples.values():
+        total = sum(sample.figures[REPEATS] for sample in runs)
+        for sample in runs:
+            sample.figures[REPEATS] = total
+
+
 @scenario("write-drain", f"{FILE_MIB} MiB at full speed, left to drain", profiles=DISK,
-          group=GROUP, settings=[ON])
+          group=GROUP, settings=[ON], finish=sum_repeats)
 def drained(trial: Trial) -> Sample:
-    return write_beside_commits(trial, drain=True)
+    """It limits no memory, so any reclaim comes from outside. write-reclaim measures that case."""
+    def measure() -> Sample:
+        with trial.scope():
+            sample = write_beside_commits(trial, drain=True)
+            trial.stop_agent()
+        return sample
+
+    return repeat_after_reclaim(measure)
+
+
+@cache
+def second_disk(lab: Lab) -> Disk:
+    return Disk(lab, "fast", 16 * LIMITED_MIB)
+
+
+@scenario("write-reclaim", "as write-drain, while another cgroup reclaims memory", profiles=DISK,
+          group=GROUP, settings=[ON, THROTTLE])
+def reclaimed(trial: Trial) -> Sample:
+    path, signal = second_disk(trial.lab).mount / "limited", trial.folder / "halfway"
+    trial.undo.callback(path.unlink, missing_ok=True)
+    limited = trial.spawn(*trial.limited(LIMITED_MIB), "writer", path, f"await={signal}",
+                          "open=create", f"write={2 * LIMITED_MIB}M")
+    sample = write_beside_commits(trial, drain=True, halfway=[f"say={signal}"])
+    if limited.wait(PATIENCE_S):
+        raise BenchError("the writer under the memory limit failed")
+    # Under the throttle the kernel's writeback does run, but too little for this figure to show.
+    del sample.figures[TOOK_OVER]
+    return sample
 
 
 def neighbour_write_ms(trial: Trial, name: str, *pace: Word) -> float:
