@@ -21,7 +21,9 @@ test_a_mapping_that_exceeds_an_ancestors_limit_is_blamed_on_it_also_in_a_recordi
 	lab_file "$MNT/a" 64
 	lab_memory 20
 	agent_start record -o "$LAB/a.rec"
-	in_child db workload --pattern random --method mmap --loop cached --bytes 12M "$MNT/a" >/dev/null
+	# The scan makes every later miss a refault. Read-around cannot be relied on to overfill the
+	# limit, since Linux 7.2 stops it after about 100 random misses.
+	in_child db workload --method mmap "$MNT/a" --then --pattern random --method mmap --bytes 10M >/dev/null
 	agent_stop
 	AGENT_OUT=$LAB/report
 	agent report --json --input "$LAB/a.rec" >"$AGENT_OUT"
@@ -32,7 +34,7 @@ test_a_mapping_that_exceeds_an_ancestors_limit_is_blamed_on_it_also_in_a_recordi
 	assert_within "$(json "$AGENT_OUT" '.refaults[0].working_set_bytes')" $((64 << 20)) 20
 	# Without the limit it would have waited only for its first read of each part.
 	assert_json "$AGENT_OUT" '.findings[0].cost_ns / .processes[0].wait_ns | . > 0.5 and . < 1'
-	assert_gt "$(refaulted_bytes)" $((64 << 20)) "what the kernel counted as refaults"
+	assert_gt "$(refaulted_bytes)" $((5 << 20)) "what the kernel counted as refaults"
 }
 
 test_a_limit_is_not_blamed_for_a_scan_or_for_first_reads() {
