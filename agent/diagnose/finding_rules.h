@@ -129,6 +129,13 @@ void findings_set_causes(struct snapshot *snapshot);
 /* Returns the file's problem, however small it is, or FINDING_UNKNOWN. */
 enum finding_kind findings_problem_of(const struct snapshot_file *file);
 
+/*
+ * Returns the window in which the file's unused pages were fetched. That is its latest window,
+ * unless the kernel has stopped a mapping's large read-around, as Linux 7.2 does after about 100
+ * random misses. Each new mapping of the file then wastes as much again.
+ */
+uint64_t findings_wasting_window_bytes(const struct snapshot_file *file);
+
 /* Returns the part of the file's waiting time that a problem of this kind explains. */
 uint64_t findings_file_cost_ns(const struct snapshot *snapshot, enum finding_kind kind,
 			       const struct snapshot_file *file);

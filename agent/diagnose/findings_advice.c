@@ -24,8 +24,8 @@ static void say_waste(const struct file_group *group, struct finding_draft *draf
 	finding_say(draft->evidence,
 		    "In windows of %s it fetched %s, of which %s (%u%%) was evicted unused and %s "
 		    "is cached but unused.",
-		    text_bytes(group->worst->window_bytes), text_bytes(reads->fetched_bytes),
-		    text_bytes(reads->wasted_bytes),
+		    text_bytes(findings_wasting_window_bytes(group->worst)),
+		    text_bytes(reads->fetched_bytes), text_bytes(reads->wasted_bytes),
 		    finding_percent(reads->wasted_bytes, reads->fetched_bytes),
 		    text_bytes(reads->unconsumed_bytes));
 }

@@ -61,6 +61,14 @@ static bool mostly_prefetched(const struct snapshot_file *file)
 	return file->reads.prefetched_bytes > file->reads.fetched_bytes / 2;
 }
 
+uint64_t findings_wasting_window_bytes(const struct snapshot_file *file)
+{
+	if (file->mapped && !file->hint_random && finding_skips_about(file) &&
+	    file->max_window_bytes > DEFAULT_WINDOW_BYTES)
+		return file->max_window_bytes;
+	return file->window_bytes;
+}
+
 /*
  * Whether most of the file's readahead goes unused. With at most the default window, only evicted
  * pages count: unused pages that are still cached are normal while a mapping warms up.
@@ -71,7 +79,8 @@ static bool wastes_readahead(const struct snapshot_file *file)
 	bool large = file->max_window_bytes > DEFAULT_WINDOW_BYTES;
 
 	return !mostly_prefetched(file) &&
-	       MIN(file->window_bytes, file->max_window_bytes) > HARMLESS_WINDOW_BYTES &&
+	       MIN(findings_wasting_window_bytes(file), file->max_window_bytes) >
+		       HARMLESS_WINDOW_BYTES &&
 	       (large ? unused_bytes(reads) : reads->wasted_bytes) > reads->fetched_bytes / 2;
 }
 

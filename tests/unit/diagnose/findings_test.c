@@ -43,6 +43,20 @@ static void a_large_window_is_wasted_on_random_access_and_a_small_one_is_not(voi
 	snapshot_free(snapshot);
 }
 
+static void waste_is_found_after_the_kernel_has_stopped_read_around(void **state UNUSED)
+{
+	struct snapshot *snapshot = sample_snapshot(8192);
+	struct snapshot_file *file = sample_wasting(sample_file(snapshot, "/a", PATTERN_RANDOM));
+
+	file->mapped = true;
+	file->window_bytes = 4 * KIB;
+	assert_kinds(snapshot, "random-waste");
+	assert_holds(snapshot->findings[0].evidence, "In windows of 8 MiB");
+	file->hint_random = true;
+	assert_null(strstr(diagnose(snapshot), "random-waste"));
+	snapshot_free(snapshot);
+}
+
 static void a_small_window_matters_only_to_a_reader_that_waits(void **state UNUSED)
 {
 	struct snapshot *snapshot = sample_snapshot(128);
@@ -454,6 +468,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_large_window_is_wasted_on_random_access_and_a_small_one_is_not),
+		cmocka_unit_test(waste_is_found_after_the_kernel_has_stopped_read_around),
 		cmocka_unit_test(a_small_window_matters_only_to_a_reader_that_waits),
 		cmocka_unit_test(a_programs_thrashing_files_make_one_finding),
 		cmocka_unit_test(advice_names_the_neighbour_that_it_would_slow),
