@@ -9,6 +9,7 @@ usage() {
 		Runs the tests whose names match an extended regular expression. A system test is named
 		FILE:FUNCTION (lab:test_...), a unit test program unit:FOLDER/NAME.
 		  -j N        run N files at a time (default 1)
+		  -n          each PATTERN is a whole name, which is much faster for a long list
 		  -x PATTERN  leave these tests out
 		  -d FOLDER   take system tests from here instead of tests/system, and no unit tests
 		  -b COMMAND  run this beside the tests, when a CPU is idle, and count it as one
@@ -18,12 +19,13 @@ usage() {
 }
 
 readonly DEFAULT_TIMEOUT_S=120 SKIPPED=77
-jobs=1 exclude='^$' folder=tests/system list=false verbose=false beside=
+jobs=1 exclude='^$' folder=tests/system by_name=false list=false verbose=false beside=
 cd "${BASH_SOURCE[0]%/*}/.." || exit
 mapfile -t units < <(find tests/unit -name '*_test.c' | sort)
-while getopts j:x:d:b:lvh option; do
+while getopts j:nx:d:b:lvh option; do
 	case $option in
 	j) jobs=$OPTARG ;;
+	n) by_name=true ;;
 	x) exclude+="|$OPTARG" ;;
 	d) folder=$OPTARG units=() ;;
 	b) beside=$OPTARG ;;
@@ -37,7 +39,12 @@ shift $((OPTIND - 1))
 [[ $jobs =~ ^[1-9][0-9]*$ ]] || { echo "tests/run.sh: -j needs a number above 0" >&2 && exit 2; }
 pattern=$(IFS='|' && echo "${*:-.}")
 
-selected() { [[ $1 =~ $pattern && ! $1 =~ $exclude ]]; }
+declare -A named=()
+for name; do [[ -z $name ]] || named[$name]=yes; done
+
+selected() {
+	if $by_name; then [[ ${named[$1]:-} ]]; else [[ $1 =~ $pattern ]]; fi && [[ ! $1 =~ $exclude ]]
+}
 
 # marker FILE NAME: true if the file has a line "# lab: NAME [VALUE]"; prints the value.
 marker() { sed -n "s/^# lab: $2\\b *//p" "$1" | grep ''; }

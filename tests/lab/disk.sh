@@ -124,6 +124,17 @@ lab_evict() {
 # lab_cached_bytes FILE
 lab_cached_bytes() { echo $(($(fincore --bytes --noheadings --output RES "$1"))); }
 
+# Skips a test that needs random page faults to go on wasting readahead. Since Linux 7.2 the kernel
+# stops read-around after about 100 of them. Call it while read_ahead_kb is still 128.
+lab_require_lasting_read_around() {
+	local cached_bytes
+	truncate --size 1G "$MNT/.holes"
+	lab_fast workload --pattern random --method mmap --bytes 1600K "$MNT/.holes" >/dev/null
+	cached_bytes=$(lab_cached_bytes "$MNT/.holes")
+	rm "$MNT/.holes"
+	((cached_bytes > 200 * 131072)) || skip "this kernel stops read-around by itself under random faults"
+}
+
 # The block layer's own counts for DEV. They do not start at 0: take differences.
 lab_device_stat() {
 	local fields

@@ -89,6 +89,7 @@ test_each_file_on_a_device_gets_its_own_window() {
 
 test_random_faults_under_a_memory_limit_get_a_small_window() {
 	lab_disk cloud 320
+	lab_require_lasting_read_around
 	lab_file "$MNT/a" 256
 	lab_memory 32
 	echo 2048 >"$BDI/read_ahead_kb"
