@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "diagnose/finding_rules.h"
+#include "track/read_totals.h"
 #include "util/table.h"
 
 /* Files are sorted by bytes read, so the groups dropped at this limit are those that read least. */
@@ -204,12 +205,7 @@ static void join(const struct snapshot *snapshot, struct file_group *group, enum
 	group->cost_ns += cost_ns;
 	group->wait_ns += file->wait_ns;
 	group->active_ns = MAX(group->active_ns, file->active_ns);
-	group->reads.fetched_bytes += file->reads.fetched_bytes;
-	group->reads.unconsumed_bytes += file->reads.unconsumed_bytes;
-	group->reads.wasted_bytes += file->reads.wasted_bytes;
-	group->reads.thrashed_bytes += file->reads.thrashed_bytes;
-	group->reads.windows += file->reads.windows;
-	group->reads.waits += file->reads.waits;
+	read_totals_add(&group->reads, &file->reads);
 }
 
 static void gather(const struct snapshot *snapshot, struct file_group groups[MAX_GROUPS])

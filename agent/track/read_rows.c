@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "track/read_totals.h"
 #include "track/reads.h"
 #include "util/text.h"
 
-#define TOTALS_FIELDS (sizeof(struct read_totals) / sizeof(uint64_t))
 /* When a snapshot cannot list every file, open files that were read this recently come first. */
 #define CURRENT_NS (5 * NS_PER_S)
 
@@ -42,25 +42,12 @@ struct read_totals reads_totals(const struct host *host, const struct read_file 
 	};
 }
 
-static void add_difference(struct read_totals *sum, const struct read_totals *now,
-			   const struct read_totals *before)
-{
-	uint64_t fields[3][TOTALS_FIELDS];
-
-	memcpy(fields[0], sum, sizeof(*sum));
-	memcpy(fields[1], now, sizeof(*now));
-	memcpy(fields[2], before, sizeof(*before));
-	for (size_t i = 0; i < TOTALS_FIELDS; i++)
-		fields[0][i] += fields[1][i] - fields[2][i];
-	memcpy(sum, fields[0], sizeof(*sum));
-}
-
 void reads_publish(const struct reads *reads, struct read_file *file)
 {
 	struct read_totals totals = reads_totals(reads->host, file);
 
-	add_difference(&file->device->reads.totals, &totals, &file->counts.published);
-	add_difference(&file->cgroup->reads.totals, &totals, &file->counts.published);
+	read_totals_add_difference(&file->device->reads.totals, &totals, &file->counts.published);
+	read_totals_add_difference(&file->cgroup->reads.totals, &totals, &file->counts.published);
 	file->counts.published = totals;
 }
 

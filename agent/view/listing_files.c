@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "diagnose/findings.h"
+#include "track/read_totals.h"
 #include "util/table.h"
 #include "view/listing.h"
 
@@ -19,7 +20,7 @@ struct entry {
 	uint64_t opens;
 	uint64_t bytes_per_s;
 	uint64_t wait_ns;
-	struct read_totals reads; /* only the counts that a column shows */
+	struct read_totals reads;
 	bool thrashing;
 	bool troubled;
 };
@@ -49,13 +50,7 @@ static void add_file(const struct snapshot *snapshot, struct entry *entry,
 	entry->wait_ns += file->wait_ns;
 	entry->thrashing |= file->thrashing;
 	entry->troubled = entry->troubled || (!entry->walk && findings_about(snapshot, file));
-	entry->reads.fetched_bytes += file->reads.fetched_bytes;
-	entry->reads.wasted_bytes += file->reads.wasted_bytes;
-	entry->reads.prefetched_bytes += file->reads.prefetched_bytes;
-	entry->reads.prefetch_used_bytes += file->reads.prefetch_used_bytes;
-	entry->reads.prefetch_wasted_bytes += file->reads.prefetch_wasted_bytes;
-	entry->reads.windows += file->reads.windows;
-	entry->reads.waits += file->reads.waits;
+	read_totals_add(&entry->reads, &file->reads);
 }
 
 static bool has_finding(const struct snapshot *snapshot, const struct snapshot_walk *walk)

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "track/read_totals.h"
 #include "util/text.h"
 #include "view/device_text.h"
 #include "view/savings_text.h"
@@ -202,19 +203,14 @@ static bool was_prefetched(const struct snapshot_file *file)
 static void print_prefetch(FILE *out, const struct snapshot *snapshot,
 			   const struct snapshot_file *file)
 {
-	uint64_t prefetched_bytes = 0, used_bytes = 0, wasted_bytes = 0;
+	struct read_totals sum = { 0 };
 
-	for (size_t i = 0; i < snapshot->files_count; i++) {
-		const struct read_totals *reads = &snapshot->files[i].reads;
-
-		if (strcmp(snapshot->files[i].path, file->path) != 0)
-			continue;
-		prefetched_bytes += reads->prefetched_bytes;
-		used_bytes += reads->prefetch_used_bytes;
-		wasted_bytes += reads->prefetch_wasted_bytes;
-	}
-	fprintf(out, "%12s %10s %10s  %s\n", text_bytes(prefetched_bytes), text_bytes(used_bytes),
-		text_bytes(wasted_bytes), SAFE(file->path));
+	for (size_t i = 0; i < snapshot->files_count; i++)
+		if (!strcmp(snapshot->files[i].path, file->path))
+			read_totals_add(&sum, &snapshot->files[i].reads);
+	fprintf(out, "%12s %10s %10s  %s\n", text_bytes(sum.prefetched_bytes),
+		text_bytes(sum.prefetch_used_bytes), text_bytes(sum.prefetch_wasted_bytes),
+		SAFE(file->path));
 }
 
 void status_print(FILE *out, const struct snapshot *snapshot)
