@@ -15,7 +15,7 @@ from jobs import FILES, READ, UNTUNED, USAGE, VMTOUCH, WARM, with_history
 from results import Results
 from scenario import (MET, MISSED, NOT_MEASURED, NOT_RESOLVED, SAVED, SCENARIOS, TIME, Sample,
                       Setting, Target, load_scenarios, pagepilot)
-from scenarios import warm_up, writes
+from scenarios import warm_up
 from scenarios.storage import HOST_LIMITS, IOPS
 from stats import Estimate, lowest, paired_ratio, time_to_reach_s
 from tables import all_targets
@@ -85,25 +85,6 @@ class Rounds(unittest.TestCase):
         for name, setting, times_s, again in cases:
             self.assertEqual(SCENARIOS[name].needs_run(setting, list(map(job_run, times_s))), again,
                              (name, setting.name, times_s))
-
-
-class Reclaim(unittest.TestCase):
-    @staticmethod
-    def kept(*runs: tuple[bool, int]) -> Sample:
-        """A run is whether the kernel took over, and the MiB scanned. Its speed is its number."""
-        samples = (Sample(number, figures={writes.TOOK_OVER: took_over, writes.SCANNED: mib})
-                   for number, (took_over, mib) in enumerate(runs, 1))
-        return writes.repeat_after_reclaim(lambda: next(samples))
-
-    def test_only_a_run_that_reclaim_flushed_is_repeated(self) -> None:
-        for first, number in (((True, 900), 2), ((True, 0), 1), ((False, 900), 1)):
-            self.assertEqual(self.kept(first, (False, 0)).speed, number, first)
-
-    def test_the_last_repeat_is_kept_and_all_are_counted(self) -> None:
-        runs = [self.kept(*[(True, 900)] * 99), self.kept((False, 0)), self.kept((False, 0))]
-        writes.sum_repeats({"append": runs})
-        self.assertTrue(runs[0].figures[writes.TOOK_OVER])
-        self.assertEqual([run.figures[writes.REPEATS] for run in runs], [writes.REPEATS_MAX] * 3)
 
 
 class WholeRun(unittest.TestCase):

@@ -5,7 +5,7 @@ import math
 import mmap
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from statistics import median
@@ -32,8 +32,6 @@ SAMPLE_S = 0.005
 COMMIT_PAUSE_S = 0.01
 # The agent keeps at most one window, 16 MiB, under writeback. Twice that is the kernel's doing.
 KERNEL_WRITEBACK_MIB = 32
-# How often one run of write-drain may be repeated because reclaim flushed its backlog.
-REPEATS_MAX = 5
 # A cgroup with this memory limit writes twice as much, so its reclaim meets dirty pages.
 LIMITED_MIB = 32
 
@@ -41,7 +39,7 @@ PEAK, SYNC, TOTAL = "peak dirty + writeback (MiB)", "final sync (s)", "write + s
 MEDIAN, P99, WORST = "median fsync (ms)", "p99 fsync (ms)", "worst fsync (ms)"
 BESIDE_PACED, BESIDE_BURST = "beside 80 MB/s (ms)", "beside full speed (ms)"
 IN_FLIGHT, TOOK_OVER = "peak under writeback (MiB)", "the kernel's writeback took over"
-SCANNED, REPEATS = "scanned by reclaim (MiB)", "runs repeated after reclaim"
+SCANNED = "scanned by reclaim (MiB)"
 
 
 def unwritten_bytes(fd: int) -> int:
@@ -120,38 +118,11 @@ def paced(trial: Trial) -> Sample:
     return write_beside_commits(trial, f"rate={PACED_BYTES_PER_S}")
 
 
-def repeat_after_reclaim(measure: Callable[[], Sample]) -> Sample:
-    """Measures again if the kernel's writeback took over while something reclaimed memory.
-
-    Any other result is kept, and so is the last one allowed.
-    """
-    for repeats in range(REPEATS_MAX + 1):
-        sample = measure()
-        sample.figures[REPEATS] = repeats
-        if not (sample.figures[TOOK_OVER] and sample.figures[SCANNED]):
-            break
-    return sample
-
-
-def sum_repeats(samples: dict[str, list[Sample]]) -> None:
-    """The tables give medians, which would hide the repeats of a single run."""
-    for runs in samples.values():
-        total = sum(sample.figures[REPEATS] for sample in runs)
-        for sample in runs:
-            sample.figures[REPEATS] = total
-
-
 @scenario("write-drain", f"{FILE_MIB} MiB at full speed, left to drain", profiles=DISK,
-          group=GROUP, settings=[ON], finish=sum_repeats)
+          group=GROUP, settings=[ON], rounds=5)
 def drained(trial: Trial) -> Sample:
     """It limits no memory, so any reclaim comes from outside. write-reclaim measures that case."""
-    def measure() -> Sample:
-        with trial.scope():
-            sample = write_beside_commits(trial, drain=True)
-            trial.stop_agent()
-        return sample
-
-    return repeat_after_reclaim(measure)
+    return write_beside_commits(trial, drain=True)
 
 
 @cache
@@ -248,6 +219,9 @@ def write_targets(results: Results) -> Iterator[Target]:
     for name, bound in (("write-paced", 100), ("write-drain", 150)):
         yield Target(name, "a neighbour's p99 fsync", results.figure(name, ON.name, P99),
                      at_most=bound, unit="ms")
+    yield Target("write-drain", "the same in its worst run",
+                 max(results.values("write-drain", ON.name, P99), default=None), at_most=150,
+                 unit="ms")
     took_over = results.values("write-drain", ON.name, TOOK_OVER)
     yield Target("write-drain", "runs in which the kernel's writeback took over",
                  sum(took_over) if took_over else None, at_most=0, unit="runs")
