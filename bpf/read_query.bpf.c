@@ -10,6 +10,7 @@
 #include "read_records.bpf.h"
 
 struct page_sample_walk {
+	unsigned long used_flag; /* PG_referenced, or 0 where that does not show use */
 	struct page_sample_event event;
 	struct address_space *mapping;
 	/*
@@ -98,7 +99,7 @@ static long sample_page(__u32 sample, struct page_sample_walk **context)
 		walk->folio = folio;
 		walk->flags = flags;
 		walk->order = folio_order(folio, flags);
-		walk->touched = (flags & page_flag(PG_referenced)) || folio_is_mapped(folio, flags);
+		walk->touched = (flags & walk->used_flag) || folio_is_mapped(folio, flags);
 	}
 	flags = walk->flags;
 	/*
@@ -140,6 +141,7 @@ int query_reads(struct read_query *request)
 	    !mapping_is(record->mapping, id))
 		return request->kind == QUERY_PAGES;
 	__builtin_memset(&walk->event, 0, sizeof(walk->event));
+	walk->used_flag = record->referenced_unread ? 0 : page_flag(PG_referenced);
 	walk->leaf = 0;
 	walk->folio = NULL;
 	walk->mapping = record->mapping;

@@ -26,6 +26,8 @@ int BPF_PROG(folio_evicted, struct folio *folio)
 	if (!record || !record->read_ahead)
 		return 0;
 	state = folio_flags(folio);
+	if (record->referenced_unread)
+		state &= ~page_flag(PG_referenced);
 	order = folio_order(folio, state);
 	pages = 1U << order;
 	flags = (bpf_get_current_task_btf()->flags & PF_MEMALLOC ? EVICT_RECLAIMED : 0) |

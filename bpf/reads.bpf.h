@@ -48,6 +48,7 @@ struct read_operation {
 	__u64 end;
 	__u64 run_start; /* the consecutive pages added since the last fetch_event */
 	__u64 run_end;
+	struct folio *last_folio; /* the folio that ends that run, unless the run is empty */
 	struct window_event window; /* file_id is 0 for an operation that is out of scope */
 };
 
@@ -400,6 +401,25 @@ static __always_inline void count_fetch(const struct window_event *window, __u64
 		__sync_fetch_and_add(&record->counters.prefetched_pages, end - start);
 }
 
+/*
+ * With the multi-generational LRU, Linux 7.2 sets PG_referenced on every folio that a fault reads,
+ * its read-around included. The flag then says nothing about use in that file. This is detected on
+ * the previous folio of the window: while it is locked for its read, nobody can have used it.
+ */
+static __outlined void check_referenced(struct read_operation *operation)
+{
+	unsigned long both = page_flag(PG_locked) | page_flag(PG_referenced);
+	struct file_record *record;
+	struct inode_record *shared;
+
+	if ((folio_flags(operation->last_folio) & both) != both)
+		return;
+	record = bpf_map_lookup_elem(&read_files, &operation->window.file_id);
+	shared = record ? bpf_map_lookup_elem(&read_inodes, &record->inode_id) : NULL;
+	if (shared)
+		shared->referenced_unread = true;
+}
+
 static __always_inline void on_folio_added(struct folio *folio)
 {
 	struct read_operation *operation = current_operation(0);
@@ -431,6 +451,10 @@ static __always_inline void on_folio_added(struct folio *folio)
 		send_run(operation);
 		operation->run_start = start;
 	}
+	if (end >= operation->end && operation->run_start < start &&
+	    (operation->window.flags & WINDOW_MAPPED))
+		check_referenced(operation);
+	operation->last_folio = folio;
 	operation->run_end = end;
 	if (end >= operation->end) {
 		send_run(operation);
