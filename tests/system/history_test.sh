@@ -30,6 +30,27 @@ test_a_second_start_finds_what_it_uses_cached_and_no_more() { check_second_start
 test_a_second_start_on_xfs() { check_second_start xfs; }
 test_a_second_start_on_btrfs() { check_second_start btrfs; }
 
+reads_in_flight_exceed() {
+	local reads
+	read -r reads _ <"/sys/block/${DEV#/dev/}/inflight"
+	((reads > $1))
+}
+
+test_a_replay_of_small_files_has_more_reads_in_flight_than_threads() {
+	lab_disk cloud 128
+	make_program a
+	learn "${PYTHON[@]}" "$LAB/a.py"
+	boot
+	ls -l "$MNT/a" >/dev/null
+	lab_control hang
+	start_gated "${PYTHON[@]}" "$LAB/a.py"
+	wait_until reads_in_flight_exceed 24
+	lab_control resume
+	await_replay
+	finish_gated
+	assert_eq "$FETCHED" 0 "what the second start read itself"
+}
+
 test_scripts_and_users_have_lists_of_their_own_and_no_argument_is_stored() {
 	lab_disk cloud 128
 	make_program a

@@ -23,7 +23,12 @@
 #include "util/table.h"
 
 /* A path lookup blocks its thread, so several threads are needed to overlap lookups. */
-#define THREADS 8
+#define THREADS 12
+/*
+ * A thread starts the reads of up to this many files before it waits for any of them. Otherwise
+ * small files would keep only one request in flight for each thread.
+ */
+#define BATCH_FILES_MAX 16
 #define THREAD_STACK_BYTES (256 * KIB)
 #define REPORT_MS 10
 /* The unit of ru_inblock. */
@@ -52,10 +57,19 @@ struct replay {
 	size_t stale_count; /* the number of keys in report.stale */
 };
 
-/* Ranges of one file in ascending order, which one thread reads together. */
-struct batch {
+/* Ranges of one file in ascending order. */
+struct batch_file {
 	const struct plan_range *ranges;
 	size_t count;
+	uint64_t bytes;
+	int fd; /* or the error of replay_file_open() */
+};
+
+/* Consecutive ranges of the plan, which one thread reads together. */
+struct batch {
+	struct batch_file files[BATCH_FILES_MAX];
+	size_t file_count;
+	size_t count; /* of ranges */
 	uint64_t bytes;
 	uint64_t cost_bytes;
 };
@@ -73,27 +87,34 @@ static void send_report(struct replay *replay)
 	replay->stale_count = 0;
 }
 
-static struct batch next_batch(const struct replay *replay)
+static void next_batch(const struct replay *replay, struct batch *batch)
 {
-	const struct plan_range *first = &replay->plan.ranges[replay->next];
 	uint64_t room_bytes =
 		minus(replay->grant.total_bytes, replay->report.progress.ordered_bytes);
-	struct batch batch = { .ranges = first };
+	struct batch_file *file = NULL;
 
-	for (const struct plan_range *range = first;
+	*batch = (struct batch){ 0 };
+	for (const struct plan_range *range = &replay->plan.ranges[replay->next];
 	     range < replay->plan.ranges + replay->plan.count; range++) {
 		uint64_t cost_bytes = MAX(range->bytes, replay->target.order.request_bytes);
+		bool continues = file && range->file == range[-1].file &&
+				 range->offset_bytes > range[-1].offset_bytes;
 
-		if (batch.bytes + range->bytes > room_bytes ||
-		    (batch.count &&
-		     (range->file != first->file || range->offset_bytes < range[-1].offset_bytes ||
-		      batch.cost_bytes + cost_bytes > replay->grant.in_flight_bytes / THREADS)))
+		if (batch->bytes + range->bytes > room_bytes || replay->stale[range->file] ||
+		    (!continues && batch->file_count == BATCH_FILES_MAX) ||
+		    (file &&
+		     batch->cost_bytes + cost_bytes > replay->grant.in_flight_bytes / THREADS))
 			break;
-		batch.count++;
-		batch.bytes += range->bytes;
-		batch.cost_bytes += cost_bytes;
+		if (!continues) {
+			file = &batch->files[batch->file_count++];
+			file->ranges = range;
+		}
+		file->count++;
+		file->bytes += range->bytes;
+		batch->count++;
+		batch->bytes += range->bytes;
+		batch->cost_bytes += cost_bytes;
 	}
-	return batch;
 }
 
 /* Waits until the grant allows another batch. Returns false when there will be none. */
@@ -104,7 +125,7 @@ static bool take_batch(struct replay *replay, struct batch *batch)
 			replay->next++;
 			continue;
 		}
-		*batch = next_batch(replay);
+		next_batch(replay, batch);
 		if (!batch->count) {
 			replay->report.progress.cut = true;
 			replay->next = replay->plan.count;
@@ -134,6 +155,28 @@ static void note_stale(struct replay *replay, uint32_t file)
 		send_report(replay);
 }
 
+/* Call without the lock. */
+static void read_batch(const struct replay *replay, struct batch *batch)
+{
+	struct batch_file *const end = batch->files + batch->file_count;
+	struct replay_directory directory = { 0 };
+	uint64_t began_ns = monotonic_ns();
+
+	for (struct batch_file *file = batch->files; file < end; file++) {
+		file->fd = replay_file_open(&replay->view, &replay->target.order, &directory,
+					    &replay->entry->list.files[file->ranges->file]);
+		if (file->fd >= 0)
+			replay_file_start(file->fd, file->ranges, file->count);
+	}
+	replay_directory_close(&directory);
+	for (const struct batch_file *file = batch->files; file < end; file++) {
+		if (file->fd < 0)
+			continue;
+		replay_file_await(file->fd, file->ranges, file->count, began_ns);
+		close(file->fd);
+	}
+}
+
 static void *read_batches(void *context)
 {
 	struct replay *replay = context;
@@ -141,19 +184,15 @@ static void *read_batches(void *context)
 
 	pthread_mutex_lock(&replay->lock);
 	while (take_batch(replay, &batch)) {
-		int fd;
-
 		pthread_mutex_unlock(&replay->lock);
-		fd = replay_file_open(&replay->view, &replay->target.order,
-				      &replay->entry->list.files[batch.ranges->file]);
-		if (fd >= 0) {
-			replay_file_read(fd, batch.ranges, batch.count);
-			close(fd);
-		}
+		read_batch(replay, &batch);
 		pthread_mutex_lock(&replay->lock);
-		if (fd == -ESTALE)
-			note_stale(replay, batch.ranges->file);
-		replay->report.progress.cached_bytes += fd >= 0 ? batch.bytes : 0;
+		for (const struct batch_file *file = batch.files;
+		     file < batch.files + batch.file_count; file++) {
+			if (file->fd == -ESTALE)
+				note_stale(replay, file->ranges->file);
+			replay->report.progress.cached_bytes += file->fd >= 0 ? file->bytes : 0;
+		}
 		replay->in_flight_bytes -= batch.cost_bytes;
 		pthread_cond_broadcast(&replay->changed);
 	}

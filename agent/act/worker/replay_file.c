@@ -56,15 +56,48 @@ static bool is_on_ordered_device(int fd, const struct replay_order *order)
 	return false;
 }
 
+void replay_directory_close(struct replay_directory *directory)
+{
+	if (directory->path)
+		close(directory->entry.handle);
+	directory->path = NULL;
+}
+
+/* Looks up the first @length bytes of @path, which starts at the program's root directory. */
+static int resolve(const struct reader_view *view, const char *path, size_t length,
+		   struct reader_entry *entry)
+{
+	char whole[2 * PATH_MAX];
+
+	snprintf(whole, sizeof(whole), "%s%.*s", view->root_path, (int)length, path);
+	return reader_view_resolve(view, whole, entry);
+}
+
+static int look_up(const struct reader_view *view, struct replay_directory *directory,
+		   const char *path, struct reader_entry *entry)
+{
+	const char *slash = strrchr(path, '/');
+	size_t length = slash ? (size_t)(slash - path) : 0;
+	int err = slash ? 0 : -EXDEV;
+
+	if (!err && (!directory->path || directory->length != length ||
+		     memcmp(directory->path, path, length) != 0)) {
+		replay_directory_close(directory);
+		err = resolve(view, path, length, &directory->entry);
+		directory->path = err ? NULL : path;
+		directory->length = length;
+	}
+	err = err ?: reader_view_lookup(&directory->entry, slash + 1, entry);
+	/* The file itself may be a mount point, which only a lookup of the whole path enters. */
+	return err == -EXDEV ? resolve(view, path, strlen(path), entry) : err;
+}
+
 int replay_file_open(const struct reader_view *view, const struct replay_order *order,
-		     const struct listed_file *file)
+		     struct replay_directory *directory, const struct listed_file *file)
 {
 	struct reader_entry entry;
-	char path[2 * PATH_MAX];
-	int fd;
+	int fd = look_up(view, directory, file->path, &entry);
 
-	snprintf(path, sizeof(path), "%s%s", view->root_path, file->path);
-	fd = reader_view_resolve(view, path, &entry);
 	if (fd < 0)
 		return is_lasting(fd) ? -ESTALE : fd;
 	fd = -ESTALE;
@@ -96,13 +129,15 @@ static void await_byte(int fd, uint64_t byte, uint64_t began_ns)
 	}
 }
 
-void replay_file_read(int fd, const struct plan_range *ranges, size_t count)
+void replay_file_start(int fd, const struct plan_range *ranges, size_t count)
 {
-	uint64_t began_ns = monotonic_ns();
-
 	for (size_t i = 0; i < count; i++)
 		posix_fadvise(fd, (off_t)ranges[i].offset_bytes, ranges[i].bytes,
 			      POSIX_FADV_WILLNEED);
+}
+
+void replay_file_await(int fd, const struct plan_range *ranges, size_t count, uint64_t began_ns)
+{
 	for (size_t i = count; i--;) {
 		for (uint64_t end = ranges[i].bytes; end; end = minus(end, PIECE_BYTES))
 			await_byte(fd, ranges[i].offset_bytes + end - 1, began_ns);

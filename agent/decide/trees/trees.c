@@ -230,10 +230,6 @@ static void consider(struct trees *trees, struct walk *walk, const struct host_d
 	struct policy_values policy;
 	uint64_t room_bytes;
 
-	if (decide_is_replayed(trees->decide, event->walker.lineage[0])) {
-		evidence_clear(&walk->evidence);
-		return;
-	}
 	if (walk->dry_logged || backoff_holds(&walk->backoff, trees->decide->host->now_ns) ||
 	    !evidence_shows_walk(&walk->evidence, walk->doubts))
 		return;
@@ -329,6 +325,10 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	 * the miss, which it needs in order to follow the walker.
 	 */
 	if (!walk || (!walk->handle && is_excluded(trees, walk, &miss)))
+		return;
+	/* A replay is about to read the program's files, but it lists no directories. */
+	if (!walk->handle && miss.kind != MISS_LISTING &&
+	    decide_is_replayed(trees->decide, event->walker.lineage[0]))
 		return;
 	/*
 	 * A thread's first miss carries no waiting time, and a short process may miss only once. So
