@@ -25,8 +25,6 @@
 #define SHORT_FILE_BYTES (8 * MIB)
 #define SERVED_NS NS_PER_S
 #define SERVED_MAX 4096
-/* The time that a bulk job takes to notice a completion and have its next request issued. */
-#define BULK_REACTION_NS NS_PER_MS
 
 struct served_process {
 	struct table_node node; /* the key is served_key() or prefetched_key() */

@@ -48,6 +48,9 @@ void budget_note_served(struct decide_context *decide, const struct host_device 
  */
 void budget_note_prefetch_ended(struct decide_context *decide, const struct read_file *file);
 
+/* The time that a bulk job takes to notice a completion and have its next request issued. */
+#define BULK_REACTION_NS NS_PER_MS
+
 enum budget_user {
 	BUDGET_READAHEAD,
 	BUDGET_PREFETCH,

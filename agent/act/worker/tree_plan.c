@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "act/worker/tree_scan.h"
+#include "model/prefetch_cost.h"
 
 /* The distance ahead, in entries. It grows by two for each that the walker passes. */
 #define FIRST_DISTANCE 32
@@ -118,15 +119,18 @@ static double transfer_ns(const struct tree_walk *walk, uint64_t bytes)
 	return (double)bytes * NS_PER_S / (double)MAX(walk->limits.bytes_per_s, 1);
 }
 
-/* The time that the device would need for what a scan has counted. */
+/* The time that the device, or else the processor, would need for what a scan has counted. */
 static double price_ns(const struct scan *scan)
 {
 	const struct tree_limits *limits = &scan->walk->limits;
 	uint64_t request = limits->request_bytes / (limits->seeks ? FILES_PER_SEEK : 1);
+	uint64_t file_bytes = walk_mean_head_bytes(scan->walk);
+	double device_ns =
+		transfer_ns(scan->walk, scan->files * MAX(file_bytes, request) +
+						scan->inodes * request / INODES_PER_REQUEST);
 
-	return transfer_ns(scan->walk,
-			   scan->files * MAX(walk_mean_head_bytes(scan->walk), request) +
-				   scan->inodes * request / INODES_PER_REQUEST);
+	return MAX(device_ns, (double)scan->files * (PREFETCH_FILE_NS +
+						     (double)file_bytes * PREFETCH_NS_PER_BYTE));
 }
 
 /* Looks up some files that the walker has read, whose sizes stand for those of the rest. */

@@ -2,6 +2,7 @@
 /* A pass scans the page flags of each of a run's files, to find the pages that the run has used. */
 #include "decide/history/run.h"
 #include "history/format.h"
+#include "model/prefetch_cost.h"
 
 /*
  * A start is over once the run has missed in no new file for START_QUIET_NS, and at the latest
@@ -142,12 +143,23 @@ void pass_tick(struct history *history, struct program_run *run)
 	schedule(history, run);
 }
 
+/* How much of a stream in @file a replay would read faster than the kernel's readahead does. */
+static uint64_t stream_start_bytes(const struct history *history, const struct run_file *file)
+{
+	const struct host_device *device = devices_find(history, file->listed.device);
+
+	if (device &&
+	    readahead_outruns_prefetch(&host_learner(history->decide->host, device)->model))
+		return 0;
+	return STREAM_START_BYTES;
+}
+
 static struct page_group group_of(const struct program_run *run, const struct page_scan *scan,
-				  const struct scanned_group *found)
+				  const struct scanned_group *found, uint64_t start_bytes)
 {
 	bool stream = scan->markers >= STREAM_MARKERS_MIN && scan->markers > scan->misses;
-	bool early = run->starting &&
-		     (found->group * GROUP_PAGES) << run->key.page_shift < STREAM_START_BYTES;
+	bool early =
+		run->starting && (found->group * GROUP_PAGES) << run->key.page_shift < start_bytes;
 	uint64_t touched = stream && !early ? found->touched & found->active : found->touched;
 
 	/* Heat follows the LRU's own order: 1 if referenced, 2 if active, 3 if both. */
@@ -162,6 +174,7 @@ static void take_scan(struct history *history, struct program_run *run,
 	struct run_file *file = run->pass.file;
 	struct file_version *version = &file->listed.version;
 	uint32_t windows = scan->misses + scan->markers;
+	uint64_t start_bytes = stream_start_bytes(history, file);
 	struct page_set *pages = &run->pass.pages;
 
 	if (version->mtime_ns != scan->version.mtime_ns ||
@@ -173,7 +186,7 @@ static void take_scan(struct history *history, struct program_run *run,
 	run->recent_windows += windows - file->windows;
 	file->windows = windows;
 	for (uint32_t i = 0; i < MIN(scan->count, SCAN_GROUPS_MAX); i++) {
-		const struct page_group group = group_of(run, scan, &scan->groups[i]);
+		const struct page_group group = group_of(run, scan, &scan->groups[i], start_bytes);
 
 		if (history->groups + pages->count >= GROUPS_MAX || pages->count >= FILE_GROUPS_MAX)
 			history_note_overflow(history);

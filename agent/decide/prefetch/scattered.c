@@ -3,6 +3,7 @@
 #include "decide/prefetch/obstacle.h"
 #include "decide/prefetch/scattered_state.h"
 #include "decide/prefetch/wait_shares.h"
+#include "model/prefetch_cost.h"
 
 /* Each file's samples take at most 8 KiB. */
 #define FILES_MAX 512
@@ -11,15 +12,15 @@
  * pages would cost in a bulk read. The reader would lose as much time as it saves, by queueing
  * behind the bulk reads and competing with them for the CPU.
  */
-#define SHORT_WAIT_NS (75 * NS_PER_US)
+#define SHORT_WAIT_NS (15 * NS_PER_US)
 #define LEAST_MISS_TO_READ_RATIO 2
 /*
- * Measured waits are divided by this. They include queueing, which would slow a bulk read too, so
- * prefetch cannot save all of that time.
+ * Measured waits are divided by MEASURED_SHARE. They include queueing, which would slow a bulk read
+ * too, so prefetch cannot save all of that time. But a wait counts in full up to UNQUEUED_WAIT_NS,
+ * which submitting a read, its interrupt and waking the reader can take without any queue.
  */
 #define MEASURED_SHARE 2
-/* Adding pages to the cache takes a CPU about this long, however fast the device is. */
-#define CACHE_NS_PER_BYTE 1.0
+#define UNQUEUED_WAIT_NS (100 * NS_PER_US)
 /* Until a device has been saturated, it is taken to transfer at most this much in a round trip. */
 #define ROUND_TRIP_BYTES MIB
 #define ASSUMED_NS_PER_BYTE 2
@@ -148,7 +149,8 @@ static uint64_t count_misses(const struct host *host, struct missed_file *missed
 	uint64_t modelled_ns = modelled_wait_ns(host, file, missed, window);
 	uint64_t measured_ns = file->counts.wait_ns /
 			       MAX(file->counts.waits + file->counts.kernel.unsent_misses, 1);
-	uint64_t wait_ns = MAX(modelled_ns, measured_ns / MEASURED_SHARE);
+	uint64_t wait_ns = MAX(MAX(modelled_ns, measured_ns / MEASURED_SHARE),
+			       MIN(measured_ns, UNQUEUED_WAIT_NS));
 
 	wait_ns = wait_ns < SHORT_WAIT_NS ? 0 : misses * wait_ns;
 	if (minus(window->head.time_ns, missed->last_ns) > SHARING_NS) {
@@ -173,7 +175,8 @@ static struct read_price price_of(const struct host *host, const struct read_fil
 	double pages_per_miss = (double)missed->missed_pages / (double)missed->waits;
 
 	return (struct read_price){
-		.page_ns = MAX(costs.ns_per_byte, CACHE_NS_PER_BYTE) * (double)host_bytes(host, 1),
+		.page_ns =
+			MAX(costs.ns_per_byte, PREFETCH_NS_PER_BYTE) * (double)host_bytes(host, 1),
 		/* Skipping cached pages also takes time, so charge for at least an eighth. */
 		.cold_share = MAX(1 - cached, 0.125),
 		.split_ns =

@@ -227,7 +227,9 @@ static uint64_t harmless_bytes(const struct scattered_job *job)
 	}
 	if (!jobs || model->seek_ns || payoff_is_trusted(&job->scattered->payoffs, job->file))
 		return UINT64_MAX;
-	pages = (double)job->missed->wait_ns / (double)job->missed->waits / job->price.page_ns;
+	/* However fast the device is, the orders must last until the next ones can be issued. */
+	pages = (double)MAX(job->missed->wait_ns / job->missed->waits, BULK_REACTION_NS) /
+		job->price.page_ns;
 	return host_bytes(host,
 			  (uint64_t)MIN(pages * chosen_pages / cold_pages / jobs, UINT32_MAX));
 }

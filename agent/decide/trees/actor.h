@@ -34,6 +34,7 @@ struct tree_limits {
 	uint64_t bytes_per_s;
 	uint64_t advice_bytes; /* the most that one FADV_WILLNEED reads */
 	bool seeks;
+	bool leaves_streams; /* readahead_outruns_prefetch(), so long reads are not prefetched */
 };
 
 enum tree_end {

@@ -2,6 +2,7 @@
 #include "decide/trees/device_limits.h"
 
 #include "decide/budget.h"
+#include "model/prefetch_cost.h"
 
 /*
  * Minimum queue depths while no other program uses the device. A model that has never seen the
@@ -30,6 +31,7 @@ static void describe_device(uint64_t seek_ns, const struct device_model *model,
 	if (seek_ns && costs.seek_ns < LEAST_SEEK_NS)
 		costs.seek_ns = (double)seek_ns;
 	limits->seeks = costs.seek_ns >= LEAST_SEEK_NS;
+	limits->leaves_streams = !limits->seeks && readahead_outruns_prefetch(model);
 	least_bytes_per_s = limits->seeks ? LEAST_SEEKING_BYTES_PER_S : LEAST_BYTES_PER_S;
 	if (!model->bandwidth_bytes_per_s)
 		costs.ns_per_byte =

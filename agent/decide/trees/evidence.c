@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "model/prefetch_cost.h"
 #include "util/text.h"
 
 /* This many misses can show an order that chance would produce only once in thousands of times. */
@@ -18,8 +19,6 @@
 #define LEAST_SEEKS 3
 /* A worker costs about this much to start, so that much waiting must have gone before. */
 #define WORKER_COST_NS (6 * NS_PER_MS)
-/* Prefetching a file takes about this much processor time, so a shorter wait is left alone. */
-#define LEAST_WAIT_NS (40 * NS_PER_US)
 /* A walker that spends less than one part in this many of its time waiting has little to gain. */
 #define WAITING_SHARE 5
 #define LONGEST_PAUSE_NS (500 * NS_PER_MS)
@@ -102,7 +101,10 @@ uint64_t evidence_usual_wait_ns(const struct walk_evidence *evidence)
 	return waits_ns[count / 2];
 }
 
-/* Judged by the latest misses alone, since a program does other things before its walk. */
+/*
+ * Judged by the latest misses alone, since a program does other things before its walk. A wait that
+ * is shorter than the processor time of prefetching a file is left alone.
+ */
 static bool waits_enough(const struct walk_evidence *evidence)
 {
 	const struct tree_miss *latest = evidence_miss(evidence, 0), *first = latest;
@@ -113,7 +115,7 @@ static bool waits_enough(const struct walk_evidence *evidence)
 		first = evidence_miss(evidence, age);
 	}
 	return waited_ns * WAITING_SHARE >= minus(latest->time_ns, first->time_ns) &&
-	       evidence_usual_wait_ns(evidence) >= LEAST_WAIT_NS;
+	       evidence_usual_wait_ns(evidence) >= PREFETCH_FILE_NS;
 }
 
 void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss)

@@ -219,6 +219,21 @@ static void a_shuffled_set_that_does_not_fit_is_given_up(void **state UNUSED)
 	assert_in_range(walk->report.fetched_bytes, 0, 2 * MIB);
 }
 
+static void long_files_are_left_to_readahead_where_that_is_faster(void **state UNUSED)
+{
+	const struct tree_entry small = { .flags = ENTRY_LOOKED_UP, .size_bytes = 64 * KIB };
+	const struct tree_entry large = { .flags = ENTRY_LOOKED_UP, .size_bytes = 256 * KIB };
+
+	walk->habits.head_bytes = 8 * MIB;
+	assert_int_equal(walk_bytes_to_fetch(walk, &large), 256 * KIB);
+	walk->limits.leaves_streams = true;
+	assert_int_equal(walk_bytes_to_fetch(walk, &large), 0);
+	assert_int_equal(walk_bytes_to_fetch(walk, &small), 64 * KIB);
+	/* A walker that reads only the head of each file makes no stream. */
+	walk->habits.head_bytes = 16 * KIB;
+	assert_int_equal(walk_bytes_to_fetch(walk, &large), 16 * KIB);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -230,6 +245,7 @@ int main(void)
 		TEST(sorted_files_in_unsorted_directories_are_followed),
 		TEST(a_filter_by_suffix_wastes_nothing),
 		TEST(a_filter_that_cannot_be_learned_gets_next_to_nothing),
+		TEST(long_files_are_left_to_readahead_where_that_is_faster),
 		TEST(a_large_tree_takes_no_more_memory_than_a_small_one),
 		TEST(a_shuffled_set_is_read_once_half_its_price_has_been_waited),
 		TEST(a_shuffled_set_that_does_not_fit_is_given_up),

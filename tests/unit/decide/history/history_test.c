@@ -23,6 +23,7 @@ static struct {
 	uint64_t run_id;
 	struct scanned_group pages; /* of the one file */
 	uint32_t misses;
+	uint32_t markers;
 	bool unmounted;
 	uint64_t forgotten_record;
 	int replays;
@@ -38,7 +39,7 @@ static const struct file_version version = { .size_bytes = MIB, .ino = 5 };
 static bool scan(void *context UNUSED, const struct page_scan_request *request,
 		 struct page_scan *result)
 {
-	*result = (struct page_scan){ version, 0, 1, 1, rig.misses, 0, { rig.pages } };
+	*result = (struct page_scan){ version, 0, 1, 1, rig.misses, rig.markers, { rig.pages } };
 	return !rig.unmounted && request->record != GONE_RECORD;
 }
 
@@ -356,12 +357,28 @@ static void after_a_replay_without_effect_only_a_cold_start_gets_another(void **
 	assert_int_equal(rig.replays, 3);
 }
 
+static void a_stream_is_listed_only_where_a_replay_would_be_faster(void **state UNUSED)
+{
+	struct device_model *model = &host_get_disk(&rig.host, "7:0")->learner.model;
+
+	rig.markers = 30;
+	model->latency_ns = 50 * NS_PER_US;
+	start_run(1, 500, LOW_HALF, 0);
+	end_run();
+	assert_int_equal(table_count(&rig.history.catalog.items), 0);
+	model->latency_ns = NS_PER_MS;
+	start_run(1, 500, LOW_HALF, 0);
+	end_run();
+	assert_int_equal(listed_from(1), LOW_HALF);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(a_start_that_hardly_waited_is_not_remembered),
+		TEST(a_stream_is_listed_only_where_a_replay_would_be_faster),
 		TEST(a_list_outlasts_a_run_whose_files_were_unmounted_before_the_scan),
 		TEST(a_hot_set_outlasts_a_failed_start_and_an_idle_hour),
 		TEST(a_hot_set_follows_a_service_whose_reads_move),

@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The processor time that prefetch takes, which bounds its speed however fast the device is. */
+#pragma once
+
+#include "model/device.h"
+
+/*
+ * FADV_WILLNEED adds pages to the cache one at a time, whereas the kernel's readahead for a stream
+ * can use large folios and takes a fraction of this time.
+ */
+#define PREFETCH_NS_PER_BYTE 1.0
+/* To look up a file, open it and start a read. */
+#define PREFETCH_FILE_NS (40 * NS_PER_US)
+
+/*
+ * Whether the device answers so quickly that the kernel's readahead, with its default window,
+ * serves a stream faster than prefetch could. Returns false until the latency has been measured.
+ */
+static inline bool readahead_outruns_prefetch(const struct device_model *model)
+{
+	/* The kernel keeps two windows in flight, so a stream gets two in each round trip. */
+	return model->latency_ns && (double)(model->latency_ns + model->seek_ns) <
+					    2 * DEFAULT_WINDOW_BYTES * PREFETCH_NS_PER_BYTE;
+}
