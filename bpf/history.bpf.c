@@ -196,34 +196,69 @@ int BPF_PROG(program_ended, struct task_struct *task)
 	return 0;
 }
 
-/* Does nothing for a task that has never missed, such as one that starts warm. */
-static __always_inline void note_fault(const struct address_space *mapping, __u64 index)
+/* Adds the bitmap @pages to the group that holds page @index. */
+static __always_inline void note_faulted_pages(__u64 exec_id, __u64 inode_id, __u64 index,
+					       __u64 pages)
+{
+	__u64 key = faulted_key(exec_id, inode_id, index);
+	__u64 *bits = bpf_map_lookup_elem(&faulted_pages, &key);
+
+	if (bits)
+		*bits |= pages;
+	else
+		bpf_map_update_elem(&faulted_pages, &key, &pages, BPF_NOEXIST);
+}
+
+/*
+ * Notes the pages from @first to @last, which a fault maps if they are cached. By default they are
+ * at most 16, so only the groups at the two ends are noted. Does nothing for a task that has never
+ * missed, such as one that starts warm.
+ */
+static __always_inline void note_fault(const struct address_space *mapping, __u64 first, __u64 last)
 {
 	struct program_tag *tag = tag_of(bpf_get_current_task_btf(), 0);
-	__u64 bit = 1ULL << index % GROUP_PAGES, key, *bits;
+	__u64 from_first = ~0ULL << first % GROUP_PAGES;
+	__u64 to_last = ~0ULL >> (GROUP_PAGES - 1 - last % GROUP_PAGES), inode_id;
 
 	if (!tag || !tag->member_of || bpf_ktime_get_ns() - tag->exec_ns > START_NS)
 		return;
-	key = faulted_key(tag->exec_id, inode_id_of(mapping_host(mapping)), index);
-	bits = bpf_map_lookup_elem(&faulted_pages, &key);
-	if (bits)
-		*bits |= bit;
+	inode_id = inode_id_of(mapping_host(mapping));
+	if (first / GROUP_PAGES == last / GROUP_PAGES)
+		from_first &= to_last;
 	else
-		bpf_map_update_elem(&faulted_pages, &key, &bit, BPF_NOEXIST);
+		note_faulted_pages(tag->exec_id, inode_id, last, to_last);
+	note_faulted_pages(tag->exec_id, inode_id, first, from_first);
 }
 
-/* This tracepoint exists since Linux 6.12. Earlier kernels use the fentry hook below. */
+/* These two tracepoints exist since Linux 6.12. Earlier kernels use the fentry hooks below. */
+
 SEC("tp_btf/mm_filemap_fault")
 int BPF_PROG(program_faulted, struct address_space *mapping, unsigned long index)
 {
-	note_fault(mapping, index);
+	note_fault(mapping, index, index);
+	return 0;
+}
+
+SEC("tp_btf/mm_filemap_map_pages")
+int BPF_PROG(program_mapped, struct address_space *mapping, unsigned long first, unsigned long last)
+{
+	note_fault(mapping, first, last);
 	return 0;
 }
 
 SEC("fentry/filemap_fault")
 int BPF_PROG(enter_program_fault, struct vm_fault *fault)
 {
-	note_fault(BPF_CORE_READ(fault, vma, vm_file, f_mapping), BPF_CORE_READ(fault, pgoff));
+	__u64 index = BPF_CORE_READ(fault, pgoff);
+
+	note_fault(BPF_CORE_READ(fault, vma, vm_file, f_mapping), index, index);
+	return 0;
+}
+
+SEC("fentry/filemap_map_pages")
+int BPF_PROG(enter_program_map, struct vm_fault *fault, unsigned long first, unsigned long last)
+{
+	note_fault(fault->vma->vm_file->f_mapping, first, last);
 	return 0;
 }
 

@@ -29,8 +29,9 @@ struct {
 
 /*
  * A write to a private mapping, as for relocations, copies the page and leaves the cached page
- * neither referenced nor mapped. A scan would overlook that page, so the faults of a start are
- * noted here. Each value is the bitmap of one group of pages, and its key is faulted_key().
+ * neither referenced nor mapped. Nor does unmapping mark a page as referenced under MADV_RANDOM. A
+ * scan would overlook such pages, so the faults of a start are noted here. Each value is the bitmap
+ * of one group of pages, and its key is faulted_key().
  */
 struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);

@@ -69,6 +69,7 @@ REGISTER(sources, history);
 static const struct hook tracepoint_hooks[] = {
 	COMMON_HOOKS,
 	{ "program_faulted", "address_space*,int" },
+	{ "program_mapped", "address_space*,int,int" },
 	{ 0 },
 };
 
@@ -80,6 +81,7 @@ REGISTER(hook_sets, history_tracepoints);
 static const struct hook fentry_hooks[] = {
 	COMMON_HOOKS,
 	{ "enter_program_fault", "vm_fault*" },
+	{ "enter_program_map", "vm_fault*,int,int" },
 	{ 0 },
 };
 

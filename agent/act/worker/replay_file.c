@@ -87,7 +87,8 @@ static int look_up(const struct reader_view *view, struct replay_directory *dire
 		directory->path = err ? NULL : path;
 		directory->length = length;
 	}
-	err = err ?: reader_view_lookup(&directory->entry, slash + 1, entry);
+	if (!err)
+		err = reader_view_lookup(&directory->entry, slash + 1, entry);
 	/* The file itself may be a mount point, which only a lookup of the whole path enters. */
 	return err == -EXDEV ? resolve(view, path, strlen(path), entry) : err;
 }
@@ -95,7 +96,7 @@ static int look_up(const struct reader_view *view, struct replay_directory *dire
 int replay_file_open(const struct reader_view *view, const struct replay_order *order,
 		     struct replay_directory *directory, const struct listed_file *file)
 {
-	struct reader_entry entry;
+	struct reader_entry entry = { .handle = -1 };
 	int fd = look_up(view, directory, file->path, &entry);
 
 	if (fd < 0)

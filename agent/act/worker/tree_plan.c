@@ -6,7 +6,6 @@
 #include <stdlib.h>
 
 #include "act/worker/tree_scan.h"
-#include "model/prefetch_cost.h"
 
 /* The distance ahead, in entries. It grows by two for each that the walker passes. */
 #define FIRST_DISTANCE 32
@@ -129,8 +128,8 @@ static double price_ns(const struct scan *scan)
 		transfer_ns(scan->walk, scan->files * MAX(file_bytes, request) +
 						scan->inodes * request / INODES_PER_REQUEST);
 
-	return MAX(device_ns, (double)scan->files * (PREFETCH_FILE_NS +
-						     (double)file_bytes * PREFETCH_NS_PER_BYTE));
+	return MAX(device_ns, (double)scan->files * ((double)limits->cpu_file_ns +
+						     (double)file_bytes * limits->cpu_ns_per_byte));
 }
 
 /* Looks up some files that the walker has read, whose sizes stand for those of the rest. */

@@ -3,8 +3,6 @@
 
 #include <unistd.h>
 
-#include "model/device.h"
-
 /*
  * How many entries a directory counts as in the distance ahead. It needs two reads in a row, and an
  * unlisted one holds an unknown number of entries.
@@ -52,7 +50,7 @@ uint32_t walk_bytes_to_fetch(const struct tree_walk *walk, const struct tree_ent
 	uint64_t piece = MAX(walk->limits.in_flight_bytes / 2 / page, 1) * page;
 
 	if (entry->flags & (ENTRY_TAKEN | ENTRY_NO_DATA) ||
-	    (walk->limits.leaves_streams && left > DEFAULT_WINDOW_BYTES))
+	    (walk->limits.stream_bytes && left > walk->limits.stream_bytes))
 		return 0;
 	left = MIN(left, piece);
 	return left <= walk_unused_room(walk) ? (uint32_t)left : 0;

@@ -33,8 +33,12 @@ struct tree_limits {
 	uint64_t request_bytes;
 	uint64_t bytes_per_s;
 	uint64_t advice_bytes; /* the most that one FADV_WILLNEED reads */
+	/* a longer read of one file is left to the kernel's readahead; 0 if none is */
+	uint64_t stream_bytes;
+	uint64_t
+		cpu_file_ns; /* the processor time to prefetch a file, besides that for its bytes */
+	double cpu_ns_per_byte;
 	bool seeks;
-	bool leaves_streams; /* readahead_outruns_prefetch(), so long reads are not prefetched */
 };
 
 enum tree_end {

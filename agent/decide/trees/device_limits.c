@@ -31,7 +31,8 @@ static void describe_device(uint64_t seek_ns, const struct device_model *model,
 	if (seek_ns && costs.seek_ns < LEAST_SEEK_NS)
 		costs.seek_ns = (double)seek_ns;
 	limits->seeks = costs.seek_ns >= LEAST_SEEK_NS;
-	limits->leaves_streams = !limits->seeks && readahead_outruns_prefetch(model);
+	if (!limits->seeks && readahead_outruns_prefetch(model))
+		limits->stream_bytes = DEFAULT_WINDOW_BYTES;
 	least_bytes_per_s = limits->seeks ? LEAST_SEEKING_BYTES_PER_S : LEAST_BYTES_PER_S;
 	if (!model->bandwidth_bytes_per_s)
 		costs.ns_per_byte =
@@ -48,6 +49,8 @@ struct tree_limits tree_device_limits(struct decide_context *decide,
 	struct tree_limits limits = {
 		.in_flight_bytes = budget_bulk_bytes(decide, device, budget_ns),
 		.advice_bytes = MAX(device->facts.max_sectors_kb * KIB, DEFAULT_WINDOW_BYTES),
+		.cpu_file_ns = PREFETCH_FILE_NS,
+		.cpu_ns_per_byte = PREFETCH_NS_PER_BYTE,
 	};
 
 	describe_device(seek_ns, &host_learner(decide->host, device)->model, &limits);

@@ -226,7 +226,7 @@ static void long_files_are_left_to_readahead_where_that_is_faster(void **state U
 
 	walk->habits.head_bytes = 8 * MIB;
 	assert_int_equal(walk_bytes_to_fetch(walk, &large), 256 * KIB);
-	walk->limits.leaves_streams = true;
+	walk->limits.stream_bytes = 128 * KIB;
 	assert_int_equal(walk_bytes_to_fetch(walk, &large), 0);
 	assert_int_equal(walk_bytes_to_fetch(walk, &small), 64 * KIB);
 	/* A walker that reads only the head of each file makes no stream. */
