@@ -89,6 +89,18 @@ struct argument_walk {
 	bool skipped; /* the argument is an option, or the program's name */
 };
 
+/*
+ * The walk is kept in a map and not on the stack. Linux 6.1's verifier follows a bpf_loop()
+ * callback only once, and removes as dead code the branches that the stack's first values do not
+ * take.
+ */
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct argument_walk);
+} argument_walks SEC(".maps");
+
 /* This hash is unsalted, since its result must be the same after a reboot. */
 static __always_inline __u64 stable_mix(__u64 hash, __u64 value)
 {
@@ -96,8 +108,9 @@ static __always_inline __u64 stable_mix(__u64 hash, __u64 value)
 	return hash ^ hash >> 32;
 }
 
-static long hash_piece(__u32 step, struct argument_walk *walk)
+static long hash_piece(__u32 step, struct argument_walk **context)
 {
+	struct argument_walk *walk = *context;
 	long length;
 
 	if (walk->position >= walk->end)
@@ -152,22 +165,24 @@ SEC("tp_btf/sched_process_exec")
 int BPF_PROG(program_started, struct task_struct *task)
 {
 	struct task_struct___history *self = (void *)current_task();
-	struct argument_walk walk = { .position = BPF_CORE_READ(self, mm, arg_start),
-				      .end = BPF_CORE_READ(self, mm, arg_end) };
 	struct dentry___history *folder = (void *)BPF_CORE_READ(self, fs, pwd.dentry);
 	struct program_tag *tag = tag_of(task, BPF_LOCAL_STORAGE_GET_F_CREATE);
 	__u64 now_ns = bpf_ktime_get_ns();
+	__u32 zero = 0;
+	struct argument_walk *walk = bpf_map_lookup_elem(&argument_walks, &zero);
 
-	if (!tag)
+	if (!tag || !walk)
 		return 0;
 	send_exit(tag, task);
+	*walk = (struct argument_walk){ .position = BPF_CORE_READ(self, mm, arg_start),
+					.end = BPF_CORE_READ(self, mm, arg_end) };
 	bpf_loop(ARGUMENT_PIECES, hash_piece, &walk, 0);
 	*tag = (struct program_tag){
 		.exec_id = mix(now_ns, task->tgid),
 		.exec_ns = now_ns,
 		.owner = task->tgid,
-		.script = walk.operands[0],
-		.variant = stable_mix(walk.operands[1], BPF_CORE_READ(folder, d_inode, i_ino)),
+		.script = walk->operands[0],
+		.variant = stable_mix(walk->operands[1], BPF_CORE_READ(folder, d_inode, i_ino)),
 	};
 	return 0;
 }
@@ -210,24 +225,55 @@ static __always_inline void note_faulted_pages(__u64 exec_id, __u64 inode_id, __
 }
 
 /*
- * Notes the pages from @first to @last, which a fault maps if they are cached. By default they are
- * at most 16, so only the groups at the two ends are noted. Does nothing for a task that has never
- * missed, such as one that starts warm.
+ * Returns the current task's exec_id if its program is starting and has missed the cache, in any of
+ * its threads or forks. Otherwise, as for a warm start, returns 0.
  */
-static __always_inline void note_fault(const struct address_space *mapping, __u64 first, __u64 last)
+static __always_inline __u64 cold_start_exec_id(void)
 {
 	struct program_tag *tag = tag_of(bpf_get_current_task_btf(), 0);
-	__u64 from_first = ~0ULL << first % GROUP_PAGES;
-	__u64 to_last = ~0ULL >> (GROUP_PAGES - 1 - last % GROUP_PAGES), inode_id;
+	__u64 exec_id = tag ? tag->exec_id : 0;
 
-	if (!tag || !tag->member_of || bpf_ktime_get_ns() - tag->exec_ns > START_NS)
+	if (!tag || !(tag->member_of || bpf_map_lookup_elem(&announced_runs, &exec_id)))
+		return 0;
+	return bpf_ktime_get_ns() - tag->exec_ns > START_NS ? 0 : exec_id;
+}
+
+static __always_inline void note_fault(const struct address_space *mapping, __u64 index)
+{
+	__u64 exec_id = cold_start_exec_id();
+
+	if (exec_id)
+		note_faulted_pages(exec_id, inode_id_of(mapping_host(mapping)), index,
+				   1ULL << index % GROUP_PAGES);
+}
+
+/*
+ * Notes the cached pages from @first to @last, which a fault has mapped. They are 16 by default, so
+ * only the groups at the two ends are noted. Without MADV_RANDOM, unmapping will mark them as
+ * referenced, and a note would only push others out of the map.
+ */
+static __always_inline void note_fault_around(struct address_space *mapping, __u64 first,
+					      __u64 last)
+{
+	__u64 from_first = ~0ULL << first % GROUP_PAGES;
+	__u64 to_last = ~0ULL >> (GROUP_PAGES - 1 - last % GROUP_PAGES);
+	__u64 exec_id = cold_start_exec_id(), inode_id;
+	struct vm_area_struct *area;
+	struct rb_node *node;
+
+	if (!exec_id)
+		return;
+	/* Any VMA of the file stands for the rest, since a search would slow every fault. */
+	node = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node);
+	area = outer(node, struct vm_area_struct, shared.rb);
+	if (!node || !(BPF_CORE_READ(area, vm_flags) & VM_RAND_READ))
 		return;
 	inode_id = inode_id_of(mapping_host(mapping));
 	if (first / GROUP_PAGES == last / GROUP_PAGES)
 		from_first &= to_last;
 	else
-		note_faulted_pages(tag->exec_id, inode_id, last, to_last);
-	note_faulted_pages(tag->exec_id, inode_id, first, from_first);
+		note_faulted_pages(exec_id, inode_id, last, to_last);
+	note_faulted_pages(exec_id, inode_id, first, from_first);
 }
 
 /* These two tracepoints exist since Linux 6.12. Earlier kernels use the fentry hooks below. */
@@ -235,30 +281,28 @@ static __always_inline void note_fault(const struct address_space *mapping, __u6
 SEC("tp_btf/mm_filemap_fault")
 int BPF_PROG(program_faulted, struct address_space *mapping, unsigned long index)
 {
-	note_fault(mapping, index, index);
+	note_fault(mapping, index);
 	return 0;
 }
 
 SEC("tp_btf/mm_filemap_map_pages")
 int BPF_PROG(program_mapped, struct address_space *mapping, unsigned long first, unsigned long last)
 {
-	note_fault(mapping, first, last);
+	note_fault_around(mapping, first, last);
 	return 0;
 }
 
 SEC("fentry/filemap_fault")
 int BPF_PROG(enter_program_fault, struct vm_fault *fault)
 {
-	__u64 index = BPF_CORE_READ(fault, pgoff);
-
-	note_fault(BPF_CORE_READ(fault, vma, vm_file, f_mapping), index, index);
+	note_fault(BPF_CORE_READ(fault, vma, vm_file, f_mapping), BPF_CORE_READ(fault, pgoff));
 	return 0;
 }
 
 SEC("fentry/filemap_map_pages")
 int BPF_PROG(enter_program_map, struct vm_fault *fault, unsigned long first, unsigned long last)
 {
-	note_fault(fault->vma->vm_file->f_mapping, first, last);
+	note_fault_around(BPF_CORE_READ(fault, vma, vm_file, f_mapping), first, last);
 	return 0;
 }
 

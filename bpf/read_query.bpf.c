@@ -141,7 +141,8 @@ int query_reads(struct read_query *request)
 	    !mapping_is(record->mapping, id))
 		return request->kind == QUERY_PAGES;
 	__builtin_memset(&walk->event, 0, sizeof(walk->event));
-	walk->used_flag = record->referenced_unread ? 0 : page_flag(PG_referenced);
+	/* A tagged sample is of prefetched pages, which no fault has read. */
+	walk->used_flag = record->referenced_unread && !request->tag ? 0 : page_flag(PG_referenced);
 	walk->leaf = 0;
 	walk->folio = NULL;
 	walk->mapping = record->mapping;

@@ -13,12 +13,16 @@
 #define PREFETCH_FILE_NS (40 * NS_PER_US)
 
 /*
- * Whether the device answers so quickly that the kernel's readahead, with its default window,
- * serves a stream faster than prefetch could. Returns false until the latency has been measured.
+ * Whether the device answers so quickly that the kernel's readahead, with a window of
+ * @window_bytes, serves a stream faster than prefetch could. Returns false until the latency has
+ * been measured.
  */
-static inline bool readahead_outruns_prefetch(const struct device_model *model)
+static inline bool readahead_outruns_prefetch(const struct device_model *model,
+					      uint64_t window_bytes)
 {
-	/* The kernel keeps two windows in flight, so a stream gets two in each round trip. */
-	return model->latency_ns && (double)(model->latency_ns + model->seek_ns) <
-					    2 * DEFAULT_WINDOW_BYTES * PREFETCH_NS_PER_BYTE;
+	/* The kernel keeps two windows in flight, so a stream gets two in each round trip. A short
+	 * stream does not reach a larger window than the default. */
+	return model->latency_ns &&
+	       (double)(model->latency_ns + model->seek_ns) <
+		       2.0 * (double)MIN(window_bytes, DEFAULT_WINDOW_BYTES) * PREFETCH_NS_PER_BYTE;
 }

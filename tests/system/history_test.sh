@@ -35,13 +35,15 @@ test_pages_that_were_read_in_for_a_mapping_advised_random_are_learned() {
 	lab_disk cloud 128
 	lab_file "$MNT/a" 8
 	cat >"$LAB/scan.py" <<-END
-		import mmap, os
+		import mmap, os, threading
 		with open("$MNT/a", "rb") as file:
 		    mapped = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
 		    mapped.madvise(mmap.MADV_RANDOM)
 		    for byte in range(0, 1 << 20, mmap.PAGESIZE): mapped[byte]
 		    for byte in range(0, 8 << 20, 1 << 17): os.posix_fadvise(file.fileno(), byte, 1 << 17, os.POSIX_FADV_WILLNEED)
-		    for byte in range(1 << 20, 4 << 20, mmap.PAGESIZE): mapped[byte]
+		    thread = threading.Thread(target=lambda: mapped[1 << 20:4 << 20])
+		    thread.start()
+		    thread.join()
 	END
 	learn "${PYTHON[@]}" "$LAB/scan.py"
 	wait_until remembered '.programs[0].bytes | . >= 4 * 1048576 and . <= 4.0625 * 1048576'

@@ -23,7 +23,7 @@
 #include "util/table.h"
 
 /* A path lookup blocks its thread, so several threads are needed to overlap lookups. */
-#define THREADS 12
+#define THREADS 8
 /*
  * A thread starts the reads of up to this many files before it waits for any of them. Otherwise
  * small files would keep only one request in flight for each thread.
@@ -91,6 +91,8 @@ static void next_batch(const struct replay *replay, struct batch *batch)
 {
 	uint64_t room_bytes =
 		minus(replay->grant.total_bytes, replay->report.progress.ordered_bytes);
+	/* The first files are needed first, so their lookups are spread over the threads. */
+	size_t most_files = MIN(1 + replay->next / 2, BATCH_FILES_MAX);
 	struct batch_file *file = NULL;
 
 	*batch = (struct batch){ 0 };
@@ -101,7 +103,7 @@ static void next_batch(const struct replay *replay, struct batch *batch)
 				 range->offset_bytes > range[-1].offset_bytes;
 
 		if (batch->bytes + range->bytes > room_bytes || replay->stale[range->file] ||
-		    (!continues && batch->file_count == BATCH_FILES_MAX) ||
+		    (!continues && batch->file_count == most_files) ||
 		    (file &&
 		     batch->cost_bytes + cost_bytes > replay->grant.in_flight_bytes / THREADS))
 			break;
@@ -160,7 +162,7 @@ static void read_batch(const struct replay *replay, struct batch *batch)
 {
 	struct batch_file *const end = batch->files + batch->file_count;
 	struct replay_directory directory = { 0 };
-	uint64_t began_ns = monotonic_ns();
+	uint64_t began_ns;
 
 	for (struct batch_file *file = batch->files; file < end; file++) {
 		file->fd = replay_file_open(&replay->view, &replay->target.order, &directory,
@@ -169,6 +171,7 @@ static void read_batch(const struct replay *replay, struct batch *batch)
 			replay_file_start(file->fd, file->ranges, file->count);
 	}
 	replay_directory_close(&directory);
+	began_ns = monotonic_ns();
 	for (const struct batch_file *file = batch->files; file < end; file++) {
 		if (file->fd < 0)
 			continue;

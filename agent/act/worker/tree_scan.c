@@ -49,8 +49,11 @@ uint32_t walk_bytes_to_fetch(const struct tree_walk *walk, const struct tree_ent
 			      entry->fetched_bytes);
 	uint64_t piece = MAX(walk->limits.in_flight_bytes / 2 / page, 1) * page;
 
-	if (entry->flags & (ENTRY_TAKEN | ENTRY_NO_DATA) ||
-	    (walk->limits.stream_bytes && left > walk->limits.stream_bytes))
+	if (entry->flags & (ENTRY_TAKEN | ENTRY_NO_DATA))
+		return 0;
+	/* Judge a file by its own size. A few large ones can raise the mean for all the others. */
+	if (walk->limits.stream_bytes && (entry->flags & ENTRY_LOOKED_UP) &&
+	    left > walk->limits.stream_bytes)
 		return 0;
 	left = MIN(left, piece);
 	return left <= walk_unused_room(walk) ? (uint32_t)left : 0;

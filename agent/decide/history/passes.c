@@ -149,7 +149,8 @@ static uint64_t stream_start_bytes(const struct history *history, const struct r
 	const struct host_device *device = devices_find(history, file->listed.device);
 
 	if (device &&
-	    readahead_outruns_prefetch(&host_learner(history->decide->host, device)->model))
+	    readahead_outruns_prefetch(&host_learner(history->decide->host, device)->model,
+				       device->facts.read_ahead_kb * KIB))
 		return 0;
 	return STREAM_START_BYTES;
 }

@@ -17,6 +17,11 @@
 #define POLL_MIN_NS (500 * NS_PER_US)
 #define POLL_MAX_NS (8 * NS_PER_MS)
 /*
+ * A device that answers within this time is taken to read as fast as the worker submits, so that
+ * little queues there. A job on it may order enough to last until its next poll.
+ */
+#define QUEUELESS_LATENCY_NS (75 * NS_PER_US)
+/*
  * Reclaim cannot free pages that are still being read, so at most 1/ROOM_SHARE of the available
  * memory is in flight.
  */
@@ -215,6 +220,7 @@ static uint64_t harmless_bytes(const struct scattered_job *job)
 	const struct device_model *model = &host_learner(host, job->file->device)->model;
 	double chosen_pages = 0, cold_pages = 0, jobs = 0, pages;
 	const struct scattered_job *other;
+	uint64_t wait_ns;
 
 	table_for_each(&job->scattered->jobs, other) {
 		uint64_t left_pages = bulk_read_pages_left(&other->bulk);
@@ -227,9 +233,10 @@ static uint64_t harmless_bytes(const struct scattered_job *job)
 	}
 	if (!jobs || model->seek_ns || payoff_is_trusted(&job->scattered->payoffs, job->file))
 		return UINT64_MAX;
-	/* However fast the device is, the orders must last until the next ones can be issued. */
-	pages = (double)MAX(job->missed->wait_ns / job->missed->waits, BULK_REACTION_NS) /
-		job->price.page_ns;
+	wait_ns = job->missed->wait_ns / job->missed->waits;
+	if (model->latency_ns && model->latency_ns < QUEUELESS_LATENCY_NS)
+		wait_ns = MAX(wait_ns, BULK_REACTION_NS);
+	pages = (double)wait_ns / job->price.page_ns;
 	return host_bytes(host,
 			  (uint64_t)MIN(pages * chosen_pages / cold_pages / jobs, UINT32_MAX));
 }

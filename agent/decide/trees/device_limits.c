@@ -31,8 +31,6 @@ static void describe_device(uint64_t seek_ns, const struct device_model *model,
 	if (seek_ns && costs.seek_ns < LEAST_SEEK_NS)
 		costs.seek_ns = (double)seek_ns;
 	limits->seeks = costs.seek_ns >= LEAST_SEEK_NS;
-	if (!limits->seeks && readahead_outruns_prefetch(model))
-		limits->stream_bytes = DEFAULT_WINDOW_BYTES;
 	least_bytes_per_s = limits->seeks ? LEAST_SEEKING_BYTES_PER_S : LEAST_BYTES_PER_S;
 	if (!model->bandwidth_bytes_per_s)
 		costs.ns_per_byte =
@@ -46,6 +44,7 @@ struct tree_limits tree_device_limits(struct decide_context *decide,
 				      const struct host_device *device, uint64_t seek_ns,
 				      uint64_t budget_ns)
 {
+	const struct device_model *model = &host_learner(decide->host, device)->model;
 	struct tree_limits limits = {
 		.in_flight_bytes = budget_bulk_bytes(decide, device, budget_ns),
 		.advice_bytes = MAX(device->facts.max_sectors_kb * KIB, DEFAULT_WINDOW_BYTES),
@@ -53,7 +52,9 @@ struct tree_limits tree_device_limits(struct decide_context *decide,
 		.cpu_ns_per_byte = PREFETCH_NS_PER_BYTE,
 	};
 
-	describe_device(seek_ns, &host_learner(decide->host, device)->model, &limits);
+	describe_device(seek_ns, model, &limits);
+	if (!limits.seeks && readahead_outruns_prefetch(model, device->facts.read_ahead_kb * KIB))
+		limits.stream_bytes = DEFAULT_WINDOW_BYTES;
 	if (budget_window_bytes(decide, device, BUDGET_BULK, 1, budget_ns) != UINT64_MAX)
 		/* The budget was computed from the model's request cost, so use that cost too. */
 		limits.request_bytes = MAX(budget_request_bytes(decide, device, 0), 4 * KIB);

@@ -229,6 +229,9 @@ static void long_files_are_left_to_readahead_where_that_is_faster(void **state U
 	walk->limits.stream_bytes = 128 * KIB;
 	assert_int_equal(walk_bytes_to_fetch(walk, &large), 0);
 	assert_int_equal(walk_bytes_to_fetch(walk, &small), 64 * KIB);
+	walk->sized_files = 1;
+	walk->sized_bytes = 256 * KIB;
+	assert_int_equal(walk_bytes_to_fetch(walk, &(struct tree_entry){ 0 }), 256 * KIB);
 	/* A walker that reads only the head of each file makes no stream. */
 	walk->habits.head_bytes = 16 * KIB;
 	assert_int_equal(walk_bytes_to_fetch(walk, &large), 16 * KIB);

@@ -168,7 +168,7 @@ static int set_up(void **state UNUSED)
 	rig.history = (struct history){ .decide = &rig.decide, .actor = &actor };
 	use_setting(&rig.decide, &rig.policy, "prefetch=auto");
 	SEND(EVENT_START, start_event, "", .page_shift = 12);
-	SEND(EVENT_DEVICE, device_event, "", .bdi = "7:0", .identity = 1);
+	SEND(EVENT_DEVICE, device_event, "", .bdi = "7:0", .identity = 1, .read_ahead_kb = 128);
 	SEND(EVENT_CGROUP, cgroup_event, "/one", .cgroup_id = 1);
 	SEND(EVENT_CGROUP, cgroup_event, "/two", .cgroup_id = 2);
 	return 0;
