@@ -34,7 +34,8 @@ struct inode_record {
 	/* Evictions not yet sent, packed by run_pack() so that they can be taken atomically. */
 	__u64 evicted_run;
 	__u16 read_ahead; /* the inode has had readahead, so its evictions matter */
-	__u16 referenced_unread; /* PG_referenced does not show use; see check_referenced() */
+	/* While this is positive, PG_referenced does not show use; see check_referenced(). */
+	__u16 referenced_unread;
 	__u32 query_due; /* the agent was sent an eviction, and will query for evicted_run */
 };
 

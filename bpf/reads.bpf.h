@@ -29,6 +29,9 @@
 #define PROMPT_MISSES 8
 #define PROMPT_MISSES_MAX 255
 
+/* Each marker halves this, so four in a row bring it to 0. */
+#define READ_AROUND_WEIGHT 8
+
 enum read_step {
 	STEP_IDLE,
 	STEP_FAULTED,
@@ -160,6 +163,8 @@ static __outlined void send_window(struct window_event *window)
 		shared = bpf_map_lookup_elem(&read_inodes, &record->inode_id);
 		if (shared)
 			shared->read_ahead = true;
+		if (shared && window->trigger == TRIGGER_MARKER)
+			shared->referenced_unread /= 2;
 	}
 	mark_refault(window, record, miss);
 	window->counters = record->counters;
@@ -405,6 +410,7 @@ static __always_inline void count_fetch(const struct window_event *window, __u64
  * With the multi-generational LRU, Linux 7.2 sets PG_referenced on every folio that a fault reads,
  * its read-around included. The flag then says nothing about use in that file. This is detected on
  * the previous folio of the window: while it is locked for its read, nobody can have used it.
+ * A stream goes on to use its windows, so after a few markers in a row the flag counts again.
  */
 static __outlined void check_referenced(struct read_operation *operation)
 {
@@ -417,7 +423,7 @@ static __outlined void check_referenced(struct read_operation *operation)
 	record = bpf_map_lookup_elem(&read_files, &operation->window.file_id);
 	shared = record ? bpf_map_lookup_elem(&read_inodes, &record->inode_id) : NULL;
 	if (shared)
-		shared->referenced_unread = true;
+		shared->referenced_unread = READ_AROUND_WEIGHT;
 }
 
 static __always_inline void on_folio_added(struct folio *folio)
@@ -452,7 +458,7 @@ static __always_inline void on_folio_added(struct folio *folio)
 		operation->run_start = start;
 	}
 	if (end >= operation->end && operation->run_start < start &&
-	    (operation->window.flags & WINDOW_MAPPED))
+	    operation->window.trigger == TRIGGER_FAULT)
 		check_referenced(operation);
 	operation->last_folio = folio;
 	operation->run_end = end;
