@@ -134,9 +134,10 @@ stack_nfs() {
 	exportfs -i -o ro,fsid=0,no_subtree_check,no_root_squash "127.0.0.1:$MNT"
 	rpc.mountd --foreground --no-nfs-version 2 --no-nfs-version 3 &
 	lab_defer "rpc.nfsd 0; exportfs -ua; exportfs -f; umount /proc/fs/nfsd"
-	rpc.nfsd --no-nfs-version 3 --no-udp --host 127.0.0.1 2
-	# Else it opens nothing for 90 s, in case clients from before a restart come back.
-	echo Y >/proc/fs/nfsd/v4_end_grace
+	rpc.nfsd --no-nfs-version 3 --no-udp --host 127.0.0.1 --grace-time 10 --lease-time 10 2
+	# Else it opens nothing for that long, in case clients from before a restart come back.
+	# Newer kernels refuse this write unless they track clients, so there the test waits it out.
+	echo Y 2>/dev/null >/proc/fs/nfsd/v4_end_grace || wait_until file_is /proc/fs/nfsd/v4_end_grace Y
 	lab_defer "umount --force $front"
 	mount -t nfs4 127.0.0.1:/ "$front"
 	stack_ready "$front/data" "$(stack_mount_bdi "$front")"

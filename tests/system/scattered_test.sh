@@ -87,7 +87,11 @@ test_the_misses_of_many_short_processes_add_up() {
 	local seed before
 	begin 64
 	before=$(lab_read_ios)
-	for seed in {1..100}; do
+	# The first ones are paced, so that they outlast a worker's start on a slow or busy machine.
+	for seed in {1..8}; do
+		workload --pattern random --seed "$seed" --bytes 128K --rate 512K "$MNT/a" >/dev/null
+	done
+	for seed in {9..100}; do
 		workload --pattern random --seed "$seed" --bytes 128K "$MNT/a" >/dev/null
 	done
 	assert_lt $(($(lab_read_ios) - before)) 2000 "requests for 3,200 lookups"
