@@ -19,6 +19,12 @@
 #define LEAST_SEEKS 3
 /* A worker costs about this much to start, so that much waiting must have gone before. */
 #define WORKER_COST_NS (6 * NS_PER_MS)
+/*
+ * A miss on a block of inodes or directory entries stands for many lookups, which the worker would
+ * all make. So a walker that seldom misses on data must wait this long at each miss.
+ */
+#define LEAST_METADATA_WAIT_NS (6 * PREFETCH_FILE_NS)
+#define DATA_MISS_SHARE 2
 /* A walker that spends less than one part in this many of its time waiting has little to gain. */
 #define WAITING_SHARE 5
 #define LONGEST_PAUSE_NS (500 * NS_PER_MS)
@@ -109,13 +115,17 @@ static bool waits_enough(const struct walk_evidence *evidence)
 {
 	const struct tree_miss *latest = evidence_miss(evidence, 0), *first = latest;
 	uint64_t waited_ns = 0;
+	size_t data_misses = 0;
 
 	for (size_t age = 1; age <= WALK_MISSES && evidence_miss(evidence, age); age++) {
 		waited_ns += first->wait_ns;
+		data_misses += first->kind == MISS_DATA;
 		first = evidence_miss(evidence, age);
 	}
 	return waited_ns * WAITING_SHARE >= minus(latest->time_ns, first->time_ns) &&
-	       evidence_usual_wait_ns(evidence) >= PREFETCH_FILE_NS;
+	       evidence_usual_wait_ns(evidence) >= (data_misses * DATA_MISS_SHARE >= WALK_MISSES ?
+							    PREFETCH_FILE_NS :
+							    LEAST_METADATA_WAIT_NS);
 }
 
 void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss)

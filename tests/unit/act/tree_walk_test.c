@@ -211,6 +211,14 @@ static void a_shuffled_set_is_read_once_half_its_price_has_been_waited(void **st
 	assert_null(walk->give_up);
 }
 
+static void a_shuffled_set_is_left_if_its_waits_are_short(void **state UNUSED)
+{
+	walk->limits.cpu_file_ns = NS_PER_MS / 4;
+	read_shuffled();
+	assert_in_range(walk->report.fetched_bytes, 0, 2 * MIB);
+	assert_null(walk->give_up);
+}
+
 static void a_shuffled_set_that_does_not_fit_is_given_up(void **state UNUSED)
 {
 	walk->limits.unused_bytes = 32 * MIB;
@@ -251,6 +259,7 @@ int main(void)
 		TEST(long_files_are_left_to_readahead_where_that_is_faster),
 		TEST(a_large_tree_takes_no_more_memory_than_a_small_one),
 		TEST(a_shuffled_set_is_read_once_half_its_price_has_been_waited),
+		TEST(a_shuffled_set_is_left_if_its_waits_are_short),
 		TEST(a_shuffled_set_that_does_not_fit_is_given_up),
 	};
 

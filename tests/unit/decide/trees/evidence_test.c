@@ -52,6 +52,9 @@ static void a_walker_that_waits_little_is_left_alone(void **state UNUSED)
 {
 	assert_int_equal(NEEDED(.wait_us = 1000, .interval_us = 10000), 0);
 	assert_int_equal(NEEDED(.wait_us = 20, .interval_us = 30), 0);
+	assert_int_equal(NEEDED(.wait_us = 100, .interval_us = 200, .kind = MISS_LOOKUP), 0);
+	assert_int_not_equal(NEEDED(.wait_us = 100, .interval_us = 200, .kind = MISS_DATA), 0);
+	assert_int_not_equal(NEEDED(.wait_us = 300, .interval_us = 400, .kind = MISS_LOOKUP), 0);
 }
 
 static void parallel_lookups_are_left_alone_but_parallel_reads_are_not(void **state UNUSED)
