@@ -59,11 +59,16 @@ test_a_replay_of_small_files_has_more_reads_in_flight_than_threads() {
 	lab_disk cloud 128
 	make_program a
 	learn "${PYTHON[@]}" "$LAB/a.py"
+	agent_stop
+	# A model that was learned on a busy machine could allow too few reads in flight.
+	agent history --history-dir "$HISTORY" --json | jq -r '.devices[].id' |
+		while read -r id; do agent history --history-dir "$HISTORY" --forget "$id"; done
 	boot
 	ls -l "$MNT/a" >/dev/null
 	lab_control hang
 	start_gated "${PYTHON[@]}" "$LAB/a.py"
-	wait_until reads_in_flight_exceed 24
+	# One read for each of the 8 threads, and the program's own, would make 9.
+	wait_until reads_in_flight_exceed 12
 	lab_control resume
 	await_replay
 	finish_gated
