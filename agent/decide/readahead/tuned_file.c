@@ -109,11 +109,26 @@ static void drop_change(struct tuning *tuning, struct tuned_file *tuned)
 	tuned->on_trial = false;
 }
 
+static void set_listed(struct tuned_file *tuned, bool listed)
+{
+	struct tuned_device *device = tuned->device;
+
+	if (listed == tuned->listed)
+		return;
+	tuned->listed = listed;
+	if (listed) {
+		TAILQ_INSERT_TAIL(&device->files, tuned, list);
+		device->file_count++;
+	} else {
+		TAILQ_REMOVE(&device->files, tuned, list);
+		device->file_count--;
+	}
+}
+
 void tuned_file_free(struct tuning *tuning, struct tuned_file *tuned)
 {
 	drop_change(tuning, tuned);
-	if (tuned->listed)
-		TAILQ_REMOVE(&tuned->device->files, tuned, list);
+	set_listed(tuned, false);
 	tuned->file->claims.tuning = NULL;
 	free(tuned);
 }
@@ -394,9 +409,7 @@ struct tuned_file *tuned_file_get(struct tuning *tuning, struct tuned_device *de
 		tuned->sampled = tuned->reviewed = tuned_file_sample(tuned);
 		adopt(tuning, tuned, window->max_pages);
 	}
-	if (!tuned->listed)
-		TAILQ_INSERT_TAIL(&device->files, tuned, list);
-	tuned->listed = true;
+	set_listed(tuned, true);
 	follow_policy(tuning, tuned);
 	return tuned;
 }
@@ -446,8 +459,6 @@ void tuned_file_tick(struct tuning *tuning, struct tuned_file *tuned)
 	if (tuned->want.pages == tuned->base_pages && tuned->have_pages == tuned->base_pages &&
 	    !tuned->on_trial)
 		drop_change(tuning, tuned);
-	if (!busy && !tuned->owned && tuned->want.pages == tuned->have_pages) {
-		TAILQ_REMOVE(&tuned->device->files, tuned, list);
-		tuned->listed = false;
-	}
+	if (!busy && !tuned->owned && tuned->want.pages == tuned->have_pages)
+		set_listed(tuned, false);
 }

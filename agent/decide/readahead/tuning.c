@@ -4,8 +4,12 @@
 
 /* Waste and thrashing are judged over at least this long: two ticks. */
 #define SAMPLE_NS (90 * NS_PER_MS)
-/* A review visits all of a device's files, so extra ones between ticks are rate-limited. */
-#define REVIEW_GAP_NS (4 * NS_PER_MS)
+/*
+ * A review visits all of a device's files, at about half a microsecond each. Reviews are spaced by
+ * the number of files, so that they take about 1% of a core however many there are.
+ */
+#define REVIEW_GAP_PER_FILE_NS (40 * NS_PER_US)
+#define LEAST_REVIEW_GAP_NS (4 * NS_PER_MS)
 /* A window size that an experiment has verified is forgotten after this long without a stream. */
 #define VERIFIED_NS (600 * NS_PER_S)
 
@@ -82,6 +86,11 @@ static bool may_decide(const struct tuning *tuning, const struct tuned_device *d
 	       !decide_lost_events_since(tuning->decide, device->sampled_ns);
 }
 
+static uint64_t review_gap_ns(const struct tuned_device *device)
+{
+	return MAX(device->file_count * REVIEW_GAP_PER_FILE_NS, LEAST_REVIEW_GAP_NS);
+}
+
 static void review_streams(struct tuning *tuning, struct tuned_device *device)
 {
 	device->review_due = false;
@@ -124,7 +133,7 @@ void tuning_window(struct tuning *tuning, struct read_file *file, const struct w
 	waste_observe(tuning, tuned, window, step);
 	/* Review now: a short job would lose much of its gain by waiting for the next tick. */
 	if (device->review_due && !device->gone && device->policy_generation &&
-	    !tuning_within(tuning, device->reviewed_ns, REVIEW_GAP_NS)) {
+	    !tuning_within(tuning, device->reviewed_ns, review_gap_ns(device))) {
 		streams_count(tuning, device);
 		review_streams(tuning, device);
 		apply(tuning, device);
@@ -158,6 +167,16 @@ static void tick_device(struct tuning *tuning, struct tuned_device *device)
 	struct tuned_file *tuned, *next;
 
 	tuned_device_check(tuning, device);
+	/* A change on trial may be doing harm, so its verdict is never put off. */
+	if (!device->gone && !trial_is_running(device) &&
+	    tuning_within(tuning, device->files_ticked_ns,
+			  device->file_count * REVIEW_GAP_PER_FILE_NS)) {
+		budget_claim(tuning->decide, device->host, BUDGET_READAHEAD,
+			     device->waiting_streams);
+		tuned_device_apply(tuning, device);
+		return;
+	}
+	device->files_ticked_ns = tuning_now_ns(tuning);
 	for (tuned = TAILQ_FIRST(&device->files); tuned; tuned = next) {
 		next = TAILQ_NEXT(tuned, list);
 		tuned_file_tick(tuning, tuned);
