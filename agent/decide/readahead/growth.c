@@ -12,11 +12,12 @@
 
 /*
  * Returns the smallest size that exceeds @pages by enough to act on. The margin is hysteresis:
- * computed windows vary with noise, and each retune has a cost.
+ * computed windows vary with noise, and each retune has a cost. Beside a neighbour it is just more
+ * than one step of device_round_window(), or a budget on the edge of a step would flip the window.
  */
 static uint64_t clearly_above(const struct tuned_device *device, uint64_t pages)
 {
-	return howmany((device->has_neighbour ? 5 : 7) * pages, 4);
+	return device->has_neighbour ? howmany(4 * pages, 3) : howmany(7 * pages, 4);
 }
 
 static bool is_clearly_above(const struct tuned_device *device, uint64_t pages, uint64_t other)

@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* The windows that the controller computes for streams, and what they do to speed and latency. */
+#include <stdio.h>
+
 #include "rig.h"
 
 #define MB 1000000
@@ -139,6 +141,28 @@ static void a_stream_shrinks_for_a_neighbour_and_grows_again_after_it(void **sta
 	assert_true(rig->stream.max_pages >= 256);
 }
 
+/* Some of these budgets lie on the edge between two window sizes. */
+static void a_budget_that_wavers_does_not_flip_the_window(void **state)
+{
+	struct rig *rig = *state;
+	char setting[32];
+
+	rig_read_for(rig, 4 * NS_PER_S);
+	rig->neighbour.interval_ns = 53 * NS_PER_MS;
+	for (unsigned int budget_us = 2000; budget_us < 12000; budget_us += budget_us / 20) {
+		rig->retunes = 0;
+		for (unsigned int i = 0; i < 12; i++) {
+			snprintf(setting, sizeof(setting), "latency_budget=%uus",
+				 budget_us + i % 2 * budget_us / 20);
+			rig_set_policy(rig, setting);
+			rig_read_for(rig, NS_PER_S);
+			rig_neighbour_median_ns(rig);
+		}
+		assert_in_range(rig->retunes, 0, 3);
+	}
+	assert_true(rig->stream.max_pages >= 192);
+}
+
 static void a_reader_of_many_short_files_is_a_neighbour(void **state)
 {
 	struct rig *rig = *state;
@@ -229,6 +253,7 @@ int main(void)
 		TEST(a_slow_neighbour_keeps_its_latency_while_the_stream_gains),
 		TEST(the_policy_sets_the_latency_budget),
 		TEST(a_stream_shrinks_for_a_neighbour_and_grows_again_after_it),
+		TEST(a_budget_that_wavers_does_not_flip_the_window),
 		TEST(a_reader_of_many_short_files_is_a_neighbour),
 		TEST(a_window_that_already_starves_a_neighbour_shrinks),
 		cmocka_unit_test(paced_streams_on_a_hard_disk_come_close_to_the_best_static_value),
