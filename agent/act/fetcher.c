@@ -181,8 +181,7 @@ static int start_worker(struct fetch_worker *worker)
 						    .message = &worker->setup,
 						    .message_bytes = sizeof(worker->setup) };
 
-	return watched_worker_start(fetcher->workers, &fetcher->pids_watches, &setup, &worker->pids,
-				    &worker->process);
+	return watched_worker_start(fetcher->workers, &setup, &worker->pids, &worker->process);
 }
 
 /* Finds or starts the worker for @reader. Returns 0 or -errno, as start_worker() does. */

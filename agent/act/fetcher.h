@@ -6,7 +6,6 @@
  */
 #pragma once
 
-#include "act/pids_watch.h"
 #include "act/worker/worker.h"
 #include "decide/prefetch/actor.h"
 #include "probe/read_query.h"
@@ -18,7 +17,6 @@ struct fetcher {
 	const struct host *host;
 	struct workers *workers;
 	const struct querier *querier;
-	struct pids_watches pids_watches;
 	LIST_HEAD(, fetch_worker) list;
 	uint64_t last_id;
 };

@@ -15,8 +15,9 @@
  */
 #define LEAVE_BELOW_TASKS 128
 /*
- * A worker joins only if this many more tasks are allowed. The margin is the most workers that can
- * be joining at one time without yet showing in pids.current.
+ * A worker joins only if this many more tasks are allowed, besides the threads that other workers
+ * may still create. The margin is for its own threads, and for workers that are joining and do not
+ * yet show in pids.current.
  */
 #define JOIN_FROM_TASKS (LEAVE_BELOW_TASKS + 64)
 /*
@@ -66,8 +67,30 @@ static int free_tasks_at(const char *path, int length, uint64_t *tasks)
 	return err;
 }
 
-/* How many more tasks the tightest limit allows. */
-static int free_tasks(const struct cgroup_folder *folder, uint64_t *result)
+/* The most threads that workers can have in and below the first @length bytes of @path. */
+static uint64_t threads_below(const struct pids_watches *watches, const char *path, size_t length)
+{
+	const struct pids_client *client;
+	const struct pids_watch *watch;
+	uint64_t threads = 0;
+
+	LIST_FOREACH(watch, &watches->list, list) {
+		const char *other = watch->folder.path;
+
+		if (strncmp(other, path, length) != 0 || (other[length] && other[length] != '/'))
+			continue;
+		LIST_FOREACH(client, &watch->clients, list)
+			threads += client->threads;
+	}
+	return threads;
+}
+
+/*
+ * How many more tasks the tightest limit allows. If @reserving is not NULL, the threads of its
+ * clients count as taken.
+ */
+static int free_tasks(const struct cgroup_folder *folder, const struct pids_watches *reserving,
+		      uint64_t *result)
 {
 	uint64_t fewest = UINT32_MAX, tasks;
 
@@ -76,6 +99,8 @@ static int free_tasks(const struct cgroup_folder *folder, uint64_t *result)
 
 		if (err)
 			return err;
+		if (reserving)
+			tasks = minus(tasks, threads_below(reserving, folder->path, end));
 		fewest = MIN(fewest, tasks);
 	}
 	*result = fewest;
@@ -114,7 +139,7 @@ static void check(struct pids_watch *watch)
 	struct pids_client *next;
 	uint64_t tasks;
 
-	if (!free_tasks(&watch->folder, &tasks) && tasks >= LEAVE_BELOW_TASKS &&
+	if (!free_tasks(&watch->folder, NULL, &tasks) && tasks >= LEAVE_BELOW_TASKS &&
 	    sd_event_source_set_time_relative(watch->timer, check_interval_us(tasks)) >= 0 &&
 	    sd_event_source_set_enabled(watch->timer, SD_EVENT_ONESHOT) >= 0)
 		return;
@@ -174,9 +199,15 @@ static int ignore_event(sd_event_source *source UNUSED, const struct inotify_eve
  */
 static void hold_inotify(struct pids_watches *watches, sd_event *loop)
 {
-	if (!watches->inotify_held)
-		watches->inotify_held = sd_event_add_inotify(loop, NULL, "/", IN_DELETE_SELF,
-							     ignore_event, NULL) >= 0;
+	sd_event_source *source;
+
+	if (watches->inotify_held ||
+	    sd_event_add_inotify(loop, &source, "/", IN_DELETE_SELF, ignore_event, NULL) < 0)
+		return;
+	/* With NULL in place of &source, systemd 252 would never free the source, or the loop. */
+	sd_event_source_set_floating(source, true);
+	sd_event_source_unref(source);
+	watches->inotify_held = true;
 }
 
 static int find_watch(struct pids_watches *watches, sd_event *loop,
@@ -213,7 +244,7 @@ int pids_watch_add(struct pids_watches *watches, sd_event *loop, const struct cg
 		   struct pids_client *client)
 {
 	uint64_t tasks;
-	int err = free_tasks(folder, &tasks);
+	int err = free_tasks(folder, watches, &tasks);
 
 	if (!err && tasks < JOIN_FROM_TASKS)
 		return -EDQUOT;

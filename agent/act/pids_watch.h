@@ -15,7 +15,7 @@
 
 struct pids_watch;
 
-/* Initialize this to all zeros. */
+/* The watches of all workers, of every role. Initialize this to all zeros. */
 struct pids_watches {
 	LIST_HEAD(, pids_watch) list;
 	bool inotify_held;
@@ -26,12 +26,13 @@ struct pids_client {
 	/* Called near pids.max. The client has left the watch, so this function can free it. */
 	void (*near_limit)(void *context);
 	void *context;
+	unsigned int threads; /* the most that the worker creates, besides its first */
 	struct pids_watch *watch;
 	LIST_ENTRY(pids_client) list;
 };
 
 /*
- * Starts watching @folder and its ancestors for @client, whose first two fields must be set.
+ * Starts watching @folder and its ancestors for @client, whose first three fields must be set.
  * Returns 0, -EDQUOT if those cgroups have too few free slots for another worker, or another
  * -errno.
  */

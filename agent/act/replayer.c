@@ -69,9 +69,9 @@ struct replay_job *replayer_start(struct replayer *replayer, uint64_t tag,
 	}
 	*job = (struct replay_job){ .replayer = replayer, .tag = tag };
 	job->list_fd = message.list_fd = store_memory_file(entry);
-	err = job->list_fd < 0 ? job->list_fd :
-				 watched_worker_start(replayer->workers, &replayer->pids_watches,
-						      &setup, &job->pids, &job->worker);
+	err = job->list_fd < 0 ?
+		      job->list_fd :
+		      watched_worker_start(replayer->workers, &setup, &job->pids, &job->worker);
 	if (!err)
 		return job;
 	*cause = watched_worker_error(err, "the program has ended");

@@ -2,7 +2,6 @@
 /* Runs replays in workers: for the history controller, and for `warm`. */
 #pragma once
 
-#include "act/pids_watch.h"
 #include "act/worker/replay.h"
 
 struct replay_job;
@@ -17,7 +16,6 @@ struct replayer {
 	void (*report)(void *context, uint64_t tag, const struct replay_report *report,
 		       size_t stale_count);
 	void *context;
-	struct pids_watches pids_watches;
 };
 
 /*

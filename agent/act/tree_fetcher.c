@@ -71,8 +71,8 @@ static int start_for_eldest(struct tree_handle *handle, struct tree_target *targ
 		err = file_read_text(target->cgroups, sizeof(target->cgroups),
 				     "/proc/%u/task/%u/cgroup", target->pid, target->thread);
 		err = err   ?:
-			      watched_worker_start(fetcher->workers, &fetcher->pids_watches, &setup,
-						   &handle->pids, &handle->worker);
+			      watched_worker_start(fetcher->workers, &setup, &handle->pids,
+						   &handle->worker);
 		if (!watched_worker_program_is_gone(err))
 			return err;
 	}

@@ -2,7 +2,6 @@
 /* Carries out prefetch across files: one worker for each walk, in its walker's cgroups. */
 #pragma once
 
-#include "act/pids_watch.h"
 #include "act/tree_protocol.h"
 #include "act/worker/worker.h"
 #include "decide/trees/trees.h"
@@ -11,7 +10,6 @@ struct tree_fetcher {
 	struct tree_actor actor;
 	struct trees *trees;
 	struct workers *workers;
-	struct pids_watches pids_watches;
 };
 
 void tree_fetcher_init(struct tree_fetcher *fetcher, struct trees *trees, struct workers *workers);

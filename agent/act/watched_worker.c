@@ -4,18 +4,18 @@
 #include <errno.h>
 #include <string.h>
 
-int watched_worker_start(struct workers *workers, struct pids_watches *watches,
-			 const struct watched_worker_setup *setup, struct pids_client *client,
-			 struct worker **worker)
+int watched_worker_start(struct workers *workers, const struct watched_worker_setup *setup,
+			 struct pids_client *client, struct worker **worker)
 {
 	struct worker *started = NULL;
 	struct cgroup_folder folder;
 	int err = cgroup_shared_for_pids(setup->thread, &folder);
 
-	*client =
-		(struct pids_client){ .near_limit = setup->near_limit, .context = setup->context };
+	*client = (struct pids_client){ .near_limit = setup->near_limit,
+					.context = setup->context,
+					.threads = setup->role->threads };
 	if (!err)
-		err = pids_watch_add(watches, workers->loop, &folder, client);
+		err = pids_watch_add(&workers->pids_watches, workers->loop, &folder, client);
 	/* -ENOMEDIUM means that there is no limit to watch. */
 	if (!err || err == -ENOMEDIUM)
 		err = worker_start(workers, setup->role, setup->reply, setup->context, &started);

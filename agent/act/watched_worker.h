@@ -19,9 +19,8 @@ struct watched_worker_setup {
  * Adds @client to the watch on the thread's cgroups, starts *worker and sends it its message.
  * Returns 0, or -errno with no watch and no worker left.
  */
-int watched_worker_start(struct workers *workers, struct pids_watches *watches,
-			 const struct watched_worker_setup *setup, struct pids_client *client,
-			 struct worker **worker);
+int watched_worker_start(struct workers *workers, const struct watched_worker_setup *setup,
+			 struct pids_client *client, struct worker **worker);
 
 /* Whether @err means that the program has ended. */
 bool watched_worker_program_is_gone(int err);

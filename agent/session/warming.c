@@ -141,7 +141,7 @@ static int enter_cgroup(struct warming *warming, const char *path, char home[PAT
 	 * Adding and removing a watch checks the task limits once. The replay adds its own watch
 	 * when it starts.
 	 */
-	err = pids_watch_add(&warming->replayer.pids_watches, warming->workers.loop, &folder,
+	err = pids_watch_add(&warming->workers.pids_watches, warming->workers.loop, &folder,
 			     &client);
 	pids_watch_remove(&client);
 	return err ?: move_to(path);

@@ -361,5 +361,5 @@ static int serve(void)
 }
 
 const struct worker_role replay_role = { "replay", PREFETCH_WORKER_COMM, serve,
-					 .joins_cgroups = true };
+					 .joins_cgroups = true, .threads = THREADS };
 REGISTER(worker_roles, replay_role);

@@ -318,5 +318,6 @@ static int serve(void)
 	_exit(EXIT_SUCCESS);
 }
 
-const struct worker_role tree_role = { "tree", PREFETCH_WORKER_COMM, serve, .joins_cgroups = true };
+const struct worker_role tree_role = { "tree", PREFETCH_WORKER_COMM, serve, .joins_cgroups = true,
+				       .threads = POOL_THREADS_MAX };
 REGISTER(worker_roles, tree_role);

@@ -6,8 +6,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Only lookups and listings block, and each block of inodes serves many lookups. */
-#define THREADS_MAX 12
 #define STACK_BYTES (256 * KIB)
 /* Files that a thread takes at once. The data that is needed first is spread over threads. */
 #define BATCH_MAX 8
@@ -446,7 +444,7 @@ void pool_dispatch(struct tree_pool *pool)
 
 	if (!can_start(pool))
 		return;
-	if (pool->running < pool->threads || pool->threads == THREADS_MAX) {
+	if (pool->running < pool->threads || pool->threads == POOL_THREADS_MAX) {
 		pthread_cond_signal(&pool->work);
 		return;
 	}

@@ -7,6 +7,9 @@
 #include "act/worker/tree_io.h"
 #include "act/worker/tree_walk.h"
 
+/* Only lookups and listings block, and each block of inodes serves many lookups. */
+#define POOL_THREADS_MAX 12
+
 #define FLIGHTS_MAX 256
 #define HELD_DIRS_MAX 256
 

@@ -9,6 +9,7 @@
 #include <sys/queue.h>
 #include <systemd/sd-event.h>
 
+#include "act/pids_watch.h"
 #include "util/base.h"
 #include "util/registry.h"
 
@@ -33,6 +34,7 @@ struct worker_role {
 	const char *comm;
 	int (*main)(void); /* returns the exit status */
 	bool joins_cgroups; /* it calls cgroup_join(), and must therefore end on SIGTERM */
+	unsigned int threads; /* the most that it creates, besides its first */
 };
 
 struct worker;
@@ -44,6 +46,7 @@ struct workers {
 	int inspector_fd; /* the BPF program inspect_inode; 0 if no role will need it */
 	size_t count; /* includes stopped workers that have not exited yet */
 	LIST_HEAD(, worker) list;
+	struct pids_watches pids_watches; /* for those that join cgroups */
 };
 
 /* A size of 0 means that the worker has ended, and must now be given to worker_stop(). */

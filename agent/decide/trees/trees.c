@@ -16,10 +16,7 @@
 
 #define SETTING "prefetch_trees"
 #define WALKS_MAX 128
-/*
- * Keeps a cgroup's workers and their threads well within the margin that act/pids_watch.c leaves
- * below pids.max.
- */
+/* A worker's threads count against the cgroup's pids.max, and use its processor time. */
 #define CGROUP_WORKERS_MAX 2
 #define WORKERS_MAX 8
 #define DOUBTS_MAX 10
