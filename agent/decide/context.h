@@ -90,8 +90,10 @@ void decide_note_replayed(struct decide_context *decide, uint32_t pid);
 /* Notes that the replay has ended, so whatever the process still misses was not in its list. */
 void decide_end_replayed(struct decide_context *decide, uint32_t pid);
 
-/* Whether a replay is under way for @pid, so that only its waits for directory listings may start
- * tree prefetch. */
+/*
+ * Whether a replay is under way for @pid. Only its waits for directory listings may then start tree
+ * prefetch.
+ */
 bool decide_is_replayed(const struct decide_context *decide, uint32_t pid);
 
 /* Adds the action log to @snapshot. Returns 0 or a negative errno. */

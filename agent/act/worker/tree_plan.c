@@ -35,11 +35,6 @@
  * take.
  */
 #define SET_PRICE_SHARE 2
-/*
- * Most files of a set may go unused, and the processor time spent on them slows the walker too. So
- * its mean wait must be this many times what prefetching a file costs.
- */
-#define SET_WAIT_TO_CPU_RATIO 6
 /* Sorted by position, about one file in this many needs a seek. */
 #define FILES_PER_SEEK 8
 #define INODES_PER_REQUEST 8
@@ -191,8 +186,7 @@ static void plan_set(struct tree_walk *walk)
 	if (!top || top->state != DIR_LISTED)
 		return;
 	if (!walk->reads_set) {
-		if (top->waited_ns >=
-		    SET_WAIT_TO_CPU_RATIO * walk->limits.cpu_file_ns * top->misses)
+		if (top->waited_ns >= walk->limits.set_wait_ns * top->misses)
 			survey_set(walk, &scan, top);
 		return;
 	}

@@ -8,11 +8,9 @@
 /* Each file's samples take at most 8 KiB. */
 #define FILES_MAX 512
 /*
- * Prefetch gains nothing if a miss is quicker than SHORT_WAIT_NS, or costs less than twice what its
- * pages would cost in a bulk read. The reader would lose as much time as it saves, by queueing
- * behind the bulk reads and competing with them for the CPU.
+ * Prefetch gains nothing if a miss costs less than twice what its pages would cost in a bulk read.
+ * The reader would lose as much time as it saves, by queueing behind the bulk reads.
  */
-#define SHORT_WAIT_NS (15 * NS_PER_US)
 #define LEAST_MISS_TO_READ_RATIO 2
 /*
  * Measured waits are divided by MEASURED_SHARE. They include queueing, which would slow a bulk read
@@ -152,7 +150,7 @@ static uint64_t count_misses(const struct host *host, struct missed_file *missed
 	uint64_t wait_ns = MAX(MAX(modelled_ns, measured_ns / MEASURED_SHARE),
 			       MIN(measured_ns, UNQUEUED_WAIT_NS));
 
-	wait_ns = wait_ns < SHORT_WAIT_NS ? 0 : misses * wait_ns;
+	wait_ns = wait_ns < PREFETCH_LEAST_MISS_NS ? 0 : misses * wait_ns;
 	if (minus(window->head.time_ns, missed->last_ns) > SHARING_NS) {
 		missed->pid = file->pid;
 		missed->shared = false;

@@ -4,6 +4,7 @@
 #include "decide/prefetch/pauses.h"
 #include "decide/prefetch/scattered_state.h"
 #include "decide/prefetch/wait_shares.h"
+#include "model/prefetch_cost.h"
 #include "util/text.h"
 
 /* The first tag for jobs' page-state samples, far above stream prefetch's, which count from 1. */
@@ -16,11 +17,6 @@
 #define ORDER_TIMEOUT_NS (5 * NS_PER_S)
 #define POLL_MIN_NS (500 * NS_PER_US)
 #define POLL_MAX_NS (8 * NS_PER_MS)
-/*
- * A device that answers within this time is taken to read as fast as the worker submits, so that
- * little queues there. A job on it may order enough to last until its next poll.
- */
-#define QUEUELESS_LATENCY_NS (75 * NS_PER_US)
 /*
  * Reclaim cannot free pages that are still being read, so at most 1/ROOM_SHARE of the available
  * memory is in flight.
@@ -234,7 +230,8 @@ static uint64_t harmless_bytes(const struct scattered_job *job)
 	if (!jobs || model->seek_ns || payoff_is_trusted(&job->scattered->payoffs, job->file))
 		return UINT64_MAX;
 	wait_ns = job->missed->wait_ns / job->missed->waits;
-	if (model->latency_ns && model->latency_ns < QUEUELESS_LATENCY_NS)
+	/* Where little queues, a job may order enough to last until its next poll. */
+	if (device_outruns_prefetch(model))
 		wait_ns = MAX(wait_ns, BULK_REACTION_NS);
 	pages = (double)wait_ns / job->price.page_ns;
 	return host_bytes(host,

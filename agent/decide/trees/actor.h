@@ -35,8 +35,10 @@ struct tree_limits {
 	uint64_t advice_bytes; /* the most that one FADV_WILLNEED reads */
 	/* a longer read of one file is left to the kernel's readahead; 0 if none is */
 	uint64_t stream_bytes;
-	uint64_t
-		cpu_file_ns; /* the processor time to prefetch a file, besides that for its bytes */
+	/* the mean wait from which files that are read in no known order are worth prefetching */
+	uint64_t set_wait_ns;
+	/* the processor time to prefetch a file, besides that for its bytes */
+	uint64_t cpu_file_ns;
 	double cpu_ns_per_byte;
 	bool seeks;
 };

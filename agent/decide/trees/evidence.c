@@ -21,9 +21,8 @@
 #define WORKER_COST_NS (6 * NS_PER_MS)
 /*
  * A miss on a block of inodes or directory entries stands for many lookups, which the worker would
- * all make. So a walker that seldom misses on data must wait this long at each miss.
+ * all make. That is taken to be the usual miss unless one in this many is on data.
  */
-#define LEAST_METADATA_WAIT_NS (6 * PREFETCH_FILE_NS)
 #define DATA_MISS_SHARE 2
 /* A walker that spends less than one part in this many of its time waiting has little to gain. */
 #define WAITING_SHARE 5
@@ -125,7 +124,7 @@ static bool waits_enough(const struct walk_evidence *evidence)
 	return waited_ns * WAITING_SHARE >= minus(latest->time_ns, first->time_ns) &&
 	       evidence_usual_wait_ns(evidence) >= (data_misses * DATA_MISS_SHARE >= WALK_MISSES ?
 							    PREFETCH_FILE_NS :
-							    LEAST_METADATA_WAIT_NS);
+							    PREFETCH_GUESSED_FILES_NS);
 }
 
 void evidence_add(struct walk_evidence *evidence, const struct tree_miss *miss)

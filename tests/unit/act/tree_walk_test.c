@@ -213,7 +213,7 @@ static void a_shuffled_set_is_read_once_half_its_price_has_been_waited(void **st
 
 static void a_shuffled_set_is_left_if_its_waits_are_short(void **state UNUSED)
 {
-	walk->limits.cpu_file_ns = NS_PER_MS / 4;
+	walk->limits.set_wait_ns = 3 * NS_PER_MS / 2;
 	read_shuffled();
 	assert_in_range(walk->report.fetched_bytes, 0, 2 * MIB);
 	assert_null(walk->give_up);
