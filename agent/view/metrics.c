@@ -293,11 +293,16 @@ static void print_losses(FILE *out, const struct snapshot *snapshot)
 		    snapshot->forgotten_streams);
 	print_count(out, "forgotten_processes_total",
 		    "Waiting processes dropped from a full table.", snapshot->forgotten_processes);
+	print_count(out, "forgotten_walks_total", "Walks dropped from a full table.",
+		    snapshot->forgotten_walks);
 	print_count(out, "forgotten_devices_total", "Devices dropped after they had gone.",
 		    snapshot->forgotten_devices);
 	print_count(out, "untracked_bytes_total",
 		    "Bytes read ahead and not tracked to use or eviction.",
 		    snapshot->untracked_bytes);
+	print_count(out, "untracked_events_total",
+		    "Refaults and process starts left out because a table was full.",
+		    snapshot->untracked_events);
 	print_count(out, "deferred_windows_total",
 		    "Files that had to wait for a window of their own.",
 		    snapshot->deferred_windows);

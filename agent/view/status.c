@@ -40,6 +40,8 @@ static void print_overflows(FILE *out, const struct snapshot *snapshot)
 		{ "Files dropped from a full table", snapshot->forgotten_files },
 		{ "Streams dropped from a full table", snapshot->forgotten_streams },
 		{ "Processes dropped from a full table", snapshot->forgotten_processes },
+		{ "Walks dropped from a full table", snapshot->forgotten_walks },
+		{ "Refaults and starts left out of a full table", snapshot->untracked_events },
 		{ "Devices dropped after they had gone", snapshot->forgotten_devices },
 		{ "Files that had to wait for a window of their own", snapshot->deferred_windows },
 		{ "Files that had to wait for prefetching", snapshot->deferred_prefetches },

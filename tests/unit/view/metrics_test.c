@@ -130,7 +130,8 @@ static void each_kind_of_loss_has_its_own_counter(void **state)
 		"pagepilot_forgotten_streams_total",   "pagepilot_forgotten_devices_total",
 		"pagepilot_untracked_bytes_total",     "pagepilot_deferred_windows_total",
 		"pagepilot_deferred_prefetches_total", "pagepilot_skipped_runs_total",
-		"pagepilot_forgotten_processes_total"
+		"pagepilot_forgotten_processes_total", "pagepilot_forgotten_walks_total",
+		"pagepilot_untracked_events_total"
 	};
 	struct scraper *scraper = *state;
 
@@ -142,7 +143,9 @@ static void each_kind_of_loss_has_its_own_counter(void **state)
 						.deferred_windows = 6,
 						.deferred_prefetches = 7,
 						.skipped_runs = 8,
-						.forgotten_processes = 9 };
+						.forgotten_processes = 9,
+						.forgotten_walks = 10,
+						.untracked_events = 11 };
 	scrape(scraper, 1);
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
 		assert_int_equal(sample(scraper, names[i]), i + 1);
