@@ -4,12 +4,10 @@
  * on, but nothing is sent until a tagged task reads from a disk, so a warm start sends nothing.
  */
 #include "history.bpf.h"
+#include "arguments.bpf.h"
 #include "reads.bpf.h"
 
 #define RUNS_MAX 4096
-/* Arguments are read in pieces of ARGUMENT_WORDS 64-bit words, up to ARGUMENT_PIECES pieces. */
-#define ARGUMENT_WORDS 16
-#define ARGUMENT_PIECES 128
 /* A task announces at most this many files in 2^36 ns, which is about a minute. */
 #define TASK_FILES_MAX 16384
 #define TASK_FILES_SLOT_SHIFT 36
@@ -78,65 +76,6 @@ struct {
 	__type(value, struct run_draft);
 } run_drafts SEC(".maps");
 
-struct argument_walk {
-	__u64 piece[ARGUMENT_WORDS];
-	__u64 position;
-	__u64 end;
-	__u64 hash;
-	__u64 operands[2];
-	__u32 found;
-	bool continued; /* the last piece did not reach the end of its argument */
-	bool skipped; /* the argument is an option, or the program's name */
-};
-
-/*
- * The walk is kept in a map and not on the stack. Linux 6.1's verifier follows a bpf_loop()
- * callback only once, and removes as dead code the branches that the stack's first values do not
- * take.
- */
-struct {
-	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-	__uint(max_entries, 1);
-	__type(key, __u32);
-	__type(value, struct argument_walk);
-} argument_walks SEC(".maps");
-
-/* This hash is unsalted, since its result must be the same after a reboot. */
-static __always_inline __u64 stable_mix(__u64 hash, __u64 value)
-{
-	hash = (hash ^ value) * 0x9e3779b97f4a7c15ULL;
-	return hash ^ hash >> 32;
-}
-
-static long hash_piece(__u32 step, struct argument_walk **context)
-{
-	struct argument_walk *walk = *context;
-	long length;
-
-	if (walk->position >= walk->end)
-		return 1;
-	__builtin_memset(walk->piece, 0, sizeof(walk->piece));
-	length = bpf_probe_read_user_str(walk->piece, sizeof(walk->piece), (void *)walk->position);
-	if (length <= 0)
-		return 1;
-	if (!walk->continued) {
-		walk->skipped = !step || *(char *)walk->piece == '-';
-		walk->hash = 1;
-	}
-	for (int i = 0; i < ARGUMENT_WORDS; i++)
-		walk->hash = stable_mix(walk->hash, walk->piece[i]);
-	walk->continued = length == sizeof(walk->piece);
-	walk->position += length - walk->continued;
-	if (walk->skipped)
-		return 0;
-	if (walk->found)
-		walk->operands[1] = walk->hash;
-	else
-		walk->operands[0] = walk->hash;
-	walk->found += !walk->continued;
-	return walk->found >= 2;
-}
-
 static __always_inline struct program_tag *tag_of(struct task_struct *task, __u64 create)
 {
 	return bpf_task_storage_get(&program_tags, task, NULL, create);
@@ -168,15 +107,11 @@ int BPF_PROG(program_started, struct task_struct *task)
 	struct dentry___history *folder = (void *)BPF_CORE_READ(self, fs, pwd.dentry);
 	struct program_tag *tag = tag_of(task, BPF_LOCAL_STORAGE_GET_F_CREATE);
 	__u64 now_ns = bpf_ktime_get_ns();
-	__u32 zero = 0;
-	struct argument_walk *walk = bpf_map_lookup_elem(&argument_walks, &zero);
+	const struct argument_walk *walk = hash_arguments();
 
 	if (!tag || !walk)
 		return 0;
 	send_exit(tag, task);
-	*walk = (struct argument_walk){ .position = BPF_CORE_READ(self, mm, arg_start),
-					.end = BPF_CORE_READ(self, mm, arg_end) };
-	bpf_loop(ARGUMENT_PIECES, hash_piece, &walk, 0);
 	*tag = (struct program_tag){
 		.exec_id = mix(now_ns, task->tgid),
 		.exec_ns = now_ns,
@@ -259,14 +194,12 @@ static __always_inline void note_fault_around(struct address_space *mapping, __u
 	__u64 to_last = ~0ULL >> (GROUP_PAGES - 1 - last % GROUP_PAGES);
 	__u64 exec_id = cold_start_exec_id(), inode_id;
 	struct vm_area_struct *area;
-	struct rb_node *node;
 
 	if (!exec_id)
 		return;
 	/* Any VMA of the file stands for the rest, since a search would slow every fault. */
-	node = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node);
-	area = outer(node, struct vm_area_struct, shared.rb);
-	if (!node || !(BPF_CORE_READ(area, vm_flags) & VM_RAND_READ))
+	area = any_mapping_area(mapping);
+	if (!area || !(BPF_CORE_READ(area, vm_flags) & VM_RAND_READ))
 		return;
 	inode_id = inode_id_of(mapping_host(mapping));
 	if (first / GROUP_PAGES == last / GROUP_PAGES)

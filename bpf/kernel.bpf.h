@@ -269,6 +269,14 @@ static __always_inline struct file *file_by_descriptor(__u32 fd,
 	return BPF_CORE_READ(file, f_mapping) == mapping ? file : NULL;
 }
 
+/* Returns some VMA that maps the file, or NULL if it is not mapped. */
+static __always_inline struct vm_area_struct *any_mapping_area(const struct address_space *mapping)
+{
+	struct rb_node *root = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node);
+
+	return root ? outer(root, struct vm_area_struct, shared.rb) : NULL;
+}
+
 /*
  * Returns a VMA that maps the file, or NULL if it is not mapped. It prefers a VMA of the current
  * process, but searches only the first few, and otherwise returns any.
@@ -296,7 +304,7 @@ static __always_inline struct vm_area_struct *mapping_area(const struct address_
 			nodes[2 * n + 1] = BPF_CORE_READ(node, rb_right);
 		}
 	}
-	return outer(root, struct vm_area_struct, shared.rb);
+	return any_mapping_area(mapping);
 }
 
 /* Whether the file is a program or a library, to judge by the first few areas that map it. */
