@@ -68,16 +68,16 @@ struct {
 } file_drafts __weak SEC(".maps");
 
 /*
- * A run of evicted pages is packed into 64 bits: 40 for its start, 17 for its length, 4 for the
- * order of its last folio, and 3 for flags.
+ * A run of evicted pages is packed into 64 bits: 40 for its start, 16 for its length, 4 for the
+ * order of its last folio, and 4 for flags.
  */
-#define RUN_MAX_PAGES ((1U << 17) - 1)
+#define RUN_MAX_PAGES ((1U << 16) - 1)
 #define run_pack(start, pages, order, flags) \
-	((__u64)(start) << 24 | (__u64)(pages) << 7 | (order) << 3 | (flags))
+	((__u64)(start) << 24 | (__u64)(pages) << 8 | (order) << 4 | (flags))
 #define run_start(run) ((run) >> 24)
-#define run_pages(run) ((run) >> 7 & RUN_MAX_PAGES)
-#define run_order(run) ((run) >> 3 & 0xf)
-#define run_flags(run) ((run)&7)
+#define run_pages(run) ((run) >> 8 & RUN_MAX_PAGES)
+#define run_order(run) ((run) >> 4 & 0xf)
+#define run_flags(run) ((run)&0xf)
 
 static __always_inline void send_evicted_run(__u64 inode_id, __u64 run)
 {

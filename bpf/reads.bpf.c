@@ -12,6 +12,16 @@ int BPF_PROG(folio_added, struct folio *folio)
 	return 0;
 }
 
+/* Only reclaim that scans the LRU lists sets the task's reclaim_state. */
+static __always_inline __u32 reclaim_flags(void)
+{
+	struct task_struct *task = bpf_get_current_task_btf();
+
+	if (!(task->flags & PF_MEMALLOC))
+		return 0;
+	return task->reclaim_state ? EVICT_RECLAIMED : EVICT_RECLAIMED | EVICT_PAGEOUT;
+}
+
 /* Runs under the mapping's lock, so only the agent's queries race with it for evicted_run. */
 SEC("tp_btf/mm_filemap_delete_from_page_cache")
 int BPF_PROG(folio_evicted, struct folio *folio)
@@ -30,8 +40,7 @@ int BPF_PROG(folio_evicted, struct folio *folio)
 		state &= ~page_flag(PG_referenced);
 	order = folio_order(folio, state);
 	pages = 1U << order;
-	flags = (bpf_get_current_task_btf()->flags & PF_MEMALLOC ? EVICT_RECLAIMED : 0) |
-		(state & page_flag(PG_referenced) ? EVICT_REFERENCED : 0) |
+	flags = reclaim_flags() | (state & page_flag(PG_referenced) ? EVICT_REFERENCED : 0) |
 		(state & page_flag(PG_active) ? EVICT_ACTIVE : 0);
 	run = take_evicted_run(record);
 	if (run && run_flags(run) == flags && run_start(run) + run_pages(run) == start &&

@@ -95,7 +95,7 @@ static __always_inline void set_pages(struct reclaimed_chunk *chunk, const struc
  */
 static __always_inline struct scan_control *current_reclaim(void)
 {
-	struct task_struct___reclaim *task = (void *)current_task();
+	struct task_struct *task = current_task();
 	struct reclaim_state *state = BPF_CORE_READ(task, reclaim_state);
 	struct scan_control *control = outer(state, struct scan_control, reclaim_state);
 

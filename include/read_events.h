@@ -115,6 +115,12 @@ struct fetch_event {
 #define EVICT_RECLAIMED (1U << 0) /* by reclaim, which first clears the referenced bit */
 #define EVICT_REFERENCED (1U << 1)
 #define EVICT_ACTIVE (1U << 2)
+/*
+ * Set beside EVICT_RECLAIMED if DAMON or MADV_PAGEOUT picked the pages. That happens however much
+ * memory is free, so it shows no shortage.
+ */
+#define EVICT_PAGEOUT (1U << 3)
+#define evicted_for_room(flags) (((flags) & (EVICT_RECLAIMED | EVICT_PAGEOUT)) == EVICT_RECLAIMED)
 
 /* Adjacent folios with the same flags left the cache. Sent only for files that were read ahead. */
 struct evict_event {

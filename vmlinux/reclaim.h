@@ -33,8 +33,4 @@ struct scan_control {
 	struct reclaim_state reclaim_state;
 };
 
-struct task_struct___reclaim {
-	struct reclaim_state *reclaim_state;
-};
-
 #pragma clang attribute pop

@@ -332,6 +332,7 @@ struct task_struct {
 	const struct cred *cred;
 	char comm[16];
 	__u64 self_exec_id;
+	struct reclaim_state *reclaim_state;
 	struct files_struct *files;
 };
 

@@ -179,7 +179,8 @@ static double read_around_wait_ns(const struct decide_context *decide,
 	uint64_t memory_bytes = file->state.memory_limit_mib ? file->state.memory_limit_mib * MIB :
 							       host->start.memory_bytes;
 
-	if (!file->inode->reclaimed && host_bytes(host, file->state.size_pages) < memory_bytes)
+	if (!file->inode->short_of_memory &&
+	    host_bytes(host, file->state.size_pages) < memory_bytes)
 		pages = MIN(pages, MAX((double)file->state.size_pages - earlier_pages, 0));
 	return pages * baseline->wait_ns / baseline->fetched_pages;
 }
@@ -215,7 +216,7 @@ static double tuned_wait_ns(const struct decide_context *decide,
 			   (double)host_bytes(host, 1) * costs.ns_per_byte;
 
 	/* Where readahead is evicted unread, a smaller window makes each miss cheaper. */
-	if (reader_kind_of(file) == READER_READ_AROUND && file->inode->reclaimed)
+	if (reader_kind_of(file) == READER_READ_AROUND && file->inode->short_of_memory)
 		return interval->misses * cold_miss_ns(&costs, host_bytes(host, 1));
 	if (file->access.votes.pattern == PATTERN_STRIDED)
 		device_ns = MAX(device_ns, interval->misses * costs.request_ns);

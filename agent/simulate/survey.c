@@ -200,7 +200,7 @@ static void note_eviction(struct survey *survey, const struct evict_event *event
 
 		if (!sample)
 			continue;
-		if (event->flags & EVICT_RECLAIMED) {
+		if (evicted_for_room(event->flags)) {
 			survey->reclaimed_samples++;
 			survey->reclaimed_age_pages +=
 				(double)(survey->fetched_pages - sample->fetched_pages);

@@ -296,6 +296,7 @@ static void take_eviction(struct reads *reads, const struct evict_event *event)
 	file = inode->last_file;
 	wasted_pages = file ? file->account.wasted_pages : 0;
 	inode->reclaimed |= !!(event->flags & EVICT_RECLAIMED);
+	inode->short_of_memory |= evicted_for_room(event->flags);
 	pages_evict(&reads->pages, event, !inode->reclaimed);
 	reads_want_inode_query(reads, inode);
 	if (file && file->account.wasted_pages > wasted_pages)

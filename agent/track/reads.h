@@ -32,7 +32,9 @@ struct read_inode {
 	struct table_node node;
 	uint32_t files;
 	uint32_t streams; /* over all of its files; counted by the readahead controller */
-	bool reclaimed; /* some of its pages were evicted for want of memory */
+	bool reclaimed; /* reclaim has evicted some of its pages, and may have changed others' flags
+			 */
+	bool short_of_memory; /* it did so to make room, and not for DAMON or MADV_PAGEOUT */
 	bool query_due;
 	struct read_file *last_file;
 	TAILQ_ENTRY(read_inode) due;

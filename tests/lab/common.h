@@ -12,6 +12,7 @@
 #include <string.h>
 #include <sys/param.h>
 #include <time.h>
+#include <unistd.h>
 
 #define NS_PER_S 1000000000ull
 #define EXIT_USAGE 2
@@ -30,6 +31,21 @@ static inline void sleep_until(uint64_t due_ns)
 	struct timespec due = { (time_t)(due_ns / NS_PER_S), (long)(due_ns % NS_PER_S) };
 
 	clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
+}
+
+#define CACHESTAT_SYSCALL 451
+
+struct page_counts {
+	uint64_t cached, dirty, writeback, evicted, recently_evicted;
+};
+
+/* cachestat(2) for the first @bytes of the file, or all of it for 0. Returns 0, or -1 with errno.
+ */
+static inline long count_pages(int file, uint64_t bytes, struct page_counts *pages)
+{
+	uint64_t range[2] = { 0, bytes };
+
+	return syscall(CACHESTAT_SYSCALL, file, range, pages, 0);
 }
 
 static inline void *allocate(size_t count, size_t bytes)

@@ -24,7 +24,6 @@
 
 #include "common.h"
 
-#define CACHESTAT_SYSCALL 451
 #define BLOCK_MAX_BYTES (4 << 20)
 /* A prime, so that stepping by it visits every block of any smaller or coprime count. */
 #define SCATTER_STEP 7919
@@ -169,14 +168,11 @@ static void count_by_frames(uint64_t bytes, uint64_t *dirty_pages, uint64_t *wri
 
 static void print_state(uint64_t bytes)
 {
-	struct {
-		uint64_t cached, dirty, writeback, evicted, recently_evicted;
-	} pages = { 0 };
-	uint64_t range[2] = { 0, bytes };
+	struct page_counts pages = { 0 };
 	struct stat status;
 
 	check(!fstat(fd, &status), "fstat");
-	if (syscall(CACHESTAT_SYSCALL, fd, range, &pages, 0) && status.st_size)
+	if (count_pages(fd, bytes, &pages) && status.st_size)
 		count_by_frames(bytes ?: (uint64_t)status.st_size, &pages.dirty, &pages.writeback);
 	printf("{\"dirty_bytes\": %" PRIu64 ", \"writeback_bytes\": %" PRIu64 "}\n",
 	       pages.dirty * getpagesize(), pages.writeback * getpagesize());

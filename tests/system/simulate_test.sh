@@ -91,3 +91,22 @@ test_bad_options_and_empty_input_are_refused_by_name() {
 	assert_status 1 agent simulate --input <(:)
 	assert_contains "$OUTPUT" "empty"
 }
+
+test_pages_that_are_paged_out_on_request_show_no_shortage_of_memory() {
+	lab_disk fast 128
+	lab_file "$MNT/a" 64
+	agent_start record -o "$LAB/r"
+	workload --size 64K "$MNT/a" >/dev/null
+	/usr/bin/python3 -S - "$MNT/a" <<-END
+		import mmap, sys
+		MADV_PAGEOUT = 21
+		with open(sys.argv[1], "rb") as file:
+		    mapped = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
+		    mapped[::mmap.PAGESIZE]
+		    mapped.madvise(MADV_PAGEOUT)
+	END
+	agent_stop
+	assert_lt "$(lab_cached_bytes "$MNT/a")" $((16 << 20)) "what is still cached"
+	agent simulate --input "$LAB/r" --json >"$LAB/simulation"
+	assert_json "$LAB/simulation" '.memory_source == "machine"'
+}

@@ -94,7 +94,7 @@ int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefet
 	bytes = MIN(MIN(total, cgroup), MIN(own->max_bytes, budget / MAX(own->count, 1)));
 	bytes = MIN(bytes, MAX(own->memory_limit_bytes / LIMIT_SHARE / STREAM_SHARE,
 			       prefetch_stream_bytes(stream, stream->first_distance)));
-	if (own->file->inode->reclaimed)
+	if (own->file->inode->short_of_memory)
 		bytes = MIN(bytes, MAX(host_bytes(host, own->file->state.cached_pages) /
 					       CACHE_SHARE / MAX(own->count, 1),
 				       prefetch_stream_bytes(stream, stream->first_distance)));

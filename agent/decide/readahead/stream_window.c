@@ -37,7 +37,7 @@ uint32_t stream_memory_pages(const struct tuning *tuning, const struct tuned_fil
 
 	/* Under reclaim, the file's cached pages show how much memory others leave to it. */
 	return (uint32_t)MIN(memory_share_pages(tuning, tuned),
-			     file->inode->reclaimed ?
+			     file->inode->short_of_memory ?
 				     device_round_window(kept_pages / WINDOWS_IN_MEMORY) :
 				     UINT32_MAX);
 }

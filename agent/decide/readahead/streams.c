@@ -112,7 +112,8 @@ static bool is_active_stream(const struct tuning *tuning, const struct tuned_fil
 		return false;
 	if (tuned->want.reason == REASON_STREAM)
 		return tuning_within(tuning, file->last_ns, PACED_NS);
-	return tuning_within(tuning, file->inode->reclaimed ? file->last_ns : tuned->waited_ns,
+	return tuning_within(tuning,
+			     file->inode->short_of_memory ? file->last_ns : tuned->waited_ns,
 			     BUSY_FILE_NS);
 }
 
