@@ -142,7 +142,9 @@ test_a_change_that_does_not_help_is_rolled_back_and_not_retried_at_once() {
 # assert_shrinks_for COMMAND...: a grown stream gets a small window once the command runs beside it.
 assert_shrinks_for() {
 	agent_start run
-	wait_until 60 requests_exceed 900
+	# A neighbour that came during the trial would end it, and leave no large window to shrink.
+	agent_wait_log "window of $MNT/a: [0-9.]+ MiB kept" 60
+	wait_until requests_exceed 900
 	"$@" >/dev/null &
 	agent_wait_log "window of $MNT/a: .*the latency budget allows no more"
 	wait_until requests_are_under 700
