@@ -121,8 +121,24 @@ lab_evict() {
 	for file; do dd if="$file" iflag=nocache count=0 status=none; done
 }
 
-# lab_cached_bytes FILE
-lab_cached_bytes() { echo $(($(fincore --bytes --noheadings --output RES "$1"))); }
+# lab_cached_bytes FILE...
+lab_cached_bytes() {
+	fincore --bytes --noheadings --output RES "$@" | awk '{ sum += $1 } END { printf "%.0f\n", sum }'
+}
+
+# lab_loaded_bytes FILE...: what has been read into the cache, even if reclaim has taken it since.
+# Proactive reclaim (DAMON) can take a page at any moment, however new it is.
+lab_loaded_bytes() {
+	local before cached after
+	# A page that is evicted between the two counts would be in both, or in neither.
+	while :; do
+		before=$(reclaimed "$@")
+		cached=$(lab_cached_bytes "$@")
+		after=$(reclaimed "$@")
+		((before != after)) || break
+	done
+	echo $((cached + before))
+}
 
 # Skips a test that needs random page faults to go on wasting readahead. Since Linux 7.2 the kernel
 # stops read-around after about 100 of them. Call it while read_ahead_kb is still 128.

@@ -48,7 +48,7 @@ learn() {
 }
 
 # start_gated COMMAND...: starts it, held after its first file. finish_gated lets it go on, and sets
-# FETCHED to what it then read from the disk itself.
+# FETCHED to what it then read from the disk itself, less what reclaim had taken from under it.
 start_gated() {
 	rm -f "$LAB/gate"
 	GATE=$LAB/gate "$@" >"$LAB/fetched" &
@@ -56,15 +56,16 @@ start_gated() {
 }
 
 finish_gated() {
+	local files lost_bytes
+	mapfile -t files < <(find "$MNT" -type f)
+	lost_bytes=$(reclaimed "${files[@]}")
 	touch "$LAB/gate"
 	wait "$GATED_PID"
 	FETCHED=$(<"$LAB/fetched")
+	FETCHED=$((FETCHED > lost_bytes ? FETCHED - lost_bytes : 0))
 }
 
 await_replay() { agent_wait_log "replay of .* ended: ${1:-it is complete}"; }
-
-# cached_in FILE...: the sum of their cached bytes.
-cached_in() { fincore --bytes --noheadings --output RES "$@" | awk '{ sum += $1 } END { print sum }'; }
 
 # remembered FILTER: passes if jq finds it true of `pagepilot history --json`.
 remembered() {

@@ -156,7 +156,7 @@ stack_cached_bytes() {
 	if [[ -b $FILE ]]; then
 		echo $(($(lab_read_bytes) - STACK_READ_BEFORE))
 	else
-		lab_cached_bytes "$FILE"
+		lab_loaded_bytes "$FILE"
 	fi
 }
 

@@ -124,9 +124,9 @@ test_nothing_is_replayed_warmed_or_learned_during_a_pause() {
 	before=$(cat "$HISTORY"/*.history | md5sum)
 	assert_status 0 agent warm --history-dir "$HISTORY" --cgroup "$CGROUP"
 	assert_contains "$OUTPUT" 'the agent is paused'
-	assert_eq "$(cached_in "$MNT"/a/*)" 0 "what warm has cached"
+	assert_eq "$(lab_loaded_bytes "$MNT"/a/*)" 0 "what warm has cached"
 	FILES=70 lab_in_cgroup "$CGROUP" "${PYTHON[@]}" "$LAB/a.py" >/dev/null
-	assert_eq "$(cached_in "$MNT"/a/[7-9]*)" 0 "what is cached of the files that it did not read"
+	assert_eq "$(lab_loaded_bytes "$MNT"/a/[7-9]*)" 0 "what is cached of the files that it did not read"
 	agent_stop
 	assert_eq "$(cat "$HISTORY"/*.history | md5sum)" "$before" "the history's checksum"
 
@@ -135,7 +135,7 @@ test_nothing_is_replayed_warmed_or_learned_during_a_pause() {
 	boot
 	start_gated lab_in_cgroup "$CGROUP" "${PYTHON[@]}" "$LAB/a.py"
 	await_replay
-	assert_ge "$(cached_in "$MNT"/a/*)" "$START_BYTES" "what is cached"
+	assert_ge "$(lab_loaded_bytes "$MNT"/a/*)" "$START_BYTES" "what is cached"
 	finish_gated
 }
 

@@ -120,16 +120,16 @@ test_an_excluded_path_is_not_stored_and_one_stored_earlier_is_not_read_back() {
 	write_policy "[file $MNT/a/[89]?]" 'prefetch_history = off'
 	lab_evict "$MNT"/a/*
 	assert_status 0 agent warm --history-dir "$HISTORY" --cgroup "$CGROUP"
-	assert_eq "$(cached_in "$MNT"/a/[0-7]?)" $((80 * 8192)) "what warm read of the allowed files"
-	assert_eq "$(cached_in "$MNT"/a/[89]?)" 0 "what it read of the others"
+	assert_eq "$(lab_loaded_bytes "$MNT"/a/[0-7]?)" $((80 * 8192)) "what warm read of the allowed files"
+	assert_eq "$(lab_loaded_bytes "$MNT"/a/[89]?)" 0 "what it read of the others"
 
 	# Only the files that a section names are allowed now.
 	write_policy '[default]' 'prefetch = off' "[file $MNT/a/[0-6]?]" 'prefetch = auto'
 	boot
 	start_gated lab_in_cgroup "$CGROUP" "${PYTHON[@]}" "$LAB/a.py"
 	await_replay
-	assert_eq "$(cached_in "$MNT"/a/[0-6]?)" $((70 * 8192)) "what was replayed of the allowed files"
-	assert_eq "$(cached_in "$MNT"/a/[7-9]?)" 0 "what was replayed of the others"
+	assert_eq "$(lab_loaded_bytes "$MNT"/a/[0-6]?)" $((70 * 8192)) "what was replayed of the allowed files"
+	assert_eq "$(lab_loaded_bytes "$MNT"/a/[7-9]?)" 0 "what was replayed of the others"
 	finish_gated
 	wait_until remembered '.programs[0].files == 70'
 
@@ -142,7 +142,7 @@ test_an_excluded_path_is_not_stored_and_one_stored_earlier_is_not_read_back() {
 	await_replay 'the policy has been reloaded'
 	lab_control resume
 	wait_until refute_worker_of "$AGENT_PID"
-	assert_eq "$(cached_in "$MNT"/a/69)" 0 "what was replayed of the last file"
+	assert_eq "$(lab_loaded_bytes "$MNT"/a/69)" 0 "what was replayed of the last file"
 }
 
 test_check_explains_a_file_and_a_pod_and_warns_of_paths_that_it_cannot_follow() {
