@@ -117,7 +117,8 @@ struct fetch_event {
 #define EVICT_ACTIVE (1U << 2)
 /*
  * Set beside EVICT_RECLAIMED if DAMON or MADV_PAGEOUT picked the pages. That happens however much
- * memory is free, so it shows no shortage.
+ * memory is free, so it shows no shortage. A write to memory.reclaim does not set it: that
+ * takes the oldest pages, as a lower limit would.
  */
 #define EVICT_PAGEOUT (1U << 3)
 #define evicted_for_room(flags) (((flags) & (EVICT_RECLAIMED | EVICT_PAGEOUT)) == EVICT_RECLAIMED)

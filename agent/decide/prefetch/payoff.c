@@ -145,7 +145,7 @@ void payoff_take_sample(struct payoffs *payoffs, const struct reads *reads,
 	 * If the inode has been under reclaim, count absent pages as unused. Otherwise they are
 	 * holes or were dropped on request, and are left out.
 	 */
-	if (inode && inode->short_of_memory)
+	if (inode && inode->reclaimed)
 		present = (int)sample->samples;
 	payoff = program->subject.miss_to_read_ratio *
 		 ((double)used / MAX(present, 1) - program->subject.cached_share);

@@ -126,6 +126,8 @@ static void conclude(struct tuning *tuning, struct tuned_device *device, enum ve
 			device->want = device->before;
 		device->on_trial = false;
 	}
+	/* The next tick applies any rollback, however many files there are. */
+	device->files_ticked_ns = 0;
 	if (grew && !kept)
 		device->stream_pages = device->verified_pages;
 	if (grew && verdict == VERDICT_UNDO)

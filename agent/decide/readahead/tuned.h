@@ -112,7 +112,7 @@ struct tuned_device {
 	uint64_t identity;
 	struct tuned_files files; /* those being read, and those with a changed limit */
 	uint32_t file_count; /* the length of @files */
-	uint64_t files_ticked_ns; /* when a tick last visited them */
+	uint64_t files_ticked_ns; /* when a tick last visited them; 0 makes the next one do so */
 	bool gone;
 	bool overwritten; /* somebody else has set read_ahead_kb, so the agent no longer does */
 	uint64_t hold_until_ns;

@@ -188,6 +188,7 @@ static void follow_policy(struct tuning *tuning, struct tuned_device *device)
 	if (device->policy_generation == decide->policy_generation)
 		return;
 	old = *policy;
+	device->files_ticked_ns = 0;
 	device->policy_generation = decide->policy_generation;
 	policy_lookup(decide->policy, &(struct policy_subject){ .bdi = device->host->facts.bdi },
 		      &device->policy);
