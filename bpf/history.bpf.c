@@ -401,6 +401,7 @@ int BPF_PROG(program_read, struct folio *folio)
 	__u32 zero = 0, uid;
 	bool worker;
 
+	count_run(program_read);
 	if (!operation || operation->mapping != folio->mapping)
 		return 0;
 	worker = operation->window.trigger == TRIGGER_PREFETCH;

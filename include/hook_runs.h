@@ -14,6 +14,7 @@
 	X(request_completed) \
 	X(folio_added) \
 	X(folio_evicted) \
+	X(program_read) \
 	X(file_fault) \
 	X(sync_ra) \
 	X(async_ra) \

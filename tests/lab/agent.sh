@@ -76,3 +76,8 @@ agent_show_logs() {
 		tail -n 40 "$log"
 	done
 }
+
+# How often the kernel has skipped one of the agent's hooks, because a task was preempted inside it.
+agent_skipped_runs() {
+	cat "/proc/$AGENT_PID"/fdinfo/* 2>/dev/null | awk '$1 == "recursion_misses:" { n += $2 } END { print n + 0 }' || true
+}

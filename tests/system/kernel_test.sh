@@ -31,8 +31,7 @@ test_a_window_that_meets_cached_pages_is_counted_exactly() {
 		--argjson read $(($(lab_read_bytes) - before))
 }
 
-skipped_runs() { cat "/proc/$AGENT_PID"/fdinfo/* | awk '$1 == "recursion_misses:" { n += $2 } END { print n + 0 }'; }
-has_skipped_runs() { (($(skipped_runs) > 0)); }
+has_skipped_runs() { (($(agent_skipped_runs) > 0)); }
 
 test_runs_that_preemption_makes_the_kernel_skip_are_counted_as_lost() {
 	local readers=() skipped
@@ -52,7 +51,7 @@ test_runs_that_preemption_makes_the_kernel_skip_are_counted_as_lost() {
 	wait_until has_skipped_runs
 	kill "${readers[@]}"
 	wait "${readers[@]}"
-	skipped=$(skipped_runs)
+	skipped=$(agent_skipped_runs)
 	agent_stop
 	assert_ge "$(json "$AGENT_OUT" .skipped_runs)" "$skipped" skipped_runs
 	assert_json "$AGENT_OUT" '.lost_events >= .skipped_runs'
