@@ -10,10 +10,11 @@ shopt -s inherit_errexit
 # shellcheck source=tests/lab/faults.sh
 . "$ROOT/tests/lab/faults.sh"
 
-readonly SOAK_SECONDS=$((${SOAK_MINUTES:-30} * 60)) ROUND_SECONDS=6 FILES=20000
+readonly SOAK_SECONDS=$((${SOAK_MINUTES:-30} * 60)) ROUND_SECONDS=6 FILES=20000 WALKS=1024
 # The heap's layout alone moves RSS by less than this.
 readonly RSS_SLACK_KIB=1024
-# The ledger fills and is halved again, which moves the heap by about half of this.
+# The ledger fills and is halved again, which moves the heap by about half of this. The table of
+# processes that have waited takes hours to fill, and adds about as much in ten minutes.
 readonly HEAP_SLACK_KIB=128
 # A failed step up and a failed step down are each tried again, ever more rarely: two changes a time.
 readonly LATE_CHANGES_MAX=8
@@ -21,6 +22,7 @@ readonly RESULTS=$BUILD/soak
 readonly SAMPLES=$RESULTS/samples.tsv
 
 set_up() {
+	local walk
 	lab_disk hdd 512
 	STEADY_MNT=$MNT STEADY_DEV=$DEV STEADY_BDI=$BDI
 	lab_file "$MNT/stream" 256
@@ -33,6 +35,7 @@ set_up() {
 		--metrics 127.0.0.1:0 --set write_behind=append
 	# A table that is still filling would look like a leak.
 	crowd files "$CROWD" "$FILES" 10000
+	for ((walk = 0; walk < WALKS; walk++)); do crowd files "$CROWD" 32 10000; done
 	workload --size 64K --loop evict "$STEADY_MNT/stream" >/dev/null &
 	STREAM=$!
 	workload --pattern random --method direct --loop cached "$STEADY_MNT/table" >/dev/null &

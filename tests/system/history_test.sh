@@ -152,12 +152,6 @@ test_a_file_whose_path_now_leads_to_another_device_is_skipped() {
 	finish_gated
 }
 
-# lists_files COUNT: each skipped hook can leave a file unlearned, or keep an unused one listed.
-lists_files() {
-	remembered '.programs[0].files | . >= $count - $skipped and . <= $count + $skipped' \
-		--argjson count "$1" --argjson skipped "$(agent_skipped_runs)"
-}
-
 test_a_warm_start_leaves_the_list_and_an_unused_one_is_learned_anew() {
 	local before
 	lab_disk cloud 128
@@ -175,9 +169,9 @@ test_a_warm_start_leaves_the_list_and_an_unused_one_is_learned_anew() {
 	start_gated env FILES=10 "${PYTHON[@]}" "$LAB/a.py"
 	await_replay
 	finish_gated
-	agent_wait_log 'only [0-9]+% of its start was used, so it is learned anew'
-	wait_until lists_files 10
-	(($(agent_skipped_runs))) || assert_grep 'only 10% of' "$AGENT_LOG"
+	(($(agent_skipped_runs) == 0)) || skip "the kernel skipped hooks, so the agent saw only part of the replay"
+	agent_wait_log 'only 10% of its start was used, so it is learned anew'
+	wait_until remembered '.programs[0].files == 10'
 }
 
 # Each call makes a new root at a new path. The scratch disk is its top layer, above this machine's.
@@ -351,5 +345,6 @@ test_files_that_tree_prefetch_spared_a_first_start_are_learned_too() {
 	sleep 0.2
 	lab_control speed 500
 	wait $!
-	wait_until lists_files 600
+	# Each skipped hook can leave a file unlearned.
+	wait_until remembered '.programs[0].files | . <= 600 and . >= 600 - $skipped' --argjson skipped "$(agent_skipped_runs)"
 }
