@@ -13,9 +13,9 @@ shopt -s inherit_errexit
 readonly SOAK_SECONDS=$((${SOAK_MINUTES:-30} * 60)) ROUND_SECONDS=6 FILES=20000 WALKS=1024
 # The heap's layout alone moves RSS by less than this.
 readonly RSS_SLACK_KIB=1024
-# The ledger fills and is halved again, which moves the heap by about half of this. The table of
-# processes that have waited takes hours to fill, and adds about as much in ten minutes.
-readonly HEAP_SLACK_KIB=128
+# The action log fills and is halved again, which moves the heap by about 64 KiB. The processes that
+# have waited, and their files, add about 10 KiB a minute for the hours that their table takes to fill.
+readonly HEAP_SLACK_KIB=$((64 + 12 * SOAK_SECONDS / 3 / 60))
 # A failed step up and a failed step down are each tried again, ever more rarely: two changes a time.
 readonly LATE_CHANGES_MAX=8
 readonly RESULTS=$BUILD/soak
