@@ -14,7 +14,7 @@ follow_advice() {
 }
 
 test_a_large_readahead_under_random_faults_is_found_and_the_advice_ends_it() {
-	lab_disk fast 400
+	lab_disk cloud 400
 	lab_file "$MNT/index" 256
 	lab_memory 48
 	echo 4096 >"$BDI/read_ahead_kb"
@@ -30,7 +30,7 @@ test_a_large_readahead_under_random_faults_is_found_and_the_advice_ends_it() {
 }
 
 test_random_reads_that_trigger_no_readahead_waste_nothing() {
-	lab_disk fast 400
+	lab_disk cloud 400
 	lab_file "$MNT/index" 256
 	echo 8192 >"$BDI/read_ahead_kb"
 	observe workload --pattern random --method pread --bytes 2M "$MNT/index"
