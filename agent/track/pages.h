@@ -83,7 +83,8 @@ void pages_note(struct pages *pages, struct page_range range, enum page_note not
 
 /*
  * Counts evicted pages as used or wasted. @trust_active counts an active page as used; pass it only
- * for files that were never reclaimed, since a refault can activate an unread page.
+ * for files that were never short of memory, since a refault can activate an unread page. The few
+ * refaults after DAMON or MADV_PAGEOUT cause a smaller error than leaving out all pages read twice.
  */
 void pages_evict(struct pages *pages, const struct evict_event *event, bool trust_active);
 /* Counts the pages that a sample found accessed as used. @trust_active is as above. */

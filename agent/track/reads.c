@@ -297,7 +297,7 @@ static void take_eviction(struct reads *reads, const struct evict_event *event)
 	wasted_pages = file ? file->account.wasted_pages : 0;
 	inode->reclaimed |= !!(event->flags & EVICT_RECLAIMED);
 	inode->short_of_memory |= evicted_for_room(event->flags);
-	pages_evict(&reads->pages, event, !inode->reclaimed);
+	pages_evict(&reads->pages, event, !inode->short_of_memory);
 	reads_want_inode_query(reads, inode);
 	if (file && file->account.wasted_pages > wasted_pages)
 		reads_remember(
@@ -314,7 +314,7 @@ static void take_page_sample(struct reads *reads, const struct page_sample_event
 
 	if (inode && !event->tag)
 		pages_take_page_sample(&reads->pages, event, reads->host->start.page_shift,
-				       !inode->reclaimed);
+				       !inode->short_of_memory);
 }
 
 static void take_memory_limit(const struct reads *reads, struct read_file *file,

@@ -121,6 +121,18 @@ lab_evict() {
 	for file; do dd if="$file" iflag=nocache count=0 status=none; done
 }
 
+# lab_page_out FILE [BYTES]: reads that much of it, by default all, and has reclaim evict it as DAMON would.
+lab_page_out() {
+	/usr/bin/python3 -S - "$1" "${2:-0}" <<-END
+		import mmap, sys
+		MADV_PAGEOUT = 21
+		with open(sys.argv[1], "rb") as file:
+		    mapped = mmap.mmap(file.fileno(), int(sys.argv[2]), prot=mmap.PROT_READ)
+		    mapped[::mmap.PAGESIZE]
+		    mapped.madvise(MADV_PAGEOUT)
+	END
+}
+
 # lab_cached_bytes FILE...
 lab_cached_bytes() {
 	fincore --bytes --noheadings --output RES "$@" | awk '{ sum += $1 } END { printf "%.0f\n", sum }'

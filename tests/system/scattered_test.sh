@@ -168,6 +168,8 @@ test_policy_and_a_dry_run_read_nothing() {
 test_status_shows_what_was_read_in_and_how_much_was_used() {
 	local before counts
 	begin 64
+	# Proactive reclaim can take a few pages at any time, and must not upset the count of the rest.
+	lab_page_out "$MNT/a" 65536
 	before=$(lab_read_bytes)
 	lookups_are_served
 	wait_until refute_worker_of "$AGENT_PID"

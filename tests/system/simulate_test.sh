@@ -97,14 +97,7 @@ test_pages_that_are_paged_out_on_request_show_no_shortage_of_memory() {
 	lab_file "$MNT/a" 64
 	agent_start record -o "$LAB/r"
 	workload --size 64K "$MNT/a" >/dev/null
-	/usr/bin/python3 -S - "$MNT/a" <<-END
-		import mmap, sys
-		MADV_PAGEOUT = 21
-		with open(sys.argv[1], "rb") as file:
-		    mapped = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
-		    mapped[::mmap.PAGESIZE]
-		    mapped.madvise(MADV_PAGEOUT)
-	END
+	lab_page_out "$MNT/a"
 	agent_stop
 	assert_lt "$(lab_cached_bytes "$MNT/a")" $((16 << 20)) "what is still cached"
 	agent simulate --input "$LAB/r" --json >"$LAB/simulation"
