@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "util/file.h"
+#include "util/path.h"
 #include "util/text.h"
 
 /*
@@ -75,9 +76,7 @@ static uint64_t threads_below(const struct pids_watches *watches, const char *pa
 	uint64_t threads = 0;
 
 	LIST_FOREACH(watch, &watches->list, list) {
-		const char *other = watch->folder.path;
-
-		if (strncmp(other, path, length) != 0 || (other[length] && other[length] != '/'))
+		if (!path_is_within(watch->folder.path, path, length))
 			continue;
 		LIST_FOREACH(client, &watch->clients, list)
 			threads += client->threads;

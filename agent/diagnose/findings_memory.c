@@ -5,6 +5,7 @@
 
 #include "diagnose/finding_rules.h"
 #include "util/container_path.h"
+#include "util/path.h"
 #include "util/text.h"
 
 /* Refaults are blamed only if they take this share of a process's waiting time. */
@@ -192,11 +193,8 @@ static void say_scanned(char text[FINDING_TEXT_BYTES], const struct snapshot *sn
  */
 static bool scanner_encloses_victim(const struct snapshot_refaults *row)
 {
-	size_t length = strlen(row->scanner_cgroup);
-
 	return !strcmp(row->scanner_cgroup, "/") ||
-	       (!strncmp(row->cgroup, row->scanner_cgroup, length) &&
-		(!row->cgroup[length] || row->cgroup[length] == '/'));
+	       path_is_within(row->cgroup, row->scanner_cgroup, strlen(row->scanner_cgroup));
 }
 
 static void describe_eviction(const struct snapshot *snapshot, const struct shortage *shortage,

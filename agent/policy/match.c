@@ -10,6 +10,7 @@
 
 #include "policy/path_glob.h"
 #include "policy/rules.h"
+#include "util/path.h"
 #include "util/text.h"
 
 /*
@@ -39,7 +40,7 @@ static bool drop_prefix(char *path, const char *prefix)
 {
 	size_t length = strlen(prefix);
 
-	if (strncmp(path, prefix, length) != 0 || (path[length] && path[length] != '/'))
+	if (!path_is_within(path, prefix, length))
 		return false;
 	memmove(path, path + length, strlen(path + length) + 1);
 	return true;

@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "util/file.h"
+#include "util/path.h"
 #include "util/text.h"
 
 /* The kernel's FILEID_KERNFS: a handle that is the cgroup's identifier. */
@@ -110,8 +111,7 @@ static const char *below_mount_point(const char *path, const char *root)
 		size_t skipped = strlen(views[i].prefix), length = minus(strlen(root), skipped);
 
 		if (!strncmp(root, views[i].prefix, skipped) &&
-		    !strncmp(path, root + skipped, length) &&
-		    (!path[length] || path[length] == '/'))
+		    path_is_within(path, root + skipped, length))
 			return path + length;
 	}
 	return path;

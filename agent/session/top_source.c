@@ -12,6 +12,7 @@
 #include "probe/namespaces.h"
 #include "probe/scope.h"
 #include "util/log.h"
+#include "util/path.h"
 #include "util/text.h"
 
 struct top_source {
@@ -39,7 +40,7 @@ static bool cgroup_in_scope(const struct top_source *source, const char *path)
 		const char *top = source->cgroups[i];
 		size_t length = top[1] ? strlen(top) : 0;
 
-		if (!strncmp(path, top, length) && (!path[length] || path[length] == '/'))
+		if (path_is_within(path, top, length))
 			return true;
 	}
 	return !source->scope.cgroups_count;

@@ -23,6 +23,7 @@
 #include "session/policy_source.h"
 #include "util/file.h"
 #include "util/log.h"
+#include "util/path.h"
 #include "util/text.h"
 
 #define GRANT_US 50000
@@ -297,8 +298,7 @@ static bool covers(const char *given, const char *cgroup)
 	cgroup += strspn(cgroup, "/");
 	for (length = strlen(given); length && given[length - 1] == '/';)
 		length--;
-	return !length ||
-	       (!strncmp(given, cgroup, length) && (!cgroup[length] || cgroup[length] == '/'));
+	return !length || path_is_within(cgroup, given, length);
 }
 
 static bool is_wanted(const struct options *options, const struct history_entry *entry)

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "track/directories.h"
 
+#include "util/path.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -46,12 +48,8 @@ static bool holds_nearly_all(const struct directory_sample *sample, const char *
 {
 	uint32_t outliers = 0;
 
-	for (size_t i = 0; i < sample->count; i++) {
-		const char *other = sample->paths[i];
-
-		outliers += strncmp(other, path, length) != 0 ||
-			    (other[length] && other[length] != '/');
-	}
+	for (size_t i = 0; i < sample->count; i++)
+		outliers += !path_is_within(sample->paths[i], path, length);
 	return outliers <= sample->count / OUTLIER_SHARE;
 }
 

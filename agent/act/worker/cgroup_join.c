@@ -8,6 +8,7 @@
 
 #include "probe/cgroup.h"
 #include "util/file.h"
+#include "util/path.h"
 
 /* The hierarchies that a worker joins. A controller's name stands for v1, and NULL for v2. */
 static const char *const joined[] = { "memory", "blkio", NULL };
@@ -112,10 +113,7 @@ static bool is_in_joined_hierarchy(const struct cgroup_folder *folder)
 
 static bool contains(const struct cgroup_folder *outer, const struct cgroup_folder *inner)
 {
-	size_t length = strlen(outer->path);
-
-	return !strncmp(outer->path, inner->path, length) &&
-	       (!inner->path[length] || inner->path[length] == '/');
+	return path_is_within(inner->path, outer->path, strlen(outer->path));
 }
 
 int cgroup_shared_for_pids(uint32_t thread, struct cgroup_folder *folder)

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "track/host.h"
+#include "util/path.h"
 #include "util/text.h"
 
 #define KERNEL_MINOR_BITS 20
@@ -43,7 +44,7 @@ static int open_beneath(const struct cached_mount *mount, const char *path)
 	char name[NAME_MAX + 1];
 	int fd;
 
-	if (strncmp(path, mount->root, length) != 0 || (path[length] && path[length] != '/'))
+	if (!path_is_within(path, mount->root, length))
 		return -1;
 	fd = step_down(mount, AT_FDCWD, mount->mount_point);
 	for (path += length; fd >= 0 && *path; path += length) {

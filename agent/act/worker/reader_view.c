@@ -20,6 +20,7 @@
 
 #include "act/worker/worker.h"
 #include "probe/probe.h"
+#include "util/path.h"
 #include "util/text.h"
 
 #define FILE_ACCESS_CAPABILITIES (CAP_TO_MASK(CAP_DAC_OVERRIDE) | CAP_TO_MASK(CAP_DAC_READ_SEARCH))
@@ -281,7 +282,7 @@ int reader_view_resolve(const struct reader_view *view, const char *path,
 	char name[NAME_MAX + 1];
 	int err;
 
-	if (strncmp(path, view->root_path, length) != 0 || (path[length] && path[length] != '/'))
+	if (!path_is_within(path, view->root_path, length))
 		return -EXDEV;
 	/*
 	 * The root's file system is not checked: the reader chose it, and the path may lead on to a
