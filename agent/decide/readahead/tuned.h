@@ -219,11 +219,24 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
  * would have without the agent.
  */
 void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char *why);
+/* Leaves the file's limit alone for @hold_ns. @cause is a static string. */
+void tuned_file_hold(const struct tuning *tuning, struct tuned_file *tuned, uint64_t hold_ns,
+		     const char *cause);
 
 static inline uint32_t tuned_file_streams(const struct tuned_file *tuned)
 {
 	return MAX(pattern_streams(&tuned->file->access.votes), 1);
 }
+
+/* owners.c: the entries of tuning->owners. Processes that share an open file share one entry. */
+
+/* Makes @tuned the owner of its open file, to set the limit to @pages. Returns whether it now is.
+ */
+bool owners_claim(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages);
+/* Frees the entry that @tuned owns, if there is one. */
+void owners_release(struct tuning *tuning, struct tuned_file *tuned);
+/* Returns the owner of @file's open file, which may be another process's; or NULL. */
+const struct tuned_file *owners_find(const struct tuning *tuning, const struct read_file *file);
 
 /* tuned_device.c: a device's read_ahead_kb. */
 

@@ -6,25 +6,6 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/*
- * At most this many files have a changed limit, which bounds the journal and the action log. When
- * that many do, a file replaces the idlest of them if it is DISPLACE_FACTOR times as busy.
- */
-#define CHANGED_FILES_MAX 1024
-#define DISPLACE_FACTOR 4
-/* A file slower than this replaces no other, because low rates are too bursty to compare. */
-#define DISPLACE_BYTES_PER_S MIB
-/*
- * Extra entries for replaced files whose limit is still being restored, so that the files replacing
- * them need not wait.
- */
-#define LEAVING_FILES_MAX 64
-
-struct owner {
-	struct table_node node;
-	struct tuned_file *tuned;
-};
-
 struct file_sample tuned_file_sample(const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
@@ -70,8 +51,8 @@ static bool can_retune(const struct tuning *tuning, const struct tuned_file *tun
 	return !tuned_file_obstacle(tuned) && tuning_now_ns(tuning) >= tuned->hold_until_ns;
 }
 
-static void hold(const struct tuning *tuning, struct tuned_file *tuned, uint64_t hold_ns,
-		 const char *cause)
+void tuned_file_hold(const struct tuning *tuning, struct tuned_file *tuned, uint64_t hold_ns,
+		     const char *cause)
 {
 	tuned->hold_until_ns = tuning_now_ns(tuning) + hold_ns;
 	tuned->hold_cause = cause;
@@ -84,18 +65,6 @@ bool tuned_file_may_change(const struct tuning *tuning, const struct tuned_file 
 	       tuning_now_ns(tuning) >= tuned->device->hold_until_ns;
 }
 
-static void disown(struct tuning *tuning, struct tuned_file *tuned)
-{
-	struct owner *owner =
-		tuned->owned ? table_find(&tuning->owners, tuned->file->cookie) : NULL;
-
-	if (!owner)
-		return;
-	table_delete(&tuning->owners, owner);
-	tuned->owned = tuned->displaced = false;
-	tuned->file->claims.pins--;
-}
-
 /* Drops the agent's change on the file, and accepts its current limit as the wanted one. */
 static void drop_change(struct tuning *tuning, struct tuned_file *tuned)
 {
@@ -104,7 +73,7 @@ static void drop_change(struct tuning *tuning, struct tuned_file *tuned)
 		action_log_supersede(&tuning->decide->action_log, tuned->before.action);
 	if (tuned->owned && tuning->actor)
 		tuning->actor->release(tuning->actor->context, tuned->file->cookie);
-	disown(tuning, tuned);
+	owners_release(tuning, tuned);
 	tuned->want = (struct window_setting){ .pages = tuned->have_pages };
 	tuned->on_trial = false;
 }
@@ -151,77 +120,6 @@ void tuned_file_end(struct tuning *tuning, struct tuned_file *tuned, const char 
 	tuned->on_trial = false;
 }
 
-static bool displace_idlest(struct tuning *tuning, const struct tuned_file *newcomer)
-{
-	uint64_t now_ns = tuning_now_ns(tuning);
-	uint64_t lowest = rate_per_s(&newcomer->file->counts.rate, now_ns) / DISPLACE_FACTOR;
-	struct tuned_file *idlest = NULL;
-	struct owner *owner;
-
-	if (lowest < DISPLACE_BYTES_PER_S / DISPLACE_FACTOR ||
-	    table_count(&tuning->owners) >= CHANGED_FILES_MAX + LEAVING_FILES_MAX)
-		return false;
-	table_for_each(&tuning->owners, owner) {
-		uint64_t rate = rate_per_s(&owner->tuned->file->counts.rate, now_ns);
-
-		if (rate < lowest && owner->tuned->want.reason != REASON_NONE) {
-			lowest = rate;
-			idlest = owner->tuned;
-		}
-	}
-	if (!idlest)
-		return false;
-	tuned_file_end(tuning, idlest, "a busier file needs its place in the journal");
-	idlest->displaced = true;
-	return true;
-}
-
-/*
- * Processes that share an open file share its limit, so only one of them owns the change. @tuned
- * may take it over to lower the limit, and to raise it only if the owner is idle.
- */
-static bool take_over(struct tuning *tuning, struct tuned_file *previous_owner,
-		      struct tuned_file *tuned, uint32_t pages)
-{
-	bool agree = previous_owner->have_pages == tuned->have_pages;
-
-	/*
-	 * Refuse until @tuned has seen the owner's change. Otherwise its retune job would fail, and
-	 * the record of the original limit would be gone.
-	 */
-	if (previous_owner->in_flight || previous_owner->on_trial ||
-	    (!agree && tuned->seen_ns <= previous_owner->changed_ns) ||
-	    (agree && pages > tuned->have_pages &&
-	     tuning_within(tuning, previous_owner->file->last_ns, BUSY_FILE_NS)))
-		return false;
-	action_log_supersede(&tuning->decide->action_log, previous_owner->want.action);
-	disown(tuning, previous_owner);
-	tuned->changed_ns = MAX(tuned->changed_ns, previous_owner->changed_ns);
-	previous_owner->want = (struct window_setting){ .pages = previous_owner->have_pages };
-	return true;
-}
-
-static bool own(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages)
-{
-	struct owner *owner = table_find(&tuning->owners, tuned->file->cookie);
-
-	if (tuned->owned || (owner && !take_over(tuning, owner->tuned, tuned, pages)))
-		return tuned->owned;
-	if (table_count(&tuning->owners) >= CHANGED_FILES_MAX && !displace_idlest(tuning, tuned)) {
-		tuning->deferred_files += !tuned->deferred;
-		tuned->deferred = true;
-		hold(tuning, tuned, BUSY_FILE_NS, "too many other files have a changed window");
-		return false;
-	}
-	owner = table_add(&tuning->owners, tuned->file->cookie, sizeof(*owner));
-	if (owner) {
-		owner->tuned = tuned;
-		tuned->owned = true;
-		tuned->file->claims.pins++;
-	}
-	return owner;
-}
-
 bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages,
 		       enum window_reason reason, bool on_trial, const char *why)
 {
@@ -230,7 +128,7 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 	struct decide_context *decide = tuning->decide;
 	uint64_t action;
 
-	if (pages == tuned->want.pages || (tuning->actor && !own(tuning, tuned, pages)))
+	if (pages == tuned->want.pages || (tuning->actor && !owners_claim(tuning, tuned, pages)))
 		return false;
 	action = action_log_begin(
 		&decide->action_log,
@@ -247,8 +145,8 @@ bool tuned_file_change(struct tuning *tuning, struct tuned_file *tuned, uint32_t
 		"%s", why);
 	if (!tuning->actor) {
 		savings_note_file(decide, tuned->file);
-		hold(tuning, tuned, 10 * HOLD_NS,
-		     "its window would be changed, but this is a dry run");
+		tuned_file_hold(tuning, tuned, 10 * HOLD_NS,
+				"its window would be changed, but this is a dry run");
 		return false;
 	}
 	if (on_trial && !tuned->on_trial)
@@ -279,7 +177,7 @@ void tuned_file_apply(struct tuning *tuning, struct tuned_file *tuned)
 					.noreuse = file->state.flags & FILE_HINT_NOREUSE };
 
 	if (!tuning->actor || tuned->in_flight || job.pages == job.from_pages ||
-	    !can_retune(tuning, tuned) || !own(tuning, tuned, job.pages))
+	    !can_retune(tuning, tuned) || !owners_claim(tuning, tuned, job.pages))
 		return;
 	tuned->sent_pages = job.pages;
 	tuned->in_flight =
@@ -291,16 +189,16 @@ static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t page
 {
 	const struct tuned_device *device = tuned->device;
 	uint32_t current = tuned_device_pages(device), original = device->original_pages;
-	const struct owner *owner;
+	const struct tuned_file *owner;
 
 	tuned->base_pages = tuned->have_pages = pages;
 	tuned->thrash_pages = 0;
 	drop_change(tuning, tuned);
-	owner = table_find(&tuning->owners, tuned->file->cookie);
-	if (owner && (owner->tuned->have_pages == pages ||
-		      (owner->tuned->in_flight && owner->tuned->sent_pages == pages))) {
+	owner = owners_find(tuning, tuned->file);
+	if (owner &&
+	    (owner->have_pages == pages || (owner->in_flight && owner->sent_pages == pages))) {
 		/* Another process shares the open file, and has had it tuned. */
-		tuned->base_pages = owner->tuned->base_pages;
+		tuned->base_pages = owner->base_pages;
 	} else if (pages == current || pages == 2 * current) {
 		tuned->base_pages = original * (pages == current ? 1 : 2);
 	} else if (pages != original && pages != 2 * original &&
@@ -317,7 +215,7 @@ static void defer_to_program(struct tuning *tuning, struct tuned_file *tuned, ui
 {
 	action_log_outcome(&tuning->decide->action_log, tuned->want.action, OUTCOME_YIELDED,
 			   "the program set it to %s", tuning_size(tuning, pages));
-	hold(tuning, tuned, hold_ns, "the program has set its window itself");
+	tuned_file_hold(tuning, tuned, hold_ns, "the program has set its window itself");
 }
 
 void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum job_outcome outcome,
@@ -358,8 +256,8 @@ void tuning_job_ended(struct tuning *tuning, const struct window_job *job, enum 
 	tuned->want = tuned->on_trial ? tuned->before :
 					(struct window_setting){ .pages = tuned->have_pages };
 	tuned->on_trial = false;
-	hold(tuning, tuned, outcome == JOB_REFUSED ? HOLD_NS : BUSY_FILE_NS,
-	     "changing its window has failed");
+	tuned_file_hold(tuning, tuned, outcome == JOB_REFUSED ? HOLD_NS : BUSY_FILE_NS,
+			"changing its window has failed");
 	if (outcome == JOB_NO_DESCRIPTOR && (file->state.flags & WINDOW_MAPPED))
 		file->state.flags |= FILE_NO_DESCRIPTOR;
 }
