@@ -44,7 +44,8 @@ struct wait_baseline baseline_from_model(const struct host *host, const struct r
 /* Updates @baseline, which starts as zeros, from an interval in which the file was left alone. */
 void baseline_learn(struct wait_baseline *baseline, const struct file_interval *interval);
 
-/* How long a stream with this baseline would have waited for the pages that it used in @interval.
+/*
+ * How long a stream with this baseline would have waited for the pages that it used in @interval.
  */
 double baseline_stream_wait_ns(const struct wait_baseline *baseline,
 			       const struct file_interval *interval);

@@ -189,7 +189,8 @@ static void say_scanned(char text[FINDING_TEXT_BYTES], const struct snapshot *sn
 	}
 }
 
-/* Whether a limit on the scanner's cgroup would also bind the process that suffers from the scan.
+/*
+ * Whether a limit on the scanner's cgroup would also bind the process that suffers from the scan.
  */
 static bool scanner_encloses_victim(const struct snapshot_refaults *row)
 {

@@ -35,7 +35,8 @@ static uint64_t name_key(const struct btf *btf, uint32_t id)
 	return table_key_of(plain);
 }
 
-/* Copies the type, unless that has been done, and changes *@id to the copy's. Returns 0 or -errno.
+/*
+ * Copies the type, unless that has been done, and changes *@id to the copy's. Returns 0 or -errno.
  */
 static int copy_type(struct extract *extract, uint32_t *id)
 {

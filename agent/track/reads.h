@@ -111,7 +111,8 @@ struct file_links {
 	TAILQ_ENTRY(read_file) due;
 };
 
-/* The keys of a process's own walk on a device, and of the one that its program's processes share.
+/*
+ * The keys of a process's own walk on a device, and of the one that its program's processes share.
  */
 struct walk_keys {
 	uint64_t own;

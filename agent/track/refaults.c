@@ -334,7 +334,8 @@ static const char *setting_of(const struct limit *limit)
 	return limit->flags & RECLAIM_HIGH ? "memory.high" : "memory.max";
 }
 
-/* Returns the scan by another process or program that may have displaced @victim's pages, or NULL.
+/*
+ * Returns the scan by another process or program that may have displaced @victim's pages, or NULL.
  */
 static const struct reader *scanner_for(const struct reader *victim, const struct limit *limit)
 {

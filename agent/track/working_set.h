@@ -6,7 +6,8 @@
 
 #define WORKING_SET_REGIONS 512
 
-/* The file is divided into equal regions, and a region is in use once a page in it has refaulted.
+/*
+ * The file is divided into equal regions, and a region is in use once a page in it has refaulted.
  */
 struct working_set {
 	uint64_t regions[WORKING_SET_REGIONS / 64];
@@ -15,7 +16,8 @@ struct working_set {
 	uint32_t region_shift; /* a region has 1 << region_shift pages */
 };
 
-/* Notes that pages [start, end) were read again. Starts anew if the file has outgrown the regions.
+/*
+ * Notes that pages [start, end) were read again. Starts anew if the file has outgrown the regions.
  */
 void working_set_add(struct working_set *set, uint64_t start, uint64_t end, uint64_t file_pages,
 		     uint64_t cached_pages);

@@ -8,7 +8,8 @@
 #define CONTAINER_ID_CHARS 64
 
 struct container_ids {
-	/* Without its dashes, since the systemd cgroup driver rewrites them. Empty outside a pod.
+	/*
+	 * Without its dashes, since the systemd cgroup driver rewrites them. Empty outside a pod.
 	 */
 	char pod_uid[POD_UID_CHARS + 1];
 	char container_id[CONTAINER_ID_CHARS + 1]; /* empty for a pod's own cgroup */

@@ -50,7 +50,8 @@ int json_put_row_names(struct json_object *document, const struct json_field *fi
 
 	for (size_t i = 0; i < snapshot->cgroups_count && !err; i++) {
 		const struct container_names *names = &snapshot->cgroups[i].names;
-		/* The path is taken from the document, where it is escaped as the rows' paths are.
+		/*
+		 * The path is taken from the document, where it is escaped as the rows' paths are.
 		 */
 		uint64_t key = table_key_of(json_object_get_string(
 			json_object_object_get(json_object_array_get_idx(cgroups, i), "path")));

@@ -39,7 +39,8 @@ struct page_counts {
 	uint64_t cached, dirty, writeback, evicted, recently_evicted;
 };
 
-/* cachestat(2) for the first @bytes of the file, or all of it for 0. Returns 0, or -1 with errno.
+/*
+ * cachestat(2) for the first @bytes of the file, or all of it for 0. Returns 0, or -1 with errno.
  */
 static inline long count_pages(int file, uint64_t bytes, struct page_counts *pages)
 {

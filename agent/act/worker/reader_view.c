@@ -137,7 +137,8 @@ int reader_view_open(struct reader_view *view, uint32_t pid, uint32_t thread)
 	view->own_descriptors = open("/proc/self/fd", O_PATH | O_CLOEXEC);
 	if (view->own_descriptors < 0)
 		return -errno;
-	/* Lookups through this descriptor fail once the thread is gone, even if its ID is reused.
+	/*
+	 * Lookups through this descriptor fail once the thread is gone, even if its ID is reused.
 	 */
 	snprintf(path, sizeof(path), "/proc/%u/task/%u", pid, thread);
 	task = open(path, O_PATH | O_CLOEXEC);
@@ -234,7 +235,8 @@ static int look_up(int directory, const char *name, struct reader_entry *entry)
 	return 0;
 }
 
-/* Only the listed file systems are allowed: a read on another may recall data or have side effects.
+/*
+ * Only the listed file systems are allowed: a read on another may recall data or have side effects.
  */
 static bool is_allowed(const struct reader_view *view, uint32_t magic)
 {

@@ -92,7 +92,8 @@ void index_set_listing(struct tree_index *index, struct tree_dir *dir, struct tr
 	*listing = (struct tree_listing){ 0 };
 	dir->state = DIR_LISTED;
 	index->bytes += listing_bytes(&dir->listing);
-	/* A renamed directory can come up under a second path, and keeps its watch for the first.
+	/*
+	 * A renamed directory can come up under a second path, and keeps its watch for the first.
 	 */
 	if (!watch || known || dir->watch)
 		return;

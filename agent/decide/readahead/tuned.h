@@ -230,7 +230,8 @@ static inline uint32_t tuned_file_streams(const struct tuned_file *tuned)
 
 /* owners.c: the entries of tuning->owners. Processes that share an open file share one entry. */
 
-/* Makes @tuned the owner of its open file, to set the limit to @pages. Returns whether it now is.
+/*
+ * Makes @tuned the owner of its open file, to set the limit to @pages. Returns whether it now is.
  */
 bool owners_claim(struct tuning *tuning, struct tuned_file *tuned, uint32_t pages);
 /* Frees the entry that @tuned owns, if there is one. */

@@ -88,7 +88,7 @@ static bool may_decide(const struct tuning *tuning, const struct tuned_device *d
 
 static uint64_t review_gap_ns(const struct tuned_device *device)
 {
-	return MAX(device->file_count * REVIEW_GAP_PER_FILE_NS, LEAST_REVIEW_GAP_NS);
+	return device->file_count * REVIEW_GAP_PER_FILE_NS;
 }
 
 static void review_streams(struct tuning *tuning, struct tuned_device *device)
@@ -133,7 +133,8 @@ void tuning_window(struct tuning *tuning, struct read_file *file, const struct w
 	waste_observe(tuning, tuned, window, step);
 	/* Review now: a short job would lose much of its gain by waiting for the next tick. */
 	if (device->review_due && !device->gone && device->policy_generation &&
-	    !tuning_within(tuning, device->reviewed_ns, review_gap_ns(device))) {
+	    !tuning_within(tuning, device->reviewed_ns,
+			   MAX(review_gap_ns(device), LEAST_REVIEW_GAP_NS))) {
 		streams_count(tuning, device);
 		review_streams(tuning, device);
 		apply(tuning, device);
@@ -169,8 +170,7 @@ static void tick_device(struct tuning *tuning, struct tuned_device *device)
 	tuned_device_check(tuning, device);
 	/* A change on trial may be doing harm, so its verdict is never put off. */
 	if (!device->gone && !trial_is_running(device) &&
-	    tuning_within(tuning, device->files_ticked_ns,
-			  device->file_count * REVIEW_GAP_PER_FILE_NS)) {
+	    tuning_within(tuning, device->files_ticked_ns, review_gap_ns(device))) {
 		budget_claim(tuning->decide, device->host, BUDGET_READAHEAD,
 			     device->waiting_streams);
 		tuned_device_apply(tuning, device);

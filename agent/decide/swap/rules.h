@@ -22,7 +22,8 @@ uint32_t swap_propose(const struct swap_totals *period, uint32_t page_cluster,
 const char *swap_side_effect(const struct swap_totals *before, const struct swap_totals *after,
 			     bool raised);
 
-/* Writes a trial's outcome for the log. @speed is a multiple of the baseline; @failure may be NULL.
+/*
+ * Writes a trial's outcome for the log. @speed is a multiple of the baseline; @failure may be NULL.
  */
 void swap_describe_trial(const struct swap_totals *before, const struct swap_totals *after,
 			 double speed, const char *failure, char result[SWAP_SENTENCE_BYTES]);

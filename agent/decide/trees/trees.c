@@ -33,7 +33,8 @@
  */
 #define SILENCE_NS NS_PER_S
 #define FIRST_SILENCE_NS (3 * NS_PER_S)
-/* If the agent itself was held up, reports may still be queued. So these ticks must pass as well.
+/*
+ * If the agent itself was held up, reports may still be queued. So these ticks must pass as well.
  */
 #define SILENT_TICKS 3
 /* A dry run logs one line for a walk, which is over after a pause of this length. */

@@ -13,7 +13,8 @@
 
 #include "view/fit.h"
 
-/* Long enough for an arrow key's sequence to arrive over ssh, short enough for Esc to feel prompt.
+/*
+ * Long enough for an arrow key's sequence to arrive over ssh, short enough for Esc to feel prompt.
  */
 #define ESCAPE_DELAY_MS 50
 #define DEFAULT_COLOR (-1)

@@ -78,7 +78,8 @@ static void send_wait(uint32_t pid, uint64_t file_id, uint64_t wait_ns)
 	scene_send(&rig.scene, &event, EVENT_WAIT, sizeof(event));
 }
 
-/* Reads @mib from @*index on. Each MiB waits for @wait_us, and takes @work_us of the reader's own.
+/*
+ * Reads @mib from @*index on. Each MiB waits for @wait_us, and takes @work_us of the reader's own.
  */
 static void stream(uint64_t *index, int mib, uint64_t wait_us, uint64_t work_us)
 {

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Streams, patterns and the fate of readahead, against a model of the kernel that knows the truth.
+/*
+ * Streams, patterns and the fate of readahead, against a model of the kernel that knows the truth.
  */
 #include "scene.h"
 #include "seeded.h"
