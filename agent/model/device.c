@@ -35,6 +35,13 @@ struct device_costs device_costs_of(const struct device_model *model)
 	};
 }
 
+uint64_t device_small_read_ns(const struct device_model *model)
+{
+	if (!model->latency_ns)
+		return 0;
+	return MAX(model->latency_ns + model->seek_ns, model->iops ? NS_PER_S / model->iops : 0);
+}
+
 double device_service_ns(const struct device_costs *costs, uint64_t bytes, bool seeks)
 {
 	return MAX(costs->request_ns, (double)bytes * costs->ns_per_byte) +

@@ -35,6 +35,12 @@ struct device_costs {
 /* Fills what has not been measured with the values of a typical network volume. */
 struct device_costs device_costs_of(const struct device_model *model);
 
+/*
+ * The least time that each of a series of small scattered reads takes, by what has been measured.
+ * Returns 0 until the latency has been.
+ */
+uint64_t device_small_read_ns(const struct device_model *model);
+
 /* How long one request occupies the device. */
 double device_service_ns(const struct device_costs *costs, uint64_t bytes, bool seeks);
 

@@ -264,9 +264,11 @@ static void update_idle_figures(struct device_learner *learner)
 	costs = device_costs_of(model);
 	/*
 	 * Leave out the cost per request unless it was measured: the assumed value may be more than
-	 * a fast device takes for the whole read.
+	 * a fast device takes for the whole read. Leave it out too if the lone read was clearly
+	 * quicker, and so cannot have paid it. A token bucket delays reads only under load.
 	 */
-	costs.request_ns = model->iops ? costs.request_ns : 0;
+	if (!model->iops || costs.request_ns > SAMPLE_ERROR_FACTOR * lone->ns)
+		costs.request_ns = 0;
 	/*
 	 * The fastest lone read may date from before the device was throttled, so compute its
 	 * transfer time from the peak throughput if that is higher.

@@ -20,18 +20,6 @@
 #define PREFETCH_LEAST_MISS_NS (15 * NS_PER_US)
 
 /*
- * The least time that each of many small reads takes; UINT64_MAX until the latency has been
- * measured. The latency excludes the cost of a request, so on a volume that is throttled to few
- * IOPS it can be near 0 although the device is slow.
- */
-static inline uint64_t small_read_floor_ns(const struct device_model *model)
-{
-	if (!model->latency_ns)
-		return UINT64_MAX;
-	return MAX(model->latency_ns + model->seek_ns, model->iops ? NS_PER_S / model->iops : 0);
-}
-
-/*
  * Whether the device answers so quickly that the kernel's readahead, with a window of
  * @window_bytes, serves a stream faster than prefetch could. Returns false until the latency has
  * been measured.
@@ -43,12 +31,13 @@ static inline bool readahead_outruns_prefetch(const struct device_model *model,
 	 * The kernel keeps two windows in flight, so a stream gets two in each round trip. A short
 	 * stream does not reach a larger window than the default.
 	 */
-	return (double)small_read_floor_ns(model) <
-	       2.0 * (double)MIN(window_bytes, DEFAULT_WINDOW_BYTES) * PREFETCH_NS_PER_BYTE;
+	return model->latency_ns &&
+	       (double)device_small_read_ns(model) <
+		       2.0 * (double)MIN(window_bytes, DEFAULT_WINDOW_BYTES) * PREFETCH_NS_PER_BYTE;
 }
 
 /* Whether the device reads about as fast as a worker can submit, so that little queues there. */
 static inline bool device_outruns_prefetch(const struct device_model *model)
 {
-	return small_read_floor_ns(model) < 75 * NS_PER_US;
+	return model->latency_ns && device_small_read_ns(model) < 75 * NS_PER_US;
 }

@@ -124,6 +124,17 @@ static void throttling_lowers_the_bandwidth_and_leaves_the_latency(UNUSED void *
 	assert_in_range(disk.learner.model.latency_ns, 750 * NS_PER_US, 1250 * NS_PER_US);
 }
 
+static void a_limit_on_iops_that_lone_reads_never_met_leaves_the_latency(UNUSED void **state)
+{
+	struct fifo_disk disk = { .truth = { .latency_ns = NS_PER_MS, .iops = 100000 } };
+
+	load(&disk, 50, 1, 4 * KIB, 1);
+	disk.truth.iops = 500;
+	load(&disk, 500, 32, 4 * KIB, 1);
+	assert_near(disk.learner.model.iops, 500);
+	assert_in_range(disk.learner.model.latency_ns, 750 * NS_PER_US, 1250 * NS_PER_US);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -133,6 +144,7 @@ int main(void)
 		cmocka_unit_test(a_queue_on_a_seeking_disk_does_not_pass_for_latency),
 		cmocka_unit_test(completions_in_batches_are_not_seeks),
 		cmocka_unit_test(throttling_lowers_the_bandwidth_and_leaves_the_latency),
+		cmocka_unit_test(a_limit_on_iops_that_lone_reads_never_met_leaves_the_latency),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

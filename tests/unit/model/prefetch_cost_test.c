@@ -17,9 +17,7 @@ static void only_a_device_that_was_measured_to_be_fast_outruns_prefetch(void **s
 	assert_outruns((struct device_model){ .latency_ns = 30 * NS_PER_US, .iops = 200000 }, true);
 }
 
-/*
- * The learner subtracts a request's cost from a lone read's time, which then leaves almost nothing.
- */
+/* The latency excludes the cost of a request, which is nearly all of the time here. */
 static void a_volume_that_is_throttled_to_few_iops_is_not_fast(void **state UNUSED)
 {
 	assert_outruns((struct device_model){ .latency_ns = 16 * NS_PER_US, .iops = 500 }, false);
