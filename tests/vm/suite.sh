@@ -16,7 +16,7 @@ usage() {
 }
 
 # These do not depend on the kernel, and an emulated processor would take long over them.
-HOST_ONLY='^(unit|bench|check|demo|image|includes|install|lab|options|replay|runner|simulate|top|vm):'
+HOST_ONLY='^(unit|bench|check|demo|docs|image|includes|install|lab|options|replay|runner|simulate|top|vm):'
 HOST_ONLY+='|^history_store:|prometheus|alert_rules'
 # MGLRU changes what page flags say about use, and which pages reclaim takes.
 RECLAIM='^(see|limits|swap_report):|memory|thrash|hot_set'
