@@ -182,10 +182,17 @@ static __always_inline void note_fault(const struct address_space *mapping, __u6
 				   1ULL << index % GROUP_PAGES);
 }
 
+/* Whether unmapping marks the area's accessed pages as referenced: vma_has_recency(). */
+static __always_inline bool records_use(struct vm_area_struct *area)
+{
+	return !(BPF_CORE_READ(area, vm_flags) & (VM_RAND_READ | VM_SEQ_READ)) &&
+	       !(BPF_CORE_READ(area, vm_file, f_mode) & FMODE_NOREUSE);
+}
+
 /*
  * Notes the cached pages from @first to @last, which a fault has mapped. They are 16 by default, so
- * only the groups at the two ends are noted. Without MADV_RANDOM, unmapping will mark them as
- * referenced, and a note would only push others out of the map.
+ * only the groups at the two ends are noted. Where unmapping will mark them as referenced, a note
+ * would only push others out of the map.
  */
 static __always_inline void note_fault_around(struct address_space *mapping, __u64 first,
 					      __u64 last)
@@ -199,7 +206,7 @@ static __always_inline void note_fault_around(struct address_space *mapping, __u
 		return;
 	/* Any VMA of the file stands for the rest, since a search would slow every fault. */
 	area = any_mapping_area(mapping);
-	if (!area || !(BPF_CORE_READ(area, vm_flags) & VM_RAND_READ))
+	if (!area || records_use(area))
 		return;
 	inode_id = inode_id_of(mapping_host(mapping));
 	if (first / GROUP_PAGES == last / GROUP_PAGES)

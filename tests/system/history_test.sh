@@ -49,6 +49,32 @@ test_pages_that_were_read_in_for_a_mapping_advised_random_are_learned() {
 	wait_until remembered '.programs[0].bytes | . >= 4 * 1048576 and . <= 4.0625 * 1048576'
 }
 
+# Unmapping marks no page as referenced under these hints, and cached pages cause no miss.
+test_cached_pages_of_a_mapping_advised_sequential_or_noreuse_are_learned() {
+	local hint
+	lab_disk cloud 128
+	lab_file "$MNT/a" 8
+	lab_file "$MNT/b" 8
+	for hint in 'mapped.madvise(mmap.MADV_SEQUENTIAL)' 'os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_NOREUSE)'; do
+		rm -rf "$HISTORY"
+		cat >"$LAB/scan.py" <<-END
+			import mmap, os, time
+			with open("$MNT/b", "rb") as file:
+			    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+			    for byte in range(0, 1 << 20, mmap.PAGESIZE): os.pread(file.fileno(), 1, byte)
+			with open("$MNT/a", "rb") as file:
+			    for byte in range(0, 8 << 20, 1 << 17): os.posix_fadvise(file.fileno(), byte, 1 << 17, os.POSIX_FADV_WILLNEED)
+			    time.sleep(0.2)
+			    with mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as mapped:
+			        $hint
+			        mapped[:3 << 20]
+		END
+		learn "${PYTHON[@]}" "$LAB/scan.py"
+		wait_until remembered '.programs[0].bytes | . >= 4 * 1048576 and . <= 4.0625 * 1048576'
+		agent_stop
+	done
+}
+
 reads_in_flight_exceed() {
 	local reads
 	read -r reads _ <"/sys/block/${DEV#/dev/}/inflight"
