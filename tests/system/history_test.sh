@@ -372,5 +372,8 @@ test_files_that_tree_prefetch_spared_a_first_start_are_learned_too() {
 	lab_control speed 500
 	wait $!
 	# Each skipped hook can leave a file unlearned.
-	wait_until remembered '.programs[0].files | . <= 600 and . >= 600 - $skipped' --argjson skipped "$(agent_skipped_runs)"
+	local skipped
+	skipped=$(agent_skipped_runs)
+	((skipped <= 400)) || skip "the kernel skipped $skipped runs of hooks, enough to explain any list"
+	wait_until remembered '.programs[0].files | . <= 600 and . >= 600 - $skipped' --argjson skipped "$skipped"
 }
