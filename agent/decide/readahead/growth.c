@@ -29,10 +29,15 @@ static bool is_clearly_above(const struct tuned_device *device, uint64_t pages, 
  * Shrinking needs a smaller difference than growing does, because a window that is too large wastes
  * memory or delays other readers.
  */
+static bool is_worth_shrinking(uint64_t pages, uint64_t wanted_pages)
+{
+	return 4 * pages >= 5 * wanted_pages;
+}
+
 static bool is_worth_a_retune(const struct tuned_file *tuned, uint64_t pages)
 {
 	return pages < tuned->want.pages ?
-		       5 * pages <= 4 * (uint64_t)tuned->want.pages :
+		       is_worth_shrinking(tuned->want.pages, pages) :
 		       is_clearly_above(tuned->device, pages, tuned->want.pages);
 }
 
@@ -191,7 +196,7 @@ static bool set_device(struct tuning *tuning, struct tuned_device *device, bool 
 	uint32_t budget = stream_budget_pages(tuning, device, device->policy.latency_budget_ns);
 
 	if (device->want.pages > device->original_pages && !device->want.fixed &&
-	    is_clearly_above(device, device->want.pages, budget))
+	    is_worth_shrinking(device->want.pages, budget))
 		tuned_device_move(
 			tuning, device, false, MAX(budget, device->original_pages), false,
 			"a neighbour waits for the device, and the latency budget allows no more");
