@@ -16,9 +16,9 @@
  */
 #define LEAVE_BELOW_TASKS 128
 /*
- * A worker joins only if this many more tasks are allowed, besides the threads that other workers
- * may still create. The margin is for its own threads, and for workers that are joining and do not
- * yet show in pids.current.
+ * A worker joins only if this many more tasks are allowed, besides the most threads that other
+ * workers can have, even if those exist already. The margin is for its own threads, and for workers
+ * that are joining and do not yet show in pids.current.
  */
 #define JOIN_FROM_TASKS (LEAVE_BELOW_TASKS + 64)
 /*

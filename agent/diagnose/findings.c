@@ -158,7 +158,7 @@ uint64_t finding_unloaded_ns(const struct snapshot *snapshot, const char *bdi, u
 {
 	struct device_model model = model_of(snapshot, bdi);
 
-	return whole_ns((double)reads * (double)device_small_read_ns(&model));
+	return whole_ns((double)reads * ((double)model.latency_ns + (double)model.seek_ns));
 }
 
 uint64_t finding_wait_ns(const struct snapshot *snapshot, const struct snapshot_file *file)

@@ -15,6 +15,11 @@ struct device_costs cold_costs(const struct device_model *model)
 
 double cold_miss_ns(const struct device_costs *costs, uint64_t bytes)
 {
+	/* A token bucket holds a series of reads to its rate, but adds nothing to each of them. */
+	if (costs->allows_bursts)
+		return MAX(costs->latency_ns + (double)bytes * costs->ns_per_byte,
+			   costs->request_ns) +
+		       costs->seek_ns;
 	return costs->latency_ns + device_service_ns(costs, bytes, true);
 }
 

@@ -32,6 +32,7 @@ struct device_costs device_costs_of(const struct device_model *model)
 			(double)minus(NS_PER_S / (model->iops ?: ASSUMED_IOPS), model->seek_ns),
 		.seek_ns = (double)model->seek_ns,
 		.ns_per_byte = (double)NS_PER_S / (double)bytes_per_s,
+		.allows_bursts = model->allows_bursts,
 	};
 }
 

@@ -22,6 +22,8 @@ struct device_model {
 	uint64_t seek_ns; /* also 0 for a device that does not seek */
 	uint64_t bandwidth_bytes_per_s; /* at saturation, seeks excluded */
 	uint64_t estimated_bytes_per_s; /* a cautious estimate, used until the bandwidth is known */
+	/* A lone read is quicker than @iops allows, as under a token bucket. */
+	bool allows_bursts;
 };
 
 /* A device_model in which every unmeasured member has been given an assumed value. */
@@ -30,6 +32,7 @@ struct device_costs {
 	double request_ns; /* the shortest service time, without a seek */
 	double seek_ns;
 	double ns_per_byte;
+	bool allows_bursts;
 };
 
 /* Fills what has not been measured with the values of a typical network volume. */

@@ -267,7 +267,8 @@ static void update_idle_figures(struct device_learner *learner)
 	 * a fast device takes for the whole read. Leave it out too if the lone read was clearly
 	 * quicker, and so cannot have paid it. A token bucket delays reads only under load.
 	 */
-	if (!model->iops || costs.request_ns > SAMPLE_ERROR_FACTOR * lone->ns)
+	model->allows_bursts = model->iops && costs.request_ns > SAMPLE_ERROR_FACTOR * lone->ns;
+	if (!model->iops || model->allows_bursts)
 		costs.request_ns = 0;
 	/*
 	 * The fastest lone read may date from before the device was throttled, so compute its

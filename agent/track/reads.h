@@ -32,8 +32,7 @@ struct read_inode {
 	struct table_node node;
 	uint32_t files;
 	uint32_t streams; /* over all of its files; counted by the readahead controller */
-	bool reclaimed; /* reclaim has evicted some of its pages
-			 */
+	bool reclaimed; /* reclaim has evicted some of its pages */
 	bool short_of_memory; /* it did so to make room, and not for DAMON or MADV_PAGEOUT */
 	bool query_due;
 	struct read_file *last_file;

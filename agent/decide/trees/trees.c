@@ -11,6 +11,7 @@
 #include "decide/trees/device_limits.h"
 #include "decide/trees/evidence.h"
 #include "decide/trees/walk_savings.h"
+#include "model/cold_reads.h"
 #include "util/log.h"
 #include "util/text.h"
 
@@ -333,10 +334,9 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	 * estimate the wait from the device model.
 	 */
 	if (!miss.wait_ns) {
-		const struct device_costs costs =
-			device_costs_of(&host_learner(host, device)->model);
+		const struct device_costs costs = cold_costs(&host_learner(host, device)->model);
 
-		miss.wait_ns = (uint64_t)(costs.latency_ns + costs.seek_ns);
+		miss.wait_ns = (uint64_t)cold_miss_ns(&costs, 0);
 	}
 	if (minus(miss.time_ns, walk->missed_ns) > DRY_WALK_PAUSE_NS)
 		walk->dry_logged = false;

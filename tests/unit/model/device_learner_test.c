@@ -2,6 +2,7 @@
 /* The learner, fed by a disk with one FIFO queue whose four figures are known. */
 #include "model/device_learner.h"
 
+#include "model/cold_reads.h"
 #include "seeded.h"
 
 #define DEPTH_MAX 32
@@ -127,11 +128,14 @@ static void throttling_lowers_the_bandwidth_and_leaves_the_latency(UNUSED void *
 static void a_limit_on_iops_that_lone_reads_never_met_leaves_the_latency(UNUSED void **state)
 {
 	struct fifo_disk disk = { .truth = { .latency_ns = NS_PER_MS, .iops = 100000 } };
+	struct device_costs costs;
 
 	load(&disk, 50, 1, 4 * KIB, 1);
 	disk.truth.iops = 500;
 	load(&disk, 500, 32, 4 * KIB, 1);
 	assert_near(disk.learner.model.iops, 500);
+	costs = cold_costs(&disk.learner.model);
+	assert_near((uint64_t)cold_miss_ns(&costs, 4 * KIB), NS_PER_S / 500);
 	assert_in_range(disk.learner.model.latency_ns, 750 * NS_PER_US, 1250 * NS_PER_US);
 }
 
