@@ -31,6 +31,7 @@ struct file_estimate {
 	uint32_t base_pages; /* the limit that the file would have without the agent */
 	bool retuned; /* its latest window had another limit than that */
 	bool would_serve; /* in a dry run, a controller has chosen the file */
+	bool in_bulk; /* a tree or replay worker has prefetched it */
 	bool sampled; /* its pages have been sampled since it was closed */
 	uint64_t prefetched_ns; /* when it was last prefetched; 0 if never */
 	double uncounted_pages; /* fetched while it was prefetched, and not yet credited */
@@ -243,12 +244,23 @@ static void count(struct decide_context *decide, struct file_estimate *estimate)
 	interval = take_interval(decide, estimate);
 	if (decide->action_log.dry_run && is_excluded(decide, estimate->file))
 		return;
-	if (decide->action_log.dry_run)
+	if (decide->action_log.dry_run) {
 		saved_ns = interval.wait_ns - tuned_wait_ns(decide, estimate, &interval);
-	else
-		saved_ns = untuned_wait_ns(decide, estimate, &interval) -
-			   (served ? interval.wait_ns : 0);
+	} else {
+		saved_ns = untuned_wait_ns(decide, estimate, &interval);
+		if (estimate->in_bulk)
+			saved_ns = savings_beyond_overlap_ns(&decide->savings, estimate->file->path,
+							     PRICED_BY_MISSES, saved_ns);
+		saved_ns -= served ? interval.wait_ns : 0;
+	}
 	savings_add(decide, estimate->file->cgroup, saved_ns);
+}
+
+/* The waits of a stream say nothing of what single misses cost, once its reader starts to jump. */
+static void drop_stream_baseline(struct file_estimate *estimate)
+{
+	if (estimate->kind == READER_STREAM && reader_kind_of(estimate->file) != READER_STREAM)
+		estimate->baseline = (struct wait_baseline){ 0 };
 }
 
 /* Returns the file's entry, in which nothing from before this moment remains to be counted. */
@@ -260,6 +272,7 @@ static struct file_estimate *begin_service(struct decide_context *decide, struct
 		return estimate;
 	count(decide, estimate);
 	take_interval(decide, estimate);
+	drop_stream_baseline(estimate);
 	/* A reader's pattern is often not yet known when its baseline is taken. */
 	if (estimate->baseline.fetched_pages > 0) {
 		estimate->kind = reader_kind_of(file);
@@ -287,12 +300,14 @@ bool file_savings_window(struct decide_context *decide, struct read_file *file,
 		       file->state.size_pages > MIN(file->state.max_pages, base_pages);
 	/*
 	 * A tree or replay worker's reads are credited by its own controller, as whole readahead
-	 * windows. That is far too little for a file in which each small read is a miss.
+	 * windows. That is far too little for a file in which each small read is a miss. They
+	 * are reported for the inode's last reader, who gains nothing if it has closed the file.
 	 */
-	bool prefetched =
-		window->trigger == TRIGGER_PREFETCH &&
-		(!in_bulk || (estimate && is_prefetched(decide, estimate)) ||
-		 (reader_kind_of(file) == READER_MISSES && file->counts.misses >= BASELINE_WAITS));
+	bool prefetched = window->trigger == TRIGGER_PREFETCH &&
+			  ((estimate && is_prefetched(decide, estimate)) ||
+			   (!(file->state.flags & FILE_CLOSED) &&
+			    (!in_bulk || (reader_kind_of(file) == READER_MISSES &&
+					  file->counts.misses >= BASELINE_WAITS))));
 
 	if (decide->action_log.dry_run)
 		return estimate && estimate->would_serve;
@@ -309,6 +324,10 @@ bool file_savings_window(struct decide_context *decide, struct read_file *file,
 	estimate->sampled = false;
 	if (prefetched)
 		estimate->prefetched_ns = decide->host->now_ns;
+	if (prefetched && in_bulk && !estimate->in_bulk) {
+		estimate->in_bulk = true;
+		savings_note_overlap(&decide->savings, file->path);
+	}
 	return is_served(decide, estimate);
 }
 
@@ -334,6 +353,7 @@ bool file_savings_wait(struct decide_context *decide, struct read_file *file)
 		return false;
 	}
 	interval = take_interval(decide, estimate);
+	drop_stream_baseline(estimate);
 	baseline_learn(&estimate->baseline, &interval);
 	estimate->kind = reader_kind_of(file);
 	return false;

@@ -7,6 +7,7 @@
 #include "walk_events.h"
 
 #define PROCESSES_MAX 1024
+#define OVERLAPS_MAX 1024
 /* A process counts as served for this long after it was noted: a little more than an idle tick. */
 #define SERVED_NS (1100 * NS_PER_MS)
 /* An amount of a day or more, or a NaN, can come only from damaged input, and is ignored. */
@@ -19,10 +20,40 @@ struct served_process {
 	double miss_ns;
 };
 
+struct overlap {
+	struct table_node node; /* the key is the table_key_of() of the file's path */
+	double wait_ns[PRICINGS];
+};
+
 void savings_release(struct savings *savings)
 {
 	table_clear(&savings->processes);
 	table_clear(&savings->files);
+	table_clear(&savings->overlaps);
+}
+
+void savings_note_overlap(struct savings *savings, const char *path)
+{
+	uint64_t key = table_key_of(path);
+
+	if (table_find(&savings->overlaps, key))
+		return;
+	if (table_count(&savings->overlaps) >= OVERLAPS_MAX)
+		table_delete(&savings->overlaps, table_first(&savings->overlaps));
+	table_add(&savings->overlaps, key, sizeof(struct overlap));
+}
+
+double savings_beyond_overlap_ns(struct savings *savings, const char *path,
+				 enum savings_pricing pricing, double wait_ns)
+{
+	struct overlap *overlap = table_find(&savings->overlaps, table_key_of(path));
+	double counted_ns;
+
+	if (!overlap)
+		return wait_ns;
+	counted_ns = MAX(overlap->wait_ns[PRICED_BY_MISSES], overlap->wait_ns[PRICED_BY_REPLAY]);
+	overlap->wait_ns[pricing] += wait_ns;
+	return MAX(overlap->wait_ns[pricing] - counted_ns, 0);
 }
 
 void savings_add(struct decide_context *decide, struct host_cgroup *cgroup, double saved_ns)

@@ -18,6 +18,7 @@ struct savings {
 	uint64_t saved_ns; /* the total of all cgroups; it never falls */
 	struct table processes;
 	struct table files;
+	struct table overlaps; /* files whose prefetched pages two estimates price */
 	/* The latest measured baselines. A process's next file can be served before it has one. */
 	struct {
 		uint64_t reader_key; /* the process and device for which it holds */
@@ -43,6 +44,22 @@ void savings_add_by_id(struct decide_context *decide, uint64_t cgroup_id, double
  */
 void savings_note_process(struct decide_context *decide, uint32_t pid,
 			  const struct host_device *device, double miss_ns);
+
+/*
+ * A replayed file in which the program still misses often is priced twice: by its misses, and by
+ * the replay's windows. Each way can fall short, so the larger sum counts.
+ */
+enum savings_pricing {
+	PRICED_BY_MISSES,
+	PRICED_BY_REPLAY,
+	PRICINGS,
+};
+
+/* Notes that the file at @path will be priced both ways. */
+void savings_note_overlap(struct savings *savings, const char *path);
+/* Returns the part of @wait_ns that the other way of pricing the file has not yet counted. */
+double savings_beyond_overlap_ns(struct savings *savings, const char *path,
+				 enum savings_pricing pricing, double wait_ns);
 
 /* Notes that a controller has begun to serve @file, or would have in a dry run. */
 void savings_note_file(struct decide_context *decide, struct read_file *file);

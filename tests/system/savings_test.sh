@@ -42,6 +42,27 @@ test_a_tree_saves_about_a_millisecond_for_each_file() {
 	assert_lt "$(saved_ms)" 12000 "the estimate for 1,000 files"
 }
 
+test_a_walk_credits_nothing_to_an_earlier_reader_of_its_files() {
+	local first
+	lab_disk cloud 128
+	make_tree "$MNT/tree" 10 100 4096
+	remount
+	agent_start run
+	lab_cgroup first
+	first=$CGROUP
+	agent pause
+	lab_in_cgroup "$first" "${WALKER[@]}" "$MNT/tree" >/dev/null
+	agent resume
+	lab_evict "$MNT"/tree/*/*
+	sleep 2
+	lab_cgroup second
+	lab_in_cgroup "$CGROUP" "${WALKER[@]}" "$MNT/tree" >/dev/null
+	wait_until has_saved_ms 300
+	sleep 2
+	saved_ms >/dev/null
+	assert_json "$LAB/status.json" '[.cgroups[] | select(.path == $c).saved_ns] | add == 0' --arg c "$first"
+}
+
 test_nothing_is_saved_for_a_reader_that_is_not_served() {
 	lab_disk cloud 128
 	lab_file "$MNT/a" 32

@@ -59,11 +59,13 @@ void replay_count_savings(struct history *history, struct program_run *run,
 {
 	const struct replay_progress *progress = &run->replay.progress;
 	struct table directories = { 0 };
-	double wait_ns = 0;
+	double wait_ns = 0, cold_share;
 
 	if (!run->replay.started || run->replay.counted || !progress->planned_bytes)
 		return;
 	run->replay.counted = true;
+	/* What the worker found in the cache would not have been waited for. */
+	cold_share = MIN((double)progress->fetched_bytes / (double)progress->planned_bytes, 1);
 	for (size_t i = 0; i < list->count; i++) {
 		const struct run_file *file =
 			table_find(&run->files, table_key_of(list->files[i].path));
@@ -73,15 +75,13 @@ void replay_count_savings(struct history *history, struct program_run *run,
 		if (!file || !file->listed.pages.count || !device)
 			continue;
 		costs = cold_costs(&host_learner(history->decide->host, device)->model);
-		wait_ns += file_wait_ns(&costs, &file->listed, &list->files[i].pages,
-					run->key.page_shift);
+		wait_ns += savings_beyond_overlap_ns(
+			&history->decide->savings, list->files[i].path, PRICED_BY_REPLAY,
+			cold_share * file_wait_ns(&costs, &file->listed, &list->files[i].pages,
+						  run->key.page_shift));
 		if (is_new_directory(&directories, list->files[i].path))
-			wait_ns += READS_PER_DIRECTORY * cold_miss_ns(&costs, 0);
+			wait_ns += cold_share * READS_PER_DIRECTORY * cold_miss_ns(&costs, 0);
 	}
 	table_clear(&directories);
-	/* What the worker found in the cache would not have been waited for. */
-	savings_add_by_id(
-		history->decide, run->cgroup_id,
-		wait_ns *
-			MIN((double)progress->fetched_bytes / (double)progress->planned_bytes, 1));
+	savings_add_by_id(history->decide, run->cgroup_id, wait_ns);
 }

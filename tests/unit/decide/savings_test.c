@@ -202,6 +202,18 @@ static void only_a_served_process_has_its_waits_subtracted(void **state UNUSED)
 	assert_int_equal(saved_ms(), 70);
 }
 
+static void pages_that_are_priced_both_ways_count_once_at_the_higher_price(void **state UNUSED)
+{
+	struct savings *savings = &rig.decide.savings;
+
+	savings_note_overlap(savings, "/a");
+	assert_int_equal(savings_beyond_overlap_ns(savings, "/a", PRICED_BY_MISSES, 30), 30);
+	assert_int_equal(savings_beyond_overlap_ns(savings, "/a", PRICED_BY_REPLAY, 50), 20);
+	assert_int_equal(savings_beyond_overlap_ns(savings, "/a", PRICED_BY_MISSES, 10), 0);
+	assert_int_equal(savings_beyond_overlap_ns(savings, "/a", PRICED_BY_MISSES, 25), 15);
+	assert_int_equal(savings_beyond_overlap_ns(savings, "/b", PRICED_BY_REPLAY, 50), 50);
+}
+
 int main(void)
 {
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
@@ -212,6 +224,7 @@ int main(void)
 		TEST(a_reader_that_slows_down_by_itself_would_not_have_waited),
 		TEST(a_dry_run_expects_to_save_the_wait_less_the_transfer),
 		TEST(a_dry_run_expects_nothing_of_a_file_that_the_policy_now_excludes),
+		TEST(pages_that_are_priced_both_ways_count_once_at_the_higher_price),
 		TEST(an_impossible_amount_is_ignored),
 		TEST(a_loss_is_taken_from_later_gains_of_the_same_cgroup),
 		TEST(only_a_served_process_has_its_waits_subtracted),
