@@ -117,6 +117,30 @@ static bool is_active_stream(const struct tuning *tuning, const struct tuned_fil
 			     BUSY_FILE_NS);
 }
 
+static void add_to_group(struct table *groups, uint64_t key, uint32_t streams)
+{
+	struct memory_group *group =
+		table_find(groups, key) ?: table_add(groups, key, sizeof(*group));
+
+	if (group)
+		group->streams += streams;
+}
+
+void streams_uncount(struct tuning *tuning, struct tuned_device *device)
+{
+	const struct memory_group *own;
+
+	table_for_each(&device->memory_groups, own) {
+		struct memory_group *all = table_find(&tuning->memory_groups, own->node.key);
+
+		if (all && all->streams > own->streams)
+			all->streams -= own->streams;
+		else if (all)
+			table_delete(&tuning->memory_groups, all);
+	}
+	table_clear(&device->memory_groups);
+}
+
 void streams_count(struct tuning *tuning, struct tuned_device *device)
 {
 	const struct device_model *model = &host_learner(tuning->decide->host, device->host)->model;
@@ -124,12 +148,11 @@ void streams_count(struct tuning *tuning, struct tuned_device *device)
 	struct tuned_file *tuned;
 
 	device->waiting_streams = 0;
-	table_clear(&tuning->memory_groups);
+	streams_uncount(tuning, device);
 	TAILQ_FOREACH(tuned, &device->files, list)
 		tuned->file->inode->streams = 0;
 	TAILQ_FOREACH(tuned, &device->files, list) {
 		uint64_t key = tuned->file->state.memory_limit_id;
-		struct memory_group *group;
 
 		if (tuned_file_is_stream(tuning, tuned))
 			tuned->file->inode->streams += tuned_file_streams(tuned);
@@ -138,10 +161,8 @@ void streams_count(struct tuning *tuning, struct tuned_device *device)
 		if (tuned->want.reason == REASON_STREAM ||
 		    tuning_within(tuning, tuned->waited_ns, BUSY_FILE_NS))
 			device->waiting_streams += tuned_file_streams(tuned);
-		group = table_find(&tuning->memory_groups, key) ?:
-				table_add(&tuning->memory_groups, key, sizeof(*group));
-		if (group)
-			group->streams += tuned_file_streams(tuned);
+		add_to_group(&device->memory_groups, key, tuned_file_streams(tuned));
+		add_to_group(&tuning->memory_groups, key, tuned_file_streams(tuned));
 	}
 	if (4 * device->waiting_streams > 5 * device->recent_streams)
 		device->streams_rose_ns = tuning_now_ns(tuning);

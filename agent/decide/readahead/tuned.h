@@ -135,6 +135,7 @@ struct tuned_device {
 	/* streams that wait now, or would wait without their larger window */
 	uint32_t waiting_streams;
 	uint32_t recent_streams; /* waiting_streams, ignoring rises of up to a quarter */
+	struct table memory_groups; /* its part of tuning->memory_groups */
 	uint64_t streams_rose_ns; /* when recent_streams last rose */
 	uint32_t largest_pages; /* the largest window that gives each stream its turn in time */
 	bool has_neighbour;
@@ -284,6 +285,8 @@ void streams_observe(struct tuning *tuning, struct tuned_file *tuned,
 		     const struct window_event *window, const struct step *step);
 /* Counts the device's streams, and those that share each inode and each memory limit. */
 void streams_count(struct tuning *tuning, struct tuned_device *device);
+/* Takes the device's streams out of tuning->memory_groups. */
+void streams_uncount(struct tuning *tuning, struct tuned_device *device);
 /* Whether the file's reader has lately waited for a window of the full size. */
 bool stream_is_waiting(const struct tuned_file *tuned);
 

@@ -170,8 +170,9 @@ bool tuned_device_move(struct tuning *tuning, struct tuned_device *device, bool 
 		return false;
 	pages = (uint32_t)clamp_u64(pages, MIN(low, original), MAX(high, original));
 	/* Avoid twice the original: a file that inherits it looks as if it had FADV_SEQUENTIAL. */
-	if (!may_change_device(tuning, device) || pages == current || up != (pages > current) ||
-	    pages == 2 * original)
+	if (pages == 2 * original)
+		pages = (uint32_t)device_round_window(pages - 1);
+	if (!may_change_device(tuning, device) || pages == current || up != (pages > current))
 		return false;
 	change(tuning, device, (struct device_setting){ .pages = pages == original ? 0 : pages },
 	       on_trial, reason);

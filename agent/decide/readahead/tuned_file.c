@@ -199,7 +199,7 @@ static void adopt(struct tuning *tuning, struct tuned_file *tuned, uint32_t page
 	    (owner->have_pages == pages || (owner->in_flight && owner->sent_pages == pages))) {
 		/* Another process shares the open file, and has had it tuned. */
 		tuned->base_pages = owner->base_pages;
-	} else if (pages == current || pages == 2 * current) {
+	} else if (pages == current || (pages == 2 * current && pages != original)) {
 		tuned->base_pages = original * (pages == current ? 1 : 2);
 	} else if (pages != original && pages != 2 * original &&
 		   tuned_device_has_had(device, pages)) {

@@ -15,11 +15,14 @@
 
 void tuning_release(struct tuning *tuning)
 {
+	struct tuned_device *device;
 	struct read_file *file;
 
 	tuning->actor = NULL;
 	table_for_each(&tuning->reads->files, file)
 		tuning_forget(tuning, file);
+	table_for_each(&tuning->devices, device)
+		table_clear(&device->memory_groups);
 	table_clear(&tuning->devices);
 	table_clear(&tuning->memory_groups);
 }
@@ -38,6 +41,7 @@ void tuning_forget_device(struct tuning *tuning, const struct host_device *host)
 		return;
 	/* A device removed during this tick still has actions and a journal entry to close. */
 	tuned_device_check(tuning, device);
+	streams_uncount(tuning, device);
 	table_delete(&tuning->devices, device);
 }
 
@@ -181,8 +185,10 @@ static void tick_device(struct tuning *tuning, struct tuned_device *device)
 		next = TAILQ_NEXT(tuned, list);
 		tuned_file_tick(tuning, tuned);
 	}
-	if (device->gone)
+	if (device->gone) {
+		streams_uncount(tuning, device);
 		return;
+	}
 	streams_count(tuning, device);
 	budget_claim(tuning->decide, device->host, BUDGET_READAHEAD, device->waiting_streams);
 	trial_tick(tuning, device);

@@ -61,7 +61,7 @@ struct tuning {
 	struct table devices;
 	struct table owners; /* the changed files, by cookie */
 	uint64_t deferred_files; /* files that had to wait because owners was full */
-	struct table memory_groups; /* filled by streams_count(), for one device at a time */
+	struct table memory_groups; /* the streams under each memory limit, on all devices */
 };
 
 /* Frees all state. Restores nothing: the journal does that. */

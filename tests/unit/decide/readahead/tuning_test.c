@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* What the readahead controller makes of policies, programs' own advice, thrashing and faults. */
 #include "decide/budget.h"
+#include "decide/readahead/tuned.h"
 #include "io_events.h"
 #include "policy/rules.h"
 #include "rig.h"
@@ -311,12 +312,55 @@ static void a_smaller_window_that_still_thrashes_shrinks_further(void **state)
 	assert_int_equal(rig->decide.action_log.rollbacks, 0);
 }
 
+static void a_file_from_before_the_device_was_halved_is_not_taken_as_advised(void **state)
+{
+	struct rig *rig = *state;
+	struct tuned_device *device;
+
+	rig_tick(rig);
+	device = table_first(&rig->tuning.devices);
+	device->want.pages = device->have.pages = 16;
+	scene_read(&rig->stream, 0, 1);
+	assert_int_equal(tuning_base_pages(scene_tracked(&rig->stream)), 32);
+}
+
+static void the_device_is_lowered_for_a_budget_of_twice_its_original(void **state)
+{
+	struct rig *rig = *state;
+	struct tuned_device *device;
+
+	rig_read_for(rig, 4 * NS_PER_S);
+	assert_int_equal(rig->device_kb, 512);
+	device = table_first(&rig->tuning.devices);
+	assert_true(tuned_device_move(&rig->tuning, device, false, 64, false, "a test"));
+	assert_in_range(device->want.pages, 33, 63);
+}
+
+static void streams_on_other_devices_take_their_share_of_memory(void **state)
+{
+	struct rig *rig = *state;
+	const struct read_file *file;
+	struct memory_group *group;
+	uint32_t alone_pages;
+
+	rig_read_for(rig, 4 * NS_PER_S);
+	file = scene_tracked(&rig->stream);
+	alone_pages = stream_memory_pages(&rig->tuning, file->claims.tuning);
+	group = table_find(&rig->tuning.memory_groups, file->state.memory_limit_id);
+	group->streams += 3;
+	rig_read_for(rig, NS_PER_S);
+	assert_int_equal(stream_memory_pages(&rig->tuning, file->claims.tuning), alone_pages / 4);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, rig_set_up, rig_tear_down)
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(nothing_is_changed_while_events_are_being_lost),
+		TEST(a_file_from_before_the_device_was_halved_is_not_taken_as_advised),
+		TEST(the_device_is_lowered_for_a_budget_of_twice_its_original),
+		TEST(streams_on_other_devices_take_their_share_of_memory),
 		TEST(a_trial_with_a_gap_in_it_is_undone),
 		TEST(the_policy_bounds_growth_and_keep_undoes_it),
 		TEST(a_reload_ends_a_trial_only_if_it_changes_its_bounds),
