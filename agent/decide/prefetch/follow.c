@@ -50,6 +50,7 @@ static void prove(struct prefetch *prefetch, struct prefetched_file *own)
 
 static void review_gaps(const struct prefetched_file *own, struct prefetch_stream *stream)
 {
+	bool were_read = gaps_are_read(&stream->gaps);
 	bool on_trial = stream->gaps.state == GAPS_ON_TRIAL;
 
 	gaps_review(&stream->gaps,
@@ -59,6 +60,9 @@ static void review_gaps(const struct prefetched_file *own, struct prefetch_strea
 					   .streams = (uint32_t)own->count,
 					   .waits = stream->waits,
 					   .now_ns = stream->progress_ns });
+	/* With its gap, each element is larger, so fewer of them fit within the limits. */
+	if (!were_read && gaps_are_read(&stream->gaps))
+		resize(own->prefetch, own, stream, UNCONSUMED_NEITHER);
 	if (on_trial && stream->gaps.state == GAPS_READ)
 		action_log_remark(
 			&own->prefetch->decide->action_log, "prefetch", own->file->comm,

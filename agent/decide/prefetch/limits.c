@@ -78,8 +78,11 @@ int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefet
 	uint64_t cgroup = budget, bytes;
 	uint64_t element_bytes = prefetch_stream_bytes(stream, 1) ?: 1;
 	const struct prefetched_file *other;
+	size_t shares =
+		1; /* one for each of the cgroup's streams, and one to spare for a newcomer */
 
 	table_for_each(&prefetch->files, other) {
+		shares += other->cgroup == own->cgroup ? other->count : 0;
 		for (const struct prefetch_stream *rival = other->streams;
 		     rival < other->streams + other->count; rival++) {
 			bytes = rival == stream ?
@@ -91,7 +94,7 @@ int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefet
 			cgroup = minus(cgroup, other->cgroup == own->cgroup ? bytes : 0);
 		}
 	}
-	bytes = MIN(MIN(total, cgroup), MIN(own->max_bytes, budget / MAX(own->count, 1)));
+	bytes = MIN(MIN(total, cgroup), MIN(own->max_bytes, budget / shares));
 	bytes = MIN(bytes, MAX(own->memory_limit_bytes / LIMIT_SHARE / STREAM_SHARE,
 			       prefetch_stream_bytes(stream, stream->first_distance)));
 	if (own->file->inode->short_of_memory)

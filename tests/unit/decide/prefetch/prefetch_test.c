@@ -2,6 +2,7 @@
 /* How far ahead of a backward reader the prefetcher stays. The reader always waits. */
 #include "decide/prefetch/prefetch.h"
 
+#include "decide/prefetch/state.h"
 #include "scene.h"
 #include "seeded.h"
 
@@ -170,6 +171,25 @@ static void the_queue_is_short_while_another_process_waits_for_the_device(void *
 	assert_true(pages_ahead(rig) > FARTHEST_PAGES / 2);
 }
 
+static void streams_of_one_cgroup_leave_room_for_another(void **state)
+{
+	struct rig *rig = *state;
+	const struct prefetched_file *first = table_first(&rig->prefetch.files);
+	struct scene_file others[3];
+
+	for (size_t i = 0; i < ARRAY_SIZE(others); i++) {
+		scene_open(&rig->scene, &others[i], 2 + i, 32);
+		for (uint64_t page = 100000; page > 100000 - 8; page--)
+			scene_read(&others[i], page, 1);
+	}
+	assert_int_equal(table_count(&rig->prefetch.files), 4);
+	/* The cgroup's budget is four times what one stream may have. */
+	assert_in_range(limits_max_distance(&rig->prefetch, first, first->streams),
+			FARTHEST_PAGES / 2, 4 * FARTHEST_PAGES / 5);
+	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
+		scene_close(&others[i]);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -177,6 +197,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		TEST(the_distance_grows_to_the_policys_bound),
 		TEST(the_queue_is_short_while_another_process_waits_for_the_device),
+		TEST(streams_of_one_cgroup_leave_room_for_another),
 		TEST(an_eviction_halves_the_distance_for_a_while_and_not_for_good),
 	};
 
