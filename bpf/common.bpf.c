@@ -55,6 +55,7 @@ int inspect_inode(struct inode_query *query)
 				     BPF_CORE_READ(file, f_inode, i_sb, s_magic);
 	name_bdi(&bdi, inode_bdi(BPF_CORE_READ(mapping, host)));
 	__builtin_memcpy(query->bdi, bdi.name, sizeof(query->bdi));
+	query->ino = BPF_CORE_READ(mapping, host, i_ino);
 	query->cached_pages = BPF_CORE_READ(mapping, nrpages);
 	query->page_locked =
 		!!(folio_flags(cached_folio(mapping, query->page)) & page_flag(PG_locked));
@@ -72,6 +73,7 @@ int list_open_files(struct bpf_iter__task_file *context)
 
 	if (!task || !file)
 		return 0;
+	row.ino = BPF_CORE_READ(file, f_inode, i_ino);
 	file = real_file(untyped(file));
 	inode = BPF_CORE_READ(file, f_mapping, host);
 	if (!inode_is(inode, S_IFREG) && !inode_is(inode, S_IFBLK))
@@ -82,7 +84,6 @@ int list_open_files(struct bpf_iter__task_file *context)
 		return 0;
 	row.inode_id = inode_id_of(inode);
 	row.cookie = cookie_of(file, row.inode_id);
-	row.ino = BPF_CORE_READ(file, f_inode, i_ino);
 	row.pid = visible_pid(task);
 	row.max_pages = BPF_CORE_READ(file, f_ra.ra_pages);
 	row.request_pages = BPF_CORE_READ(bdi, io_pages);

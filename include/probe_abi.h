@@ -59,6 +59,7 @@ struct inode_query {
 	__u16 leased;
 	__u16 page_locked; /* whether `page` is locked, as it is while being read */
 	__u64 page; /* the index of the page to check; the caller sets it and fd */
+	__u64 ino; /* of the inode that holds the pages */
 	__u64 cached_pages;
 	__u64 layer_magic; /* of the file system beneath an open overlayfs file; otherwise 0 */
 	char bdi[EVENT_BDI_BYTES]; /* of the device that holds the pages */
@@ -68,7 +69,7 @@ struct inode_query {
 struct open_file {
 	__u64 cookie; /* as in file_event */
 	__u64 inode_id;
-	__u64 ino;
+	__u64 ino; /* as stat(2) has it: on overlayfs, that of the overlay's inode */
 	__u64 window_start;
 	__u32 window_pages;
 	__u32 async_pages;

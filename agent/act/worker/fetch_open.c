@@ -187,9 +187,13 @@ static const char *open_target(const struct fetch_target *target, int *fd,
 	if (borrow && (!held || (flags & FILE_WRITABLE)))
 		return "it cannot safely be opened again, and the reader has no read-only descriptor to lend";
 	if (held) {
+		struct fetch_target named = *target;
+
+		/* After a copy-up, overlayfs goes on reporting the lower file's number. */
+		named.ino = theirs.ino;
 		snprintf(link, sizeof(link), "/proc/%u/fd/%u", target->reader.thread, theirs.fd);
 		*fd = borrow ? open_files_borrow(target->reader.pid, (int)theirs.fd) :
-			       reopen(link, target);
+			       reopen(link, &named);
 		if (*fd >= 0 && !is_target(target, *fd, &own))
 			return "";
 	} else {
