@@ -154,6 +154,18 @@ static inline uint64_t host_pages(const struct host *host, uint64_t bytes)
 	return bytes >> host->start.page_shift;
 }
 
+/*
+ * The most that one POSIX_FADV_WILLNEED is sure to read. A bdi that is not a disk's own, such as
+ * that of btrfs, keeps the kernel's default whatever its disks take.
+ */
+static inline uint64_t host_advice_bytes(const struct host_device *device)
+{
+	const struct device_event *facts = &device->facts;
+
+	return facts->flags & DEVICE_BLOCK && facts->max_sectors_kb ? facts->max_sectors_kb * KIB :
+								      DEFAULT_WINDOW_BYTES;
+}
+
 static inline uint64_t host_elapsed_ns(const struct host *host)
 {
 	return minus(host->now_ns, host->start.head.time_ns);

@@ -241,7 +241,7 @@ test_pages_that_a_start_copies_on_write_count_as_used() {
 # A service that was running before the agent. It reads 24 MiB once, and the last 4 again and again.
 learn_hot_set() {
 	local service
-	lab_disk cloud 400
+	lab_disk cloud 400 "${1:-ext4}"
 	lab_file "$MNT/data" 256
 	lab_cgroup service
 	SERVICE_CGROUP=$CGROUP
@@ -279,6 +279,36 @@ test_a_hot_set_comes_back_hottest_first_within_the_services_limit() {
 	assert_le "$(lab_cached_bytes "$MNT/data")" $((16 << 20)) "what is cached"
 	assert_ge "$(lab_memory_bytes)" $((8 << 20)) "what the service is charged"
 	assert_le "$(fetched_by --offset 120M --length 4M)" $((512 << 10)) "what is missing of the hottest part"
+}
+
+test_a_hot_set_comes_back_whole_on_btrfs_with_a_small_readahead() {
+	learn_hot_set btrfs
+	lab_evict "$MNT/data"
+	echo 128 >"$BDI/read_ahead_kb"
+	assert_status 0 agent warm --history-dir "$HISTORY" --cgroup "$SERVICE_CGROUP"
+	assert_ge "$(lab_loaded_bytes "$MNT/data")" "$HOT_BYTES" "what was read in"
+}
+
+# on_overlay COMMAND...: runs it with $MNT/lower and $MNT/upper merged at $LAB/merged.
+on_overlay() {
+	# shellcheck disable=SC2016 # the inner shell expands them
+	unshare --mount sh -ec 'mount --mkdir -t overlay -o "lowerdir=$0/lower,upperdir=$0/upper,workdir=$0/work" none "$1"
+		shift; exec "$@"' "$MNT" "$LAB/merged" "$@"
+}
+
+test_a_written_file_that_overlayfs_has_copied_up_is_replayed() {
+	lab_disk cloud 128
+	make_program lower
+	sed -i 's/O_RDONLY/O_RDWR/' "$LAB/lower.py"
+	mkdir "$MNT"/{upper,work}
+	export FOLDER=$LAB/merged
+	lab_fast on_overlay "${PYTHON[@]}" "$LAB/lower.py" >/dev/null
+	learn on_overlay "${PYTHON[@]}" "$LAB/lower.py"
+	boot
+	start_gated on_overlay "${PYTHON[@]}" "$LAB/lower.py"
+	await_replay
+	assert_eq "$(lab_loaded_bytes "$MNT"/upper/*)" "$START_BYTES" "what is cached"
+	finish_gated
 }
 
 test_warm_returns_once_a_hot_set_is_cached_and_shows_progress() {

@@ -41,14 +41,17 @@ static bool has_generation(int fd, const struct listed_file *file)
 }
 
 /*
- * Whether the file is on one of @order's devices. Another device might have been mounted at the
- * file's path after the list was made.
+ * Whether the pages of @fd are on one of @order's devices, since another might have been mounted at
+ * the path after the list was made; and for a mutable file, whether they are the listed inode's.
+ * stat(2) cannot tell that: after a copy-up, overlayfs goes on reporting the lower file's number.
  */
-static bool is_on_ordered_device(int fd, const struct replay_order *order)
+static bool has_listed_pages(int fd, const struct replay_order *order,
+			     const struct listed_file *file)
 {
 	struct inode_query query = { .fd = (uint32_t)fd };
 
-	if (probe_run(WORKER_INSPECTOR, &query, sizeof(query)))
+	if (probe_run(WORKER_INSPECTOR, &query, sizeof(query)) ||
+	    ((file->flags & LISTED_MUTABLE) && query.ino != file->version.ino))
 		return false;
 	for (uint32_t i = 0; i < MIN(order->devices_count, REPLAY_DEVICES_MAX); i++)
 		if (!strncmp(order->bdis[i], query.bdi, sizeof(query.bdi)))
@@ -105,11 +108,11 @@ int replay_file_open(const struct reader_view *view, const struct replay_order *
 	if (S_ISREG(entry.mode) &&
 	    listed_file_is(file, &(struct file_version){ .size_bytes = entry.size_bytes,
 							 .mtime_ns = (uint64_t)entry.mtime_ns,
-							 .ino = entry.ino,
+							 .ino = file->version.ino,
 							 .generation = file->version.generation }))
 		fd = reader_view_open_entry(view, &entry);
 	close(entry.handle);
-	if (fd >= 0 && (!has_generation(fd, file) || !is_on_ordered_device(fd, order))) {
+	if (fd >= 0 && (!has_generation(fd, file) || !has_listed_pages(fd, order, file))) {
 		close(fd);
 		return -ESTALE;
 	}

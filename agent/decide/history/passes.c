@@ -90,8 +90,14 @@ static bool seems_alive(const struct history *history, const struct program_run 
 	       history->actor->is_alive(run->last_pid) || (run->lasting && run->recent_windows);
 }
 
-static uint64_t start_end_ns(const struct program_run *run)
+static uint64_t start_end_ns(struct history *history, const struct program_run *run)
 {
+	const struct catalog_item *item = catalog_find(&history->catalog, run->list_id);
+
+	/* A replay takes away the misses that would show a long start to be still going on. */
+	if (item && item->entry->kind == ENTRY_START && run->replay.started &&
+	    replay_had_effect(run))
+		return run->first_ns + START_MAX_NS;
 	return MIN(run->last_file_ns + START_QUIET_NS, run->first_ns + START_MAX_NS);
 }
 
@@ -116,7 +122,7 @@ static void clear_files(struct history *history, struct program_run *run)
 void pass_tick(struct history *history, struct program_run *run)
 {
 	uint64_t now_ns = history_now_ns(history);
-	bool start_is_over = run->starting && now_ns >= start_end_ns(run);
+	bool start_is_over = run->starting && now_ns >= start_end_ns(history, run);
 
 	if (!run->pass.due_ns)
 		schedule(history, run);

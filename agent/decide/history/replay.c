@@ -67,14 +67,12 @@ static void add_device(struct history *history, const struct host_device *device
 {
 	uint64_t in_flight_bytes = budget_bulk_bytes(history->decide, device, budget_ns);
 	uint64_t request_bytes = budget_request_bytes(history->decide, device, 0);
-	/* FADV_WILLNEED reads no more in one call than the device's largest request. */
-	uint64_t largest_bytes = (device->facts.max_sectors_kb ?: DEFAULT_WINDOW_BYTES / KIB) * KIB;
 	struct plan_limits *limits = &order->limits;
 
 	order->grant.in_flight_bytes = MIN(order->grant.in_flight_bytes, in_flight_bytes);
 	order->request_bytes = MAX(order->request_bytes, request_bytes);
 	limits->gap_bytes = MIN(limits->gap_bytes, request_bytes / 2);
-	limits->range_bytes = MIN(MIN(limits->range_bytes, largest_bytes),
+	limits->range_bytes = MIN(MIN(limits->range_bytes, host_advice_bytes(device)),
 				  MAX(in_flight_bytes / REQUESTS_IN_FLIGHT, REQUEST_MIN_BYTES));
 }
 

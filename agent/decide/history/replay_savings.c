@@ -54,6 +54,18 @@ static bool is_new_directory(struct table *seen, const char *path)
 	return !table_find(seen, key) && table_add(seen, key, sizeof(struct table_node));
 }
 
+/* The size of the whole list, of which the replay may have planned only a part. */
+static uint64_t priced_bytes(const struct program_run *run, const struct program_list *list)
+{
+	const struct run_replay *replay = &run->replay;
+	uint64_t pages = 0;
+
+	for (size_t i = 0;
+	     (replay->progress.cut || replay->order.limits.start_only) && i < list->count; i++)
+		pages += page_set_count(&list->files[i].pages, NULL).any;
+	return MAX(replay->progress.planned_bytes, pages << list->page_shift);
+}
+
 void replay_count_savings(struct history *history, struct program_run *run,
 			  const struct program_list *list)
 {
@@ -64,8 +76,8 @@ void replay_count_savings(struct history *history, struct program_run *run,
 	if (!run->replay.started || run->replay.counted || !progress->planned_bytes)
 		return;
 	run->replay.counted = true;
-	/* What the worker found in the cache would not have been waited for. */
-	cold_share = MIN((double)progress->fetched_bytes / (double)progress->planned_bytes, 1);
+	/* What the worker found in the cache, or did not get to, has saved nothing. */
+	cold_share = MIN((double)progress->fetched_bytes / (double)priced_bytes(run, list), 1);
 	for (size_t i = 0; i < list->count; i++) {
 		const struct run_file *file =
 			table_find(&run->files, table_key_of(list->files[i].path));

@@ -348,15 +348,15 @@ static void add_file(struct history *history, const struct run_file_event *event
 		file = table_add(&run->files, key, sizeof(*file));
 		history->files += file != NULL;
 	}
-	if (!file) {
+	if (file) {
+		free(file->listed.path);
+		file->listed.path = path;
+		file->listed.device = device;
+		describe_file(history, file, event);
+		run->last_file_ns = history_now_ns(history);
+	} else {
 		free(path);
-		return;
 	}
-	free(file->listed.path);
-	file->listed.path = path;
-	file->listed.device = device;
-	describe_file(history, file, event);
-	run->last_file_ns = history_now_ns(history);
 	if (event->run_id)
 		replay_consider(history, run, key, event->pid);
 }

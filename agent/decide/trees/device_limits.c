@@ -47,7 +47,7 @@ struct tree_limits tree_device_limits(struct decide_context *decide,
 	const struct device_model *model = &host_learner(decide->host, device)->model;
 	struct tree_limits limits = {
 		.in_flight_bytes = budget_bulk_bytes(decide, device, budget_ns),
-		.advice_bytes = MAX(device->facts.max_sectors_kb * KIB, DEFAULT_WINDOW_BYTES),
+		.advice_bytes = MAX(host_advice_bytes(device), DEFAULT_WINDOW_BYTES),
 		.set_wait_ns = PREFETCH_GUESSED_FILES_NS,
 		.cpu_file_ns = PREFETCH_FILE_NS,
 		.cpu_ns_per_byte = PREFETCH_NS_PER_BYTE,

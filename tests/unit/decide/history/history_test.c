@@ -372,6 +372,33 @@ static void a_stream_is_listed_only_where_a_replay_would_be_faster(void **state 
 	assert_int_equal(listed_from(1), LOW_HALF);
 }
 
+static void a_long_start_is_not_cut_short_because_a_replay_took_its_misses(void **state UNUSED)
+{
+	start_run(1, 500, UINT64_MAX, 0);
+	end_run();
+	start_run(1, 0, 1, 0);
+	pass_seconds(40, false);
+	rig.pages.touched = UINT64_MAX;
+	end_run();
+	assert_int_equal(first_list()->kind, ENTRY_START);
+	assert_int_equal(first_list()->list.files[0].pages.groups->start, UINT64_MAX);
+}
+
+static void a_list_is_replayed_and_kept_while_others_fill_the_table_of_files(void **state UNUSED)
+{
+	const size_t others = 1000000;
+
+	learn_service();
+	end_run();
+	rig.history.files += others;
+	start_run(1, 0, LOW_HALF, 0);
+	assert_int_equal(rig.replays, 1);
+	pass_seconds(120, false);
+	end_run();
+	rig.history.files -= others;
+	assert_int_equal(listed_from(1), LOW_HALF);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -389,6 +416,8 @@ int main(void)
 		TEST(a_hot_set_is_updated_after_a_pause_but_not_during_it),
 		TEST(only_the_replays_own_worker_adds_files_to_a_run),
 		TEST(a_file_that_is_gone_makes_room_before_the_oldest_does),
+		TEST(a_long_start_is_not_cut_short_because_a_replay_took_its_misses),
+		TEST(a_list_is_replayed_and_kept_while_others_fill_the_table_of_files),
 		TEST(after_a_replay_without_effect_only_a_cold_start_gets_another),
 	};
 
