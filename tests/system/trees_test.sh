@@ -42,8 +42,9 @@ test_xfs_and_btrfs_are_served() {
 	done
 }
 
-test_a_user_whose_root_is_an_overlay_in_another_mount_namespace_is_served() {
-	start_with_tree
+# grep_in_overlay FILE_SYSTEM
+grep_in_overlay() {
+	start_with_tree "$1"
 	mkdir "$LAB"/{root,upper}
 	walk unshare --mount sh -ec 'mount -t tmpfs tmpfs "$0/upper"
 		mkdir "$0/upper/files" "$0/upper/work"
@@ -54,6 +55,10 @@ test_a_user_whose_root_is_an_overlay_in_another_mount_namespace_is_served() {
 		exec chroot --userspec 61001:61001 . grep -rc x /tree' "$LAB" "$MNT"
 	assert_served "grep in the container"
 }
+
+test_a_user_whose_root_is_an_overlay_in_another_mount_namespace_is_served() { grep_in_overlay ext4; }
+
+test_a_walker_on_an_overlay_over_btrfs_is_served() { grep_in_overlay btrfs; }
 
 test_a_walk_that_only_calls_stat_gets_metadata_and_no_data() {
 	lab_disk cloud 320
@@ -87,6 +92,34 @@ test_a_reader_of_first_kilobytes_gets_no_more() {
 	walk "${WALKER[@]}" "$MNT/tree" --head 1000
 	assert_served "the walker"
 	assert_le "$DISK_BYTES" $((400 * 32768)) "the bytes read"
+}
+
+test_one_large_file_does_not_make_a_reader_of_first_kilobytes_get_more() {
+	lab_disk cloud 320
+	make_tree "$MNT/tree" 4 100 262144
+	lab_file "$MNT/tree/d01/f000.h" 8
+	remount
+	agent_start run --set readahead=keep
+	walk /usr/bin/python3 -c 'if True:
+		import glob, os, sys
+		for path in sorted(glob.glob(sys.argv[1] + "/*/*")):
+			file = os.open(path, os.O_RDONLY)
+			while os.read(file, 1000) and path.endswith("d01/f000.h"): pass
+			os.close(file)' "$MNT/tree"
+	assert_le "$DISK_BYTES" $((400 * 32768 + (8 << 20))) "the bytes read"
+}
+
+test_a_shuffled_set_that_does_not_fit_in_memory_is_not_surveyed_again_and_again() {
+	lab_disk cloud 320
+	make_tree "$MNT/tree" 60 40 65536
+	remount
+	agent_start run
+	lab_memory 64
+	export MEMCG CGROUP_DIR
+	local began_s=$SECONDS
+	walk lab_limited "${WALKER[@]}" "$MNT/tree" --shuffle --files 1500
+	assert_grep 'do not fit in memory' "$AGENT_LOG"
+	assert_le "$(grep -c 'do not fit in memory' "$AGENT_LOG")" $((2 + (SECONDS - began_s) / 2)) "the surveys"
 }
 
 test_a_shuffled_set_is_read_in_only_if_it_fits_in_memory() {

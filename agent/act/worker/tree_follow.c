@@ -220,7 +220,8 @@ void walk_note_miss(struct tree_walk *walk, const struct tree_miss *miss)
 	text_copy(path, sizeof(path), miss->path);
 	walk->changed = true;
 	if (miss->kind == MISS_DATA)
-		habits_note_window(&walk->habits, miss->start_byte, miss->end_byte);
+		habits_note_window(&walk->habits, table_key_of(miss->path), miss->start_byte,
+				   miss->end_byte);
 	if (miss->start_byte || path[0] != '/')
 		return;
 	while (dir) {

@@ -178,7 +178,7 @@ void habits_note_taken(struct tree_habits *habits, const struct tree_entry *entr
 	count_entry(habits, entry, true);
 	if (!(entry->flags & ENTRY_DIRECTORY) && ++habits->files_within_head == HEAD_RETEST_FILES) {
 		habits->head_bytes = MAX(habits->head_bytes / 2, HEAD_MIN_BYTES);
-		habits->files_within_head = 0;
+		habits->files_within_head = habits->furthest_bytes = 0;
 	}
 }
 
@@ -187,18 +187,27 @@ void habits_note_skipped(struct tree_habits *habits, const struct tree_entry *en
 	count_entry(habits, entry, false);
 }
 
-void habits_note_window(struct tree_habits *habits, uint32_t start_byte, uint32_t end_byte)
+void habits_note_window(struct tree_habits *habits, uint64_t file, uint32_t start_byte,
+			uint32_t end_byte)
 {
 	/*
 	 * A reader that continues past the prefetched part may go further still, so double that
 	 * part. A jump to a trailer is ignored.
 	 */
 	uint64_t wanted = MIN(start_byte ? 2 * (uint64_t)end_byte : end_byte, HEAD_MAX_BYTES);
+	bool furthest = file == habits->furthest_file;
+	uint32_t confirmed = furthest ? 0 : (uint32_t)MIN(wanted, habits->furthest_bytes);
 
 	habits->data_misses += !start_byte;
-	if (start_byte <= habits->head_bytes && wanted > habits->head_bytes) {
-		habits->head_bytes = (uint32_t)wanted;
+	if (start_byte > MAX(habits->head_bytes, furthest ? habits->furthest_bytes : 0))
+		return;
+	if (confirmed > habits->head_bytes) {
+		habits->head_bytes = confirmed;
 		habits->files_within_head = 0;
+	}
+	if (wanted > habits->furthest_bytes) {
+		habits->furthest_file = file;
+		habits->furthest_bytes = (uint32_t)wanted;
 	}
 }
 

@@ -42,6 +42,10 @@ struct tree_habits {
 	uint32_t unread_lookups; /* files whose inode it waited for, and that it has not read */
 	uint32_t head_bytes; /* it reads no further into a file */
 	uint32_t files_within_head; /* files read since head_bytes last changed */
+	/* The one file that it has read furthest. head_bytes grows only as far as a second
+	 * confirms. */
+	uint64_t furthest_file;
+	uint32_t furthest_bytes;
 };
 
 /* Returns the class that a filter would go by: a file's suffix, or a directory's name. */
@@ -61,8 +65,9 @@ void habits_note_files_first(struct tree_habits *habits, bool files_first);
 void habits_note_taken(struct tree_habits *habits, const struct tree_entry *entry);
 void habits_note_skipped(struct tree_habits *habits, const struct tree_entry *entry);
 
-/* The kernel has read this window of a file for the walker. */
-void habits_note_window(struct tree_habits *habits, uint32_t start_byte, uint32_t end_byte);
+/* The kernel has read this window for the walker, of the file that @file identifies. */
+void habits_note_window(struct tree_habits *habits, uint64_t file, uint32_t start_byte,
+			uint32_t end_byte);
 
 /* Whether the walker is expected to read the file, or to enter the directory. */
 bool habits_wants(const struct tree_habits *habits, const struct tree_entry *entry);

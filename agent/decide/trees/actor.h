@@ -46,7 +46,7 @@ struct tree_limits {
 enum tree_end {
 	TREE_RUNNING,
 	TREE_FINISHED,
-	TREE_DISMISSED, /* ended from outside, so the next worker starts only after a backoff */
+	TREE_DISMISSED, /* stopped or of no use, so the next worker starts only after a backoff */
 	TREE_FAILED,
 };
 

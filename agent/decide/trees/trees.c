@@ -266,11 +266,12 @@ static void forget(struct trees *trees, struct walk *walk)
 	table_delete(&trees->walks, walk);
 }
 
-static struct walk *get_walk(struct trees *trees, const struct path_miss_event *event,
-			     const struct host_device *device)
+static struct walk *get_walk(struct trees *trees, const struct path_miss_event *event)
 {
+	/* Under overlayfs on btrfs, lookups name the disk's bdi and reads of data that of btrfs. */
+	uint64_t disk = host_disk_key(trees->decide->host, event->bdi);
 	uint64_t key =
-		table_key_pair(table_key_pair(event->walker.access_id, device->node.key),
+		table_key_pair(table_key_pair(event->walker.access_id, disk),
 			       table_key_pair(event->walker.cgroup_id, event->walker.mount_id));
 	struct walk *walk = table_find(&trees->walks, key), *idlest = NULL;
 
@@ -318,7 +319,9 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 
 	if (!device || !event->walker.lineage[0] || !join_path(event, miss.path))
 		return;
-	walk = get_walk(trees, event, device);
+	walk = get_walk(trees, event);
+	if (walk && !walk->handle && miss.kind == MISS_DATA)
+		text_copy(walk->bdi, sizeof(walk->bdi), event->bdi);
 	/*
 	 * A miss on an excluded path starts no worker. A worker that is already running still gets
 	 * the miss, which it needs in order to follow the walker.
