@@ -43,6 +43,14 @@ void savings_note_overlap(struct savings *savings, const char *path)
 	table_add(&savings->overlaps, key, sizeof(struct overlap));
 }
 
+void savings_reset_overlap(struct savings *savings, const char *path)
+{
+	struct overlap *overlap = table_find(&savings->overlaps, table_key_of(path));
+
+	if (overlap)
+		overlap->wait_ns[PRICED_BY_MISSES] = overlap->wait_ns[PRICED_BY_REPLAY] = 0;
+}
+
 double savings_beyond_overlap_ns(struct savings *savings, const char *path,
 				 enum savings_pricing pricing, double wait_ns)
 {

@@ -57,6 +57,8 @@ enum savings_pricing {
 
 /* Notes that the file at @path will be priced both ways. */
 void savings_note_overlap(struct savings *savings, const char *path);
+/* Starts both sums from 0, for a new replay of the file. */
+void savings_reset_overlap(struct savings *savings, const char *path);
 /* Returns the part of @wait_ns that the other way of pricing the file has not yet counted. */
 double savings_beyond_overlap_ns(struct savings *savings, const char *path,
 				 enum savings_pricing pricing, double wait_ns);

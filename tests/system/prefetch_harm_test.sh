@@ -189,13 +189,23 @@ test_a_reader_gets_a_write_lease_on_overlayfs_and_nothing_is_copied_up() {
 	assert_eq "$(ls -A "$MNT/upper")" "" "what was copied up"
 }
 
-test_a_file_that_overlayfs_has_copied_up_is_served() {
-	begin_with_overlay
+copy_up_and_read() {
 	lab_fast touch "$LAB/merged/a"
 	lab_fast sync "$MNT/upper/a"
 	lab_evict "$MNT/upper/a"
 	read_backwards "$LAB/merged/a"
 	agent_wait_log "prefetch of .*/a: on kept"
+}
+
+test_a_file_that_overlayfs_has_copied_up_is_served() {
+	begin_with_overlay
+	copy_up_and_read
+}
+
+test_a_hard_link_that_overlayfs_has_copied_up_is_served() {
+	begin_with_overlay
+	ln "$MNT"/lower/{a,b}
+	copy_up_and_read
 }
 
 test_a_file_on_a_read_only_file_system_is_served() {

@@ -194,6 +194,9 @@ static const char *open_target(const struct fetch_target *target, int *fd,
 		snprintf(link, sizeof(link), "/proc/%u/fd/%u", target->reader.thread, theirs.fd);
 		*fd = borrow ? open_files_borrow(target->reader.pid, (int)theirs.fd) :
 			       reopen(link, &named);
+		/* The exception is a hard link, which the copy-up breaks. */
+		if (!borrow && *fd == -ENOENT && named.ino != target->ino)
+			*fd = reopen(link, target);
 		if (*fd >= 0 && !is_target(target, *fd, &own))
 			return "";
 	} else {

@@ -241,6 +241,8 @@ static void start_replay(struct history *history, struct program_run *run,
 	replay->started = true;
 	replay->began_ns = history_now_ns(history);
 	history->replays++;
+	for (size_t i = 0; i < allowed->list.count; i++)
+		savings_reset_overlap(&history->decide->savings, allowed->list.files[i].path);
 	note_savings(history, run);
 	decide_note_replayed(history->decide, replay->order.pid);
 }

@@ -54,16 +54,21 @@ static bool is_new_directory(struct table *seen, const char *path)
 	return !table_find(seen, key) && table_add(seen, key, sizeof(struct table_node));
 }
 
-/* The size of the whole list, of which the replay may have planned only a part. */
-static uint64_t priced_bytes(const struct program_run *run, const struct program_list *list)
+/*
+ * The bytes over which the replay's reads are spread. A replay of part of a list reads the
+ * likeliest pages, so it is taken to have served as many of the used pages as it planned.
+ */
+static uint64_t priced_bytes(const struct program_run *run)
 {
 	const struct run_replay *replay = &run->replay;
-	uint64_t pages = 0;
+	const struct run_file *file;
+	uint64_t used_pages = 0;
 
-	for (size_t i = 0;
-	     (replay->progress.cut || replay->order.limits.start_only) && i < list->count; i++)
-		pages += page_set_count(&list->files[i].pages, NULL).any;
-	return MAX(replay->progress.planned_bytes, pages << list->page_shift);
+	if (!replay->progress.cut && !replay->order.limits.start_only)
+		return replay->progress.planned_bytes;
+	table_for_each(&run->files, file)
+		used_pages += page_set_count(&file->listed.pages, NULL).any;
+	return MAX(replay->progress.planned_bytes, used_pages << run->key.page_shift);
 }
 
 void replay_count_savings(struct history *history, struct program_run *run,
@@ -77,7 +82,7 @@ void replay_count_savings(struct history *history, struct program_run *run,
 		return;
 	run->replay.counted = true;
 	/* What the worker found in the cache, or did not get to, has saved nothing. */
-	cold_share = MIN((double)progress->fetched_bytes / (double)priced_bytes(run, list), 1);
+	cold_share = MIN((double)progress->fetched_bytes / (double)priced_bytes(run), 1);
 	for (size_t i = 0; i < list->count; i++) {
 		const struct run_file *file =
 			table_find(&run->files, table_key_of(list->files[i].path));

@@ -320,7 +320,7 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	if (!device || !event->walker.lineage[0] || !join_path(event, miss.path))
 		return;
 	walk = get_walk(trees, event);
-	if (walk && !walk->handle && miss.kind == MISS_DATA)
+	if (walk && miss.kind == MISS_DATA)
 		text_copy(walk->bdi, sizeof(walk->bdi), event->bdi);
 	/*
 	 * A miss on an excluded path starts no worker. A worker that is already running still gets

@@ -212,6 +212,8 @@ static void pages_that_are_priced_both_ways_count_once_at_the_higher_price(void 
 	assert_int_equal(savings_beyond_overlap_ns(savings, "/a", PRICED_BY_MISSES, 10), 0);
 	assert_int_equal(savings_beyond_overlap_ns(savings, "/a", PRICED_BY_MISSES, 25), 15);
 	assert_int_equal(savings_beyond_overlap_ns(savings, "/b", PRICED_BY_REPLAY, 50), 50);
+	savings_reset_overlap(savings, "/a");
+	assert_int_equal(savings_beyond_overlap_ns(savings, "/a", PRICED_BY_REPLAY, 5), 5);
 }
 
 int main(void)
