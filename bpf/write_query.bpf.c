@@ -111,6 +111,10 @@ int query_writer(struct write_query *request)
 			event.size_bytes = BPF_CORE_READ(inode, i_size);
 			count_unwritten(&event, record, request->kind == WRITE_QUERY_COUNT);
 		}
+		/* The agent stops asking about a closed, clean stream, so report its next write. */
+		if ((event.state.flags & WRITE_CLOSED) && !event.dirty_pages &&
+		    !event.writeback_pages)
+			record->next_event_pages = 0;
 	}
 	request->steps = marks_walk.steps;
 	return !send_event(&event, EVENT_UNWRITTEN, sizeof(event), false);

@@ -53,7 +53,9 @@ static __always_inline void follow(struct write_record *record, __u64 start, __u
 		if (start != record->stray_end)
 			record->stray_start = start;
 		record->stray_end = end;
-		if (end - record->stray_start < pages_of(STRAY_MAX_BYTES))
+		/* The smallest write dirties a whole folio, however large that is. */
+		if (start == record->stray_start ||
+		    end - record->stray_start < pages_of(STRAY_MAX_BYTES))
 			return;
 		start_run(record, record->stray_start);
 	}

@@ -39,6 +39,16 @@ test_dirty_bytes_are_exact_on_ext4() { counts_are_exact_on ext4; }
 test_dirty_bytes_are_exact_on_xfs() { counts_are_exact_on xfs; }
 test_dirty_bytes_are_exact_on_btrfs() { counts_are_exact_on btrfs; }
 
+test_a_closed_clean_file_that_is_appended_to_again_is_counted() {
+	dirty_disk fast 128
+	agent_start report --json --duration 100
+	writer "$MNT/log" open=create,append write=100K fsync
+	sleep 2
+	open_writer "$MNT/log" open=append write=800K
+	agent_stop
+	assert_json "$AGENT_OUT" '[.writers[] | select(.path == $path).written_bytes] | add >= 900 * 1024' --arg path "$MNT/log"
+}
+
 test_bytes_in_flight_are_exact() {
 	dirty_disk fast 128
 	writer "$MNT/warm" open=create write=1M fsync
