@@ -32,12 +32,13 @@ struct thread_io {
 	__u64 running_ns; /* its CPU time at its latest process_event, or at its first wait */
 	struct gendisk *disk; /* the disk for which disk_in_scope was computed, at disk_tick */
 	__u32 disk_tick;
+	__u32 wait_tick; /* the tick of its latest wait_event */
 	/*
-	 * This field and the next hold the tick of the thread's latest wait_event and
-	 * dependent_event.
+	 * The tick of its latest dependent_event without DEPENDENT_UNCACHED, and with it. They are
+	 * kept apart because the agent ignores the misses of a served process, but not its syncs.
 	 */
-	__u32 wait_tick;
 	__u32 dependent_tick;
+	__u32 uncached_tick;
 	__u32 process_tick; /* one more than the tick of its latest process_event; or 0 */
 	__u8 kind;
 	__u8 file_waits; /* waits in a row for wait.file_id, counted up to EARLY_WAITS_MAX */
@@ -93,15 +94,15 @@ static __always_inline void send_at_next_tick(void *record, __u16 type, __u64 si
  * streams, since it gains more from large windows than its few small reads lose by queueing behind
  * them.
  */
-static __always_inline bool dependent_is_due(struct thread_io *io)
+static __always_inline bool dependent_is_due(struct thread_io *io, __u32 *tick)
 {
 	if (io->stream_score) {
 		io->stream_score--;
 		return false;
 	}
-	if (io->is_worker || io->dependent_tick == tick_count)
+	if (io->is_worker || *tick == tick_count)
 		return false;
-	io->dependent_tick = tick_count;
+	*tick = tick_count;
 	return true;
 }
 
@@ -139,7 +140,7 @@ static __outlined void note_window_io(const struct window_event *window,
 	if (window->trigger == TRIGGER_MARKER && io->stream_score < STREAM_SCORE_MAX &&
 	    (window->flags & (WINDOW_MAPPED | WINDOW_EXPECTED)) != WINDOW_MAPPED)
 		io->stream_score++;
-	if (!window_is_dependent(window) || !dependent_is_due(io))
+	if (!window_is_dependent(window) || !dependent_is_due(io, &io->dependent_tick))
 		return;
 	event.pid = visible_pid(current_task());
 	name_bdi((struct bdi_key *)event.bdi, inode_bdi(BPF_CORE_READ(mapping, host)));

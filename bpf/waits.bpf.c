@@ -82,6 +82,7 @@ int BPF_PROG(bio_queued, struct bio *bio)
 	struct watched_disk *watched;
 	struct thread_io *io;
 	bool dependent;
+	__u32 *tick;
 
 	count_run(bio_queued);
 	/*
@@ -111,19 +112,20 @@ int BPF_PROG(bio_queued, struct bio *bio)
 		else if (!task->bio_list)
 			note_read(io, disk, flags);
 	}
-	if (!dependent || !dependent_is_due(io))
+	if (operation != REQ_OP_READ || !(flags & request_flag(__REQ_META)))
+		event.flags = DEPENDENT_UNCACHED;
+	tick = event.flags ? &io->uncached_tick : &io->dependent_tick;
+	if (!dependent || !dependent_is_due(io, tick))
 		return 0;
 	watched = watched_disk_of(disk);
 	if (!watched) {
 		/*
 		 * Allow another event in this tick, since the disk beneath this one may be watched.
 		 */
-		io->dependent_tick--;
+		(*tick)--;
 		return 0;
 	}
 	event.file_id = operation == REQ_OP_READ ? io->file_id : 0;
-	if (operation != REQ_OP_READ || !(flags & request_flag(__REQ_META)))
-		event.flags = DEPENDENT_UNCACHED;
 	event.pid = visible_pid(current_task());
 	name_bdi((struct bdi_key *)event.bdi, BPF_CORE_READ(disk, bdi));
 	send_at_next_tick(&event, EVENT_DEPENDENT, sizeof(event));
