@@ -71,6 +71,13 @@ test_only_the_hot_part_of_a_large_file_is_read() {
 	assert_le "$DISK_BYTES" $((600 << 10)) "bytes read for 150 lookups"
 }
 
+test_misses_in_a_hole_do_not_start_one_job_after_another() {
+	begin 1
+	truncate --size 256M "$MNT/a"
+	workload --pattern random --rate 8M --seconds 4 "$MNT/a" >/dev/null
+	assert_le "$(grep -c "$BEGAN" "$AGENT_LOG")" 3 "the jobs"
+}
+
 test_holes_are_not_read_into_the_cache() {
 	begin 1
 	truncate --size 96M "$MNT/a"

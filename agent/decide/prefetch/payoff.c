@@ -156,7 +156,7 @@ void payoff_take_sample(struct payoffs *payoffs, const struct reads *reads,
 							   program->subject.extent.start);
 	} else if (now_ns <= program->subject.judge_ns) {
 		return;
-	} else if (payoff < 1 && present) {
+	} else if (payoff < 1 && present && (used || !program->subject.hides_use)) {
 		program->unused = MIN(program->unused + 1, UNUSED_MAX);
 		program->trusted_until_ns = 0;
 	}

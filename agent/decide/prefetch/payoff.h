@@ -24,6 +24,7 @@ struct payoff_subject {
 	double cached_share;
 	/* the time that a miss takes for each page, divided by the time in a bulk read */
 	double miss_to_read_ratio;
+	bool hides_use; /* it is mapped under a hint with which unmapping marks no page as used */
 	uint64_t judge_ns; /* when its reader will have had time to use it */
 };
 

@@ -371,11 +371,12 @@ void scattered_explain(const struct scattered *scattered, struct explanation *ex
 		explanation_add(explanation,
 				"the part where its scattered reads fall is being prefetched");
 	} else if (backoff_holds(&missed->backoff, scattered->decide->host->now_ns)) {
-		explanation_add_delay(explanation,
-				      scattered->actor ?
-					      "prefetching it has failed or run out of memory" :
-					      "it would be prefetched, but this is a dry run",
-				      missed->backoff.until_ns);
+		explanation_add_delay(
+			explanation,
+			scattered->actor ?
+				"prefetching it has failed, run out of memory or found nothing to read" :
+				"it would be prefetched, but this is a dry run",
+			missed->backoff.until_ns);
 	} else {
 		if (!cause && table_count(&scattered->jobs) >= SCATTERED_JOBS_MAX)
 			cause = "too many other files are being prefetched";

@@ -274,6 +274,11 @@ static void note_completed(struct scattered_job *job, struct extent extent)
 {
 	const struct missed_file *missed = job->missed;
 	uint64_t now_ns = host_of(job)->now_ns;
+	uint64_t ordered_pages = bulk_read_pages(&job->bulk) - bulk_read_pages_left(&job->bulk);
+	/* The extent can be colder than the file as a whole, which is what the price went by. */
+	double cold_share = MAX(job->price.cold_share,
+				MIN((double)job->fetched_pages / (double)MAX(ordered_pages, 1), 1));
+	uint32_t flags = job->file->state.flags;
 
 	job->run = (struct extent){ job->run.end == extent.start ? job->run.start : extent.start,
 				    extent.end };
@@ -283,7 +288,10 @@ static void note_completed(struct scattered_job *job, struct extent extent)
 		    &(struct payoff_subject){
 			    .inode_id = job->bulk.inode_id,
 			    .extent = job->longest_run,
-			    .cached_share = 1 - job->price.cold_share,
+			    .cached_share = 1 - cold_share,
+			    .hides_use = (flags & WINDOW_MAPPED) &&
+					 (flags & (FILE_HINT_RANDOM | FILE_HINT_SEQUENTIAL |
+						   FILE_HINT_NOREUSE)),
 			    .miss_to_read_ratio = miss_to_read_ratio(missed, &job->price),
 			    .judge_ns = now_ns + NS_PER_S + 2 * (now_ns - missed->first_ns),
 		    });
@@ -296,7 +304,8 @@ void scattered_job_take_sample(struct scattered_job *job, const struct page_samp
 	if (!bulk_read_take_sample(&job->bulk, sample, &extent))
 		return;
 	miss_map_remove(&job->missed->map, extent);
-	job->missed->backoff = (struct backoff){ 0 };
+	if (job->fetched_pages)
+		job->missed->backoff = (struct backoff){ 0 };
 	note_completed(job, extent);
 	issue(job);
 	bulk_read_poll(&job->bulk);
@@ -349,6 +358,9 @@ void scattered_job_review(struct scattered_job *job)
 			decide_policy_cause(decide, "its cgroup or its policy has changed"));
 	else if (job->file->state.flags & FILE_LEASED)
 		scattered_job_end(job, OUTCOME_ENDED, "the program has taken a lease");
+	else if (!unfinished && !job->fetched_pages && now_ns - job->busy_ns > LINGER_NS)
+		end_and_pause(job, OUTCOME_ENDED, "that part is a hole, or was cached",
+			      PAUSE_UNUSED);
 	else if (!unfinished && (now_ns - job->busy_ns > LINGER_NS || is_unwanted(job)))
 		scattered_job_end(job, OUTCOME_ENDED, "that is all that was worth reading");
 	else if (is_unwanted(job))
