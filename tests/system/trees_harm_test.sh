@@ -98,6 +98,27 @@ test_no_data_is_prefetched_from_a_fuse_layer_of_an_overlay() {
 	assert_eq "$(cached_bytes "$MNT/remote")" 0 "the data that the FUSE server has read"
 }
 
+test_no_data_is_prefetched_from_a_layer_of_an_overlay_that_is_out_of_scope() {
+	local other
+	lab_disk cloud 64
+	other=$MNT
+	make_tree "$other/tree" 3 1 8192
+	mv "$other"/tree/d02/f000{,-other}.h
+	cp "$other"/tree/d02/f000-other.{h,c}
+	rm "$other"/tree/d0[01]/*
+	remount
+	lab_disk cloud 320
+	make_tree "$MNT/tree" 3 100 8192
+	remount
+	lab_defer "umount --lazy $LAB/overlay"
+	mount --mkdir -t overlay -o "lowerdir=$MNT:$other" overlay "$LAB/overlay"
+	agent_start run
+	hold_walker "${WALKER[@]}" "$LAB/overlay/tree" --files 190
+	agent_wait_log 'the walker has stopped'
+	assert_gt "$(lab_cached_bytes "$MNT/tree/d02/f003.c")" 0 "a file in scope, in the cache"
+	assert_eq "$(cached_bytes "$other")" 0 "the other disk's data in the cache"
+}
+
 test_a_walker_that_stops_is_left_with_a_bounded_lead_no_worker_and_a_free_mount() {
 	local before
 	lab_disk cloud 320

@@ -347,6 +347,9 @@ bool reader_view_may_read(const struct reader_view *view, const struct reader_en
 
 	if (inspect(entry, &query))
 		return false;
+	if (query.layer_magic && view->layer_bdi[0] &&
+	    strncmp(query.bdi, view->layer_bdi, sizeof(query.bdi)) != 0)
+		return false;
 	/* A layer that is itself an overlay hides which file system holds the data. */
 	return !query.layer_magic || (query.layer_magic != OVERLAYFS_SUPER_MAGIC &&
 				      is_allowed(view, (uint32_t)query.layer_magic));

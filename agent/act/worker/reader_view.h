@@ -11,6 +11,7 @@
 #include <limits.h>
 #include <sys/types.h>
 
+#include "events.h"
 #include "util/base.h"
 
 struct reader_view {
@@ -23,6 +24,8 @@ struct reader_view {
 	size_t group_count;
 	uint32_t capabilities; /* those of the reader that override file permissions */
 	bool allow_remote; /* the caller may set this to enter FUSE and network file systems */
+	/* If the caller sets this, an overlay's files are read only from layers on that bdi. */
+	char layer_bdi[EVENT_BDI_BYTES];
 };
 
 /* A file that has been looked up, but not opened. */

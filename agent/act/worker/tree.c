@@ -97,6 +97,10 @@ static void take_messages(struct tree_worker *worker, uint64_t now_ns)
 			worker->walk.changed = true;
 			worker->limits_ns = now_ns;
 		} else {
+			/* Scope, policy and limits are this device's. No thread reads data yet. */
+			if (message.miss.kind == MISS_DATA && !worker->io.view.layer_bdi[0])
+				memcpy(worker->io.view.layer_bdi, message.miss.bdi,
+				       EVENT_BDI_BYTES);
 			walk_note_miss(&worker->walk, &message.miss);
 			note_progress(worker, message.miss.time_ns);
 			worker->missed = true;

@@ -17,6 +17,7 @@ struct tree_miss {
 	uint32_t kind; /* enum path_miss_kind */
 	uint32_t start_byte;
 	uint32_t end_byte;
+	char bdi[EVENT_BDI_BYTES];
 	char path[TREE_PATH_BYTES];
 };
 

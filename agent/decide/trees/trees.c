@@ -319,6 +319,7 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 
 	if (!device || !event->walker.lineage[0] || !join_path(event, miss.path))
 		return;
+	text_copy(miss.bdi, sizeof(miss.bdi), event->bdi);
 	walk = get_walk(trees, event);
 	if (walk && miss.kind == MISS_DATA)
 		text_copy(walk->bdi, sizeof(walk->bdi), event->bdi);
