@@ -208,11 +208,24 @@ static int add_sysfs_folder(struct found *found, const char *path)
 	return 0;
 }
 
+/* As statfs(2), which would mount an automount point. Returns 0 or -errno. */
+static int file_system_of(const char *path, struct statfs *fs)
+{
+	int fd = open(path, O_PATH | O_CLOEXEC), err;
+
+	if (fd < 0)
+		return -errno;
+	err = fstatfs(fd, fs) ? -errno : 0;
+	close(fd);
+	return err;
+}
+
 static int add_path(struct found *found, const char *path, int depth)
 {
 	char number[EVENT_BDI_BYTES], other[64];
 	struct statfs fs;
 	struct statx st;
+	int err;
 
 	if (statx(AT_FDCWD, path, AT_STATX_DONT_SYNC | AT_NO_AUTOMOUNT, STATX_TYPE | STATX_MNT_ID,
 		  &st))
@@ -234,8 +247,9 @@ static int add_path(struct found *found, const char *path, int depth)
 		add(found, number);
 		return 0;
 	}
-	if (statfs(path, &fs))
-		return -errno;
+	err = file_system_of(path, &fs);
+	if (err || fs.f_type == AUTOFS_SUPER_MAGIC)
+		return err ?: -ENOENT;
 	if (fs.f_type == SYSFS_MAGIC)
 		return add_sysfs_folder(found, path);
 	if (fs.f_type == BTRFS_SUPER_MAGIC)

@@ -25,6 +25,22 @@ test_two_cgroups_on_one_disk_each_get_their_own_policy() {
 	wait_until window_is "$large" large 128
 }
 
+test_a_device_section_does_not_mount_an_automount_point() {
+	local requests
+	[[ ! ${VM_GUEST:-} ]] || modprobe autofs4
+	grep -qw autofs /proc/filesystems || skip "this kernel has no autofs; the guests have"
+	mkfifo "$LAB/requests"
+	exec {requests}<>"$LAB/requests"
+	# Nobody answers requests. Only the process group that is named makes none.
+	setsid sleep 60 &
+	lab_defer "kill $!; umount --no-canonicalize --lazy $LAB/auto"
+	wait_until file_is "/proc/$!/comm" sleep
+	mount --mkdir -t autofs -o "fd=$requests,pgrp=$!,minproto=5,maxproto=5,direct" none "$LAB/auto"
+	write_policy "[device $LAB/auto]" 'prefetch = off'
+	timeout -s KILL $((5 * ${LAB_SLOWDOWN:-1})) "$PAGEPILOT" check --config-dir "$CONFIG_DIR"
+	refute read -r -t 0 -u "$requests"
+}
+
 test_a_process_that_moves_changes_policy() {
 	local small large other
 	lab_disk fast 128
