@@ -53,6 +53,7 @@ static void add_device(const char *bdi, void *context)
 	*device = (struct snapshot_device){ .read_ahead_kb = facts.read_ahead_kb,
 					    .lower_read_ahead_kb = facts.lower_read_ahead_kb,
 					    .max_sectors_kb = facts.max_sectors_kb,
+					    .lower_default = facts.flags & DEVICE_LOWER_DEFAULT,
 					    .rotational = facts.flags & DEVICE_ROTATIONAL,
 					    .block = facts.flags & DEVICE_BLOCK };
 	text_copy(device->bdi, sizeof(device->bdi), facts.bdi);

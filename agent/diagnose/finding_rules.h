@@ -147,8 +147,10 @@ uint64_t findings_file_cost_ns(const struct snapshot *snapshot, enum finding_kin
 uint64_t findings_refault_cost_ns(const struct snapshot *snapshot,
 				  const struct snapshot_refaults *row, enum finding_kind *kind);
 
-/* Returns the waiting time of the starts of this process or, if @pid is 0, of this program. */
-uint64_t findings_start_wait_ns(const struct snapshot *snapshot, uint32_t pid, const char *comm);
+/* Returns the waiting time of the starts of this process or, if @pid is 0, of this program in this
+ * cgroup. */
+uint64_t findings_start_wait_ns(const struct snapshot *snapshot, uint32_t pid, const char *comm,
+				const char *cgroup);
 
 /* Writes the draft's summary, evidence and advice. */
 void findings_describe_group(const struct snapshot *snapshot, const struct file_group *group,

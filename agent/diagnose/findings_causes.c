@@ -97,7 +97,8 @@ static enum finding_kind kind_of(const struct snapshot *snapshot,
 
 	if (kind != FINDING_UNKNOWN)
 		return kind;
-	if (findings_start_wait_ns(snapshot, pid, process->comm) > process->wait_ns / 2)
+	if (findings_start_wait_ns(snapshot, pid, process->comm, process->cgroup) >
+	    process->wait_ns / 2)
 		return FINDING_SLOW_START;
 	if (process->walk_id)
 		return FINDING_MANY_SMALL_FILES;

@@ -54,10 +54,11 @@ static int add_huge(struct snapshot *snapshot, const struct snapshot_device *dev
 	return finding_commit(snapshot, &draft);
 }
 
-/* By default a disk has 128 KiB or twice its largest request, so somebody set any other value. */
+/* The last test is for recordings that lack DEVICE_LOWER_DEFAULT. */
 static bool lower_value_was_chosen(const struct snapshot_device *device)
 {
-	return device->lower_read_ahead_kb * KIB != DEFAULT_WINDOW_BYTES &&
+	return !device->lower_default &&
+	       device->lower_read_ahead_kb * KIB != DEFAULT_WINDOW_BYTES &&
 	       device->lower_read_ahead_kb != 2 * (uint64_t)device->max_sectors_kb;
 }
 

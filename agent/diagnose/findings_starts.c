@@ -8,12 +8,15 @@
 /* A start that waits for less than this share of its time is slow for another reason. */
 #define START_PERCENT 20
 
-uint64_t findings_start_wait_ns(const struct snapshot *snapshot, uint32_t pid, const char *comm)
+uint64_t findings_start_wait_ns(const struct snapshot *snapshot, uint32_t pid, const char *comm,
+				const char *cgroup)
 {
 	uint64_t wait_ns = 0;
 
 	for (size_t i = 0; i < snapshot->starts_count; i++)
-		if (pid ? snapshot->starts[i].pid == pid : !strcmp(snapshot->starts[i].comm, comm))
+		if (pid ? snapshot->starts[i].pid == pid :
+			  !strcmp(snapshot->starts[i].comm, comm) &&
+				    !strcmp(snapshot->starts[i].cgroup, cgroup))
 			wait_ns += snapshot->starts[i].wait_ns;
 	return wait_ns;
 }

@@ -13,13 +13,14 @@
 /* Returns the walk's waiting time, less what its program's start and refaults explain. */
 static uint64_t cost_of(const struct snapshot *snapshot, const struct snapshot_walk *walk)
 {
-	uint64_t explained_ns =
-		findings_start_wait_ns(snapshot, walk->shared ? 0 : walk->pid, walk->comm);
+	uint64_t explained_ns = findings_start_wait_ns(snapshot, walk->shared ? 0 : walk->pid,
+						       walk->comm, walk->cgroup);
 
 	for (size_t i = 0; i < snapshot->refaults_count; i++) {
 		enum finding_kind kind;
 
-		if (walk->shared ? !strcmp(snapshot->refaults[i].comm, walk->comm) :
+		if (walk->shared ? !strcmp(snapshot->refaults[i].comm, walk->comm) &&
+					   !strcmp(snapshot->refaults[i].cgroup, walk->cgroup) :
 				   snapshot->refaults[i].pid == walk->pid)
 			explained_ns +=
 				findings_refault_cost_ns(snapshot, &snapshot->refaults[i], &kind);

@@ -159,6 +159,18 @@ static void read_queue(const char *disk, struct device_event *facts)
 		facts->flags |= DEVICE_ROTATIONAL;
 }
 
+/* The kernel gives a disk twice its optimal I/O size or, if it rotates, twice its largest request.
+ */
+static void read_lower_readahead(struct device_event *facts)
+{
+	const char *disk = facts->lower_bdi;
+	uint64_t kb = facts->lower_read_ahead_kb = setting_of(disk, "read_ahead_kb");
+
+	if (kb && (kb * KIB == 2 * (uint64_t)setting_of(disk, "optimal_io_size") ||
+		   kb == 2 * (uint64_t)setting_of(disk, "max_sectors_kb")))
+		facts->flags |= DEVICE_LOWER_DEFAULT;
+}
+
 /* Replaces @disk with the bottom disk of its stack, following the first slave at each level. */
 static void descend(char disk[EVENT_BDI_BYTES])
 {
@@ -237,7 +249,7 @@ int device_read(const char *bdi, struct device_event *facts)
 	else
 		read_members(bdi, &found);
 	if (*found.lower_bdi)
-		found.lower_read_ahead_kb = setting_of(found.lower_bdi, "read_ahead_kb");
+		read_lower_readahead(&found);
 	*facts = found;
 	return 0;
 }

@@ -139,6 +139,7 @@ static int start(void *state, const struct feature_env *env)
 	scattered_init(&feature->scattered, decide, &feature->reads,
 		       decide && decide->journal ? &feature->fetcher.actor : NULL);
 	feature->waits.reads = feature->walks.reads = &feature->reads;
+	feature->walks.recent_ns = recent_ns(feature);
 	feature->refaults =
 		(struct refaults){ .reads = &feature->reads, .recent_ns = recent_ns(feature) };
 	feature->starts =

@@ -364,6 +364,7 @@ static int add_devices(const struct host *host, struct snapshot *snapshot)
 		row->read_ahead_kb = facts->read_ahead_kb;
 		row->lower_read_ahead_kb = facts->lower_read_ahead_kb;
 		row->max_sectors_kb = facts->max_sectors_kb;
+		row->lower_default = facts->flags & DEVICE_LOWER_DEFAULT;
 		row->rotational = facts->flags & DEVICE_ROTATIONAL;
 		row->block = facts->flags & DEVICE_BLOCK;
 		row->thrashing_files = device->reads.thrashing_files;

@@ -135,6 +135,7 @@ struct snapshot_device {
 	uint32_t read_ahead_kb;
 	uint32_t lower_read_ahead_kb;
 	uint32_t max_sectors_kb;
+	bool lower_default; /* see DEVICE_LOWER_DEFAULT */
 	bool rotational;
 	bool block;
 	uint32_t thrashing_files;

@@ -119,6 +119,7 @@ static struct draft *group_of(struct drafts *drafts, const struct waiting_proces
 	if (dropped) {
 		group->exits = group->row.count = dropped->count;
 		group->row.wait_ns = dropped->wait_ns;
+		group->row.direct_wait_ns = dropped->direct_wait_ns;
 		group->row.time_ns = dropped->time_ns;
 		group->row.stall_ns = dropped->stall_ns;
 		group->row.files = dropped->files;

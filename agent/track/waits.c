@@ -85,6 +85,7 @@ static void add_to_program(struct waits *waits, const struct waiting_process *pr
 		return;
 	program->count++;
 	program->wait_ns += process->latest.wait_ns;
+	program->direct_wait_ns += process->direct_wait_ns;
 	program->time_ns += waits_process_time_ns(waits, process);
 	program->stall_ns += waits_process_stall_ns(process);
 	program->files += process->files;

@@ -42,6 +42,7 @@ struct waiting_program {
 	struct table_node node; /* the key is waits_program_key() */
 	uint64_t count;
 	uint64_t wait_ns;
+	uint64_t direct_wait_ns;
 	uint64_t time_ns;
 	uint64_t stall_ns;
 	uint64_t files;

@@ -165,6 +165,12 @@ static void add(struct walks *walks, struct walk_keys keys, const struct walk_co
 
 		if (!walk)
 			continue;
+		if (directory && walk->first_ns &&
+		    walks->reads->host->now_ns - walk->last_ns > walks->recent_ns) {
+			const struct walk_counts earlier = walk->counts;
+
+			subtract(walk, &earlier);
+		}
 		walk->counts.files += counts->files;
 		walk->counts.lookups += counts->lookups;
 		walk->counts.bytes += counts->bytes;

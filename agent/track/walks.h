@@ -23,6 +23,7 @@ struct latest_lookup {
 
 struct walks {
 	struct reads *reads;
+	uint64_t recent_ns; /* a walk that has been idle for longer starts its counts anew */
 	struct table walks;
 	struct latest_lookup lookups[WALK_LOOKUP_SLOTS]; /* by pid, modulo their number */
 	uint64_t forgotten_walks;

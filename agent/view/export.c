@@ -195,14 +195,37 @@ static bool open_device_section(FILE *out, const struct snapshot *snapshot,
 	return false;
 }
 
-/* Whether all files of @file's cgroup have the same pattern, so that one window suits them. */
+/* Returns the names of the cgroup at @path, with the pod's as its section has it. */
+static struct container_names section_names(const struct snapshot *snapshot, const char *path)
+{
+	struct container_names names = { 0 };
+
+	for (size_t i = 0; i < snapshot->cgroups_count; i++)
+		if (!strcmp(snapshot->cgroups[i].path, path))
+			names = snapshot->cgroups[i].names;
+	workload_mask_pod(make_inert(names.pod));
+	return names;
+}
+
+/* Whether the section for @file's cgroup applies to the cgroup at @path too. */
+static bool shares_section(const struct snapshot *snapshot, const struct snapshot_file *file,
+			   const char *path)
+{
+	const struct container_names own = section_names(snapshot, file->cgroup);
+	const struct container_names other = section_names(snapshot, path);
+
+	return !strcmp(file->cgroup, path) || (own.pod[0] && !strcmp(own.pod, other.pod) &&
+					       !strcmp(own.pod_namespace, other.pod_namespace));
+}
+
+/* Whether all files under @file's section have the same pattern, so that one window suits them. */
 static bool cgroup_is_uniform(const struct snapshot *snapshot, const struct snapshot_file *file)
 {
 	for (size_t i = 0; i < snapshot->files_count; i++) {
 		const struct snapshot_file *other = &snapshot->files[i];
 
 		if (other->pattern != PATTERN_UNKNOWN && other->pattern != file->pattern &&
-		    !strcmp(other->cgroup, file->cgroup))
+		    shares_section(snapshot, file, other->cgroup))
 			return false;
 	}
 	return true;

@@ -172,6 +172,9 @@ static void only_a_chosen_value_is_on_the_wrong_layer(void **state UNUSED)
 	device->lower_read_ahead_kb = 2 * device->max_sectors_kb;
 	assert_kinds(snapshot, "");
 	device->lower_read_ahead_kb = 16;
+	device->lower_default = true;
+	assert_kinds(snapshot, "");
+	device->lower_default = false;
 	assert_kinds(snapshot, "wrong-layer");
 	device->read_ahead_kb = 16;
 	assert_kinds(snapshot, "");
@@ -286,8 +289,13 @@ static void a_pod_is_exported_by_a_name_that_its_successors_match(void **state U
 	*cgroup = (struct snapshot_cgroup){ .path = strdup(file->cgroup),
 					    .names = { .pod_namespace = "shop",
 						       .pod = "w]b-7d4b9c6f5-x2k9p" } };
-	sample_file(snapshot, "/scan", PATTERN_SEQUENTIAL);
+	file = sample_file(snapshot, "/scan", PATTERN_SEQUENTIAL);
 	assert_string_equal(exported(snapshot, false), "[pod shop/w?b-*-*]\nreadahead = 16K\n");
+	/* The section would slow a scan in another container of that pod. */
+	cgroup = snapshot_append(snapshot, cgroups);
+	*cgroup =
+		(struct snapshot_cgroup){ .path = strdup(file->cgroup), .names = cgroup[-1].names };
+	assert_string_equal(exported(snapshot, false), "");
 	snapshot_free(snapshot);
 }
 

@@ -25,7 +25,7 @@ static int begin(void **state UNUSED)
 	scene_begin(&scene, NULL);
 	scene.after_event = after_event;
 	waits = (struct waits){ .reads = &scene.reads };
-	walks = (struct walks){ .reads = &scene.reads };
+	walks = (struct walks){ .reads = &scene.reads, .recent_ns = 60 * NS_PER_S };
 	return 0;
 }
 
@@ -192,6 +192,34 @@ static void a_storm_of_processes_is_one_group_with_one_walk(void **state UNUSED)
 	assert_string_equal(snapshot->process_groups[0].path, "/src/a");
 }
 
+static void a_group_keeps_the_direct_waits_of_processes_that_were_dropped(void **state UNUSED)
+{
+	const uint32_t count = 2 * WAITING_PROCESSES_MAX;
+
+	for (uint32_t pid = 1; pid <= count; pid++) {
+		struct process_event process = start(pid);
+
+		work(process, 1, 1, 0, WAIT_DIRECT);
+		finish(process);
+	}
+	take_snapshot(10);
+	assert_int_equal(snapshot->process_groups[0].direct_wait_ns, count * NS_PER_MS);
+}
+
+static void a_walk_that_recurs_is_judged_by_its_latest_run(void **state UNUSED)
+{
+	const struct process_event process = start(1);
+
+	for (int run = 0; run < 2; run++) {
+		scene.now_ns += 3600 * NS_PER_S;
+		for (int i = 0; i < 40; i++)
+			read_file(process, "src", "a", 1);
+	}
+	take_snapshot(10);
+	assert_int_equal(snapshot->walks[0].files, 40);
+	assert_true(snapshot->walks[0].active_ns < NS_PER_S);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, begin, end)
 
 int main(void)
@@ -201,6 +229,8 @@ int main(void)
 		TEST(threads_that_wait_at_once_count_once),
 		TEST(a_walk_outlasts_the_table_of_files_and_leaves_out_a_stream),
 		TEST(two_walks_of_one_program_stay_apart_and_their_rates_add_up),
+		TEST(a_group_keeps_the_direct_waits_of_processes_that_were_dropped),
+		TEST(a_walk_that_recurs_is_judged_by_its_latest_run),
 		TEST(a_storm_of_processes_is_one_group_with_one_walk),
 	};
 
