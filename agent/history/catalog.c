@@ -67,6 +67,16 @@ static bool may_be_one_workload(const struct container_names *a, const struct co
 	return workload_compare(a, b) != WORKLOAD_UNRELATED;
 }
 
+/*
+ * Whether BOUND_SCRIPT counts the entry. Each instance of a service needs a hot set of its own, but
+ * the cgroup of a login or cron session never returns.
+ */
+static bool is_variant(const struct history_entry *entry)
+{
+	return entry->kind == ENTRY_START || (entry->kind == ENTRY_HOT_SET && entry->list.cgroup &&
+					      strstr(entry->list.cgroup, "/session-"));
+}
+
 static bool shares_bound(const struct catalog_item *a, const struct catalog_item *b,
 			 enum bound bound)
 {
@@ -74,13 +84,9 @@ static bool shares_bound(const struct catalog_item *a, const struct catalog_item
 
 	if (bound == BOUND_USER)
 		return x->uid && x->uid == y->uid;
-	/*
-	 * BOUND_SCRIPT counts only starts, since each instance of a service needs a hot set of its
-	 * own.
-	 */
 	return bound == BOUND_STORE ||
-	       (a->entry->kind == ENTRY_START && b->entry->kind == ENTRY_START &&
-		x->uid == y->uid && a->name_key == b->name_key && x->script == y->script &&
+	       (is_variant(a->entry) && is_variant(b->entry) && x->uid == y->uid &&
+		a->name_key == b->name_key && x->script == y->script &&
 		may_be_one_workload(&x->names, &y->names));
 }
 

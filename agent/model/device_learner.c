@@ -130,6 +130,9 @@ static void fit_seek(struct device_learner *learner)
 	 */
 	if (variance < mean_ns * mean_ns / 4 && ns_per_byte > 0)
 		learner->model.seek_ns = seek_ns >= SHORTEST_SEEK_NS ? (uint64_t)seek_ns : 0;
+	/* But the gaps may leave no time for seeks, as after a volume has moved to an SSD. */
+	else if (2 * sums->gap_ns < sums->seeks * SHORTEST_SEEK_NS)
+		learner->model.seek_ns = 0;
 	learner->seek_known = true;
 }
 
@@ -343,4 +346,13 @@ void device_learn_wait(struct device_learner *learner, uint64_t wait_ns, uint64_
 	learner->model.latency_ns = (uint64_t)idle->ns;
 	learner->model.estimated_bytes_per_s =
 		MAX(learner->model.estimated_bytes_per_s, bytes_per_s);
+}
+
+void device_forget_waits(struct device_learner *learner)
+{
+	struct device_model model = learner->model;
+
+	if (learner->idle[false][0].ns > 0)
+		model.latency_ns = model.estimated_bytes_per_s = 0;
+	*learner = (struct device_learner){ .model = model };
 }

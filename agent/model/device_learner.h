@@ -81,3 +81,6 @@ bool device_seek_is_known(const struct device_learner *learner);
  * mean wait and its present speed.
  */
 void device_learn_wait(struct device_learner *learner, uint64_t wait_ns, uint64_t bytes_per_s);
+
+/* Discards what device_learn_wait() has taught. Call it before the first device_learn_request(). */
+void device_forget_waits(struct device_learner *learner);

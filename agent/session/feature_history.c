@@ -261,6 +261,8 @@ static void take_event(void *state, const struct event *event)
 
 	if (!feature->enabled)
 		return;
+	if (event->type == EVENT_TICK)
+		feature->history.wall_s = (uint64_t)time(NULL);
 	history_event(&feature->history, event);
 	/*
 	 * Search for devices before the first tick, so that their read_ahead_kb values are in force

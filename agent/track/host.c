@@ -77,10 +77,10 @@ static void take_request(struct host *host, const struct request_event *event)
 		return;
 	/*
 	 * At the disk's first request, discard what was estimated from readers' waits: it is not
-	 * comparable with measurements of requests.
+	 * comparable with measurements of requests. What the history has restored stays.
 	 */
 	if (!disk->has_requests)
-		disk->learner = (struct device_learner){ 0 };
+		device_forget_waits(&disk->learner);
 	device_learn_request(
 		&disk->learner,
 		&(struct device_request){ .start_ns = event->start_ns,

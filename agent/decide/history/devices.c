@@ -16,7 +16,7 @@
 #define SAVE_MODEL_NS (600 * NS_PER_S)
 #define MOVED_SHARE 4
 /*
- * The read_ahead_kb for random mappings is not restored once no such mapping has been seen for this
+ * The read_ahead_kb for random mappings is dropped once no such mapping has been seen for this
  * long.
  */
 #define MAPPINGS_KEPT_S (UINT64_C(30) * 86400)
@@ -82,8 +82,9 @@ static void follow_policy(struct history *history, struct history_device *device
 	struct policy_values policy;
 
 	if (device->muted)
-		host->mappings = (struct mapping_needs){ 0 };
-	if (device->muted || device->policy_generation == decide->policy_generation)
+		host->mappings =
+			(struct mapping_needs){ .anticipated = host->mappings.anticipated };
+	if (device->policy_generation == decide->policy_generation)
 		return;
 	device->policy_generation = decide->policy_generation;
 	policy_lookup(decide->policy, &(struct policy_subject){ .bdi = device->bdi }, &policy);
@@ -176,6 +177,16 @@ static void save(struct history *history, struct history_device *device,
 		entry_free(entry);
 }
 
+static void expire_mappings(const struct history *history, const struct history_device *device,
+			    struct host_device *host)
+{
+	const struct catalog_item *item = catalog_find(&history->catalog, device->id);
+	uint64_t mapped_s = item ? facts_of(history, host, &item->entry->device).mapped_s : 0;
+
+	if (mapped_s && history_now_s(history) >= mapped_s + MAPPINGS_KEPT_S)
+		host->mappings.window_bytes = 0;
+}
+
 void devices_review(struct history *history, bool last)
 {
 	struct history_device *device;
@@ -186,7 +197,9 @@ void devices_review(struct history *history, bool last)
 		if (!host)
 			continue;
 		follow_policy(history, device, host);
-		if (host->mappings.anticipated)
-			save(history, device, host, last);
+		if (!host->mappings.anticipated || device->muted)
+			continue;
+		expire_mappings(history, device, host);
+		save(history, device, host, last);
 	}
 }

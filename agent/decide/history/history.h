@@ -46,6 +46,9 @@ struct history {
 	size_t groups;
 	size_t replays;
 	uint64_t overflows; /* runs, files and pages left out because a size limit was reached */
+	/* The Unix time, if the caller keeps it: the clock may be stepped after the agent starts.
+	 */
+	uint64_t wall_s;
 };
 
 /* Handles an event. Call it for every event, after host_event() has handled that event. */

@@ -115,7 +115,7 @@ static inline uint64_t history_now_s(const struct history *history)
 {
 	const struct host *host = history->decide->host;
 
-	return (host->start.wall_ns + host_elapsed_ns(host)) / NS_PER_S;
+	return history->wall_s ?: (host->start.wall_ns + host_elapsed_ns(host)) / NS_PER_S;
 }
 
 /* runs.c: following runs through their events. */

@@ -399,6 +399,40 @@ static void a_list_is_replayed_and_kept_while_others_fill_the_table_of_files(voi
 	assert_int_equal(listed_from(1), LOW_HALF);
 }
 
+static void a_restored_model_outlasts_the_disks_first_request(void **state UNUSED)
+{
+	const struct device_model *model = &host_get_disk(&rig.host, "7:0")->learner.model;
+
+	host_get_disk(&rig.host, "7:0")->learner.model =
+		(struct device_model){ .latency_ns = NS_PER_MS,
+				       .iops = 120,
+				       .seek_ns = 8 * NS_PER_MS,
+				       .bandwidth_bytes_per_s = GIB };
+	rig.host.now_ns += NS_PER_S;
+	SEND(EVENT_REQUEST, request_event, "", .major = 7,
+	     .start_ns = rig.host.now_ns - 9 * NS_PER_MS, .bytes = 4096);
+	assert_true(host_get_disk(&rig.host, "7:0")->has_requests);
+	assert_int_equal(model->iops, 120);
+	assert_int_equal(model->seek_ns, 8 * NS_PER_MS);
+	assert_int_equal(model->bandwidth_bytes_per_s, GIB);
+}
+
+static void the_window_for_mappings_expires_while_the_agent_runs(void **state UNUSED)
+{
+	struct mapping_needs *mappings = &host_device(&rig.host, "7:0")->mappings;
+
+	pass_seconds(1, false);
+	mappings->seen_ns = rig.host.now_ns;
+	mappings->window_bytes = 128 * KIB;
+	pass_seconds(2, false);
+	rig.host.now_ns += UINT64_C(29) * 86400 * NS_PER_S;
+	pass_seconds(2, false);
+	assert_int_equal(mappings->window_bytes, 128 * KIB);
+	rig.host.now_ns += UINT64_C(2) * 86400 * NS_PER_S;
+	pass_seconds(2, false);
+	assert_int_equal(mappings->window_bytes, 0);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -418,6 +452,8 @@ int main(void)
 		TEST(a_file_that_is_gone_makes_room_before_the_oldest_does),
 		TEST(a_long_start_is_not_cut_short_because_a_replay_took_its_misses),
 		TEST(a_list_is_replayed_and_kept_while_others_fill_the_table_of_files),
+		TEST(a_restored_model_outlasts_the_disks_first_request),
+		TEST(the_window_for_mappings_expires_while_the_agent_runs),
 		TEST(after_a_replay_without_effect_only_a_cold_start_gets_another),
 	};
 
