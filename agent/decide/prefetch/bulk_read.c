@@ -50,9 +50,12 @@ static void join_extents(struct bulk_read *bulk)
 static void make_space(struct bulk_read *bulk)
 {
 	join_extents(bulk);
-	for (size_t i = 0; bulk->count == BULK_EXTENTS_MAX && i < bulk->count; i++)
-		if (bulk->next_pages[i] == bulk->extents[i].end)
-			remove_extent(bulk, i);
+	for (size_t i = 0; bulk->count == BULK_EXTENTS_MAX && i < bulk->count; i++) {
+		if (bulk->next_pages[i] != bulk->extents[i].end)
+			continue;
+		bulk->dropped_pages += bulk->extents[i].end - bulk->extents[i].start;
+		remove_extent(bulk, i);
+	}
 }
 
 bool bulk_read_add(struct bulk_read *bulk, struct extent extent)

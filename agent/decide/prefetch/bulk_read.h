@@ -29,6 +29,7 @@ struct bulk_read {
 	size_t count;
 	struct extent extents[BULK_EXTENTS_MAX]; /* sorted, and not overlapping */
 	uint64_t next_pages[BULK_EXTENTS_MAX]; /* each extent has been ordered up to here */
+	uint64_t dropped_pages; /* of extents that were ordered whole, and have left the table */
 	size_t in_flight;
 	/*
 	 * how many of the orders in flight have reached the disk; the rest are on their way to the

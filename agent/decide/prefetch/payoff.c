@@ -134,6 +134,7 @@ void payoff_take_sample(struct payoffs *payoffs, const struct reads *reads,
 	uint64_t now_ns = payoffs->host->now_ns;
 	int present = 0, used = 0;
 	double payoff;
+	bool unknown;
 
 	if (!program || program->subject.inode_id != sample->inode_id)
 		return;
@@ -141,6 +142,7 @@ void payoff_take_sample(struct payoffs *payoffs, const struct reads *reads,
 		present += __builtin_popcountll(sample->present[word]);
 		used += __builtin_popcountll(sample->touched[word] | sample->active[word]);
 	}
+	unknown = !used && program->subject.hides_use && 2 * present > (int)sample->samples;
 	/*
 	 * If the inode has been under reclaim, count absent pages as unused. Otherwise they are
 	 * holes or were dropped on request, and are left out.
@@ -156,7 +158,7 @@ void payoff_take_sample(struct payoffs *payoffs, const struct reads *reads,
 							   program->subject.extent.start);
 	} else if (now_ns <= program->subject.judge_ns) {
 		return;
-	} else if (payoff < 1 && present && (used || !program->subject.hides_use)) {
+	} else if (payoff < 1 && present && !unknown) {
 		program->unused = MIN(program->unused + 1, UNUSED_MAX);
 		program->trusted_until_ns = 0;
 	}

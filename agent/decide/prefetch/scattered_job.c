@@ -274,7 +274,8 @@ static void note_completed(struct scattered_job *job, struct extent extent)
 {
 	const struct missed_file *missed = job->missed;
 	uint64_t now_ns = host_of(job)->now_ns;
-	uint64_t ordered_pages = bulk_read_pages(&job->bulk) - bulk_read_pages_left(&job->bulk);
+	uint64_t ordered_pages = job->bulk.dropped_pages + bulk_read_pages(&job->bulk) -
+				 bulk_read_pages_left(&job->bulk);
 	/* The extent can be colder than the file as a whole, which is what the price went by. */
 	double cold_share = MAX(job->price.cold_share,
 				MIN((double)job->fetched_pages / (double)MAX(ordered_pages, 1), 1));
