@@ -333,8 +333,12 @@ static __always_inline void draft_hint(struct read_operation *operation)
 	inode_id = inode_id_of(BPF_CORE_READ(mapping, host));
 	shared = bpf_map_lookup_elem(&read_inodes, &inode_id);
 	if (shared) {
+		__u64 last = shared->last_file_id;
+
 		send_evicted_run(inode_id, take_evicted_run(shared));
-		operation->window.file_id = shared->last_file_id;
+		/* The agent may have forgotten that reader, and each page would count as a loss. */
+		if (bpf_map_lookup_elem(&read_files, &last))
+			operation->window.file_id = last;
 	}
 }
 

@@ -223,7 +223,7 @@ static int file_system_of(const char *path, struct statfs *fs)
 static int add_path(struct found *found, const char *path, int depth)
 {
 	char number[EVENT_BDI_BYTES], other[64];
-	struct statfs fs;
+	struct statfs fs = { 0 };
 	struct statx st;
 	int err;
 

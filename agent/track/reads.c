@@ -124,6 +124,7 @@ static void update_circumstances(struct reads *reads, struct read_file *file,
 				 const struct window_event *window)
 {
 	uint64_t device_pages = host_pages(reads->host, file->device->facts.read_ahead_kb * KIB);
+	bool doubled;
 
 	if (window->cgroup_id != file->cgroup->node.key) {
 		reads_publish(reads, file);
@@ -139,8 +140,12 @@ static void update_circumstances(struct reads *reads, struct read_file *file,
 		file->links.holder_asked = false;
 	}
 	/* FADV_SEQUENTIAL leaves no flag, so infer it from a limit of twice the device's. */
-	if (!file->access.streams.last_id)
-		file->state.hint_sequential = device_pages && window->max_pages == 2 * device_pages;
+	doubled = device_pages && window->max_pages == 2 * device_pages;
+	if (!file->access.streams.last_id || (file->state.flags & FILE_CLOSED))
+		file->state.hint_sequential = doubled;
+	/* A fault shows the mapping's present advice, which the program may have taken back. */
+	else if (window->trigger == TRIGGER_FAULT)
+		file->state.hint_sequential &= doubled;
 	file->state.hint_sequential |= !!(window->flags & FILE_HINT_SEQUENTIAL);
 	file->state.flags = (file->state.flags & ~CHANGING_FLAGS) |
 			    (window->flags & (CHANGING_FLAGS | WINDOW_PROGRAM));

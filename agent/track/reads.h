@@ -99,6 +99,9 @@ struct file_refaults {
 	uint64_t limit_id; /* of the memory limit that evicted them; 0 for the machine's memory */
 	uint64_t wait_ns; /* the part of counts.wait_ns that they took */
 	double share; /* the share of refaults among its latest windows */
+	/* how much of the kernel's fetched_pages and unsent_misses has been counted */
+	uint64_t counted_pages;
+	uint64_t unsent_misses;
 };
 
 /* The file's place in the tracker's lists. Written by read_files.c and session/read_polling.c. */

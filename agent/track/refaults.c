@@ -184,10 +184,27 @@ static void count_read(struct reader *reader, const struct read_file *file, uint
 	}
 }
 
+/* The pages that @window stands for. */
+static uint64_t take_pages(struct read_file *file, const struct window_event *window)
+{
+	const struct file_counters *kernel = &file->counts.kernel;
+	uint64_t unsent_misses = minus(kernel->unsent_misses, file->refaults.unsent_misses);
+	uint64_t uncounted_pages = minus(kernel->fetched_pages, file->refaults.counted_pages);
+
+	file->refaults.unsent_misses = kernel->unsent_misses;
+	/* A hint is seen even if its pages are cached, so go by what the one before it fetched. */
+	if (window->trigger == TRIGGER_HINT) {
+		file->refaults.counted_pages += uncounted_pages;
+		return MIN(file->counts.last_offer_pages, uncounted_pages);
+	}
+	file->refaults.counted_pages = kernel->fetched_pages + file->counts.last_offer_pages;
+	return file->counts.last_offer_pages + unsent_misses * MAX(file->state.request_pages, 1);
+}
+
 static void take_window(struct refaults *refaults, struct read_file *file,
 			const struct window_event *window)
 {
-	uint64_t bytes = host_bytes(refaults->reads->host, file->counts.last_offer_pages);
+	uint64_t bytes = host_bytes(refaults->reads->host, take_pages(file, window));
 	struct reader *reader = bytes ? reader_of(refaults, file, false) : NULL;
 	bool refault = window->flags & WINDOW_REFAULT;
 

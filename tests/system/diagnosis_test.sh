@@ -125,6 +125,20 @@ test_a_random_hint_is_harmful_on_a_scan_and_not_on_random_access() {
 	assert_kinds_but_scattered
 }
 
+test_a_hint_that_was_taken_back_is_not_reported() {
+	lab_disk cloud 128
+	lab_file "$MNT/a" 64
+	observe /usr/bin/python3 -S -c 'if True:
+		import mmap, sys
+		file = open(sys.argv[1], "rb")
+		mapped = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
+		mapped.madvise(mmap.MADV_SEQUENTIAL)
+		mapped[:1 << 20]
+		mapped.madvise(mmap.MADV_NORMAL)
+		for mib in range(60, 8, -4): mapped[mib << 20]' "$MNT/a"
+	assert_json "$AGENT_OUT" '.files[] | select(.path == $p) | .hint_sequential == false' --arg p "$MNT/a"
+}
+
 test_many_streams_thrash_under_a_memory_limit_and_one_does_not() {
 	lab_disk fast 512
 	lab_file "$MNT/a" 400

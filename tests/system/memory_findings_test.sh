@@ -37,6 +37,31 @@ test_a_mapping_that_exceeds_an_ancestors_limit_is_blamed_on_it_also_in_a_recordi
 	assert_gt "$(refaulted_bytes)" $((5 << 20)) "what the kernel counted as refaults"
 }
 
+# refaults_match_the_kernels READS HINTS: after a scan, that many scattered reads, each followed by
+# that many hints for its page.
+refaults_match_the_kernels() {
+	lab_disk fast 128
+	lab_file "$MNT/a" 64
+	lab_memory 32
+	observe lab_limited /usr/bin/python3 -S -c 'if True:
+		import os, sys
+		file = os.open(sys.argv[1], os.O_RDONLY)
+		while os.read(file, 65536): pass
+		os.posix_fadvise(file, 0, 0, os.POSIX_FADV_RANDOM)
+		for count in range(int(sys.argv[2])):
+			byte = count * 7919 % 16384 * 4096
+			os.pread(file, 1, byte)
+			for _ in range(int(sys.argv[3])): os.posix_fadvise(file, byte, 4096, os.POSIX_FADV_WILLNEED)' "$MNT/a" "$@"
+	assert_within "$(json "$AGENT_OUT" '.refaults[0].bytes')" "$(refaulted_bytes)" 35 "the refaulted bytes"
+}
+
+test_refaulted_bytes_include_misses_too_fast_to_be_sent() {
+	# The last tick's misses are followed by no event, so the run must be many ticks long.
+	refaults_match_the_kernels $((32000 / ${LAB_SLOWDOWN:-1})) 0
+}
+
+test_refaulted_bytes_leave_out_hints_for_cached_pages() { refaults_match_the_kernels 2000 3; }
+
 test_a_limit_is_not_blamed_for_a_scan_or_for_first_reads() {
 	lab_disk cloud 256
 	lab_file "$MNT/scan" 96

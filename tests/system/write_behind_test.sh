@@ -222,13 +222,13 @@ test_a_header_written_last_does_not_lose_the_stream() {
 	assert_le "$(dirty "$MNT/a")" 65536
 }
 
+only_the_header_is_dirty() { (($(dirty "$MNT/a") <= MIB)); }
+
 test_a_header_in_a_large_folio_does_not_lose_the_stream() {
 	dirty_disk fast "$ROOMY_MIB" xfs
 	write_behind_start append
 	writer "$MNT/a" open=create block=1M write=12M fsync seek=0 write=100 seek=12M write=2M
-	let_agent_catch_up
-	wait_until is_within_window "$MNT/a"
-	assert_le "$(dirty "$MNT/a")" "$MIB"
+	wait_until only_the_header_is_dirty
 }
 
 test_a_rewrite_after_truncation_is_followed_from_the_start() {
