@@ -18,8 +18,14 @@
 static uint32_t memory_share_pages(const struct tuning *tuning, const struct tuned_file *tuned)
 {
 	const struct read_file *file = tuned->file;
+	/*
+	 * A limit is shared with the streams of other disks. Each disk has its own small part of
+	 * the machine's memory, so that slow streams on one do not hold back a fast one on another.
+	 */
 	const struct memory_group *group =
-		table_find(&tuning->memory_groups, file->state.memory_limit_id);
+		table_find(file->state.memory_limit_mib ? &tuning->memory_groups :
+							  &tuned->device->memory_groups,
+			   file->state.memory_limit_id);
 	uint64_t bytes = tuning->decide->host->start.memory_bytes / MEMORY_SHARE;
 
 	if (file->state.memory_limit_mib)

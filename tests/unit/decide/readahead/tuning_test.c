@@ -336,10 +336,10 @@ static void the_device_is_lowered_for_a_budget_of_twice_its_original(void **stat
 	assert_in_range(device->want.pages, 33, 63);
 }
 
-static void streams_on_other_devices_take_their_share_of_memory(void **state)
+static void streams_on_other_devices_share_a_limit_but_not_the_machine(void **state)
 {
 	struct rig *rig = *state;
-	const struct read_file *file;
+	struct read_file *file;
 	struct memory_group *group;
 	uint32_t alone_pages;
 
@@ -349,7 +349,10 @@ static void streams_on_other_devices_take_their_share_of_memory(void **state)
 	group = table_find(&rig->tuning.memory_groups, file->state.memory_limit_id);
 	group->streams += 3;
 	rig_read_for(rig, NS_PER_S);
-	assert_int_equal(stream_memory_pages(&rig->tuning, file->claims.tuning), alone_pages / 4);
+	assert_int_equal(stream_memory_pages(&rig->tuning, file->claims.tuning), alone_pages);
+	/* Four streams have two windows each in 40% of the limit. */
+	file->state.memory_limit_mib = 80;
+	assert_int_equal(stream_memory_pages(&rig->tuning, file->claims.tuning), 4 * MIB / 4096);
 }
 
 #define TEST(name) cmocka_unit_test_setup_teardown(name, rig_set_up, rig_tear_down)
@@ -360,7 +363,7 @@ int main(void)
 		TEST(nothing_is_changed_while_events_are_being_lost),
 		TEST(a_file_from_before_the_device_was_halved_is_not_taken_as_advised),
 		TEST(the_device_is_lowered_for_a_budget_of_twice_its_original),
-		TEST(streams_on_other_devices_take_their_share_of_memory),
+		TEST(streams_on_other_devices_share_a_limit_but_not_the_machine),
 		TEST(a_trial_with_a_gap_in_it_is_undone),
 		TEST(the_policy_bounds_growth_and_keep_undoes_it),
 		TEST(a_reload_ends_a_trial_only_if_it_changes_its_bounds),
