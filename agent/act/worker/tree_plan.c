@@ -35,6 +35,8 @@
  * take.
  */
 #define SET_PRICE_SHARE 2
+/* After this many misses, a walker's mean wait is taken to be known. */
+#define SHORT_WAITS_MISSES 64
 /* Sorted by position, about one file in this many needs a seek. */
 #define FILES_PER_SEEK 8
 #define INODES_PER_REQUEST 8
@@ -188,6 +190,9 @@ static void plan_set(struct tree_walk *walk)
 	if (!walk->reads_set) {
 		if (top->waited_ns >= walk->limits.set_wait_ns * top->misses)
 			survey_set(walk, &scan, top);
+		/* Following the walker costs processor time too, which would gain it nothing. */
+		else if (top->misses >= SHORT_WAITS_MISSES)
+			walk->give_up = "its files are read in no order, and its waits are short";
 		return;
 	}
 	scan_run(&scan, top, 0);

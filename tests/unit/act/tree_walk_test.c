@@ -216,7 +216,7 @@ static void a_shuffled_set_is_left_if_its_waits_are_short(void **state UNUSED)
 	walk->limits.set_wait_ns = 3 * NS_PER_MS / 2;
 	read_shuffled();
 	assert_in_range(walk->report.fetched_bytes, 0, 2 * MIB);
-	assert_null(walk->give_up);
+	assert_non_null(walk->give_up);
 }
 
 static void a_shuffled_set_that_does_not_fit_is_given_up(void **state UNUSED)
