@@ -73,8 +73,11 @@ test_only_the_hot_part_of_a_large_file_is_read() {
 
 test_misses_in_a_hole_do_not_start_one_job_after_another() {
 	begin 1
+	# No data at all: a job that finds any ends the backoff.
+	truncate --size 0 "$MNT/a"
 	truncate --size 256M "$MNT/a"
 	workload --pattern random --rate 8M --seconds 4 "$MNT/a" >/dev/null
+	assert_grep 'that part is a hole' "$AGENT_LOG"
 	assert_le "$(grep -c "$BEGAN" "$AGENT_LOG")" 3 "the jobs"
 }
 
