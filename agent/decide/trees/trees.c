@@ -57,6 +57,7 @@ struct walk {
 	/* The remaining fields describe the walk's current worker. */
 	void *handle;
 	struct walker_identity walker;
+	bool has_layer; /* @bdi is that of the first read of data that the worker was sent */
 	uint64_t files_version; /* policy_files_version() when its filter was made */
 	char comm[EVENT_COMM_BYTES];
 	char directory[TREE_PATH_BYTES];
@@ -89,7 +90,7 @@ static bool is_excluded(const struct trees *trees, const struct walk *walk,
 
 	if (!policy_files_version(trees->decide->policy))
 		return false;
-	subject = decide_subject(walk->cgroup, walk->bdi);
+	subject = decide_subject(walk->cgroup, miss->bdi);
 	subject.file = miss->path[0] ? miss->path : "/";
 	subject.is_directory = miss->kind == MISS_LISTING;
 	policy_lookup(trees->decide->policy, &subject, &policy);
@@ -223,6 +224,18 @@ static void start_worker(struct trees *trees, struct walk *walk, const struct ho
 			trees->actor->miss(walk->handle, evidence_miss(&walk->evidence, age));
 }
 
+/*
+ * An overlay's layers may lie on several volumes of one disk. A worker keeps to the volume of the
+ * first read of data that it is sent, so policy and limits must be that volume's.
+ */
+static void choose_layer(struct walk *walk, const struct tree_miss *miss)
+{
+	if (!miss || miss->kind != MISS_DATA || walk->has_layer)
+		return;
+	text_copy(walk->bdi, sizeof(walk->bdi), miss->bdi);
+	walk->has_layer = true;
+}
+
 static void consider(struct trees *trees, struct walk *walk, const struct host_device *device,
 		     const struct path_miss_event *event)
 {
@@ -237,6 +250,9 @@ static void consider(struct trees *trees, struct walk *walk, const struct host_d
 		walk->deferred = true;
 		return;
 	}
+	walk->has_layer = false;
+	for (size_t age = EVIDENCE_MISSES; age--;)
+		choose_layer(walk, evidence_miss(&walk->evidence, age));
 	look_up_policy(trees, walk, &policy);
 	walk->walker = event->walker;
 	if (policy.prefetch_trees && find_room(trees, walk, &room_bytes)) {
@@ -321,8 +337,6 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 		return;
 	text_copy(miss.bdi, sizeof(miss.bdi), event->bdi);
 	walk = get_walk(trees, event);
-	if (walk && miss.kind == MISS_DATA)
-		text_copy(walk->bdi, sizeof(walk->bdi), event->bdi);
 	/*
 	 * A miss on an excluded path starts no worker. A worker that is already running still gets
 	 * the miss, which it needs in order to follow the walker.
@@ -355,6 +369,7 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	if (!served)
 		return;
 	budget_note_served(trees->decide, device, event->walker.lineage[0]);
+	choose_layer(walk, &miss);
 	walk->dropped_misses += trees->actor->miss(walk->handle, &miss) < 0;
 	if (walk->evidence.count % (EVIDENCE_MISSES / 2) == 0 &&
 	    evidence_shows_parallel_lookups(&walk->evidence)) {
