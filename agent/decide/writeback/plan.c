@@ -82,7 +82,7 @@ static void change_run(struct write_plan *plan)
 		add_tail(plan, write_behind_close(&plan->cursor, &plan->limits));
 	plan->cursor = (struct write_behind_cursor){ 0 };
 	plan->run_id = stream->run_id;
-	plan->noted_bytes = 0;
+	plan->noted_bytes = plan->counted_bytes = 0;
 }
 
 static uint64_t note_up_to(struct write_plan *plan, uint64_t end_bytes, bool grows)
@@ -96,10 +96,12 @@ static uint64_t note_up_to(struct write_plan *plan, uint64_t end_bytes, bool gro
 		.flags = (flags & WRITE_APPENDS ? WRITE_BEHIND_O_APPEND : 0) |
 			 (flags & (WRITE_IGNORED | WRITE_FLUSHES) ? WRITE_BEHIND_IGNORED : 0),
 	};
+	uint64_t new_bytes = minus(end_bytes, MAX(start_bytes, plan->counted_bytes));
 
 	write_behind_note(&plan->cursor, &plan->limits, &write);
 	plan->noted_bytes = start_bytes + write.bytes;
-	return plan->cursor.following ? write.bytes : 0;
+	plan->counted_bytes = MAX(plan->counted_bytes, plan->noted_bytes);
+	return plan->cursor.following ? new_bytes : 0;
 }
 
 static void skip_clean(uint64_t *position_bytes, uint64_t limit_bytes,

@@ -20,6 +20,8 @@ struct write_plan {
 	uint64_t run_id;
 	/* the offset up to which the run @run_id has been passed to the cursor */
 	uint64_t noted_bytes;
+	/* the same, but not reset by a reload: the throttle must not be told of a write twice */
+	uint64_t counted_bytes;
 	uint64_t tail_start_bytes;
 	uint64_t tail_end_bytes;
 };

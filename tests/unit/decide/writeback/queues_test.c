@@ -182,6 +182,20 @@ static void a_slow_log_never_gets_the_throttle(void **state UNUSED)
 	assert_int_equal(device.attempts, 0);
 }
 
+static void a_reload_does_not_make_a_slow_log_look_like_a_burst(void **state UNUSED)
+{
+	char error[POLICY_ERROR_BYTES];
+
+	begin(THROTTLE);
+	scene.files[0].flags = WRITE_APPENDS;
+	write_for(120, 400 * KIB);
+	assert_int_equal(policy_parse_setting(scene.policy, "write_behind=sequential", error), 0);
+	scene.decide.policy_generation++;
+	write_queues_reload(&scene.queues);
+	write_for(2, 400 * KIB);
+	assert_int_equal(device.attempts, 0);
+}
+
 static void under_the_throttle_a_stream_stays_well_below_the_limit(void **state UNUSED)
 {
 	begin(THROTTLE);
@@ -342,6 +356,7 @@ int main(void)
 		scene_test(a_file_system_that_acts_on_every_close_is_left_alone),
 		scene_test(a_failing_file_is_tried_thrice_and_again_a_minute_later),
 		scene_test(a_slow_log_never_gets_the_throttle),
+		scene_test(a_reload_does_not_make_a_slow_log_look_like_a_burst),
 		scene_test(under_the_throttle_a_stream_stays_well_below_the_limit),
 		scene_test(a_higher_limit_than_was_asked_for_leaves_a_stream_its_window),
 		scene_test(the_throttle_stays_while_its_writer_waits_for_the_disk),
