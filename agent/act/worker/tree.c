@@ -183,12 +183,8 @@ static void check_for_end(struct tree_worker *worker, uint64_t now_ns)
 		end(worker, TREE_FINISHED, "its worker had no word from the agent");
 	if (!worker->walk.limits.unused_bytes)
 		end(worker, TREE_FINISHED, "memory is short");
-	/* Without a backoff, the next worker would survey the same tree and give up again. */
 	if (worker->walk.give_up)
-		end(worker,
-		    worker->walk.habits.state == ORDER_SHUFFLED && !worker->walk.report.files ?
-			    TREE_DISMISSED :
-			    TREE_FINISHED,
+		end(worker, worker->walk.backs_off ? TREE_DISMISSED : TREE_FINISHED,
 		    worker->walk.give_up);
 	if (finds_all_cached(worker))
 		end(worker, TREE_FINISHED, "what lies ahead is cached");

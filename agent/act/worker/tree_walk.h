@@ -50,6 +50,7 @@ struct tree_walk {
 	uint32_t rereads; /* misses in files that it has read before, since its last new visit */
 	bool reads_set; /* the order is shuffled, and all of the set is being read */
 	const char *give_up; /* the reason, once there is nothing to be gained */
+	bool backs_off; /* the next worker would give up for the same reason */
 
 	bool changed; /* something besides the walker's position has changed since the last plan */
 	uint64_t planned_visits; /* visits and passed_entries at that plan */

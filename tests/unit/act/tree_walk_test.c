@@ -217,6 +217,7 @@ static void a_shuffled_set_is_left_if_its_waits_are_short(void **state UNUSED)
 	read_shuffled();
 	assert_in_range(walk->report.fetched_bytes, 0, 2 * MIB);
 	assert_non_null(walk->give_up);
+	assert_true(walk->backs_off);
 }
 
 static void a_shuffled_set_that_does_not_fit_is_given_up(void **state UNUSED)
@@ -224,6 +225,7 @@ static void a_shuffled_set_that_does_not_fit_is_given_up(void **state UNUSED)
 	walk->limits.unused_bytes = 32 * MIB;
 	read_shuffled();
 	assert_non_null(walk->give_up);
+	assert_true(walk->backs_off);
 	assert_in_range(walk->report.fetched_bytes, 0, 2 * MIB);
 }
 
