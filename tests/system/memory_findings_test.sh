@@ -40,10 +40,12 @@ test_a_mapping_that_exceeds_an_ancestors_limit_is_blamed_on_it_also_in_a_recordi
 # refaults_match_the_kernels READS HINTS: after a scan, that many scattered reads, each followed by
 # that many hints for its page.
 refaults_match_the_kernels() {
+	# On a guest's one CPU the disk's server would preempt the reader, which then never waits.
+	local priority=(${VM_GUEST:+chrt --fifo 1})
 	lab_disk fast 128
 	lab_file "$MNT/a" 64
 	lab_memory 32
-	observe lab_limited /usr/bin/python3 -S -c 'if True:
+	observe lab_limited "${priority[@]}" /usr/bin/python3 -S -c 'if True:
 		import os, sys
 		file = os.open(sys.argv[1], os.O_RDONLY)
 		while os.read(file, 65536): pass

@@ -92,6 +92,7 @@ test_only_a_read_only_volume_of_roots_files_may_be_writable_by_all() {
 	assert_unsafe "$VOLUME is writable" --config-dir "$VOLUME"
 	# A read-only file system above it, as under systemd's ProtectSystem=, is not enough.
 	mount --bind --mkdir -o ro "$LAB/pods" "$LAB/above"
+	lab_defer "umount $LAB/above"
 	assert_unsafe "$LAB/above/volume is writable" --config-dir "$LAB/above/volume"
 
 	# What a pod's fsGroup does.
