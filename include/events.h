@@ -96,9 +96,8 @@ struct machine_event {
 #define DEVICE_GONE (1U << 0)
 #define DEVICE_ROTATIONAL (1U << 1)
 #define DEVICE_BLOCK (1U << 2) /* it has a request queue: not FUSE, NFS or btrfs's own bdi */
-#define DEVICE_LOWER_DEFAULT                                                 \
-	(1U << 3) /* lower_read_ahead_kb follows from that disk's own limits \
-		   */
+/* lower_read_ahead_kb follows from that disk's own limits. */
+#define DEVICE_LOWER_DEFAULT (1U << 3)
 
 /* Sent before the first event that names the bdi, and again whenever the device has changed. */
 struct device_event {

@@ -147,8 +147,7 @@ uint64_t findings_file_cost_ns(const struct snapshot *snapshot, enum finding_kin
 uint64_t findings_refault_cost_ns(const struct snapshot *snapshot,
 				  const struct snapshot_refaults *row, enum finding_kind *kind);
 
-/* Returns the waiting time of the starts of this process or, if @pid is 0, of this program in this
- * cgroup. */
+/* Returns how long the starts of a process waited or, if @pid is 0, of a program in a cgroup. */
 uint64_t findings_start_wait_ns(const struct snapshot *snapshot, uint32_t pid, const char *comm,
 				const char *cgroup);
 

@@ -159,8 +159,7 @@ static void read_queue(const char *disk, struct device_event *facts)
 		facts->flags |= DEVICE_ROTATIONAL;
 }
 
-/* The kernel gives a disk twice its optimal I/O size or, if it rotates, twice its largest request.
- */
+/* A disk's default is twice its optimal I/O size or, if it rotates, twice its largest request. */
 static void read_lower_readahead(struct device_event *facts)
 {
 	const char *disk = facts->lower_bdi;

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 #include "track/directories.h"
 
-#include "util/path.h"
-
 #include <stdlib.h>
 #include <string.h>
+
+#include "util/path.h"
 
 /* This bounds a sample to 8 KiB. */
 #define LONGEST_PATH_BYTES 255

@@ -131,25 +131,31 @@ static char *make_inert(char *name)
 	return name;
 }
 
+/* Returns the names of the cgroup at @path, with the pod's as its section has it. */
+static struct container_names section_names(const struct snapshot *snapshot, const char *path)
+{
+	struct container_names names = { 0 };
+
+	for (size_t i = 0; i < snapshot->cgroups_count; i++)
+		if (!strcmp(snapshot->cgroups[i].path, path))
+			names = snapshot->cgroups[i].names;
+	workload_mask_pod(make_inert(names.pod));
+	return names;
+}
+
 /*
  * Prints a [pod] header that also matches the pod's successors. Returns false if the cgroup at
  * @path belongs to no pod.
  */
 static bool open_pod_section(FILE *out, const struct snapshot *snapshot, const char *path)
 {
-	for (size_t i = 0; i < snapshot->cgroups_count; i++) {
-		struct container_names names = snapshot->cgroups[i].names;
+	struct container_names names = section_names(snapshot, path);
 
-		if (!names.pod_namespace[0] || !names.pod[0] ||
-		    strcmp(snapshot->cgroups[i].path, path) != 0)
-			continue;
-		workload_mask_pod(make_inert(names.pod));
-		if (strlen(names.pod_namespace) + strlen(names.pod) >= SECTION_NAME_BYTES)
-			return false;
-		fprintf(out, "[pod %s/%s]\n", make_inert(names.pod_namespace), names.pod);
-		return true;
-	}
-	return false;
+	if (!names.pod_namespace[0] || !names.pod[0] ||
+	    strlen(names.pod_namespace) + strlen(names.pod) >= SECTION_NAME_BYTES)
+		return false;
+	fprintf(out, "[pod %s/%s]\n", make_inert(names.pod_namespace), names.pod);
+	return true;
 }
 
 /*
@@ -193,18 +199,6 @@ static bool open_device_section(FILE *out, const struct snapshot *snapshot,
 	}
 	comment(out, "No section: no path on %s can be written here safely.", device->bdi);
 	return false;
-}
-
-/* Returns the names of the cgroup at @path, with the pod's as its section has it. */
-static struct container_names section_names(const struct snapshot *snapshot, const char *path)
-{
-	struct container_names names = { 0 };
-
-	for (size_t i = 0; i < snapshot->cgroups_count; i++)
-		if (!strcmp(snapshot->cgroups[i].path, path))
-			names = snapshot->cgroups[i].names;
-	workload_mask_pod(make_inert(names.pod));
-	return names;
 }
 
 /* Whether the section for @file's cgroup applies to the cgroup at @path too. */

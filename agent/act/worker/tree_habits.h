@@ -42,8 +42,7 @@ struct tree_habits {
 	uint32_t unread_lookups; /* files whose inode it waited for, and that it has not read */
 	uint32_t head_bytes; /* it reads no further into a file */
 	uint32_t files_within_head; /* files read since head_bytes last changed */
-	/* The one file that it has read furthest. head_bytes grows only as far as a second
-	 * confirms. */
+	/* The file that it has read furthest. head_bytes grows only as far as another confirms. */
 	uint64_t furthest_file;
 	uint32_t furthest_bytes;
 };

@@ -54,6 +54,11 @@ bool history_knows_device(const struct history *history, const char *label)
 	return false;
 }
 
+static bool mappings_have_expired(const struct history *history, const struct device_facts *facts)
+{
+	return history_now_s(history) >= facts->mapped_s + MAPPINGS_KEPT_S;
+}
+
 /*
  * Restores the remembered values, except where this agent has already measured its own. Measuring
  * continues afterwards, and corrects the restored values.
@@ -64,7 +69,7 @@ static void restore(struct history *history, struct host_device *host,
 	struct host_disk *disk = host_get_disk(history->decide->host, host->facts.bdi);
 	struct device_model *model = disk ? &disk->learner.model : NULL;
 
-	if (history_now_s(history) < facts->mapped_s + MAPPINGS_KEPT_S && !host->mappings.seen_ns)
+	if (!mappings_have_expired(history, facts) && !host->mappings.seen_ns)
 		host->mappings.window_bytes = facts->mapped_window_bytes;
 	if (!model || model->latency_ns)
 		return;
@@ -181,9 +186,10 @@ static void expire_mappings(const struct history *history, const struct history_
 			    struct host_device *host)
 {
 	const struct catalog_item *item = catalog_find(&history->catalog, device->id);
-	uint64_t mapped_s = item ? facts_of(history, host, &item->entry->device).mapped_s : 0;
+	const struct device_facts facts =
+		item ? facts_of(history, host, &item->entry->device) : (struct device_facts){ 0 };
 
-	if (mapped_s && history_now_s(history) >= mapped_s + MAPPINGS_KEPT_S)
+	if (facts.mapped_s && mappings_have_expired(history, &facts))
 		host->mappings.window_bytes = 0;
 }
 

@@ -46,8 +46,7 @@ struct history {
 	size_t groups;
 	size_t replays;
 	uint64_t overflows; /* runs, files and pages left out because a size limit was reached */
-	/* The Unix time, if the caller keeps it: the clock may be stepped after the agent starts.
-	 */
+	/* Optional: the Unix time, since the clock may be stepped after the agent starts. */
 	uint64_t wall_s;
 };
 

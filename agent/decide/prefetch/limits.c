@@ -78,8 +78,8 @@ int64_t limits_max_distance(const struct prefetch *prefetch, const struct prefet
 	uint64_t cgroup = budget, bytes;
 	uint64_t element_bytes = prefetch_stream_bytes(stream, 1) ?: 1;
 	const struct prefetched_file *other;
-	size_t shares =
-		1; /* one for each of the cgroup's streams, and one to spare for a newcomer */
+	/* One for each of the cgroup's streams, and one to spare for a newcomer. */
+	size_t shares = 1;
 
 	table_for_each(&prefetch->files, other) {
 		shares += other->cgroup == own->cgroup ? other->count : 0;
