@@ -206,7 +206,7 @@ static void visit_name(struct tree_walk *walk, struct tree_dir *dir, const char 
 	dir->unknown_names = 0;
 	if (kind == VISIT_READ && (dir->listing.entries[place].flags & ENTRY_TAKEN) &&
 	    ++walk->rereads == REREADS_MAX)
-		walk->give_up = "the walker has started over";
+		walk_give_up(walk, "the walker has started over");
 	/* The file's size is not known, and most files are smaller than their first window. */
 	note_demand(walk, MIN(window_bytes, walk->sized_bytes / MAX(walk->sized_files, 1)));
 	visit_entry(walk, dir, place, kind);

@@ -148,13 +148,6 @@ static void sample_sizes(struct tree_walk *walk)
 	}
 }
 
-/* Without a backoff, the next worker would survey the same tree and give up again. */
-static void give_up_set(struct tree_walk *walk, const char *reason)
-{
-	walk->give_up = reason;
-	walk->backs_off = !walk->report.files;
-}
-
 /*
  * Lists the set's directories, spending no more device time than the walker has waited, and decides
  * whether to read its files.
@@ -171,13 +164,13 @@ static void survey_set(struct tree_walk *walk, struct scan *scan, struct tree_di
 	scan_run(scan, top, 0);
 	walk->surveyed_misses = top->misses;
 	if (scan->too_large)
-		give_up_set(walk, "its files are read in no order, and are too many");
+		walk_give_up(walk, "its files are read in no order, and are too many");
 	else if (scan->unlisted || (scan->files && walk->sized_files < CURSORS_MAX / 2))
 		return;
 	else if (scan->files * (walk_mean_head_bytes(walk) + ENTRY_MEMORY_BYTES) +
 			 scan->inodes * ENTRY_MEMORY_BYTES >
 		 minus(walk->limits.unused_bytes, walk->report.unused_bytes))
-		give_up_set(walk, "its files are read in no order, and do not fit in memory");
+		walk_give_up(walk, "its files are read in no order, and do not fit in memory");
 	else if (credit_ns * SET_PRICE_SHARE >= price_ns(scan))
 		walk->changed = walk->reads_set = true;
 }
@@ -199,8 +192,8 @@ static void plan_set(struct tree_walk *walk)
 			survey_set(walk, &scan, top);
 		/* Following the walker costs processor time too, which would gain it nothing. */
 		else if (top->misses >= SHORT_WAITS_MISSES)
-			give_up_set(walk,
-				    "its files are read in no order, and its waits are short");
+			walk_give_up(walk,
+				     "its files are read in no order, and its waits are short");
 		return;
 	}
 	scan_run(&scan, top, 0);

@@ -225,7 +225,7 @@ static void list(struct tree_pool *pool, struct tree_dir *dir)
 	int watch;
 
 	if (!room_bytes) {
-		walk->give_up = "its directories take too much memory";
+		walk_give_up(walk, "its directories take too much memory");
 		return;
 	}
 	if (!large)

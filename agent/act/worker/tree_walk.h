@@ -87,3 +87,13 @@ uint32_t walk_bytes_to_fetch(const struct tree_walk *walk, const struct tree_ent
 
 /* The memory that further listings may take. */
 uint64_t walk_index_room(const struct tree_walk *walk);
+
+/*
+ * Ends the worker. If it is still surveying a shuffled set, the next worker would do the same
+ * survey and give up again, so that one starts only after a backoff.
+ */
+static inline void walk_give_up(struct tree_walk *walk, const char *reason)
+{
+	walk->give_up = reason;
+	walk->backs_off = walk->habits.state == ORDER_SHUFFLED && !walk->report.files;
+}

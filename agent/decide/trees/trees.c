@@ -90,7 +90,7 @@ static bool is_excluded(const struct trees *trees, const struct walk *walk,
 
 	if (!policy_files_version(trees->decide->policy))
 		return false;
-	subject = decide_subject(walk->cgroup, miss->bdi);
+	subject = decide_subject(walk->cgroup, walk->bdi);
 	subject.file = miss->path[0] ? miss->path : "/";
 	subject.is_directory = miss->kind == MISS_LISTING;
 	policy_lookup(trees->decide->policy, &subject, &policy);
@@ -226,14 +226,16 @@ static void start_worker(struct trees *trees, struct walk *walk, const struct ho
 
 /*
  * An overlay's layers may lie on several volumes of one disk. A worker keeps to the volume of the
- * first read of data that it is sent, so policy and limits must be that volume's.
+ * first read of data that it is sent, so policy and limits must be that volume's. Returns whether
+ * @miss is that read.
  */
-static void choose_layer(struct walk *walk, const struct tree_miss *miss)
+static bool choose_layer(struct walk *walk, const struct tree_miss *miss)
 {
 	if (!miss || miss->kind != MISS_DATA || walk->has_layer)
-		return;
+		return false;
 	text_copy(walk->bdi, sizeof(walk->bdi), miss->bdi);
 	walk->has_layer = true;
+	return true;
 }
 
 static void consider(struct trees *trees, struct walk *walk, const struct host_device *device,
@@ -321,6 +323,21 @@ static bool join_path(const struct path_miss_event *event, char out[TREE_PATH_BY
 	return length >= 0 && length < TREE_PATH_BYTES;
 }
 
+/*
+ * Fills @policy. If the policy forbids the walk, or the worker's path filter is out of date, ends
+ * the worker. Returns whether the walk still has a worker.
+ */
+static bool follow_policy(struct trees *trees, struct walk *walk, struct policy_values *policy)
+{
+	look_up_policy(trees, walk, policy);
+	if (!policy->prefetch_trees)
+		end_service(trees, walk, TREE_FINISHED,
+			    decide_policy_cause(trees->decide, "the policy no longer allows it"));
+	else if (walk->files_version != policy_files_version(trees->decide->policy))
+		end_service(trees, walk, TREE_FINISHED, "the policy has been reloaded");
+	return walk->handle;
+}
+
 static void take_miss(struct trees *trees, const struct path_miss_event *event)
 {
 	const struct host *host = trees->decide->host;
@@ -330,6 +347,7 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 				  .kind = event->kind,
 				  .start_byte = event->start_byte,
 				  .end_byte = event->end_byte };
+	struct policy_values policy;
 	struct walk *walk;
 	bool served;
 
@@ -337,6 +355,8 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 		return;
 	text_copy(miss.bdi, sizeof(miss.bdi), event->bdi);
 	walk = get_walk(trees, event);
+	if (walk && !walk->handle && miss.kind == MISS_DATA)
+		text_copy(walk->bdi, sizeof(walk->bdi), event->bdi);
 	/*
 	 * A miss on an excluded path starts no worker. A worker that is already running still gets
 	 * the miss, which it needs in order to follow the walker.
@@ -366,10 +386,9 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 	if (walk->handle || walk->dry_logged)
 		savings_note_process(trees->decide, event->walker.lineage[0], device,
 				     walk->savings.miss_ns);
-	if (!served)
+	if (!served || (choose_layer(walk, &miss) && !follow_policy(trees, walk, &policy)))
 		return;
 	budget_note_served(trees->decide, device, event->walker.lineage[0]);
-	choose_layer(walk, &miss);
 	walk->dropped_misses += trees->actor->miss(walk->handle, &miss) < 0;
 	if (walk->evidence.count % (EVIDENCE_MISSES / 2) == 0 &&
 	    evidence_shows_parallel_lookups(&walk->evidence)) {
@@ -377,21 +396,6 @@ static void take_miss(struct trees *trees, const struct path_miss_event *event)
 			    "the walker looks up many files at once by itself");
 		walk->doubts = DOUBTS_MAX / 2 + 1;
 	}
-}
-
-/*
- * Fills @policy. If the policy forbids the walk, or the worker's path filter is out of date, ends
- * the worker. Returns whether the walk still has a worker.
- */
-static bool follow_policy(struct trees *trees, struct walk *walk, struct policy_values *policy)
-{
-	look_up_policy(trees, walk, policy);
-	if (!policy->prefetch_trees)
-		end_service(trees, walk, TREE_FINISHED,
-			    decide_policy_cause(trees->decide, "the policy no longer allows it"));
-	else if (walk->files_version != policy_files_version(trees->decide->policy))
-		end_service(trees, walk, TREE_FINISHED, "the policy has been reloaded");
-	return walk->handle;
 }
 
 static void review(struct trees *trees, struct walk *walk)
