@@ -72,12 +72,12 @@ def headline(results: Results) -> str:
     def means(profile: str) -> str:
         plain, first, second = (factor(found[0] if found else None) for found in (
             overall(results, profile, way) for way in (PLAIN, FIRST, SECOND)))
-        return f"{plain} untuned, {first} on a first run and {second} with history"
+        return f"{plain} that time untuned, {first} on a first run and {second} with history"
 
     limits = (
-        f"A job can be no faster than with a warm cache, nor than the disk can deliver its data. "
-        f"Against that limit, {len(jobs_on(MODEL))} everyday jobs take {means(MODEL)} on the "
-        f"modelled disk. On the machine's real storage they take {means(HOST)} (geometric means).")
+        f"A job's best possible time is its warm-cache time or the disk's transfer time, whichever "
+        f"is longer. On the modelled disk, {len(jobs_on(MODEL))} everyday jobs take {means(MODEL)}. "
+        f"On real storage they take {means(HOST)} (geometric means).")
     prose = (
         f"Beside a scan that gains {gain(results, 'quiet-neighbour')}, a database's median read "
         f"goes from {figure('quiet-neighbour', '128K', MEDIAN)} to "
