@@ -76,8 +76,8 @@ def headline(results: Results) -> str:
 
     limits = (
         f"A job's best possible time is its warm-cache time or the disk's transfer time, whichever "
-        f"is longer. On the modelled disk, {len(jobs_on(MODEL))} everyday jobs take {means(MODEL)}. "
-        f"On real storage they take {means(HOST)} (geometric means).")
+        f"is longer. On the modelled disk, {len(jobs_on(MODEL))} everyday jobs take "
+        f"{means(MODEL)}. On real storage they take {means(HOST)} (geometric means).")
     prose = (
         f"Beside a scan that gains {gain(results, 'quiet-neighbour')}, a database's median read "
         f"goes from {figure('quiet-neighbour', '128K', MEDIAN)} to "
