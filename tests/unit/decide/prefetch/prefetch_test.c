@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* How far ahead of a backward reader the prefetcher stays. The reader always waits. */
+/* How far ahead of a backward or strided reader the prefetcher stays. The reader always waits. */
 #include "decide/prefetch/prefetch.h"
 
 #include "decide/prefetch/state.h"
+#include "one_setting.h"
 #include "scene.h"
-#include "seeded.h"
 
 #define FARTHEST_PAGES (16 * MIB >> SCENE_PAGE_SHIFT)
 
@@ -17,6 +17,7 @@ struct rig {
 	struct policy *policy;
 	uint64_t position;
 	uint64_t lowest_ordered;
+	struct prefetch_order order; /* the latest */
 };
 
 static void *open_worker(void *context, const struct read_file *file UNUSED,
@@ -27,7 +28,10 @@ static void *open_worker(void *context, const struct read_file *file UNUSED,
 
 static int fetch(void *handle, const struct prefetch_order *order)
 {
-	((struct rig *)handle)->lowest_ordered = (uint64_t)order->start_byte >> SCENE_PAGE_SHIFT;
+	struct rig *rig = handle;
+
+	rig->order = *order;
+	rig->lowest_ordered = (uint64_t)order->start_byte >> SCENE_PAGE_SHIFT;
 	return 0;
 }
 
@@ -91,17 +95,23 @@ static int tear_down(void **state)
 	return 0;
 }
 
+/* Answers a poll of the newest stream, whose reader has just read @page. */
+static void poll_at(struct rig *rig, struct scene_file *file, uint64_t page)
+{
+	struct page_sample_event page_sample = { .inode_id = file->id,
+						 .tag = rig->prefetch.last_tag };
+
+	file->previous_end = (int64_t)(page + 1) << SCENE_PAGE_SHIFT;
+	scene_send(&rig->scene, &page_sample, EVENT_PAGE_SAMPLE, sizeof(page_sample));
+	scene_query(file);
+}
+
 /* The reader finds its pages cached, and only the agent's polls tell of it. */
 static void read_pages(struct rig *rig, uint64_t pages)
 {
 	for (uint64_t end = rig->position - pages; rig->position > end;) {
-		struct page_sample_event page_sample = { .inode_id = rig->file.id,
-							 .tag = rig->prefetch.last_tag };
-
 		rig->position -= MIN(16, rig->position - rig->lowest_ordered);
-		rig->file.previous_end = (int64_t)(rig->position + 1) << SCENE_PAGE_SHIFT;
-		scene_send(&rig->scene, &page_sample, EVENT_PAGE_SAMPLE, sizeof(page_sample));
-		scene_query(&rig->file);
+		poll_at(rig, &rig->file, rig->position);
 		assert_true(rig->lowest_ordered < rig->position);
 	}
 }
@@ -190,6 +200,29 @@ static void streams_of_one_cgroup_leave_room_for_another(void **state)
 		scene_close(&others[i]);
 }
 
+static void a_stride_keeps_to_the_policys_bound_once_its_gaps_are_read(void **state)
+{
+	const uint64_t stride_pages = 64;
+	struct rig *rig = *state;
+	struct scene_file strided;
+	uint64_t page = stride_pages;
+
+	use_setting(&rig->decide, &rig->policy, "readahead_max=1M");
+	scene_open(&rig->scene, &strided, 2, 32);
+	for (; table_count(&rig->prefetch.files) < 2; page += stride_pages)
+		scene_read(&strided, page, 1);
+	/* Each request takes as long as a seek, until an order spans a gap. */
+	for (; rig->order.length_bytes < stride_pages << SCENE_PAGE_SHIFT; page += stride_pages) {
+		assert_true(page < SCENE_FILE_PAGES);
+		rig->scene.now_ns += 8 * NS_PER_MS;
+		poll_at(rig, &strided, page);
+	}
+	assert_in_range((uint64_t)rig->order.start_byte + rig->order.length_bytes -
+				(uint64_t)strided.previous_end,
+			1, MIB);
+	scene_close(&strided);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -199,6 +232,7 @@ int main(void)
 		TEST(the_queue_is_short_while_another_process_waits_for_the_device),
 		TEST(streams_of_one_cgroup_leave_room_for_another),
 		TEST(an_eviction_halves_the_distance_for_a_while_and_not_for_good),
+		TEST(a_stride_keeps_to_the_policys_bound_once_its_gaps_are_read),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
