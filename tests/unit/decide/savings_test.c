@@ -216,6 +216,42 @@ static void pages_that_are_priced_both_ways_count_once_at_the_higher_price(void 
 	assert_int_equal(savings_beyond_overlap_ns(savings, "/a", PRICED_BY_REPLAY, 5), 5);
 }
 
+/* Makes @count misses of one page, far apart, that each wait for @wait_us. */
+static void jump(uint64_t *index, int count, uint64_t wait_us)
+{
+	rig.file.flags = FILE_HINT_RANDOM;
+	while (count--) {
+		scene_read(&rig.file, *index += 1000, 1);
+		if (wait_us)
+			send_wait(scene_tracked(&rig.file)->pid, FILE_ID, wait_us * NS_PER_US);
+	}
+}
+
+/* A slow stream turns into single misses, of which @timed wait 3 ms. Then 100 are served. */
+static uint64_t saved_ms_after_a_stream(int timed)
+{
+	uint64_t index = 0;
+
+	stream(&index, 16, 50000, 0);
+	jump(&index, 1, 0);
+	jump(&index, timed, 3000);
+	savings_note_file(&rig.decide, scene_tracked(&rig.file));
+	jump(&index, 100, 0);
+	scene_query(&rig.file);
+	scene_tick(&rig.scene);
+	return saved_ms();
+}
+
+static void a_streams_waits_do_not_price_the_misses_that_follow_it(void **state UNUSED)
+{
+	assert_in_range(saved_ms_after_a_stream(0), 1, 110);
+}
+
+static void misses_after_a_stream_are_priced_by_their_own_waits(void **state UNUSED)
+{
+	assert_in_range(saved_ms_after_a_stream(2), 270, 330);
+}
+
 int main(void)
 {
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
@@ -230,6 +266,8 @@ int main(void)
 		TEST(an_impossible_amount_is_ignored),
 		TEST(a_loss_is_taken_from_later_gains_of_the_same_cgroup),
 		TEST(only_a_served_process_has_its_waits_subtracted),
+		TEST(a_streams_waits_do_not_price_the_misses_that_follow_it),
+		TEST(misses_after_a_stream_are_priced_by_their_own_waits),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
