@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* Page sets, the order of a replay, the file format and the catalog's bounds. */
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -162,6 +163,32 @@ static void the_least_recently_useful_goes_and_one_user_cannot_empty_the_store(v
 	catalog_release(&catalog);
 }
 
+/* How many of one program's hot sets are kept, out of 40 in cgroups that start with @prefix. */
+static size_t hot_sets_kept(const char *prefix)
+{
+	struct catalog catalog = { 0 };
+	size_t count;
+
+	for (unsigned int id = 1; id <= 40; id++) {
+		struct history_entry *entry = new_list(id, 1000, 1);
+
+		entry->kind = ENTRY_HOT_SET;
+		entry->list.script = 0;
+		free(entry->list.cgroup);
+		assert_true(asprintf(&entry->list.cgroup, "%s%u.scope", prefix, id) > 0);
+		assert_int_equal(catalog_put(&catalog, entry, false), 0);
+	}
+	count = table_count(&catalog.items);
+	catalog_release(&catalog);
+	return count;
+}
+
+static void hot_sets_of_login_sessions_do_not_pile_up(void **state UNUSED)
+{
+	assert_int_equal(hot_sets_kept("/user.slice/user-1000.slice/session-"), 16);
+	assert_int_equal(hot_sets_kept("/system.slice/worker-"), 40);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -171,6 +198,7 @@ int main(void)
 		cmocka_unit_test(any_cut_or_flipped_bit_is_refused),
 		cmocka_unit_test(
 			the_least_recently_useful_goes_and_one_user_cannot_empty_the_store),
+		cmocka_unit_test(hot_sets_of_login_sessions_do_not_pile_up),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -261,6 +261,56 @@ static void a_list_is_replayed_and_kept_while_others_fill_the_table_of_files(voi
 	assert_int_equal(listed_from(1), LOW_HALF);
 }
 
+/* What a replay saves a run that uses @touched, if it reads @bytes. With @cut, that is only part.
+ */
+static uint64_t replay_saves_ns(uint64_t touched, uint64_t bytes, bool cut)
+{
+	uint64_t before_ns = rig.decide.savings.saved_ns;
+
+	start_run(1, 0, touched, 0);
+	history_replay_progress(&rig.history, rig.run_id,
+				&(struct replay_progress){ .planned_bytes = bytes,
+							   .fetched_bytes = bytes,
+							   .cut = cut },
+				NULL, 0);
+	end_run();
+	assert_true(rig.decide.savings.saved_ns > before_ns);
+	return rig.decide.savings.saved_ns - before_ns;
+}
+
+static void a_partial_replay_saves_by_its_share_of_the_pages_that_were_used(void **state UNUSED)
+{
+	uint64_t enough_ns, half_ns, whole_ns;
+
+	start_run(1, 500, UINT64_MAX, 0);
+	end_run();
+	enough_ns = replay_saves_ns(LOW_HALF, 128 * KIB, true);
+	half_ns = replay_saves_ns(LOW_HALF, 64 * KIB, true);
+	whole_ns = replay_saves_ns(LOW_HALF, 256 * KIB, false);
+	assert_int_equal(enough_ns, whole_ns);
+	assert_in_range(half_ns, whole_ns * 49 / 100, whole_ns * 51 / 100);
+}
+
+static void what_an_earlier_runs_misses_saved_is_not_taken_from_a_replay(void **state UNUSED)
+{
+	uint64_t first_ns;
+
+	start_run(1, 500, LOW_HALF, 0);
+	end_run();
+	first_ns = replay_saves_ns(LOW_HALF, 128 * KIB, false);
+	savings_note_overlap(&rig.decide.savings, "/data");
+	savings_beyond_overlap_ns(&rig.decide.savings, "/data", PRICED_BY_MISSES, NS_PER_S);
+	assert_int_equal(replay_saves_ns(LOW_HALF, 128 * KIB, false), first_ns);
+}
+
+static void a_list_is_dated_by_a_clock_that_was_stepped_after_the_start(void **state UNUSED)
+{
+	rig.history.wall_s = 1800000000;
+	start_run(1, 100, LOW_HALF, 0);
+	end_run();
+	assert_int_equal(first_list()->useful_s, rig.history.wall_s);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, history_rig_set_up, history_rig_tear_down)
 
 int main(void)
@@ -281,6 +331,9 @@ int main(void)
 		TEST(a_long_start_is_not_cut_short_because_a_replay_took_its_misses),
 		TEST(a_list_is_replayed_and_kept_while_others_fill_the_table_of_files),
 		TEST(after_a_replay_without_effect_only_a_cold_start_gets_another),
+		TEST(a_partial_replay_saves_by_its_share_of_the_pages_that_were_used),
+		TEST(what_an_earlier_runs_misses_saved_is_not_taken_from_a_replay),
+		TEST(a_list_is_dated_by_a_clock_that_was_stepped_after_the_start),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
