@@ -98,20 +98,27 @@ static void a_queue_on_a_seeking_disk_does_not_pass_for_latency(UNUSED void **st
 	assert_near(disk.learner.model.latency_ns, NS_PER_MS);
 }
 
+/* Every fourth read is scattered. Parallel channels finish @batch reads almost together. */
+static void load_in_batches(struct device_learner *learner, uint64_t batch, uint64_t within_ns,
+			    uint64_t between_ns)
+{
+	uint64_t now_ns = NS_PER_S;
+
+	for (uint64_t i = 0; i < 200; i++) {
+		now_ns += i % batch ? within_ns : between_ns;
+		device_learn_request(learner, &(struct device_request){
+						      .start_ns = now_ns - 15 * NS_PER_MS,
+						      .end_ns = now_ns,
+						      .offset_bytes = i / 4 * GIB + i * 256 * KIB,
+						      .bytes = 256 * KIB });
+	}
+}
+
 static void completions_in_batches_are_not_seeks(UNUSED void **state)
 {
 	struct device_learner learner = { 0 };
-	uint64_t now_ns = NS_PER_S;
 
-	/* Each batch is four adjacent reads, which parallel channels finish almost together. */
-	for (uint64_t i = 0; i < 200; i++) {
-		now_ns += i % 4 ? 120 * NS_PER_US : 2 * NS_PER_MS;
-		device_learn_request(&learner, &(struct device_request){
-						       .start_ns = now_ns - 15 * NS_PER_MS,
-						       .end_ns = now_ns,
-						       .offset_bytes = i / 4 * GIB + i * 256 * KIB,
-						       .bytes = 256 * KIB });
-	}
+	load_in_batches(&learner, 4, 120 * NS_PER_US, 2 * NS_PER_MS);
 	assert_int_equal(learner.model.seek_ns, 0);
 }
 
@@ -139,6 +146,14 @@ static void a_limit_on_iops_that_lone_reads_never_met_leaves_the_latency(UNUSED 
 	assert_in_range(disk.learner.model.latency_ns, 750 * NS_PER_US, 1250 * NS_PER_US);
 }
 
+static void a_remembered_seek_time_is_cleared_once_the_disk_is_too_fast_for_it(UNUSED void **state)
+{
+	struct device_learner learner = { .model.seek_ns = 8 * NS_PER_MS };
+
+	load_in_batches(&learner, 5, 5 * NS_PER_US, 400 * NS_PER_US);
+	assert_int_equal(learner.model.seek_ns, 0);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -149,6 +164,8 @@ int main(void)
 		cmocka_unit_test(completions_in_batches_are_not_seeks),
 		cmocka_unit_test(throttling_lowers_the_bandwidth_and_leaves_the_latency),
 		cmocka_unit_test(a_limit_on_iops_that_lone_reads_never_met_leaves_the_latency),
+		cmocka_unit_test(
+			a_remembered_seek_time_is_cleared_once_the_disk_is_too_fast_for_it),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
