@@ -472,6 +472,42 @@ static void much_waiting_is_never_called_nothing_to_tune(void **state UNUSED)
 	snapshot_free(snapshot);
 }
 
+/* Processes named "job" in @cgroup walk a tree. In /db, one starts slowly or refaults. */
+static bool walk_is_found(const char *cgroup, bool refaults)
+{
+	struct snapshot *snapshot = sample_snapshot(128);
+	bool found;
+
+	*snapshot_append(snapshot, walks) = (struct snapshot_walk){ .directory = strdup("/src"),
+								    .cgroup = strdup(cgroup),
+								    .comm = "job",
+								    .files = 5000,
+								    .wait_ns = 5 * NS_PER_S,
+								    .active_ns = 6 * NS_PER_S,
+								    .shared = true };
+	if (refaults)
+		*snapshot_append(snapshot, refaults) =
+			(struct snapshot_refaults){ .cgroup = strdup("/db"),
+						    .comm = "job",
+						    .wait_ns = 5 * NS_PER_S,
+						    .limit_cgroup = strdup("") };
+	else
+		*snapshot_append(snapshot, starts) = (struct snapshot_start){
+			.cgroup = strdup("/db"), .comm = "job", .wait_ns = 5 * NS_PER_S
+		};
+	found = strstr(diagnose(snapshot), "many-small-files");
+	snapshot_free(snapshot);
+	return found;
+}
+
+static void a_namesake_in_another_cgroup_does_not_explain_a_walks_waits(void **state UNUSED)
+{
+	for (int refaults = 0; refaults <= 1; refaults++) {
+		assert_false(walk_is_found("/db", refaults));
+		assert_true(walk_is_found("/build", refaults));
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -498,6 +534,7 @@ int main(void)
 		cmocka_unit_test(a_limit_is_not_blamed_for_waits_that_large_windows_lengthen),
 		cmocka_unit_test(random_reads_between_two_scans_share_nothing),
 		cmocka_unit_test(much_waiting_is_never_called_nothing_to_tune),
+		cmocka_unit_test(a_namesake_in_another_cgroup_does_not_explain_a_walks_waits),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
