@@ -241,6 +241,22 @@ static void a_number_of_streams_that_swings_does_not_restart_the_trials(void **s
 	assert_in_range(rig->retunes, 0, 8);
 }
 
+/* These budgets allow 320 KiB and 256 KiB, which differ by just the margin for shrinking. */
+static void read_ahead_kb_shrinks_for_a_neighbour_as_soon_as_a_window_does(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_read_for(rig, 4 * NS_PER_S);
+	rig->neighbour.interval_ns = 53 * NS_PER_MS;
+	rig_set_policy(rig, "latency_budget=1250us");
+	rig_read_for(rig, NS_PER_S);
+	assert_int_equal(rig->device_kb, 320);
+	rig_set_policy(rig, "latency_budget=750us");
+	rig_read_for(rig, NS_PER_S);
+	assert_int_equal(rig->stream.max_pages, 64);
+	assert_in_range(rig->device_kb, 192, 256);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, rig_set_up, rig_tear_down)
 
 int main(void)
@@ -259,6 +275,7 @@ int main(void)
 		cmocka_unit_test(paced_streams_on_a_hard_disk_come_close_to_the_best_static_value),
 		TEST(growth_that_failed_for_one_stream_is_tried_for_sixteen),
 		TEST(a_number_of_streams_that_swings_does_not_restart_the_trials),
+		TEST(read_ahead_kb_shrinks_for_a_neighbour_as_soon_as_a_window_does),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
