@@ -247,6 +247,18 @@ static void long_files_are_left_to_readahead_where_that_is_faster(void **state U
 	assert_int_equal(walk_bytes_to_fetch(walk, &large), 16 * KIB);
 }
 
+static void giving_up_on_a_walker_with_an_order_asks_for_no_backoff(void **state UNUSED)
+{
+	folders = 1, files = 100;
+	/* Every file is left to readahead, so the worker has read none, as during a survey. */
+	walk->limits.stream_bytes = FILE_BYTES / 2;
+	for (uint32_t i = 0; i < files; i++)
+		read_file(0, i);
+	assert_int_equal(walk->report.files, 0);
+	walk_give_up(walk, "its directories take too much memory");
+	assert_false(walk->backs_off);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -263,6 +275,7 @@ int main(void)
 		TEST(a_shuffled_set_is_read_once_half_its_price_has_been_waited),
 		TEST(a_shuffled_set_is_left_if_its_waits_are_short),
 		TEST(a_shuffled_set_that_does_not_fit_is_given_up),
+		TEST(giving_up_on_a_walker_with_an_order_asks_for_no_backoff),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
