@@ -139,6 +139,10 @@ struct tuned_device {
 	uint64_t streams_rose_ns; /* when recent_streams last rose */
 	uint32_t largest_pages; /* the largest window that gives each stream its turn in time */
 	bool has_neighbour;
+	bool follows_budget_closely; /* there is a neighbour, and budget_backoff does not hold */
+	/* waiting_streams when a window last grew while that held; 0 once one has shrunk again */
+	uint32_t streams_at_growth;
+	struct backoff budget_backoff; /* starts when the latency budget takes such growth back */
 	struct experiment growth; /* measures the pages that streams consume */
 	uint32_t growth_streams; /* waiting_streams when that experiment began */
 	uint64_t baseline_ns; /* when its baseline began */

@@ -163,6 +163,26 @@ static void a_budget_that_wavers_does_not_flip_the_window(void **state)
 	assert_true(rig->stream.max_pages >= 192);
 }
 
+/* The budgets allow 512 KiB and 768 KiB, which is more than the margin beside a neighbour. */
+static void a_budget_that_swings_is_followed_upwards_ever_more_rarely(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_read_for(rig, 4 * NS_PER_S);
+	rig->neighbour.interval_ns = 53 * NS_PER_MS;
+	rig->retunes = 0;
+	for (unsigned int i = 0; i < 40; i++) {
+		rig_set_policy(rig, i % 2 ? "latency_budget=5000us" : "latency_budget=7750us");
+		rig_read_for(rig, 3 * NS_PER_S);
+		rig_neighbour_median_ns(rig);
+		assert_in_range(rig->stream.max_pages, 128, i % 2 ? 128 : 192);
+	}
+	assert_in_range(rig->retunes, 4, 8);
+	rig_set_policy(rig, "latency_budget=20ms");
+	rig_read_for(rig, NS_PER_S);
+	assert_true(rig->stream.max_pages >= 256);
+}
+
 static void a_reader_of_many_short_files_is_a_neighbour(void **state)
 {
 	struct rig *rig = *state;
@@ -270,6 +290,7 @@ int main(void)
 		TEST(the_policy_sets_the_latency_budget),
 		TEST(a_stream_shrinks_for_a_neighbour_and_grows_again_after_it),
 		TEST(a_budget_that_wavers_does_not_flip_the_window),
+		TEST(a_budget_that_swings_is_followed_upwards_ever_more_rarely),
 		TEST(a_reader_of_many_short_files_is_a_neighbour),
 		TEST(a_window_that_already_starves_a_neighbour_shrinks),
 		cmocka_unit_test(paced_streams_on_a_hard_disk_come_close_to_the_best_static_value),
