@@ -11,6 +11,12 @@ in_child() {
 	sh -c 'echo $$ >"$0/cgroup.procs" && exec "$@"' "$MEMCG/$1" "${@:2}"
 }
 
+# The kernel counts refaults by shadow entries, which it drops from a cgroup that looks empty. Under
+# MGLRU a new cgroup looks so for up to 2 s, unless a read of memory.stat flushes its statistics.
+count_refaults() {
+	while read -r _ <"$MEMCG/memory.stat"; do sleep 0.02; done &
+}
+
 refaulted_bytes() {
 	awk -v page="$(getconf PAGESIZE)" '/^(total_)?workingset_refault_file / { pages = $2 }
 		END { print pages * page }' "$MEMCG/memory.stat"
@@ -20,6 +26,7 @@ test_a_mapping_that_exceeds_an_ancestors_limit_is_blamed_on_it_also_in_a_recordi
 	lab_disk cloud 128
 	lab_file "$MNT/a" 64
 	lab_memory 20
+	count_refaults
 	agent_start record -o "$LAB/a.rec"
 	# The scan makes every later miss a refault. Read-around cannot be relied on to overfill the
 	# limit, since Linux 7.2 stops it after about 100 random misses.
@@ -45,6 +52,7 @@ refaults_match_the_kernels() {
 	lab_disk fast 128
 	lab_file "$MNT/a" 64
 	lab_memory 32
+	count_refaults
 	observe lab_limited "${priority[@]}" /usr/bin/python3 -S -c 'if True:
 		import os, sys
 		file = os.open(sys.argv[1], os.O_RDONLY)
@@ -87,6 +95,7 @@ test_a_scan_that_pushes_out_a_neighbours_pages_is_named_with_its_victim() {
 	lab_file "$MNT/dump" 160
 	lab_memory 32
 	in_child db cat "$MNT/hot" >/dev/null
+	count_refaults
 	observe scan_between_lookups
 	assert_gt "$(refaulted_bytes)" $((1 << 20)) "what the kernel counted as refaults"
 	assert_json "$AGENT_OUT" '[.findings[].kind] - ["small-window"] == ["cache-eviction"]'
