@@ -166,6 +166,9 @@ static void note_move(struct tuning *tuning, struct tuned_device *device, uint32
 
 	if (to_pages > from_pages) {
 		device->streams_at_growth = device->follows_budget_closely ? streams : 0;
+		/* Not as soon as the neighbour is missed: a stall of the device silences it too. */
+		if (!device->has_neighbour)
+			device->budget_backoff = (struct backoff){ 0 };
 	} else if (from_pages > budget_pages) {
 		/* More streams get a smaller share each, however steady the budget is. */
 		if (streams <= device->streams_at_growth)
@@ -274,8 +277,6 @@ void growth_review(struct tuning *tuning, struct tuned_device *device)
 				      "a neighbour came or went, so it cannot be judged");
 		experiment_reset(&device->growth);
 		device->has_neighbour = !device->has_neighbour;
-		device->streams_at_growth = 0;
-		device->budget_backoff = (struct backoff){ 0 };
 	}
 	device->follows_budget_closely =
 		device->has_neighbour &&

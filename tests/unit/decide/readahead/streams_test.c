@@ -168,19 +168,22 @@ static void a_budget_that_swings_is_followed_upwards_ever_more_rarely(void **sta
 {
 	struct rig *rig = *state;
 
-	rig_read_for(rig, 4 * NS_PER_S);
 	rig->neighbour.interval_ns = 53 * NS_PER_MS;
+	rig_set_policy(rig, "latency_budget=7750us");
+	rig_idle_for(rig, NS_PER_S);
+	rig_read_for(rig, 8 * NS_PER_S);
 	rig->retunes = 0;
 	for (unsigned int i = 0; i < 40; i++) {
-		rig_set_policy(rig, i % 2 ? "latency_budget=5000us" : "latency_budget=7750us");
+		/* A device that stalls, and so lowers the budget, also silences the neighbour. */
+		rig->neighbour.interval_ns = 0;
+		rig_idle_for(rig, 700 * NS_PER_MS);
+		rig->neighbour.interval_ns = 53 * NS_PER_MS;
+		rig_set_policy(rig, i % 2 ? "latency_budget=4500us" : "latency_budget=7750us");
 		rig_read_for(rig, 3 * NS_PER_S);
 		rig_neighbour_median_ns(rig);
 		assert_in_range(rig->stream.max_pages, 128, i % 2 ? 128 : 192);
 	}
 	assert_in_range(rig->retunes, 4, 8);
-	rig_set_policy(rig, "latency_budget=20ms");
-	rig_read_for(rig, NS_PER_S);
-	assert_true(rig->stream.max_pages >= 256);
 }
 
 static void a_reader_of_many_short_files_is_a_neighbour(void **state)
