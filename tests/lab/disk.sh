@@ -122,12 +122,15 @@ lab_evict() {
 }
 
 # lab_page_out FILE [BYTES]: reads that much of it, by default all, and has reclaim evict it as DAMON would.
+# No fault may miss: on Linux 7.2 the agent would then stop trusting PG_referenced in that file.
 lab_page_out() {
 	/usr/bin/python3 -S - "$1" "${2:-0}" <<-END
-		import mmap, sys
+		import mmap, os, sys
 		MADV_PAGEOUT = 21
 		with open(sys.argv[1], "rb") as file:
 		    mapped = mmap.mmap(file.fileno(), int(sys.argv[2]), prot=mmap.PROT_READ)
+		    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+		    os.pread(file.fileno(), len(mapped), 0)
 		    mapped[::mmap.PAGESIZE]
 		    mapped.madvise(MADV_PAGEOUT)
 	END
