@@ -252,6 +252,14 @@ void budget_claim(struct decide_context *decide, const struct host_device *devic
 		budget->new_claims[user] += streams;
 }
 
+uint32_t budget_prefetch_claims(const struct decide_context *decide,
+				const struct host_device *device)
+{
+	const struct disk_budget *budget = find(decide, device->facts.bdi);
+
+	return budget ? budget->claims[BUDGET_PREFETCH] + budget->claims[BUDGET_BULK] : 0;
+}
+
 uint64_t budget_window_bytes(const struct decide_context *decide, const struct host_device *device,
 			     enum budget_user user, uint32_t streams, uint64_t budget_ns)
 {

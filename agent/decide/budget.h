@@ -65,6 +65,10 @@ enum budget_user {
 void budget_claim(struct decide_context *decide, const struct host_device *device,
 		  enum budget_user user, uint32_t streams);
 
+/* Returns how many shares of the device's budget prefetch of any kind claimed in the last round. */
+uint32_t budget_prefetch_claims(const struct decide_context *decide,
+				const struct host_device *device);
+
 /*
  * Returns the largest window that each of @user's streams may have, given that a stream keeps two
  * windows in flight; or UINT64_MAX if the disk has no neighbour. @streams is the user's present

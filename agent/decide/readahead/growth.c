@@ -14,11 +14,10 @@
  * Returns the smallest size that exceeds @pages by enough to act on. The margin is hysteresis:
  * computed windows vary with noise, and each retune has a cost. Beside a neighbour it is just more
  * than one step of device_round_window(), or a budget on the edge of a step would flip the window.
- * A budget that has proved to vary by more than that gets the usual margin for a while.
  */
 static uint64_t clearly_above(const struct tuned_device *device, uint64_t pages)
 {
-	return device->follows_budget_closely ? howmany(4 * pages, 3) : howmany(7 * pages, 4);
+	return device->has_neighbour ? howmany(4 * pages, 3) : howmany(7 * pages, 4);
 }
 
 static bool is_clearly_above(const struct tuned_device *device, uint64_t pages, uint64_t other)
@@ -155,34 +154,12 @@ static bool may_try_growth(struct tuning *tuning, struct tuned_device *device)
 	       experiment_has_baseline(&device->growth, now_ns);
 }
 
-/*
- * Notes a change of a window or of read_ahead_kb, to see whether the latency budget takes back what
- * it has just allowed. It does when the device's speed varies, since the budget follows the model.
- */
-static void note_move(struct tuning *tuning, struct tuned_device *device, uint32_t from_pages,
-		      uint32_t to_pages, uint32_t budget_pages)
-{
-	uint32_t streams = MAX(device->waiting_streams, 1);
-
-	if (to_pages > from_pages) {
-		device->streams_at_growth = device->follows_budget_closely ? streams : 0;
-		/* Not as soon as the neighbour is missed: a stall of the device silences it too. */
-		if (!device->has_neighbour)
-			device->budget_backoff = (struct backoff){ 0 };
-	} else if (from_pages > budget_pages) {
-		/* More streams get a smaller share each, however steady the budget is. */
-		if (streams <= device->streams_at_growth)
-			backoff_fail(&device->budget_backoff, tuning_now_ns(tuning),
-				     BACKOFF_EXPERIMENT_NS);
-		device->streams_at_growth = 0;
-	}
-}
-
 /* Gives each of the device's streams its limit. Returns how many files it changed on trial. */
 static uint32_t set_windows(struct tuning *tuning, struct tuned_device *device, bool trying,
 			    struct budget_cache *cache)
 {
-	struct tuned_file *tuned;
+	struct budget_shrink shrunk = { 0 }; /* of the largest window */
+	struct tuned_file *tuned, *grown = NULL;
 	uint32_t changes = 0;
 
 	TAILQ_FOREACH(tuned, &device->files, list) {
@@ -202,8 +179,12 @@ static uint32_t set_windows(struct tuning *tuning, struct tuned_device *device, 
 					    file_budget(tuning, tuned, cache), &why);
 		if (!is_worth_a_retune(tuned, pages))
 			continue;
-		note_move(tuning, device, tuned->want.pages, pages,
-			  file_budget(tuning, tuned, cache));
+		if (pages > tuned->want.pages)
+			grown = tuned;
+		else if (tuned->want.pages >
+			 MAX(shrunk.from_pages, file_budget(tuning, tuned, cache)))
+			shrunk = (struct budget_shrink){ tuned->budget_ns, tuned->want.pages,
+							 pages };
 		on_trial = trying && pages > MAX(device->verified_pages, tuned->base_pages) &&
 			   (pages > tuned->want.pages || tuned->on_trial);
 		if (pages == tuned->base_pages)
@@ -213,6 +194,10 @@ static uint32_t set_windows(struct tuning *tuning, struct tuned_device *device, 
 						     why) &&
 				   on_trial;
 	}
+	if (shrunk.from_pages)
+		budget_cap_note_shrink(tuning, device, &shrunk);
+	if (grown)
+		budget_cap_note_growth(tuning, device, grown->budget_ns);
 	return changes;
 }
 
@@ -220,8 +205,6 @@ static uint32_t set_windows(struct tuning *tuning, struct tuned_device *device, 
 static bool set_device(struct tuning *tuning, struct tuned_device *device, bool trying)
 {
 	uint32_t budget = stream_budget_pages(tuning, device, device->policy.latency_budget_ns);
-	uint32_t from_pages = device->want.pages;
-	bool raised = false;
 
 	if (device->want.pages > device->original_pages && !device->want.fixed &&
 	    is_worth_shrinking(device->want.pages, budget))
@@ -232,12 +215,11 @@ static bool set_device(struct tuning *tuning, struct tuned_device *device, bool 
 		 tuning_within(tuning, device->value_used_ns, BUSY_FILE_NS) &&
 		 (short_files_wait(device) || device->waiting_streams) &&
 		 is_clearly_above(device, MIN(device->stream_pages, budget), device->want.pages))
-		raised = tuned_device_move(
-			tuning, device, true, MIN(device->stream_pages, budget), trying,
-			"sequential readers wait at its limit; this is for the files they open next");
-	if (device->want.pages != from_pages)
-		note_move(tuning, device, from_pages, device->want.pages, budget);
-	return raised && trying;
+		return tuned_device_move(
+			       tuning, device, true, MIN(device->stream_pages, budget), trying,
+			       "sequential readers wait at its limit; this is for the files they open next") &&
+		       trying;
+	return false;
 }
 
 /* Notes, for each stream that waits, what keeps its window from growing enough to matter. */
@@ -266,11 +248,11 @@ static void note_bounds(struct tuning *tuning, struct tuned_device *device,
 
 void growth_review(struct tuning *tuning, struct tuned_device *device)
 {
-	struct budget_cache cache = { device->policy.latency_budget_ns,
-				      stream_budget_pages(tuning, device,
-							  device->policy.latency_budget_ns) };
+	struct budget_cache cache = { .budget_ns = device->policy.latency_budget_ns };
 	uint32_t pages = 0, changes;
 
+	budget_cap_review(tuning, device);
+	cache.pages = stream_budget_pages(tuning, device, cache.budget_ns);
 	if (device->has_neighbour != (cache.pages != UINT32_MAX)) {
 		if (device->growth.running)
 			trial_abandon(tuning, device,
@@ -278,9 +260,6 @@ void growth_review(struct tuning *tuning, struct tuned_device *device)
 		experiment_reset(&device->growth);
 		device->has_neighbour = !device->has_neighbour;
 	}
-	device->follows_budget_closely =
-		device->has_neighbour &&
-		!backoff_holds(&device->budget_backoff, tuning_now_ns(tuning));
 	if (device->growth.running || may_try_growth(tuning, device))
 		pages = pages_to_try(tuning, device, &cache);
 	/*

@@ -53,10 +53,12 @@ uint32_t stream_budget_pages(const struct tuning *tuning, const struct tuned_dev
 {
 	uint64_t bytes = budget_window_bytes(tuning->decide, device->host, BUDGET_READAHEAD,
 					     device->waiting_streams, budget_ns);
+	uint32_t cap = budget_cap_pages(tuning, device, budget_ns);
 
 	if (bytes == UINT64_MAX)
-		return UINT32_MAX;
-	return tuning_pages(tuning, device_round_window(MAX(bytes, DEFAULT_WINDOW_BYTES)));
+		return cap;
+	return MIN(cap,
+		   tuning_pages(tuning, device_round_window(MAX(bytes, DEFAULT_WINDOW_BYTES))));
 }
 
 /* The largest window that is not mostly wasted at the end of a sequential run, or of the file. */

@@ -106,6 +106,17 @@ struct device_setting {
 	double speed; /* as in window_setting */
 };
 
+/* See budget_cap.c. All of it is zero while the device has no neighbour. */
+struct budget_cap {
+	uint64_t neighbour_ns; /* when the device last had a neighbour */
+	/* the policy's budget and the number of its shares when a window last grew */
+	uint64_t budget_ns;
+	uint32_t streams;
+	bool grew; /* the budget has not taken that growth back yet */
+	uint32_t pages;
+	struct backoff backoff; /* @pages applies while this holds */
+};
+
 struct tuned_device {
 	struct table_node node;
 	struct host_device *host;
@@ -139,10 +150,7 @@ struct tuned_device {
 	uint64_t streams_rose_ns; /* when recent_streams last rose */
 	uint32_t largest_pages; /* the largest window that gives each stream its turn in time */
 	bool has_neighbour;
-	bool follows_budget_closely; /* there is a neighbour, and budget_backoff does not hold */
-	/* waiting_streams when a window last grew while that held; 0 once one has shrunk again */
-	uint32_t streams_at_growth;
-	struct backoff budget_backoff; /* starts when the latency budget takes such growth back */
+	struct budget_cap budget_cap;
 	struct experiment growth; /* measures the pages that streams consume */
 	uint32_t growth_streams; /* waiting_streams when that experiment began */
 	uint64_t baseline_ns; /* when its baseline began */
@@ -346,3 +354,23 @@ static inline bool trial_is_running(const struct tuned_device *device)
 void trial_tick(struct tuning *tuning, struct tuned_device *device);
 /* Undoes the changes on trial, if there are any, without waiting for a verdict. */
 void trial_abandon(struct tuning *tuning, struct tuned_device *device, const char *why);
+
+/* budget_cap.c: a cap on windows that the latency budget keeps taking back. */
+
+/* Call before each review of the device's windows. */
+void budget_cap_review(struct tuning *tuning, struct tuned_device *device);
+
+/* Returns the cap on windows whose policy has this latency budget, or UINT32_MAX. */
+uint32_t budget_cap_pages(const struct tuning *tuning, const struct tuned_device *device,
+			  uint64_t budget_ns);
+
+struct budget_shrink {
+	uint64_t budget_ns;
+	uint32_t from_pages;
+	uint32_t to_pages;
+};
+
+/* A window has grown, or has shrunk because of the latency budget. */
+void budget_cap_note_growth(struct tuning *tuning, struct tuned_device *device, uint64_t budget_ns);
+void budget_cap_note_shrink(struct tuning *tuning, struct tuned_device *device,
+			    const struct budget_shrink *shrink);

@@ -163,27 +163,31 @@ static void a_budget_that_wavers_does_not_flip_the_window(void **state)
 	assert_true(rig->stream.max_pages >= 192);
 }
 
-/* The budgets allow 512 KiB and 768 KiB, which is more than the margin beside a neighbour. */
-static void a_budget_that_swings_is_followed_upwards_ever_more_rarely(void **state)
+/* In a stall the device is slow, and the neighbour completes no read. */
+static void stalls_of_the_device_retune_a_stream_ever_more_rarely(void **state)
 {
 	struct rig *rig = *state;
+	uint64_t page_ns = rig->disk.page_ns;
 
-	rig->neighbour.interval_ns = 53 * NS_PER_MS;
 	rig_set_policy(rig, "latency_budget=7750us");
-	rig_idle_for(rig, NS_PER_S);
-	rig_read_for(rig, 8 * NS_PER_S);
-	rig->retunes = 0;
+	rig_read_for(rig, 4 * NS_PER_S);
 	for (unsigned int i = 0; i < 40; i++) {
-		/* A device that stalls, and so lowers the budget, also silences the neighbour. */
+		if (i == 20)
+			rig->retunes = 0;
 		rig->neighbour.interval_ns = 0;
-		rig_idle_for(rig, 700 * NS_PER_MS);
+		rig->disk.page_ns = 3 * page_ns / 2;
+		rig_read_for(rig, 700 * NS_PER_MS);
 		rig->neighbour.interval_ns = 53 * NS_PER_MS;
-		rig_set_policy(rig, i % 2 ? "latency_budget=4500us" : "latency_budget=7750us");
-		rig_read_for(rig, 3 * NS_PER_S);
+		rig_read_for(rig, NS_PER_S);
+		rig->disk.page_ns = page_ns;
+		rig_read_for(rig, 4 * NS_PER_S);
 		rig_neighbour_median_ns(rig);
-		assert_in_range(rig->stream.max_pages, 128, i % 2 ? 128 : 192);
+		assert_in_range(rig->stream.max_pages, 96, 224);
 	}
-	assert_in_range(rig->retunes, 4, 8);
+	assert_in_range(rig->retunes, 0, 4);
+	rig->neighbour.interval_ns = 0;
+	rig_read_for(rig, 5 * NS_PER_S);
+	assert_true(rig->stream.max_pages >= 256);
 }
 
 static void a_reader_of_many_short_files_is_a_neighbour(void **state)
@@ -293,7 +297,7 @@ int main(void)
 		TEST(the_policy_sets_the_latency_budget),
 		TEST(a_stream_shrinks_for_a_neighbour_and_grows_again_after_it),
 		TEST(a_budget_that_wavers_does_not_flip_the_window),
-		TEST(a_budget_that_swings_is_followed_upwards_ever_more_rarely),
+		TEST(stalls_of_the_device_retune_a_stream_ever_more_rarely),
 		TEST(a_reader_of_many_short_files_is_a_neighbour),
 		TEST(a_window_that_already_starves_a_neighbour_shrinks),
 		cmocka_unit_test(paced_streams_on_a_hard_disk_come_close_to_the_best_static_value),
